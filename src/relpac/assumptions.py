@@ -1,0 +1,114 @@
+"""What is known about an arm's tails. Nothing can be promised about a mean without one."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import attrs
+
+from relpac import _checks
+from relpac.errors import ArgumentError, ArgumentTypeError
+
+CHOICES = """\
+  bounds=(a, b)                       every sample lies between a and b (scores, 0/1 outcomes)
+  assume=relpac.Normal()              samples are Gaussian (averages from a simulation)
+  assume=relpac.SubGaussian(sigma)    tails are no heavier than a Gaussian's with this sigma
+  assume=relpac.Moment(order, bound)  E|X|^order <= bound (heavy tails)"""
+
+
+@attrs.frozen
+class Bounded:
+    """Every sample lies between `low` and `high`."""
+
+    low: float = attrs.field(validator=_checks.on_field(_checks.real))
+    high: float = attrs.field(validator=_checks.on_field(_checks.real))
+
+    def __attrs_post_init__(self) -> None:
+        shown = f"({self.low:g}, {self.high:g})"
+        if not math.isfinite(self.width):
+            raise ArgumentError(
+                f"Bounds must be finite, not {shown}. For unbounded samples use "
+                "assume=relpac.Normal(), SubGaussian(sigma) or Moment(order, bound)."
+            )
+        if self.low >= self.high:
+            raise ArgumentError(f"Bounds must be (low, high) with low below high, not {shown}.")
+
+    @property
+    def width(self) -> float:
+        return self.high - self.low
+
+    def __str__(self) -> str:
+        return f"samples lie in [{self.low:.15g}, {self.high:.15g}]"
+
+
+@attrs.frozen
+class Normal:
+    """Samples are Gaussian, of unknown variance. Each arm starts with `first_stage` of them."""
+
+    first_stage: int = attrs.field(default=10, validator=_checks.on_field(_checks.whole, 2))
+
+    def __str__(self) -> str:
+        return "samples are normal"
+
+
+@attrs.frozen
+class SubGaussian:
+    """``E exp(s (X - mean)) <= exp(s**2 * sigma**2 / 2)`` for every s."""
+
+    sigma: float = attrs.field(validator=_checks.on_field(_checks.positive))
+
+    def __str__(self) -> str:
+        return f"samples are sub-Gaussian with sigma {self.sigma:g}"
+
+
+@attrs.frozen
+class Moment:
+    """``E |X|**order <= bound``, for an order above 1."""
+
+    order: float = attrs.field(validator=_checks.on_field(_checks.positive))
+    bound: float = attrs.field(validator=_checks.on_field(_checks.positive))
+
+    def __attrs_post_init__(self) -> None:
+        if self.order <= 1:
+            raise ArgumentError(
+                f"Moment needs an order above 1, not {self.order:g}: a bound on the first "
+                "moment cannot limit the error of an average. Order 2 is the usual choice."
+            )
+
+    @property
+    def scale(self) -> float:
+        """The largest size that the mean can have."""
+        return float(self.bound ** (1 / self.order))
+
+    def __str__(self) -> str:
+        return f"samples have a moment bound E|X|^{self.order:g} <= {self.bound:g}"
+
+
+Assumption = Bounded | Normal | SubGaussian | Moment
+
+
+def stated(bounds: Any, assume: Any) -> Assumption | None:
+    """The assumption that a `bounds`, `assume` pair of arguments states, if any."""
+    if bounds is not None and assume is not None:
+        raise ArgumentError("Give bounds or assume, not both: bounds is short for assume=Bounded.")
+    if isinstance(bounds, Bounded):
+        return bounds
+    if bounds is not None:
+        try:
+            low, high = bounds
+        except (TypeError, ValueError):
+            raise ArgumentTypeError(
+                f"bounds must be a pair (low, high), such as (0, 1), not {bounds!r}."
+            ) from None
+        return Bounded(low, high)
+    if assume is None or isinstance(assume, Assumption):
+        return assume
+    raise ArgumentTypeError(f"assume cannot be {assume!r}. Use one of:\n{CHOICES}")
+
+
+def negated(assumption: Assumption | None) -> Assumption | None:
+    """The same assumption about minus the samples."""
+    if isinstance(assumption, Bounded):
+        return Bounded(-assumption.high, -assumption.low)
+    return assumption

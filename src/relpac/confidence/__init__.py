@@ -1,0 +1,41 @@
+"""The confidence engine that every method shares. It also works alone, on an array.
+
+`risk` is always the probability that a bound fails: one minus the confidence.
+"""
+
+from relpac.confidence.bernstein import bernstein_radius
+from relpac.confidence.betting import BoundedEvidence
+from relpac.confidence.evidence import Evidence
+from relpac.confidence.factory import evidence_for, interval
+from relpac.confidence.hoeffding import hoeffding_count, hoeffding_radius
+from relpac.confidence.moment import MomentEvidence
+from relpac.confidence.population import PopulationEvidence
+from relpac.confidence.running import RunningStats, Trajectory
+from relpac.confidence.schedules import (
+    HorizonSchedule,
+    PowerSchedule,
+    Schedule,
+    TelescopingSchedule,
+)
+from relpac.confidence.student import NormalEvidence
+from relpac.confidence.subgaussian import SubGaussianEvidence
+
+__all__ = [
+    "BoundedEvidence",
+    "Evidence",
+    "HorizonSchedule",
+    "MomentEvidence",
+    "NormalEvidence",
+    "PopulationEvidence",
+    "PowerSchedule",
+    "RunningStats",
+    "Schedule",
+    "SubGaussianEvidence",
+    "TelescopingSchedule",
+    "Trajectory",
+    "bernstein_radius",
+    "evidence_for",
+    "hoeffding_count",
+    "hoeffding_radius",
+    "interval",
+]

@@ -1,0 +1,98 @@
+"""Betting on a bounded mean (Waudby-Smith and Ramdas, 2024), mixed over a ladder of bets."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from relpac._types import Floats
+from relpac.assumptions import Bounded
+from relpac.confidence.evidence import Evidence, crossing, ladder_log_weights, mix
+from relpac.errors import ArgumentError
+
+BETS: Floats = np.array([0.99, 0.8, *(2.0**-k for k in range(1, 21))])
+LOG_WEIGHTS = ladder_log_weights(BETS.size)
+CELLS = 128
+KNOTS: Floats = np.linspace(0, 1, CELLS + 1)
+_LOWEST_LOG_MEAN = -600.0
+
+
+def share_between_knots(unit: Floats) -> Floats:
+    """Split each sample in [0, 1] between its two nearest knots, keeping its mean.
+
+    Log wealth is concave in the sample, so this can only understate it. It is exact for 0/1 data.
+    """
+    position = unit * CELLS
+    cell = np.minimum(position.astype(np.int64), CELLS - 1)
+    upper = np.bincount(cell, position - cell, CELLS + 1)
+    weights: Floats = np.bincount(cell, minlength=CELLS + 1).astype(float) - upper
+    weights[1:] += upper[:-1]
+    return weights
+
+
+class BoundedEvidence(Evidence):
+    """Evidence about the mean of samples between `low` and `high`, in constant memory.
+
+    With samples and x scaled to [0, 1], a bet b multiplies wealth by ``1 - b + b X / x`` at each
+    sample. At the true mean that is a fair game, so large wealth is evidence against x.
+    """
+
+    def __init__(self, low: float, high: float) -> None:
+        super().__init__()
+        self.bounds = Bounded(low, high)
+        self._weights: Floats = np.zeros(CELLS + 1)
+
+    def _check(self, block: Floats) -> None:
+        outside = block[(block < self.bounds.low) | (block > self.bounds.high)]
+        if outside.size:
+            raise ArgumentError(
+                f"The sample {outside[0]} breaks the assumption that {self.bounds}. "
+                "Widen the bounds."
+            )
+
+    def absorb(self, block: Floats) -> None:
+        self.stats.add(block)
+        low, width = self.bounds.low, self.bounds.width
+        if block.size != 1:
+            self._weights = self._weights + share_between_knots((block - low) / width)
+            return
+        position = (float(block[0]) - low) / width * CELLS
+        cell = min(int(position), CELLS - 1)
+        self._weights = self._weights.copy()
+        self._weights[cell] += 1 - (position - cell)
+        self._weights[cell + 1] += position - cell
+
+    def _edge(self, sign: int) -> float:
+        """The lower bound of sign * X."""
+        return self.bounds.low if sign > 0 else -self.bounds.high
+
+    def _against(self, mean: float, sign: int) -> float:
+        unit = (mean - self._edge(sign)) / self.bounds.width
+        if unit < 0:
+            return math.inf
+        log_mean = math.log(min(max(unit, math.exp(_LOWEST_LOG_MEAN)), 1))
+        return _wealth_curve(KNOTS, self._weights[::sign], log_mean)[0]
+
+    def _limit(self, level: float, sign: int) -> float:
+        edge, weights = self._edge(sign), self._weights[::sign]
+        used = np.flatnonzero(weights > 0)
+        knots, weights = KNOTS[used], weights[used]
+        count, total = self.stats.count, float(knots @ weights)
+        if total <= 0:
+            return edge
+        mean = total / count
+        spread = math.sqrt(float((knots - mean) ** 2 @ weights) * 2 * (level + 2)) / total
+        start = math.log(mean) - min(spread + level / count, level)
+        log_limit = crossing(
+            lambda point: _wealth_curve(knots, weights, point), level, start, _LOWEST_LOG_MEAN
+        )
+        return edge + self.bounds.width * math.exp(log_limit)
+
+
+def _wealth_curve(knots: Floats, weights: Floats, log_mean: float) -> tuple[float, float]:
+    """Log wealth and its slope in `log_mean`, in which it is convex."""
+    ratios = knots * math.exp(-log_mean)
+    gains = BETS[:, None] * (ratios - 1)
+    slopes = -BETS * ((ratios / (1 + gains)) @ weights)
+    return mix(LOG_WEIGHTS + np.log1p(gains) @ weights, slopes)

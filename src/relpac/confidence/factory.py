@@ -1,0 +1,52 @@
+"""From an assumption to the confidence sequence that it supports."""
+
+from __future__ import annotations
+
+from numpy.typing import ArrayLike
+
+from relpac import _checks
+from relpac.assumptions import CHOICES, Assumption, Bounded, Moment, Normal, SubGaussian, stated
+from relpac.confidence.betting import BoundedEvidence
+from relpac.confidence.evidence import Evidence
+from relpac.confidence.moment import MomentEvidence
+from relpac.confidence.population import PopulationEvidence
+from relpac.confidence.student import NormalEvidence
+from relpac.confidence.subgaussian import SubGaussianEvidence
+from relpac.errors import ArgumentError
+
+
+def evidence_for(assumption: Assumption | None, population: int | None = None) -> Evidence:
+    """An empty confidence sequence for samples that meet `assumption`.
+
+    Give `population` when they are drawn without replacement from that many values.
+    """
+    if population is not None:
+        if not isinstance(assumption, Bounded):
+            raise ArgumentError("Drawing without replacement needs bounds on the values.")
+        return PopulationEvidence(assumption.low, assumption.high, population)
+    match assumption:
+        case Bounded(low, high):
+            return BoundedEvidence(low, high)
+        case Normal(first_stage):
+            return NormalEvidence(first_stage)
+        case SubGaussian(sigma):
+            return SubGaussianEvidence(sigma)
+        case Moment(order, bound):
+            return MomentEvidence(order, bound)
+    return Evidence()
+
+
+def interval(
+    values: ArrayLike,
+    *,
+    confidence: float = 0.95,
+    bounds: tuple[float, float] | None = None,
+    assume: Assumption | None = None,
+) -> tuple[float, float]:
+    """A confidence interval for the mean of independent `values`, whenever their sampling ended."""
+    assumption = stated(bounds, assume)
+    if assumption is None:
+        raise ArgumentError(f"An interval needs an assumption about the samples:\n{CHOICES}")
+    evidence = evidence_for(assumption)
+    evidence.add(values)
+    return evidence.interval(1 - _checks.probability("confidence", confidence))

@@ -1,0 +1,65 @@
+"""What the user asks for: a tolerance and a confidence."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+from relpac import _checks
+from relpac._types import Floats
+from relpac.errors import ArgumentError
+
+
+def _relative(value: Any) -> float:
+    rtol = _checks.real("rtol", value)
+    if not 0 <= rtol < 1:
+        cure = f"for {rtol:g}% write {rtol / 100:g}" if 1 <= rtol < 100 else "such as 0.05 for 5%"
+        raise ArgumentError(f"rtol must be at least 0 and below 1, not {value!r} ({cure}).")
+    return rtol
+
+
+def _absolute(value: Any) -> float:
+    atol = _checks.real("atol", value)
+    if not 0 <= atol < math.inf:
+        raise ArgumentError(f"atol must be finite and at least 0, not {value!r}.")
+    return atol
+
+
+def _confidence(value: Any) -> float:
+    return _checks.probability("confidence", value)
+
+
+@attrs.frozen(kw_only=True)
+class Goal:
+    """Be within ``max(atol, rtol * |mean|)`` with probability at least `confidence`."""
+
+    rtol: float = attrs.field(default=0.0, converter=_relative)
+    atol: float = attrs.field(default=0.0, converter=_absolute)
+    confidence: float = attrs.field(default=0.95, converter=_confidence)
+
+    @property
+    def risk(self) -> float:
+        """The allowed probability of a wrong answer, the papers' delta."""
+        return 1.0 - self.confidence
+
+    @property
+    def exact(self) -> bool:
+        """Whether no tolerance was given."""
+        return self.rtol == 0 and self.atol == 0
+
+    def tolerance(self, mean: float) -> float:
+        """How far from `mean` an answer may be."""
+        return max(self.atol, self.rtol * abs(mean)) if self.rtol else self.atol
+
+    def floor(self, best: float | Floats) -> Any:
+        """The lowest acceptable mean when the best is `best`; increasing, and safe at infinity."""
+        relative = np.minimum(best * (1 - self.rtol), best * (1 + self.rtol))
+        return np.minimum(best - self.atol, relative)
+
+    def reach(self, mean: float | Floats) -> Any:
+        """The highest best mean for which `mean` is acceptable: the inverse of `floor`."""
+        relative = np.maximum(mean / (1 - self.rtol), mean / (1 + self.rtol))
+        return np.maximum(mean + self.atol, relative)
