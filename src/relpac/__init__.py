@@ -1,0 +1,43 @@
+"""Pick the best of several costly random candidates, to a relative tolerance, with a guarantee."""
+
+from relpac import confidence, estimators, protocol, selectors
+from relpac._grid import grid
+from relpac.api import estimate, select
+from relpac.arm import Arm
+from relpac.assumptions import Bounded, Moment, Normal, SubGaussian
+from relpac.errors import (
+    ArgumentError,
+    ArgumentTypeError,
+    JournalError,
+    RelpacError,
+    RelpacWarning,
+    SampleError,
+)
+from relpac.result import ArmSummary, Checkpoint, Estimate, Selection
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ArgumentError",
+    "ArgumentTypeError",
+    "Arm",
+    "ArmSummary",
+    "Bounded",
+    "Checkpoint",
+    "Estimate",
+    "JournalError",
+    "Moment",
+    "Normal",
+    "RelpacError",
+    "RelpacWarning",
+    "SampleError",
+    "Selection",
+    "SubGaussian",
+    "confidence",
+    "estimate",
+    "estimators",
+    "grid",
+    "protocol",
+    "select",
+    "selectors",
+]

@@ -1,0 +1,174 @@
+"""Results as text and as HTML: the claim in a sentence, then the arms."""
+
+from __future__ import annotations
+
+import html
+import math
+from collections.abc import Hashable, Iterable
+from decimal import ROUND_CEILING, Context
+from typing import TYPE_CHECKING
+
+from relpac.names import printable
+
+if TYPE_CHECKING:
+    from relpac.result import Estimate, Selection
+
+_MOST_ROWS = 20
+_ROWS_WHEN_CUT = 12
+_LONGEST_NAME = 60
+_TEXT_COLUMNS = ("arm", "interval", "state")
+_WHY_UNCERTIFIED = {
+    "finished": "it ended without a certificate",
+    "budget": "the sample budget ran out",
+    "timeout": "time ran out",
+    "stopped": "the run was stopped",
+    "running": "still running",
+}
+
+
+def selection_text(result: Selection) -> str:
+    from rich.cells import cell_len
+
+    header, rows, rest = _table(result)
+    widths = [max(map(cell_len, column)) for column in zip(header, *rows, strict=True)]
+
+    def line(cells: list[str]) -> str:
+        padded = []
+        for title, cell, width in zip(header, cells, widths, strict=True):
+            space = " " * (width - cell_len(cell))
+            padded.append(cell + space if title in _TEXT_COLUMNS else space + cell)
+        return "  ".join(padded).rstrip()
+
+    lines = [_selection_claim(result), _cost(result), "", *map(line, [header, *rows])]
+    return "\n".join([*lines, rest] if rest else lines)
+
+
+def selection_html(result: Selection) -> str:
+    header, rows, rest = _table(result)
+
+    def line(tag: str, cells: list[str]) -> str:
+        return "<tr>" + "".join(_element(tag, cell) for cell in cells) + "</tr>"
+
+    table = f"<thead>{line('th', header)}</thead><tbody>{''.join(line('td', r) for r in rows)}"
+    return _division(
+        _element("p", f"{_selection_claim(result)} {_cost(result)}")
+        + f"<table>{table}</tbody></table>"
+        + (_element("p", rest) if rest else "")
+    )
+
+
+def estimate_text(result: Estimate) -> str:
+    if result.value is None:
+        return f"No estimate ({_WHY_UNCERTIFIED[result.status]}): there is no sample yet."
+    digits = _digits([result.value], [result.gap])
+    value = _number(result.value, digits)
+    if result.certified:
+        claim = f"The mean is {value}, to within {_tolerance(result)}, {_terms(result)}."
+    else:
+        claim = f"Not certified ({_WHY_UNCERTIFIED[result.status]}): the mean is about {value}"
+        claim += _gap_clause(result, "of the true mean")
+    if math.isinf(result.gap):
+        return f"{claim}\n{_cost(result)}"
+    return f"{claim}\nInterval {_interval(result.interval, digits)}. {_cost(result)}"
+
+
+def estimate_html(result: Estimate) -> str:
+    return _division("".join(_element("p", line) for line in estimate_text(result).splitlines()))
+
+
+def _element(tag: str, text: str) -> str:
+    return f"<{tag}>{html.escape(text)}</{tag}>"
+
+
+def _division(content: str) -> str:
+    # The classes keep a notebook from typesetting a name such as $x$.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{content}</div>'
+
+
+def _selection_claim(result: Selection) -> str:
+    if result.best not in result.arms or result.arms[result.best].state != "best":
+        return f"No choice ({_WHY_UNCERTIFIED[result.status]}): no arm has a usable sample."
+    name = _name(result.best)
+    name = f"'{name}'" if isinstance(result.best, str) else f"Arm {name}"
+    top = "lowest" if result.minimize else "highest"
+    if not result.certified:
+        why = _WHY_UNCERTIFIED[result.status]
+        return f"{name} leads but is not certified ({why})" + _gap_clause(result, f"of the {top}")
+    if result.rtol == result.atol == 0:
+        return f"{name} has the {top} mean, {_terms(result)}."
+    return f"{name} has a mean within {_tolerance(result)} of the {top}, {_terms(result)}."
+
+
+def _gap_clause(result: Selection | Estimate, reference: str) -> str:
+    if math.isinf(result.gap):
+        return "; no bound on its error is known."
+    # Rounding down would promise more than is known.
+    gap = float(Context(prec=3, rounding=ROUND_CEILING).create_decimal(repr(result.gap)))
+    return f"; it is within {gap:g} {reference}, {_terms(result)}."
+
+
+def _tolerance(result: Selection | Estimate) -> str:
+    relative, absolute = f"{result.rtol * 100:.10g}%", f"{result.atol:.10g}"
+    if result.rtol and result.atol:
+        return f"{relative} or {absolute} (whichever is larger)"
+    return relative if result.rtol else absolute
+
+
+def _terms(result: Selection | Estimate) -> str:
+    return f"with {result.confidence * 100:.12g}% confidence, assuming {result.assumption}"
+
+
+def _cost(result: Selection | Estimate) -> str:
+    samples = f"{result.n_samples:,} sample{'' if result.n_samples == 1 else 's'}"
+    failures = f" ({result.n_failures:,} failed)" if result.n_failures else ""
+    return f"{samples}{failures}, method {printable(result.method)}, seed {result.seed}."
+
+
+def _table(result: Selection) -> tuple[list[str], list[list[str]], str]:
+    """The header, the rows, and a line about the arms left out."""
+    ranked = result.ranking()
+    shown = ranked if len(ranked) <= _MOST_ROWS else ranked[:_ROWS_WHEN_CUT]
+    arms = [result.arms[name] for name in shown]
+    digits = _digits((a.mean for a in arms), (a.interval[1] - a.interval[0] for a in arms))
+    header = ["arm", "mean", "interval", "samples", "state"]
+    rows = [
+        [
+            _name(name),
+            _number(arm.mean, digits),
+            _interval(arm.interval, digits),
+            f"{arm.n_samples:,}",
+            arm.state + (f" ({arm.n_failures:,} failed)" if arm.n_failures else ""),
+        ]
+        for name, arm in zip(shown, arms, strict=True)
+    ]
+    hidden = [result.arms[name] for name in ranked[len(shown) :]]
+    if not hidden:
+        return header, rows, ""
+    n_open = sum(arm.state == "open" for arm in hidden)
+    n_samples = sum(arm.n_samples for arm in hidden)
+    return header, rows, f"... and {len(hidden):,} more ({n_open:,} open, {n_samples:,} samples)"
+
+
+def _name(name: Hashable) -> str:
+    text = printable(name)
+    half = _LONGEST_NAME // 2
+    return text if len(text) <= _LONGEST_NAME + 3 else f"{text[:half]}...{text[-half:]}"
+
+
+def _digits(values: Iterable[float], spreads: Iterable[float]) -> int:
+    """Enough significant digits to show the smallest spread beside the largest value."""
+    finite = [value for value in values if math.isfinite(value)]
+    extent = max(finite, default=0) - min(finite, default=0)
+    size = max(map(abs, finite), default=0)
+    spread = min((each for each in (*spreads, extent) if 0 < each < math.inf), default=0)
+    if not size or not spread:
+        return 6
+    return min(15, max(4, math.ceil(math.log10(size) - math.log10(spread)) + 2))
+
+
+def _number(value: float, digits: int) -> str:
+    return "-" if math.isnan(value) else f"{value + 0.0:#.{digits}g}".rstrip(".")
+
+
+def _interval(ends: tuple[float, float], digits: int) -> str:
+    return f"[{_number(ends[0], digits)}, {_number(ends[1], digits)}]"

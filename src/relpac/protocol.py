@@ -1,0 +1,254 @@
+"""What a method sees, asks for and returns.
+
+A method is a generator. It yields `Draw` or `Peek`, is sent the samples, and returns a `Choice`
+(selectors) or an `Answer` (estimators). It always maximises: under ``minimize=True`` it is given
+negated samples and bounds. It never calls a sampler, and knows nothing of workers or clocks.
+"""
+
+from __future__ import annotations
+
+import abc
+import bisect
+from collections.abc import Callable, Generator, Sequence
+from typing import Any, ClassVar, NamedTuple, NoReturn
+
+import attrs
+import numpy as np
+
+from relpac._types import Bools, Floats, Ints
+from relpac.assumptions import Assumption, Bounded
+from relpac.errors import ArgumentError
+from relpac.goal import Goal
+
+__all__ = [
+    "Answer",
+    "Board",
+    "Choice",
+    "Draw",
+    "Estimator",
+    "Goal",
+    "Peek",
+    "Problem",
+    "Selector",
+    "averages",
+]
+
+
+class Draw(NamedTuple):
+    """Use the next `n` samples of an arm, or of each of several.
+
+    The reply is an array for one arm and a list of arrays for a sequence of arms. `n` may hold a
+    count for each arm. A request that passes the budget is cut evenly, and ends the run.
+    """
+
+    arms: int | Sequence[int] | Ints
+    n: int | Sequence[int] | Ints = 1
+
+
+class Peek(NamedTuple):
+    """Look at the samples that come next, without using them.
+
+    The reply has the form of `Draw`'s, with equally many samples of each arm: one of a scalar
+    arm, and of a vectorized arm the rest of its block, up to `limit` and to the budget. Find
+    where the rule stops among them, then `Draw` that many (at least one). The outcome must not
+    depend on how many were shown.
+    """
+
+    arms: int | Sequence[int] | Ints
+    limit: int | None = None
+
+
+Request = Draw | Peek
+
+
+@attrs.frozen
+class Choice:
+    """A selector's verdict. `certified` claims the promise of the goal."""
+
+    arm: int = attrs.field(converter=int)
+    certified: bool = attrs.field(converter=bool)
+
+
+@attrs.frozen
+class Answer:
+    """An estimator's verdict. `certified` claims the promise of the goal."""
+
+    value: float = attrs.field(converter=float)
+    certified: bool = attrs.field(converter=bool)
+
+
+@attrs.frozen(kw_only=True)
+class Problem:
+    """What is known before any sample is drawn.
+
+    Attributes
+    ----------
+    assumptions
+        One for each arm, about the samples as the method sees them.
+    paired
+        Sample t of every arm shares its randomness, so arms are not independent.
+    population
+        The number of deterministic instances, drawn without replacement; otherwise None.
+    negated
+        The user minimises, so the samples arrive with their sign changed.
+    may_drop
+        A failed sample removes its arm (``on_error="drop"``).
+    """
+
+    goal: Goal
+    assumptions: tuple[Assumption | None, ...]
+    max_samples: int | None = None
+    paired: bool = False
+    population: int | None = None
+    negated: bool = False
+    may_drop: bool = False
+
+    @property
+    def n_arms(self) -> int:
+        return len(self.assumptions)
+
+    @property
+    def bounded(self) -> bool:
+        """Whether every arm has bounds."""
+        return all(isinstance(assumption, Bounded) for assumption in self.assumptions)
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        """The arms' lower bounds and upper bounds; infinite where there are none."""
+        ends = [
+            (each.low, each.high) if isinstance(each, Bounded) else (-np.inf, np.inf)
+            for each in self.assumptions
+        ]
+        low, high = np.array(ends).T
+        return low, high
+
+
+@attrs.define(eq=False)
+class Board:
+    """The state of a run, shared between the method and whatever drives it.
+
+    The run keeps these up to date, over the samples used so far:
+
+    counts, means, variances
+        One entry for each arm. Variances divide by the count; all are 0 before any sample.
+    dropped
+        Arms removed after a failure. Their part of a reply comes up short.
+    remaining
+        Samples left in the budget; infinite without one.
+    rng
+        The method's own randomness, fixed by the seed.
+
+    The method may set these, for results and for reading ahead:
+
+    open
+        Arms still in contention. Spare workers sample them.
+    leader
+        The arm to report if the run is cut short; by default the open arm of highest mean.
+    details
+        Figures of the method's own, in plain JSON types.
+    gap
+        ``gap(arm)`` freezes the evidence and returns a function that computes the result's `gap`
+        from it. By default the gap comes from the arms' intervals.
+    interval
+        An estimator's own confidence interval.
+    """
+
+    counts: Ints
+    means: Floats
+    variances: Floats
+    dropped: Bools
+    remaining: float
+    rng: np.random.Generator
+    open: Bools
+    leader: int | None = None
+    details: dict[str, Any] = attrs.Factory(dict)
+    gap: Callable[[int], Callable[[], float]] | None = None
+    interval: tuple[float, float] | None = None
+
+
+class Method(abc.ABC):
+    """What selectors and estimators share. The class attributes default to the safe choice."""
+
+    __slots__ = ()
+
+    name: ClassVar[str]
+    #: False for a method with no guarantee, which then never reports `certified`.
+    certifies: ClassVar[bool] = True
+    needs_assumption: ClassVar[bool] = True
+    #: Valid when arms share their randomness.
+    supports_pairing: ClassVar[bool] = False
+    #: Valid on deterministic instances, which are drawn without replacement.
+    supports_population: ClassVar[bool] = False
+    supports_dropping: ClassVar[bool] = False
+
+    def check(self, problem: Problem) -> None:  # noqa: B027
+        """Call `refuse` if the method cannot honour `problem`. Runs before any sample."""
+
+    def has_horizon(self, problem: Problem) -> bool:
+        """Whether the method ends by itself even with no tolerance and tied arms."""
+        return False
+
+    def refuse(self, reason: str, instead: str | None = "betting") -> NoReturn:
+        """Raise "Method 'name' <reason>.", and name a method that would work."""
+        advice = f" Method {instead!r} can do this." if instead else ""
+        raise ArgumentError(f"Method {self.name!r} {reason}.{advice}")
+
+    def require_bounds(self, problem: Problem) -> None:
+        """Refuse unless every arm has bounds."""
+        if not problem.bounded:
+            self.refuse("needs bounds=(low, high) on every arm, and no other assumption")
+
+
+class Selector(Method):
+    """A rule that picks an arm."""
+
+    __slots__ = ()
+
+    @abc.abstractmethod
+    def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
+        """Ask for samples until an arm can be chosen. There are at least two arms."""
+
+
+class Estimator(Method):
+    """A rule that estimates the mean of arm 0."""
+
+    __slots__ = ()
+
+    @abc.abstractmethod
+    def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Answer]:
+        """Ask for samples until the mean is known well enough."""
+
+
+def averages(
+    arms: Sequence[int] | Ints, n: int, transform: Callable[[Floats], Floats] | None = None
+) -> Generator[Request, Any, Floats]:
+    """Average `n` fresh samples of each arm in bounded memory: ``yield from averages(arms, n)``.
+
+    `transform` is first applied to each piece, an array with a row for each arm.
+    """
+    largest = max(1, 2**20 // len(arms))
+    totals, used = np.zeros(len(arms)), 0
+    while used < n:
+        # Growing pieces let progress, callbacks and a timeout see a long stage advance.
+        size = min(n - used, largest, max(16, used // 4))
+        piece = np.array((yield Draw(arms, size)))
+        totals += (transform(piece) if transform else piece).sum(axis=1)
+        used += size
+    return totals / n
+
+
+def cut_evenly(counts: Sequence[int] | Ints, total: float) -> Ints:
+    """The first `total` samples of a request, when its arms take turns."""
+    wanted = np.asarray(counts, dtype=np.int64)
+    if wanted.sum() <= total:
+        return wanted
+    rounds = bisect.bisect_right(
+        range(int(wanted.max())), total, key=lambda each: int(np.minimum(wanted, each).sum())
+    )
+    granted = np.minimum(wanted, rounds - 1)
+    granted[np.flatnonzero(wanted > granted)[: int(total - granted.sum())]] += 1
+    return granted
+
+
+def next_batch(count: int | Ints) -> Any:
+    """A batch that overshoots a stopping point by little, and keeps checks few: 4% more."""
+    return np.maximum(1, count // 25)

@@ -1,0 +1,1 @@
+"""Running a method: random streams, the sample table, and the drivers that fill it. Private."""

@@ -1,0 +1,257 @@
+"""One run: feeds a method from the sample table, and says which cells it is waiting for.
+
+The engine calls no sampler. A driver loops: fill the cells in `waiting` with `put`, `advance`.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Generator
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+
+from relpac._types import Floats
+from relpac.confidence import evidence_for
+from relpac.errors import RelpacError, SampleError
+from relpac.protocol import Answer, Board, Choice, Draw, Peek, Request, cut_evenly
+from relpac.result import Estimate, Selection, Status
+from relpac.run.plan import Plan
+from relpac.run.source import Cells
+from relpac.run.streams import method_rng
+from relpac.run.summary import Summariser
+from relpac.run.table import Column, Fault
+
+
+@attrs.define
+class _Demand:
+    """A request, cut to what the budget, the instances and any failure allow."""
+
+    request: Request
+    arms: list[int]
+    counts: list[int]
+    ending: Literal["budget", "exhausted"] | None = None
+    #: The arm whose failure ends the run, once the samples before it are in.
+    failing: int | None = None
+
+
+class Run:
+    """The state of a run.
+
+    Attributes
+    ----------
+    waiting
+        For each arm that holds the method up, the index to which its column must be filled.
+    observers
+        Called with the run after each `Draw` is served (the last too), so at points that depend
+        on the seed alone.
+    """
+
+    def __init__(self, plan: Plan) -> None:
+        problem, size = plan.problem, len(plan.arms)
+        penalty = None if isinstance(plan.on_error, str) else plan.on_error
+        self.plan = plan
+        self.columns = [
+            Column(layout, assumption, sign=plan.sign, penalty=penalty)
+            for layout, assumption in zip(plan.layouts(), plan.assumptions, strict=True)
+        ]
+        self.evidence = [evidence_for(each, problem.population) for each in problem.assumptions]
+        self.board = Board(
+            counts=np.zeros(size, np.int64),
+            means=np.zeros(size),
+            variances=np.zeros(size),
+            dropped=np.zeros(size, bool),
+            remaining=problem.max_samples or math.inf,
+            rng=method_rng(plan.seed),
+            open=np.ones(size, bool),
+        )
+        self.status: Status = "running"
+        self.n_samples = self.n_drawn = 0
+        self.value: float | None = None
+        self.waiting: dict[int, int] = {}
+        self.observers: list[Callable[[Run], None]] = []
+        self.summariser = Summariser(self)
+        self._steps: Generator[Request, Any, Choice | Answer] = plan.method.run(problem, self.board)
+        if plan.selecting and size == 1:
+            self._finish(Choice(0, certified=True))
+        else:
+            self._resume(None)
+
+    @property
+    def done(self) -> bool:
+        return self.status != "running"
+
+    def result(self) -> Selection | Estimate:
+        """The run as it stands. Later samples do not change the object."""
+        return self.summariser.result()
+
+    def put(self, cells: Cells) -> None:
+        """Store new cells, in any order: a run of scalar samples, or one whole block."""
+        column = self.columns[cells.arm]
+        column.put(cells)
+        self.n_drawn += cells.values.size
+        if cells.arm in self.waiting:
+            if column.fault is not None:
+                self._review()
+            elif column.filled >= self.waiting[cells.arm]:
+                del self.waiting[cells.arm]
+
+    def advance(self, deadline: float = math.inf) -> None:
+        """Run the method as far as the stored cells allow, or until monotonic time `deadline`."""
+        while not self.done and not self.waiting:
+            self._serve()
+            if not self.done and not self.waiting and time.monotonic() >= deadline:
+                return
+
+    def stop(self, status: Status) -> None:
+        """End the run early. After a timeout, the summary includes the unfinished batch."""
+        if status == "timeout" and not self.done:
+            for arm, count in zip(self._demand.arms, self._demand.counts, strict=True):
+                self._use(arm, min(count, self.columns[arm].readable - self.columns[arm].used))
+        self.status = status
+        self.waiting = {}
+        self._steps.close()
+
+    def _resume(self, reply: Any) -> None:
+        try:
+            request = self._steps.send(reply)
+        except StopIteration as stop:
+            self._finish(stop.value)
+        else:
+            self._demand = self._admit(request)
+            self._review()
+
+    def _finish(self, verdict: Any) -> None:
+        if self.plan.selecting and isinstance(verdict, Choice):
+            self.board.leader = verdict.arm
+        elif not self.plan.selecting and isinstance(verdict, Answer):
+            self.value = verdict.value
+        else:
+            expected = "a Choice" if self.plan.selecting else "an Answer"
+            raise self._broken(f"returned {verdict!r}; it must return {expected}")
+        self.stop("certified" if verdict.certified and self.plan.method.certifies else "finished")
+
+    def _admit(self, request: Request) -> _Demand:
+        demand = self._parse(request)
+        population, board = self.plan.problem.population, self.board
+        if population is not None and any(
+            self.columns[arm].used + count > population
+            for arm, count in zip(demand.arms, demand.counts, strict=True)
+        ):
+            arms = np.flatnonzero(board.open).tolist()
+            demand = _Demand(request, arms, (population - board.counts[arms]).tolist(), "exhausted")
+        if sum(demand.counts) > board.remaining:
+            demand.counts = cut_evenly(demand.counts, board.remaining).tolist()
+            demand.ending = "budget"
+        return demand
+
+    def _parse(self, request: Request) -> _Demand:
+        if not isinstance(request, Draw | Peek):
+            raise self._broken(f"yielded {request!r}; it must yield Draw or Peek")
+        n = request.n if isinstance(request, Draw) else 1
+        arms = _as_list(request.arms, 1)
+        counts = _as_list(n, len(arms))
+        if not (
+            len(set(arms)) == len(arms) == len(counts) > 0
+            and 0 <= min(arms) <= max(arms) < len(self.columns)
+            and min(counts) >= 0
+        ):
+            raise self._broken(f"yielded {request!r}; it needs distinct arms and a count for each")
+        return _Demand(request, arms, counts)
+
+    def _review(self) -> None:
+        """Cut the demand at the failures known so far, and list what it still lacks."""
+        demand = self._demand
+        for position, arm in enumerate(demand.arms):
+            column = self.columns[arm]
+            if column.fault is None:
+                continue
+            before = column.fault.row - column.used
+            if before < demand.counts[position] and self._ends_run(column.fault):
+                # Arms take turns, so which failure comes first does not depend on the workers.
+                demand.counts = [
+                    min(count, before + (other < position))
+                    for other, count in enumerate(demand.counts)
+                ]
+                demand.failing = arm
+        self.waiting = {}
+        for arm, count in zip(demand.arms, demand.counts, strict=True):
+            column = self.columns[arm]
+            if column.fault is None and column.filled < column.used + count:
+                self.waiting[arm] = column.used + count
+
+    def _ends_run(self, fault: Fault) -> bool:
+        return fault.fatal or not self.plan.problem.may_drop
+
+    def _serve(self) -> None:
+        demand, request = self._demand, self._demand.request
+        if isinstance(request, Peek) and demand.ending is None and demand.failing is None:
+            replies = self._peek(demand.arms, request.limit)
+            self._resume(replies[0] if _is_one(request.arms) else replies)
+            return
+        replies = list(map(self._use, demand.arms, demand.counts))
+        if demand.failing is not None:
+            raise self._sample_error(demand.failing)
+        if self.plan.problem.may_drop and self.board.dropped.all():
+            raise self._sample_error(demand.arms[-1], "Every arm failed and was dropped. ")
+        if demand.ending == "budget":
+            self.stop("budget")
+        elif demand.ending == "exhausted":
+            best = np.where(self.board.open, self.board.means, -np.inf).argmax()
+            self._finish(Choice(best, certified=True))
+        else:
+            self._resume(replies[0] if _is_one(request.arms) else replies)
+        for observe in self.observers:
+            observe(self)
+
+    def _peek(self, arms: list[int], limit: int | None) -> list[Floats]:
+        most = min(self.board.remaining / len(arms), limit or math.inf)
+        views = [self.columns[arm].peek(most) for arm in arms]
+        size = min(view.size for view in views)
+        return [view[:size] for view in views]
+
+    def _use(self, arm: int, count: int) -> Floats:
+        column, board, stats = self.columns[arm], self.board, self.evidence[arm].stats
+        if column.readable < column.used + count:
+            count = column.readable - column.used
+            board.dropped[arm], board.open[arm] = True, False
+        values = column.take(count)
+        if count:
+            self.evidence[arm].absorb(values)
+            board.counts[arm], board.means[arm] = stats.count, stats.mean
+            board.variances[arm] = stats.variance
+            board.remaining -= count
+            self.n_samples += count
+        return values
+
+    def _sample_error(self, arm: int, preface: str = "") -> SampleError:
+        fault, name = self.columns[arm].fault, self.plan.names[arm]
+        assert fault is not None
+        self.stop("stopped")
+        which = f"Arm {name!r}" if self.plan.selecting else "The sampler"
+        error = SampleError(
+            f"{preface}{which}, at sample {fault.row} with seed {self.plan.seed}, "
+            f"{fault.failure.reason}",
+            arm=name,
+            index=fault.row,
+            seed=self.plan.seed,
+            value=fault.failure.value,
+            result=self.result(),
+        )
+        error.__cause__ = fault.failure.cause
+        return error
+
+    def _broken(self, complaint: str) -> RelpacError:
+        return RelpacError(f"Method {self.plan.method.name!r} {complaint}.")
+
+
+def _is_one(value: Any) -> bool:
+    return isinstance(value, int | np.integer)
+
+
+def _as_list(value: Any, copies: int) -> list[int]:
+    if _is_one(value):
+        return [int(value)] * copies
+    return value.tolist() if isinstance(value, np.ndarray) else list(value)

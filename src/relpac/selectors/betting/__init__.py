@@ -1,0 +1,38 @@
+"""The default selector. docs/guarantee.md proves its stopping rules."""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+from typing import Any, ClassVar
+
+import attrs
+
+from relpac.protocol import Board, Choice, Problem, Request, Selector
+from relpac.selectors.betting import independent, paired
+
+
+@attrs.frozen
+class Betting(Selector):
+    """Test martingales with top-two sampling, for every assumption, paired or not.
+
+    Source: builds on the betting of Waudby-Smith and Ramdas (2024), the mixtures of Robbins (1970)
+    and Lai (1976), and the sampling of Russo (2016) and Garivier and Kaufmann (2016).
+    Guarantee: the chosen mean is within the tolerance of the best, at the stated confidence.
+    """
+
+    name: ClassVar[str] = "betting"
+    supports_pairing: ClassVar[bool] = True
+    supports_population: ClassVar[bool] = True
+    supports_dropping: ClassVar[bool] = True
+
+    def check(self, problem: Problem) -> None:
+        if problem.paired and len({type(each) for each in problem.assumptions}) > 1:
+            self.refuse(
+                "compares paired arms only under one kind of assumption. Give every arm bounds, or "
+                "the same one of Normal, SubGaussian and Moment, or do not pair them",
+                instead=None,
+            )
+
+    def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
+        race = paired.race if problem.paired else independent.race
+        return race(problem, board)

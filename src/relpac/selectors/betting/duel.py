@@ -1,0 +1,122 @@
+"""Evidence from shared rows that one arm's mean is above a line in another's.
+
+For a line with slope s and allowance a, the rows give ``D = X_leader - s X_rival + a``. A duel is
+a test martingale against "the mean of D is at most 0", which depends on the order of rows alone.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from relpac._types import Floats, Ints
+from relpac.assumptions import Assumption, Bounded, Moment, Normal, SubGaussian
+from relpac.confidence import evidence_for
+from relpac.confidence.population import fair_values
+from relpac.goal import Goal
+from relpac.selectors.betting.tuning import P
+
+
+class Line(NamedTuple):
+    """The goal's floor is ``slope * m - allowance`` for best means m from `first` to `last`."""
+
+    slope: float
+    allowance: float
+    first: float
+    last: float
+
+
+def lines_of(goal: Goal, low: float, high: float) -> list[Line]:
+    """The pieces of the floor for best means from `low` to `high`. None dips below the floor."""
+    if not goal.rtol:
+        return [Line(1, goal.atol, -math.inf, math.inf)]
+    corner, lines = goal.atol / goal.rtol, []
+    if high > corner:
+        lines.append(Line(1 - goal.rtol, 0, corner, math.inf))
+    if low < -corner:
+        lines.append(Line(1 + goal.rtol, 0, -math.inf, -corner))
+    if goal.atol and low < corner and high > -corner:
+        lines.append(Line(1, goal.atol, -corner, corner))
+    return lines
+
+
+def difference(leader: Assumption | None, rival: Assumption | None, slope: float) -> Assumption:
+    """What two assumptions imply of ``X_leader - slope * X_rival``, however the arms depend."""
+    match leader, rival:
+        case Bounded(), Bounded():
+            return Bounded(leader.low - slope * rival.high, leader.high - slope * rival.low)
+        case Normal(), Normal():
+            return Normal(max(leader.first_stage, rival.first_stage))
+        case SubGaussian(), SubGaussian():  # by Hoelder's inequality
+            return SubGaussian(leader.sigma + slope * rival.sigma)
+        case Moment(), Moment():  # by Minkowski's inequality
+            order = min(leader.order, rival.order, 2)
+            return Moment(order, (leader.scale + slope * rival.scale) ** order)
+    raise TypeError(f"Paired arms need one kind of assumption, not {leader} and {rival}.")
+
+
+class Duel(Protocol):
+    def feed(self, leader: Floats, rival: Floats) -> float:
+        """Take in the next rows, and return the log evidence."""
+
+
+def duel_for(assumption: Assumption, line: Line, population: int | None) -> Duel:
+    """A duel, given the `difference` assumption for its line."""
+    if isinstance(assumption, Bounded):
+        return _BoundedDuel(assumption, line, population)
+    return _UnboundedDuel(assumption, line)
+
+
+class _UnboundedDuel:
+    def __init__(self, assumption: Assumption, line: Line) -> None:
+        self._line, self._evidence = line, evidence_for(assumption)
+
+    def feed(self, leader: Floats, rival: Floats) -> float:
+        self._evidence.absorb(leader - self._line.slope * rival)
+        return self._evidence.above(-self._line.allowance)
+
+
+class _BoundedDuel:
+    """Bets on the non-negative ``Y = D + stake``, sized from the rows before each."""
+
+    def __init__(self, bounds: Bounded, line: Line, population: int | None) -> None:
+        self._line, self._population = line, population
+        self._stake = -bounds.low - line.allowance
+        self._log_wealth = np.log(P.duel_w)
+        self._count = 0
+        #: Sums of D, of its square, and of the D that a tie would give; all over the stake.
+        self._sums = np.zeros((3, 1))
+
+    def feed(self, leader: Floats, rival: Floats) -> float:
+        if self._stake <= 0:  # no row can fall short of the line
+            return math.inf
+        slope, allowance = self._line.slope, self._line.allowance
+        margins = np.maximum((leader - slope * rival + allowance) / self._stake, -1)
+        tied = ((1 - slope) * rival + allowance) / self._stake
+        sums = np.concatenate([self._sums, [margins, margins**2, tied]], axis=1).cumsum(axis=1)
+        seen = self._count + np.arange(margins.size)
+        bets = self._bets(sums[:, :-1], seen)
+        returns = margins
+        if self._population is not None:
+            total = self._count + float(self._sums[0, 0])
+            if total + (margins + 1).sum() > self._population * (1 + 1e-12):
+                return math.inf  # the rows to come cannot undo the lead
+            fair = fair_values(margins + 1, 1, self._population, self._count, total)
+            returns = (margins + 1) / fair - 1
+            # A lead lowers the fair value of the rest, which earns a bolder bet.
+            bets = self._bets(sums[:, :-1], seen, 1 - fair)
+        self._log_wealth = self._log_wealth + np.log1p(bets * returns).sum(axis=1)
+        self._count, self._sums = self._count + margins.size, sums[:, -1:]
+        return float(np.logaddexp.reduce(self._log_wealth))
+
+    @staticmethod
+    def _bets(sums: Floats, seen: Ints, head_start: Floats | float = 0.0) -> Floats:
+        mean, square, tied = (sums + np.array([[0], [P.duel_prior], [0]])) / (seen + 1)
+        error = np.sqrt(square / (seen + 1))
+        aim = np.maximum(np.maximum(tied, mean - P.duel_shrink * error), P.se_floor * error)
+        kelly = np.maximum(aim + head_start, 0) / square
+        bets = np.array([kelly / 2, kelly, 2 * kelly, np.ones(seen.size)])
+        capped: Floats = np.minimum(bets, P.duel_caps[:, None])
+        return capped

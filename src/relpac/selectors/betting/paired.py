@@ -1,0 +1,102 @@
+"""The default selector on paired arms: whom to sample next."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator
+from typing import Any
+
+import numpy as np
+
+from relpac._types import Bools, Floats, Ints
+from relpac.protocol import Board, Choice, Draw, Problem, Request, cut_evenly, next_batch
+from relpac.selectors.betting.independent import first_stages
+from relpac.selectors.betting.pairs import Pairs
+
+_LOWEST_SCORE = -10.0
+
+
+class _Record:
+    """How one leader stands against each arm, as of `rows` shared rows."""
+
+    def __init__(self, n_arms: int) -> None:
+        self.beaten: Bools = np.zeros(n_arms, bool)
+        self.scores: Floats = np.full(n_arms, _LOWEST_SCORE)
+        self.rows: Ints = np.zeros(n_arms, np.int64)
+
+
+class PairedContest:
+    """The rows so far, and the rivals that each past leader has beaten for good.
+
+    Beating is not transitive, as tolerances add along a chain: each leader faces every arm.
+    """
+
+    def __init__(self, problem: Problem, board: Board) -> None:
+        self.board, self.pairs = board, Pairs(problem)
+        self.leader = 0
+        self._records: dict[int, _Record] = {}
+        board.gap = self._freeze_gap
+
+    def sample(self, arms: Ints, counts: Ints) -> Generator[Request, Any, None]:
+        """Draw and keep the next rows of `arms`."""
+        if self.board.remaining:
+            counts = cut_evenly(counts, self.board.remaining)
+        for arm, values in zip(arms.tolist(), (yield Draw(arms, counts)), strict=True):
+            self.pairs.add(arm, values)
+
+    def follow(self, leader: int | None = None) -> None:
+        """Make `leader` the leader; by default the arm of highest mean."""
+        board = self.board
+        if leader is None:
+            means = np.where(board.counts > 0, board.means, -np.finfo(float).max)
+            leader = int(np.where(board.dropped, -np.inf, means).argmax())
+        self.leader = leader
+        board.leader = leader if board.counts[leader] else None
+
+    def assess(self) -> tuple[Ints, Floats]:
+        """Test the leader on any new shared rows, and return the rivals left with their scores."""
+        board, leader = self.board, self.leader
+        if leader not in self._records:
+            self._records[leader] = _Record(board.counts.size)
+        record = self._records[leader]
+        record.beaten[leader] = True
+        shared = np.minimum(board.counts, board.counts[leader])
+        for rival in np.flatnonzero(~record.beaten & (shared > record.rows)).tolist():
+            record.beaten[rival], score = self.pairs.test(leader, rival)
+            record.scores[rival] = max(score, _LOWEST_SCORE)
+        record.rows = shared
+        board.open = ~record.beaten & ~board.dropped
+        rivals = np.flatnonzero(board.open)
+        board.open[leader] = True
+        return rivals, record.scores[rivals]
+
+    def _freeze_gap(self, leader: int) -> Callable[[], float]:
+        others = np.flatnonzero(~self.board.dropped)
+        return self.pairs.freeze_gap(leader, others[others != leader])
+
+
+def race(problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
+    """Extend the rows of the leader and its closest rival until it has beaten them all."""
+    contest = PairedContest(problem, board)
+    first_stage = first_stages(problem).max()
+    yield from contest.sample(np.arange(problem.n_arms), np.full(problem.n_arms, first_stage))
+    contest.follow()
+    while True:
+        rivals, scores = contest.assess()
+        leader = contest.leader
+        if not rivals.size and board.counts[leader]:
+            return Choice(leader, certified=True)
+        if not rivals.size:  # the last arm standing must at least give a sample
+            yield from contest.sample(np.array([leader]), np.array([1]))
+            continue
+        shared = np.minimum(board.counts[rivals], board.counts[leader])
+        # The logarithm keeps an arm with few rows from being left behind.
+        closest = int((scores + np.log1p(shared)).argmin())
+        rival, rows = int(rivals[closest]), int(shared[closest])
+        rows = min(rows + int(next_batch(rows)), problem.population or rows * 2 + 1)
+        both = np.array([leader, rival])
+        if (lacking := np.maximum(rows - board.counts[both], 0)).any():
+            yield from contest.sample(both, lacking)
+        if board.dropped[leader]:
+            contest.follow()
+        elif rival in contest.assess()[0] and contest.pairs.lead(leader, rival) < 0:
+            contest.follow(rival)

@@ -1,0 +1,135 @@
+"""The stopping rule for paired arms: the rows kept, and what each ordered pair of arms proves."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from relpac._types import Floats, Ints
+from relpac.confidence import Evidence, evidence_for
+from relpac.confidence.population import appended
+from relpac.protocol import Problem
+from relpac.selectors.betting.duel import Duel, Line, difference, duel_for, lines_of
+
+# With several lines, the risk goes mostly to the one on which the best mean lies. The rest is
+# shared equally between finding out which that is, and all the other lines.
+_MAIN_SHARE = 0.9
+_SIDE_SHARE = (1 - _MAIN_SHARE) / 2
+_PIECE = 2**15
+
+
+class Pairs:
+    """Each arm's rows, and lazily made duels between arms."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        # After drops any arm may be the best of those left, and each needs its own share.
+        self._risk = problem.goal.risk / (problem.n_arms if problem.may_drop else 1)
+        self._stores: list[Floats] = [np.empty(0)] * problem.n_arms
+        self._counts = [0] * problem.n_arms
+        self._bounds = list(zip(*problem.bounds(), strict=True))
+        self._duels: dict[tuple[int, int], _Pair] = {}
+        self._marginals: dict[int, Evidence] = {}
+
+    def add(self, arm: int, values: Floats) -> None:
+        self._stores[arm] = appended(self._stores[arm], self._counts[arm], values)
+        self._counts[arm] += values.size
+
+    def rows(self, arm: int) -> Floats:
+        return self._stores[arm][: self._counts[arm]]
+
+    def test(self, leader: int, rival: int) -> tuple[bool, float]:
+        """Whether the shared rows put `leader` within tolerance of `rival`; and the evidence."""
+        common = min(self._counts[leader], self._counts[rival])
+        if common == self._problem.population:
+            lead = self.lead(leader, rival) / common
+            tolerance = self._problem.goal.tolerance(float(self.rows(rival).mean()))
+            return lead >= -tolerance, -math.inf
+        if (leader, rival) not in self._duels:
+            self._duels[leader, rival] = self._new_pair(leader, rival)
+        pair = self._duels[leader, rival]
+        while pair.fed < common:
+            piece = slice(pair.fed, min(common, pair.fed + _PIECE))
+            pair.feed(self.rows(leader)[piece], self.rows(rival)[piece])
+            if self._proves(pair, rival):
+                return True, math.inf
+        return False, pair.score
+
+    def lead(self, leader: int, rival: int) -> float:
+        """How far the leader's total is ahead on their shared rows; exact when those are all."""
+        common = min(self._counts[leader], self._counts[rival])
+        first, second = self.rows(leader)[:common], self.rows(rival)[:common]
+        if common == self._problem.population:
+            return math.fsum(np.concatenate([first, -second]).tolist())
+        if (pair := self._duels.get((leader, rival))) is not None and pair.fed == common:
+            return pair.lead
+        return float((first - second).sum())
+
+    def freeze_gap(self, leader: int, rivals: Ints) -> Callable[[], float]:
+        """A function for the most by which a rival's mean can exceed the leader's."""
+        problem, own = self._problem, self.rows(leader)
+        others = {rival: self.rows(rival) for rival in rivals.tolist()}
+
+        def gap() -> float:
+            worst = 0.0
+            for rival, rows in others.items():
+                common = min(own.size, rows.size)
+                assumption = difference(problem.assumptions[leader], problem.assumptions[rival], 1)
+                evidence = evidence_for(assumption, problem.population)
+                evidence.absorb(own[:common] - rows[:common])
+                risk = self._risk / (problem.n_arms - 1)
+                if evidence.above(-worst) < -math.log(risk):
+                    worst = max(worst, -evidence.lower_limit(risk))
+            return worst
+
+        return gap
+
+    def _new_pair(self, leader: int, rival: int) -> _Pair:
+        problem = self._problem
+        both = problem.assumptions[leader], problem.assumptions[rival]
+        lines = lines_of(problem.goal, *self._bounds[rival])
+        return _Pair(
+            lines,
+            [duel_for(difference(*both, line.slope), line, problem.population) for line in lines],
+        )
+
+    def _proves(self, pair: _Pair, rival: int) -> bool:
+        level = math.log((self._problem.n_arms - 1) / self._risk)
+        peak, n_lines = max(pair.peaks), len(pair.lines)
+        if n_lines == 1:
+            return peak >= level
+        if peak >= level + math.log((n_lines - 1) / _SIDE_SHARE):
+            return True
+        level -= math.log(_MAIN_SHARE)
+        if peak < level:
+            return False
+        low, high = self._marginal(rival).interval(_SIDE_SHARE * self._risk)
+        return all(
+            line_peak >= level or line.last < low or line.first > high
+            for line, line_peak in zip(pair.lines, pair.peaks, strict=True)
+        )
+
+    def _marginal(self, arm: int) -> Evidence:
+        if arm not in self._marginals:
+            problem = self._problem
+            self._marginals[arm] = evidence_for(problem.assumptions[arm], problem.population)
+        evidence = self._marginals[arm]
+        evidence.absorb(self.rows(arm)[evidence.stats.count :])
+        return evidence
+
+
+class _Pair:
+    """The duels of one leader against one rival. `peaks` is the most that each has shown."""
+
+    def __init__(self, lines: list[Line], duels: list[Duel]) -> None:
+        self.lines, self._duels = lines, duels
+        self.peaks = [-math.inf] * len(lines)
+        self.fed, self.lead, self.score = 0, 0.0, -math.inf
+
+    def feed(self, leader: Floats, rival: Floats) -> None:
+        now = [duel.feed(leader, rival) for duel in self._duels]
+        self.peaks = list(map(max, self.peaks, now))
+        self.fed, self.score = self.fed + leader.size, max(now)
+        self.lead += float((leader - rival).sum())
