@@ -2,7 +2,7 @@
 
 from relpac import confidence, estimators, protocol, selectors
 from relpac._grid import grid
-from relpac.api import estimate, select
+from relpac.api import estimate, load, select
 from relpac.arm import Arm
 from relpac.assumptions import Bounded, Moment, Normal, SubGaussian
 from relpac.errors import (
@@ -37,6 +37,7 @@ __all__ = [
     "estimate",
     "estimators",
     "grid",
+    "load",
     "protocol",
     "select",
     "selectors",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import time
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -13,11 +14,10 @@ from relpac.assumptions import Assumption
 from relpac.goal import Goal
 from relpac.protocol import Estimator, Selector
 from relpac.result import Estimate, Selection
+from relpac.run import session
 from relpac.run.engine import Run
-from relpac.run.inline import drive_inline
 from relpac.run.observers import observe
 from relpac.run.plan import OnError, Plan, make_plan
-from relpac.run.source import Source
 
 
 def select(
@@ -36,8 +36,12 @@ def select(
     max_samples: int | None = None,
     max_time: float | None = None,
     rng: Any = None,
+    n_jobs: int | None = None,
+    executor: Any = None,
+    journal: str | os.PathLike[str] | None = None,
     on_error: OnError = "raise",
     retries: int = 0,
+    progress: bool | None = None,
     callback: Callable[[Selection], Any] | None = None,
     history: bool = False,
 ) -> Selection:
@@ -101,7 +105,7 @@ def select(
         on_error=on_error,
         retries=retries,
     )
-    result = _execute(plan, max_time=max_time, callback=callback, history=history)
+    result = _execute(plan, max_time, callback, history, n_jobs, executor, journal)
     assert isinstance(result, Selection)
     return result
 
@@ -118,8 +122,12 @@ def estimate(
     max_samples: int | None = None,
     max_time: float | None = None,
     rng: Any = None,
+    n_jobs: int | None = None,
+    executor: Any = None,
+    journal: str | os.PathLike[str] | None = None,
     on_error: OnError = "raise",
     retries: int = 0,
+    progress: bool | None = None,
     callback: Callable[[Estimate], Any] | None = None,
     history: bool = False,
 ) -> Estimate:
@@ -147,17 +155,22 @@ def estimate(
         on_error=on_error,
         retries=retries,
     )
-    result = _execute(plan, max_time=max_time, callback=callback, history=history)
+    result = _execute(plan, max_time, callback, history, n_jobs, executor, journal)
     assert isinstance(result, Estimate)
     return result
 
 
 def _execute(
-    plan: Plan, *, max_time: float | None, callback: Callable[[Any], Any] | None, history: bool
+    plan: Plan, max_time: float | None, callback: Any, history: bool, *drivers: Any
 ) -> Selection | Estimate:
     seconds = math.inf if max_time is None else _checks.positive("max_time", max_time)
     deadline = time.monotonic() + seconds
     run = Run(plan)
     observe(run, callback=callback, history=history)
-    drive_inline(run, Source(plan), deadline)
+    session.execute(run, deadline, *drivers)
     return run.result()
+
+
+def load(journal: str | os.PathLike[str]) -> Selection | Estimate:
+    """The last summary stored in a journal, also while its run goes on. Runs nothing."""
+    return session.load(journal)

@@ -1,0 +1,1 @@
+"""The journal: a run's samples and latest summary, in one SQLite file."""
