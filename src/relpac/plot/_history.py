@@ -1,0 +1,225 @@
+"""The pictures of how a run went, from its checkpoints."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+
+from relpac._types import Floats, Ints
+from relpac.plot import _style
+from relpac.plot._labels import LITERAL, arm_labels
+from relpac.plot._style import Result
+from relpac.result import Estimate, Selection
+
+RACE_HEIGHT, GAP_HEIGHT = 3.8, 2.6
+
+# The arms that get a name and a look of their own, the answer first.
+_LOOKS = (
+    (_style.BLUE, "D", "-"),
+    (_style.VERMILION, "o", (0, (4, 1))),
+    (_style.GREEN, "s", (0, (1, 1))),
+    (_style.PURPLE, "^", (0, (5, 1, 1, 1))),
+    (_style.ORANGE, "v", (0, (2, 1))),
+    (_style.INK, "P", (0, (3, 1, 1, 1, 1, 1))),
+)
+_MOST_GREY_LINES = 60
+
+
+def race(result: Selection | Estimate, ax: Axes | None = None) -> Axes:
+    """Draw each arm's sample mean against the samples spent on all arms.
+
+    A line ends where its arm was last sampled. The answer and the five other arms with the most
+    samples are named, and the rest are grey.
+
+    Parameters
+    ----------
+    result
+        From `select` or `estimate`, run with ``history=True``.
+    ax
+        Where to draw. By default, a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    _style.check_result(result, needs_history=True)
+    ax = _style.prepared(ax, RACE_HEIGHT)
+    spent = _spent(ax, result)
+    ax.set_ylabel(_style.mean_label(result, "sample mean"))
+    counts = np.array([point.counts for point in result.history])
+    means = np.array([point.means for point in result.history], dtype=float)
+    if not counts.any():
+        ax.set_yticks([])
+        _style.note(ax, "no samples")
+        return ax
+
+    last = (counts == counts[-1]).argmax(axis=0)
+    tracks = [np.column_stack([spent, means[:, arm]])[: end + 1] for arm, end in enumerate(last)]
+    ends = np.array([track[-1] for track in tracks])
+    order = _by_interest(result, counts[-1])
+    named, rest = order[: len(_LOOKS)], order[len(_LOOKS) :]
+
+    tolerance = _style.tolerance_of(result)
+    band = [tolerance.low, tolerance.high] if tolerance else []
+    # The first few samples of an arm swing widely, and are not what the eye should be given.
+    settled = means[len(means) // 2 :, named]
+    ax.set_ylim(_style.view([*means[-1], *settled.flat], band))
+    if tolerance is not None and tolerance.size:
+        edges = np.clip(band, *ax.get_ylim())
+        ax.axhspan(*edges, color=_style.BAND, zorder=0, label=tolerance.label)
+        ax.set_title(f"band: {tolerance.label}", loc="right", fontsize="small", **LITERAL)
+
+    if rest:
+        lines = [tracks[arm] for arm in rest[:: -(-len(rest) // _MOST_GREY_LINES)]]
+        ax.add_collection(LineCollection(lines, colors=_style.PALE, linewidths=0.5, zorder=1))
+        size = 2 if len(rest) > _MOST_GREY_LINES else 3.5
+        ax.plot(*ends[rest].T, "o", color=_style.GREY, markersize=size, mew=0, zorder=1.5)
+    labels = _labels(result, named)
+    for place, (arm, (colour, marker, dashes)) in enumerate(zip(named, _LOOKS, strict=False)):
+        ax.plot(
+            *tracks[arm].T,
+            color=colour,
+            linestyle=dashes,
+            linewidth=1.4 if place else 2.2,
+            marker=marker,
+            markevery=[-1],
+            zorder=3 - place / len(_LOOKS),
+            label=labels[place],
+        )
+    texts = [f"{label}  ({counts[-1, arm]:,})" for label, arm in zip(labels, named, strict=True)]
+    _name_lines(ax, ends[named], texts)
+    ax.set_title(_race_title(result, len(rest)), loc="left")
+    return ax
+
+
+def gap(result: Selection | Estimate, ax: Axes | None = None) -> Axes:
+    """Draw what could be promised at each moment, the `gap`, against the samples spent.
+
+    Parameters
+    ----------
+    result
+        From `select` or `estimate`, run with ``history=True``.
+    ax
+        Where to draw. By default, a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    _style.check_result(result, needs_history=True)
+    ax = _style.prepared(ax, GAP_HEIGHT)
+    spent = _spent(ax, result)
+    gaps = np.array([point.gap for point in result.history])
+    known = np.isfinite(gaps)
+    tolerance = _style.tolerance_of(result)
+    target = tolerance.size if tolerance else 0.0
+    ax.set_ylabel("gap")
+    reference = "best mean" if isinstance(result, Selection) else "mean"
+    ax.set_title(f"How far from the {reference} the answer can be", loc="left")
+    _scale_gaps(ax, np.append(gaps[known], [target] if target else []))
+
+    if known.any():
+        finite = np.where(known, gaps, np.nan)
+        ax.plot(spent, finite, ".-", color=_style.BLUE, markersize=4, clip_on=False, label="gap")
+    if not known.all():
+        ax.plot(
+            spent[~known],
+            np.ones((~known).sum()),
+            "^",
+            color=_style.GREY,
+            markersize=4,
+            transform=ax.get_xaxis_transform(),
+            clip_on=False,
+            label="no bound",
+        )
+    if tolerance is not None and target:
+        ax.axhline(target, color=_style.INK, linestyle="--", linewidth=1, label=tolerance.label)
+    legend = ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+    for text in legend.get_texts():
+        text.set(**LITERAL)
+    return ax
+
+
+def _spent(ax: Axes, result: Result) -> Ints:
+    spent = np.array([point.n_samples for point in result.history])
+    _style.samples_axis(ax, spent[0], spent[-1])
+    return spent
+
+
+def _by_interest(result: Result, counts: Ints) -> list[int]:
+    """The sampled arms: the answer, then the others from the most samples to the fewest."""
+    is_best = np.array([arm.state == "best" for arm in result.arms.values()])
+    return [int(arm) for arm in np.lexsort((-counts, ~is_best)) if counts[arm]]
+
+
+def _labels(result: Result, arms: list[int]) -> list[str]:
+    if isinstance(result, Estimate):
+        return ["mean"]
+    names: list[Hashable] = list(result.arms)
+    shown = [names[arm] for arm in arms]
+    return [
+        label + (", dropped" if result.arms[name].state == "dropped" else "")
+        for name, label in zip(shown, arm_labels(shown, names, lines=2), strict=True)
+    ]
+
+
+def _race_title(result: Result, n_unnamed: int) -> str:
+    if isinstance(result, Estimate):
+        return "The running mean"
+    return f"The race ({n_unnamed:,} more in grey)" if n_unnamed else "The race"
+
+
+def _name_lines(ax: Axes, ends: Floats, texts: list[str]) -> None:
+    """Write each text to the right of the axes, as near its line's end as the others allow."""
+    bottom, top = ax.get_ylim()
+    spacing = 0.12 if any("\n" in text for text in texts) else 0.07
+    heights = _spread((ends[:, 1] - bottom) / (top - bottom), spacing)
+    for place, (end, text, height) in enumerate(zip(ends, texts, heights, strict=True)):
+        colour = _LOOKS[place][0]
+        ax.hlines(end[1], end[0], ax.get_xlim()[1], color=colour, linewidth=0.5, alpha=0.5)
+        ax.annotate(
+            text,
+            (1, end[1]),
+            (1.04, height),
+            xycoords=ax.get_yaxis_transform(),
+            textcoords=ax.transAxes,
+            va="center",
+            fontsize="small",
+            fontweight="normal" if place else "bold",
+            arrowprops={"arrowstyle": "-", "color": colour, "relpos": (0, 0.5), "shrinkB": 0},
+            **LITERAL,
+        )
+
+
+def _spread(wanted: Floats, spacing: float) -> Floats:
+    """Heights within (0, 1), in the order of those `wanted` and at least `spacing` apart."""
+    order = np.argsort(wanted)
+    steps = spacing * np.arange(wanted.size)
+    slack = wanted[order] - steps
+    rising = (np.maximum.accumulate(slack) + np.minimum.accumulate(slack[::-1])[::-1]) / 2
+    heights = np.empty_like(wanted)
+    heights[order] = np.clip(rising, spacing / 2, 1 - spacing / 2 - steps[-1]) + steps
+    return heights
+
+
+def _scale_gaps(ax: Axes, values: Floats) -> None:
+    """A logarithmic axis, with room for zero if the gap gets there."""
+    positive = values[values > 0]
+    if not positive.size:
+        ax.set_ylim(-0.05, 1)
+        ax.set_yticks([0] if values.size else [])
+        return
+    least, most = positive.min(), positive.max()
+    if most < 10 * least:
+        ax.set_ylim(0, 1.1 * most)
+        return
+    if positive.size < values.size:
+        ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(least)), linscale=0.4)
+        ax.set_ylim(0, 1.5 * most)
+    else:
+        ax.set_yscale("log")
+        ax.set_ylim(least / 1.5, 1.5 * most)
+    ax.yaxis.set_major_formatter("{x:g}")
