@@ -1,0 +1,141 @@
+"""An interval around each arm's average, and where the samples already in sight will move it.
+
+A rule that checks after every sample looks `ahead`, finds the first step at which anything
+happens, and `advance`s that far. Blocks and single samples thus stop at the same index.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Generator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from relpac._types import Bools, Floats, Ints
+from relpac.confidence import RunningStats
+from relpac.goal import Goal
+from relpac.protocol import Board, Draw, Peek, Problem, Request
+
+__all__ = ["WINDOW", "Bands", "Intervals", "steps_until"]
+
+#: The most samples examined at once, so that the work stays in the processor's cache.
+WINDOW = 2**15
+
+#: ``f(arms, counts, variances or samples)``, on arrays with a row for each arm.
+PerSample = Callable[[Ints, Floats, Floats], Floats]
+
+
+class Intervals(NamedTuple):
+    """Averages and radii, with a row for each arm and perhaps a column for each step."""
+
+    means: Floats
+    radii: Floats
+
+    @property
+    def lower(self) -> Floats:
+        return self.means - self.radii
+
+    @property
+    def upper(self) -> Floats:
+        return self.means + self.radii
+
+    def of(self, arms: Ints | Bools) -> Intervals:
+        return Intervals(self.means[arms], self.radii[arms])
+
+    def contenders(self) -> Bools:
+        """The arms that no other interval lies wholly above."""
+        contending: Bools = self.upper >= self.lower.max(axis=0)
+        return contending
+
+    def certify(self, goal: Goal) -> Any:
+        """Whether the arm of highest lower end is within tolerance of every upper end."""
+        return self.lower.max(axis=0) >= goal.floor(self.upper.max(axis=0))
+
+
+def steps_until(events: Bools) -> int:
+    """The steps up to and including the first event; all of them if there is none."""
+    first = int(events.argmax())
+    return first + 1 if events[first] else events.size
+
+
+class Bands:
+    """The intervals of a run. They move ahead of the board until `commit` draws the samples.
+
+    Attributes
+    ----------
+    now, counts
+        Each arm's interval and number of samples.
+    """
+
+    def __init__(
+        self, problem: Problem, board: Board, radius: PerSample, transform: PerSample | None = None
+    ) -> None:
+        size = problem.n_arms
+        self.now = Intervals(np.zeros(size), np.full(size, np.inf))
+        self.counts: Ints = np.zeros(size, np.int64)
+        self._board, self._population = board, problem.population
+        self._radius, self._transform = radius, transform
+        self._stats = [RunningStats() for _ in range(size)]
+        # For each arm, a row of averages over a row of radii, for samples seen but not yet passed.
+        self._in_sight: list[Floats] = [np.empty((2, 0))] * size
+
+    @property
+    def room(self) -> float:
+        """Samples left in the budget."""
+        return self._board.remaining - int((self.counts - self._board.counts).sum())
+
+    def in_sight(self, arm: int) -> Intervals:
+        """The next intervals of one arm, as far as they are known without asking for samples."""
+        return Intervals(*self._in_sight[arm])
+
+    def ahead(self, arms: Ints) -> Generator[Request, Any, Intervals]:
+        """The intervals of `arms` after each of the next rounds. Advance by one at least."""
+        rounds = min(self.room / arms.size, math.ceil(WINDOW / arms.size))
+        # A round that the budget cannot pay for is asked for whole: it is cut, and ends the run.
+        unseen = [arm for arm in arms.tolist() if rounds < 1 or not self._in_sight[arm].size]
+        if unseen:
+            yield from self.commit()
+            self._look(unseen, (yield Peek(unseen, max(1, int(rounds)))))
+        paths = [self._in_sight[arm] for arm in arms.tolist()]
+        steps = int(min(rounds, *(path.shape[1] for path in paths)))
+        stacked = np.array([path[:, :steps] for path in paths])
+        return Intervals(stacked[:, 0], stacked[:, 1])
+
+    def advance(self, arms: Ints, steps: int | Ints) -> None:
+        """Pass that many of the samples in sight."""
+        self.counts[arms] += steps
+        for arm, step in zip(arms.tolist(), np.full(arms.size, steps).tolist(), strict=True):
+            if step:
+                path = self._in_sight[arm]
+                self.now.means[arm], self.now.radii[arm] = path[0, step - 1], path[1, step - 1]
+                self._in_sight[arm] = path[:, step:]
+
+    def draw(self, arms: Ints, n: int) -> Generator[Request, Any, None]:
+        """Use `n` samples of each of `arms`, for a rule that never looks ahead."""
+        self._look(arms.tolist(), (yield Draw(arms, n)))
+        self.advance(arms, n)
+
+    def commit(self) -> Generator[Request, Any, None]:
+        """Use the samples passed so far."""
+        owed = self.counts - self._board.counts
+        arms = np.flatnonzero(owed)
+        if arms.size:
+            yield Draw(arms, owed[arms])
+
+    def _look(self, arms: list[int], blocks: list[Floats]) -> None:
+        rows, samples = np.array(arms)[:, None], np.array(blocks)
+        counts = self.counts[rows] + np.arange(1.0, samples.shape[1] + 1)
+        if self._transform is not None:
+            samples = self._transform(rows, counts, samples)
+        paths = np.empty((len(arms), 2, samples.shape[1]))
+        for arm, block, path in zip(arms, samples, paths, strict=True):
+            stats = self._stats[arm]
+            if block.size > 1:
+                _, path[0], path[1] = stats.preview(block)
+            stats.add(block)
+            path[0, -1], path[1, -1] = stats.mean, stats.variance
+            self._in_sight[arm] = path
+        paths[:, 1] = self._radius(rows, counts, paths[:, 1])
+        if self._population is not None:
+            paths[:, 1][counts == self._population] = 0  # every instance is in: the mean is exact

@@ -1,0 +1,154 @@
+"""The two selectors of Billaud-Friess, Macherey, Nouy and Prieur (2020)."""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+from relpac import _checks
+from relpac._types import Bools, Floats
+from relpac.protocol import Board, Choice, Problem, Request, Selector
+from relpac.selectors._bands import Bands, Intervals, steps_until
+from relpac.selectors._precision import Precision, bernstein_bands, schedule_power
+
+__all__ = ["BFAdaptive", "BFNonadaptive"]
+
+# An interval that still holds 0 at this share of its bounds is taken to be chasing a zero mean.
+_NARROW = 0.001
+
+
+@attrs.frozen(kw_only=True)
+class BFNonadaptive(Selector):
+    """Estimate every mean to a relative precision, then take the highest estimate.
+
+    Source: Billaud-Friess, Macherey, Nouy and Prieur (2020), Algorithm 1.
+    Assumes: bounds, and a tolerance. Means near zero dominate the cost.
+    Guarantee: the chosen mean is within the tolerance of the best, at the stated confidence.
+    Departs from print: arms advance together, `atol` is honoured, and a beaten arm whose mean
+    cannot be told from 0 is given up instead of being sampled for ever.
+
+    Parameters
+    ----------
+    power
+        An arm's t-th check spends a share of the risk proportional to ``t**-power``.
+    relaxed
+        Aim at the precision ``rtol / (2 - rtol)``, and go on to ``rtol / (2 + rtol)`` only if the
+        best mean is not proved positive by then.
+    """
+
+    name: ClassVar[str] = "bf-nonadaptive"
+    supports_pairing: ClassVar[bool] = True
+    supports_population: ClassVar[bool] = True
+
+    power: float = attrs.field(default=2.0, validator=_checks.on_field(schedule_power))
+    relaxed: bool = attrs.field(default=False, validator=_checks.on_field(_checks.flag))
+
+    def check(self, problem: Problem) -> None:
+        self.require_bounds(problem)
+        if problem.goal.exact:
+            self.refuse("estimates each mean to a tolerance, so it needs rtol or atol")
+
+    def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
+        bands = bernstein_bands(problem, board, self.power)
+        precision = Precision.of(problem.goal, positive=self.relaxed)
+        best = yield from _estimate_all(problem, board, bands, precision)
+        if self.relaxed and bands.now.lower.max() <= 0:
+            best = yield from _estimate_all(problem, board, bands, Precision.of(problem.goal))
+        yield from bands.commit()
+        return Choice(best, certified=True)
+
+
+def _estimate_all(
+    problem: Problem, board: Board, bands: Bands, precision: Precision
+) -> Generator[Request, Any, int]:
+    """Sample each arm until it reaches `precision`. Returns the arm of highest estimate."""
+    low, high = problem.bounds()
+    narrow = _NARROW * (high - low) / 2
+    while True:
+        precise = precision.reached(bands.now)
+        bar = bands.now.lower[precise].max(initial=-np.inf)
+        board.open[:] = ~precise & ~_beaten_at_zero(bands.now, narrow, bar)
+        best = int(precision.estimates(bands.now, adaptive=False).argmax())
+        board.leader = best if bands.counts.any() else None
+        arms = np.flatnonzero(board.open)
+        if not arms.size:
+            return best
+        path = yield from bands.ahead(arms)
+        done = precision.reached(path) | _beaten_at_zero(path, narrow[arms, None], bar)
+        bands.advance(arms, steps_until(done.any(axis=0)))
+
+
+def _beaten_at_zero(intervals: Intervals, narrow: Floats, bar: float) -> Bools:
+    means, radii = intervals
+    stuck: Bools = (np.abs(means) <= radii) & (radii < narrow)
+    return stuck & (intervals.upper < bar) if stuck.any() else stuck
+
+
+@attrs.frozen(kw_only=True)
+class BFAdaptive(Selector):
+    """Sample only the arms that may be the best, until their means are known well enough.
+
+    Source: Billaud-Friess, Macherey, Nouy and Prieur (2020), Algorithm 2.
+    Assumes: bounds. With `rtol` alone, the best mean is not a tie at zero.
+    Guarantee: the chosen mean is within the tolerance of the best, at the stated confidence.
+    Departs from print: the estimate of equation 26 is mended, and `atol` is honoured.
+
+    Parameters
+    ----------
+    power
+        An arm's t-th check spends a share of the risk proportional to ``t**-power``.
+    batch
+        Samples of each active arm between checks.
+    relaxed
+        Accept the precision ``rtol / (2 - rtol)`` in place of ``rtol / (2 + rtol)`` while the
+        intervals prove that the best mean is positive.
+    """
+
+    name: ClassVar[str] = "bf-adaptive"
+    supports_pairing: ClassVar[bool] = True
+    supports_population: ClassVar[bool] = True
+
+    power: float = attrs.field(default=2.0, validator=_checks.on_field(schedule_power))
+    batch: int = attrs.field(default=1, validator=_checks.on_field(_checks.whole))
+    relaxed: bool = attrs.field(default=False, validator=_checks.on_field(_checks.flag))
+
+    def check(self, problem: Problem) -> None:
+        self.require_bounds(problem)
+
+    def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
+        bands = bernstein_bands(problem, board, self.power)
+        strict, loose = (
+            Precision.of(problem.goal),
+            Precision.of(problem.goal, positive=self.relaxed),
+        )
+        board.details["rounds"] = 0
+        while True:
+            active = np.flatnonzero(board.open)
+            if self.batch > 1:
+                yield from bands.draw(active, self.batch)
+                rounds = 1
+            else:
+                path = yield from bands.ahead(active)
+                rounds = steps_until(_changes(path, bands.now.of(~board.open), strict, loose))
+                bands.advance(active, rounds)
+            board.details["rounds"] += rounds
+            # Idle arms keep their intervals, and come back when the highest lower end falls.
+            board.open[:] = bands.now.contenders()
+            precision = loose if bands.now.lower.max() > 0 else strict
+            board.leader = precision.leader(bands.now, board.open)
+            if board.open.sum() == 1 or precision.reached(bands.now)[board.open].all():
+                yield from bands.commit()
+                return Choice(board.leader, certified=True)
+
+
+def _changes(path: Intervals, idle: Intervals, strict: Precision, loose: Precision) -> Bools:
+    """The rounds after which an arm leaves or re-enters, or all active arms are precise."""
+    bar = path.lower.max(axis=0)  # never an idle arm's: that would make it active
+    leaves = path.upper.min(axis=0) < bar
+    enters = idle.upper.max(initial=-np.inf) >= bar
+    precise = np.where(bar > 0, loose.reached(path), strict.reached(path)).all(axis=0)
+    changes: Bools = leaves | enters | precise
+    return changes
