@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from relpac._types import Floats, Ints
 from relpac.plot import _style
@@ -64,13 +66,12 @@ def race(result: Selection | Estimate, ax: Axes | None = None) -> Axes:
 
     tolerance = _style.tolerance_of(result)
     band = [tolerance.low, tolerance.high] if tolerance else []
-    # The first few samples of an arm swing widely, and are not what the eye should be given.
-    settled = means[len(means) // 2 :, named]
-    ax.set_ylim(_style.view([*means[-1], *settled.flat], band))
+    in_view = means[spent >= ax.get_xlim()[0]]
+    ax.set_ylim(_style.view(in_view[:, named].flat, [*band, *means[-1]]))
     if tolerance is not None and tolerance.size:
         edges = np.clip(band, *ax.get_ylim())
         ax.axhspan(*edges, color=_style.BAND, zorder=0, label=tolerance.label)
-        ax.set_title(f"band: {tolerance.label}", loc="right", fontsize="small", **LITERAL)
+        _style.legend(ax, loc="lower left", bbox_to_anchor=(1, 1), borderaxespad=0)
 
     if rest:
         lines = [tracks[arm] for arm in rest[:: -(-len(rest) // _MOST_GREY_LINES)]]
@@ -89,9 +90,11 @@ def race(result: Selection | Estimate, ax: Axes | None = None) -> Axes:
             zorder=3 - place / len(_LOOKS),
             label=labels[place],
         )
-    texts = [f"{label}  ({counts[-1, arm]:,})" for label, arm in zip(labels, named, strict=True)]
+    texts = [f"{label} (n={counts[-1, arm]:,})" for label, arm in zip(labels, named, strict=True)]
     _name_lines(ax, ends[named], texts)
-    ax.set_title(_race_title(result, len(rest)), loc="left")
+    bottom, top = ax.get_ylim()
+    n_hidden = int(((ends[rest, 1] < bottom) | (ends[rest, 1] > top)).sum())
+    ax.set_title(_race_title(result, len(rest), n_hidden), loc="left")
     return ax
 
 
@@ -123,11 +126,12 @@ def gap(result: Selection | Estimate, ax: Axes | None = None) -> Axes:
 
     if known.any():
         finite = np.where(known, gaps, np.nan)
-        ax.plot(spent, finite, ".-", color=_style.BLUE, markersize=4, clip_on=False, label="gap")
-    if not known.all():
+        ax.plot(spent, finite, ".-", color=_style.BLUE, markersize=4, label="gap")
+    unbounded = spent[~known & (spent >= ax.get_xlim()[0])]
+    if unbounded.size:
         ax.plot(
-            spent[~known],
-            np.ones((~known).sum()),
+            unbounded,
+            np.ones(unbounded.size),
             "^",
             color=_style.GREY,
             markersize=4,
@@ -137,15 +141,15 @@ def gap(result: Selection | Estimate, ax: Axes | None = None) -> Axes:
         )
     if tolerance is not None and target:
         ax.axhline(target, color=_style.INK, linestyle="--", linewidth=1, label=tolerance.label)
-    legend = ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
-    for text in legend.get_texts():
-        text.set(**LITERAL)
+    _style.legend(ax, loc="upper left", bbox_to_anchor=(1, 1))
     return ax
 
 
 def _spent(ax: Axes, result: Result) -> Ints:
     spent = np.array([point.n_samples for point in result.history])
-    _style.samples_axis(ax, spent[0], spent[-1])
+    # On a logarithmic axis the first handful of samples would take half the width.
+    first = max(spent[0], min(10 * len(result.arms), spent[-1] // 10))
+    _style.samples_axis(ax, first, spent[-1])
     return spent
 
 
@@ -162,41 +166,52 @@ def _labels(result: Result, arms: list[int]) -> list[str]:
     shown = [names[arm] for arm in arms]
     return [
         label + (", dropped" if result.arms[name].state == "dropped" else "")
-        for name, label in zip(shown, arm_labels(shown, names, lines=2), strict=True)
+        for name, label in zip(shown, arm_labels(shown, names), strict=True)
     ]
 
 
-def _race_title(result: Result, n_unnamed: int) -> str:
+def _race_title(result: Result, n_unnamed: int, n_hidden: int) -> str:
     if isinstance(result, Estimate):
         return "The running mean"
-    return f"The race ({n_unnamed:,} more in grey)" if n_unnamed else "The race"
+    title = f"The race of {len(result.arms):,} arms" if n_unnamed else "The race"
+    return f"{title} ({n_hidden:,} end out of view)" if n_hidden else title
 
 
 def _name_lines(ax: Axes, ends: Floats, texts: list[str]) -> None:
     """Write each text to the right of the axes, as near its line's end as the others allow."""
     bottom, top = ax.get_ylim()
-    spacing = 0.12 if any("\n" in text for text in texts) else 0.07
-    heights = _spread((ends[:, 1] - bottom) / (top - bottom), spacing)
+    wrapped = any("\n" in text for text in texts)
+    wanted = (ends[:, 1] - bottom) / (top - bottom)
+    heights = _spread(wanted, 0.12 if wrapped else 0.07)
     for place, (end, text, height) in enumerate(zip(ends, texts, heights, strict=True)):
-        colour = _LOOKS[place][0]
-        ax.hlines(end[1], end[0], ax.get_xlim()[1], color=colour, linewidth=0.5, alpha=0.5)
+        colour, marker, _ = _LOOKS[place]
+        guide: dict[str, Any] = {"color": colour, "linewidth": 0.5}
+        ax.hlines(end[1], end[0], ax.get_xlim()[1], **guide)
+        ax.plot(
+            [1, 1.04],
+            [wanted[place], height],
+            marker=marker,
+            markevery=[1],
+            transform=ax.transAxes,
+            clip_on=False,
+            **guide,
+        )
         ax.annotate(
             text,
-            (1, end[1]),
             (1.04, height),
-            xycoords=ax.get_yaxis_transform(),
-            textcoords=ax.transAxes,
+            (7, 0),
+            xycoords=ax.transAxes,
+            textcoords="offset points",
             va="center",
-            fontsize="small",
+            fontsize="x-small" if wrapped else "small",
             fontweight="normal" if place else "bold",
-            arrowprops={"arrowstyle": "-", "color": colour, "relpos": (0, 0.5), "shrinkB": 0},
             **LITERAL,
         )
 
 
 def _spread(wanted: Floats, spacing: float) -> Floats:
     """Heights within (0, 1), in the order of those `wanted` and at least `spacing` apart."""
-    order = np.argsort(wanted)
+    order = wanted.size - 1 - np.argsort(wanted[::-1], kind="stable")
     steps = spacing * np.arange(wanted.size)
     slack = wanted[order] - steps
     rising = (np.maximum.accumulate(slack) + np.minimum.accumulate(slack[::-1])[::-1]) / 2
@@ -213,13 +228,16 @@ def _scale_gaps(ax: Axes, values: Floats) -> None:
         ax.set_yticks([0] if values.size else [])
         return
     least, most = positive.min(), positive.max()
-    if most < 10 * least:
-        ax.set_ylim(0, 1.1 * most)
+    if most < 5 * least:
+        ax.set_ylim(-0.1 * most, 1.5 * most)
         return
     if positive.size < values.size:
-        ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(least)), linscale=0.4)
-        ax.set_ylim(0, 1.5 * most)
+        threshold = 10 ** np.floor(np.log10(least))
+        ax.set_yscale("symlog", linthresh=threshold, linscale=0.4)
+        ax.set_ylim(-0.3 * threshold, 1.5 * most)
     else:
         ax.set_yscale("log")
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if most < 200 * least else (1,)))
+        ax.yaxis.set_minor_formatter(NullFormatter())
         ax.set_ylim(least / 1.5, 1.5 * most)
     ax.yaxis.set_major_formatter("{x:g}")

@@ -17,7 +17,7 @@ from relpac.result import ArmSummary, Estimate, Selection, State
 
 _MOST_NAMED, _NAMED_IN_A_CROWD = 24, 10
 # The arms beyond those named share this many rows' height, where more lines would only overlap.
-_CROWD_ROWS, _MOST_IN_CROWD = 8, 120
+_CROWD_ROWS, _MOST_IN_CROWD = 8, 60
 
 _MARKS: dict[State, dict[str, Any]] = {
     "best": {"color": _style.BLUE, "marker": "D", "markersize": 7, "linewidth": 2.5},
@@ -57,9 +57,10 @@ def intervals(result: Selection | Estimate, ax: Axes | None = None) -> Axes:
     """
     _style.check_result(result)
     ax = _style.prepared(ax, height_for(result))
+    crowd: list[_Row] = []
     if isinstance(result, Estimate):
         value = np.nan if result.value is None else result.value
-        named, crowd = [_Row(0, value, *result.interval, "best")], []
+        named = [_Row(0, value, *result.interval, "best")]
         _label_rows(ax, [(0, "estimate", f"{result.n_samples:,}")])
     else:
         named, crowd = _lay_out(ax, result)
@@ -97,7 +98,7 @@ def _lay_out(ax: Axes, result: Selection) -> tuple[list[_Row], list[_Row]]:
     ranked = result.ranking()
     size = len(ranked) if len(ranked) <= _MOST_NAMED else _NAMED_IN_A_CROWD
     arms = [result.arms[name] for name in ranked]
-    labels = arm_labels(ranked[:size], list(result.arms), lines=2)
+    labels = arm_labels(ranked[:size], list(result.arms))
     ticks: list[tuple[float, str, str]] = [
         (y, label, f"{arms[y].n_samples:,}") for y, label in enumerate(labels)
     ]
@@ -107,9 +108,11 @@ def _lay_out(ax: Axes, result: Selection) -> tuple[list[_Row], list[_Row]]:
         drawn = np.linspace(0, len(rest) - 1, min(len(rest), _MOST_IN_CROWD)).round().astype(int)
         heights = np.linspace(size, size + _CROWD_ROWS - 1, drawn.size)
         crowd = [_Row.of(y, rest[at]) for y, at in zip(heights, drawn, strict=True)]
-        label = f"{len(rest):,} more\n{sum(arm.state == 'open' for arm in rest):,} open"
+        label = f"{len(rest):,} more"
+        if n_open := sum(arm.state == "open" for arm in rest):
+            label += f"\n{n_open:,} open"
         if drawn.size < len(rest):
-            label += f"\n{drawn.size} drawn"
+            label += f"\n({drawn.size} drawn)"
         ticks.append((heights.mean(), label, f"{sum(arm.n_samples for arm in rest):,}\nin all"))
     _label_rows(ax, ticks)
     return [_Row.of(y, arm) for y, arm in enumerate(arms[:size])], crowd
@@ -118,8 +121,8 @@ def _lay_out(ax: Axes, result: Selection) -> tuple[list[_Row], list[_Row]]:
 def _label_rows(ax: Axes, ticks: Sequence[tuple[float, str, str]]) -> None:
     """Names on the left, sample counts on the right."""
     heights, labels, _ = zip(*ticks, strict=True)
-    size = "x-small" if any("\n" in label for label in labels[:_NAMED_IN_A_CROWD]) else "medium"
-    ax.set_yticks(heights, labels, fontsize=size, linespacing=1.0, **LITERAL)
+    size = "x-small" if max(map(len, labels)) > 36 else "medium"
+    ax.set_yticks(heights, labels, fontsize=size, **LITERAL)
     ax.tick_params(axis="y", length=0, pad=7)
     ax.spines["left"].set_visible(False)
     column: dict[str, Any] = {"xytext": (56, 0), "textcoords": "offset points", "ha": "right"}
@@ -129,14 +132,7 @@ def _label_rows(ax: Axes, ticks: Sequence[tuple[float, str, str]]) -> None:
 
 
 def _small(mark: dict[str, Any]) -> dict[str, Any]:
-    closed = mark["color"] == _style.GREY
-    return {
-        **mark,
-        "markersize": 1.5 if closed else 2.5,
-        "linewidth": 0.5,
-        "mfc": mark["color"],
-        "alpha": 0.6,
-    }
+    return {**mark, "markersize": 0.4 * mark["markersize"], "linewidth": 0.3 * mark["linewidth"]}
 
 
 def _draw(ax: Axes, rows: list[_Row], mark: dict[str, Any]) -> None:
@@ -152,7 +148,6 @@ def _draw(ax: Axes, rows: list[_Row], mark: dict[str, Any]) -> None:
         color=mark["color"],
         linewidth=mark["linewidth"],
         linestyle=mark.get("ls", "-"),
-        alpha=mark.get("alpha"),
     )
     points = {**mark, "ls": "none"}
     ax.plot(mean, y, **points)
@@ -166,21 +161,18 @@ def _annotate(ax: Axes, result: Result, keys: list[Artist]) -> None:
     level = f"{result.confidence * 100:.10g}%"
     what = f"mean, with {level} interval" + ("s" if len(result.arms) > 1 else "")
     ax.set_xlabel(_style.mean_label(result, what), **LITERAL)
-    ax.locator_params(axis="x", nbins=6)
+    ax.locator_params(axis="x", nbins=8)
     spent = f"{result.n_samples:,} sample{'' if result.n_samples == 1 else 's'}"
     verdict = "Certified" if result.certified else f"Not certified ({result.status})"
     ax.set_title(f"{verdict} after {spent}", loc="left", pad=22 if keys else None)
     if keys:
-        legend = ax.legend(
+        _style.legend(
+            ax,
             handles=keys,
             loc="lower left",
             bbox_to_anchor=(0, 1),
             ncols=len(keys),
-            frameon=False,
-            fontsize="small",
             borderaxespad=0,
             handletextpad=0.5,
             columnspacing=1.2,
         )
-        for text in legend.get_texts():
-            text.set(**LITERAL)

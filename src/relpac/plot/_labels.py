@@ -14,13 +14,19 @@ from relpac.names import Params, printable
 #: Text properties that keep a name such as $x$ from being typeset.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 
-_WIDTH = 30
+_WIDTH = 36
+# A grid's values tell its arms apart, so its keys are cut first.
+_KEY_LENGTHS = (_WIDTH, 9, 5)
 
 
-def arm_labels(shown: Sequence[Hashable], every: Sequence[Hashable], *, lines: int) -> list[str]:
-    """Labels of at most `lines` lines for the `shown` names, out of `every` name of a run."""
+def arm_labels(shown: Sequence[Hashable], every: Sequence[Hashable]) -> list[str]:
+    """Labels of one or two lines for the `shown` names, out of `every` name of a run."""
     shared = _shared_parameters(every)
-    labels = [_fit(_drawable(printable(_without(name, shared))), lines) for name in shown]
+    for key_length in _KEY_LENGTHS:
+        texts = [_drawable(printable(_text(name, shared, key_length))) for name in shown]
+        if all(len(_lines(text)) <= 2 for text in texts):
+            break
+    labels = [_fit(text) for text in texts]
     uses = Counter(labels)
     return [
         label if uses[label] == 1 else f"{label} #{every.index(name)}"
@@ -40,10 +46,15 @@ def _shared_parameters(names: Sequence[Hashable]) -> set[str]:
     }
 
 
-def _without(name: Hashable, keys: set[str]) -> Hashable:
+def _text(name: Hashable, omitted: set[str], key_length: int) -> str:
     if not isinstance(name, Params):
-        return name
-    return Params({key: name[key] for key in name if key not in keys}, name.labels)
+        return str(name)
+    return ", ".join(
+        f"{key if len(key) <= key_length else key[: key_length - 1] + '…'}="
+        f"{name.labels.get(key, name[key])}"
+        for key in name
+        if key not in omitted
+    )
 
 
 def _drawable(text: str) -> str:
@@ -60,13 +71,13 @@ def _drawable(text: str) -> str:
     )
 
 
-def _fit(text: str, lines: int) -> str:
-    if len(text) <= _WIDTH:
-        return text
-    wrapped = textwrap.wrap(text, _WIDTH, break_on_hyphens=False)
-    if len(wrapped) <= lines:
-        return "\n".join(wrapped)
+def _lines(text: str) -> list[str]:
+    return textwrap.wrap(text, _WIDTH, break_on_hyphens=False)
+
+
+def _fit(text: str) -> str:
+    lines = _lines(text)
+    if len(lines) <= 2:
+        return "\n".join(lines)
     # Long names tend to differ at their start or at their end.
-    if lines == 1:
-        return f"{text[: _WIDTH // 2 - 1]}…{text[-_WIDTH // 2 :]}"
-    return "\n".join([*wrapped[: lines - 1], f"…{text[1 - _WIDTH :]}"])
+    return f"{text[:_WIDTH]}\n…{text[max(_WIDTH, len(text) + 1 - _WIDTH) :]}"

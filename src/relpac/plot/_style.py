@@ -85,7 +85,7 @@ def samples_axis(ax: Axes, first: int, last: int) -> None:
     else:
         margin = max(0.02 * (last - first), 0.5)
         ax.set_xlim(first - margin, last + margin)
-        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+        ax.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5], integer=True, min_n_ticks=1))
     ax.xaxis.set_major_formatter(EngFormatter(sep="") if last >= 10**5 else "{x:,.0f}")
     ax.set_xlabel("samples spent")
 
@@ -108,6 +108,12 @@ def view(core: Iterable[float], extras: Iterable[float]) -> tuple[float, float]:
     # Matplotlib cannot place ticks in a range that is a few roundings wide.
     margin = max(margin, 1e-13 * max(-low, high))
     return low - margin, high + margin
+
+
+def legend(ax: Axes, **placement: Any) -> None:
+    """A quiet legend, whose per cent signs LaTeX may not touch."""
+    for text in ax.legend(frameon=False, fontsize="small", **placement).get_texts():
+        text.set(**LITERAL)
 
 
 def note(ax: Axes, text: str) -> None:
