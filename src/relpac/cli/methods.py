@@ -1,0 +1,34 @@
+"""``relpac methods``: the names that ``--method`` takes."""
+
+from __future__ import annotations
+
+import inspect
+
+import click
+
+from relpac import _methods
+from relpac.cli.output import write
+
+__all__ = ["methods"]
+
+
+@click.command(short_help="List the methods.")
+def methods() -> None:
+    """List the methods. The default, betting, suits nearly every race.
+
+    \b
+    Example:
+      relpac methods
+    """
+    page = click.HelpFormatter(max_width=120)
+    for title, family in (
+        ("Selectors, for relpac run --method", _methods.SELECTORS),
+        ("Estimators of one mean, for relpac.estimate in Python", _methods.ESTIMATORS),
+    ):
+        with page.section(title):
+            page.write_dl([(name, _summary(family[name])) for name in sorted(family)])
+    write(page.getvalue().rstrip())
+
+
+def _summary(method: type) -> str:
+    return (inspect.getdoc(method) or "").partition("\n")[0].replace("`", "")

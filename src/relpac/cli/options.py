@@ -1,0 +1,154 @@
+"""Groups of flags that several commands share. Each group arrives as one object."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import click
+
+from relpac.assumptions import Assumption, Bounded, Moment, Normal, SubGaussian
+from relpac.cli import values
+from relpac.cli.files.table import Layout
+from relpac.cli.messages import InputError
+from relpac.cli.output import Output
+from relpac.cli.wording import ASSUMPTIONS
+from relpac.goal import Goal
+
+__all__ = [
+    "Sectioned",
+    "assumption",
+    "flag",
+    "goal",
+    "layout",
+    "no_assumption",
+    "output",
+    "section",
+]
+
+Command = Callable[..., Any]
+Decorator = Callable[[Command], Command]
+
+
+class _Option(click.Option):
+    section = "Other"
+
+
+class Sectioned(click.Command):
+    """A command whose help lists its flags under headings."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {}
+        for option in self.get_params(ctx):
+            if isinstance(option, click.Option) and (record := option.get_help_record(ctx)):
+                sections.setdefault(getattr(option, "section", "Output"), []).append(record)
+        for title, records in sections.items():
+            with formatter.section(title):
+                formatter.write_dl(records)
+
+
+def flag(names: str, help: str, **settings: Any) -> _Option:
+    """An option from its synopsis: "--json" is a switch, "--bounds LOW HIGH" takes two values."""
+    words = names.split()
+    metavars = [word for word in words if word[0].isupper()]
+    if metavars:
+        settings |= {"metavar": " ".join(metavars), "nargs": len(metavars)}
+    else:
+        settings["is_flag"] = True
+    return _Option([word for word in words if word not in metavars], help=help, **settings)
+
+
+def section(title: str, *flags: _Option, into: tuple[str, Command] | None = None) -> Decorator:
+    """Add `flags` under a heading. With ``into=(name, build)`` they arrive as ``build(...)``."""
+    for each in flags:
+        each.section = title
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def bundled(**given: Any) -> Any:
+            if into is not None:
+                name, build = into
+                given[name] = build(**{str(each.name): given.pop(str(each.name)) for each in flags})
+            return command(**given)
+
+        # Click gathers a function's parameters here, last first.
+        gathered = [*getattr(command, "__click_params__", ()), *reversed(flags)]
+        vars(bundled)["__click_params__"] = gathered
+        return bundled
+
+    return decorate
+
+
+def _assumption(
+    bounds: tuple[float, float] | None,
+    normal: bool,
+    first_stage: int | None,
+    subgaussian: float | None,
+    moment: tuple[float, float] | None,
+) -> Assumption | None:
+    if first_stage is not None and not normal:
+        raise InputError("--first-stage is a setting of --normal. Add that, or leave it out.")
+    stated: list[Assumption] = []
+    if bounds is not None:
+        stated.append(Bounded(*bounds))
+    if normal:
+        stated.append(Normal() if first_stage is None else Normal(first_stage))
+    if subgaussian is not None:
+        stated.append(SubGaussian(subgaussian))
+    if moment is not None:
+        stated.append(Moment(*moment))
+    if len(stated) > 1:
+        raise InputError(f"Give only one assumption:\n{ASSUMPTIONS}")
+    return stated[0] if stated else None
+
+
+def no_assumption() -> InputError:
+    """The error that teaches the choices."""
+    return InputError(
+        "Say what is known of the scores: without that, no number of samples can bound a mean. "
+        f"Give one of these:\n{ASSUMPTIONS}"
+    )
+
+
+goal = section(
+    "Goal",
+    flag("--rtol R", "Relative tolerance, as 0.05 or 5%.", type=values.fraction, default=0.0),
+    flag("--atol A", "Absolute tolerance, in the scores' units.", type=float, default=0.0),
+    flag(
+        "--confidence C",
+        "Probability that the promise holds.  [default: 95%]",
+        type=values.fraction,
+        default=attrs.fields(Goal).confidence.default,
+    ),
+    into=("goal", Goal),
+)
+
+assumption = section(
+    "Assumption (give one)",
+    flag("--bounds LOW HIGH", "Every score lies between LOW and HIGH.", type=float),
+    flag("--normal", "Scores are Gaussian."),
+    flag("--first-stage N", "Samples that --normal starts each with.", type=values.count),
+    flag("--subgaussian SIGMA", "Tails are no heavier than this Gaussian's.", type=float),
+    flag("--moment ORDER BOUND", "E|X|^ORDER <= BOUND, for heavy tails.", type=float),
+    into=("assume", _assumption),
+)
+
+layout = section(
+    "Reading files (worked out unless given)",
+    flag("--encoding NAME", "Such as cp1251.", type=values.encoding),
+    flag("--separator CHAR", "One character, tab or space.", type=values.separator),
+    flag("--decimal MARK", "point or comma.", type=click.Choice(["point", "comma"])),
+    flag("--sheet NAME", "The sheet of an xlsx file."),
+    flag("--header-line N", "The line that names the columns; 0 for none.", type=values.line),
+    flag("--last-line N", "The last line of data.", type=values.line),
+    into=("layout", Layout),
+)
+
+output = section(
+    "Output",
+    flag("--json as_json", "Print the result as JSON, and nothing else, on stdout."),
+    flag("--plot FILE", "Draw the result, as .png, .svg or .pdf."),
+    into=("output", Output),
+)

@@ -1,0 +1,63 @@
+"""Showing a result: as text or JSON on stdout, as a picture, and as the exit status."""
+
+from __future__ import annotations
+
+import json
+import os
+import sys
+from pathlib import Path
+
+import attrs
+
+from relpac.cli.messages import InputError, note
+from relpac.result import Estimate, Selection
+
+__all__ = ["CERTIFIED", "INTERRUPTED", "UNCERTIFIED", "Output", "write"]
+
+CERTIFIED, UNCERTIFIED, INTERRUPTED = 0, 3, 130
+
+
+@attrs.frozen(kw_only=True)
+class Output:
+    """Where a result goes. The picture's path is checked now, before any sample is paid for."""
+
+    as_json: bool
+    plot: str | None
+
+    def __attrs_post_init__(self) -> None:
+        if self.plot is None:
+            return
+        from relpac.plot import _format_of
+
+        _format_of(self.plot)
+        path = Path(self.plot)
+        try:
+            existed = os.path.lexists(path)
+            path.open("ab").close()
+            if not existed:
+                path.unlink()
+        except OSError as error:
+            raise InputError(f"Cannot write --plot {self.plot}: {error.strerror}.") from None
+
+    def show(self, result: Selection | Estimate) -> int:
+        """Print `result`, then draw it. Returns the exit status."""
+        write(json.dumps(result.to_dict(), allow_nan=False) if self.as_json else str(result))
+        if self.plot is not None:
+            from relpac.plot import save
+
+            try:
+                save(result, self.plot)
+            except Exception as error:  # the result was paid for, and its status stands
+                note(f"could not draw {self.plot}: {error}", label="Warning")
+        return CERTIFIED if result.certified else UNCERTIFIED
+
+
+def write(text: str) -> None:
+    """Print on stdout. A reader that has gone, such as `head`, is no error."""
+    try:
+        print(text, flush=True)
+    except OSError as error:
+        # Python flushes stdout once more as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):
+            raise InputError(f"Cannot write to stdout: {error.strerror}.\n{text}") from None

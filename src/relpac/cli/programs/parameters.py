@@ -1,0 +1,136 @@
+"""The values of the placeholders, from ``--param`` and ``--candidates``. They stay text."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
+
+from relpac.cli import limits
+from relpac.cli.files.header import folded
+from relpac.cli.files.notation import WRITTEN, to_plain
+from relpac.cli.files.table import Layout, Table, read_table
+from relpac.cli.messages import InputError, listed, nearest, note, quoted
+from relpac.cli.scores.ids import is_id_name
+
+__all__ = ["Setting", "parse_params", "read_settings"]
+
+_UNESCAPED_COMMA = re.compile(r"(?<!\\),")
+_SPREADSHEET_ERROR = re.compile(r"#(?:[A-Z/0]+[!?]|N/A)")
+
+
+class Setting(NamedTuple):
+    """A row of a candidates file, with what its `name` column calls it."""
+
+    values: dict[str, str]
+    label: str | None = None
+
+
+def parse_params(params: Iterable[str]) -> dict[str, list[str]]:
+    """The values of each ``--param NAME=A,B,C``. A name given again adds to its values."""
+    lists: dict[str, list[str]] = {}
+    for param in params:
+        name, _, text = param.partition("=")
+        if not name or not text:
+            raise InputError(
+                f"--param takes NAME=VALUES, such as alpha=0.1,0.5, not {quoted(param)}."
+            )
+        values = (value.replace("\\,", ",") for value in _UNESCAPED_COMMA.split(text))
+        lists.setdefault(name, []).extend(values)
+    for name, each in lists.items():
+        value, count = Counter(each).most_common(1)[0]
+        if count > 1:
+            raise InputError(f"--param {name} lists {quoted(value)} twice. Remove one.")
+    return lists
+
+
+def read_settings(
+    path: str, layout: Layout, wanted: Collection[str], ignore: Iterable[str]
+) -> list[Setting]:
+    """The rows of a file that has a column for each `wanted` placeholder."""
+    table = read_table(path, layout, wanted)
+    limits.check_candidates(len(table), table.rows.source)
+    positions = {name: _position(table, name) for name in wanted}
+    spare = set(range(len(table.names))) - set(positions.values())
+    spare -= {table.find(name, "--ignore") for name in ignore}
+    label_at = next((at for at in sorted(spare) if folded(table.names[at]) == "name"), None)
+    for at in sorted(spare - {label_at}):
+        _leave_out(table, at)
+    columns = [_values(table, at) for at in positions.values()]
+    rows = list(zip(*columns, strict=True))
+    _refuse_repeats(table, rows, "the same values")
+    settings = [Setting(dict(zip(positions, row, strict=True))) for row in rows]
+    if label_at is None:
+        return settings
+    labels = _filled(table, label_at)
+    _refuse_repeats(table, labels, "the same name")
+    return [each._replace(label=label) for each, label in zip(settings, labels, strict=True)]
+
+
+def _position(table: Table, name: str) -> int:
+    found = table.matches(name) or table.matches(name.replace("_", " "))
+    if len(found) > 1:
+        raise table.named_twice(*found[:2])
+    if not found:
+        raise InputError(
+            f"{table.place(None)}: no column fills {{{name}}}.{nearest(name, table.names)} The "
+            f"columns are {listed(filter(None, table.names))}. "
+            f"For plain braces write {{{{{name}}}}}."
+        )
+    return found[0]
+
+
+def _leave_out(table: Table, at: int) -> None:
+    name = table.names[at]
+    if not any(table.column(at)):
+        return
+    if (name or at) and not (is_id_name(name) and folded(name).endswith(("id", "#", "index"))):
+        raise InputError(
+            f"{table.place(None, at)}: no command uses this column. Add its placeholder, or leave "
+            f"it out with --ignore {quoted(name) if name else at + 1}."
+        )
+    note(f"{table.rows.source}: left out {table.label(at)} (an id).")
+
+
+def _filled(table: Table, at: int) -> list[str]:
+    cells = table.column(at)
+    for row, cell in enumerate(cells):
+        if not cell or _SPREADSHEET_ERROR.fullmatch(cell):
+            found = f"{quoted(cell)} is a spreadsheet error" if cell else "the cell is empty"
+            raise InputError(
+                f"{table.place(row, at)}: {found}. Give a value, or end the table above it with "
+                "--last-line."
+            )
+    return cells
+
+
+def _values(table: Table, at: int) -> list[str]:
+    """A column as typed. Only --decimal comma changes it, as few programs can read 0,5."""
+    cells = _filled(table, at)
+    with_comma = [cell for cell in cells if "," in cell and WRITTEN["comma"].fullmatch(cell)]
+    if not with_comma or table.layout.decimal == "point":
+        return cells
+    if table.layout.decimal == "comma":
+        return [_with_point(cell) if WRITTEN["comma"].fullmatch(cell) else cell for cell in cells]
+    if table.rows.separator in (",", None) and not any(c.startswith("0,") for c in with_comma):
+        return cells
+    first = with_comma[0]
+    raise InputError(
+        f"{table.place(cells.index(first), at)}: {quoted(first)} could be a number or a list. Add "
+        f"--decimal comma to pass it as {_with_point(first)}, or --decimal point to pass it "
+        "as typed."
+    )
+
+
+def _with_point(number: str) -> str:
+    return number if number.isalpha() else to_plain(number, "comma") + "%" * number.endswith("%")
+
+
+def _refuse_repeats(table: Table, rows: Iterable[object], what: str) -> None:
+    seen: dict[object, int] = {}
+    for at, row in enumerate(rows):
+        if (first := seen.setdefault(row, at)) != at:
+            raise InputError(
+                f"{table.place(at)}: {what} as line {table.rows.lines[first]}. Change one."
+            )

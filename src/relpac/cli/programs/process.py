@@ -1,0 +1,175 @@
+"""Running one command to its end, and ending it with its children when it must stop."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import os
+import shlex
+import signal
+import subprocess
+import tempfile
+import threading
+import time
+from collections.abc import Sequence
+from typing import IO
+
+import attrs
+
+from relpac.cli import limits
+
+__all__ = ["Cancelled", "Launcher", "Outcome"]
+
+_POLL_SECONDS = 0.02
+# Between asking a command to end and forcing it.
+_GRACE_SECONDS = 1.0
+_LINES_SHOWN = 10
+_CHARACTERS_SHOWN = 2000
+
+
+class Cancelled(BaseException):
+    """The race is over. No Exception, so that the sample does not count as failed."""
+
+
+@attrs.frozen(kw_only=True)
+class Outcome:
+    """How a command ended. `cut_short` says why, if relpac ended it or could not start it."""
+
+    arguments: Sequence[str]
+    directory: str
+    status: int | None = None
+    seconds: float = 0.0
+    stdout: str = ""
+    stderr: str = ""
+    cut_short: str | None = None
+
+    def report(self) -> str:
+        """What is needed to run the command again by hand, and the end of its output."""
+        fields = {
+            "command": shlex.join(self.arguments),
+            "directory": self.directory,
+            "status": _status_text(self.status),
+            "stdout": _ending(self.stdout),
+            "stderr": _ending(self.stderr),
+        }
+        return "\n".join(
+            f"  {name + ':':<11}" + text.replace("\n", "\n" + " " * 13)
+            for name, text in fields.items()
+        )
+
+
+@attrs.define
+class Launcher:
+    """Runs commands until `cancel`. Call `run` off the main thread, where no signal lands."""
+
+    timeout: float | None = None
+    #: False discards stdout, for a command that is only timed.
+    keep_stdout: bool = True
+    _directory: str = attrs.field(factory=os.getcwd, init=False)
+    _cancelled: threading.Event = attrs.field(factory=threading.Event, init=False)
+
+    def cancel(self) -> None:
+        """End the commands that are running, and start no more."""
+        self._cancelled.set()
+
+    def run(self, arguments: Sequence[str]) -> Outcome:
+        if self._cancelled.is_set():
+            raise Cancelled
+        outcome = Outcome(arguments=arguments, directory=self._directory)
+        try:
+            # Files, unlike pipes, cannot block the command, nor be held open against us.
+            with tempfile.TemporaryFile("a+b") as out, tempfile.TemporaryFile("a+b") as err:
+                outcome = self._run(outcome, out, err)
+        except OSError as error:
+            return attrs.evolve(outcome, cut_short=f"could not be started ({error.strerror})")
+        if self._cancelled.is_set():
+            raise Cancelled
+        return outcome
+
+    def _run(self, outcome: Outcome, out: IO[bytes], err: IO[bytes]) -> Outcome:
+        start = time.perf_counter()
+        process = subprocess.Popen(
+            outcome.arguments,
+            stdin=subprocess.DEVNULL,
+            stdout=out if self.keep_stdout else subprocess.DEVNULL,
+            stderr=err,
+            start_new_session=True,
+        )
+        ended, reasons = threading.Event(), list[str]()
+
+        def watch() -> None:
+            deadline = start + (self.timeout or math.inf)
+            while not ended.wait(min(_POLL_SECONDS, deadline - time.perf_counter())):
+                late = time.perf_counter() >= deadline
+                if late:
+                    reasons.append(f"ran past --sample-timeout ({self.timeout:g} s)")
+                if late or _flooded(out, err) or self._cancelled.is_set():
+                    _end_tree(process, ended)
+                    return
+
+        watcher = threading.Thread(target=watch)
+        try:
+            watcher.start()
+            # A wait with a timeout polls, which would blur the time measured.
+            status = process.wait()
+            seconds = time.perf_counter() - start
+        finally:
+            ended.set()
+            _signal_group(process, force=True)
+        watcher.join()
+        if _flooded(out, err):
+            reasons.append(f"printed more than the limit of {limits.OUTPUT_BYTES // limits.MB} MB")
+        return attrs.evolve(
+            outcome,
+            status=status,
+            seconds=seconds,
+            stdout=_tail(out),
+            stderr=_tail(err),
+            cut_short=reasons[0] if reasons else None,
+        )
+
+
+def _flooded(*files: IO[bytes]) -> bool:
+    return sum(os.fstat(file.fileno()).st_size for file in files) > limits.OUTPUT_BYTES
+
+
+def _end_tree(process: subprocess.Popen[bytes], ended: threading.Event) -> None:
+    """Ask the command and its descendants to end, then force them."""
+    import psutil
+
+    family = []
+    with contextlib.suppress(psutil.Error):
+        # Those that left its process group are found through their parents.
+        family = psutil.Process(process.pid).children(recursive=True)
+    _signal_group(process, force=False)
+    ended.wait(_GRACE_SECONDS)
+    _signal_group(process, force=True)
+    for member in family:
+        with contextlib.suppress(psutil.Error):
+            member.kill()
+
+
+def _signal_group(process: subprocess.Popen[bytes], *, force: bool) -> None:
+    with contextlib.suppress(ProcessLookupError, PermissionError):
+        if os.name == "posix":
+            os.killpg(process.pid, signal.SIGKILL if force else signal.SIGTERM)
+        else:
+            process.kill()
+
+
+def _tail(file: IO[bytes]) -> str:
+    """The end of the output. A line that is cut begins with dots, so passes for no number."""
+    start = max(0, file.seek(0, os.SEEK_END) - limits.LINE_BYTES)
+    file.seek(start)
+    return "..." * bool(start) + file.read(limits.LINE_BYTES).decode("utf-8-sig", "replace")
+
+
+def _ending(output: str) -> str:
+    lines = output.rstrip()[-_CHARACTERS_SHOWN:].expandtabs().splitlines()
+    return "\n".join(lines[-_LINES_SHOWN:]) or "(nothing)"
+
+
+def _status_text(status: int | None) -> str:
+    if status is None:
+        return "not started"
+    return str(status) if status >= 0 else f"signal {-status} ({signal.strsignal(-status)})"

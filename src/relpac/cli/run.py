@@ -1,0 +1,198 @@
+"""``relpac run``: racing programs."""
+
+from __future__ import annotations
+
+import functools
+import sys
+from typing import Any
+
+import attrs
+import click
+
+from relpac import _methods
+from relpac.assumptions import Assumption, Bounded
+from relpac.cli import options, values
+from relpac.cli.bounds import first_outside
+from relpac.cli.files.table import Layout
+from relpac.cli.files.text import read_lines
+from relpac.cli.messages import InputError, note
+from relpac.cli.options import flag
+from relpac.cli.output import Output
+from relpac.cli.programs import irace, score
+from relpac.cli.programs.candidates import Candidates, check_candidates, from_templates
+from relpac.cli.programs.process import Launcher
+from relpac.cli.programs.race import race
+from relpac.cli.programs.sampling import Sampler, TargetRunner
+from relpac.goal import Goal
+
+__all__ = ["run"]
+
+
+@attrs.frozen(kw_only=True)
+class Programs:
+    """What to run, and how to score it."""
+
+    param: tuple[str, ...]
+    candidates: str | None
+    ignore: tuple[str, ...]
+    instances: str | None
+    irace: bool
+    key: str | None
+    measure: str
+    sample_timeout: float | None
+
+    @property
+    def timed(self) -> bool:
+        return self.measure == "time"
+
+    def __attrs_post_init__(self) -> None:
+        if self.timed + self.irace + (self.key is not None) > 1:
+            raise InputError("--key, --measure time and --irace each set the score. Give one.")
+        if self.ignore and (self.candidates is None or self.irace):
+            raise InputError("--ignore names a column of a --candidates table. Leave it out.")
+
+    def read_candidates(self, commands: tuple[str, ...], layout: Layout) -> Candidates:
+        if not self.irace:
+            return from_templates(
+                commands, params=self.param, file=self.candidates, layout=layout, ignore=self.ignore
+            )
+        if self.candidates is None or self.instances is None or self.param:
+            raise InputError(
+                "--irace needs --instances FILE and --candidates FILE, with one candidate's "
+                "switches on each line. It takes no --param."
+            )
+        return irace.from_switches(commands, self.candidates, layout.encoding)
+
+    def reader(self) -> score.Reader:
+        if self.key is not None:
+            return functools.partial(score.json_key, self.key)
+        return irace.cost if self.irace else score.wall_time if self.timed else score.last_number
+
+
+@click.command(cls=options.Sectioned, short_help="Race programs, or the settings of one.")
+@click.argument("commands", metavar="COMMAND...", nargs=-1, required=True)
+@options.section(
+    "Candidates and scores",
+    flag("-p --param NAME=A,B", "Values for {NAME}. Repeat for a grid.", multiple=True),
+    flag("--candidates FILE", "A table with a column for each {NAME}."),
+    flag("--ignore COLUMN", "Leave out this column of --candidates.", multiple=True),
+    flag("--instances FILE", "Values for {instance}, one on a line."),
+    flag("--irace", "COMMAND is an irace target runner, and --candidates has lines of switches."),
+    flag("--key KEY", "The last line is a JSON object with the score under KEY."),
+    flag(
+        "--measure WHAT",
+        "output (the default), or time: wall seconds, minimised.",
+        type=click.Choice(["output", "time"]),
+        default="output",
+    ),
+    flag("--sample-timeout TIME", "End a command after this long; it fails.", type=values.seconds),
+    into=("programs", Programs),
+)
+@options.goal
+@options.section("Goal", flag("--minimize --minimise", "The best mean is the lowest."))
+@options.assumption
+@options.section(
+    "The race",
+    flag("--method NAME", "See relpac methods.  [default: betting]", default="betting"),
+    flag("--paired", "Give all candidates the same seeds. --instances implies it."),
+    flag("--deterministic", "A score depends on the instance alone."),
+    flag("--max-samples N", "Stop after N samples in all.", type=values.count),
+    flag("--max-time TIME", "Stop after this long, as 90, 10m or 2h.", type=values.seconds),
+    flag("--rng --seed N", "The same seed gives the same race.", type=values.count),
+    flag(
+        "--on-error WHAT",
+        "After a failure: raise (the default), drop the candidate, or a penalty score.",
+        type=values.on_error,
+        default="raise",
+    ),
+    flag("--retries N", "Try a failed sample N more times.", type=values.count, default=0),
+    flag("-j --jobs N", "Commands at once; -1 is one a core.", type=values.jobs, default=1),
+    flag("--journal FILE", "Keep every sample here, and resume from it."),
+)
+@options.layout
+@options.output
+@options.section(
+    "Output",
+    flag("--history", "Include the race's checkpoints in --json."),
+    flag("--progress/--no-progress", "On stderr.  [default: on a terminal]", default=None),
+)
+def run(
+    commands: tuple[str, ...],
+    programs: Programs,
+    goal: Goal,
+    minimize: bool,
+    assume: Assumption | None,
+    jobs: int,
+    layout: Layout,
+    output: Output,
+    history: bool,
+    **arguments: Any,
+) -> None:
+    """Run commands until one is certified to have the best mean score, within the tolerance.
+
+    Each COMMAND is a program with its arguments, in quotes. No shell is involved. {seed} is a new
+    integer for each sample, {instance} a line of --instances, and any other {NAME} a parameter.
+    The score is the last line that the command prints on stdout.
+
+    \b
+    Examples:
+      relpac run 'solver --alpha {alpha} --seed {seed}' --param alpha=0.1,0.5,1 \\
+          --rtol 5% --bounds 0 1
+      relpac run 'solver -t {threads} {instance}' --candidates settings.csv \\
+          --instances files.txt --key cost --minimize --rtol 2% --normal --jobs 8
+      relpac run 'gzip -c big.txt' 'zstd -c big.txt' --measure time --rtol 5% --normal
+      relpac run ./target-runner --irace --candidates switches.txt \\
+          --instances instances.txt --rtol 1% --normal --journal race.db
+    """
+    method = _methods.find(arguments["method"], selecting=True)
+    if assume is None and method.needs_assumption:
+        raise options.no_assumption()
+    candidates = programs.read_candidates(commands, layout)
+    check_candidates(candidates, with_instances=programs.instances is not None)
+    if programs.instances is not None:
+        lines = read_lines(programs.instances, layout.encoding)
+        arguments["instances"] = list(enumerate(lines.values(), 1))
+    if arguments["deterministic"]:
+        _check_deterministic(programs, candidates)
+    if programs.timed and jobs > 1:
+        note("commands that run at once slow each other. For clean times, leave out --jobs.")
+    bounds = assume if isinstance(assume, Bounded) else None
+    sampler = _sampler(programs, bounds, arguments, may_drop=method.supports_dropping)
+    status = race(
+        candidates,
+        sampler,
+        output,
+        **attrs.asdict(goal),
+        minimize=minimize or programs.timed or programs.irace,
+        assume=assume,
+        n_jobs=jobs,
+        history=history or output.plot is not None,
+        **arguments,
+    )
+    sys.exit(status)
+
+
+def _check_deterministic(programs: Programs, candidates: Candidates) -> None:
+    seeded = not programs.irace and any("seed" in each.names for each in candidates.values())
+    if seeded or programs.timed:
+        raise InputError(
+            "--deterministic says that a score depends on the instance alone, which "
+            f"{'{seed}' if seeded else '--measure time'} contradicts. Leave one of them out."
+        )
+
+
+def _sampler(
+    programs: Programs, bounds: Bounded | None, arguments: dict[str, Any], *, may_drop: bool
+) -> Sampler:
+    """The sampler. A target runner's takes over the handling of failures from `arguments`."""
+    launcher = Launcher(timeout=programs.sample_timeout, keep_stdout=not programs.timed)
+    on_error, retries = arguments["on_error"], arguments["retries"]
+    if not programs.irace or not may_drop or on_error == "drop" or retries < 0:
+        return Sampler(launcher=launcher, read=programs.reader(), bounds=bounds)
+    penalty = None if on_error == "raise" else on_error
+    if penalty is not None and first_outside([penalty], bounds) is not None:
+        raise InputError(f"The penalty --on-error {penalty:g} is outside --bounds. Change either.")
+    arguments.update(on_error="drop", retries=0)
+    return TargetRunner(
+        launcher=launcher, read=programs.reader(), bounds=bounds, retries=retries, penalty=penalty
+    )

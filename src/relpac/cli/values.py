@@ -1,0 +1,91 @@
+"""The kinds of value that flags take."""
+
+from __future__ import annotations
+
+import math
+import re
+from decimal import Decimal, InvalidOperation
+
+from relpac.cli import limits
+
+__all__ = ["count", "encoding", "fraction", "jobs", "line", "on_error", "seconds", "separator"]
+
+_UNITS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+
+
+def _number(text: str, example: str) -> Decimal:
+    try:
+        if math.isfinite(number := Decimal(text)):
+            return number
+    except (InvalidOperation, ValueError):
+        pass
+    raise ValueError(f"give {example}.")
+
+
+def fraction(text: str | float) -> float:
+    """0.05 or 5%."""
+    text = str(text).strip()
+    number = _number(text.removesuffix("%"), f"a number such as 0.05 or 5%, not {text!r}")
+    return float(number / 100 if text.endswith("%") else number)
+
+
+def count(text: str) -> int:
+    """1000, 1_000 or 1e3."""
+    example = f"a whole number such as 1000 or 1e6, not {text!r}"
+    number = _number(text, example)
+    if number != int(number):
+        raise ValueError(f"give {example}.")
+    return int(number)
+
+
+def line(text: str) -> int:
+    """A line number."""
+    if not text.isdecimal():
+        raise ValueError(f"give a line number, not {text!r}.")
+    return int(text)
+
+
+def seconds(text: str) -> float:
+    """90, 90s, 1.5m or 2h."""
+    example = f"a time above zero, such as 90, 500ms, 10m or 2h, not {text!r}"
+    digits, unit = re.split(rf"\s*({'|'.join(_UNITS)}|)$", text, maxsplit=1)[:2]
+    number = float(_number(digits, example)) * _UNITS.get(unit, 1)
+    if number <= 0:
+        raise ValueError(f"give {example}.")
+    return number
+
+
+def jobs(text: str) -> int:
+    """A number of commands at once; -1 is one for each core."""
+    number = count(text)
+    if number == -1:
+        import loky
+
+        return int(loky.cpu_count())
+    if not 1 <= number <= limits.JOBS:
+        raise ValueError(f"give 1 to {limits.JOBS:,}, or -1 for all cores, not {text}.")
+    return number
+
+
+def on_error(text: str) -> str | float:
+    """raise, drop or a penalty."""
+    if text in ("raise", "drop"):
+        return text
+    return float(_number(text, f"raise, drop or a finite penalty score, not {text!r}"))
+
+
+def separator(text: str) -> str:
+    """One character, or the name of one that is awkward to type."""
+    mark = {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
+    if len(mark) != 1 or mark in '"\r\n':
+        raise ValueError(f"give one character, tab or space, not {text!r}.")
+    return mark
+
+
+def encoding(text: str) -> str:
+    """The name of a text encoding."""
+    try:
+        "a".encode(text)
+    except (LookupError, UnicodeError):
+        raise ValueError(f"give an encoding such as utf-8 or cp1251, not {text!r}.") from None
+    return text

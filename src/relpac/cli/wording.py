@@ -1,0 +1,52 @@
+"""The library's messages speak of Python arguments. Here they are made to speak of flags."""
+
+from __future__ import annotations
+
+import re
+
+__all__ = ["ASSUMPTIONS", "in_flags"]
+
+ASSUMPTIONS = """\
+  --bounds LOW HIGH     every score lies between LOW and HIGH (accuracies, 0/1 outcomes)
+  --normal              scores are Gaussian (averages from a simulation)
+  --subgaussian SIGMA   tails are no heavier than a Gaussian's with this sigma
+  --moment ORDER BOUND  E|X|^ORDER <= BOUND (heavy tails)"""
+
+_CLASS = r"(?:assume=)?(?:relpac\.)?"
+_FLAGS = {
+    r"bounds=\([^)]*\)": "--bounds LOW HIGH",
+    rf"{_CLASS}Normal\b(?:\(\))?": "--normal",
+    rf"{_CLASS}SubGaussian\b(?:\([^)]*\))?": "--subgaussian",
+    rf"{_CLASS}Moment\b(?:\([^)]*\))?": "--moment",
+    r"Bounded\b": "--bounds",
+    r"\(low, high\)": "LOW HIGH",
+    r"on_error='drop'": "--on-error drop",
+    r"paired=True": "--paired",
+    r"deterministic=True": "--deterministic",
+    r"minimize=True": "--minimize",
+    r"instances=|(?<=nor )instances\b": "--instances",
+    r"rng=": "--seed ",
+    r"rng\b": "--seed",
+    r"n_jobs\b": "--jobs",
+    r"select(?= has no method)": "relpac run",
+    r"It is a method of estimate": "It estimates one mean, in Python",
+    r"^confidence\b": "--confidence",
+    r"^retries\b": "--retries",
+    r"^sigma\b": "--subgaussian SIGMA",
+    r"^order\b": "--moment ORDER",
+    r"^bound\b": "--moment BOUND",
+}
+for _name in ("rtol", "atol", "max_samples", "max_time", "on_error", "first_stage"):
+    _FLAGS[f"{_name}="] = f"--{_name.replace('_', '-')} "
+    _FLAGS[rf"{_name}\b"] = f"--{_name.replace('_', '-')}"
+
+# Text in quotes is the user's own: it matches the last branch, and is left alone.
+_QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
+_BRANCHES = "|".join(f"({pattern})" for pattern in _FLAGS)
+_ARGUMENT = re.compile(rf"(?<![\w/.-])(?:{_BRANCHES}|{_QUOTED})")
+
+
+def in_flags(message: str) -> str:
+    """`message` with each argument of the API replaced by its flag."""
+    flags = list(_FLAGS.values())
+    return _ARGUMENT.sub(lambda m: flags[m.lastindex - 1] if m.lastindex else m[0], message)
