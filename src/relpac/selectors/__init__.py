@@ -2,5 +2,23 @@
 
 from relpac.selectors.betting import Betting
 from relpac.selectors.billaud_friess import BFAdaptive, BFNonadaptive
+from relpac.selectors.fixed_sample import FixedSample
+from relpac.selectors.large_deviations import LargeDeviations
+from relpac.selectors.median_elimination import MedianElimination
+from relpac.selectors.races import BernsteinRace, HoeffdingRace, SuccessiveElimination
+from relpac.selectors.successive_rejects import SuccessiveRejects
+from relpac.selectors.ucb import UCBV
 
-__all__ = ["BFAdaptive", "BFNonadaptive", "Betting"]
+__all__ = [
+    "UCBV",
+    "BFAdaptive",
+    "BFNonadaptive",
+    "BernsteinRace",
+    "Betting",
+    "FixedSample",
+    "HoeffdingRace",
+    "LargeDeviations",
+    "MedianElimination",
+    "SuccessiveElimination",
+    "SuccessiveRejects",
+]

@@ -53,10 +53,10 @@ class Intervals(NamedTuple):
         return self.lower.max(axis=0) >= goal.floor(self.upper.max(axis=0))
 
 
-def steps_until(events: Bools) -> int:
+def steps_until(events: Any) -> int:
     """The steps up to and including the first event; all of them if there is none."""
     first = int(events.argmax())
-    return first + 1 if events[first] else events.size
+    return first + 1 if events[first] else len(events)
 
 
 class Bands:

@@ -54,11 +54,17 @@ class Precision:
         narrow: Bools = radii <= np.maximum(self.relative * np.abs(means), self.absolute)
         return narrow
 
+    def decides(self, intervals: Intervals) -> Any:
+        """Whether one contender is left, or all of them are precise enough."""
+        contenders = intervals.contenders()
+        return (contenders.sum(axis=0) == 1) | (self.reached(intervals) | ~contenders).all(axis=0)
+
     def estimates(self, intervals: Intervals, *, adaptive: bool) -> Floats:
         """The averages, moved towards 0 to make their error relative to the true means."""
         means, radii = intervals
         moved = (radii <= self.relative * np.abs(means)) & (means != 0)
-        means, radii, estimates = means[moved], radii[moved], means.copy()
+        estimates: Floats = means.copy()
+        means, radii = means[moved], radii[moved]
         estimates[moved] -= radii * (radii / means if adaptive else self.relative * np.sign(means))
         return estimates
 

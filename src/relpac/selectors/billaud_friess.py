@@ -139,7 +139,7 @@ class BFAdaptive(Selector):
             board.open[:] = bands.now.contenders()
             precision = loose if bands.now.lower.max() > 0 else strict
             board.leader = precision.leader(bands.now, board.open)
-            if board.open.sum() == 1 or precision.reached(bands.now)[board.open].all():
+            if precision.decides(bands.now):
                 yield from bands.commit()
                 return Choice(board.leader, certified=True)
 
