@@ -1,0 +1,248 @@
+"""`RaceSearchCV`: a grid search that stops fitting a candidate once it cannot matter."""
+
+from __future__ import annotations
+
+import copy
+import math
+import numbers
+import time
+from collections.abc import Hashable, Mapping
+from typing import Any, NoReturn, Self
+
+import numpy as np
+from sklearn.base import clone, is_classifier
+from sklearn.metrics import check_scoring
+from sklearn.model_selection import GridSearchCV, ParameterGrid
+from sklearn.utils import get_tags, indexable
+
+from relpac import _checks
+from relpac.errors import ArgumentError, ArgumentTypeError
+from relpac.goal import Goal
+from relpac.names import Params
+from relpac.run.streams import seed_from
+from relpac.sklearn._driver import Search
+from relpac.sklearn._fitting import Task, fit_on
+from relpac.sklearn._report import cv_results, warn_of_doubts
+from relpac.sklearn._rows import indexed
+from relpac.sklearn._splits import splits_for
+
+__all__ = ["RaceSearchCV"]
+
+
+class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
+    """A `GridSearchCV` that races its candidates over shared random splits.
+
+    With probability at least `confidence`, the pick's mean score over random splits of the data
+    is within ``max(atol, rtol * abs(best mean))`` of the best candidate's, assuming that the
+    scores of a split are jointly normal. Every candidate is fitted on five splits at first.
+
+    Parameters
+    ----------
+    estimator, param_grid, n_jobs, return_train_score
+        As in `GridSearchCV`. The answer does not depend on `n_jobs`.
+    rtol, atol, confidence
+        The promise. A best score near 0 needs `atol`.
+    scoring
+        As in `GridSearchCV`. With several metrics, `refit` names the one to race.
+    cv
+        A number k (by default 5): each split holds out a random k-th of the rows, stratified for
+        a classifier, and whole `groups` if `fit` gets them. A splitter that shuffles or splits by
+        group: each split is drawn from it with a fresh seed. Fixed splits, such as a list or a
+        `TimeSeriesSplit`: every candidate is fitted on all of them, with a warning.
+    max_fits
+        The most fits to score, of all candidates together; by default 100 for each candidate.
+        A search that reaches it warns, and returns its leader uncertified.
+    refit
+        As in `GridSearchCV`. The promise does not cover the choice of a callable.
+    error_score
+        "raise" raises the error of a failed fit. A number stands for its score in `cv_results_`.
+        A candidate that fails, or whose score is not finite, leaves the race and never wins.
+    random_state
+        Seeds the splits, and during the race any `random_state` of a candidate that is None.
+        By default the seed of `cv`, if it has one.
+    verbose
+        Above 0, shows the progress of the race on stderr.
+
+    Attributes
+    ----------
+    selection_
+        The race's `relpac.Selection`, with `certified` and `gap`. Its arms are the candidates.
+    best_params_, best_index_, best_estimator_, scorer_, multimetric_, refit_time_
+        As in `GridSearchCV`.
+    best_score_
+        The winner's mean score over the splits that it ran.
+    cv_results_
+        As in `GridSearchCV`, with each candidate's number of splits under "n_splits", and NaN for
+        the others. The winner alone has rank 1.
+    n_splits_
+        The most splits that any candidate ran.
+    """
+
+    def __init__(
+        self,
+        estimator: Any,
+        param_grid: Any,
+        *,
+        rtol: float = 0.01,
+        atol: float = 0.0,
+        confidence: float = 0.95,
+        scoring: Any = None,
+        cv: Any = None,
+        max_fits: int | None = None,
+        n_jobs: int | None = None,
+        refit: Any = True,
+        error_score: float | str = np.nan,
+        random_state: Any = None,
+        return_train_score: bool = False,
+        verbose: int = 0,
+    ) -> None:
+        self.estimator = estimator
+        self.param_grid = param_grid
+        self.rtol = rtol
+        self.atol = atol
+        self.confidence = confidence
+        self.scoring = scoring
+        self.cv = cv
+        self.max_fits = max_fits
+        self.n_jobs = n_jobs
+        self.refit = refit
+        self.error_score = error_score
+        self.random_state = random_state
+        self.return_train_score = return_train_score
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
+        """Race the candidates, and refit the winner on all the data.
+
+        `params` go where `GridSearchCV` sends them: `groups` to the splits, and others, such as
+        `sample_weight`, to the estimator.
+        """
+        goal = Goal(rtol=self.rtol, atol=self.atol, confidence=self.confidence)
+        grid = list(ParameterGrid(self.param_grid))
+        candidates = self._candidates(grid)
+        max_fits, error_score = self._max_fits(len(grid)), self._error_score()
+        scorer, metric = self._scorer()
+        if y is None and get_tags(self).target_tags.required:
+            raise ArgumentError("The estimator requires y to be passed, but the target y is None.")
+        X, y = indexable(indexed(X), y)
+        # Inherited, because where sample_weight goes depends on the version of scikit-learn.
+        routed = self._get_routed_params_for_fit(params)
+        task = Task(
+            X=X,
+            y=y,
+            scorer=scorer,
+            metric=metric,
+            fit_params=dict(routed.estimator.fit),
+            score_params=dict(routed.scorer.score),
+            train_scores=_checks.flag("return_train_score", self.return_train_score),
+        )
+        classifier = is_classifier(self.estimator)
+        search = Search(
+            candidates,
+            task,
+            splits_for(self.cv, X, y, routed.splitter.split, classifier=classifier),
+            goal=goal,
+            max_fits=max_fits,
+            seed=self._seed(),
+            raise_errors=self.error_score == "raise",
+        )
+        selection, fits = search.run(self.n_jobs)
+        winner = list(candidates).index(selection.best)
+
+        for name in ("best_score_", "best_estimator_", "refit_time_", "feature_names_in_"):
+            if hasattr(self, name):  # from an earlier fit with other settings
+                delattr(self, name)
+        self.selection_ = selection
+        self.cv_results_ = cv_results(
+            grid, fits, winner=winner, metric=metric, error_score=error_score
+        )
+        self.n_splits_ = max(map(len, fits))
+        self.scorer_ = self._named_scorers() or scorer
+        self.multimetric_ = isinstance(self.scorer_, dict) or metric != "score"
+        if callable(self.refit):
+            self.best_index_ = range(len(grid))[self.refit(self.cv_results_)]
+        else:
+            self.best_index_ = winner
+            self.best_score_ = self.cv_results_[f"mean_test_{metric}"][winner]
+        self.best_params_ = grid[self.best_index_]
+        if self.refit:
+            self._refit(list(candidates.values())[self.best_index_], task)
+        warn_of_doubts(selection, fits, winner=winner)
+        return self
+
+    @property
+    def set_callbacks(self) -> NoReturn:
+        """Absent, since scikit-learn's callbacks would never be called."""
+        raise AttributeError("RaceSearchCV takes no callbacks. Set verbose=1 to see its progress.")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags = copy.copy(get_tags(self.estimator).target_tags)
+        tags.array_api_support = False
+        return tags
+
+    def _candidates(self, grid: list[dict[str, Any]]) -> dict[Hashable, Any]:
+        if not grid:
+            raise ArgumentError("param_grid is empty. Give one, such as {'C': [0.1, 1, 10]}.")
+        candidates: dict[Hashable, Any] = {}
+        for position, params in enumerate(grid):
+            name = Params(params)
+            # Equal values may be different settings: max_features=1 is not max_features=1.0.
+            if name in candidates:
+                name = Params({**params, "#": position})
+            candidates[name] = clone(self.estimator).set_params(**clone(params, safe=False))
+        return candidates
+
+    def _max_fits(self, n_candidates: int) -> int | None:
+        if self.max_fits is None:
+            return None
+        max_fits = _checks.whole("max_fits", self.max_fits)
+        if max_fits < n_candidates:
+            raise ArgumentError(
+                f"max_fits={max_fits} cannot fit each of {n_candidates} candidates once. It counts "
+                f"all candidates together, and a certificate takes {5 * n_candidates} or more."
+            )
+        return max_fits
+
+    def _error_score(self) -> float:
+        if isinstance(self.error_score, numbers.Real):
+            return float(self.error_score)
+        if self.error_score != "raise":
+            raise ArgumentError(
+                f"error_score must be 'raise' or a number, not {self.error_score!r}."
+            )
+        return math.nan
+
+    def _seed(self) -> int:
+        state = self.random_state
+        try:
+            return seed_from(getattr(self.cv, "random_state", None) if state is None else state)
+        except (ArgumentError, ArgumentTypeError) as error:
+            raise type(error)(str(error).replace("rng", "random_state", 1)) from None
+
+    def _scorer(self) -> tuple[Any, str]:
+        """A scorer, which may give several metrics, and the name of the one to race."""
+        scorer = check_scoring(self.estimator, self.scoring)
+        named = self._named_scorers()
+        if named and self.refit not in named:
+            raise ArgumentError(
+                f"A race needs one metric. Set refit to one of {list(named)}, not {self.refit!r}."
+            )
+        by_name = isinstance(self.refit, str) and (named or callable(self.scoring))
+        return scorer, self.refit if by_name else "score"
+
+    def _named_scorers(self) -> dict[str, Any]:
+        scoring = self.scoring
+        if isinstance(scoring, list | tuple | set):
+            scoring = {name: name for name in scoring}
+        if not isinstance(scoring, Mapping):
+            return {}
+        return {name: check_scoring(self.estimator, each) for name, each in scoring.items()}
+
+    def _refit(self, candidate: Any, task: Task) -> None:
+        start = time.perf_counter()
+        fit_on(candidate, task.X, task.y, task.fit_params)
+        self.refit_time_ = time.perf_counter() - start
+        self.best_estimator_ = candidate
+        if hasattr(candidate, "feature_names_in_"):
+            self.feature_names_in_ = candidate.feature_names_in_
