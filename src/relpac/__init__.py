@@ -14,6 +14,7 @@ from relpac.errors import (
     SampleError,
 )
 from relpac.result import ArmSummary, Checkpoint, Estimate, Selection
+from relpac.study import Study, Trial
 
 __version__ = "0.1.0"
 
@@ -32,7 +33,9 @@ __all__ = [
     "RelpacWarning",
     "SampleError",
     "Selection",
+    "Study",
     "SubGaussian",
+    "Trial",
     "confidence",
     "estimate",
     "estimators",

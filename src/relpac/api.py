@@ -1,23 +1,20 @@
-"""The two main calls: `select` and `estimate`."""
+"""The main calls: `select`, `estimate` and `load`."""
 
 from __future__ import annotations
 
-import math
 import os
-import time
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from relpac import _checks
 from relpac.arm import Arm
 from relpac.assumptions import Assumption
 from relpac.goal import Goal
 from relpac.protocol import Estimator, Selector
 from relpac.result import Estimate, Selection
-from relpac.run import session
-from relpac.run.engine import Run
-from relpac.run.observers import observe
+from relpac.run.inline import drive_inline
 from relpac.run.plan import OnError, Plan, make_plan
+from relpac.run.session import Session
+from relpac.run.workers import choose_workers
 
 
 def select(
@@ -77,9 +74,18 @@ def select(
         Limits on the samples of all arms together, and on this call's seconds.
     rng
         A seed or a NumPy Generator. The same seed gives the same answer.
+    n_jobs
+        Draw in this many processes; -1 is all cores. With `executor`, the number of samples to
+        keep in flight, by default its size. The answer is the same with any workers.
+    executor
+        A `concurrent.futures` executor or a Dask `Client`. It is left running.
+    journal
+        The path of a file that keeps every sample. The same call again goes on from there.
     on_error, retries
         A failed sample is tried again `retries` times with the same stream. Then "raise" raises
         `SampleError`, a number is used as its score, and "drop" removes its arm.
+    progress
+        Show how the run stands on stderr; by default only on a terminal or in a notebook.
     callback
         Called with the running result after each batch. Return True to stop.
     history
@@ -105,7 +111,17 @@ def select(
         on_error=on_error,
         retries=retries,
     )
-    result = _execute(plan, max_time, callback, history, n_jobs, executor, journal)
+    result = _execute(
+        plan,
+        n_jobs,
+        executor,
+        seeded=rng is not None,
+        max_time=max_time,
+        journal=journal,
+        progress=progress,
+        callback=callback,
+        history=history,
+    )
     assert isinstance(result, Selection)
     return result
 
@@ -155,22 +171,38 @@ def estimate(
         on_error=on_error,
         retries=retries,
     )
-    result = _execute(plan, max_time, callback, history, n_jobs, executor, journal)
+    result = _execute(
+        plan,
+        n_jobs,
+        executor,
+        seeded=rng is not None,
+        max_time=max_time,
+        journal=journal,
+        progress=progress,
+        callback=callback,
+        history=history,
+    )
     assert isinstance(result, Estimate)
     return result
 
 
-def _execute(
-    plan: Plan, max_time: float | None, callback: Any, history: bool, *drivers: Any
-) -> Selection | Estimate:
-    seconds = math.inf if max_time is None else _checks.positive("max_time", max_time)
-    deadline = time.monotonic() + seconds
-    run = Run(plan)
-    observe(run, callback=callback, history=history)
-    session.execute(run, deadline, *drivers)
-    return run.result()
-
-
 def load(journal: str | os.PathLike[str]) -> Selection | Estimate:
-    """The last summary stored in a journal, also while its run goes on. Runs nothing."""
-    return session.load(journal)
+    """The last summary stored in a journal, also while its run goes on.
+
+    It runs nothing and changes nothing. Raises `JournalError` if the file is not a sound journal.
+    """
+    from relpac.run.journal.stored import load_summary
+
+    return load_summary(journal)
+
+
+def _execute(plan: Plan, n_jobs: int | None, executor: Any, **options: Any) -> Selection | Estimate:
+    make_workers = choose_workers(n_jobs, executor)
+    with Session(plan, **options) as session:
+        if make_workers is None:
+            drive_inline(session)
+        else:
+            from relpac.run.pool import drive_pool
+
+            drive_pool(session, make_workers(session.run.plan))
+    return session.run.result()

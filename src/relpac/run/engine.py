@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Generator
-from typing import Any, Literal
+from typing import Any, Literal, TypeGuard
 
 import attrs
 import numpy as np
@@ -18,6 +18,7 @@ from relpac.confidence import evidence_for
 from relpac.errors import RelpacError, SampleError
 from relpac.protocol import Answer, Board, Choice, Draw, Peek, Request, cut_evenly
 from relpac.result import Estimate, Selection, Status
+from relpac.run.failure import Failure
 from relpac.run.plan import Plan
 from relpac.run.source import Cells
 from relpac.run.streams import method_rng
@@ -47,6 +48,10 @@ class Run:
     observers
         Called with the run after each `Draw` is served (the last too), so at points that depend
         on the seed alone.
+    faulty
+        The arms that have met a cell which cannot be read; more samples of them are of no use.
+    mid_step
+        True while the board and the method may disagree, as they do if Ctrl-C lands there.
     """
 
     def __init__(self, plan: Plan) -> None:
@@ -71,6 +76,8 @@ class Run:
         self.n_samples = self.n_drawn = 0
         self.value: float | None = None
         self.waiting: dict[int, int] = {}
+        self.faulty = np.zeros(size, bool)
+        self.mid_step = False
         self.observers: list[Callable[[Run], None]] = []
         self.summariser = Summariser(self)
         self._steps: Generator[Request, Any, Choice | Answer] = plan.method.run(problem, self.board)
@@ -92,6 +99,8 @@ class Run:
         column = self.columns[cells.arm]
         column.put(cells)
         self.n_drawn += cells.values.size
+        if column.fault is not None:
+            self.faulty[cells.arm] = True
         if cells.arm in self.waiting:
             if column.fault is not None:
                 self._review()
@@ -114,11 +123,31 @@ class Run:
         self.waiting = {}
         self._steps.close()
 
+    def sample_error(
+        self, arm: int, index: int, failure: Failure, preface: str = ""
+    ) -> SampleError:
+        """The error for one bad cell, with the run as it stands."""
+        name, seed = self.plan.names[arm], self.plan.seed
+        which = f"Arm {name!r}" if self.plan.selecting else "The sampler"
+        message = f"{preface}{which}, at sample {index} with seed {seed}, {failure.reason}"
+        error = SampleError(
+            message, arm=name, index=index, seed=seed, value=failure.value, result=self.result()
+        )
+        error.__cause__ = failure.cause
+        return error
+
     def _resume(self, reply: Any) -> None:
         try:
             request = self._steps.send(reply)
         except StopIteration as stop:
             self._finish(stop.value)
+        except SampleError as refusal:
+            # A method knows an arm by its position, and words its complaint as a Failure's reason.
+            if refusal.result is not None or not _is_one(arm := refusal.arm):
+                raise
+            self.stop("stopped")
+            failure = Failure(str(refusal), refusal.value)
+            raise self.sample_error(int(arm), refusal.index or 0, failure) from None
         else:
             self._demand = self._admit(request)
             self._review()
@@ -191,11 +220,12 @@ class Run:
             replies = self._peek(demand.arms, request.limit)
             self._resume(replies[0] if _is_one(request.arms) else replies)
             return
+        self.mid_step = True
         replies = list(map(self._use, demand.arms, demand.counts))
         if demand.failing is not None:
-            raise self._sample_error(demand.failing)
+            raise self._halt(demand.failing)
         if self.plan.problem.may_drop and self.board.dropped.all():
-            raise self._sample_error(demand.arms[-1], "Every arm failed and was dropped. ")
+            raise self._halt(demand.arms[-1], "Every arm failed and was dropped. ")
         if demand.ending == "budget":
             self.stop("budget")
         elif demand.ending == "exhausted":
@@ -203,6 +233,7 @@ class Run:
             self._finish(Choice(best, certified=True))
         else:
             self._resume(replies[0] if _is_one(request.arms) else replies)
+        self.mid_step = False
         for observe in self.observers:
             observe(self)
 
@@ -226,28 +257,17 @@ class Run:
             self.n_samples += count
         return values
 
-    def _sample_error(self, arm: int, preface: str = "") -> SampleError:
-        fault, name = self.columns[arm].fault, self.plan.names[arm]
+    def _halt(self, arm: int, preface: str = "") -> SampleError:
+        fault = self.columns[arm].fault
         assert fault is not None
         self.stop("stopped")
-        which = f"Arm {name!r}" if self.plan.selecting else "The sampler"
-        error = SampleError(
-            f"{preface}{which}, at sample {fault.row} with seed {self.plan.seed}, "
-            f"{fault.failure.reason}",
-            arm=name,
-            index=fault.row,
-            seed=self.plan.seed,
-            value=fault.failure.value,
-            result=self.result(),
-        )
-        error.__cause__ = fault.failure.cause
-        return error
+        return self.sample_error(arm, fault.row, fault.failure, preface)
 
     def _broken(self, complaint: str) -> RelpacError:
         return RelpacError(f"Method {self.plan.method.name!r} {complaint}.")
 
 
-def _is_one(value: Any) -> bool:
+def _is_one(value: Any) -> TypeGuard[int]:
     return isinstance(value, int | np.integer)
 
 

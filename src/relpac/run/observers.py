@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from relpac import _checks
 from relpac.assumptions import Assumption, Bounded, Moment, Normal, SubGaussian
-from relpac.errors import ArgumentTypeError, warn
+from relpac.errors import warn
 from relpac.run.engine import Run
 
 _NARROW = 0.001
@@ -18,14 +17,12 @@ _NARROW = 0.001
 
 def observe(run: Run, *, callback: Callable[[Any], Any] | None, history: bool) -> None:
     """Attach the warnings, and the history and callback if they are wanted."""
-    if callback is not None and not callable(callback):
-        raise ArgumentTypeError(f"callback must be a function of the result, not {callback!r}.")
     problem = run.plan.problem
     if problem.goal.rtol and not problem.goal.atol and problem.population is None:
         run.observers.append(_ZeroWatch())
     if isinstance(problem.assumptions[0], Normal):
         run.observers.append(_NormalityWatch(run))
-    if _checks.flag("history", history):
+    if history:
         run.summariser.history = []
         run.observers.append(_record)
     if callback is not None:

@@ -1,80 +1,167 @@
-"""One call of `select` or `estimate`, from its plan to its result."""
+"""A run with its clock, its journal and its progress line: what every driver works on."""
 
 from __future__ import annotations
 
 import contextlib
-import json
+import math
 import os
 import time
-from concurrent.futures import wait
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Self
 
-import numpy as np
+import attrs
 
-from relpac.errors import JournalError
-from relpac.result import Estimate, Selection
+from relpac import _checks
+from relpac.errors import ArgumentTypeError
 from relpac.run.engine import Run
-from relpac.run.inline import drive_inline
-from relpac.run.journal.stored import result_from
-from relpac.run.source import Cells, Source
+from relpac.run.observers import observe
+from relpac.run.pacing import Allowance
+from relpac.run.plan import Plan
+from relpac.run.progress import Progress, progress_for
+from relpac.run.source import Cells
+
+if TYPE_CHECKING:
+    from relpac.run.journal.store import Journal
+
+#: Samples are committed, and progress is looked at, this often at most.
+SLICE_SECONDS = 0.001
+#: A driver looks up from its work this often at least.
+TICK_SECONDS = 0.1
+# After Ctrl-C, a summary that takes longer than this is not worth the wait.
+_PROMPT_SECONDS = 0.5
 
 
-def execute(run: Run, deadline: float, n_jobs: int | None, executor: Any, journal: Any) -> None:
-    with contextlib.ExitStack() as stack:
-        if journal is not None:
-            import sqlite3
+class Session:
+    """A driver loops: `record` some of the cells that the run waits for, then `advance`.
 
-            db = stack.enter_context(contextlib.closing(sqlite3.connect(journal)))
-            db.execute("CREATE TABLE IF NOT EXISTS samples (arm, start, scores)")
-            db.execute("CREATE TABLE IF NOT EXISTS summary (result)")
-            for arm, start, scores in db.execute("SELECT * FROM samples").fetchall():
-                run.put(Cells(arm, start, np.frombuffer(scores)))
-            put = run.put
+    Unless `seeded`, an existing journal's seed replaces the plan's.
+    """
 
-            def keep(cells: Cells) -> None:
-                if cells.failure is None:
-                    row = cells.arm, cells.start, cells.values.tobytes()
-                    db.execute("INSERT INTO samples VALUES (?, ?, ?)", row)
-                put(cells)
+    def __init__(
+        self,
+        plan: Plan,
+        *,
+        seeded: bool,
+        max_time: float | None,
+        journal: str | os.PathLike[str] | None,
+        progress: bool | None,
+        callback: Callable[[Any], Any] | None,
+        history: bool,
+    ) -> None:
+        seconds = math.inf if max_time is None else _checks.positive("max_time", max_time)
+        progress = None if progress is None else _checks.flag("progress", progress)
+        history = _checks.flag("history", history)
+        if callback is not None and not callable(callback):
+            raise ArgumentTypeError(f"callback must be a function of the result, not {callback!r}.")
+        self.deadline = time.monotonic() + seconds
+        self.journal: Journal | None = None
+        self.closed = False
+        self._process = os.getpid()
+        self._next_slice = -math.inf
+        self._allowance = Allowance()
+        self._progress: Progress | None = None
+        #: The counts in the last summary. None while replaying, which must not set it back.
+        self._summarised: tuple[int, int] | None = None
+        with contextlib.ExitStack() as undo:
+            if journal is not None:
+                from relpac.run.journal import store
 
-            def summarise() -> None:
-                db.execute("DELETE FROM summary")
-                db.execute("INSERT INTO summary VALUES (?)", [json.dumps(run.result().to_dict())])
-                db.commit()
+                self.journal = undo.enter_context(store.Journal(journal, plan, seeded=seeded))
+                plan = attrs.evolve(plan, seed=self.journal.seed)
+            self.run = Run(plan)
+            observe(self.run, callback=callback, history=history)
+            if self.journal is not None and not self.journal.has_summary:
+                self._summarise(self.journal)
+            self._progress = progress_for(self.run, progress)
+            undo.pop_all()
 
-            run.put = keep  # type: ignore[method-assign]
-            stack.callback(summarise)
-        source = Source(run.plan)
-        if executor is None and n_jobs in (None, 1):
-            return drive_inline(run, source, deadline)
-        if executor is None:
-            import loky
+    def __enter__(self) -> Self:
+        return self
 
-            executor = loky.ProcessPoolExecutor(None if n_jobs == -1 else n_jobs)
-            stack.callback(executor.shutdown, kill_workers=True)
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def missing_until(self, arm: int, wanted: int) -> int:
+        """Where drawing this arm should stop: at `wanted`, or where stored samples begin."""
+        if self.journal is None:
+            return wanted
+        return min(wanted, self.journal.next_stored(arm, self.run.columns[arm].filled))
+
+    def record(self, *arrivals: Cells) -> None:
+        """Take in new cells. Those that took a slice of time or more are committed at once."""
+        for cells in arrivals:
+            if self.journal is not None:
+                self.journal.add(cells)
+                self._summarised = self._summarised or (0, 0)
+            self.run.put(cells)
+        self._look_up()
+
+    def commit(self, *, durable: bool = False) -> None:
+        if self.journal is not None:
+            self.journal.commit(durable=durable)
+
+    def advance(self) -> None:
+        """Run the method until it ends, or waits for cells that the journal does not have."""
+        run = self.run
         while not run.done:
-            futures = []
-            for arm, end in run.waiting.items():
-                column, start = run.columns[arm], run.columns[arm].filled
-                while start < end:
-                    size = column.layout.end(start) - start
-                    futures.append(executor.submit(source.draw, arm, start, size))
-                    start += size
-            for future in wait(futures).done:
-                run.put(future.result())
-            run.advance()
-            if not run.done and time.monotonic() >= deadline:
+            run.advance(min(self.deadline, time.monotonic() + TICK_SECONDS))
+            recalled = self.journal is not None and self._recall(self.journal)
+            if not run.done and time.monotonic() >= self.deadline:
                 run.stop("timeout")
-    return None
+            self.report()
+            if run.waiting and not recalled:
+                return
 
+    def report(self) -> None:
+        """Bring the stored summary and the progress line up to date, as their cost allows."""
+        run = self.run
+        if (
+            self.journal is not None
+            and not run.done
+            and self._summarised not in (None, (run.n_samples, run.n_drawn))
+            and self._allowance.available
+            and time.monotonic() + self._allowance.last_cost < self.deadline
+        ):
+            self._summarise(self.journal)
+        if self._progress is not None:
+            self._progress.update()
 
-def load(journal: str | os.PathLike[str]) -> Selection | Estimate:
-    import sqlite3
+    def close(self) -> None:
+        """Store everything and free the journal. A run that has not ended is "stopped"."""
+        if self.closed or os.getpid() != self._process:  # a forked child owns none of this
+            return
+        self.closed, run, ended = True, self.run, self.run.done
+        if not ended:
+            run.stop("stopped")
+        with contextlib.ExitStack() as closing:
+            if self._progress is not None:
+                closing.callback(self._progress.close, refresh=ended)
+            if self.journal is not None:
+                closing.enter_context(self.journal).commit()
+                quick = not run.mid_step and self._allowance.last_cost < _PROMPT_SECONDS
+                if ended or (quick and self._summarised):
+                    self._summarise(self.journal)
+                else:
+                    self.journal.mark_stopped()
 
-    if not os.path.exists(journal):
-        raise JournalError(f"There is no journal at {journal}.")
-    try:
-        with contextlib.closing(sqlite3.connect(journal)) as db:
-            return result_from(json.loads(db.execute("SELECT * FROM summary").fetchone()[0]))
-    except sqlite3.Error as error:
-        raise JournalError(f"{journal} is not a journal: {error}") from None
+    def _look_up(self) -> None:
+        if time.monotonic() >= self._next_slice:
+            self.commit()
+            self._next_slice = time.monotonic() + SLICE_SECONDS
+            if self.run.waiting:  # otherwise `advance` is next, and has more to tell
+                self.report()
+
+    def _recall(self, journal: Journal) -> bool:
+        """Give the run what it waits for, and no more, so that memory stays flat."""
+        run, before = self.run, self.run.n_drawn
+        for arm in sorted(run.waiting.keys() & journal.spans.keys()):
+            if arm in run.waiting:
+                for cells in journal.recall(arm, run.columns[arm].filled, run.waiting[arm]):
+                    run.put(cells)
+        return run.n_drawn > before
+
+    def _summarise(self, journal: Journal) -> None:
+        journal.commit()  # a summary never speaks of samples that a crash could lose
+        with self._allowance.spending():
+            journal.store_summary(self.run.result())
+        self._summarised = self.run.n_samples, self.run.n_drawn

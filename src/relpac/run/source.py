@@ -14,16 +14,11 @@ import numpy as np
 
 from relpac._types import Floats
 from relpac.arm import KnownLaw
+from relpac.run.failure import Failure, not_finite, raised
 from relpac.run.plan import Plan
 from relpac.run.streams import Streams
 
-
-class Failure(NamedTuple):
-    """Why a call gave no usable number. `reason` follows the arm's name in a sentence."""
-
-    reason: str
-    value: Any = None
-    cause: BaseException | None = None
+_USUAL_TYPES = frozenset({float, bool, np.float64, np.bool_, np.float32, np.int64})
 
 
 class Cells(NamedTuple):
@@ -37,13 +32,17 @@ class Cells(NamedTuple):
 
 def as_number(value: Any) -> float | Failure:
     """One finite sample from whatever a scalar sampler returned."""
-    if isinstance(value, numbers.Real | np.bool_ | Decimal) or (
+    if value is np.ma.masked:
+        return not_finite(math.nan)
+    if isinstance(value, int | numbers.Real | np.bool_ | Decimal) or (
         getattr(value, "ndim", None) == 0 and _real_array(value) is not None
     ):
         try:
             number = float(value)
         except OverflowError:
             number = math.inf
+        except (TypeError, ValueError):  # a signalling NaN, or a timedelta
+            number = math.nan
         return number if math.isfinite(number) else not_finite(number)
     cure = "Return one real number"
     if value is None:
@@ -65,13 +64,6 @@ def as_block(value: Any, size: int) -> Floats | Failure:
     return block
 
 
-def not_finite(number: float) -> Failure:
-    return Failure(
-        f"returned {number}. Return a finite number, or set on_error to a penalty or 'drop'.",
-        number,
-    )
-
-
 def _real_array(value: Any) -> Floats | None:
     try:
         if np.ma.is_masked(value):
@@ -84,10 +76,6 @@ def _real_array(value: Any) -> Floats | None:
         return array.astype(float) if numeric else None
     except (TypeError, ValueError, OverflowError, RuntimeError):
         return None
-
-
-def _raised(error: Exception) -> Failure:
-    return Failure(f"raised {type(error).__name__}: {error}", None, error)
 
 
 class Source:
@@ -137,8 +125,8 @@ class Source:
         try:
             value = sampler(rng) if self._order is None else sampler(rng, self._order.one(index))
         except Exception as error:
-            return _raised(error)
-        if isinstance(value, float | bool | np.bool_) and math.isfinite(value):
+            return raised(error)
+        if type(value) in _USUAL_TYPES and math.isfinite(value):
             return float(value)
         return as_number(value)
 
@@ -164,5 +152,5 @@ class Source:
         try:
             value = sampler(rng, size if self._order is None else self._order.many(start, size))
         except Exception as error:
-            return _raised(error)
+            return raised(error)
         return as_block(value, size)

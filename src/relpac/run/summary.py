@@ -52,7 +52,7 @@ class Summariser:
         return Checkpoint(
             n_samples=run.n_samples,
             best=None if leader is None else run.plan.names[leader],
-            gap=self._gap(leader)(),
+            gap=self.gap(leader)(),
             counts=tuple(counts),
             means=tuple(mean if count else None for count, mean in zip(counts, means, strict=True)),
         )
@@ -78,7 +78,7 @@ class Summariser:
             "assumption": self._assumption,
             "details": dict(run.board.details),
             "history": history,
-            "gap": self._gap(leader),
+            "gap": self.gap(leader),
         }
         if plan.selecting:
             best = None if leader is None else plan.names[leader]
@@ -125,7 +125,8 @@ class Summariser:
         own = self._run.board.interval
         return self._freeze()[0][1] if own is None else known((float(own[0]), float(own[1])))
 
-    def _gap(self, leader: int | None) -> Lazy[float]:
+    def gap(self, leader: int | None) -> Lazy[float]:
+        """The result's `gap` as of now, computed when asked for."""
         board = self._run.board
         if not self._run.plan.selecting:
             value, interval = self._value(), self._estimate_interval()

@@ -9,13 +9,42 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relpac._types import Floats
+from relpac._types import Bools, Floats
 from relpac.assumptions import Assumption, Bounded
 from relpac.run.blocks import Layout
-from relpac.run.source import Cells, Failure, not_finite
+from relpac.run.failure import Failure, not_finite
+from relpac.run.source import Cells
 
 # Enough for float32 arithmetic, and far too little to move a mean.
 _ROUNDING = 2e-7
+
+
+class Limits(NamedTuple):
+    """The values that an arm may give: those within its bounds, or else any finite one."""
+
+    low: float = -sys.float_info.max
+    high: float = sys.float_info.max
+
+    @classmethod
+    def of(cls, assumption: Assumption | None) -> Limits:
+        return cls(assumption.low, assumption.high) if isinstance(assumption, Bounded) else cls()
+
+    def hold(self, values: Floats) -> bool:
+        """The quick test: every value is within the limits, with no allowance for rounding."""
+        least, most = (values[0], values[0]) if values.size == 1 else (values.min(), values.max())
+        return bool(self.low <= least and most <= self.high)
+
+    def outside(self, values: Floats) -> Bools:
+        """Which values are finite, and past the limits by more than rounding."""
+        low, high = self
+        slack = _ROUNDING * (high - low) + 4 * math.ulp(max(-low, high))
+        return np.isfinite(values) & ((values < low - slack) | (values > high + slack))
+
+    def unfit(self, values: Floats) -> Bools:
+        return ~np.isfinite(values) | self.outside(values)
+
+    def __str__(self) -> str:
+        return f"[{self.low:.15g}, {self.high:.15g}]"
 
 
 class Fault(NamedTuple):
@@ -46,9 +75,7 @@ class Column:
         self.used = self.filled = self.n_penalties = 0
         self.fault: Fault | None = None
         self._sign, self._penalty = sign, penalty
-        self._low, self._high = -sys.float_info.max, sys.float_info.max
-        if isinstance(assumption, Bounded):
-            self._low, self._high = assumption.low, assumption.high
+        self.limits = Limits.of(assumption)
         self._ready: deque[Floats] = deque()
         self._early: dict[int, Cells] = {}
         self._penalised: deque[int] = deque()
@@ -57,10 +84,6 @@ class Column:
     def readable(self) -> int:
         """The first index that cannot be read now."""
         return self.filled if self.fault is None else self.fault.row
-
-    def holds(self, start: int) -> bool:
-        """Whether the sample or block that begins at `start` has arrived."""
-        return start < self.filled or start in self._early
 
     def put(self, cells: Cells) -> None:
         """Store cells that the column does not hold yet."""
@@ -96,15 +119,10 @@ class Column:
 
     def _screened(self, cells: Cells) -> Floats:
         """The values with penalties filled in, noting the first that cannot be read."""
-        values, low, high = cells.values, self._low, self._high
-        least, most = (values[0], values[0]) if values.size == 1 else (values.min(), values.max())
-        if low <= least and most <= high:
+        values = cells.values
+        if self.limits.hold(values):
             return values
-        failed = ~np.isfinite(values)
-        outside = np.zeros_like(failed)
-        if math.isfinite(high - low):
-            slack = _ROUNDING * (high - low) + 4 * math.ulp(max(-low, high))
-            outside = ~failed & ((values < low - slack) | (values > high + slack))
+        failed, outside = ~np.isfinite(values), self.limits.outside(values)
         if self._penalty is not None:
             values = np.where(failed, self._penalty, values)
             self._penalised.extend((cells.start + np.flatnonzero(failed)).tolist())
@@ -112,14 +130,14 @@ class Column:
         if self.fault is None and unreadable.any():
             offset = int(unreadable.argmax())
             self.fault = self._describe(cells, offset, fatal=bool(outside[offset]))
-        return np.clip(values, low, high)
+        return np.clip(values, *self.limits)
 
     def _describe(self, cells: Cells, offset: int, *, fatal: bool) -> Fault:
         value = float(cells.values[offset])
         failure = cells.failure or not_finite(value)
         if fatal:
             failure = Failure(
-                f"returned {value!r}, outside its bounds [{self._low:.15g}, {self._high:.15g}]. "
+                f"returned {value!r}, outside its bounds {self.limits}. "
                 "Widen the bounds: the guarantee rests on them.",
                 value,
             )

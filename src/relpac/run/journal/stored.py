@@ -1,21 +1,41 @@
-"""From the JSON that `to_dict` wrote back to a result."""
+"""Reading the stored summary back as a result."""
 
 from __future__ import annotations
 
 import math
+import time
 from typing import Any
 
 from relpac._lazy import by_name, known
+from relpac.errors import JournalError
 from relpac.names import from_json
 from relpac.result import ArmSummary, Checkpoint, Estimate, Selection
+from relpac.run.journal import file
+from relpac.run.journal.lock import lock_path
 
+# A run that has just made its file is given this long to store its first summary.
+_START_SECONDS = 2.0
 _AS_THEY_ARE = (
     *("status", "n_samples", "n_drawn", "n_failures", "method", "seed"),
     *("rtol", "atol", "confidence", "assumption", "details"),
 )
 
 
-def result_from(plain: dict[str, Any]) -> Selection | Estimate:
+def load_summary(journal: Any) -> Selection | Estimate:
+    path, patience = file.locate(journal), time.monotonic() + _START_SECONDS
+    if not path.exists():
+        raise JournalError(f"There is no journal at {path}. Check the path.")
+    while True:
+        starting = lock_path(path).exists() and time.monotonic() < patience
+        with file.inspecting(path) as db:
+            if db is not None and (summary := file.read_summary(db)) is not None:
+                return _result(summary)
+        if not starting:
+            raise JournalError(f"{path} holds no run yet. Give it to one as journal= first.")
+        time.sleep(0.02)
+
+
+def _result(plain: dict[str, Any]) -> Selection | Estimate:
     """The inverse of `to_dict`, with labels in place of the objects that they stood for."""
     shared: dict[str, Any] = {
         **{field: plain[field] for field in _AS_THEY_ARE},

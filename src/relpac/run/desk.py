@@ -1,0 +1,203 @@
+"""The ask/tell driver: hands cells out as trials, and takes their values back."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import math
+import numbers
+import reprlib
+import time
+from collections import defaultdict, deque
+from collections.abc import Hashable, Iterator
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from relpac.errors import ArgumentError, ArgumentTypeError
+from relpac.run.failure import Failure
+from relpac.run.schedule import Schedule, Span, Task
+from relpac.run.session import Session
+from relpac.run.source import Cells, as_number
+from relpac.run.streams import Streams, integer_seed
+
+if TYPE_CHECKING:
+    from relpac.run.journal.store import Journal
+
+# A study cannot see how many workers its user has, so it reads ahead as if for this many.
+_WORKERS = 64
+# A trial that took this long is worth a wait for the disk.
+_COSTLY_SECONDS = 1.0
+
+
+@attrs.frozen(kw_only=True, slots=False)
+class Trial:
+    """One sample to obtain. It can be pickled and sent to where the work is done.
+
+    Attributes
+    ----------
+    id
+        An int that names the trial to `Study.tell`, also after a restart.
+    arm, index
+        The arm's name, and the sample's position among that arm's.
+    instance
+        The instance to score; None if the study has no `instances`.
+    """
+
+    id: int
+    arm: Hashable = attrs.field(eq=False)
+    index: int
+    instance: Any = attrs.field(eq=False, repr=False)
+    _stream: tuple[int, bool, int] = attrs.field(repr=False)
+
+    @functools.cached_property
+    def rng(self) -> np.random.Generator:
+        """The Generator that `select` would give the sampler. It is this trial's own."""
+        return self._fresh_rng()
+
+    @property
+    def seed(self) -> int:
+        """A seed for outside code, to use in place of `rng`. It fits a signed 32-bit integer."""
+        return integer_seed(self._fresh_rng())
+
+    def _fresh_rng(self) -> np.random.Generator:
+        seed, paired, position = self._stream
+        return Streams(seed, paired=paired).at(position, self.index)
+
+
+class Desk:
+    """A trial's id numbers the table's cells row by row, so it needs no counter to be stored."""
+
+    def __init__(self, session: Session) -> None:
+        self._session, self.run = session, session.run
+        self._n_arms = len(self.run.columns)
+        self._order = self.run.plan.instance_order()
+        self._told: dict[int, float] = {}
+        journal = session.journal
+        earlier = [] if journal is None else journal.pending
+        self._to_repeat = deque(index * self._n_arms + arm for arm, index in earlier)
+        #: When each pending trial was asked for.
+        self._asked = dict.fromkeys(self._to_repeat, -math.inf)
+        taken: dict[int, list[Span]] = defaultdict(list)
+        for arm, spans in ({} if journal is None else journal.spans).items():
+            taken[arm] += spans
+        for arm, index in earlier:
+            taken[arm].append((index, index + 1))
+        self._schedule = Schedule(self.run, taken, outstanding=len(earlier))
+
+    def advance(self) -> None:
+        try:
+            self._session.advance()
+        finally:
+            if self.run.done or self.run.mid_step:  # an interrupted method cannot be resumed
+                self._session.close()
+
+    def check_clock(self) -> None:
+        if not self.run.done and time.monotonic() >= self._session.deadline:
+            self.run.stop("timeout")
+            self._session.close()
+
+    def pending(self) -> list[Trial]:
+        return list(map(self._trial, self._asked))
+
+    def ask(self) -> Trial | None:
+        self.advance()
+        while self._to_repeat and not self.run.done:
+            if (number := self._to_repeat.popleft()) in self._asked:
+                return self._trial(number)
+        task = self._schedule.next(_WORKERS)
+        if task is None:
+            return None
+        number = task.start * self._n_arms + task.arm
+        self._asked[number] = time.monotonic()
+        if self._session.journal is not None:
+            self._session.journal.add_pending(task.arm, task.start)
+        return self._trial(number)
+
+    def tell(self, trial: Any, value: Any) -> None:
+        number = self._id_of(trial)
+        if number not in self._asked:
+            self._check_repeat(number, value)
+            return
+        index, arm = divmod(number, self._n_arms)
+        sample = self._sample(arm, index, value)
+        cells = Cells(arm, index, np.array([sample]))
+        if self._session.closed:
+            self._keep_late(cells)
+        else:
+            self._session.record(cells)
+        self._told[number] = sample
+        costly = time.monotonic() - self._asked.pop(number) >= _COSTLY_SECONDS
+        self._schedule.settle(Task(arm, index, 1), 1)
+        if not self._session.closed:
+            self._session.commit(durable=costly)
+            self.advance()
+
+    def _trial(self, number: int) -> Trial:
+        plan, (index, arm) = self.run.plan, divmod(number, self._n_arms)
+        return Trial(
+            id=number,
+            arm=plan.names[arm],
+            index=index,
+            instance=None if self._order is None else self._order.one(index),
+            stream=(plan.seed, plan.problem.paired, arm),
+        )
+
+    def _id_of(self, trial: Any) -> int:
+        if isinstance(trial, Trial):
+            plan, (index, arm) = self.run.plan, divmod(trial.id, self._n_arms)
+            if (trial.index, *trial._stream) != (index, plan.seed, plan.problem.paired, arm):
+                raise ArgumentError(f"{trial} comes from another study. Tell it to that one.")
+            return trial.id
+        if isinstance(trial, bool) or not isinstance(trial, numbers.Integral):
+            raise ArgumentTypeError(f"tell takes a Trial or its id, an int, not {trial!r}.")
+        return int(trial)
+
+    def _sample(self, arm: int, index: int, value: Any) -> float:
+        sample = as_number(value)
+        if isinstance(sample, Failure):
+            complaint = "is not a finite number. Tell a number: a penalty, if the trial failed."
+        elif (limits := self.run.columns[arm].limits).outside(np.array([sample])).any():
+            complaint = f"is outside its bounds {limits}, on which the guarantee rests."
+        else:
+            return sample
+        reason = f"was told {reprlib.repr(value)}, which {complaint} The trial is still pending."
+        raise self.run.sample_error(arm, index, Failure(reason, value))
+
+    def _check_repeat(self, number: int, value: Any) -> None:
+        index, arm = divmod(number, self._n_arms)
+        told = self._told.get(number)
+        if told is None and self._session.journal is not None and 0 <= number < 2**63:
+            with self._journal() as journal:
+                told = journal.value_at(arm, index)
+        if told is None:
+            raise ArgumentError(f"Unknown trial id {number}: this study has not asked for it.")
+        if as_number(value) != told:
+            raise ArgumentError(
+                f"Trial {number} (arm {self.run.plan.names[arm]!r}, sample {index}) was already "
+                f"told {told!r}, which conflicts with {reprlib.repr(value)}. The first stands."
+            )
+
+    def _keep_late(self, cells: Cells) -> None:
+        """A value told after the end changes no answer, but a stricter study can use it."""
+        if self._session.journal is None:
+            self.run.put(cells)
+            return
+        with self._journal() as journal:
+            if journal.value_at(cells.arm, cells.start) is None:
+                journal.add(cells)
+                journal.commit()
+            self.run.put(cells)
+            journal.store_summary(self.run.result())
+
+    @contextlib.contextmanager
+    def _journal(self) -> Iterator[Journal]:
+        """The journal, opened again for a moment if the study has ended and let go of it."""
+        journal = self._session.journal
+        assert journal is not None
+        if self._session.closed:
+            with type(journal)(journal.path, self.run.plan, seeded=True) as reopened:
+                yield reopened
+        else:
+            yield journal

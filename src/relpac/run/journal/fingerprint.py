@@ -1,0 +1,105 @@
+"""A digest of the instances that is the same in every process.
+
+Journals rely on it: changing it changes the journal format.
+"""
+
+from __future__ import annotations
+
+import enum
+import hashlib
+import inspect
+import os
+import re
+from collections.abc import Iterable, Mapping, Set
+from typing import Any
+
+import numpy as np
+
+# A sequence of some other class may load each item from disk, or have billions.
+_MOST_FETCHED = 1000
+_DEEPEST = 8
+
+
+def fingerprint(instances: Any) -> str:
+    """Equal for equal instances in the same order."""
+    if not isinstance(instances, list | tuple | np.ndarray) and not any(
+        hasattr(instances, mark) for mark in ("iloc", "tocsr")
+    ):
+        count = len(instances)
+        fetched = min(count, _MOST_FETCHED)
+        instances = [
+            instances[each * (count - 1) // max(1, fetched - 1)] for each in range(fetched)
+        ]
+    return hashlib.sha256(_Describer().describe(instances, 0)).hexdigest()
+
+
+class _Describer:
+    def __init__(self) -> None:
+        # Holding each value keeps its id from being reused.
+        self._known: dict[tuple[int, int], tuple[Any, bytes]] = {}
+
+    def describe(self, value: Any, depth: int) -> bytes:
+        if isinstance(value, np.generic):
+            value = value.item()
+        if isinstance(value, os.PathLike):
+            value = os.fspath(value)
+        if value is None or isinstance(value, str | bytes | int | float | complex | enum.Enum):
+            return ascii(value).encode()
+        if depth > _DEEPEST:  # which also ends a cycle
+            return b"..."
+        key = id(value), depth
+        if key not in self._known:
+            self._known[key] = value, _digest(self._parts(value, depth + 1))
+        return self._known[key][1]
+
+    def _parts(self, value: Any, depth: int) -> Iterable[bytes]:
+        def each(parts: Iterable[Any]) -> Iterable[bytes]:
+            return (self.describe(part, depth) for part in parts)
+
+        if isinstance(value, list | tuple):
+            return each(value)
+        if isinstance(value, Mapping):
+            return sorted(_digest(each(item)) for item in value.items())
+        if isinstance(value, Set):
+            return sorted(each(value))
+        if inspect.isroutine(value) or inspect.isclass(value) or inspect.ismodule(value):
+            return each([getattr(value, "__qualname__", value.__name__)])
+        if hasattr(value, "iloc") and hasattr(value, "columns"):
+            return each(part for pair in value.items() for part in pair)
+        if hasattr(value, "tocsr"):
+            rows = value.tocsr().sorted_indices()
+            places = rows.indptr.astype(np.int64), rows.indices.astype(np.int64)
+            return each([rows.shape, *places, rows.data])
+        if (array := _as_array(value)) is not None:
+            if array.dtype.kind in "biufcmM" and array.dtype.itemsize <= 8:
+                flat = np.ascontiguousarray(array, array.dtype.newbyteorder("<")).reshape(-1)
+                content = hashlib.sha256(flat.view(np.uint8).data).digest()
+                return [*each([array.shape, flat.dtype.str]), content]
+            return each([array.shape, array.ravel().tolist()])
+        return each([type(value).__name__, _public_state(value) or _without_addresses(value)])
+
+
+def _as_array(value: Any) -> np.ndarray[Any, Any] | None:
+    try:
+        return np.asarray(value) if hasattr(value, "__array__") else None
+    except (TypeError, ValueError, RuntimeError):  # such as a tensor on a GPU
+        return None
+
+
+def _public_state(value: Any) -> dict[str, Any]:
+    """Attributes with an underscore are left out, as they are often caches."""
+    slots = [name for kind in type(value).__mro__ for name in vars(kind).get("__slots__", ())]
+    names = [*getattr(value, "__dict__", ()), *slots]
+    return {name: getattr(value, name, None) for name in names if not name.startswith("_")}
+
+
+def _without_addresses(value: Any) -> str:
+    text = repr(value)
+    return "" if text == object.__repr__(value) else re.sub(r" at 0x[0-9A-Fa-f]+", "", text)
+
+
+def _digest(parts: Iterable[bytes]) -> bytes:
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(b"%d:%b" % (len(part), part))
+    return digest.digest()

@@ -1,0 +1,135 @@
+"""What the driver asks of workers, and the plain case: an executor that the user owns."""
+
+from __future__ import annotations
+
+import abc
+import functools
+import os
+import queue
+import secrets
+from typing import Any, NamedTuple
+
+from relpac.errors import ArgumentTypeError
+from relpac.run.plan import Plan
+from relpac.run.schedule import Task
+from relpac.run.source import Source
+from relpac.run.workers import remote
+
+
+class Died(NamedTuple):
+    """A task's worker died under it, this many `times`."""
+
+    how: str
+    cause: BaseException
+    times: int = 1
+
+
+#: None asks for the task to be submitted again; an exception ends the run.
+Outcome = remote.Drawn | Died | BaseException | None
+
+
+class Workers(abc.ABC):
+    """Each task submitted comes back in `arrivals`, from any thread, with its outcome."""
+
+    #: A dead worker takes no task with it but its own.
+    separate = False
+
+    def __init__(self, plan: Plan) -> None:
+        self.arrivals: queue.SimpleQueue[tuple[Task, Outcome]] = queue.SimpleQueue()
+        self._plan = plan
+        self._token = f"relpac-{secrets.token_hex(8)}"
+
+    @abc.abstractmethod
+    def size(self) -> int:
+        """How many tasks to keep in flight."""
+
+    @abc.abstractmethod
+    def submit(self, task: Task) -> None: ...
+
+    @abc.abstractmethod
+    def close(self) -> None:
+        """Abandon the tasks in flight, without waiting for them."""
+
+    @functools.cached_property
+    def _packed(self) -> bytes:
+        """The samplers and instances, pickled together so that what they share goes once."""
+        import cloudpickle
+
+        try:
+            packed: bytes = cloudpickle.dumps(Source(self._plan))
+        except Exception as error:
+            raise ArgumentTypeError(
+                f"{_unpicklable(self._plan)} cannot be sent to another process ({error}). Create "
+                "such objects inside the sampler, or use executor=ThreadPoolExecutor(n)."
+            ) from error
+        return packed
+
+
+def _unpicklable(plan: Plan) -> str:
+    import cloudpickle
+
+    for name, arm in zip(plan.names, plan.arms, strict=True):
+        try:
+            cloudpickle.dumps(arm.sampler)
+        except Exception:
+            return f"The sampler of arm {name!r}" if plan.selecting else "The sampler"
+    return "The instances"
+
+
+def outcome_of(future: Any) -> Outcome:
+    """What became of a finished future, of `concurrent.futures` or of Dask."""
+    try:
+        drawn: remote.Drawn | None = future.result()
+    except SystemExit as error:
+        return Died(f"it called sys.exit({error.code!r})", error)
+    except BaseException as error:
+        if type(error).__name__ == "KilledWorker":
+            return Died("Dask gave up on it", error, getattr(error, "allowed_failures", 0) + 1)
+        return error
+    return drawn
+
+
+def count_jobs(n_jobs: int | None, available: int) -> int:
+    """-1 is all that are available, -2 all but one, and so on."""
+    if n_jobs is not None and n_jobs > 0:
+        return n_jobs
+    return max(1, available + 1 + (n_jobs or -1))
+
+
+class Borrowed(Workers):
+    """A user's executor. It is never shut down, and what it has begun cannot be stopped."""
+
+    def __init__(self, plan: Plan, *, executor: Any, n_jobs: int | None) -> None:
+        super().__init__(plan)
+        self._executor, self._n_jobs = executor, n_jobs
+        self._futures: dict[Task, Any] = {}
+        #: Tasks that met a worker without the samplers. The next ones carry them.
+        self._misses: list[Task] = []
+
+    def size(self) -> int:
+        own = getattr(self._executor, "_max_workers", None)
+        return count_jobs(self._n_jobs, own if isinstance(own, int) else os.cpu_count() or 1)
+
+    def submit(self, task: Task) -> None:
+        if self._token not in remote.lent:
+            remote.lent[self._token] = Source(self._plan)
+        packed = self._packed if self._misses and self._misses.pop() else None
+        self._watch(
+            task, self._executor.submit(remote.draw, self._token, os.getpid(), packed, *task)
+        )
+
+    def close(self) -> None:
+        remote.lent.pop(self._token, None)
+        for future in list(self._futures.values()):
+            future.cancel()
+
+    def _watch(self, task: Task, future: Any) -> None:
+        self._futures[task] = future
+        future.add_done_callback(functools.partial(self._arrive, task))
+
+    def _arrive(self, task: Task, future: Any) -> None:
+        outcome = outcome_of(future)
+        del self._futures[task]
+        if outcome is None:
+            self._misses.append(task)
+        self.arrivals.put((task, outcome))

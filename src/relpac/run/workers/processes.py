@@ -1,0 +1,163 @@
+"""Our own worker processes, through loky."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import math
+import os
+import re
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor, Future
+from typing import Any, NamedTuple
+
+import loky
+import psutil
+
+from relpac.errors import RelpacError
+from relpac.run.plan import Plan
+from relpac.run.schedule import Task
+from relpac.run.workers import remote
+from relpac.run.workers.base import Died, Outcome, Workers, count_jobs, outcome_of
+
+_THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
+_FILES_PER_WORKER = 10
+_FALSE_STARTS_PER_WORKER = 3
+_WATCH_SECONDS = 0.25
+
+
+class _Process(NamedTuple):
+    executor: Any
+    #: Done once the process has started and has the samplers.
+    ready: Future[None]
+
+
+class Processes(Workers):
+    """Each process is an executor of its own, so that its death breaks no other."""
+
+    separate = True
+
+    def __init__(self, plan: Plan, *, n_jobs: int) -> None:
+        super().__init__(plan)
+        self._size = count_jobs(n_jobs, loky.cpu_count())
+        self._executors: list[Any] = []
+        self._idle: list[_Process] = []
+        self._dead: list[_Process] = []
+        self._false_starts = 0
+        # Without a limit, each worker's numerical libraries would claim every core.
+        threads = str(max(1, loky.cpu_count() // self._size))
+        names = [f"{library}_NUM_THREADS" for library in _THREAD_LIMITS]
+        self._environment = {name: os.environ.get(name, threads) for name in names}
+
+    def size(self) -> int:
+        return self._size
+
+    def submit(self, task: Task) -> None:
+        while self._dead:
+            executor = self._dead.pop().executor
+            executor.shutdown(kill_workers=True)
+            self._executors.remove(executor)
+        process = self._idle.pop() if self._idle else self._start()
+        try:
+            future = process.executor.submit(remote.draw, self._token, os.getpid(), None, *task)
+        except BrokenExecutor:  # it died before it had the task
+            self._dead.append(process)
+            self.arrivals.put((task, self._false_start()))
+        else:
+            future.add_done_callback(functools.partial(self._arrive, process, task))
+
+    def close(self) -> None:
+        with _uninterrupted():
+            for executor in self._executors:
+                executor.shutdown(kill_workers=True)
+
+    def _start(self) -> _Process:
+        packed = self._packed
+        _allow_open_files(_FILES_PER_WORKER * self._size)
+        with _uninterrupted():
+            executor = loky.ProcessPoolExecutor(
+                1, initializer=_serve, initargs=(os.getpid(),), env=self._environment
+            )
+            self._executors.append(executor)
+            return _Process(executor, executor.submit(remote.receive, self._token, packed))
+
+    def _arrive(self, process: _Process, task: Task, future: Future[Any]) -> None:
+        outcome = outcome_of(future)
+        unready = process.ready.exception() if process.ready.done() else outcome
+        if isinstance(outcome, BrokenExecutor):
+            self._dead.append(process)
+            outcome = self._false_start() if unready else Died(_how(outcome), outcome)
+        elif outcome is None:  # it could not load the samplers
+            self._dead.append(process)
+            outcome = unready
+        else:
+            self._idle.append(process)
+            self._false_starts = 0
+        self.arrivals.put((task, outcome))
+
+    def _false_start(self) -> Outcome:
+        self._false_starts += 1
+        if self._false_starts <= _FALSE_STARTS_PER_WORKER * self._size:
+            return None
+        return RelpacError(
+            "Worker processes keep dying before their first sample; their own messages are on "
+            "stderr. Check the memory that n_jobs copies of the samplers' data need."
+        )
+
+
+@contextlib.contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Put Ctrl-C off, as it would strand a process that is half started or not yet killed."""
+    if threading.current_thread() is not threading.main_thread() or not callable(
+        signal.getsignal(signal.SIGINT)
+    ):
+        yield
+        return
+    caught: list[int] = []
+    previous = signal.signal(signal.SIGINT, lambda number, _: caught.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+        if caught:
+            signal.raise_signal(signal.SIGINT)
+
+
+def _how(error: BrokenExecutor) -> str:
+    codes = re.search(r"exit codes of the workers are \{(.+)\}", str(error))
+    return codes[1] if codes else "a crash"
+
+
+def _allow_open_files(extra: int) -> None:
+    """The usual soft limit, 256 or 1,024, is too low for a machine with many cores."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        if 0 <= soft < 2 * extra:
+            with contextlib.suppress(ValueError, OSError):
+                resource.setrlimit(resource.RLIMIT_NOFILE, (soft + extra, hard))
+
+
+def _serve(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it. Runs first in each worker."""
+    # Unlike SIG_IGN, a handler is not passed on to the programs that a sampler starts.
+    signal.signal(signal.SIGINT, lambda *_: None)
+    # loky would take a model that a sampler loads on first use for a leak, and restart the worker.
+    loky.process_executor._MAX_MEMORY_LEAK_SIZE = math.inf
+    threading.Thread(target=_follow, args=(parent,), daemon=True).start()
+
+
+def _follow(parent: int) -> None:
+    with contextlib.suppress(psutil.NoSuchProcess):
+        driver = psutil.Process(parent)
+        while driver.is_running() and driver.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_WATCH_SECONDS)
+    for child in psutil.Process().children(recursive=True):
+        with contextlib.suppress(psutil.Error):
+            child.kill()
+    os._exit(1)

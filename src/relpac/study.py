@@ -1,0 +1,154 @@
+"""Ask and tell: a selection whose samples the user obtains."""
+
+from __future__ import annotations
+
+import os
+import threading
+import weakref
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, Self
+
+from relpac.assumptions import Assumption
+from relpac.errors import ArgumentError, RelpacError
+from relpac.goal import Goal
+from relpac.protocol import Selector
+from relpac.result import Selection
+from relpac.run.desk import Desk, Trial
+from relpac.run.plan import make_plan
+from relpac.run.session import Session
+
+__all__ = ["Study", "Trial"]
+
+
+class Study:
+    """`select` turned inside out: `ask` for a trial, obtain its sample anywhere, `tell` the value.
+
+    `arms` is a sequence of names or of `Arm`s, or a mapping from names to `Arm`s. Their samplers
+    are never called, and none may be vectorized: a trial is one sample. The other arguments are
+    those of `select`, and the same seed gives the same answer. `max_time` counts from now.
+
+    A study may be shared between threads. It holds its journal until it is done or closed.
+    """
+
+    def __init__(
+        self,
+        arms: Mapping[Any, Any] | Iterable[Any],
+        *,
+        rtol: float = 0.0,
+        atol: float = 0.0,
+        confidence: float = 0.95,
+        minimize: bool = False,
+        bounds: tuple[float, float] | None = None,
+        assume: Assumption | None = None,
+        method: str | Selector = "betting",
+        paired: bool = False,
+        instances: Any = None,
+        deterministic: bool = False,
+        max_samples: int | None = None,
+        max_time: float | None = None,
+        rng: Any = None,
+        journal: str | os.PathLike[str] | None = None,
+        progress: bool | None = None,
+        callback: Callable[[Selection], Any] | None = None,
+        history: bool = False,
+    ) -> None:
+        plan = make_plan(
+            arms,
+            goal=Goal(rtol=rtol, atol=atol, confidence=confidence),
+            sampled=False,
+            minimize=minimize,
+            bounds=bounds,
+            assume=assume,
+            method=method,
+            paired=paired,
+            instances=instances,
+            deterministic=deterministic,
+            max_samples=max_samples,
+            timed=max_time is not None,
+            rng=rng,
+        )
+        for name, arm in zip(plan.names, plan.arms, strict=True):
+            if arm.vectorized:
+                raise ArgumentError(
+                    f"Arm {name!r} is vectorized, but a trial is one sample. Give the Study its "
+                    "name alone, or an Arm with no sampler."
+                )
+        session = Session(
+            plan,
+            seeded=rng is not None,
+            max_time=max_time,
+            journal=journal,
+            progress=progress,
+            callback=callback,
+            history=history,
+        )
+        self._release = weakref.finalize(self, session.close)
+        self._lock = threading.RLock()
+        self._closed = False
+        self._desk = Desk(session)
+        try:
+            self._desk.advance()
+        except BaseException:
+            self._release()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        run = self._desk.run
+        return (
+            f"Study(status={run.status!r}, n_samples={run.n_samples}, pending={len(self.pending)})"
+        )
+
+    @property
+    def done(self) -> bool:
+        """Whether the study has ended, and so will ask for nothing more."""
+        with self._lock:
+            self._desk.check_clock()
+            return self._desk.run.done
+
+    @property
+    def pending(self) -> list[Trial]:
+        """The trials asked for and not yet told, oldest first, each with a fresh `rng`."""
+        with self._lock:
+            return self._desk.pending()
+
+    def ask(self) -> Trial | None:
+        """The next trial; None if the study is done, or must first be told a pending trial.
+
+        Asking again before telling gives samples that will probably be needed soon.
+        """
+        with self._lock:
+            self._check_open()
+            return self._desk.ask()
+
+    def tell(self, trial: Trial | int, value: float) -> None:
+        """Give the value of a trial, or of its `id`, in any order. Repeating it is harmless.
+
+        A value that is not a sample of the arm raises `SampleError`, and the trial stays pending.
+        """
+        with self._lock:
+            self._check_open()
+            self._desk.tell(trial, value)
+
+    def result(self) -> Selection:
+        """The study as it stands."""
+        with self._lock:
+            self._desk.check_clock()
+            result = self._desk.run.result()
+        assert isinstance(result, Selection)
+        return result
+
+    def close(self) -> None:
+        """End the study and free its journal, from which a new Study can go on."""
+        with self._lock:
+            self._closed = True
+            self._release()
+
+    def _check_open(self) -> None:
+        if self._closed:
+            raise RelpacError("This Study is closed. To go on, make a new one with its journal.")
