@@ -137,7 +137,7 @@ def successive_rejects_error(
 ) -> float:
     """A bound on the probability that `successive-rejects` misses the unique best mean.
 
-    Source: Audibert, Bubeck and Munos (2010), Theorem 2.
+    Source: Audibert, Bubeck and Munos (2010).
     """
     size, cost = _rejects_cost(means, width, minimize)
     spare = _checks.whole("max_samples", max_samples, size + 1) - size
