@@ -67,10 +67,10 @@ def test_truncation_rejects_a_negative_sample(minimize):
     values = iter([1.0] * 20 + [-0.5] + [1.0] * 100)
     with pytest.raises(relpac.SampleError, match=r"-0\.5.*never negative") as caught:
         relpac.select(
-            [lambda rng: 1.0, lambda rng: next(values)],
+            {"steady": lambda rng: 1.0, "dips": lambda rng: next(values)},
             method="fixed-sample",
             assume=relpac.Moment(2, 1),
             atol=0.5,
             minimize=minimize,
         )
-    assert (caught.value.arm, caught.value.index, caught.value.value) == (1, 20, -0.5)
+    assert (caught.value.arm, caught.value.index, caught.value.value) == ("dips", 20, -0.5)

@@ -83,9 +83,8 @@ class FixedSample(Selector):
 
 def _negative_sample(arm: int, index: int, value: float) -> SampleError:
     return SampleError(
-        f"The arm at position {arm}, at sample {index}, returned {value!r}, but 'fixed-sample' "
-        "under Moment needs samples that are never negative. For signed samples use method "
-        "'betting' or 'successive-elimination'.",
+        f"returned {value!r}, but 'fixed-sample' under Moment needs samples that are never "
+        "negative. For signed samples use method 'betting' or 'successive-elimination'.",
         arm=arm,
         index=index,
         value=value,
