@@ -8,6 +8,7 @@ import click
 
 from relpac import _methods
 from relpac.cli.output import write
+from relpac.cli.wording import in_flags
 
 __all__ = ["methods"]
 
@@ -21,12 +22,13 @@ def methods() -> None:
       relpac methods
     """
     page = click.HelpFormatter(max_width=120)
-    for title, family in (
-        ("Selectors, for relpac run --method", _methods.SELECTORS),
-        ("Estimators of one mean, for relpac.estimate in Python", _methods.ESTIMATORS),
+    for title, family, spell in (
+        ("Selectors, for relpac run --method", _methods.SELECTORS, in_flags),
+        ("Estimators of one mean, for relpac.estimate in Python", _methods.ESTIMATORS, str),
     ):
+        names = sorted(family, key=lambda name: (name != "betting", name))
         with page.section(title):
-            page.write_dl([(name, _summary(family[name])) for name in sorted(family)])
+            page.write_dl([(name, spell(_summary(family[name]))) for name in names])
     write(page.getvalue().rstrip())
 
 

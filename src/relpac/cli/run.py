@@ -9,10 +9,9 @@ from typing import Any
 import attrs
 import click
 
-from relpac import _methods
-from relpac.assumptions import Assumption, Bounded
+from relpac import _checks, _methods
+from relpac.assumptions import Assumption
 from relpac.cli import options, values
-from relpac.cli.bounds import first_outside
 from relpac.cli.files.table import Layout
 from relpac.cli.files.text import read_lines
 from relpac.cli.messages import InputError, note
@@ -22,8 +21,9 @@ from relpac.cli.programs import irace, score
 from relpac.cli.programs.candidates import Candidates, check_candidates, from_templates
 from relpac.cli.programs.process import Launcher
 from relpac.cli.programs.race import race
-from relpac.cli.programs.sampling import Sampler, TargetRunner
+from relpac.cli.programs.sampling import Scorer, TargetRunner
 from relpac.goal import Goal
+from relpac.run.table import Limits
 
 __all__ = ["run"]
 
@@ -63,10 +63,13 @@ class Programs:
             )
         return irace.from_switches(commands, self.candidates, layout.encoding)
 
-    def reader(self) -> score.Reader:
+    def reader(self) -> tuple[score.Reader, str]:
+        """How to read a score, and the same in words."""
         if self.key is not None:
-            return functools.partial(score.json_key, self.key)
-        return irace.cost if self.irace else score.wall_time if self.timed else score.last_number
+            return functools.partial(score.json_key, self.key), f"--key {self.key}"
+        if self.irace:
+            return irace.cost, "--irace"
+        return score.wall_time if self.timed else score.last_number, f"--measure {self.measure}"
 
 
 @click.command(cls=options.Sectioned, short_help="Race programs, or the settings of one.")
@@ -156,11 +159,10 @@ def run(
         _check_deterministic(programs, candidates)
     if programs.timed and jobs > 1:
         note("commands that run at once slow each other. For clean times, leave out --jobs.")
-    bounds = assume if isinstance(assume, Bounded) else None
-    sampler = _sampler(programs, bounds, arguments, may_drop=method.supports_dropping)
+    scorer = _scorer(programs, Limits.of(assume), arguments, may_drop=method.supports_dropping)
     status = race(
         candidates,
-        sampler,
+        scorer,
         output,
         **attrs.asdict(goal),
         minimize=minimize or programs.timed or programs.irace,
@@ -181,18 +183,16 @@ def _check_deterministic(programs: Programs, candidates: Candidates) -> None:
         )
 
 
-def _sampler(
-    programs: Programs, bounds: Bounded | None, arguments: dict[str, Any], *, may_drop: bool
-) -> Sampler:
-    """The sampler. A target runner's takes over the handling of failures from `arguments`."""
+def _scorer(
+    programs: Programs, limits: Limits, arguments: dict[str, Any], *, may_drop: bool
+) -> Scorer:
+    """The scorer. A target runner's takes the handling of failures out of `arguments`."""
+    read, measure = programs.reader()
     launcher = Launcher(timeout=programs.sample_timeout, keep_stdout=not programs.timed)
-    on_error, retries = arguments["on_error"], arguments["retries"]
-    if not programs.irace or not may_drop or on_error == "drop" or retries < 0:
-        return Sampler(launcher=launcher, read=programs.reader(), bounds=bounds)
-    penalty = None if on_error == "raise" else on_error
-    if penalty is not None and first_outside([penalty], bounds) is not None:
-        raise InputError(f"The penalty --on-error {penalty:g} is outside --bounds. Change either.")
+    if not (programs.irace and may_drop and arguments["on_error"] == "raise"):
+        return Scorer(launcher=launcher, read=read, measure=measure, limits=limits)
+    retries = _checks.whole("retries", arguments["retries"], 0)
     arguments.update(on_error="drop", retries=0)
     return TargetRunner(
-        launcher=launcher, read=programs.reader(), bounds=bounds, retries=retries, penalty=penalty
+        launcher=launcher, read=read, measure=measure, limits=limits, retries=retries
     )

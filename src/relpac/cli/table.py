@@ -7,7 +7,7 @@ import sys
 import click
 
 from relpac._recorded import judge
-from relpac.assumptions import Assumption, Bounded
+from relpac.assumptions import Assumption
 from relpac.cli import options
 from relpac.cli.files.table import Layout, read_table
 from relpac.cli.messages import InputError
@@ -66,7 +66,6 @@ def table(
     """
     if assume is None:
         raise options.no_assumption()
-    bounds = assume if isinstance(assume, Bounded) else None
     paired = paired or bool(pair_by)
     if arm is None and score is None and not pair_by:
         columns = wide_scores(
@@ -75,7 +74,7 @@ def table(
             keep=keep,
             paired=paired,
             skip_missing=skip_missing,
-            bounds=bounds,
+            assume=assume,
         )
     elif arm is None or score is None:
         raise InputError("The long form needs both --arm COLUMN and --score COLUMN.")
@@ -89,7 +88,7 @@ def table(
             paired=paired,
             pair_by=pair_by,
             skip_missing=skip_missing,
-            bounds=bounds,
+            assume=assume,
         )
     result = judge(
         dict(columns.items()),

@@ -22,12 +22,19 @@ _FLAGS = {
     r"\(low, high\)": "LOW HIGH",
     r"on_error='drop'": "--on-error drop",
     r"paired=True": "--paired",
+    r"paired=False": "no --paired",
     r"deterministic=True": "--deterministic",
+    r"deterministic=False": "no --deterministic",
     r"minimize=True": "--minimize",
     r"instances=|(?<=nor )instances\b": "--instances",
-    r"rng=": "--seed ",
+    r"journal=": "--journal",
+    r"rng=None": "leaving out --seed",
     r"rng\b": "--seed",
     r"n_jobs\b": "--jobs",
+    r"relpac\.load\b": "relpac report",
+    r"close\(\) its Study": "stop it",
+    r"method=relpac\.selectors\.\w+\(rounds=\.\.\.\)": "another --method",
+    r"its samplers differ": "its commands differ",
     r"select(?= has no method)": "relpac run",
     r"It is a method of estimate": "It estimates one mean, in Python",
     r"^confidence\b": "--confidence",
@@ -40,10 +47,10 @@ for _name in ("rtol", "atol", "max_samples", "max_time", "on_error", "first_stag
     _FLAGS[f"{_name}="] = f"--{_name.replace('_', '-')} "
     _FLAGS[rf"{_name}\b"] = f"--{_name.replace('_', '-')}"
 
-# Text in quotes is the user's own: it matches the last branch, and is left alone.
+# Text in quotes is the user's own: it matches the last branch, and is left alone. So is a path.
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _BRANCHES = "|".join(f"({pattern})" for pattern in _FLAGS)
-_ARGUMENT = re.compile(rf"(?<![\w/.-])(?:{_BRANCHES}|{_QUOTED})")
+_ARGUMENT = re.compile(rf"(?<![\w/.-])(?:(?:{_BRANCHES})(?![./][^\W\d])|{_QUOTED})")
 
 
 def in_flags(message: str) -> str:

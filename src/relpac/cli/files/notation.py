@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-__all__ = ["AMBIGUOUS", "WRITTEN", "is_missing", "is_number", "to_plain"]
+__all__ = ["AMBIGUOUS", "SPREADSHEET_ERROR", "WRITTEN", "is_missing", "is_number", "to_plain"]
 
 _SPACERS = " \u00a0\u202f\u2009'\u2019"
 _MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "-", "\u2013", ".", "?"}
@@ -20,6 +20,7 @@ def _notation(decimal: str, thousands: str) -> re.Pattern[str]:
 WRITTEN = {"point": _notation(".", ","), "comma": _notation(",", ".")}
 #: A number in both notations, and a thousand times larger in one.
 AMBIGUOUS = re.compile(r"[-+\u2212]?[1-9]\d{0,2}[.,]\d{3}(?:\s?%)?")
+SPREADSHEET_ERROR = re.compile(r"#(?:[A-Z/0]+[!?]|N/A)")
 
 _TO_PLAIN = {
     "point": str.maketrans("\u2212", "-", f",%{_SPACERS}"),

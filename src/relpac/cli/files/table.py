@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bisect
+import gc
 import operator
 from collections.abc import Collection
 
@@ -88,7 +89,11 @@ class Table:
 
 def read_table(path: str, layout: Layout, wanted: Collection[str] = ()) -> Table:
     """Read CSV, TSV or xlsx, whatever the file is called. The header has the `wanted` names."""
-    rows = _read_rows(path, layout, wanted)
+    gc.disable()  # rows hold no cycles, and searching millions of them for some is slow
+    try:
+        rows = _read_rows(path, layout, wanted)
+    finally:
+        gc.enable()
     if not rows.cells:
         raise InputError(f"{rows.source} is empty.")
     if layout.header_line == 0:

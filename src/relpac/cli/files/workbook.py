@@ -12,10 +12,13 @@ from relpac.cli import limits
 from relpac.cli.files.rows import Rows, check_cells
 from relpac.cli.messages import InputError, listed, note, quoted
 
-__all__ = ["read_workbook"]
+__all__ = ["UNCOMPUTED", "read_workbook"]
+
+#: Stands for a formula that was saved without its value.
+UNCOMPUTED = "#UNCOMPUTED!"
 
 _ERROR_TYPE = re.compile(rb"""(<(?:\w+:)?c\s[^>]*?\bt=)["']e["']""")
-_UNCOMPUTED = re.compile(
+_BARE_FORMULA = re.compile(
     rb'<c (r="\w+")(?![^>]*t="str")[^>]*><f\b[^>]*?(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
 )
 _FAR_COLUMN = re.compile(rb'<c r="([A-Z]{2,3})\d+"[^>/]*>')
@@ -100,7 +103,9 @@ def _with_errors_as_text(data: bytes, source: str) -> io.BytesIO:
                 if b'"e"' in xml or b"'e'" in xml:
                     xml = _ERROR_TYPE.sub(rb'\1"str"', xml)
                 if b"<f" in xml:
-                    xml = _UNCOMPUTED.sub(rb'<c \1 t="str"><v>#UNCOMPUTED!</v></c>', xml)
+                    xml = _BARE_FORMULA.sub(
+                        rb'<c \1 t="str"><v>%b</v></c>' % UNCOMPUTED.encode(), xml
+                    )
             copy.writestr(part.filename, xml)
     rewritten.seek(0)
     return rewritten

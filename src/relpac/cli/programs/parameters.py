@@ -9,15 +9,18 @@ from typing import NamedTuple
 
 from relpac.cli import limits
 from relpac.cli.files.header import folded
-from relpac.cli.files.notation import WRITTEN, to_plain
+from relpac.cli.files.notation import SPREADSHEET_ERROR, WRITTEN, to_plain
 from relpac.cli.files.table import Layout, Table, read_table
 from relpac.cli.messages import InputError, listed, nearest, note, quoted
-from relpac.cli.scores.ids import is_id_name
 
 __all__ = ["Setting", "parse_params", "read_settings"]
 
 _UNESCAPED_COMMA = re.compile(r"(?<!\\),")
-_SPREADSHEET_ERROR = re.compile(r"#(?:[A-Z/0]+[!?]|N/A)")
+_NO_PARAMETER = re.compile(r"(?:.*[ _.])?id\.?|#|notes?|remarks?|comments?|description", re.I)
+# Figures as a spreadsheet displays them, of which a program may read only the start.
+_DISPLAYED = re.compile(
+    r"\([\d.,]+\)|[\d.,]+-|\u2212[\d.,]+|-?[1-9]\d{0,2}(?:[,\s]\d{3})+(?:\.\d+)?"
+)
 
 
 class Setting(NamedTuple):
@@ -85,18 +88,18 @@ def _leave_out(table: Table, at: int) -> None:
     name = table.names[at]
     if not any(table.column(at)):
         return
-    if (name or at) and not (is_id_name(name) and folded(name).endswith(("id", "#", "index"))):
+    if (name or at) and not _NO_PARAMETER.fullmatch(name):
         raise InputError(
             f"{table.place(None, at)}: no command uses this column. Add its placeholder, or leave "
             f"it out with --ignore {quoted(name) if name else at + 1}."
         )
-    note(f"{table.rows.source}: left out {table.label(at)} (an id).")
+    note(f"{table.rows.source}: left out {table.label(at)}, which no command uses.")
 
 
 def _filled(table: Table, at: int) -> list[str]:
     cells = table.column(at)
     for row, cell in enumerate(cells):
-        if not cell or _SPREADSHEET_ERROR.fullmatch(cell):
+        if not cell or SPREADSHEET_ERROR.fullmatch(cell):
             found = f"{quoted(cell)} is a spreadsheet error" if cell else "the cell is empty"
             raise InputError(
                 f"{table.place(row, at)}: {found}. Give a value, or end the table above it with "
@@ -109,13 +112,20 @@ def _values(table: Table, at: int) -> list[str]:
     """A column as typed. Only --decimal comma changes it, as few programs can read 0,5."""
     cells = _filled(table, at)
     with_comma = [cell for cell in cells if "," in cell and WRITTEN["comma"].fullmatch(cell)]
-    if not with_comma or table.layout.decimal == "point":
+    if table.layout.decimal == "point":
         return cells
     if table.layout.decimal == "comma":
         return [_with_point(cell) if WRITTEN["comma"].fullmatch(cell) else cell for cell in cells]
-    if table.rows.separator in (",", None) and not any(c.startswith("0,") for c in with_comma):
+    quoted_lists = table.rows.separator in (",", None)
+    first = next((cell for cell in with_comma if not quoted_lists or cell.startswith("0,")), None)
+    if first is None:
+        for cell in [*filter(_DISPLAYED.fullmatch, cells)][:1]:
+            note(
+                f"{table.place(cells.index(cell), at)}: {quoted(cell)} is passed as typed, and "
+                "few programs read it as a number.",
+                label="Warning",
+            )
         return cells
-    first = with_comma[0]
     raise InputError(
         f"{table.place(cells.index(first), at)}: {quoted(first)} could be a number or a list. Add "
         f"--decimal comma to pass it as {_with_point(first)}, or --decimal point to pass it "

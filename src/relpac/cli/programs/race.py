@@ -14,7 +14,7 @@ import relpac
 from relpac.cli.messages import SampleFailed, note
 from relpac.cli.output import Output
 from relpac.cli.programs.candidates import Candidates
-from relpac.cli.programs.sampling import CommandError, Fatal, Sampler
+from relpac.cli.programs.sampling import CommandArm, CommandError, Fatal, Scorer
 from relpac.cli.wording import in_flags
 from relpac.errors import SampleError
 from relpac.result import Selection
@@ -29,7 +29,7 @@ class _Signalled(KeyboardInterrupt):
 
 
 def race(
-    candidates: Candidates, sampler: Sampler, output: Output, *, n_jobs: int, **arguments: Any
+    candidates: Candidates, scorer: Scorer, output: Output, *, n_jobs: int, **arguments: Any
 ) -> int:
     """Call `select` with these `arguments`, show how it ended, and return the exit status."""
     latest: Selection | None = None
@@ -43,22 +43,22 @@ def race(
         with _signals_raise(), ThreadPoolExecutor(n_jobs) as threads:
             try:
                 result = relpac.select(
-                    sampler.arms(candidates),
+                    {name: CommandArm(name, each, scorer) for name, each in candidates.items()},
                     executor=threads,
                     n_jobs=n_jobs,
                     callback=remember,
                     **arguments,
                 )
             finally:
-                sampler.launcher.cancel()
+                scorer.launcher.cancel()
     except _Signalled as interruption:
         note(f"interrupted.{_how_to_resume(arguments)}")
         if latest is not None:
             output.show(attrs.evolve(latest, status="stopped"))
         return 128 + int(interruption.args[0])
     except (SampleError, Fatal) as error:
-        raise SampleFailed(_explained(error, sampler, arguments)) from None
-    _mention_failures(sampler)
+        raise SampleFailed(_explained(error, scorer, arguments)) from None
+    _mention_failures(scorer)
     return output.show(result)
 
 
@@ -92,12 +92,12 @@ def _how_to_resume(arguments: dict[str, Any]) -> str:
     return " The same command resumes from the journal."
 
 
-def _explained(error: SampleError | Fatal, sampler: Sampler, arguments: dict[str, Any]) -> str:
+def _explained(error: SampleError | Fatal, scorer: Scorer, arguments: dict[str, Any]) -> str:
     advice = "\nTo go on after a failure, see --retries and --on-error."
     if isinstance(error, Fatal):
         return f"{error}{advice}{_how_to_resume(arguments)}"
     where = f"\nThis was its sample {error.index} under --seed {error.seed}."
-    if outside := sampler.outside.get((error.arm, error.value)):
+    if outside := scorer.outside.get((error.arm, error.value)):
         return f"{outside}{where}"
     cause = error.__cause__ if isinstance(error.__cause__, CommandError) else None
     if cause is None:
@@ -110,8 +110,8 @@ def _explained(error: SampleError | Fatal, sampler: Sampler, arguments: dict[str
     return f"{cause or report}{where}{advice}{_how_to_resume(arguments)}"
 
 
-def _mention_failures(sampler: Sampler) -> None:
-    if sampler.failures:
-        first, *others = sampler.failures.values()
+def _mention_failures(scorer: Scorer) -> None:
+    if scorer.failures:
+        first, *others = scorer.failures.values()
         more = f"\n{len(others):,} more of the candidates failed too." if others else ""
         note(f"the race went on after a failure. {first}{more}", label="Warning")

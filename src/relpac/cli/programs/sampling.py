@@ -2,24 +2,20 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Hashable
 
 import attrs
 import numpy as np
 
-from relpac.arm import Arm
-from relpac.assumptions import Bounded
-from relpac.cli.bounds import first_outside
 from relpac.cli.messages import quoted
-from relpac.cli.programs.candidates import Candidates
 from relpac.cli.programs.irace import Rejected
 from relpac.cli.programs.process import Launcher, Outcome
 from relpac.cli.programs.score import NoScore, Reader
 from relpac.cli.programs.template import Template
 from relpac.run.streams import integer_seed
+from relpac.run.table import Limits
 
-__all__ = ["CommandError", "Fatal", "Instance", "Sampler", "TargetRunner"]
+__all__ = ["CommandArm", "CommandError", "Fatal", "Scorer", "TargetRunner"]
 
 #: A position counted from 1, and the text of the line.
 Instance = tuple[int, str]
@@ -37,11 +33,13 @@ class Fatal(BaseException):
 
 
 @attrs.define(kw_only=True)
-class Sampler:
-    """Makes arms of commands.
+class Scorer:
+    """Runs commands and reads their scores.
 
     Attributes
     ----------
+    measure
+        What is read, in words.
     failures
         Each candidate's first failure.
     outside
@@ -51,26 +49,12 @@ class Sampler:
 
     launcher: Launcher
     read: Reader
-    bounds: Bounded | None
+    measure: str
+    limits: Limits
     failures: dict[Hashable, CommandError] = attrs.field(factory=dict, init=False)
     outside: dict[tuple[Hashable, float], CommandError] = attrs.field(factory=dict, init=False)
 
-    def arms(self, candidates: Candidates) -> dict[Hashable, Arm]:
-        return {
-            name: Arm(functools.partial(self._draw, name, candidates[name])) for name in candidates
-        }
-
-    def _draw(
-        self,
-        name: Hashable,
-        command: Template,
-        rng: np.random.Generator,
-        instance: Instance = (0, ""),
-    ) -> float:
-        values = {"seed": integer_seed(rng), "instance id": instance[0], "instance": instance[1]}
-        return self.sample(name, command.arguments({key: str(values[key]) for key in values}))
-
-    def sample(self, name: Hashable, arguments: list[str]) -> float:
+    def score(self, name: Hashable, arguments: list[str]) -> float:
         outcome = self.launcher.run(arguments)
         try:
             if outcome.cut_short or outcome.status:
@@ -80,32 +64,43 @@ class Sampler:
             error = CommandError(name, str(reason), outcome)
             self.failures.setdefault(name, error)
             raise error from reason
-        if first_outside([score], self.bounds) is not None:
-            complaint = (
-                f"scored {score:.15g}, outside --bounds. Widen them: the guarantee rests on them"
-            )
+        if self.limits.outside(np.array([score])).any():
+            complaint = f"scored {score:.15g}, outside the --bounds that the guarantee rests on"
             self.outside[name, score] = CommandError(name, complaint, outcome)
         return score
 
 
 @attrs.define(kw_only=True)
-class TargetRunner(Sampler):
-    """Under irace's convention only Inf drops a candidate, so other failures are settled here.
-
-    They are tried again `retries` times, and then score `penalty` or end the race.
-    """
+class TargetRunner(Scorer):
+    """As in irace, only Inf drops a candidate: other failures, after `retries`, end the race."""
 
     retries: int
-    penalty: float | None
 
-    def sample(self, name: Hashable, arguments: list[str]) -> float:
+    def score(self, name: Hashable, arguments: list[str]) -> float:
         for _ in range(self.retries + 1):
             try:
-                return super().sample(name, arguments)
+                return super().score(name, arguments)
             except CommandError as error:
                 if isinstance(error.__cause__, Rejected):
                     raise
-                failure = error
-        if self.penalty is None:
-            raise Fatal(str(failure))
-        return self.penalty
+                report = str(error)
+        raise Fatal(report)
+
+
+@attrs.frozen
+class CommandArm:
+    """One candidate's sampler."""
+
+    name: Hashable
+    command: Template
+    scorer: Scorer
+
+    def __call__(self, rng: np.random.Generator, instance: Instance = (0, "")) -> float:
+        position, line = instance
+        values = {"seed": str(integer_seed(rng)), "instance id": str(position), "instance": line}
+        return self.scorer.score(self.name, self.command.arguments(values))
+
+    @property
+    def _journal_label(self) -> str:
+        """A journal refuses to resume when this changes."""
+        return f"{self.command} ({self.scorer.measure})"

@@ -58,7 +58,7 @@ def why_no_candidate(table: Table, at: int, cells: list[str]) -> str | None:
             )
         return "text"
     if leads or is_id_name(name):
-        if not any(_FRACTION.search(cell) and is_number(cell) for cell in cells):
+        if not any(map(is_number, filter(_FRACTION.search, cells))):
             return "an unnamed index" if leads else "an id, by its name"
         if name:
             note(f"{table.place(None, at)}: raced, as it holds fractions (--ignore leaves it out).")
@@ -72,10 +72,10 @@ def why_no_candidate(table: Table, at: int, cells: list[str]) -> str | None:
 
 
 def _counts_rows(table: Table, at: int, cells: list[str]) -> bool:
-    start = plain_numbers(cells[:100])
+    start = plain_numbers("\0".join(cells[:100]))
     if start is None or np.any(start != np.round(start)):
         return False
-    values = plain_numbers(cells)
+    values = plain_numbers("\0".join(cells))
     if values is None or values.size < 3 or not np.all(np.abs(values) < 2**63):
         return False
     steps = np.diff(values)

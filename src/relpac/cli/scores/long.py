@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from relpac._types import Floats, Ints
-from relpac.assumptions import Bounded
+from relpac.assumptions import Assumption
 from relpac.cli import limits
 from relpac.cli.files.header import folded, tidy
 from relpac.cli.files.rows import check_cells
@@ -17,6 +17,7 @@ from relpac.cli.scores.ids import is_id_name
 from relpac.cli.scores.missing import report_missing
 from relpac.cli.scores.numbers import check_bounds, read_numbers
 from relpac.cli.scores.summaries import without_footer
+from relpac.run.table import Limits
 
 __all__ = ["long_scores"]
 
@@ -29,7 +30,7 @@ def long_scores(
     paired: bool = False,
     pair_by: Sequence[str] = (),
     skip_missing: bool = False,
-    bounds: Bounded | None = None,
+    assume: Assumption | None = None,
 ) -> dict[str, Floats]:
     """Each candidate's scores; if `paired`, in the order of the rows that they share."""
     arm_at, score_at = table.find(arm, "--arm"), table.find(score, "--score")
@@ -40,7 +41,7 @@ def long_scores(
     cells = table.column(score_at)
     values = read_numbers(table, {score_at: cells})[score_at]
     names, arms = _candidates(table, arm_at)
-    check_bounds(table, score_at, values, bounds)
+    check_bounds(table, score_at, values, Limits.of(assume))
     absent = np.isnan(values)
     for row in np.flatnonzero(absent)[:1].tolist():
         place, count = table.place(row, score_at), int(absent.sum())

@@ -4,23 +4,38 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from relpac._types import Floats
-from relpac.assumptions import Bounded
-from relpac.cli.bounds import first_outside
-from relpac.cli.files.notation import AMBIGUOUS, WRITTEN, is_missing, is_number, to_plain
+from relpac.cli.files.notation import (
+    AMBIGUOUS,
+    SPREADSHEET_ERROR,
+    WRITTEN,
+    is_missing,
+    is_number,
+    to_plain,
+)
 from relpac.cli.files.table import Table
+from relpac.cli.files.workbook import UNCOMPUTED
 from relpac.cli.messages import InputError, note, quoted
+from relpac.run.table import Limits
 
 __all__ = ["check_bounds", "plain_numbers", "read_numbers"]
 
-_NOT_PLAIN = re.compile(r"[^0-9.eE+\-\n]")
+_NOT_PLAIN = {"point": re.compile(r"[^0-9.eE+\-\0]"), "comma": re.compile(r"[^0-9,eE+\-\0]")}
+_TWO_POINTS = re.compile(r"\.\d{3}\.")
 _HUNDREDS = re.compile(r"[-+]?[1-9]\d\d")
-_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
+
+
+class _Column(NamedTuple):
+    """`joined` is the cells with NULs between them, which one search covers far faster."""
+
+    at: int
+    cells: list[str]
+    joined: str
 
 
 class _Cell(NamedTuple):
@@ -29,97 +44,97 @@ class _Cell(NamedTuple):
     text: str
 
 
-def plain_numbers(cells: list[str]) -> Floats | None:
-    """The column, with NaN for empty cells, if it holds nothing but forms such as -1.5e3."""
-    if _NOT_PLAIN.search("\n".join(cells)):
+def read_numbers(table: Table, cells: Mapping[int, list[str]]) -> dict[int, Floats]:
+    """These columns of `table` as finite numbers, with NaN where a score is missing."""
+    columns = [_Column(at, each, "\0".join(each)) for at, each in cells.items()]
+    decimal = table.layout.decimal or _proven_decimal(columns) or _implied_decimal(table, columns)
+    divisor = 100 if _in_percent(table, columns) else 1
+    numbers = {}
+    for column in columns:
+        values = plain_numbers(column.joined, decimal)
+        if values is None:
+            values = _convert(table, column, decimal)
+        for row in np.flatnonzero(np.isinf(values))[:1].tolist():
+            raise InputError(f"{table.place(row, column.at)}: this score is too large to hold.")
+        numbers[column.at] = values / divisor
+    return numbers
+
+
+def plain_numbers(joined: str, decimal: str = "point") -> Floats | None:
+    """Cells joined by NULs as numbers, if all are empty (NaN) or as plain as -1.5e3."""
+    if _NOT_PLAIN[decimal].search(joined):
         return None
     try:
-        return _floats(cells)
+        return _floats(joined.replace(",", "."))
     except ValueError:
         return None
 
 
-def read_numbers(table: Table, columns: Mapping[int, list[str]]) -> dict[int, Floats]:
-    """The `columns` of `table` as finite numbers, with NaN where a score is missing."""
-    plain = {at: plain_numbers(cells) for at, cells in columns.items()}
-    unusual = {at: columns[at] for at, values in plain.items() if values is None}
-    decimal = table.layout.decimal or _evident_decimal(table, columns, unusual)
-    in_percent = _in_percent(table, columns, unusual)
-    numbers = {}
-    for at, cells in columns.items():
-        values = plain[at]
-        if values is None or decimal == "comma":
-            values = _convert(table, at, cells, decimal)
-        for row in np.flatnonzero(np.isinf(values))[:1].tolist():
-            raise InputError(f"{table.place(row, at)}: {quoted(cells[row])} is too large a score.")
-        numbers[at] = values / 100 if in_percent else values
-    return numbers
-
-
-def check_bounds(table: Table, column: int, values: Floats, bounds: Bounded | None) -> None:
+def check_bounds(table: Table, column: int, values: Floats, limits: Limits) -> None:
     """Refuse the first score that breaks the bounds by more than rounding."""
-    if bounds is not None and (row := first_outside(values, bounds)) is not None:
+    for row in np.flatnonzero(limits.outside(values))[:1].tolist():
         raise InputError(
             f"{table.place(row, column)}: {quoted(table.rows.cells[row][column])} is outside "
-            f"--bounds {bounds.low:.15g} {bounds.high:.15g}. Correct it, or widen the bounds: the "
+            f"--bounds {limits.low:.15g} {limits.high:.15g}. Correct it, or widen the bounds: the "
             "guarantee rests on them."
         )
 
 
-def _floats(cells: list[str]) -> Floats:
+def _floats(joined: str) -> Floats:
+    cells = joined.split("\0")
     return np.array([cell or "nan" for cell in cells] if "" in cells else cells, dtype=float)
 
 
-def _first(columns: Mapping[int, list[str]], test: Callable[[str], object]) -> _Cell | None:
-    for at, cells in columns.items():
-        if (text := next(filter(test, filter(None, cells)), None)) is not None:
+def _first(columns: Iterable[_Column], test: Callable[[str], object]) -> _Cell | None:
+    for at, cells, _ in columns:
+        if (text := next(filter(test, cells), None)) is not None:
             return _Cell(cells.index(text), at, text)
     return None
 
 
-def _holding(mark: str, columns: Mapping[int, list[str]]) -> dict[int, list[str]]:
-    return {at: cells for at, cells in columns.items() if mark in "".join(cells)}
+def _holding(mark: str, columns: list[_Column]) -> list[_Column]:
+    return [column for column in columns if mark in column.joined]
 
 
-def _evident_decimal(
-    table: Table, columns: Mapping[int, list[str]], unusual: Mapping[int, list[str]]
-) -> str:
-    """The notation that some score proves, or else the one that the separator implies."""
-    separator, with_commas = table.rows.separator, _holding(",", unusual)
-    marked = {**with_commas, **_holding(".", columns)}
+def _proven_decimal(columns: list[_Column]) -> str | None:
+    """The notation of some score that is a number in only one."""
     point, comma = WRITTEN["point"].fullmatch, WRITTEN["comma"].fullmatch
-    for decimal, own, other, where in (
-        ("comma", comma, point, {at: marked[at] for at in marked if at in unusual}),
-        ("point", point, comma, marked),
-    ):
-        if _first(where, lambda text: own(text) and not other(text)):  # noqa: B023
-            return decimal
-    doubtful = _first(with_commas, AMBIGUOUS.fullmatch) or _first(marked, AMBIGUOUS.fullmatch)
+    foreign = [each for each in columns if "," in each.joined or _TWO_POINTS.search(each.joined)]
+    if _first(_holding(".", columns), lambda text: "." in text and not comma(text) and point(text)):
+        return "point"
+    if cell := _first(foreign, lambda text: bool(point(text)) != bool(comma(text))):
+        return "point" if point(cell.text) else "comma"
+    return None
+
+
+def _implied_decimal(table: Table, columns: list[_Column]) -> str:
+    """The notation that the separator implies, when every mark has three digits after it."""
+    separator = table.rows.separator
+    doubtful = _first(_holding(",", columns), lambda t: "," in t and AMBIGUOUS.fullmatch(t))
+    if doubtful is None and separator not in (",", None):
+        doubtful = _first(_holding(".", columns), AMBIGUOUS.fullmatch)
     if doubtful is None:
         return "point"
-    decimal = "comma" if "," in doubtful.text else "point"
-    if decimal == "point" and separator in (",", None):
-        return decimal
-    place = f"{table.place(doubtful.row, doubtful.column)}: "
-    small, large = (to_plain(doubtful.text, each) for each in sorted(WRITTEN, key=decimal.__ne__))
+    decimal, other = ("comma", "point") if "," in doubtful.text else ("point", "comma")
+    place, text = table.place(doubtful.row, doubtful.column), quoted(doubtful.text)
+    small, large = to_plain(doubtful.text, decimal), to_plain(doubtful.text, other)
+    unsure = decimal == "comma" and (separator != ";" or _holding(".", columns))
     # 987 beside 1.234 suggests that the mark groups thousands.
-    if (decimal == "comma" and separator != ";") or _first(columns, _HUNDREDS.fullmatch):
+    if unsure or _first(columns, _HUNDREDS.fullmatch):
         raise InputError(
-            f"{place}{quoted(doubtful.text)} could be {small} or {large}. Say which mark is the "
-            "decimal one, with --decimal point or --decimal comma."
+            f"{place}: {text} could be {small} or {large}. Say which mark is the decimal one, "
+            "with --decimal point or --decimal comma."
         )
     if separator == ";":
-        note(f"{place}read {quoted(doubtful.text)} as {small}, not {large} (see --decimal).")
+        note(f"{place}: read {text} as {small}, not {large} (see --decimal).")
     return decimal
 
 
-def _in_percent(
-    table: Table, columns: Mapping[int, list[str]], unusual: Mapping[int, list[str]]
-) -> bool:
-    percent = _first(_holding("%", unusual), lambda text: text[-1] == "%" and is_number(text))
+def _in_percent(table: Table, columns: list[_Column]) -> bool:
+    percent = _first(_holding("%", columns), lambda text: text.endswith("%") and is_number(text))
     if percent is None:
         return False
-    if bare := _first(columns, lambda text: text[-1] != "%" and is_number(text)):
+    if bare := _first(columns, lambda text: not text.endswith("%") and is_number(text)):
         raise InputError(
             f"{table.place(bare.row, bare.column)}: {quoted(bare.text)} has no percent sign, "
             f"unlike {quoted(percent.text)} on line {table.rows.lines[percent.row]}. Write all "
@@ -129,14 +144,14 @@ def _in_percent(
     return True
 
 
-def _convert(table: Table, column: int, cells: list[str], decimal: str) -> Floats:
+def _convert(table: Table, column: _Column, decimal: str) -> Floats:
+    at, cells, joined = column
     others = dict.fromkeys(itertools.filterfalse(WRITTEN[decimal].fullmatch, cells))
     for text in itertools.filterfalse(is_missing, others):
-        place = table.place(cells.index(text), column)
-        raise InputError(f"{place}: {_complaint(text, decimal)}")
+        raise InputError(f"{table.place(cells.index(text), at)}: {_complaint(text, decimal)}")
     if others:
-        cells = ["" if cell in others else cell for cell in cells]
-    return _floats(to_plain("\0".join(cells), decimal).split("\0"))
+        joined = "\0".join(["" if cell in others else cell for cell in cells])
+    return _floats(to_plain(joined, decimal))
 
 
 def _complaint(text: str, decimal: str) -> str:
@@ -145,9 +160,9 @@ def _complaint(text: str, decimal: str) -> str:
             f"{quoted(text)} does not fit the decimal {decimal} that the scores are read with. "
             "Write all scores one way, or correct --decimal."
         )
-    if text == "#UNCOMPUTED!":
+    if text == UNCOMPUTED:
         return "this formula has no stored value. Open the file in a spreadsheet and save it."
-    if _SPREADSHEET_ERROR.fullmatch(text):
+    if SPREADSHEET_ERROR.fullmatch(text):
         return f"{quoted(text)} is a spreadsheet error. Mend the formula."
     return (
         f"{quoted(text)} is not a finite number. Correct it; or, if it is no score, see --ignore, "

@@ -11,6 +11,7 @@ from relpac._types import Floats
 from relpac.cli.files.notation import is_number
 from relpac.cli.files.table import Table
 from relpac.cli.messages import InputError, note, quoted
+from relpac.cli.scores.ids import is_id_name
 
 __all__ = ["refuse_unlabelled_footer", "summary_columns", "without_footer"]
 
@@ -40,19 +41,31 @@ def without_footer(table: Table) -> Table:
             f"--last-line {table.rows.lines[-1]} keeps it."
         )
         table = table.head(end)
-    for row, cells in enumerate(table.rows.cells[:_ROWS_SEARCHED]):
-        if _LABEL.fullmatch(cells[0]):
-            if _label(table, row):
-                note(f"{table.place(row)}: {quoted(cells[0])} is read as data. Is it a summary?")
-            break
+    _query_inner_labels(table.head(_ROWS_SEARCHED))
     return table
+
+
+def _query_inner_labels(table: Table) -> None:
+    """Above other rows, "sum" may as well be the name of an instance."""
+    for at in (at for at, name in enumerate(table.names) if at == 0 or is_id_name(name)):
+        cells = table.column(at)
+        label = next(filter(_LABEL.fullmatch, cells), None)
+        if label and _label(table, row := cells.index(label)):
+            note(
+                f"{table.place(row)}: {quoted(label)} is read as data. If the row is a summary, "
+                "remove it.",
+                label="Warning",
+            )
+            return
 
 
 def _label(table: Table, row: int) -> str | None:
     """The cell that marks a summary row. A candidate called "mean" has many rows, so is none."""
     for at, cell in enumerate(table.rows.cells[row]):
         if _LABEL.fullmatch(cell) and (
-            is_number(table.rows.cells[0][at]) or table.column(at).count(cell) == 1
+            is_id_name(table.names[at])
+            or is_number(table.rows.cells[0][at])
+            or table.column(at).count(cell) == 1
         ):
             return cell
     return None

@@ -7,7 +7,7 @@ from collections.abc import Collection
 import numpy as np
 
 from relpac._types import Floats
-from relpac.assumptions import Bounded
+from relpac.assumptions import Assumption
 from relpac.cli import limits
 from relpac.cli.files.table import Table
 from relpac.cli.messages import InputError, listed, note
@@ -15,6 +15,7 @@ from relpac.cli.scores import summaries
 from relpac.cli.scores.ids import why_no_candidate
 from relpac.cli.scores.missing import report_missing
 from relpac.cli.scores.numbers import check_bounds, read_numbers
+from relpac.run.table import Limits
 
 __all__ = ["wide_scores"]
 
@@ -28,7 +29,7 @@ def wide_scores(
     keep: Collection[str] = (),
     paired: bool = False,
     skip_missing: bool = False,
-    bounds: Bounded | None = None,
+    assume: Assumption | None = None,
 ) -> dict[str, Floats]:
     """Each candidate's scores. Columns that hold none are left out, with a note."""
     limits.check_candidates(len(table.names), table.rows.source, "Give each candidate a column.")
@@ -45,7 +46,7 @@ def wide_scores(
     names = _names(table, columns)
     summaries.refuse_unlabelled_footer(table, columns)
     for at, values in columns.items():
-        check_bounds(table, at, values, bounds)
+        check_bounds(table, at, values, Limits.of(assume))
     present = _shared_rows if paired else _own_rows
     return dict(zip(names, present(table, columns, skip_missing), strict=True))
 
