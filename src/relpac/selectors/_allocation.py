@@ -104,7 +104,8 @@ def best_bets(points: Floats, gains: Callable[[Floats], Floats]) -> Floats:
     """For each point the most of 0 and its row of `gains`, a few hundred points at a time."""
     pieces = np.array_split(points.reshape(-1, 1), points.size // 256 + 1)
     best = np.concatenate([_peaks(gains(piece)) for piece in pieces])
-    return np.maximum(best, 0).reshape(points.shape)
+    rates: Floats = np.maximum(best, 0).reshape(points.shape)
+    return rates
 
 
 def _peaks(curves: Floats) -> Floats:

@@ -20,7 +20,7 @@ from relpac.protocol import Board, Draw, Peek, Problem, Request
 __all__ = ["WINDOW", "Bands", "Intervals", "steps_until"]
 
 #: The most samples examined at once, so that the work stays in the processor's cache.
-WINDOW = 2**15
+WINDOW = 2**14
 
 #: ``f(arms, counts, variances or samples)``, on arrays with a row for each arm.
 PerSample = Callable[[Ints, Floats, Floats], Floats]
@@ -111,10 +111,22 @@ class Bands:
                 self.now.means[arm], self.now.radii[arm] = path[0, step - 1], path[1, step - 1]
                 self._in_sight[arm] = path[:, step:]
 
+    def drawable(self, arms: Ints) -> float:
+        """The rounds that suit one `draw`: none while any of their samples is in sight."""
+        if any(self._in_sight[arm].size for arm in arms.tolist()):
+            return 0
+        left = (self._population or math.inf) - int(self.counts[arms].max())
+        return min(self.room / arms.size, left, WINDOW // 2, 2**20 / arms.size)
+
     def draw(self, arms: Ints, n: int) -> Generator[Request, Any, None]:
-        """Use `n` samples of each of `arms`, for a rule that never looks ahead."""
-        self._look(arms.tolist(), (yield Draw(arms, n)))
-        self.advance(arms, n)
+        """Use `n` untransformed samples of each of `arms`, with no look at the steps between."""
+        yield from self.commit()
+        stats = [self._stats[arm] for arm in arms.tolist()]
+        for each, block in zip(stats, (yield Draw(arms, n)), strict=True):
+            each.add(block)
+        self.counts[arms] += n
+        self.now.means[arms], variances = np.array([(s.mean, s.variance) for s in stats]).T
+        self.now.radii[arms] = self._radii(arms, self.counts[arms].astype(float), variances)
 
     def commit(self) -> Generator[Request, Any, None]:
         """Use the samples passed so far."""
@@ -136,6 +148,10 @@ class Bands:
             stats.add(block)
             path[0, -1], path[1, -1] = stats.mean, stats.variance
             self._in_sight[arm] = path
-        paths[:, 1] = self._radius(rows, counts, paths[:, 1])
+        paths[:, 1] = self._radii(rows, counts, paths[:, 1])
+
+    def _radii(self, arms: Ints, counts: Floats, variances: Floats) -> Floats:
+        radii = self._radius(arms, counts, variances)
         if self._population is not None:
-            paths[:, 1][counts == self._population] = 0  # every instance is in: the mean is exact
+            radii[counts == self._population] = 0  # every instance is in: the mean is exact
+        return radii

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from relpac import _checks
-from relpac._types import Bools, Floats
+from relpac._types import Bools, Floats, Ints
 from relpac.protocol import Board, Choice, Problem, Request, Selector
 from relpac.selectors._bands import Bands, Intervals, steps_until
 from relpac.selectors._precision import Precision, bernstein_bands, schedule_power
@@ -18,6 +18,7 @@ __all__ = ["BFAdaptive", "BFNonadaptive"]
 
 # An interval that still holds 0 at this share of its bounds is taken to be chasing a zero mean.
 _NARROW = 0.001
+_WORTH_SKIPPING = 512
 
 
 @attrs.frozen(kw_only=True)
@@ -66,25 +67,49 @@ def _estimate_all(
 ) -> Generator[Request, Any, int]:
     """Sample each arm until it reaches `precision`. Returns the arm of highest estimate."""
     low, high = problem.bounds()
-    narrow = _NARROW * (high - low) / 2
-    while True:
-        precise = precision.reached(bands.now)
-        bar = bands.now.lower[precise].max(initial=-np.inf)
-        board.open[:] = ~precise & ~_beaten_at_zero(bands.now, narrow, bar)
-        best = int(precision.estimates(bands.now, adaptive=False).argmax())
-        board.leader = best if bands.counts.any() else None
+    largest, rounds, review = np.maximum(-low, high), 0, 1
+    board.open[:] = ~precision.reached(bands.now)
+    while board.open.any():
         arms = np.flatnonzero(board.open)
-        if not arms.size:
-            return best
-        path = yield from bands.ahead(arms)
-        done = precision.reached(path) | _beaten_at_zero(path, narrow[arms, None], bar)
-        bands.advance(arms, steps_until(done.any(axis=0)))
+        sure = _rounds_still_needed(bands, arms, precision, largest[arms])
+        steps = int(min(sure, review - rounds, bands.drawable(arms)))
+        if steps >= _WORTH_SKIPPING:
+            yield from bands.draw(arms, steps)
+        else:
+            path = yield from bands.ahead(arms)
+            steps = min(steps_until(precision.reached(path).any(axis=0)), review - rounds)
+            bands.advance(arms, steps)
+        rounds += steps
+        board.open &= ~precision.reached(bands.now)
+        if rounds == review:
+            review *= 2
+            board.open &= ~_beaten_at_zero(bands.now, high - low)
+        board.leader = int(precision.estimates(bands.now, adaptive=False).argmax())
+    assert board.leader is not None
+    return board.leader
 
 
-def _beaten_at_zero(intervals: Intervals, narrow: Floats, bar: float) -> Bools:
+def _rounds_still_needed(bands: Bands, arms: Ints, precision: Precision, largest: Floats) -> float:
+    """Rounds within which none of `arms` can finish, whatever its samples, so none is checked.
+
+    Count times radius never falls, and a sample adds at most `largest` to the size of the sum.
+    """
+    counts, (means, radii) = bands.counts[arms], bands.now.of(arms)
+    if not counts.all():
+        return 0
+    relative = counts * (radii - precision.relative * np.abs(means))
+    absolute = counts * (radii - precision.absolute)
+    with np.errstate(divide="ignore"):
+        rounds = np.minimum(
+            relative / (precision.relative * largest), absolute / precision.absolute
+        )
+    return float(rounds.min())
+
+
+def _beaten_at_zero(intervals: Intervals, widths: Floats) -> Bools:
     means, radii = intervals
-    stuck: Bools = (np.abs(means) <= radii) & (radii < narrow)
-    return stuck & (intervals.upper < bar) if stuck.any() else stuck
+    stuck: Bools = (np.abs(means) <= radii) & (2 * radii < _NARROW * widths)
+    return stuck & ~intervals.contenders()
 
 
 @attrs.frozen(kw_only=True)
