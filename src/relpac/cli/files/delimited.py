@@ -7,6 +7,7 @@ import io
 import re
 from collections import Counter
 
+from relpac.cli import limits
 from relpac.cli.files.rows import Rows, check_cells
 from relpac.cli.messages import InputError
 
@@ -27,11 +28,12 @@ def read_delimited(text: str, source: str, separator: str | None) -> Rows:
         separator, text = separator or declared[1], text[declared.end() - 1 :]
     separator = separator or _evident_separator(text)
     check_cells(text.count(separator) + text.count("\n"), source)
-    if '"' in text:
+    if '" ' in text:
         # The strict reader, which catches a quote left open, allows nothing after a closing one.
         end = re.escape(separator)
         text = re.sub(rf'((?:^|{end}) *"(?:[^"]|"")*+") +(?={end}|$)', r"\1", text, flags=re.M)
     rows = Rows(source, [], [], separator)
+    csv.field_size_limit(limits.FILE_BYTES)
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
     line = 1
     try:
@@ -41,10 +43,10 @@ def read_delimited(text: str, source: str, separator: str | None) -> Rows:
                 rows.cells.append(row)
                 rows.lines.append(line)
             line = reader.line_num + 1
-    except csv.Error as error:
+    except csv.Error:
         raise InputError(
-            f"{rows.place(line)}: a quote is misplaced or never closed, or a cell is too long "
-            f"({error}). Put quotes around the whole cell, and double those inside it."
+            f"{rows.place(line)}: a quote is misplaced or never closed. Put quotes around the "
+            "whole cell, and double those inside it."
         ) from None
     return rows
 

@@ -52,6 +52,7 @@ def race(
             finally:
                 scorer.launcher.cancel()
     except _Signalled as interruption:
+        _mention_failures(scorer)
         note(f"interrupted.{_how_to_resume(arguments)}")
         if latest is not None:
             output.show(attrs.evolve(latest, status="stopped"))

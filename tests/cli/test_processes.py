@@ -1,0 +1,89 @@
+"""However a race ends, it ends promptly and leaves no command behind."""
+
+import json
+import shutil
+import signal
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from relpac.cli import limits
+
+RACE = "run './solver {x}' -p x=0.1,0.9 --atol 0.3 --bounds 0 1"
+# It ignores a polite request, and has a child.
+HANG = "trap '' TERM; sleep 600 & echo $$ $! >> pids; wait"
+needs_setsid = pytest.mark.skipif(not shutil.which("setsid"), reason="needs setsid")
+
+
+@pytest.mark.parametrize("child", ["", pytest.param("setsid", marks=needs_setsid)])
+def test_sample_timeout_ends_the_children(relpac, script, recorded_pids, wait_for, child):
+    script(f"{child} sleep 600 & echo $$ $! >> pids; echo started; wait")
+    done = relpac(f"{RACE} --sample-timeout 1s", 1)
+    assert "ran past --sample-timeout (1 s)" in done.stderr
+    assert "stdout:    started" in done.stderr
+    wait_for(lambda: not recorded_pids())
+
+
+@pytest.mark.parametrize("jobs", [1, 3])
+def test_max_time_is_no_failure(relpac, script, recorded_pids, wait_for, jobs):
+    script(HANG)
+    result = relpac.json(f"{RACE} --max-time 1 --jobs {jobs} --on-error 0 --retries 3", 3)
+    assert (result["status"], result["n_samples"], result["n_failures"]) == ("timeout", 0, 0)
+    assert len(Path("pids").read_text().splitlines()) == jobs
+    wait_for(lambda: not recorded_pids())
+
+
+@pytest.mark.parametrize(("number", "jobs"), [(signal.SIGINT, 1), (signal.SIGTERM, 3)])
+def test_a_signal_loses_nothing(relpac, script, recorded_pids, wait_for, number, jobs):
+    script(f'echo $1 >> calls; if [ "$(wc -l < calls)" -gt 40 ]; then {HANG}; fi; echo 0.5')
+    line = f"{RACE} --atol 0.001 --journal race.db --on-error 0 --jobs {jobs} --json"
+    # A shell starts its background jobs, which these tests may be, deaf to Ctrl-C.
+    process = relpac.start(line, preexec_fn=lambda: signal.signal(number, signal.SIG_DFL))
+    wait_for(lambda: len(recorded_pids()) == 2 * jobs)
+    assert relpac.json("report race.db", 3)["status"] == "running"
+    process.send_signal(number)
+    process.send_signal(number)
+    done = relpac.finish(process, 128 + number)
+    wait_for(lambda: not recorded_pids())
+    result = json.loads(done.stdout)
+    assert (result["status"], result["n_failures"]) == ("stopped", 0)
+    assert result["n_samples"] > 0
+    assert "resumes from the journal" in done.stderr
+    paid = len(Path("calls").read_text().split()) - jobs
+    assert relpac.json("report race.db", 3)["n_drawn"] == paid
+
+
+@pytest.mark.parametrize(
+    ("child", "left"), [("", 0), pytest.param("setsid", 2, marks=needs_setsid)]
+)
+def test_a_child_that_keeps_stdout_is_not_waited_for(
+    relpac, script, recorded_pids, wait_for, child, left
+):
+    script(
+        f"{child} sh -c 'echo $$ >> pids; touch up$0; exec sleep 600' $1 &\n"
+        "until [ -e up$1 ]; do sleep 0.01; done; echo $1"
+    )
+    assert relpac.json(f"{RACE} --max-samples 2", 3)["best"] == {"x": "0.9"}
+    wait_for(lambda: len(recorded_pids()) == left)
+
+
+def test_stdin_is_closed(relpac, script):
+    script("echo $1; cat")
+    done = relpac.finish(relpac.start(RACE, stdin=subprocess.PIPE), 0, stdin="not for the solver")
+    assert done.stdout.startswith("Arm x=0.9 has")
+
+
+@pytest.mark.parametrize("body", ["yes", "yes >&2"])
+def test_endless_output_is_cut_off(invoke, script, monkeypatch, body):
+    monkeypatch.setattr(limits, "OUTPUT_BYTES", 2 * limits.MB)
+    script(body)
+    stderr = invoke(RACE, 1).stderr
+    assert "more than the limit of 2 MB" in stderr
+    assert len(stderr) < 5000
+
+
+def test_a_script_that_cannot_start_is_a_failed_sample(invoke, script):
+    script("")
+    Path("solver").write_text("#!/no/such/interpreter\n")
+    assert "could not be started" in invoke(RACE, 1).stderr
