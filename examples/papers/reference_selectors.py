@@ -121,7 +121,7 @@ def printed_ucb(options: Options) -> list[Cell]:
             name = f"printed ucb-v on {problem} stops by {quartile:.1e} (simulated)"
             cells.append((name, Measured.of(times <= quartile), rate(share, 1500)))
     if not options.quick:
-        seeds, cap = options.seeds("exact tail", runs=max(2, options.runs // 10)), 19_000_000
+        seeds, cap = options.seeds("exact tail", runs=max(2, options.runs // 15)), 19_000_000
         results = solve(sines(), seeds, method=s.UCBV(stop="printed"), max_samples=cap, **RTOL)
         stopped = Measured.of(result.certified for result in results)
         cells.append((f"printed ucb-v on sines stops by {cap:.1e}", stopped, rate(0.25, 1500)))

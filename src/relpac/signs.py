@@ -56,17 +56,8 @@ def hoeffding_sign_test(
     `arm`, `bounds` and `rng` are as for `relpac.estimate`.
     """
     margin = _checks.positive("margin", margin)
-    result = estimate(
-        arm, atol=margin, bounds=bounds, confidence=confidence, method=_FixedCount(), rng=rng
-    )
-    assert result.value is not None
-    return SignTest(
-        positive=result.value >= 0,
-        certified=True,
-        average=result.value,
-        n_samples=result.n_samples,
-        seed=result.seed,
-    )
+    found = _average(arm, _FixedCount(), atol=margin, bounds=bounds, confidence=confidence, rng=rng)
+    return SignTest(positive=found["average"] >= 0, certified=True, **found)
 
 
 def two_phase_sign_test(
@@ -80,15 +71,13 @@ def two_phase_sign_test(
     `arm` and `rng` are as for `relpac.estimate`. `max_samples` caps both phases together.
     """
     budget = _checks.whole("max_samples", max_samples)
-    result = estimate(arm, confidence=confidence, max_samples=budget, method=_TwoPhase(), rng=rng)
-    assert result.value is not None
-    return SignTest(
-        positive=result.value > 0,
-        certified=False,
-        average=result.value,
-        n_samples=result.n_samples,
-        seed=result.seed,
-    )
+    found = _average(arm, _TwoPhase(), confidence=confidence, max_samples=budget, rng=rng)
+    return SignTest(positive=found["average"] > 0, certified=False, **found)
+
+
+def _average(arm: Any, method: Estimator, **options: Any) -> dict[str, Any]:
+    result = estimate(arm, method=method, progress=False, **options)
+    return {"average": result.value, "n_samples": result.n_samples, "seed": result.seed}
 
 
 class _FixedCount(Estimator):

@@ -1,6 +1,7 @@
 """What every selector must do, whatever its rule."""
 
 import json
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -128,3 +129,10 @@ def test_a_callback_sees_the_run_and_can_stop_it(method):
     assert result.status == "stopped"
     assert 0 < seen[0].n_samples < seen[1].n_samples == result.n_samples
     assert result.best in range(len(MEANS))
+
+
+def test_workers_that_read_ahead_do_not_change_the_answer(method):
+    arms = [uniform(mean - 0.12, mean + 0.12, block=64) for mean in MEANS]
+    with ThreadPoolExecutor(4) as pool:
+        threaded = relpac.select(arms, executor=pool, **settings(method))
+    assert outcome(threaded) == outcome(relpac.select(arms, **settings(method)))

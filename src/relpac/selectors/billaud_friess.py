@@ -18,6 +18,7 @@ __all__ = ["BFAdaptive", "BFNonadaptive"]
 
 # An interval that still holds 0 at this share of its bounds is taken to be chasing a zero mean.
 _NARROW = 0.001
+# Shorter stretches cost less to check than to draw apart.
 _WORTH_SKIPPING = 512
 
 
@@ -99,7 +100,7 @@ def _rounds_still_needed(bands: Bands, arms: Ints, precision: Precision, largest
         return 0
     relative = counts * (radii - precision.relative * np.abs(means))
     absolute = counts * (radii - precision.absolute)
-    with np.errstate(divide="ignore"):
+    with np.errstate(divide="ignore", over="ignore"):
         rounds = np.minimum(
             relative / (precision.relative * largest), absolute / precision.absolute
         )

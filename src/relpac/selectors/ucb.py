@@ -18,6 +18,9 @@ from relpac.selectors._precision import Precision, bernstein_bands, schedule_pow
 
 __all__ = ["UCBV"]
 
+# A merge costs a Python step for each arm, which must be spread over enough samples.
+_FEWEST_STEPS = 512
+
 
 def _stop(name: str, value: Any) -> Any:
     if value not in ("certificate", "printed"):
@@ -98,12 +101,14 @@ def _next_samples(bands: Bands) -> tuple[Ints, Ints]:
         if (lowest[-1], -arm) > (floor, -last):
             floor, last = lowest[-1], arm
     # Ties go to the earlier arm: here, and in the stable sort.
-    due = {arm: rank[rank >= floor if arm <= last else rank > floor] for arm, rank in ranks.items()}
-    arms = np.array(sorted(arm for arm, rank in due.items() if rank.size))
-    queues = [due[arm] for arm in arms.tolist()]
-    order = np.argsort(-np.concatenate(queues), kind="stable")
-    order = order[: int(min(bands.room, WINDOW // arms.size + 1))]
-    sampled = np.repeat(arms, [queue.size for queue in queues])[order]
+    due = {
+        arm: rank[rank >= floor if arm <= last else rank > floor]
+        for arm, rank in sorted(ranks.items())
+    }
+    order = np.argsort(-np.concatenate(list(due.values())), kind="stable")
+    order = order[: int(min(bands.room, max(WINDOW // len(due), _FEWEST_STEPS)))]
+    sampled = np.repeat(list(due), [queue.size for queue in due.values()])[order]
+    arms = np.unique(sampled)
     return arms, (sampled == arms[:, None]).cumsum(axis=1)
 
 
