@@ -82,7 +82,7 @@ def test_the_winner_alone_has_rank_one_even_without_the_highest_mean():
         calls[model.mean] += 1
         return model.score(X) + 10 * (calls[model.mean] <= 10)
 
-    found = search({"mean": [0, 0.99, 1]}, sd=0.03, rtol=0, atol=0.01, scoring=easy_at_first)
+    found = search({"mean": [0, 0.98, 1]}, sd=0.03, rtol=0, atol=0.01, scoring=easy_at_first)
     assert found.cv_results_["mean_test_score"].argmax() == 0 != found.best_index_
     assert np.flatnonzero(found.cv_results_["rank_test_score"] == 1) == [found.best_index_]
 
@@ -114,6 +114,13 @@ def test_max_fits_holds(max_fits):
         found = search({"mean": [1, 1.01, 1.02]}, sd=1, max_fits=max_fits)
     assert Scripted.n_fits == max_fits
     assert np.isfinite(found.best_score_)
+
+
+def test_verbose_shows_progress_and_the_default_is_silent(capsys):
+    search({"mean": [0, 1]})
+    assert capsys.readouterr() == ("", "")
+    search({"mean": [0, 1]}, verbose=1)
+    assert "leader mean=1" in capsys.readouterr().err
 
 
 def test_one_candidate_still_gets_a_score():

@@ -2,6 +2,7 @@
 
 import itertools
 
+import joblib
 import numpy as np
 import pytest
 from sklearn import model_selection as ms
@@ -108,6 +109,13 @@ def test_a_handful_of_possible_splits_are_each_run_once(cv):
     groups = np.arange(442) % 3
     search = RaceSearchCV(Ridge(), GRID, cv=cv, random_state=0).fit(X, y, groups=groups)
     assert_same_as_grid_search(search, ms.LeaveOneGroupOut(), groups=groups)
+
+
+def test_workers_stop_at_the_last_fixed_split():
+    search = RaceSearchCV(Ridge(), GRID, cv=ms.KFold(3), n_jobs=8)
+    with joblib.parallel_config(backend="threading"), pytest.warns(relpac.RelpacWarning):
+        search.fit(X, y)
+    assert_same_as_grid_search(search, ms.KFold(3))
 
 
 def test_a_budget_cuts_fixed_splits_short_without_a_certificate():

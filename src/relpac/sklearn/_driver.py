@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import heapq
 import itertools
 import math
 from collections.abc import Generator, Hashable, Sequence
@@ -23,6 +22,8 @@ from relpac.protocol import Board, Choice, Draw, Problem, Request, Selector
 from relpac.result import Selection
 from relpac.run.engine import Run
 from relpac.run.plan import make_plan
+from relpac.run.progress import progress_for
+from relpac.run.schedule import Schedule
 from relpac.run.source import Cells
 from relpac.run.streams import Streams, integer_seed
 from relpac.sklearn._fitting import Fit, Task
@@ -32,7 +33,8 @@ __all__ = ["Search"]
 
 _FIRST_STAGE = 5
 _DEFAULT_FITS_EACH = 100
-_FITS_FOR_EACH_WORKER = 2
+# Fits for each worker in a batch. All workers wait for the end of a batch.
+_FEWEST_EACH, _MOST_EACH = 2, 16
 _SPLITS_KEPT = 16
 
 
@@ -89,21 +91,25 @@ class Search:
             on_error="drop",
         )
         self._run = Run(plan)
+        self._schedule = Schedule(self._run, {})
         self._candidates = [(model, _unseeded(model)) for model in candidates.values()]
         self._task, self._splits, self._raise_errors = task, splits, raise_errors
         self._streams = Streams(seed, paired=True)
         self._row = functools.lru_cache(_SPLITS_KEPT)(self._make_row)
         self._fits: list[list[Fit]] = [[] for _ in candidates]
 
-    def run(self, n_jobs: int | None) -> tuple[Selection, list[list[Fit]]]:
+    def run(self, n_jobs: int | None, *, verbose: bool) -> tuple[Selection, list[list[Fit]]]:
         """The result, and each candidate's fits that count, in the order of the splits."""
-        run = self._run
-        with Parallel(n_jobs=n_jobs) as parallel:
-            n_workers = effective_n_jobs(n_jobs)
+        run, n_workers = self._run, effective_n_jobs(n_jobs)
+        with Parallel(n_jobs=n_jobs) as parallel, contextlib.ExitStack() as closing:
             if run.done:
                 return self._score_alone(parallel)
+            if progress := progress_for(run, verbose):
+                closing.callback(lambda: progress.close(refresh=run.done))
             while not run.done:
                 self._step(parallel, n_workers)
+                if progress:
+                    progress.update()
         return self._result(), self._used()
 
     def _step(self, parallel: Parallel, n_workers: int) -> None:
@@ -147,27 +153,19 @@ class Search:
 
     def _next_cells(self, n_workers: int) -> list[tuple[int, int]]:
         """The fits that the method waits for, then for idle workers those it may want soon."""
-        run = self._run
-        ends = {arm: len(fits) for arm, fits in enumerate(self._fits)}
-        if n_workers == 1:
-            arm = min(run.waiting, key=ends.__getitem__)
-            return [(arm, ends[arm])]
-        cells = [(arm, at) for arm, end in run.waiting.items() for at in range(ends[arm], end)]
-        cells.sort(key=lambda cell: cell[1])
-        ends |= run.waiting
-        room = min(
-            _FITS_FOR_EACH_WORKER * n_workers,
-            (run.plan.problem.max_samples or math.inf) - run.n_drawn,
-        )
-        behind = sorted(
-            (ends[arm], arm)
-            for arm in np.flatnonzero(run.board.open).tolist()
-            if run.columns[arm].fault is None
-        )
-        while len(cells) < room and behind and behind[0][0] < (len(self._splits.fixed) or math.inf):
-            index, arm = heapq.heapreplace(behind, (behind[0][0] + 1, behind[0][1]))
-            cells.append((arm, index))
-        return cells
+        size = 1
+        if n_workers > 1:
+            lacking = sum(end - len(self._fits[arm]) for arm, end in self._run.waiting.items())
+            size = int(np.clip(lacking, _FEWEST_EACH * n_workers, _MOST_EACH * n_workers))
+        tasks = list(itertools.islice(iter(lambda: self._schedule.next(n_workers), None), size))
+        for task in tasks:
+            self._schedule.settle(task, task.size)
+        return [
+            (task.arm, index)
+            for task in tasks
+            for index in range(task.start, task.start + task.size)
+            if index < (len(self._splits.fixed) or math.inf)
+        ]
 
     def _fit(self, parallel: Parallel, cells: list[tuple[int, int]]) -> list[tuple[int, int, Fit]]:
         fits = parallel(

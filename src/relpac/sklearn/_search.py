@@ -146,7 +146,7 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
             seed=self._seed(),
             raise_errors=self.error_score == "raise",
         )
-        selection, fits = search.run(self.n_jobs)
+        selection, fits = search.run(self.n_jobs, verbose=bool(self.verbose))
         winner = list(candidates).index(selection.best)
 
         for name in ("best_score_", "best_estimator_", "refit_time_", "feature_names_in_"):
