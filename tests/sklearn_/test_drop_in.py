@@ -124,6 +124,8 @@ def test_a_callable_refit_chooses():
     assert found.best_estimator_.max_depth == 1
     assert found.selection_.best == {"max_depth": 3}
     assert not hasattr(found, "best_score_")
+    with pytest.raises(ValueError, match="position, 0 to 1, not 2"):
+        trees(refit=lambda results: 2).fit(X, y)
 
 
 def test_without_refit_there_is_a_winner_but_no_model():
@@ -188,6 +190,7 @@ def test_a_precomputed_kernel_races_like_its_features():
     expected = racing(SVC(kernel="linear"), grid).fit(X, y)
     found = racing(SVC(kernel="precomputed"), grid).fit(X @ X.T, y)
     assert found.selection_ == expected.selection_
+    assert clone(found).fit(pd.DataFrame(X @ X.T), y).selection_ == expected.selection_
     with pytest.raises(ValueError, match="square"):
         clone(found).fit(X, y)
 

@@ -147,6 +147,18 @@ def test_a_failing_candidate_never_wins(fault, error_score):
     assert last == pytest.approx(error_score if isinstance(fault, str) else fault, nan_ok=True)
 
 
+def test_a_split_that_nobody_can_score_does_not_hand_the_win_to_a_poor_candidate():
+    splits = []
+
+    def undefined_on_split_12(model, X):
+        if X.tobytes() not in splits:
+            splits.append(X.tobytes())
+        return np.nan if splits.index(X.tobytes()) == 12 else model.score(X)
+
+    with pytest.raises(ValueError, match=r"Split 12.*fails on it too: the score was nan"):
+        search({"mean": [-9, 1, 1.001]}, sd=0.1, rtol=0.001, scoring=undefined_on_split_12)
+
+
 def test_error_score_raise_raises_the_fit_s_own_error_at_once():
     with pytest.raises(KeyError, match="no luck"):
         search({"fault": [None, "always", None]}, error_score="raise")

@@ -38,8 +38,8 @@ _FEWEST_EACH, _MOST_EACH = 2, 16
 _SPLITS_KEPT = 16
 
 
-class _AllFailedError(SampleError, ValueError, TypeError):
-    """No candidate is left. Callers of scikit-learn catch these two kinds for bad data."""
+class NoWinnerError(SampleError, ValueError, TypeError):
+    """Failed fits left no winner. Callers of scikit-learn catch these two kinds for bad data."""
 
 
 @attrs.frozen
@@ -110,6 +110,7 @@ class Search:
                 self._step(parallel, n_workers)
                 if progress:
                     progress.update()
+        self._check_winner(self._used())
         return self._result(), self._used()
 
     def _step(self, parallel: Parallel, n_workers: int) -> None:
@@ -134,6 +135,20 @@ class Search:
         if any(fit.failed for fit in self._fits[0]):
             raise _all_failed(self._fits)
         return self._result(), self._fits
+
+    def _check_winner(self, used: list[list[Fit]]) -> None:
+        """A split that nobody can score removes the leaders, and spares those who never met it."""
+        winner = self._run.summariser.leader()
+        assert winner is not None
+        fatal = {len(own) - 1 for own in used if own and own[-1].failed}
+        for index in sorted(index for index in fatal if index >= len(used[winner])):
+            fit = self._task.run(*self._candidates[winner], *self._row(index))
+            if fit.failed:
+                raise NoWinnerError(
+                    f"Split {index} removed better-tested candidates, and the leader of the rest "
+                    f"fails on it too: {fit.complaint}. Choose cv and scoring so that every split "
+                    "can be fitted and scored; a rare class may need larger test sets."
+                ) from fit.error
 
     def _result(self) -> Selection:
         result = self._run.result()
@@ -193,7 +208,7 @@ def _unseeded(model: Any) -> list[str]:
 
 def _all_failed(fits: Sequence[Sequence[Fit]]) -> SampleError:
     failures = [fit for own in fits for fit in own if fit.failed]
-    error = _AllFailedError(
+    error = NoWinnerError(
         "Fits failed for every candidate. Check the data, the estimator and the scoring. "
         f"In the first, {failures[0].complaint}"
     )

@@ -17,7 +17,7 @@ from sklearn.utils import get_tags
 
 from relpac._types import Ints
 from relpac.errors import ArgumentError
-from relpac.sklearn._rows import count_rows, has_rows, indexed, take_rows
+from relpac.sklearn._rows import count_rows, has_rows, indexed, take_columns, take_rows
 from relpac.sklearn._splits import Split
 
 __all__ = ["Fit", "Task", "fit_on"]
@@ -116,7 +116,7 @@ class Task:
             return take_rows(X, rows), take_rows(self.y, rows)
         if getattr(X, "shape", None) != (count_rows(X),) * 2:
             raise ValueError("A precomputed kernel or distance must be a square array.")
-        return getattr(X, "iloc", X)[np.ix_(rows, train)], take_rows(self.y, rows)
+        return take_columns(take_rows(X, rows), train), take_rows(self.y, rows)
 
     def _cut(self, params: Mapping[str, Any], rows: Ints) -> dict[str, Any]:
         """Keywords with a value for each row, such as `sample_weight`, follow the split."""

@@ -10,7 +10,7 @@ from sklearn.utils import _safe_indexing, indexable  # both are in the public AP
 from relpac._types import Ints
 from relpac.errors import ArgumentTypeError
 
-__all__ = ["count_rows", "has_rows", "indexed", "take_rows"]
+__all__ = ["count_rows", "has_rows", "indexed", "take_columns", "take_rows"]
 
 
 def has_rows(data: Any) -> bool:
@@ -36,3 +36,7 @@ def count_rows(data: Any) -> int:
 
 def take_rows(data: Any, rows: Ints) -> Any:
     return None if data is None else _safe_indexing(data, rows)
+
+
+def take_columns(data: Any, columns: Ints) -> Any:
+    return _safe_indexing(data, columns, axis=1)

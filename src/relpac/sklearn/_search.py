@@ -160,7 +160,7 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
         self.scorer_ = self._named_scorers() or scorer
         self.multimetric_ = isinstance(self.scorer_, dict) or metric != "score"
         if callable(self.refit):
-            self.best_index_ = range(len(grid))[self.refit(self.cv_results_)]
+            self.best_index_ = _position(self.refit(self.cv_results_), len(grid))
         else:
             self.best_index_ = winner
             self.best_score_ = self.cv_results_[f"mean_test_{metric}"][winner]
@@ -224,7 +224,7 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
         """A scorer, which may give several metrics, and the name of the one to race."""
         scorer = check_scoring(self.estimator, self.scoring)
         named = self._named_scorers()
-        if named and self.refit not in named:
+        if named and self.refit not in list(named):
             raise ArgumentError(
                 f"A race needs one metric. Set refit to one of {list(named)}, not {self.refit!r}."
             )
@@ -246,3 +246,11 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
         self.best_estimator_ = candidate
         if hasattr(candidate, "feature_names_in_"):
             self.feature_names_in_ = candidate.feature_names_in_
+
+
+def _position(chosen: Any, n_candidates: int) -> int:
+    if not isinstance(chosen, numbers.Integral) or not 0 <= int(chosen) < n_candidates:
+        raise ArgumentError(
+            f"refit must return a candidate's position, 0 to {n_candidates - 1}, not {chosen!r}."
+        )
+    return int(chosen)
