@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from relpac.run.journal.store import Journal
 
 # A study cannot see how many workers its user has, so it reads ahead as if for this many.
-_WORKERS = 64
+_WORKERS = 32
 # A trial that took this long is worth a wait for the disk.
 _COSTLY_SECONDS = 1.0
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import queue
 import time
+from concurrent.futures import BrokenExecutor
 
 import numpy as np
 
@@ -48,19 +49,10 @@ class _Pool:
 
     def dispatch(self) -> None:
         """Give each idle worker a task."""
-        size = self._workers.size()
-        while self._isolated is None and self._n_flying < size:
-            task = self._schedule.next(size)
-            if task is None:
-                break
-            if (task.arm, task.start) in self._suspects:
-                task = self._schedule.first_of(task)
-                if not self._workers.separate:
-                    self._isolated = task
-                    break
-            self._submit(task)
-        if self._isolated is not None and not self._n_flying:
-            self._submit(self._isolated)
+        try:
+            self._fill(self._workers.size())
+        except Exception as error:
+            raise self._broken(error)  # noqa: B904 (it has its cause)
 
     def collect(self) -> None:
         """Wait a tick at most, then record and commit all that has arrived."""
@@ -79,11 +71,22 @@ class _Pool:
             if isinstance(outcome, Drawn) and np.isfinite(outcome.cells.values).all():
                 self._session.record(outcome.cells)
 
+    def _fill(self, size: int) -> None:
+        while self._isolated is None and self._n_flying < size:
+            task = self._schedule.next(size)
+            if task is None:
+                break
+            if (task.arm, task.start) in self._suspects:
+                task = self._schedule.first_of(task)
+                if not self._workers.separate:
+                    self._isolated = task
+                    break
+            self._submit(task)
+        if self._isolated is not None and not self._n_flying:
+            self._submit(self._isolated)
+
     def _submit(self, task: Task) -> None:
-        try:
-            self._workers.submit(task)
-        except Exception as error:
-            raise self._broken(error)  # noqa: B904 (it has its cause)
+        self._workers.submit(task)
         self._n_flying += 1
 
     def _arrivals(self, patience: float) -> list[tuple[Task, Outcome]]:
@@ -125,11 +128,13 @@ class _Pool:
         if isinstance(error, RelpacError) or not isinstance(error, Exception):
             return error
         self._run.stop("stopped")
-        kept = "The journal has" if self._session.journal else "With journal=, a run keeps"
+        advice = "Their finished samples are in the journal: call again."
+        if self._session.journal is None:
+            advice = "With journal=, a run can go on from where this happens."
+        if isinstance(error, BrokenExecutor):
+            advice += " With n_jobs and no executor, dead workers are replaced."
         broken = SampleError(
-            f"The workers cannot go on ({type(error).__name__}: {error}). {kept} its finished "
-            "samples for the next call. An executor that breaks when a worker dies cannot be "
-            "mended from here; n_jobs alone replaces dead workers.",
+            f"The workers cannot go on ({type(error).__name__}: {error}). {advice}",
             seed=self._run.plan.seed,
             result=self._run.result(),
         )

@@ -25,8 +25,8 @@ GROUP_SECONDS = 0.005
 _ENDLESS = 2**62
 # An arm is read ahead by at most this share of its count, plus its part of this many samples (or
 # blocks) for each worker. This bounds the waste while the method waits for one slow sample.
-_SHARE_AHEAD = 0.25
-_AHEAD_PER_WORKER = 2.0
+_SHARE_AHEAD = 0.35
+_AHEAD_PER_WORKER = 3.0
 _MOST_HELD = 2**22
 # Added to each count, as a young arm's count says little of how much more it will need.
 _HEAD_START = 10.0

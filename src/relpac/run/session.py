@@ -60,7 +60,8 @@ class Session:
         self._next_slice = -math.inf
         self._allowance = Allowance()
         self._progress: Progress | None = None
-        #: The counts in the last summary. None while replaying, which must not set it back.
+        #: False while stored samples are replayed, which must not set the stored summary back.
+        self._caught_up = False
         self._summarised: tuple[int, int] | None = None
         with contextlib.ExitStack() as undo:
             if journal is not None:
@@ -92,7 +93,6 @@ class Session:
         for cells in arrivals:
             if self.journal is not None:
                 self.journal.add(cells)
-                self._summarised = self._summarised or (0, 0)
             self.run.put(cells)
         self._look_up()
 
@@ -108,23 +108,11 @@ class Session:
             recalled = self.journal is not None and self._recall(self.journal)
             if not run.done and time.monotonic() >= self.deadline:
                 run.stop("timeout")
-            self.report()
-            if run.waiting and not recalled:
+            stuck = bool(run.waiting) and not recalled
+            self._caught_up |= stuck
+            self._report()
+            if stuck:
                 return
-
-    def report(self) -> None:
-        """Bring the stored summary and the progress line up to date, as their cost allows."""
-        run = self.run
-        if (
-            self.journal is not None
-            and not run.done
-            and self._summarised not in (None, (run.n_samples, run.n_drawn))
-            and self._allowance.available
-            and time.monotonic() + self._allowance.last_cost < self.deadline
-        ):
-            self._summarise(self.journal)
-        if self._progress is not None:
-            self._progress.update()
 
     def close(self) -> None:
         """Store everything and free the journal. A run that has not ended is "stopped"."""
@@ -139,17 +127,32 @@ class Session:
             if self.journal is not None:
                 closing.enter_context(self.journal).commit()
                 quick = not run.mid_step and self._allowance.last_cost < _PROMPT_SECONDS
-                if ended or (quick and self._summarised):
+                if ended or (quick and self._caught_up):
                     self._summarise(self.journal)
                 else:
                     self.journal.mark_stopped()
+
+    def _report(self) -> None:
+        """Bring the stored summary and the progress line up to date, as their cost allows."""
+        run = self.run
+        if (
+            self.journal is not None
+            and not run.done
+            and self._caught_up
+            and self._summarised != (run.n_samples, run.n_drawn)
+            and self._allowance.available
+            and time.monotonic() + self._allowance.last_cost < self.deadline
+        ):
+            self._summarise(self.journal)
+        if self._progress is not None:
+            self._progress.update()
 
     def _look_up(self) -> None:
         if time.monotonic() >= self._next_slice:
             self.commit()
             self._next_slice = time.monotonic() + SLICE_SECONDS
             if self.run.waiting:  # otherwise `advance` is next, and has more to tell
-                self.report()
+                self._report()
 
     def _recall(self, journal: Journal) -> bool:
         """Give the run what it waits for, and no more, so that memory stays flat."""

@@ -22,6 +22,7 @@ from relpac.run.journal.file import Row
 from relpac.run.journal.identity import Identity
 from relpac.run.journal.lock import sole_writer
 from relpac.run.journal.rows import rows_for
+from relpac.run.journal.stored import result_from
 from relpac.run.plan import Plan
 from relpac.run.schedule import Span
 from relpac.run.source import Cells
@@ -157,7 +158,9 @@ class Journal:
                 joins = spans and spans[-1][1] == row.start
                 spans.append((spans.pop()[0] if joins else row.start, row.stop))
         self.pending = db.execute("SELECT arm, start FROM pending ORDER BY rowid").fetchall()
-        self.has_summary = file.read_summary(db) is not None
+        if (summary := file.read_summary(db)) is not None:
+            result_from(summary)  # raises if it is damaged
+            self.has_summary = True
 
     def _to_redraw(self, row: Row) -> bool:
         """Whether this stored failure would end the run, in which case it gets another chance."""

@@ -29,13 +29,13 @@ def load_summary(journal: Any) -> Selection | Estimate:
         starting = lock_path(path).exists() and time.monotonic() < patience
         with file.inspecting(path) as db:
             if db is not None and (summary := file.read_summary(db)) is not None:
-                return _result(summary)
+                return result_from(summary)
         if not starting:
             raise JournalError(f"{path} holds no run yet. Give it to one as journal= first.")
         time.sleep(0.02)
 
 
-def _result(plain: dict[str, Any]) -> Selection | Estimate:
+def result_from(plain: dict[str, Any]) -> Selection | Estimate:
     """The inverse of `to_dict`, with labels in place of the objects that they stood for."""
     shared: dict[str, Any] = {
         **{field: plain[field] for field in _AS_THEY_ARE},

@@ -107,21 +107,31 @@ class Borrowed(Workers):
         self._misses: list[Task] = []
 
     def size(self) -> int:
-        own = getattr(self._executor, "_max_workers", None)
-        return count_jobs(self._n_jobs, own if isinstance(own, int) else os.cpu_count() or 1)
+        return count_jobs(self._n_jobs, self._own_size)
 
     def submit(self, task: Task) -> None:
         if self._token not in remote.lent:
             remote.lent[self._token] = Source(self._plan)
-        packed = self._packed if self._misses and self._misses.pop() else None
-        self._watch(
-            task, self._executor.submit(remote.draw, self._token, os.getpid(), packed, *task)
-        )
+        arguments = self._token, os.getpid(), self._parcel(), *task
+        self._watch(task, self._executor.submit(remote.draw, *arguments))
 
     def close(self) -> None:
         remote.lent.pop(self._token, None)
         for future in list(self._futures.values()):
             future.cancel()
+
+    @functools.cached_property
+    def _own_size(self) -> int:
+        """Executors have no public size. These are where the standard ones and Dask's keep it."""
+        if isinstance(size := getattr(self._executor, "_max_workers", None), int):
+            return size
+        if hasattr(client := getattr(self._executor, "_client", None), "nthreads"):
+            return sum(client.nthreads().values())  # type: ignore[union-attr]
+        return os.cpu_count() or 1
+
+    def _parcel(self) -> bytes | None:
+        """The samplers, if a worker has been found without them since they were last sent."""
+        return self._packed if self._misses and self._misses.pop() else None
 
     def _watch(self, task: Task, future: Any) -> None:
         self._futures[task] = future

@@ -54,8 +54,7 @@ class Cluster(Borrowed):
             plugin = _Samplers(self._token, self._packed)
             self._registered = True
             self._executor.register_plugin(plugin, name=self._token)
-        packed = self._packed if self._misses and self._misses.pop() else None
-        arguments = self._token, os.getpid(), packed, *task
+        arguments = self._token, os.getpid(), self._parcel(), *task
         self._watch(task, self._executor.submit(remote.draw, *arguments, pure=False))
 
     def close(self) -> None:

@@ -1,0 +1,148 @@
+import math
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from run.kit import GOAL, Eager, Reader, answer, coins, failing_at, index_of, score
+
+import relpac
+from relpac.protocol import Draw
+
+
+@pytest.fixture(params=["inline", "threads", "eager"])
+def driver(request):
+    if request.param == "threads":
+        with ThreadPoolExecutor(8) as executor:
+            yield {"executor": executor}
+    else:
+        yield {"executor": Eager(), "n_jobs": 32} if request.param == "eager" else {}
+
+
+def error_of(arms, **options):
+    with pytest.raises(relpac.SampleError) as caught:
+        relpac.select(arms, **GOAL | options)
+    return caught.value
+
+
+def test_the_first_failure_in_the_methods_order_is_raised(driver):
+    arms = failing_at(("a", 7), ("b", 9), ("c", 6), ("b", 6))
+    error = error_of(arms, method=Reader(20, step=5), **driver)
+    assert (error.arm, error.index, error.seed) == ("b", 6, GOAL["rng"])
+    assert isinstance(error.__cause__, ZeroDivisionError)
+    assert [arm.n_samples for arm in error.result.arms.values()] == [7, 6, 6]
+    assert error.result.status == "stopped"
+
+
+@pytest.mark.parametrize(
+    ("value", "complaint"),
+    [
+        (math.nan, "returned nan"),
+        (10**400, "returned inf"),
+        (np.ma.masked, "returned nan"),
+        (None, "return statement"),
+        ("0.5", "not a number"),
+        ([0.5], "vectorized=True"),
+        (1.5, r"outside its bounds \[0, 1\]"),
+    ],
+    ids=lambda each: repr(each)[:12],
+)
+def test_bad_values(value, complaint, driver):
+    with pytest.raises(relpac.SampleError, match=f"'z', at sample 0 .*{complaint}"):
+        relpac.select(coins() | {"z": lambda rng: value}, **GOAL, **driver)
+
+
+def test_retries_repeat_the_same_stream(driver):
+    attempts = {}
+
+    def flaky(name, rng):
+        tries = attempts.setdefault((name, index_of(rng)), [])
+        tries.append(None)
+        if len(tries) <= index_of(rng) % 3:
+            rng.random()
+            raise OSError("busy")
+
+    result = relpac.select(coins(flaky), **GOAL, retries=2, **driver)
+    assert answer(result) == answer(relpac.select(coins(), **GOAL))
+    attempts.clear()
+    assert error_of(coins(flaky), retries=1, method=Reader(9), **driver).index == 2
+
+
+def test_a_penalty_is_the_score_and_is_counted(driver):
+    reader = Reader(10)
+    arms = failing_at(("a", 2), ("a", 3), ("c", 0), ("c", 11))
+    result = relpac.select(arms, **GOAL, method=reader, on_error=0.25, minimize=True, **driver)
+    assert np.argwhere(reader.table() == -0.25).tolist() == [[0, 2], [0, 3], [2, 0]]
+    assert [arm.n_failures for arm in result.arms.values()] == [2, 0, 1]
+    assert result.n_failures == 3
+
+
+def test_a_penalty_covers_a_failed_block_or_only_its_nans(driver):
+    def holes(rng, n):
+        return np.where(np.arange(n) == 1, np.nan, 1.0)
+
+    def broken(rng, n):
+        return np.ones(n + (index_of(rng) == 4))
+
+    arms = [relpac.Arm(each, vectorized=True, block=4) for each in (holes, broken)]
+    result = relpac.select(arms, **GOAL, method=Reader(12), on_error=0, retries=1, **driver)
+    assert [arm.n_failures for arm in result.arms.values()] == [3, 4]
+
+
+def test_a_penalty_must_be_within_bounds_and_does_not_excuse_a_value_outside(driver):
+    with pytest.raises(ValueError, match="outside the bounds"):
+        relpac.select(coins(), **GOAL, on_error=-1, **driver)
+    assert error_of(coins() | {"z": lambda rng: 2}, on_error=0, **driver).value == 2
+
+
+@pytest.mark.parametrize("paired", [False, True])
+def test_dropping_the_best_arm(paired, driver):
+    options = GOAL | {"on_error": "drop", "paired": paired}
+    result = relpac.select(failing_at(("a", 3)), **options, **driver)
+    assert answer(result) == answer(relpac.select(failing_at(("a", 3)), **options))
+    assert (result.best, result.certified, result.n_failures) == ("b", True, 1)
+    assert (result.arms["a"].state, result.arms["a"].n_samples) == ("dropped", 3)
+
+
+def test_dropping_every_arm_is_an_error(driver):
+    error = error_of(failing_at(("a", 0), ("b", 0), ("c", 0)), on_error="drop", **driver)
+    assert "Every arm failed" in str(error)
+
+
+@pytest.mark.parametrize("on_error", ["raise", "drop", 0.0])
+def test_a_failure_in_unused_read_ahead_changes_nothing(on_error):
+    clean, failed = relpac.select(coins(), **GOAL, on_error=on_error), []
+    unused = [(name, arm.n_samples) for name, arm in clean.arms.items()]
+    arms = failing_at(*unused, fail=lambda: failed.append(None) or 1 / 0)
+    result = relpac.select(arms, **GOAL, on_error=on_error, executor=Eager(), n_jobs=64)
+    assert failed
+    assert answer(result) == answer(clean)
+
+
+def test_sys_exit_in_a_worker_is_a_failure_of_that_sample():
+    with ThreadPoolExecutor(4) as executor:
+        error = error_of(failing_at(("b", 1), fail=lambda: sys.exit(2)), executor=executor)
+    assert (error.arm, error.index) == ("b", 1)
+    assert "sys.exit(2)" in str(error)
+
+
+def test_an_exception_that_cannot_be_printed():
+    class Mute(Exception):
+        def __str__(self):
+            raise RuntimeError
+
+    def sampler(rng):
+        raise Mute
+
+    assert "raised Mute." in str(error_of([sampler, sampler]))
+
+
+def test_a_method_may_refuse_a_sample():
+    class Fussy(Reader):
+        def run(self, problem, board):
+            yield Draw([0, 1], 3)
+            raise relpac.SampleError("is too odd.", arm=1, index=2, value=0.5)
+
+    error = error_of({"x": lambda rng: 0.5, "y": lambda rng: score(rng, 1)}, method=Fussy(1))
+    assert str(error) == "Arm 'y', at sample 2 with seed 3, is too odd."
+    assert error.result.n_samples == 6
