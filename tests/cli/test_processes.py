@@ -1,6 +1,7 @@
 """However a race ends, it ends promptly and leaves no command behind."""
 
 import json
+import resource
 import shutil
 import signal
 import subprocess
@@ -35,13 +36,13 @@ def test_max_time_is_no_failure(relpac, script, recorded_pids, wait_for, jobs):
 
 
 @pytest.mark.parametrize(("number", "jobs"), [(signal.SIGINT, 1), (signal.SIGTERM, 3)])
-def test_a_signal_loses_nothing(relpac, script, recorded_pids, wait_for, number, jobs):
+def test_a_signal_loses_nothing(relpac, invoke, script, recorded_pids, wait_for, number, jobs):
     script(f'echo $1 >> calls; if [ "$(wc -l < calls)" -gt 40 ]; then {HANG}; fi; echo 0.5')
     line = f"{RACE} --atol 0.001 --journal race.db --on-error 0 --jobs {jobs} --json"
     # A shell starts its background jobs, which these tests may be, deaf to Ctrl-C.
     process = relpac.start(line, preexec_fn=lambda: signal.signal(number, signal.SIG_DFL))
     wait_for(lambda: len(recorded_pids()) == 2 * jobs)
-    assert relpac.json("report race.db", 3)["status"] == "running"
+    assert json.loads(invoke("report race.db --json", 3).stdout)["status"] == "running"
     process.send_signal(number)
     process.send_signal(number)
     done = relpac.finish(process, 128 + number)
@@ -51,7 +52,7 @@ def test_a_signal_loses_nothing(relpac, script, recorded_pids, wait_for, number,
     assert result["n_samples"] > 0
     assert "resumes from the journal" in done.stderr
     paid = len(Path("calls").read_text().split()) - jobs
-    assert relpac.json("report race.db", 3)["n_drawn"] == paid
+    assert json.loads(invoke("report race.db --json", 3).stdout)["n_drawn"] == paid
 
 
 @pytest.mark.parametrize(
@@ -87,3 +88,12 @@ def test_a_script_that_cannot_start_is_a_failed_sample(invoke, script):
     script("")
     Path("solver").write_text("#!/no/such/interpreter\n")
     assert "could not be started" in invoke(RACE, 1).stderr
+
+
+def test_a_shortage_on_the_machine_penalises_nobody(relpac, script):
+    def few_files():
+        resource.setrlimit(resource.RLIMIT_NOFILE, (32, 32))
+
+    script("sleep 600")
+    done = relpac(f"{RACE} --jobs 40 --on-error 0", 1, preexec_fn=few_files)
+    assert "Lower --jobs" in done.stderr

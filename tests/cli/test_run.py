@@ -69,7 +69,7 @@ def test_candidates_share_instances_and_seeds(relpac, script):
     Path("i.txt").write_text("# maps\n\n é1 \nb\nc\n", encoding="utf-8-sig")
     result = relpac.json(
         "run './solver {x} {seed} {instance}' --candidates c.csv --decimal comma "
-        f"--instances i.txt --key out.cost --bounds 0 1000 --max-samples 60 --seed 0",
+        "--instances i.txt --key out.cost --bounds 0 1000 --max-samples 60 --seed 0",
         3,
     )
     assert result["best"] == "high"
@@ -152,17 +152,19 @@ def test_untidy_output_is_read(invoke, script, body):
     assert [arm["mean"] for arm in result["arms"]] == [0.1, 0.9]
 
 
-def test_retries_repeat_the_seed(relpac, script):
+def test_retries_repeat_the_seed(invoke, script):
     script('echo "$@" >> calls; [ -e "$1-$2" ] && echo $1 && exit; touch "$1-$2"; exit 1')
-    result = relpac.json(f"run './solver {{x}} {{seed}}' {TWO} {GOAL} --retries 1")
+    result = json.loads(
+        invoke(f"run './solver {{x}} {{seed}}' {TWO} {GOAL} --retries 1 --json").stdout
+    )
     assert calls()[::2] == calls()[1::2]
     assert result["n_failures"] == 0
 
 
 @pytest.mark.parametrize(("policy", "state"), [("drop", "dropped"), ("0", "closed")])
-def test_race_goes_on_after_a_failure(relpac, script, policy, state):
+def test_race_goes_on_after_a_failure(invoke, script, policy, state):
     script("[ $1 = bad ] && echo broken >&2 && exit 1; echo $1")
-    done = relpac(f"run './solver {{x}}' -p x=bad,0.1,0.9 {GOAL} --on-error {policy} --json")
+    done = invoke(f"run './solver {{x}}' -p x=bad,0.1,0.9 {GOAL} --on-error {policy} --json")
     result = json.loads(done.stdout)
     assert (result["best"], result["arms"][0]["state"]) == ({"x": "0.9"}, state)
     assert "broken" in done.stderr

@@ -118,8 +118,8 @@ def test_commands_take_only_the_parameters_that_they_use(invoke):
     assert names == ["echo 0", "echo 1", "echo 0.5"]
 
 
-def test_a_warning_of_the_library_speaks_of_flags(relpac):
-    done = relpac("run 'echo 0' 'echo 1' --normal --atol 1 --first-stage 3")
+def test_a_warning_of_the_library_speaks_of_flags(invoke):
+    done = invoke("run 'echo 0' 'echo 1' --normal --atol 1 --first-stage 3")
     assert re.fullmatch(r"Warning: The samples of .* Use --bounds LOW HIGH instead.\n", done.stderr)
 
 
@@ -140,8 +140,8 @@ def test_methods_are_all_listed(invoke):
     assert sorted(listed) == sorted([*_methods.SELECTORS, *_methods.ESTIMATORS])
 
 
-def test_plot_is_written(relpac):
-    relpac(f"run 'echo 0.1' 'echo 0.9' {GOAL} --plot race.png")
+def test_plot_is_written(invoke):
+    invoke(f"run 'echo 0.1' 'echo 0.9' {GOAL} --plot race.png")
     assert Path("race.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import errno
 import math
 import os
 import shlex
@@ -18,17 +19,22 @@ import attrs
 
 from relpac.cli import limits
 
-__all__ = ["Cancelled", "Launcher", "Outcome"]
+__all__ = ["Cancelled", "Fatal", "Launcher", "Outcome"]
 
 _POLL_SECONDS = 0.02
 # Between asking a command to end and forcing it.
 _GRACE_SECONDS = 1.0
+_SHORTAGES = (errno.EMFILE, errno.ENFILE, errno.EAGAIN, errno.ENOMEM, errno.ENOSPC)
 _LINES_SHOWN = 10
 _CHARACTERS_SHOWN = 2000
 
 
 class Cancelled(BaseException):
     """The race is over. No Exception, so that the sample does not count as failed."""
+
+
+class Fatal(BaseException):
+    """A failure that ends the race, and that must neither drop nor penalise a candidate."""
 
 
 @attrs.frozen(kw_only=True)
@@ -81,6 +87,11 @@ class Launcher:
             with tempfile.TemporaryFile("a+b") as out, tempfile.TemporaryFile("a+b") as err:
                 outcome = self._run(outcome, out, err)
         except OSError as error:
+            if error.errno in _SHORTAGES:
+                raise Fatal(
+                    f"This machine cannot start another command ({error.strerror}). Lower --jobs, "
+                    "or free what it lacks."
+                ) from None
             return attrs.evolve(outcome, cut_short=f"could not be started ({error.strerror})")
         if self._cancelled.is_set():
             raise Cancelled

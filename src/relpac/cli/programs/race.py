@@ -14,7 +14,8 @@ import relpac
 from relpac.cli.messages import SampleFailed, note
 from relpac.cli.output import Output
 from relpac.cli.programs.candidates import Candidates
-from relpac.cli.programs.sampling import CommandArm, CommandError, Fatal, Scorer
+from relpac.cli.programs.process import Fatal
+from relpac.cli.programs.sampling import ADVICE, CommandArm, CommandError, Scorer
 from relpac.cli.wording import in_flags
 from relpac.errors import SampleError
 from relpac.result import Selection
@@ -94,9 +95,8 @@ def _how_to_resume(arguments: dict[str, Any]) -> str:
 
 
 def _explained(error: SampleError | Fatal, scorer: Scorer, arguments: dict[str, Any]) -> str:
-    advice = "\nTo go on after a failure, see --retries and --on-error."
     if isinstance(error, Fatal):
-        return f"{error}{advice}{_how_to_resume(arguments)}"
+        return f"{error}{_how_to_resume(arguments)}"
     where = f"\nThis was its sample {error.index} under --seed {error.seed}."
     if outside := scorer.outside.get((error.arm, error.value)):
         return f"{outside}{where}"
@@ -108,7 +108,7 @@ def _explained(error: SampleError | Fatal, scorer: Scorer, arguments: dict[str, 
             return in_flags(str(error))
     if arguments["on_error"] == "drop":
         return f"Every candidate was dropped. {cause or report}"
-    return f"{cause or report}{where}{advice}{_how_to_resume(arguments)}"
+    return f"{cause or report}{where}{ADVICE}{_how_to_resume(arguments)}"
 
 
 def _mention_failures(scorer: Scorer) -> None:

@@ -9,13 +9,15 @@ import numpy as np
 
 from relpac.cli.messages import quoted
 from relpac.cli.programs.irace import Rejected
-from relpac.cli.programs.process import Launcher, Outcome
+from relpac.cli.programs.process import Fatal, Launcher, Outcome
 from relpac.cli.programs.score import NoScore, Reader
 from relpac.cli.programs.template import Template
 from relpac.run.streams import integer_seed
 from relpac.run.table import Limits
 
-__all__ = ["CommandArm", "CommandError", "Fatal", "Scorer", "TargetRunner"]
+__all__ = ["ADVICE", "CommandArm", "CommandError", "Scorer", "TargetRunner"]
+
+ADVICE = "\nTo go on after a failure, see --retries and --on-error."
 
 #: A position counted from 1, and the text of the line.
 Instance = tuple[int, str]
@@ -26,10 +28,6 @@ class CommandError(Exception):
 
     def __init__(self, name: Hashable, reason: str, outcome: Outcome) -> None:
         super().__init__(f"Candidate {quoted(str(name))} {reason}.\n{outcome.report()}")
-
-
-class Fatal(BaseException):
-    """A failure that ends the race although candidates may be dropped."""
 
 
 @attrs.define(kw_only=True)
@@ -84,7 +82,7 @@ class TargetRunner(Scorer):
                 if isinstance(error.__cause__, Rejected):
                     raise
                 report = str(error)
-        raise Fatal(report)
+        raise Fatal(report + ADVICE)
 
 
 @attrs.frozen
