@@ -7,15 +7,13 @@ The exit status is 1 if a rate is too high to be chance, at the 0.1% level over 
 """
 
 import argparse
-import functools
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-import hard_laws
 import numpy as np
-from hard_laws import CONFIDENCE, MODES, SINGLE, estimation, selection
+from hard_laws import CONFIDENCE, MODES, SINGLE, cases, estimation, selection
 from harness import clopper_pearson, each, parser_for, print_table, rate
 from kim_nelson import KimNelson
 from problem import Problem
@@ -23,7 +21,6 @@ from problem import Problem
 import relpac
 
 CAP = 2 * 10**6
-cases = functools.cache(hard_laws.cases)
 CLAIMS = ("gap", "intervals", "gap, budget stop", "intervals, budget stop")
 
 
@@ -68,7 +65,7 @@ def control_rows() -> Iterator[Row]:
 
 PARTS: dict[str, tuple[str, Callable[[], Iterator[Row]]]] = {
     "default": ("The default", default_rows),
-    "selectors": ("Published selectors", lambda: published_rows(relpac.selectors, selection, 24)),
+    "selectors": ("Published selectors", lambda: published_rows(relpac.selectors, selection, 20)),
     "estimators": (
         "Published estimators",
         lambda: published_rows(relpac.estimators, estimation, 80),
@@ -132,7 +129,7 @@ def report(part: str, options: argparse.Namespace) -> list[tuple[str, int, int]]
     title, make_rows = PARTS[part]
     names = list(cases())[:1] if options.quick else list(cases())
     rows = [
-        row._replace(runs=2 if options.quick else max(2, round(row.runs * options.effort)))
+        row._replace(runs=1 if options.quick else max(2, round(row.runs * options.effort)))
         for row in make_rows()
     ]
     tallies = iter(each(trial, [(row, name) for row in rows for name in names], options.jobs))
@@ -187,7 +184,8 @@ def main() -> None:
     rates = [rate for part in options.parts for rate in report(part, options)]
     if failures := refuted(rates):
         sys.exit("These rates refute a guarantee:\n" + "\n".join(failures))
-    print(f"None of the {len(rates)} rates of guaranteed claims is significantly too high.\n")
+    if rates:
+        print(f"None of the {len(rates)} rates of guaranteed claims is significantly too high.\n")
 
 
 if __name__ == "__main__":

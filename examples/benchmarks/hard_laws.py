@@ -3,6 +3,7 @@
 The tolerance is set so that the rivals lie just outside it: to pick any of them is an error.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -26,6 +27,7 @@ class Case(NamedTuple):
     minimize: bool = False
 
 
+@functools.cache
 def cases() -> dict[str, Case]:
     coin = stats.bernoulli
     return {

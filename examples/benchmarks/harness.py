@@ -68,7 +68,7 @@ def print_table(
     title: str, header: Sequence[str], rows: Sequence[Sequence[object]], note: str = ""
 ) -> None:
     """A Markdown table under its own heading. Columns that start with a figure are set right."""
-    rule = ["--:" if re.match(r"[\d≥]", str(cell)) else "---" for cell in rows[0]]
+    rule = ["--:" if re.match(r"[\d≥]|n/a|capped", str(cell)) else "---" for cell in rows[0]]
     rule[0] = "---"
     print(f"### {title}\n")
     for cells in [header, rule, *rows]:

@@ -7,9 +7,11 @@ Times are by the wall clock, so run it on a quiet machine.
 
 import importlib.util
 import multiprocessing
+import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Generator
 from concurrent.futures import ProcessPoolExecutor
@@ -153,23 +155,28 @@ def crowd(n_arms: int) -> Cost:
 
 
 def import_seconds(repeats: int) -> float:
+    """With bytecode cached, as in an installed package; a first import fills the cache."""
     code = (
-        "import numpy, time; t = time.perf_counter(); import relpac; print(time.perf_counter()-t)"
+        "import numpy; from time import perf_counter as t; s = t(); import relpac; print(t() - s)"
     )
-    runs = (subprocess.check_output([sys.executable, "-c", code]) for _ in range(repeats))
-    return statistics.median(map(float, runs))
+    with tempfile.TemporaryDirectory() as cache:
+        settings = os.environ | {"PYTHONPYCACHEPREFIX": cache, "PYTHONDONTWRITEBYTECODE": ""}
+        times = [
+            float(subprocess.check_output([sys.executable, "-c", code], env=settings))
+            for _ in range(1 + repeats)
+        ]
+    return statistics.median(times[1:])
 
 
 def figures(quick: bool) -> Generator[tuple[str, str, str], None, None]:
     """What was measured, the figure, and the aim."""
-    scale = 100 if quick else 1
     for size in (2,) if quick else (1, 2, 10):
-        cost = fresh(scalar, size, 10**6 // scale)
+        cost = fresh(scalar, size, 2000 if quick else 10**6)
         what = f"{size} scalar arm(s), {cost.count:,} samples: a sample, beyond the sampler"
         yield what, f"{cost.microseconds:.1f} µs", "under 10 µs"
     for mode in ("bounds",) if quick else MODES:
         for size in (2,) if quick else (2, 10, 100):
-            cost = fresh(decisions, size, 200 * size // (2 if quick else 1), mode)
+            cost = fresh(decisions, size, size * (50 if quick else 200), mode)
             what = f"{size} arms, {mode}: a decision, with its samples ({cost.count:,} made)"
             yield what, f"{cost.microseconds / 1000:.2f} ms", "under 1 ms"
     for tool in ("relpac", "RandomSampler", "TPESampler"):
@@ -186,7 +193,7 @@ def figures(quick: bool) -> Generator[tuple[str, str, str], None, None]:
             what = f"2 vectorized {'0/1' if binary else 'uniform'} arms, {cost.count:,} samples"
             speed = f"{1 / cost.microseconds:.1f} million a second, {cost.megabytes:.0f} MB"
             yield what, speed, "10 million on long runs; flat memory"
-    sizes = 1000 // scale, 10000 // scale
+    sizes = (2, 20) if quick else (1000, 10000)
     fewer, more = (fresh(crowd, size) for size in sizes)
     for size, cost, aim in zip(sizes, (fewer, more), ("", "under 60 s and 500 MB"), strict=True):
         what = f"{size:,} scalar Bernoulli arms, 0.1 to 0.9, rtol 0.05 ({cost.count:,} samples)"

@@ -18,7 +18,7 @@ import relpac
 
 FIRST_STAGES = (10, 30, 100)
 BEST, RIVAL = 100, 94.999
-CAP = 10**7
+CAP = 10**6
 
 
 def lognormal(mean: float) -> Any:
@@ -58,10 +58,10 @@ def error_rate(problem: Problem, first_stage: int, method: Any, runs: int) -> st
 
 def main() -> None:
     options = parser_for(__doc__).parse_args()
-    chosen = skewed_problems()[-2:] if options.quick else skewed_problems()
+    chosen = skewed_problems()[:1] if options.quick else skewed_problems()
     tasks, rows = [], []
     for problem, usual in chosen:
-        runs = 2 if options.quick else max(2, round(usual * options.effort))
+        runs = 1 if options.quick else max(2, round(usual * options.effort))
         tasks += [(problem, first_stage, "betting", runs) for first_stage in FIRST_STAGES]
         tasks.append((problem.absolute(), 10, KimNelson(), runs))
         rows.append([problem.name, runs])

@@ -1,0 +1,226 @@
+"""The benchmarks' baselines and problems are right, and their scripts run."""
+
+import importlib
+import math
+import subprocess
+import sys
+from pathlib import Path
+
+import attrs
+import numpy as np
+import pytest
+from scipy import stats
+from support import replay
+
+import relpac
+from relpac.protocol import Choice, Draw, Selector
+
+FOLDER = Path(__file__).parents[1] / "examples" / "benchmarks"
+
+
+@pytest.fixture(scope="module")
+def load():
+    """Imports the scripts, and afterwards frees their plain names for other tests."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(FOLDER)
+        yield importlib.import_module
+    for name, module in list(sys.modules.items()):
+        if Path(getattr(module, "__file__", None) or "").parent == FOLDER:
+            del sys.modules[name]
+
+
+@pytest.fixture
+def output_of(load, monkeypatch, capsys):
+    def run(script, *flags):
+        monkeypatch.setattr(sys, "argv", [script, "--quick", *flags])
+        load(script).main()
+        return capsys.readouterr().out
+
+    return run
+
+
+def named(problems, name):
+    return next(problem for problem in problems if problem.name == name)
+
+
+def kn_by_the_book(table, zone, risk, first=10):
+    """Kim and Nelson's steps, a round at a time: the arm picked, and each arm's count."""
+    size = len(table)
+    eta = ((2 * risk / (size - 1)) ** (-2 / (first - 1)) - 1) / 2
+    alive, counts = list(range(size)), [0] * size
+
+    def margin(i, j, r):
+        variance = np.var(table[i, :first] - table[j, :first], ddof=1)
+        return max(0, zone / (2 * r) * (2 * eta * (first - 1) * variance / zone**2 - r))
+
+    for r in range(first, table.shape[1]):
+        means = table[:, :r].mean(axis=1)
+        counts = [r if arm in alive else count for arm, count in enumerate(counts)]
+        alive = [i for i in alive if all(means[i] >= means[j] - margin(i, j, r) for j in alive)]
+        if len(alive) == 1:
+            return alive[0], counts
+    raise AssertionError("the table ran out")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_kn_stops_where_the_printed_procedure_does(load, seed):
+    rng = np.random.default_rng(seed)
+    table = rng.normal([[0], [0.5], [0.4], [-1]], [[1], [2], [1], [1]], (4, 2000))
+    table += 5 * rng.normal(size=2000)
+    result = relpac.select(
+        [replay(row, vectorized=bool(seed % 2)) for row in table],
+        atol=0.7,
+        assume=relpac.Normal(),
+        paired=True,
+        method=load("kim_nelson").KimNelson(),
+    )
+    counts = [arm.n_samples for arm in result.arms.values()]
+    assert (result.best, counts) == kn_by_the_book(table, 0.7, 0.05)
+
+
+def test_kl_bounds_solve_their_equation(load):
+    upper_bound = load("kl_lucb").upper_bound
+    assert upper_bound(0, 0.3) == pytest.approx(1 - math.exp(-0.3))
+    assert upper_bound(1, 0.3) == 1
+    bound = upper_bound(0.4, 0.1)
+    assert bound > 0.4
+    assert stats.entropy([0.4, 0.6], [bound, 1 - bound]) == pytest.approx(0.1)
+
+
+# The references are from an independent implementation.
+@pytest.mark.parametrize(
+    ("entrant", "group", "name", "runs", "reference"),
+    [
+        ("kl-lucb", "suite", "five", 8, 2353),
+        ("kn", "suite", "quiet", 15, 382),
+        ("kn", "normal", "slippage", 40, 397),
+        ("kn", "paired", "ladder", 30, 122),
+    ],
+)
+def test_baselines_match_reference_counts(load, entrant, group, name, runs, reference):
+    problem = named(getattr(load("problems"), group)(), name)
+    tally = load("entrants").measure(entrant, problem, math.nan, runs, 10**6)
+    assert abs(tally.mean - reference) < 4 * tally.standard_error < 0.3 * reference
+    assert tally.n_capped == 0
+
+
+def test_the_kn_of_sim_tools_is_ended_when_it_would_not_stop(load):
+    pytest.importorskip("sim_tools")
+    run = load("kim_nelson").sim_tools_kn
+    options = {"zone": 0.1, "risk": 0.05, "seed": 0, "cap": 500}
+    assert run([lambda rng, n: np.ones(n)] * 2, **options) == (None, 500)
+    best, count = run([lambda rng, n: np.zeros(n), lambda rng, n: np.ones(n)], **options)
+    assert (best, count) == (1, 21)
+
+
+def test_capped_runs_are_marked_and_not_repeated(load):
+    tally = load("entrants").measure("kl-lucb", load("problems").suite()[0], math.nan, 50, 20)
+    assert (tally.counts.tolist(), tally.n_capped) == ([20, 20], 2)
+    assert load("samples").mean(tally) == "≥ 20"
+    assert load("samples").errors(tally) == "capped"
+
+
+def test_limits_of_paired_arms_follow_the_normal_formula(load):
+    # Four rivals and the best arm each need the rows that put a lead of 5 above 0.
+    variance = 100 * (1 + 0.95**2 - 2 * 0.9 * 0.95)
+    rows = math.log(20) / (math.log1p(5**2 / variance) / 2)
+    assert named(load("problems").paired(), "ties").limit() == pytest.approx(5 * rows, rel=0.01)
+
+
+def test_paired_arms_have_their_stated_correlation(load):
+    arms = named(load("problems").paired(), "ties").arms
+    samples = [arm.sampler(np.random.default_rng(0), 20000) for arm in arms]
+    assert np.cov(samples) == pytest.approx(90 + 10 * np.eye(5), rel=0.03)
+
+
+def test_the_digits_table_has_the_accuracies_of_nearest_neighbours(load):
+    (problem,) = load("problems").digits()
+    assert problem.means.shape == (11,)
+    assert problem.means[0] == pytest.approx(0.988, abs=0.001)
+    assert problem.means[-1] < 0.9
+
+
+def test_random_problems_are_seeded_and_keep_to_their_bounds(load):
+    make = load("problems").random_problem
+    problems = [make(seed) for seed in range(7)]
+    assert len({problem.about for problem in problems}) == 7
+    assert make(3).means.tolist() == problems[3].means.tolist()
+    ends = [law.support() for problem in problems for law in problem.laws]
+    assert 0 <= np.min(ends) < np.max(ends) <= 1
+
+
+def test_hard_laws_have_their_stated_means_and_rivals_just_outside(load):
+    hard_laws = load("hard_laws")
+    for mode in hard_laws.MODES:
+        for name in ("spikes", "skewed", "negative"):
+            problem = hard_laws.selection(mode, name, hard_laws.cases()[name])
+            assert problem.tolerance < problem.shortfall(0) < 1.002 * problem.tolerance
+            for arm, mean in zip(problem.arms, problem.means, strict=True):
+                values = arm.sampler(
+                    np.random.default_rng(0), problem.options.get("instances", 20000)
+                )
+                assert np.nanmean(values) == pytest.approx(mean, rel=0.06), (mode, name)
+
+
+@attrs.frozen
+class Hasty(Selector):
+    name = "hasty"
+
+    def run(self, problem, board):
+        yield Draw(range(problem.n_arms), 3)
+        return Choice(board.means.argmax(), certified=True)
+
+
+def test_calibration_catches_a_false_guarantee(load):
+    calibration = load("calibration")
+    row = calibration.Row("hasty", calibration.selection, "bounds", Hasty(), 40)
+    wrong = calibration.trial(row, "spikes")["wrong"]
+    rates = [("hasty", wrong, 40), ("chance", 12, 40)]
+    assert calibration.refuted(rates) == [f"hasty: {wrong} of 40"]
+
+
+def test_calibration_covers_every_guarantee(load, output_of, monkeypatch):
+    monkeypatch.setattr(load("calibration"), "CAP", 60)
+    output = output_of("calibration")
+    for module in (relpac.selectors, relpac.estimators):
+        for method in (getattr(module, name) for name in module.__all__):
+            if method.certifies and method.name != "betting":
+                assert f"| {method.name} |" in output or f"| {method.name}: " in output
+    assert all(output.count(f"| select: {mode} |") == 2 for mode in load("hard_laws").MODES)
+
+
+def test_samples_compares_the_methods_asked_for(output_of):
+    flags = ["--methods", "betting", "bf-adaptive", "kn", "--groups", "suite", "paired"]
+    output = output_of("samples", *flags)
+    # Three tables for each group, and bf-adaptive takes no normal arms.
+    assert (output.count("| bf-adaptive |"), output.count("| kn |")) == (3, 6)
+    assert "| information limit | 168 | 1 |" in output
+    assert "ucb-v" not in output
+
+
+def test_samples_skips_sim_tools_if_it_is_missing(output_of, monkeypatch):
+    monkeypatch.setitem(sys.modules, "sim_tools", None)
+    output = output_of("samples", "--methods", "sim-tools-kn", "kn", "--groups", "normal")
+    assert "sim-tools is skipped" in output
+    assert "| kn |" in output
+
+
+def test_overhead_reports_each_figure(load, output_of, monkeypatch):
+    overhead = load("overhead")
+    # Starting a process for each figure would take most of this file's time.
+    monkeypatch.setattr(overhead, "fresh", lambda measurement, *arguments: measurement(*arguments))
+    monkeypatch.setattr(overhead, "import_seconds", lambda repeats: math.nan)
+    monkeypatch.setitem(sys.modules, "optuna", None)
+    output = output_of("overhead")
+    for figure in ("beyond the sampler", "a decision", "ask and tell", "million a second", "MB"):
+        assert figure in output
+    assert "pip install optuna" in output
+
+
+def test_the_one_command_knows_every_script_and_runs_one(load):
+    scripts = {path.stem for path in FOLDER.glob("*.py") if "__main__" in path.read_text("utf-8")}
+    assert scripts <= {"run", *load("run").TITLES}
+    command = [sys.executable, FOLDER / "run.py", "--quick", "--only", "skewed"]
+    output = subprocess.run(command, capture_output=True, encoding="utf-8", check=True).stdout
+    assert f"numpy {np.__version__}" in output
+    assert "| samples | runs | first_stage=10 |" in output
