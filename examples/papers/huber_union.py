@@ -36,7 +36,7 @@ class Rectangles:
 
 def main() -> None:
     options = _study.options(__doc__, runs=10, quick_runs=2)
-    rtol, set_counts = (0.2, [3, 10]) if options.quick else (0.05, [3, 10, 30, 100])
+    rtol, set_counts = (0.2, [5, 10]) if options.quick else (0.05, [5, 10, 30, 100])
     layouts = [Rectangles(count, np.random.default_rng(options.seed)) for count in set_counts]
     figure, axes = _study.new_figure()
     rows = []

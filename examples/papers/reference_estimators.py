@@ -15,13 +15,15 @@ import _study
 from _study import Measured
 
 import relpac
+from relpac import theory
 from relpac.estimators import EBStopBatch
 
+# Each law's sampler, mean and variance.
 LAWS = {
-    "U(0,1)": (lambda rng, n: rng.random(n), 0.5),
-    "mean of 10 U(0,1)": (lambda rng, n: rng.random((10, n)).mean(axis=0), 0.5),
-    "Bernoulli(0.5)": (lambda rng, n: rng.random(n) < 0.5, 0.5),
-    "Bernoulli(0.05)": (lambda rng, n: rng.random(n) < 0.05, 0.05),
+    "U(0,1)": (lambda rng, n: rng.random(n), 0.5, 1 / 12),
+    "mean of 10 U(0,1)": (lambda rng, n: rng.random((10, n)).mean(axis=0), 0.5, 1 / 120),
+    "Bernoulli(0.5)": (lambda rng, n: rng.random(n) < 0.5, 0.5, 0.25),
+    "Bernoulli(0.05)": (lambda rng, n: rng.random(n) < 0.05, 0.05, 0.0475),
 }
 RELATIVE = {"rtol": 0.1, "confidence": 0.9, "bounds": (0, 1)}
 ABSOLUTE = {"atol": 0.01, "confidence": 0.99, "bounds": (0, 1)}
@@ -53,13 +55,14 @@ COUNTS = {
     "mixture": [(29958, 0), (9457.8, 1.6), (29958, 0), (22822, 13)],
     "stein": [(6350, 36), (640, 5), (18999, 27), (3573, 86)],
 }
+BILLAUD_FRIESS_BOUNDS = [48301, 3947, 160089, 3815008]
 # Runs in 1,000 that missed the tolerance. The other rules had at most one.
 MISSES = {"gbas": [123, 118, 105, 95], "mca": [75, 2, 64, 40], "stein": [9, 11, 7, 227]}
 
 
 def measure(rule: str, law: str, seeds: range) -> tuple[Measured, Measured]:
     """The count, and the rate of estimates outside the tolerance."""
-    sampler, mean = LAWS[law]
+    sampler, mean, _ = LAWS[law]
     arm = relpac.Arm(sampler, vectorized=True)
     settings = {"method": rule, **SETTINGS.get(rule, RELATIVE)}
     tolerance = settings.get("atol") or settings["rtol"] * mean
@@ -91,6 +94,10 @@ def main() -> int:
             else:
                 other_misses += round(rate.mean * rate.runs)
         axes.plot(distances, list(COUNTS), linestyle="", label=law, **_study.style(column))
+        _, mean, variance = LAWS[law]
+        bound = theory.billaud_friess_bound(mean, variance**0.5, width=1, rtol=0.1, confidence=0.9)
+        reference = Measured(BILLAUD_FRIESS_BOUNDS[column])
+        counts.append((f"billaud-friess bound on {law}", Measured(bound), reference))
         seeds = options.seeds("betting", law, runs=min(options.runs, 100))
         defaults.append((law, *measure("betting", law, seeds)))
 

@@ -25,7 +25,7 @@ def pieces(total: int) -> Iterator[int]:
     """Sizes that sum to `total`. They grow, so that a callback sees a long stage advance."""
     done = 0
     while done < total:
-        size = min(total - done, max(64, done // 4), 2**16)
+        size = min(total - done, max(64, done // 4), 2**14)
         yield size
         done += size
 
