@@ -24,6 +24,8 @@ from harness import parser_for, print_table
 import relpac
 from relpac.protocol import Board, Choice, Problem, Request, Selector
 
+#: Seconds after which a run of many arms is given up.
+PATIENCE = 180
 UNIT = {"bounds": (0, 1)}
 MODES = {"bounds": UNIT, "Normal": {"assume": relpac.Normal()}, "paired": UNIT | {"paired": True}}
 
@@ -149,7 +151,8 @@ def ask_and_tell(tool: str, n_trials: int) -> Cost:
 def crowd(n_arms: int) -> Cost:
     def work() -> int:
         arms = [lambda rng, p=p: rng.random() < p for p in np.linspace(0.1, 0.9, n_arms).tolist()]
-        return relpac.select(arms, rtol=0.05, rng=0, progress=False, **UNIT).n_samples
+        result = relpac.select(arms, rtol=0.05, max_time=PATIENCE, rng=0, progress=False, **UNIT)
+        return result.n_samples
 
     return timed(work)
 
@@ -197,8 +200,10 @@ def figures(quick: bool) -> Generator[tuple[str, str, str], None, None]:
     fewer, more = (fresh(crowd, size) for size in sizes)
     for size, cost, aim in zip(sizes, (fewer, more), ("", "under 60 s and 500 MB"), strict=True):
         what = f"{size:,} scalar Bernoulli arms, 0.1 to 0.9, rtol 0.05 ({cost.count:,} samples)"
-        yield what, f"{cost.seconds:.1f} s, {cost.megabytes:.0f} MB", aim
-    yield "ten times the arms", f"{more.seconds / fewer.seconds:.1f} times the time", "at most 15"
+        unfinished = "unfinished after " if cost.seconds >= PATIENCE else ""
+        yield what, f"{unfinished}{cost.seconds:.1f} s, {cost.megabytes:.0f} MB", aim
+    ratio = f"{'≥ ' if unfinished else ''}{more.seconds / fewer.seconds:.1f} times the time"
+    yield "ten times the arms", ratio, "at most 15"
     yield "`import relpac`, after NumPy", f"{import_seconds(1 if quick else 9):.3f} s", "0.15 s"
 
 
