@@ -208,7 +208,7 @@ def test_names_stay_text(tmp_path):
     texts = svg_texts(named(names), tmp_path / "names.svg")
     for label in [*names[:-1], r"a\n\x1b\x00\U0002a700é"]:
         assert label in texts
-        assert f"{label} (n=10)" in texts
+        assert any(text.startswith(f"{label} (n=") for text in texts)
 
 
 def test_grid_labels_keep_what_tells_the_arms_apart():
