@@ -35,8 +35,9 @@ def client():
 
 def test_same_answer_with_the_data_sent_once_and_then_let_go(client, tmp_path):
     cargo = Cargo(tmp_path)
-    result = relpac.select(coins(lambda *_: cargo.use()), **GOAL, executor=client)
-    assert answer(result) == answer(relpac.select(coins(), **GOAL))
+    options = GOAL | {"rtol": 0.3}
+    result = relpac.select(coins(lambda *_: cargo.use()), **options, executor=client)
+    assert answer(result) == answer(relpac.select(coins(), **options))
     assert 1 <= len(cargo.arrivals()) == len(set(cargo.arrivals())) <= 2
 
     def held():

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import decimal
+import functools
 import os
 import sqlite3
 import subprocess
@@ -202,6 +203,10 @@ class Node:
     def __init__(self, size):
         self.size, self.next, self._cache = size, self, object()
 
+    @functools.cached_property
+    def double(self):
+        return 2 * self.size
+
 
 INSTANCES = {
     "text": lambda n: ["a", str(n)],
@@ -224,3 +229,9 @@ INSTANCES = {
 def test_a_fingerprint_follows_the_contents(make):
     first, second = make(1), make(1)
     assert fingerprint(first) == fingerprint(second) != fingerprint(make(2))
+
+
+def test_a_fingerprint_ignores_what_an_instance_has_cached():
+    node = Node(1)
+    assert node.double == 2
+    assert fingerprint([node]) == fingerprint([Node(1)])

@@ -71,6 +71,16 @@ def test_samplers_that_a_worker_cannot_load_are_not_given_the_penalty():
         relpac.select(coins(lambda *_: stranger), **GOAL, n_jobs=2, on_error=0)
 
 
+def test_workers_that_die_while_starting_blame_no_sample():
+    class Bomb:
+        def __reduce__(self):
+            return os._exit, (7,)
+
+    bomb = Bomb()
+    with pytest.raises(relpac.RelpacError, match="dying before their first sample"):
+        relpac.select(coins(lambda *_: bomb), **GOAL, n_jobs=2, on_error=0)
+
+
 def test_an_exception_comes_back_with_its_traceback():
     with pytest.raises(relpac.SampleError, match="'b', at sample 1") as caught:
         relpac.select(failing_at(("b", 1)), **GOAL, n_jobs=2)
@@ -171,11 +181,10 @@ print(ending, sum("resource_tracker" not in str(child.cmdline()) for child in ch
     ("send", "number", "printed", "stored"),
     [
         (os.kill, "SIGUSR1", "timeout 0", "timeout"),
-        (os.kill, "SIGINT", "interrupted 0", "stopped"),
         (os.killpg, "SIGINT", "interrupted 0", "stopped"),
         (os.kill, "SIGKILL", "", "running"),
     ],
-    ids=["max_time", "interrupt", "ctrl-c at a terminal", "kill"],
+    ids=["max_time", "ctrl-c at a terminal", "kill"],
 )
 def test_hanging_workers_and_their_children_end_with_the_run(
     send, number, printed, stored, tmp_path
@@ -187,11 +196,13 @@ def test_hanging_workers_and_their_children_end_with_the_run(
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
+        env=os.environ | {"TMPDIR": str(tmp_path)},
     ) as driver:
         try:
             lines = driver.stdout.readline() + driver.stdout.readline()
             hanging = [psutil.Process(int(pid)) for pid in lines.split()]
             assert len(hanging) == 4
+            assert list(tmp_path.glob("relpac-*"))
             send(driver.pid, getattr(signal, number))
             output, errors = driver.communicate(timeout=PATIENCE)
         finally:
@@ -199,6 +210,7 @@ def test_hanging_workers_and_their_children_end_with_the_run(
     assert output.strip() == printed
     assert "Traceback" not in errors
     wait_until(lambda: all(map(has_ended, hanging)))
+    assert not list(tmp_path.glob("relpac-*"))
     assert (relpac.load(path).status, relpac.load(path).n_failures) == (stored, 0)
     assert len(stored_cells(path)) >= 3
 

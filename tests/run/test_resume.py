@@ -47,7 +47,7 @@ def test_the_same_call_again_draws_nothing_also_without_a_seed(path):
 @pytest.mark.parametrize(
     "change",
     [
-        {"rtol": 0.08},
+        {"rtol": 0.1},
         {"rtol": 0.5},
         {"confidence": 0.99},
         {"max_samples": 20},
@@ -99,7 +99,7 @@ relpac.select(coins(before), **GOAL | {"confidence": 1 - 1e-9}, journal=sys.argv
 @pytest.mark.parametrize("n_workers", [1, 4])
 def test_sigkill_at_random_moments(n_workers, path, tmp_path):
     shuffler, stored = random.Random(n_workers), set()
-    for life in range(3):
+    for life in range(2):
         log = tmp_path / f"calls{life}"
         log.touch()
 

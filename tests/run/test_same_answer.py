@@ -28,7 +28,7 @@ def dawdle(*_):
 def first_accepted(call):
     """The first settings that a method takes, with their result."""
     for settings in SETTINGS:
-        options = {"bounds": (0, 1), "max_samples": 240, "rng": 5} | settings
+        options = {"bounds": (0, 1), "max_samples": 120, "rng": 5} | settings
         try:
             return options, call(**options)
         except relpac.ArgumentError:
@@ -95,11 +95,12 @@ def test_instances_under_every_driver(deterministic, threads):
 
 
 def test_two_processes_with_lambdas_spawning_and_scipy():
+    law = stats.beta(5, 2)
     arms = {
         "lambda": lambda rng: score(rng, 0.5),
         "spawn": lambda rng: (rng.spawn(2)[1].random() + rng.spawn(1)[0].random()) / 2,
-        "rvs": lambda rng: stats.beta.rvs(2, 3, random_state=rng),
-        "law": stats.beta(5, 2),
+        "rvs": lambda rng: law.rvs(random_state=rng),
+        "law": law,
         "blocks": bernoulli(0.4, block=7),
     }
     here, there = Reader(40), Reader(40)

@@ -123,14 +123,14 @@ class Desk:
         index, arm = divmod(number, self._n_arms)
         sample = self._sample(arm, index, value)
         cells = Cells(arm, index, np.array([sample]))
-        if self._session.closed:
+        late = self._session.closed
+        if late:
             self._keep_late(cells)
-        else:
-            self._session.record(cells)
         self._told[number] = sample
         costly = time.monotonic() - self._asked.pop(number) >= _COSTLY_SECONDS
         self._schedule.settle(Task(arm, index, 1), 1)
-        if not self._session.closed:
+        if not late:
+            self._session.record(cells)
             self._session.commit(durable=costly)
             self.advance()
 

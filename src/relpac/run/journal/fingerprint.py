@@ -6,6 +6,7 @@ Journals rely on it: changing it changes the journal format.
 from __future__ import annotations
 
 import enum
+import functools
 import hashlib
 import inspect
 import os
@@ -87,10 +88,15 @@ def _as_array(value: Any) -> np.ndarray[Any, Any] | None:
 
 
 def _public_state(value: Any) -> dict[str, Any]:
-    """Attributes with an underscore are left out, as they are often caches."""
+    """Caches are left out, and so are attributes with an underscore, which often are."""
     slots = [name for kind in type(value).__mro__ for name in vars(kind).get("__slots__", ())]
     names = [*getattr(value, "__dict__", ()), *slots]
-    return {name: getattr(value, name, None) for name in names if not name.startswith("_")}
+    return {
+        name: getattr(value, name, None)
+        for name in names
+        if not name.startswith("_")
+        and not isinstance(getattr(type(value), name, None), functools.cached_property)
+    }
 
 
 def _without_addresses(value: Any) -> str:

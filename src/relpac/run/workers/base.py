@@ -50,8 +50,7 @@ class Workers(abc.ABC):
     def close(self) -> None:
         """Abandon the tasks in flight, without waiting for them."""
 
-    @functools.cached_property
-    def _packed(self) -> bytes:
+    def _pack(self) -> bytes:
         """The samplers and instances, pickled together so that what they share goes once."""
         import cloudpickle
 
@@ -105,6 +104,7 @@ class Borrowed(Workers):
         self._futures: dict[Task, Any] = {}
         #: Tasks that met a worker without the samplers. The next ones carry them.
         self._misses: list[Task] = []
+        self._packed: bytes | None = None
 
     def size(self) -> int:
         return count_jobs(self._n_jobs, self._own_size)
@@ -131,7 +131,11 @@ class Borrowed(Workers):
 
     def _parcel(self) -> bytes | None:
         """The samplers, if a worker has been found without them since they were last sent."""
-        return self._packed if self._misses and self._misses.pop() else None
+        if not self._misses:
+            return None
+        self._misses.pop()
+        self._packed = self._packed or self._pack()
+        return self._packed
 
     def _watch(self, task: Task, future: Any) -> None:
         self._futures[task] = future

@@ -51,7 +51,7 @@ class Cluster(Borrowed):
 
     def submit(self, task: Task) -> None:
         if not self._registered:
-            plugin = _Samplers(self._token, self._packed)
+            plugin = _Samplers(self._token, self._pack())
             self._registered = True
             self._executor.register_plugin(plugin, name=self._token)
         arguments = self._token, os.getpid(), self._parcel(), *task

@@ -9,6 +9,7 @@ import os
 import re
 import signal
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Iterator
@@ -26,7 +27,6 @@ from relpac.run.workers.base import Died, Outcome, Workers, count_jobs, outcome_
 
 _THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
 _FILES_PER_WORKER = 10
-_FALSE_STARTS_PER_WORKER = 3
 _WATCH_SECONDS = 0.25
 
 
@@ -48,6 +48,7 @@ class Processes(Workers):
         self._idle: list[_Process] = []
         self._dead: list[_Process] = []
         self._false_starts = 0
+        self._path: str | None = None
         # Without a limit, each worker's numerical libraries would claim every core.
         threads = str(max(1, loky.cpu_count() // self._size))
         names = [f"{library}_NUM_THREADS" for library in _THREAD_LIMITS]
@@ -74,16 +75,24 @@ class Processes(Workers):
         with _uninterrupted():
             for executor in self._executors:
                 executor.shutdown(kill_workers=True)
+            if self._path is not None:
+                _remove(self._path)
 
     def _start(self) -> _Process:
-        packed = self._packed
+        if self._path is None:
+            # Through loky's pipes, large data would be copied for each worker, and a worker
+            # killed while reading would leave its copy stuck there.
+            packed = self._pack()
+            descriptor, self._path = tempfile.mkstemp(prefix="relpac-")
+            with open(descriptor, "wb") as file:
+                file.write(packed)
         _allow_open_files(_FILES_PER_WORKER * self._size)
         with _uninterrupted():
             executor = loky.ProcessPoolExecutor(
-                1, initializer=_serve, initargs=(os.getpid(),), env=self._environment
+                1, initializer=_serve, initargs=(os.getpid(), self._path), env=self._environment
             )
             self._executors.append(executor)
-            return _Process(executor, executor.submit(remote.receive, self._token, packed))
+            return _Process(executor, executor.submit(remote.receive, self._token, self._path))
 
     def _arrive(self, process: _Process, task: Task, future: Future[Any]) -> None:
         outcome = outcome_of(future)
@@ -101,7 +110,7 @@ class Processes(Workers):
 
     def _false_start(self) -> Outcome:
         self._false_starts += 1
-        if self._false_starts <= _FALSE_STARTS_PER_WORKER * self._size:
+        if self._false_starts <= self._size + 1:  # all may have been killed at once
             return None
         return RelpacError(
             "Worker processes keep dying before their first sample; their own messages are on "
@@ -143,16 +152,16 @@ def _allow_open_files(extra: int) -> None:
                 resource.setrlimit(resource.RLIMIT_NOFILE, (soft + extra, hard))
 
 
-def _serve(parent: int) -> None:
+def _serve(parent: int, path: str) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it. Runs first in each worker."""
     # Unlike SIG_IGN, a handler is not passed on to the programs that a sampler starts.
     signal.signal(signal.SIGINT, lambda *_: None)
     # loky would take a model that a sampler loads on first use for a leak, and restart the worker.
     loky.process_executor._MAX_MEMORY_LEAK_SIZE = math.inf
-    threading.Thread(target=_follow, args=(parent,), daemon=True).start()
+    threading.Thread(target=_follow, args=(parent, path), daemon=True).start()
 
 
-def _follow(parent: int) -> None:
+def _follow(parent: int, path: str) -> None:
     with contextlib.suppress(psutil.NoSuchProcess):
         driver = psutil.Process(parent)
         while driver.is_running() and driver.status() != psutil.STATUS_ZOMBIE:
@@ -160,4 +169,10 @@ def _follow(parent: int) -> None:
     for child in psutil.Process().children(recursive=True):
         with contextlib.suppress(psutil.Error):
             child.kill()
+    _remove(path)
     os._exit(1)
+
+
+def _remove(path: str) -> None:
+    with contextlib.suppress(OSError):
+        os.unlink(path)

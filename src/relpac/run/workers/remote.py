@@ -48,9 +48,10 @@ def draw(
     return drawn
 
 
-def receive(token: str, packed: bytes) -> None:
-    """Unpack the samplers ahead of the first task."""
-    _find(token, packed)
+def receive(token: str, path: str) -> None:
+    """Load the samplers from a file, ahead of the first task."""
+    with open(path, "rb") as packed:
+        _find(token, packed.read())
 
 
 def _find(token: str, packed: bytes | None) -> Source | None:
