@@ -30,7 +30,7 @@ def select(arms, **options):
 def named(names):
     """A quick result whose ranking is the order of `names`."""
     arms = {name: gaussian(-100 * place) for place, name in enumerate(names)}
-    return select(arms, atol=1, assume=NORMAL)
+    return select(arms, atol=1, assume=NORMAL, max_samples=len(names))
 
 
 def drawn(picture, result):
