@@ -58,6 +58,11 @@ class SubGaussian:
 
     sigma: float = attrs.field(validator=_checks.on_field(_checks.positive))
 
+    @property
+    def scale(self) -> float:
+        """A bound on the standard deviation."""
+        return self.sigma
+
     def __str__(self) -> str:
         return f"samples are sub-Gaussian with sigma {self.sigma:g}"
 
@@ -78,7 +83,7 @@ class Moment:
 
     @property
     def scale(self) -> float:
-        """The largest size that the mean can have."""
+        """The largest size that the mean can have; from order 2, the standard deviation too."""
         return float(self.bound ** (1 / self.order))
 
     def __str__(self) -> str:

@@ -14,7 +14,7 @@ from relpac.confidence.evidence import Evidence
 
 # The prior on mean / sigma: half-normal laws with these precisions, from large effects to tiny.
 _PRECISIONS: Floats = np.array([0.7, 8.0, 128.0, 4096.0])[:, None]
-_LOG_WEIGHTS: Floats = np.log([0.55, 0.25, 0.15, 0.05])[:, None]
+_LOG_WEIGHTS: Floats = np.log([0.62, 0.22, 0.12, 0.04])[:, None]
 _ZOOM: Floats = np.linspace(0, 1, 65)
 
 

@@ -3,11 +3,15 @@
 Each arm has a few gamblers on each side: UP bets that its mean is above a value, DOWN that it is
 below. Any bets fixed before their batch keep the game fair. Only a lower bound on each gambler's
 log wealth is stored, in a few numbers, so memory does not grow with the samples.
+
+Gambler 0 is the bold one, who always bets heavily and so settles wide gaps in a few samples.
 """
 
 from __future__ import annotations
 
+import abc
 import copy
+import math
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 
@@ -20,7 +24,9 @@ from relpac.confidence.moment import catoni_gains
 from relpac.confidence.student import student_log_evidence
 
 UP, DOWN = 0, 1
-SIGNS: Floats = np.array([1.0, -1.0])[:, None, None]
+_SIGNS: Floats = np.array([1.0, -1.0])[:, None, None]
+_LARGEST_BET = 0.95
+_KEPT_BACK, _RUINOUS_LOSS = 0.03, 6.0
 _TINY = 1e-300
 
 
@@ -28,7 +34,8 @@ class Aims(NamedTuple):
     """What the gamblers expect of a batch. Wrong guesses cost samples, never validity.
 
     `distances` (side, gambler, arm) is how far from the arm's mean each expects the value under
-    test to lie; `means` and `variances` (arm) describe the samples. All are set before the batch.
+    test to lie, and 0 for no bet. `means` and `variances` (arm) describe the samples.
+    All must be set before the batch is seen.
     """
 
     distances: Floats
@@ -40,24 +47,27 @@ class Aims(NamedTuple):
         return Aims(*(part[..., positions] for part in self))
 
 
-class Wagers:
+class Wagers(abc.ABC):
     """The gamblers of a group of arms. Methods take positions within the group."""
 
     #: Coefficients of the lower bounds, as (coefficient, side, gambler, arm).
-    terms: Floats
+    _terms: Floats
 
-    def settle(self, arms: Ints, batches: Sequence[Floats], aims: Aims, anchors: Floats) -> None:
-        """Take in a non-empty batch for each arm. Bounds are tight near `anchors` (side, arm)."""
-        raise NotImplementedError
+    @abc.abstractmethod
+    def settle(self, arms: Ints, batches: Sequence[Floats], aims: Aims) -> None:
+        """Take in a non-empty batch for each arm."""
 
-    def log_wealth(self, side: int, arms: Ints, values: Floats) -> Floats:
+    @abc.abstractmethod
+    def log_wealth(self, side: int, n_gamblers: int, arms: Ints, values: Floats) -> Floats:
         """Lower bounds as (gambler, arm, value). UP's fall as the value rises; DOWN's rise."""
-        raise NotImplementedError
 
     def copy(self) -> Self:
         twin = copy.copy(self)
-        twin.terms = self.terms.copy()
+        twin._terms = self._terms.copy()
         return twin
+
+    def _coefficients(self, side: int, n_gamblers: int, arms: Ints) -> Floats:
+        return self._terms[:, side, :n_gamblers].take(arms, axis=2)[..., None]
 
 
 def _flatten(batches: Sequence[Floats]) -> tuple[Floats, Ints, Ints]:
@@ -67,47 +77,47 @@ def _flatten(batches: Sequence[Floats]) -> tuple[Floats, Ints, Ints]:
 
 
 class BoundedWagers(Wagers):
-    """Factors ``1 - b + b U / u``, for sample U and value u measured from a bound.
+    """Factors ``1 - b + b U / u``, for a sample U and a value u measured from a bound.
 
-    The logarithm is convex in log u, so its tangent at an anchor is a lower bound everywhere.
+    The logarithm is convex in log u, so its tangent where the gambler aims is a lower bound.
     """
 
-    def __init__(self, bounds: Sequence[Bounded], largest_bets: Floats) -> None:
+    def __init__(self, bounds: Sequence[Bounded], n_gamblers: int) -> None:
         self._edges = np.array([[each.low, -each.high] for each in bounds]).T
         self._widths = np.array([each.width for each in bounds])
-        self._largest = largest_bets[:, None]
-        self.terms = np.zeros((2, 2, largest_bets.size, len(bounds)))
+        self._terms = np.zeros((2, 2, n_gamblers, len(bounds)))
 
-    def settle(self, arms: Ints, batches: Sequence[Floats], aims: Aims, anchors: Floats) -> None:
+    def settle(self, arms: Ints, batches: Sequence[Floats], aims: Aims) -> None:
         edges, widths = self._edges[:, None, arms], self._widths[arms]
-        room = (SIGNS * aims.means - edges) / widths
-        distances = np.minimum(aims.distances / widths, 0.9 * room)
-        bets = distances * (room - distances) / (aims.variances / widths**2 + _TINY)
-        bets = np.minimum(bets / (1 + bets * distances / (room + _TINY)), self._largest)
-        bets[:, -1] = self._largest[-1]
-        pivots = np.clip((SIGNS * anchors[:, None] - edges) / widths, 0.02 * room + 1e-12, 1)
+        room = np.maximum((_SIGNS * aims.means - edges) / widths, 1e-12)
+        distances = np.minimum(aims.distances / widths, 0.8 * room)
+        pivots = room - distances
+        # Kelly's bet to second order, held back a little where the distance is large.
+        spread = aims.variances / widths**2 + 1.5 * distances**2 * pivots / room
+        bets = np.minimum(distances * pivots / (spread + _TINY), _LARGEST_BET)
+        bets[:, 0] = _LARGEST_BET
 
         units, weights = [], []
-        for batch, low, width in zip(batches, edges[UP, 0], widths, strict=True):
+        for batch, low, width in zip(batches, edges[UP, 0].tolist(), widths.tolist(), strict=True):
             unit = (batch - low) / width
             large = unit.size > CELLS
             units.append(KNOTS if large else unit)
             weights.append(share_between_knots(unit) if large else np.ones(unit.size))
         unit, owner, starts = _flatten(units)
         weight = np.concatenate(weights)
-        stakes = bets[:, :, owner]
-        payouts = stakes * (np.stack([unit, 1 - unit])[:, None] / pivots[:, :, owner])
-        gains = np.add.reduceat(weight * np.log1p(payouts - stakes), starts, axis=2)
-        slopes = np.add.reduceat(weight * payouts / (1 - stakes + payouts), starts, axis=2)
-        self.terms[..., arms] += np.stack([gains + slopes * np.log(pivots), slopes])
+        stakes = bets.take(owner, axis=2)
+        payouts = (bets / pivots).take(owner, axis=2) * np.array([[unit], [1 - unit]])
+        returns = payouts - stakes
+        slopes = np.add.reduceat(weight * payouts / (1 + returns), starts, axis=2)
+        gains = np.add.reduceat(weight * np.log1p(returns), starts, axis=2)
+        self._terms[..., arms] += np.array([gains + slopes * np.log(pivots), slopes])
 
-    def log_wealth(self, side: int, arms: Ints, values: Floats) -> Floats:
+    def log_wealth(self, side: int, n_gamblers: int, arms: Ints, values: Floats) -> Floats:
         signed = values if side == UP else -values
         unit = (signed - self._edges[side, arms, None]) / self._widths[arms, None]
-        intercepts, slopes = self.terms[:, side, :, arms, None].transpose(1, 2, 0, 3)
-        # No mean lies beyond a bound, which counts as more evidence than any level asks for.
-        certainty = np.where(unit < 0, 1e300, 0)
-        wealth: Floats = intercepts - slopes * np.log(np.maximum(unit, _TINY)) + certainty
+        intercepts, slopes = self._coefficients(side, n_gamblers, arms)
+        wealth: Floats = intercepts - slopes * np.log(np.maximum(unit, _TINY))
+        wealth[:, unit < 0] = np.inf  # no mean lies beyond a bound
         return wealth
 
 
@@ -120,32 +130,33 @@ class TailWagers(Wagers):
 
     def __init__(self, tails: Sequence[SubGaussian | Moment], n_gamblers: int) -> None:
         self._light = np.array([isinstance(each, SubGaussian) for each in tails])
-        self._scales = np.array([t.sigma if isinstance(t, SubGaussian) else t.scale for t in tails])
+        self._scales = np.array([each.scale for each in tails])
         self._orders = np.array([min(t.order, 2) if isinstance(t, Moment) else 2.0 for t in tails])
-        self._origins = np.full(len(tails), np.nan)
-        self.terms = np.zeros((2, 2, n_gamblers, len(tails)))
+        self._origins = np.where(self._light, np.nan, 0)
+        self._terms = np.zeros((2, 2, n_gamblers, len(tails)))
 
-    def settle(self, arms: Ints, batches: Sequence[Floats], aims: Aims, anchors: Floats) -> None:
+    def settle(self, arms: Ints, batches: Sequence[Floats], aims: Aims) -> None:
         values, owner, starts = _flatten(batches)
         light, scales, orders = self._light[arms], self._scales[arms], self._orders[arms]
         # Measuring from an arm's first sample keeps the digits of values such as 1e9 + noise.
         origins = np.where(np.isnan(self._origins[arms]), values[starts], self._origins[arms])
-        self._origins[arms] = origins = np.where(light, origins, 0)
+        self._origins[arms] = origins
         bets = np.minimum(aims.distances / scales, np.where(light, 1e6, 1)) ** (1 / (orders - 1))
-        bets[:, -1] = np.maximum(bets[:, -1], np.where(light, 1.5, 0.5))
+        bets[:, 0] = np.maximum(bets[:, 0], np.where(light, 1.5, 0.5))
         scaled = (values - origins[owner]) / scales[owner]
         if light.all():
-            gains = SIGNS * bets * np.add.reduceat(scaled, starts)
+            gains = _SIGNS * bets * np.add.reduceat(scaled, starts)
         else:
-            staked = SIGNS * bets[:, :, owner] * scaled
+            staked = (_SIGNS * bets).take(owner, axis=2) * scaled
             each = np.where(light[owner], staked, catoni_gains(staked, orders[owner]))
             gains = np.add.reduceat(each, starts, axis=2)
         sizes = np.bincount(owner)
-        self.terms[..., arms] += np.stack([gains - sizes * bets**orders / orders, sizes * bets])
+        self._terms[..., arms] += np.array([gains - sizes * bets**orders / orders, sizes * bets])
 
-    def log_wealth(self, side: int, arms: Ints, values: Floats) -> Floats:
-        scaled = (values - np.nan_to_num(self._origins[arms, None])) / self._scales[arms, None]
-        intercepts, slopes = self.terms[:, side, :, arms, None].transpose(1, 2, 0, 3)
+    def log_wealth(self, side: int, n_gamblers: int, arms: Ints, values: Floats) -> Floats:
+        origins = self._origins[arms, None]
+        scaled = (values - np.where(np.isnan(origins), 0, origins)) / self._scales[arms, None]
+        intercepts, slopes = self._coefficients(side, n_gamblers, arms)
         wealth: Floats = intercepts - slopes * (scaled if side == UP else -scaled)
         return wealth
 
@@ -155,56 +166,67 @@ class NormalWagers(Wagers):
 
     The logarithm is at least ``b y - (b y)**2 / 2`` at y = X - x, so wealth is bounded by a
     parabola. It truly falls with x, so left of the parabola's peak the peak itself is a bound.
+
+    On the first stage the bold gambler uses the t statistic, and each other gambler bets its
+    entry of `effects` divided by the root mean square of X - x.
+
+    Bets sized for a variance that proves far too small can ruin a gambler beyond recovery. So each
+    keeps a little capital back for successors, who take over after a ruinous batch.
     """
 
     def __init__(self, stages: Sequence[Normal], effects: Floats) -> None:
         self._stages = np.array([each.first_stage for each in stages])
         self._effects = effects[:, None, None]
-        self.terms = np.zeros((3, 2, effects.size, len(stages)))
+        self._terms = np.zeros((3, 2, effects.size, len(stages)))
+        self._terms[0] = math.log(1 - _KEPT_BACK)
+        self._ruins = np.zeros(self._terms.shape[1:])
         #: Size, mean and variance of each arm's first stage.
         self._first = np.zeros((3, len(stages)))
 
     def copy(self) -> Self:
         twin = super().copy()
-        twin._first = self._first.copy()
+        twin._first, twin._ruins = self._first.copy(), self._ruins.copy()
         return twin
 
-    def settle(self, arms: Ints, batches: Sequence[Floats], aims: Aims, anchors: Floats) -> None:
+    def settle(self, arms: Ints, batches: Sequence[Floats], aims: Aims) -> None:
         values, owner, starts = _flatten(batches)
         sizes, started = np.bincount(owner), self._first[0, arms] > 0
         origins = np.where(started, self._first[1, arms], np.add.reduceat(values, starts) / sizes)
         centred = values - origins[owner]
         total, squares = np.add.reduceat(centred, starts), np.add.reduceat(centred**2, starts)
         complete = ~started & (sizes == self._stages[arms])
-        self._first[:, arms[complete]] = np.stack([sizes, origins, squares / sizes])[:, complete]
+        self._first[:, arms[complete]] = np.array([sizes, origins, squares / sizes])[:, complete]
         distances = aims.distances.copy()
-        distances[:, -1] = np.maximum(distances[:, -1], np.sqrt(aims.variances))
+        distances[:, 0] = np.maximum(distances[:, 0], np.sqrt(aims.variances))
         bets = started * distances / (aims.variances + distances**2 + _TINY)
         # In y = sign * (origin - x), a batch adds constant + linear * y - quadratic * y**2.
-        constant = SIGNS * bets * total - bets**2 * squares / 2
-        linear = bets * sizes - bets**2 * SIGNS * total
-        self.terms[..., arms] += np.stack([constant, linear, bets**2 * sizes / 2])
+        constant = _SIGNS * bets * total - bets**2 * squares / 2
+        linear = bets * sizes - bets**2 * _SIGNS * total
+        self._terms[..., arms] += np.array([constant, linear, bets**2 * sizes / 2])
+        shift = aims.means - origins
+        excess = squares - 2 * shift * total + sizes * (shift**2 - 2 * aims.variances)
+        for side, gambler, position in np.argwhere(bets**2 * excess / 2 > _RUINOUS_LOSS).tolist():
+            who = side, gambler, arms[position]
+            self._ruins[who] = ruins = self._ruins[who] + 1
+            self._terms[:, *who] = math.log(_KEPT_BACK / (ruins * (ruins + 1))), 0, 0
 
-    def log_wealth(self, side: int, arms: Ints, values: Floats) -> Floats:
+    def log_wealth(self, side: int, n_gamblers: int, arms: Ints, values: Floats) -> Floats:
         size, origin, variance = self._first[:, arms, None]
         distance = origin - values if side == UP else values - origin
-        constant, linear, quadratic = self.terms[:, side, :, arms, None].transpose(1, 2, 0, 3)
+        constant, linear, quadratic = self._coefficients(side, n_gamblers, arms)
         capped = np.minimum(distance, linear / (2 * quadratic + _TINY))
         wealth: Floats = constant + capped * (linear - quadratic * capped)
-        cosine = distance / np.sqrt(variance + distance**2 + _TINY)
-        wealth[:-1] += size * self._effects[:-1] * (cosine - self._effects[:-1] / 2)
-        precision = float(self._effects[-1, 0, 0]) ** -2
-        wealth[-1] += np.maximum(
-            student_log_evidence(size, distance, size * variance, precision), -1e3
-        )
+        cosine, effects = distance / np.sqrt(variance + distance**2 + _TINY), self._effects
+        wealth[1:] += size * effects[1:n_gamblers] * (cosine - effects[1:n_gamblers] / 2)
+        wealth[0] += student_log_evidence(size, distance, size * variance, effects[0] ** -2)
         return wealth
 
 
 class MixedWagers(Wagers):
     """Bounded arms beside unbounded ones."""
 
-    def __init__(self, groups: Sequence[Wagers], group_of: Ints, n_gamblers: int) -> None:
-        self._groups, self._group_of, self._n_gamblers = list(groups), group_of, n_gamblers
+    def __init__(self, groups: Sequence[Wagers], group_of: Ints) -> None:
+        self._groups, self._group_of = list(groups), group_of
         self._position = np.zeros_like(group_of)
         for group in range(len(groups)):
             self._position[group_of == group] = np.arange((group_of == group).sum())
@@ -214,39 +236,33 @@ class MixedWagers(Wagers):
         twin._groups = [group.copy() for group in self._groups]
         return twin
 
-    def settle(self, arms: Ints, batches: Sequence[Floats], aims: Aims, anchors: Floats) -> None:
+    def settle(self, arms: Ints, batches: Sequence[Floats], aims: Aims) -> None:
         for number, group in enumerate(self._groups):
             own = np.flatnonzero(self._group_of[arms] == number)
             if own.size:
-                own_aims = aims.of(own)
                 own_batches = [batches[each] for each in own.tolist()]
-                group.settle(self._position[arms[own]], own_batches, own_aims, anchors[:, own])
+                group.settle(self._position[arms[own]], own_batches, aims.of(own))
 
-    def log_wealth(self, side: int, arms: Ints, values: Floats) -> Floats:
-        wealth = np.empty((self._n_gamblers, arms.size, values.size))
+    def log_wealth(self, side: int, n_gamblers: int, arms: Ints, values: Floats) -> Floats:
+        wealth = np.empty((n_gamblers, arms.size, values.size))
         for number, group in enumerate(self._groups):
             own = self._group_of[arms] == number
-            wealth[:, own] = group.log_wealth(side, self._position[arms[own]], values)
+            wealth[:, own] = group.log_wealth(side, n_gamblers, self._position[arms[own]], values)
         return wealth
 
 
-def wagers_for(
-    assumptions: Sequence[Assumption | None], largest_bets: Floats, effects: Floats
-) -> Wagers:
-    """Gamblers for these arms. The last gambler is the bold one, for rivals that are far apart.
-
-    For each gambler, `largest_bets` caps its bets on bounded arms, and `effects` is the mean over
-    sigma that it expects of a normal arm's first stage.
-    """
+def wagers_for(assumptions: Sequence[Assumption | None], effects: Floats) -> Wagers:
+    """A gambler for each of `effects`: the mean / sigma that it expects of a first stage."""
     stages = [each for each in assumptions if isinstance(each, Normal)]
     bounds = [each for each in assumptions if isinstance(each, Bounded)]
     tails = [each for each in assumptions if isinstance(each, SubGaussian | Moment)]
     if stages:
         return NormalWagers(stages, effects)
     if not tails:
-        return BoundedWagers(bounds, largest_bets)
+        return BoundedWagers(bounds, effects.size)
     if not bounds:
         return TailWagers(tails, effects.size)
-    groups = [BoundedWagers(bounds, largest_bets), TailWagers(tails, effects.size)]
     group_of = np.array([int(not isinstance(each, Bounded)) for each in assumptions])
-    return MixedWagers(groups, group_of, effects.size)
+    return MixedWagers(
+        [BoundedWagers(bounds, effects.size), TailWagers(tails, effects.size)], group_of
+    )

@@ -1,4 +1,4 @@
-"""The stopping rule for independent arms. All of the guarantee is here and in the wagers.
+"""The stopping rule for independent arms. The guarantee rests on this, the wagers and the capital.
 
 A leader has beaten a rival when, for every mean m that the rival might have,
 
@@ -18,35 +18,23 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from relpac._types import Bools, Floats, Ints
-from relpac.confidence.wagers import DOWN, UP, Wagers, wagers_for
+from relpac.confidence.wagers import DOWN, UP, wagers_for
 from relpac.goal import Goal
 from relpac.protocol import Problem
-from relpac.selectors.betting.tuning import P
+from relpac.selectors.betting.capital import EFFECTS, Capital
 
-_COARSE, _FINE = 32, 512
-_SURVEY: Floats = np.sinh(np.linspace(-12, 12, 161))
+_COARSE, _FINE = 24, 400
+_SURVEY: Floats = np.sinh(np.linspace(-12, 12, 121))
+_TOWARDS_EDGE: Floats = np.array([0, 1e-6, 1e-4, 1e-2, 0.1])
 _MOST_CELLS = 2**16
 
 
-class Mixture(NamedTuple):
-    """Shares of the capital: each gambler's, as logarithms, and the part that is never bet."""
+class Leader(NamedTuple):
+    """An arm, with its sample mean and rough error, which only place the grid."""
 
-    log_weights: Floats
-    log_idle: float
-
-    def evidence(self, log_wealth: Floats) -> Floats:
-        """The logarithm of the whole capital, given each gambler's log wealth on axis 0."""
-        # Capping wealth only understates it, and 200 is beyond any level.
-        terms = np.minimum(log_wealth.T + self.log_weights, 200).T
-        evidence: Floats = np.log(np.exp(terms).sum(axis=0) + math.exp(self.log_idle))
-        return evidence
-
-    def growth(self, log_wealth: Floats) -> Floats:
-        """How the evidence would grow with the logarithm of the sample count."""
-        capped = np.clip(log_wealth, -200, 200)
-        shares = np.exp(capped + self.log_weights[:, None] - self.evidence(capped))
-        growth: Floats = (shares * np.maximum(capped, 0)).sum(axis=0)
-        return growth
+    arm: int
+    centre: float
+    spread: float
 
 
 class Standing(NamedTuple):
@@ -59,67 +47,72 @@ class Standing(NamedTuple):
 
 
 class Certificate:
-    """The evidence on all arms, and what it proves."""
+    """The evidence on all arms, and what it proves at log evidence `level`."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.goal = problem.goal
-        # After drops any arm may be the best of those left, and each needs its own share.
-        self.level = -math.log(problem.goal.risk / (problem.n_arms if problem.may_drop else 1))
-        self.wagers: Wagers = wagers_for(problem.assumptions, P.largest, P.effects)
+    def __init__(self, problem: Problem, level: float) -> None:
+        self.wagers = wagers_for(problem.assumptions, EFFECTS)
+        self.capital = Capital.for_problem(problem)
+        self._goal = problem.goal
         self._lows, self._highs = problem.bounds()
-        suspects = problem.n_arms - 1
-        idle = P.a if suspects > 1 else P.b
-        self._up = Mixture(np.log((1 - idle) * P.up_w / P.up_w.sum() / suspects), math.log(idle))
-        self._down = Mixture(np.log((1 - P.b) * P.down_w / P.down_w.sum()), math.log(P.b))
+        self.start_over(level)
+
+    def start_over(self, level: float) -> None:
+        """Keep the evidence, but forget what it has proved."""
+        self.level = level
+        #: No arm is the best with a mean above this. Evidence can fade, but what it proved stands.
+        self._ceilings = self._highs.copy()
 
     def copy(self) -> Self:
         twin = copy.copy(self)
-        twin.wagers = self.wagers.copy()
+        twin.wagers, twin._ceilings = self.wagers.copy(), self._ceilings.copy()
         return twin
 
-    def assess(self, leader: int, rivals: Ints, centre: float, spread: float) -> Standing:
-        """Test `rivals`. The leader's mean and its rough error only place the grid."""
-        grid = self._grids(leader, centre, spread)
-        means = self.goal.reach(grid(_COARSE))
-        up_wealth = self._leader_wealth(leader, self.goal.floor(means))
-        down_wealth = self.wagers.log_wealth(DOWN, rivals, means)
-        up, down = self._up.evidence(up_wealth), self._down.evidence(down_wealth)
-        weakest = (up + down).argmin(axis=1)
-        rows = np.arange(rivals.size)
-        scores = np.minimum(up[weakest] + down[rows, weakest], up[0] + down[:, 0])
-        beaten = self._cell_bounds(up, down).min(axis=1) >= self.level
-        unsure = ~beaten & (scores >= self.level)
-        if unsure.any():
-            beaten[unsure] = self._beaten(leader, rivals[unsure], grid(_FINE), self.goal)
-        return Standing(
-            beaten,
-            scores,
-            self._up.growth(up_wealth)[weakest],
-            self._down.growth(down_wealth[:, rows, weakest]),
-        )
+    def assess(self, leader: Leader, rivals: Ints) -> Standing:
+        """Test `leader` against `rivals` at the run's tolerance."""
+        grid, capital = self._grids(leader), self.capital
+        means = np.maximum.accumulate(self._goal.reach(grid(_COARSE)))
+        up_wealth = self._up_wealth(leader.arm, self._goal.floor(means))
+        down_wealth = self._down_wealth(rivals, means)
+        own = capital.up(leader.arm)
+        up, down = own.evidence(up_wealth), capital.down.evidence(down_wealth)
+        rows, weakest = np.arange(rivals.size), (up + down).argmin(axis=1)
+        scores = up[weakest] + down[rows, weakest]
+        beaten = scores >= self.level
+        if beaten.any():
+            hopeful, their_down = rivals[beaten], down[beaten]
+            refuted = np.where(own.least + their_down >= self.level, means, np.inf).min(axis=1)
+            self._ceilings[hopeful] = np.minimum(self._ceilings[hopeful], refuted)
+            passed = self._cell_bounds(leader.arm, up, their_down) >= self.level
+            unsure = rows[beaten][~passed.all(axis=1)]
+            if unsure.size:
+                beaten[unsure] = self._beats(leader.arm, rivals[unsure], grid(_FINE), self._goal)
+        rival_growth = capital.down.growth(down_wealth[:, rows, weakest])
+        return Standing(beaten, scores, own.growth(up_wealth)[weakest], rival_growth)
 
-    def gap(self, leader: int, rivals: Ints, settled: Bools, centre: float, spread: float) -> float:
+    def gap(self, leader: Leader, rivals: Ints, settled: Bools) -> float:
         """The least absolute tolerance at which the leader beats all `rivals`.
 
         `settled` marks those that it has beaten at the run's own tolerance, at any time.
         """
-        grid = self._grids(leader, centre, spread)
-        coarse, fine = grid(_COARSE), grid(_FINE)
+        grid = self._grids(leader)
+        grids = grid(_COARSE), grid(_FINE)
 
         def unbeaten(atol: float, among: Ints) -> Ints:
-            for values in (coarse, fine):
+            for values in grids:
                 goal = Goal(atol=atol)
-                among = among[~self._beaten(leader, rivals[among], values, goal, settled[among])]
+                among = among[~self._beats(leader.arm, rivals[among], values, goal, settled[among])]
             return among
 
-        ceiling = max(0.0, self._highs[rivals].max() - self._lows[leader])
+        ceiling = max(0.0, float(self._highs[rivals].max() - self._lows[leader.arm]))
+        if settled.all() and not self._goal.rtol:
+            ceiling = min(ceiling, self._goal.atol)  # exactly, not as near as bisection gets
         among = unbeaten(0.0, np.arange(rivals.size))
         if not among.size:
             return 0.0
-        low, high = 0.0, spread
+        low, high = 0.0, leader.spread
         while (left := unbeaten(high, among)).size:
-            if high >= min(ceiling, spread * 1e18):
-                return float(ceiling)
+            if high >= min(ceiling, leader.spread * 1e18):
+                return ceiling
             low, high, among = high, high * 8, left
         for _ in range(40):
             if high - low <= 1e-3 * high:
@@ -129,53 +122,62 @@ class Certificate:
                 low, among = middle, left
             else:
                 high = middle
-        return float(min(high, ceiling))
+        return min(high, ceiling)
 
-    def _leader_wealth(self, leader: int, values: Floats) -> Floats:
-        return self.wagers.log_wealth(UP, np.array([leader]), values)[:, 0]
+    def _up_wealth(self, arm: int, values: Floats) -> Floats:
+        return self.wagers.log_wealth(UP, EFFECTS.size, np.array([arm]), values)[:, 0]
 
-    def _grids(self, leader: int, centre: float, spread: float) -> Callable[[int], Floats]:
+    def _down_wealth(self, arms: Ints, values: Floats) -> Floats:
+        return self.wagers.log_wealth(DOWN, self.capital.down.shares.size, arms, values)
+
+    def _grids(self, leader: Leader) -> Callable[[int], Floats]:
         """Grids of any size, over which the leader's evidence falls in even steps."""
-        survey = centre + spread * _SURVEY
-        edge, jump = self._lows[leader], np.empty(0)
+        survey = leader.centre + leader.spread * _SURVEY
+        edge, leap = float(self._lows[leader.arm]), []
         if math.isfinite(edge):  # the evidence leaps to certainty just below the lower bound
-            step = max(1e-9 * (self._highs[leader] - edge), 8 * math.ulp(edge))
-            jump = np.array([edge - step])
-            near = edge + (centre - edge) * np.array([0, 1e-6, 1e-4, 1e-2, 0.1])
+            leap = [edge - max(1e-9 * (self._highs[leader.arm] - edge), 8 * math.ulp(edge))]
+            near = edge + (leader.centre - edge) * _TOWARDS_EDGE
             survey = np.sort(np.concatenate([survey[survey > edge], near]))
-        evidence = self._up.evidence(self._leader_wealth(leader, survey))
-        top = min(evidence[0], self.level - self._down.log_idle + 0.5)
+        evidence = self.capital.up(leader.arm).evidence(self._up_wealth(leader.arm, survey))
+        top = min(evidence[0], self.level - self.capital.down.least + 0.5)
 
         def grid(size: int) -> Floats:
             bottom = min(top, evidence[-1] + 2 / size)
-            levels = top + (bottom - top) * np.arange(size) / (size - 1)
-            return np.concatenate([jump, np.interp(-levels, -evidence, survey)])
+            levels = top + (bottom - top) / (size - 1) * np.arange(size)
+            return np.concatenate([leap, np.interp(-levels, -evidence, survey)])
 
         return grid
 
-    def _cell_bounds(self, up: Floats, down: Floats) -> Floats:
+    def _cell_bounds(self, leader: int, up: Floats, down: Floats) -> Floats:
         """A lower bound for each rival on each cell, the two unbounded cells included."""
         bounds = np.empty((down.shape[0], up.size + 1))
-        bounds[:, 0] = up[0] + self._down.log_idle
+        bounds[:, 0] = up[0] + self.capital.down.least
         bounds[:, 1:-1] = up[1:] + down[:, :-1]
-        bounds[:, -1] = self._up.log_idle + down[:, -1]
+        bounds[:, -1] = self.capital.up(leader).least + down[:, -1]
         return bounds
 
-    def _beaten(
+    def _beats(
         self, leader: int, rivals: Ints, values: Floats, goal: Goal, settled: Bools | None = None
     ) -> Bools:
         means = np.maximum.accumulate(goal.reach(values))
-        up = self._up.evidence(self._leader_wealth(leader, goal.floor(means)))
-        # Where the run's tolerance is within this one, a settled rival is beaten already.
-        covered = np.maximum(self.goal.atol, self.goal.rtol * np.abs(means)) <= goal.atol
-        everywhere = covered[0] and not self.goal.rtol
-        covered = np.concatenate([[everywhere], covered[:-1] & covered[1:], [everywhere]])
+        up = self.capital.up(leader).evidence(self._up_wealth(leader, goal.floor(means)))
         beaten = np.zeros(rivals.size, bool)
         for start in range(0, rivals.size, _MOST_CELLS // values.size):
             part = slice(start, start + _MOST_CELLS // values.size)
-            down = self._down.evidence(self.wagers.log_wealth(DOWN, rivals[part], means))
-            passed = self._cell_bounds(up, down) >= self.level
+            down = self.capital.down.evidence(self._down_wealth(rivals[part], means))
+            passed = self._cell_bounds(leader, up, down) >= self.level
             if settled is not None:
-                passed |= settled[part, None] & covered
+                passed |= self._proved_before(goal.atol, means, rivals[part], settled[part])
             beaten[part] = passed.all(axis=1)
         return beaten
+
+    def _proved_before(self, atol: float, means: Floats, rivals: Ints, settled: Bools) -> Bools:
+        """The cells that are ruled out, or where a settled rival was beaten within `atol`."""
+        ceilings = self._ceilings[rivals, None]
+        left = np.maximum(np.append(-np.inf, means), self._lows[rivals, None])
+        right = np.minimum(np.append(means, np.inf), ceilings)
+        within = settled[:, None] & (self._goal.atol <= atol)
+        if self._goal.rtol:
+            within = within & (self._goal.rtol * np.maximum(abs(left), abs(right)) <= atol)
+        proved: Bools = within | (left > ceilings)
+        return proved

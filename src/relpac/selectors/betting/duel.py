@@ -16,7 +16,10 @@ from relpac.assumptions import Assumption, Bounded, Moment, Normal, SubGaussian
 from relpac.confidence import evidence_for
 from relpac.confidence.population import fair_values
 from relpac.goal import Goal
-from relpac.selectors.betting.tuning import P
+
+# A bounded duel's gamblers bet half, one and two times Kelly's estimate, and one bets heavily.
+_LOG_SHARES: Floats = np.log([0.05, 0.7, 0.15, 0.1])
+_LARGEST_BETS: Floats = np.array([0.6, 0.9, 0.97, 0.95])[:, None]
 
 
 class Line(NamedTuple):
@@ -84,7 +87,7 @@ class _BoundedDuel:
     def __init__(self, bounds: Bounded, line: Line, population: int | None) -> None:
         self._line, self._population = line, population
         self._stake = -bounds.low - line.allowance
-        self._log_wealth = np.log(P.duel_w)
+        self._log_wealth = _LOG_SHARES
         self._count = 0
         #: Sums of D, of its square, and of the D that a tie would give; all over the stake.
         self._sums = np.zeros((3, 1))
@@ -97,26 +100,24 @@ class _BoundedDuel:
         tied = ((1 - slope) * rival + allowance) / self._stake
         sums = np.concatenate([self._sums, [margins, margins**2, tied]], axis=1).cumsum(axis=1)
         seen = self._count + np.arange(margins.size)
-        bets = self._bets(sums[:, :-1], seen)
-        returns = margins
+        fair: Floats | float = 1.0
         if self._population is not None:
             total = self._count + float(self._sums[0, 0])
             if total + (margins + 1).sum() > self._population * (1 + 1e-12):
                 return math.inf  # the rows to come cannot undo the lead
             fair = fair_values(margins + 1, 1, self._population, self._count, total)
-            returns = (margins + 1) / fair - 1
-            # A lead lowers the fair value of the rest, which earns a bolder bet.
-            bets = self._bets(sums[:, :-1], seen, 1 - fair)
+        # A lead lowers the fair value of the rows to come, which earns a bolder bet.
+        bets, returns = self._bets(sums[:, :-1], seen, 1 - fair), (margins + 1) / fair - 1
         self._log_wealth = self._log_wealth + np.log1p(bets * returns).sum(axis=1)
         self._count, self._sums = self._count + margins.size, sums[:, -1:]
         return float(np.logaddexp.reduce(self._log_wealth))
 
     @staticmethod
-    def _bets(sums: Floats, seen: Ints, head_start: Floats | float = 0.0) -> Floats:
-        mean, square, tied = (sums + np.array([[0], [P.duel_prior], [0]])) / (seen + 1)
+    def _bets(sums: Floats, seen: Ints, head_start: Floats | float) -> Floats:
+        mean, square, tied = (sums + np.array([[0], [0.25], [0]])) / (seen + 1)
         error = np.sqrt(square / (seen + 1))
-        aim = np.maximum(np.maximum(tied, mean - P.duel_shrink * error), P.se_floor * error)
+        aim = np.maximum(np.maximum(tied, mean - error), 0.3 * error)
         kelly = np.maximum(aim + head_start, 0) / square
         bets = np.array([kelly / 2, kelly, 2 * kelly, np.ones(seen.size)])
-        capped: Floats = np.minimum(bets, P.duel_caps[:, None])
+        capped: Floats = np.minimum(bets, _LARGEST_BETS)
         return capped

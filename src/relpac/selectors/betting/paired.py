@@ -9,6 +9,7 @@ import numpy as np
 
 from relpac._types import Bools, Floats, Ints
 from relpac.protocol import Board, Choice, Draw, Problem, Request, cut_evenly, next_batch
+from relpac.selectors.betting.dropping import risk_per_best_arm
 from relpac.selectors.betting.independent import first_stages
 from relpac.selectors.betting.pairs import Pairs
 
@@ -33,6 +34,7 @@ class PairedContest:
     def __init__(self, problem: Problem, board: Board) -> None:
         self.board, self.pairs = board, Pairs(problem)
         self.leader = 0
+        self._problem = problem
         self._records: dict[int, _Record] = {}
         board.gap = self._freeze_gap
 
@@ -42,6 +44,10 @@ class PairedContest:
             counts = cut_evenly(counts, self.board.remaining)
         for arm, values in zip(arms.tolist(), (yield Draw(arms, counts)), strict=True):
             self.pairs.add(arm, values)
+        risk = risk_per_best_arm(self._problem, any_dropped=bool(self.board.dropped.any()))
+        if risk != self.pairs.risk:
+            self.pairs.risk = risk
+            self._records.clear()
 
     def follow(self, leader: int | None = None) -> None:
         """Make `leader` the leader; by default the arm of highest mean."""

@@ -11,6 +11,7 @@ from relpac._types import Floats, Ints
 from relpac.confidence import Evidence, evidence_for
 from relpac.confidence.population import appended
 from relpac.protocol import Problem
+from relpac.selectors.betting.dropping import risk_per_best_arm
 from relpac.selectors.betting.duel import Duel, Line, difference, duel_for, lines_of
 
 # With several lines, the risk goes mostly to the one on which the best mean lies. The rest is
@@ -25,8 +26,7 @@ class Pairs:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        # After drops any arm may be the best of those left, and each needs its own share.
-        self._risk = problem.goal.risk / (problem.n_arms if problem.may_drop else 1)
+        self.risk = risk_per_best_arm(problem, any_dropped=False)
         self._stores: list[Floats] = [np.empty(0)] * problem.n_arms
         self._counts = [0] * problem.n_arms
         self._bounds = list(zip(*problem.bounds(), strict=True))
@@ -50,12 +50,12 @@ class Pairs:
         if (leader, rival) not in self._duels:
             self._duels[leader, rival] = self._new_pair(leader, rival)
         pair = self._duels[leader, rival]
-        while pair.fed < common:
+        while not self._proves(pair, rival):
+            if pair.fed == common:
+                return False, pair.score
             piece = slice(pair.fed, min(common, pair.fed + _PIECE))
             pair.feed(self.rows(leader)[piece], self.rows(rival)[piece])
-            if self._proves(pair, rival):
-                return True, math.inf
-        return False, pair.score
+        return True, pair.score
 
     def lead(self, leader: int, rival: int) -> float:
         """How far the leader's total is ahead on their shared rows; exact when those are all."""
@@ -70,6 +70,7 @@ class Pairs:
     def freeze_gap(self, leader: int, rivals: Ints) -> Callable[[], float]:
         """A function for the most by which a rival's mean can exceed the leader's."""
         problem, own = self._problem, self.rows(leader)
+        risk = self.risk / (problem.n_arms - 1)
         others = {rival: self.rows(rival) for rival in rivals.tolist()}
 
         def gap() -> float:
@@ -79,7 +80,6 @@ class Pairs:
                 assumption = difference(problem.assumptions[leader], problem.assumptions[rival], 1)
                 evidence = evidence_for(assumption, problem.population)
                 evidence.absorb(own[:common] - rows[:common])
-                risk = self._risk / (problem.n_arms - 1)
                 if evidence.above(-worst) < -math.log(risk):
                     worst = max(worst, -evidence.lower_limit(risk))
             return worst
@@ -96,7 +96,7 @@ class Pairs:
         )
 
     def _proves(self, pair: _Pair, rival: int) -> bool:
-        level = math.log((self._problem.n_arms - 1) / self._risk)
+        level = math.log((self._problem.n_arms - 1) / self.risk)
         peak, n_lines = max(pair.peaks), len(pair.lines)
         if n_lines == 1:
             return peak >= level
@@ -105,7 +105,7 @@ class Pairs:
         level -= math.log(_MAIN_SHARE)
         if peak < level:
             return False
-        low, high = self._marginal(rival).interval(_SIDE_SHARE * self._risk)
+        low, high = self._marginal(rival).interval(_SIDE_SHARE * self.risk)
         return all(
             line_peak >= level or line.last < low or line.first > high
             for line, line_peak in zip(pair.lines, pair.peaks, strict=True)

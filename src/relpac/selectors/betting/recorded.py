@@ -34,8 +34,9 @@ class Recorded(Betting):
         counts = first_stages(problem)
         while True:
             yield from contest.sample(arms, np.minimum(counts, lengths[arms] - board.counts[arms]))
-            rivals, _ = contest.assess()
+            highest = int(board.means.argmax())
+            rivals, _ = contest.follow(highest)
             arms = np.flatnonzero(board.counts < lengths)
             if not arms.size:
-                return Choice(contest.leader, certified=not rivals.size)
+                return Choice(highest, certified=not rivals.size)
             counts = next_batch(board.counts[arms])
