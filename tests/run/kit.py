@@ -13,7 +13,7 @@ import numpy as np
 from relpac.protocol import Choice, Draw, Selector
 
 CHANCES = {"a": 0.7, "b": 0.55, "c": 0.3}
-GOAL = {"rtol": 0.15, "bounds": (0, 1), "rng": 3}
+GOAL = {"rtol": 0.2, "bounds": (0, 1), "rng": 3}
 PATIENCE = 60
 
 

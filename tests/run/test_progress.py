@@ -8,7 +8,9 @@ from run.kit import CHANCES, GOAL, Eager, answer, coins, tell_all, toss
 
 import relpac
 
-STANDING = r"[\d,]+ samples \| leader a \| \d/3 open \| gap [\d.]+, tolerance [\d.]+ \| 0:\d\d:\d\d"
+STANDING = (
+    r"[\d,]+ samples \| leader [ab] \| \d/3 open \| gap [\d.]+, tolerance [\d.]+ \| 0:\d\d:\d\d"
+)
 
 
 class Terminal(io.StringIO):

@@ -52,16 +52,17 @@ def test_the_same_call_again_draws_nothing_also_without_a_seed(path):
         {"confidence": 0.99},
         {"max_samples": 20},
         {"minimize": True},
-        {"method": "bf-adaptive", "max_samples": 500},
+        {"method": "bf-adaptive"},
     ],
     ids=str,
 )
 @pytest.mark.parametrize("driver", [{}, {"executor": Eager(), "n_jobs": 8}], ids=["inline", "pool"])
 def test_other_settings_reuse_the_samples(change, driver, path):
-    relpac.select(coins(), **GOAL, journal=path)
+    relpac.select(coins(), **GOAL, max_samples=40, journal=path)
     stored, (arms, calls) = stored_cells(path), counted()
-    result = relpac.select(arms, **GOAL | change, journal=path, **driver)
-    assert answer(result) == answer(relpac.select(coins(), **GOAL | change))
+    options = GOAL | {"max_samples": 70} | change
+    result = relpac.select(arms, **options, journal=path, **driver)
+    assert answer(result) == answer(relpac.select(coins(), **options))
     assert not stored & set(calls)
     assert stored_cells(path) == stored | set(calls)
 

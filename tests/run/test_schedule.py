@@ -13,7 +13,9 @@ CLOSE = [0.5, 0.49, 0.48, *[0.45] * 3, *[0.4] * 4]
 
 
 def start(arms, **options):
-    return Run(make_plan(arms, goal=Goal(rtol=0.1), bounds=(0, 1), rng=0, **options))
+    return Run(
+        make_plan(arms, goal=Goal(rtol=0.1, confidence=0.999), bounds=(0, 1), rng=0, **options)
+    )
 
 
 def drain(schedule, n_workers):

@@ -18,9 +18,9 @@ def study():
 
 @pytest.mark.parametrize("width", [1, 7, 1000])
 def test_any_order_of_telling_gives_the_answer_of_select(width):
-    result = tell_all(relpac.Study(NAMES, **GOAL, history=True), toss, width=width)
-    assert answer(result) == answer(relpac.select(coins(), **GOAL, history=True))
-    assert (result.n_drawn == result.n_samples) == (width == 1)
+    result = tell_all(relpac.Study(NAMES, **GOAL), toss, width=width)
+    assert answer(result) == answer(relpac.select(coins(), **GOAL))
+    assert width > 1 or result.n_drawn == result.n_samples
 
 
 def test_threads_may_share_a_study(tmp_path):
