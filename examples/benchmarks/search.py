@@ -9,6 +9,7 @@ Times are CPU seconds.
 
 import argparse
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -133,15 +134,17 @@ class KnownErrors(BaseEstimator):
         return float(np.mean(self.n_wrong <= X))
 
 
-def wrong_certificates(n_rows: int, n_searches: int) -> int:
-    """Accuracies are not normal. How often does a rival just outside the tolerance win?"""
+def wrong_picks(n_rows: int, n_searches: int) -> tuple[int, int]:
+    """How often a rival just outside the tolerance wins, and how often with no warning."""
     fewest = n_rows // 25
     grid = {"n_wrong": [fewest + int(RTOL * (n_rows - fewest)) + 1, fewest]}
-    searches = (
-        RaceSearchCV(KnownErrors(), grid, rtol=RTOL, max_fits=10_000, random_state=seed)
-        for seed in range(n_searches)
-    )
-    return sum(search.fit(np.arange(n_rows)).best_index_ == 0 for search in searches)
+    wrong = silent = 0
+    for seed in range(n_searches):
+        search = RaceSearchCV(KnownErrors(), grid, rtol=RTOL, max_fits=10_000, random_state=seed)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            lost = search.fit(np.arange(n_rows)).best_index_ == 0
+        wrong, silent = wrong + lost, silent + (lost and not caught)
+    return wrong, silent
 
 
 def main() -> None:
@@ -157,9 +160,10 @@ def main() -> None:
                 print("| " + " | ".join(row) + " |", flush=True)
     print()
     for n_rows in (150, 1500):
-        wrong = wrong_certificates(n_rows, effort.boundary_searches)
+        wrong, silent = wrong_picks(n_rows, effort.boundary_searches)
         print(
-            f"{n_rows} rows: the worse of two won {wrong} of {effort.boundary_searches} searches."
+            f"{n_rows} rows: the worse of two won {wrong} of {effort.boundary_searches} searches, "
+            f"{silent} with no warning."
         )
 
 

@@ -10,7 +10,6 @@ import pytest
 from sklearn.base import BaseEstimator
 from sklearn.datasets import load_iris
 from sklearn.exceptions import FitFailedWarning
-from sklearn.model_selection import ShuffleSplit
 from sklearn.tree import DecisionTreeClassifier, ExtraTreeClassifier
 from support import exceeds
 
@@ -129,10 +128,12 @@ def test_one_candidate_still_gets_a_score():
     assert found.best_score_ == pytest.approx(1, abs=0.03)
 
 
-def test_one_row_test_sets_get_a_warning():
-    cv = ShuffleSplit(test_size=1)
-    with pytest.warns(relpac.RelpacWarning, match="test sets of size 1.*larger test sets"):
-        search({"mean": [0, 1]}, cv=cv)
+def test_a_tie_on_few_test_rows_gets_a_warning_that_its_cure_removes():
+    grid = {"mean": [0.96], "fault": [None, "none"]}  # 24 of 25 rows
+    with pytest.warns(relpac.RelpacWarning, match="tied with.*by chance.*wider rtol"):
+        search(grid)
+    assert search(grid, rtol=0.05).selection_.certified
+    assert search(grid | {"mean": [0.97]}).selection_.certified  # no count of rows
 
 
 @pytest.mark.parametrize("error_score", [np.nan, 100])

@@ -20,7 +20,6 @@ __all__ = ["cv_results", "warn_of_doubts"]
 
 Fits = Sequence[Sequence[Fit]]
 _COMPLAINTS_SHOWN = 3
-_TINY_TEST_SET = 10
 
 
 def cv_results(
@@ -80,7 +79,7 @@ def _parameter_columns(grid: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
 
 
 def warn_of_doubts(selection: Selection, fits: Fits, *, winner: int) -> None:
-    """Warn of failed candidates, of a race cut short, and of scores too coarse to be normal."""
+    """Warn of failed candidates, of a race cut short, and of a tie that may be luck."""
     complaints = Counter(own[-1].complaint for own in fits if own and own[-1].failed)
     if complaints:
         shown = complaints.most_common(_COMPLAINTS_SHOWN)
@@ -98,10 +97,27 @@ def warn_of_doubts(selection: Selection, fits: Fits, *, winner: int) -> None:
             + (f"only known to be within {selection.gap:.2g} of the best" if known else "a guess")
             + ". Raise max_fits, or give a wider rtol or atol; a best score near 0 needs atol."
         )
-    elif selection.method == "betting" and len(fits) > 1:
-        n_rows = max(fit.n_test_rows for fit in fits[winner])
-        if n_rows < _TINY_TEST_SET and len({fit.raced for fit in fits[winner]}) <= 2:
+    elif selection.method == "betting":
+        _warn_of_a_chance_tie(selection, fits, winner)
+
+
+def _warn_of_a_chance_tie(selection: Selection, fits: Fits, winner: int) -> None:
+    """Scores that count rows can tie by luck, which a normal law reads as no spread at all."""
+    own = fits[winner]
+    counts = np.array([fit.raced * fit.n_test_rows for fit in own])
+    if not np.allclose(counts, counts.round(), rtol=0, atol=1e-9):
+        return
+    tolerance = max(selection.atol, selection.rtol * abs(selection.arms[selection.best].mean))
+    for name, rival in zip(selection.arms, fits, strict=True):
+        shared = list(zip(own, rival, strict=False))
+        if rival is own or rival[-1].failed or any(a.raced != b.raced for a, b in shared):
+            continue
+        n_rows = sum(fit.n_test_rows for fit, _ in shared)
+        # About the chance that none of these rows shows a difference as large as the tolerance.
+        if np.exp(-tolerance * n_rows) > 1 - selection.confidence:
             warn(
-                f"With test sets of size {n_rows} the winner's scores took one or two values. They "
-                "are far from normal, so the pick may be wrong. Give cv larger test sets."
+                f"The winner tied with {name!r} on all {len(shared)} splits that they shared, but "
+                f"{n_rows} test rows can tie by chance, so the pick is less sure than stated. "
+                "Hold out more rows (a smaller cv), or give a wider rtol or atol."
             )
+            return
