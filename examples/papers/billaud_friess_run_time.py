@@ -21,7 +21,8 @@ def main() -> None:
         count = run.result.n_samples
         times = (f"{run.seconds + count * cost:.2g}" for cost in (0, *COSTS.values()))
         rows.append((name, run.count, *times))
-        axes.loglog(costs, run.seconds + count * costs, label=name, **_study.style(position))
+        label = f"{name} (cut short)" if run.result.status == "budget" else name
+        axes.loglog(costs, run.seconds + count * costs, label=label, **_study.style(position))
     header = ["method", "samples", "free", *COSTS]
     _study.print_table("Seconds, by the cost of a sample", header, rows)
     axes.set(xlabel="seconds for one sample", ylabel="seconds for the run")

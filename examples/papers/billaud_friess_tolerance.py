@@ -40,8 +40,10 @@ def main() -> None:
             costs = [cost(method, *goal, options) for goal in goals]
             axes.loglog(values, costs, label=method, **_study.style(position))
             rows.append((method, *("-" if np.isnan(each) else f"{each:,.0f}" for each in costs)))
-        header = ["method", *(f"{value:g}" for value in values)]
-        _study.print_table(f"Samples by {varied}, at {fixed}", header, rows)
+        labels = [f"{value:g}" for value in values]
+        _study.print_table(f"Samples by {varied}, at {fixed}", ["method", *labels], rows)
+        axes.set_xticks(values, labels)
+        axes.set_xticks([], minor=True)
         axes.set(xlabel=varied, title=fixed)
         axes.invert_xaxis()
     panels[0].set(ylabel="samples")

@@ -82,6 +82,8 @@ def counts(options: Options) -> tuple[list[Cell], int]:
     cells, misses = [], 0
     for problem, method, goal, share, reference in COUNTS[: -SLOW if options.quick else None]:
         (arms, means), name = PROBLEMS[problem], f"{label(method)} on {problem}"
+        if not method.certifies:
+            name += f", budget {goal['max_samples']}"
         seeds = options.seeds(name, runs=max(1, round(share * options.runs)))
         results = solve(arms, seeds, method=method, **goal)
         cells.append((name, Measured.of(result.n_samples for result in results), reference))
