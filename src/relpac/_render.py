@@ -18,7 +18,7 @@ _ROWS_WHEN_CUT = 12
 _LONGEST_NAME = 60
 _TEXT_COLUMNS = ("arm", "interval", "state")
 _WHY_UNCERTIFIED = {
-    "finished": "it ended without a certificate",
+    "finished": "the samples do not prove it",
     "budget": "the sample budget ran out",
     "timeout": "time ran out",
     "stopped": "the run was stopped",

@@ -16,7 +16,7 @@ import attrs
 import numpy as np
 
 from relpac._types import Bools, Floats, Ints
-from relpac.assumptions import Assumption, Bounded
+from relpac.assumptions import Assumption, Bounded, Normal
 from relpac.errors import ArgumentError
 from relpac.goal import Goal
 
@@ -32,6 +32,9 @@ __all__ = [
     "Selector",
     "averages",
 ]
+
+#: The most samples that the default methods hold at once, which keeps their memory flat.
+LARGEST_ROUND = 2**17
 
 
 class Draw(NamedTuple):
@@ -249,6 +252,11 @@ def cut_evenly(counts: Sequence[int] | Ints, total: float) -> Ints:
     return granted
 
 
+def first_stages(problem: Problem) -> Ints:
+    """How many samples each arm needs before anything can be said of it."""
+    return np.array([a.first_stage if isinstance(a, Normal) else 1 for a in problem.assumptions])
+
+
 def next_batch(count: int | Ints) -> Any:
     """A batch that overshoots a stopping point by little, and keeps checks few: 4% more."""
-    return np.maximum(1, count // 25)
+    return np.minimum(np.maximum(1, count // 25), LARGEST_ROUND)

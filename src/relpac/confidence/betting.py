@@ -9,6 +9,7 @@ import numpy as np
 from relpac._types import Floats
 from relpac.assumptions import Bounded
 from relpac.confidence.evidence import Evidence, crossing, ladder_log_weights, mix
+from relpac.confidence.running import pieces
 from relpac.errors import ArgumentError
 
 BETS: Floats = np.array([0.99, 0.8, *(2.0**-k for k in range(1, 21))])
@@ -18,16 +19,18 @@ KNOTS: Floats = np.linspace(0, 1, CELLS + 1)
 _LOWEST_LOG_MEAN = -600.0
 
 
-def share_between_knots(unit: Floats) -> Floats:
-    """Split each sample in [0, 1] between its two nearest knots, keeping its mean.
+def share_between_knots(block: Floats, low: float, width: float) -> Floats:
+    """Split each sample's unit weight between its two nearest knots, keeping its mean.
 
     Log wealth is concave in the sample, so this can only understate it. It is exact for 0/1 data.
     """
-    position = unit * CELLS
-    cell = np.minimum(position.astype(np.int64), CELLS - 1)
-    upper = np.bincount(cell, position - cell, CELLS + 1)
-    weights: Floats = np.bincount(cell, minlength=CELLS + 1).astype(float) - upper
-    weights[1:] += upper[:-1]
+    weights = np.zeros(CELLS + 1)
+    for piece in pieces(block):
+        position = (piece - low) / width * CELLS
+        cell = position.astype(np.int64)
+        upper = np.bincount(cell, position - cell, CELLS + 1)
+        weights += np.bincount(cell, minlength=CELLS + 1) - upper
+        weights[1:] += upper[:-1]
     return weights
 
 
@@ -55,7 +58,7 @@ class BoundedEvidence(Evidence):
         self.stats.add(block)
         low, width = self.bounds.low, self.bounds.width
         if block.size != 1:
-            self._weights = self._weights + share_between_knots((block - low) / width)
+            self._weights = self._weights + share_between_knots(block, low, width)
             return
         position = (float(block[0]) - low) / width * CELLS
         cell = min(int(position), CELLS - 1)

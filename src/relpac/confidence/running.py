@@ -12,6 +12,12 @@ from relpac._types import Floats
 
 #: Below this many samples a Python loop beats NumPy's set-up cost.
 SHORT = 24
+_PIECE = 8192
+
+
+def pieces(block: Floats) -> list[Floats]:
+    """`block` in pieces that stay in the processor's cache, which is several times faster."""
+    return [block[start : start + _PIECE] for start in range(0, block.size, _PIECE)]
 
 
 class Trajectory(NamedTuple):
@@ -47,9 +53,10 @@ class RunningStats:
         if self.count == 0 and block.size:
             self._origin = float(block[0])
         if block.size > SHORT:
-            _, totals, _, squares = self._accumulate(block, self._origin)
-            self._total, self.squares = float(totals[-1]), float(squares[-1])
-            self.count += block.size
+            for piece in pieces(block):
+                _, totals, _, squares = self._accumulate(piece, self._origin)
+                self._total, self.squares = float(totals[-1]), float(squares[-1])
+                self.count += piece.size
             return
         for value in block.tolist():
             shifted = value - self._origin

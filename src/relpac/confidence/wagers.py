@@ -97,14 +97,13 @@ class BoundedWagers(Wagers):
         bets = np.minimum(distances * pivots / (spread + _TINY), _LARGEST_BET)
         bets[:, 0] = _LARGEST_BET
 
-        units, weights = [], []
-        for batch, low, width in zip(batches, edges[UP, 0].tolist(), widths.tolist(), strict=True):
-            unit = (batch - low) / width
-            large = unit.size > CELLS
-            units.append(KNOTS if large else unit)
-            weights.append(share_between_knots(unit) if large else np.ones(unit.size))
-        unit, owner, starts = _flatten(units)
-        weight = np.concatenate(weights)
+        large = [position for position, batch in enumerate(batches) if batch.size > CELLS]
+        values, owner, starts = _flatten([KNOTS if b.size > CELLS else b for b in batches])
+        unit, weight = (values - edges[UP, 0, owner]) / widths[owner], np.ones(values.size)
+        for position in large:
+            knots = slice(starts[position], starts[position] + KNOTS.size)
+            low, width = edges[UP, 0, position], widths[position]
+            unit[knots], weight[knots] = KNOTS, share_between_knots(batches[position], low, width)
         stakes = bets.take(owner, axis=2)
         payouts = (bets / pivots).take(owner, axis=2) * np.array([[unit], [1 - unit]])
         returns = payouts - stakes

@@ -7,11 +7,33 @@ from collections.abc import Generator
 from typing import Any, ClassVar
 
 import attrs
+import numpy as np
 
-from relpac.assumptions import Normal
+from relpac._types import Floats
 from relpac.confidence import evidence_for
+from relpac.confidence.forecast import Forecast
+from relpac.confidence.mixture import Mixture
+from relpac.confidence.wagers import DOWN, UP, Aims, wagers_for
 from relpac.goal import Goal
-from relpac.protocol import Answer, Board, Draw, Estimator, Problem, Request, next_batch
+from relpac.protocol import (
+    Answer,
+    Board,
+    Draw,
+    Estimator,
+    Problem,
+    Request,
+    first_stages,
+    next_batch,
+)
+
+# Most of the risk goes to bets aimed at the tolerance. The rest goes to a mixture over all sizes
+# of bet, which keeps the interval useful when the run is cut short.
+_AIMED_SHARE = 0.9
+_CAPITAL = Mixture(np.array([0.05, 0.94]), 0.01)
+_EFFECTS: Floats = np.array([1.0, 0.15])
+_ONLY_ARM = np.zeros(1, np.int64)
+_OUTWARDS: Floats = np.sinh(np.linspace(0, 12, 65))
+_ZOOM: Floats = np.linspace(0, 1, 65)
 
 
 @attrs.frozen
@@ -26,21 +48,61 @@ class Betting(Estimator):
     name: ClassVar[str] = "betting"
 
     def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Answer]:
-        assumption = problem.assumptions[0]
-        evidence = evidence_for(assumption)
-        batch = assumption.first_stage if isinstance(assumption, Normal) else 1
-        low, high = -math.inf, math.inf
+        goal, evidence = problem.goal, evidence_for(problem.assumptions[0])
+        aimed = _AimedSequence(problem, board)
+        aimed_risk = 0 if goal.exact else _AIMED_SHARE * goal.risk
+        batch, low, high = int(first_stages(problem)[0]), -math.inf, math.inf
         while True:
-            evidence.absorb((yield Draw(0, max(1, int(min(batch, board.remaining))))))
-            new_low, new_high = evidence.interval(problem.goal.risk)
+            values = yield from aimed.sample(max(1, int(min(batch, board.remaining))))
+            evidence.absorb(values)
+            new_low, new_high = evidence.interval(goal.risk - aimed_risk)
+            if aimed_risk:
+                tight_low, tight_high = aimed.interval(aimed_risk)
+                if tight_low <= new_high and new_low <= tight_high:
+                    new_low, new_high = max(new_low, tight_low), min(new_high, tight_high)
             low, high = max(low, new_low), min(high, new_high)
             if low > high:  # the sequence has missed the mean, so nothing is lost by starting anew
                 low, high = new_low, new_high
             board.interval = low, high
-            least, most = acceptable_estimates(problem.goal, low, high)
+            least, most = acceptable_estimates(goal, low, high)
             if least <= most:
                 return Answer(min(max(evidence.stats.mean, least, low), most, high), certified=True)
             batch = int(next_batch(evidence.stats.count))
+
+
+class _AimedSequence:
+    """A confidence sequence that is at its sharpest where the run will stop."""
+
+    def __init__(self, problem: Problem, board: Board) -> None:
+        self._goal, self._board = problem.goal, board
+        self._wagers = wagers_for(problem.assumptions, _EFFECTS)
+        self._forecast = Forecast(problem.assumptions, problem.goal)
+
+    def sample(self, count: int) -> Generator[Request, Any, Floats]:
+        forecast, board = self._forecast, self._board
+        distance = self._goal.tolerance(float(forecast.means[0]))
+        aims = Aims(np.full((2, _EFFECTS.size, 1), distance), forecast.means, forecast.variances)
+        values: Floats = yield Draw(0, count)
+        self._wagers.settle(_ONLY_ARM, [values], aims)
+        forecast.update(board.counts, board.means, board.variances)
+        return values
+
+    def interval(self, risk: float) -> tuple[float, float]:
+        level = math.log(2 / risk)
+        return self._limit(UP, -1, level), self._limit(DOWN, +1, level)
+
+    def _limit(self, side: int, direction: int, level: float) -> float:
+        """A value near the sample mean that the evidence refutes, with all beyond it."""
+        values = self._board.means[0] + direction * self._forecast.errors[0] * _OUTWARDS
+        limit = direction * math.inf
+        for _ in range(3):
+            wealth = self._wagers.log_wealth(side, _EFFECTS.size, _ONLY_ARM, values)[:, 0]
+            refuted = np.flatnonzero(_CAPITAL.evidence(wealth) >= level)
+            if not refuted.size:
+                break
+            inner, limit = values[max(refuted[0] - 1, 0)], float(values[refuted[0]])
+            values = inner + (limit - inner) * _ZOOM
+        return limit
 
 
 def acceptable_estimates(goal: Goal, low: float, high: float) -> tuple[float, float]:

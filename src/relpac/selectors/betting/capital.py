@@ -5,13 +5,12 @@ The shares were tuned on random problems. Any shares that sum to one keep the gu
 
 from __future__ import annotations
 
-import math
-
 import attrs
 import numpy as np
 
 from relpac._types import Floats
 from relpac.assumptions import Normal
+from relpac.confidence.mixture import Mixture
 from relpac.protocol import Problem
 
 #: BOLD bets heavily. MAIN follows the outlook. PATIENT aims one standard error away, which keeps
@@ -21,37 +20,6 @@ BOLD, MAIN, PATIENT = range(3)
 RESERVES = (3, 4)
 #: The mean / sigma that each expects of a normal first stage.
 EFFECTS: Floats = np.array([1.0, 0.15, 0.05, 0, 0])
-
-# Capping log wealth only understates it, and this is beyond any level that a risk can set.
-_CAP = 200.0
-
-
-@attrs.frozen(eq=False)
-class Mixture:
-    """Shares of the capital: each gambler's, and the `idle` part that is never bet."""
-
-    shares: Floats
-    idle: float
-
-    def evidence(self, log_wealth: Floats) -> Floats:
-        """The logarithm of the whole capital, given each gambler's log wealth on axis 0."""
-        wealth = np.exp(np.minimum(log_wealth, _CAP))
-        total = self.shares @ wealth.reshape(self.shares.size, -1) + self.idle
-        evidence: Floats = np.log(total).reshape(log_wealth.shape[1:])
-        return evidence
-
-    def growth(self, log_wealth: Floats) -> Floats:
-        """How the evidence would grow with the logarithm of the sample count."""
-        capped = np.minimum(log_wealth, _CAP)
-        wealth = np.exp(capped)
-        gains = self.shares @ (wealth * np.maximum(capped, 0))
-        growth: Floats = gains / (self.shares @ wealth + self.idle)
-        return growth
-
-    @property
-    def least(self) -> float:
-        """The evidence if every gambler is ruined."""
-        return math.log(self.idle)
 
 
 @attrs.frozen(eq=False)
@@ -68,10 +36,13 @@ class Capital:
 
     @classmethod
     def for_problem(cls, problem: Problem) -> Capital:
-        suspects, crowding = problem.n_arms - 1, problem.n_arms / 5
+        suspects, crowding = problem.n_arms - 1, min(problem.n_arms, 50) / 5
         # A normal first stage comes before any reserve, and often settles the race by itself.
         bold, held_back = (3, 0.4) if isinstance(problem.assumptions[0], Normal) else (1, 0.7)
-        reserve, idle = (held_back * crowding**0.65, 0.4) if suspects > 1 else (0, 0.04)
+        # Idle capital is what distant rivals are measured against, so a crowd wants more of it.
+        reserve, idle = held_back * crowding**0.65, 0.4 * max(1, problem.n_arms / 30) ** 0.8
+        if suspects == 1:
+            reserve, idle = 0, 0.04
         down = np.array([0.15 * bold * crowding**0.45, 1, 0.03, 0.015])
         up = np.array([0.07 * bold, 1, 0.03, 2 * reserve, reserve, idle])
         down, up = down / down.sum(), up / up.sum()

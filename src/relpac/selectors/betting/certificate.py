@@ -26,7 +26,7 @@ from relpac.selectors.betting.capital import EFFECTS, Capital
 _COARSE, _FINE = 24, 400
 _SURVEY: Floats = np.sinh(np.linspace(-12, 12, 121))
 _TOWARDS_EDGE: Floats = np.array([0, 1e-6, 1e-4, 1e-2, 0.1])
-_MOST_CELLS = 2**16
+_MOST_CELLS = 5000
 
 
 class Leader(NamedTuple):
@@ -38,9 +38,8 @@ class Leader(NamedTuple):
 
 
 class Standing(NamedTuple):
-    """For each rival: whether it is beaten, and estimates that serve only to steer the sampling."""
+    """Estimates for each rival, which serve only to steer the sampling."""
 
-    beaten: Bools
     scores: Floats
     leader_growth: Floats
     rival_growth: Floats
@@ -67,27 +66,29 @@ class Certificate:
         twin.wagers, twin._ceilings = self.wagers.copy(), self._ceilings.copy()
         return twin
 
-    def assess(self, leader: Leader, rivals: Ints) -> Standing:
-        """Test `leader` against `rivals` at the run's tolerance."""
-        grid, capital = self._grids(leader), self.capital
+    def assess(self, leader: Leader, rivals: Ints) -> tuple[Bools, Floats]:
+        """Whether `leader` beats each rival at the run's tolerance, and the rows of a Standing."""
+        grid, own, shared = self._grids(leader), self.capital.up(leader.arm), self.capital.down
         means = np.maximum.accumulate(self._goal.reach(grid(_COARSE)))
         up_wealth = self._up_wealth(leader.arm, self._goal.floor(means))
-        down_wealth = self._down_wealth(rivals, means)
-        own = capital.up(leader.arm)
-        up, down = own.evidence(up_wealth), capital.down.evidence(down_wealth)
-        rows, weakest = np.arange(rivals.size), (up + down).argmin(axis=1)
-        scores = up[weakest] + down[rows, weakest]
-        beaten = scores >= self.level
-        if beaten.any():
-            hopeful, their_down = rivals[beaten], down[beaten]
-            refuted = np.where(own.least + their_down >= self.level, means, np.inf).min(axis=1)
-            self._ceilings[hopeful] = np.minimum(self._ceilings[hopeful], refuted)
-            passed = self._cell_bounds(leader.arm, up, their_down) >= self.level
-            unsure = rows[beaten][~passed.all(axis=1)]
-            if unsure.size:
-                beaten[unsure] = self._beats(leader.arm, rivals[unsure], grid(_FINE), self._goal)
-        rival_growth = capital.down.growth(down_wealth[:, rows, weakest])
-        return Standing(beaten, scores, own.growth(up_wealth)[weakest], rival_growth)
+        up, up_growth = own.evidence(up_wealth), own.growth(up_wealth)
+        beaten, standing = np.zeros(rivals.size, bool), np.empty((3, rivals.size))
+        for part in _parts(rivals.size, means.size):
+            down_wealth = self._down_wealth(rivals[part], means)
+            down = shared.evidence(down_wealth)
+            rows, weakest = np.arange(len(down)), (up + down).argmin(axis=1)
+            scores = up[weakest] + down[rows, weakest]
+            down_growth = shared.growth(down_wealth[:, rows, weakest])
+            standing[:, part] = scores, up_growth[weakest], down_growth
+            if (hopeful := scores >= self.level).any():
+                arms, down = rivals[part][hopeful], down[hopeful]
+                refuted = np.where(own.least + down >= self.level, means, np.inf).min(axis=1)
+                self._ceilings[arms] = np.minimum(self._ceilings[arms], refuted)
+                bounds = self._cell_bounds(leader.arm, up, down)
+                beaten[part][hopeful] = bounds.min(axis=1) >= self.level
+        if (unsure := ~beaten & (standing[0] >= self.level)).any():
+            beaten[unsure] = self._beats(leader.arm, rivals[unsure], grid(_FINE), self._goal)
+        return beaten, standing
 
     def gap(self, leader: Leader, rivals: Ints, settled: Bools) -> float:
         """The least absolute tolerance at which the leader beats all `rivals`.
@@ -162,8 +163,7 @@ class Certificate:
         means = np.maximum.accumulate(goal.reach(values))
         up = self.capital.up(leader).evidence(self._up_wealth(leader, goal.floor(means)))
         beaten = np.zeros(rivals.size, bool)
-        for start in range(0, rivals.size, _MOST_CELLS // values.size):
-            part = slice(start, start + _MOST_CELLS // values.size)
+        for part in _parts(rivals.size, means.size):
             down = self.capital.down.evidence(self._down_wealth(rivals[part], means))
             passed = self._cell_bounds(leader, up, down) >= self.level
             if settled is not None:
@@ -181,3 +181,9 @@ class Certificate:
             within = within & (self._goal.rtol * np.maximum(abs(left), abs(right)) <= atol)
         proved: Bools = within | (left > ceilings)
         return proved
+
+
+def _parts(n_rivals: int, n_points: int) -> list[slice]:
+    """Groups of rivals whose arrays stay in the processor's cache."""
+    size = _MOST_CELLS // n_points
+    return [slice(start, start + size) for start in range(0, n_rivals, size)]

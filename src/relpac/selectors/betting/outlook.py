@@ -10,85 +10,52 @@ import math
 
 import numpy as np
 
-from relpac._types import Bools, Floats, Ints
-from relpac.assumptions import Moment, SubGaussian
+from relpac._types import Floats, Ints
+from relpac.confidence.forecast import Forecast
 from relpac.confidence.wagers import DOWN, UP, Aims
-from relpac.protocol import Board, Problem
+from relpac.goal import Goal
 from relpac.selectors.betting.capital import BOLD, EFFECTS, MAIN, PATIENT, RESERVES
 
 # A prior on a rival's margin, in multiples of the tolerance. Small margins are the costly ones,
 # and a bet that is too large loses more than one that is too small, so it leans to a tie.
 _MULTIPLES: Floats = 2 ** (np.arange(24.0)[:, None] / 2)
 _LOG_PRIOR: Floats = -1.5 * np.log(np.arange(24.0)[:, None] + 4)
-# Imaginary samples that keep an arm with no success yet from looking constant.
-_MEAN_PRIOR, _VARIANCE_PRIOR = 5.0, 3.0
+_MOST_RIVALS = 200
 
 
 class Outlook:
-    """Smoothed statistics of the arms, and the margins that the leader must prove.
+    """The margins that the leader must prove.
 
     A margin is the leader's lead over a rival plus the tolerance. The leader's evidence covers a
     part of it, and the rival's the rest.
     """
 
-    def __init__(self, problem: Problem, board: Board) -> None:
-        self._goal, self._board = problem.goal, board
-        low, high = problem.bounds()
-        self._bounded = np.isfinite(low)
-        self._low = np.where(self._bounded, low, 0.0)
-        self._width = np.where(self._bounded, high - low, 1.0)
-        tails = (SubGaussian, Moment)
-        self._stated = np.array(
-            [a.scale**2 if isinstance(a, tails) else 0 for a in problem.assumptions]
-        )
-        self.look()
-        self.focus(0, board.open)
+    def __init__(self, goal: Goal, forecast: Forecast) -> None:
+        self._goal, self._forecast = goal, forecast
+        self.focus(0, np.arange(1, forecast.means.size))
 
-    def look(self) -> None:
-        """Estimate each arm's mean, variance and standard error from the board."""
-        board = self._board
-        self.means = board.means.copy()
-        variances = board.counts * board.variances / np.maximum(board.counts - 1, 1)
-        variances = np.where(self._stated > 0, self._stated, variances)
-        if self._bounded.any():
-            means, smoothed = self._smooth_bounded()
-            self.means = np.where(self._bounded, means, self.means)
-            variances = np.where(self._bounded, smoothed, variances)
-        # A constant arm still needs a scale, and it must change with the data's units.
-        scale = max(
-            float(board.means.max() - board.means.min()),
-            math.sqrt(variances.max()),
-            self._goal.tolerance(float(board.means[0])),
-        )
-        self.variances = np.maximum(variances, (1e-9 * scale) ** 2 or 1e-200)
-        self.errors = np.sqrt(self.variances / np.maximum(board.counts, 1))
-
-    def doubts(self) -> Floats:
-        """Roughly how far below its estimate each mean could still be."""
-        counts = np.maximum(self._board.counts, 1)
-        doubts: Floats = 2 * self.errors + self._bounded * (self.means - self._low) / counts
-        return doubts
-
-    def focus(self, leader: int, rivals: Bools) -> None:
+    def focus(self, leader: int, rivals: Ints) -> None:
         """Work out what `leader` has to prove against `rivals`, of which there is at least one."""
-        mean = self.means[leader]
-        self._leader, self._tolerance = leader, float(self._goal.reach(mean)) - mean
-        self._leads, self._noise = mean - self.means, np.hypot(self.errors, self.errors[leader])
+        means, errors = self._forecast.means, self._forecast.errors
+        self._leader = leader
+        self._tolerance = float(self._goal.reach(means[leader])) - means[leader]
+        self._leads, self._noise = means[leader] - means, np.hypot(errors, errors[leader])
+        if rivals.size > _MOST_RIVALS:
+            clarity = self._leads[rivals] / self._noise[rivals]
+            rivals = rivals[np.argpartition(clarity, _MOST_RIVALS)[:_MOST_RIVALS]]
         margins = self._margins(self._leads[rivals], self._noise[rivals])
         self._nearest = margins.min()
         # The cheapest split: the more close rivals there are, the more the leader is sampled,
         # and the smaller the part that it covers.
-        crowd = self.variances[rivals] @ (self._nearest / margins) ** 3.5
-        self._fraction = 1 / (1 + math.sqrt(crowd / self.variances[leader]))
+        variances = self._forecast.variances
+        crowd = variances[rivals] @ (self._nearest / margins) ** 3.5
+        self._fraction = 1 / (1 + math.sqrt(crowd / variances[leader]))
 
-    def progress(self) -> float:
-        """The evidence that the leader's samples so far should have earned."""
-        leader = self._leader
-        distance, variance = self._fraction * self._nearest, self.variances[leader]
-        bet = distance / variance
-        if self._bounded[leader]:
-            bet /= max(1, bet * (self.means[leader] - self._low[leader]))
-        return float(self._board.counts[leader] * bet * (distance - bet * variance / 2))
+    def leader_rate(self) -> float:
+        """The evidence that each of the leader's samples should earn."""
+        distance, variance = self._fraction * self._nearest, self._forecast.variances[self._leader]
+        bet = distance / max(variance, distance * self._forecast.rooms[self._leader])
+        return float(bet * (distance - bet * variance / 2))
 
     def aims(self, arms: Ints, holders: tuple[int, ...]) -> Aims:
         """What to expect of the next batch of `arms`, given who holds the reserves."""
@@ -105,10 +72,10 @@ class Outlook:
         distances[DOWN, MAIN] = down = 0.85 * np.maximum(behind - covered, behind / 4)
         distances[UP, BOLD] = 2.5 * up
         distances[DOWN, BOLD] = np.maximum(self._tolerance + leads - covered, down)
-        distances[:, PATIENT] = self.errors[arms]
+        distances[:, PATIENT] = self._forecast.errors[arms]
         for reserve, holder in zip(RESERVES, holders, strict=False):
             distances[UP, reserve] = up * (arms == holder)
-        return Aims(distances, self.means[arms], self.variances[arms])
+        return Aims(distances, self._forecast.means[arms], self._forecast.variances[arms])
 
     def _margins(self, leads: Floats, noise: Floats) -> Floats:
         """Posterior means of the margins, given noisy leads."""
@@ -118,17 +85,3 @@ class Outlook:
         belief = np.exp(log_belief - log_belief.max(axis=0))
         margins: Floats = (belief * ladder).sum(axis=0) / belief.sum(axis=0)
         return margins
-
-    def _smooth_bounded(self) -> tuple[Floats, Floats]:
-        """Means and variances, by way of how near the arms' laws are to two-point ones."""
-        board, counts = self._board, self._board.counts
-        unit = np.where(self._bounded & (counts > 0), (board.means - self._low) / self._width, 0.5)
-        seen = self._bounded * (counts > 1) * counts
-        squares, most = seen * board.variances / self._width**2, seen * unit * (1 - unit)
-        # Arms tend to be alike in this, which tells early on that all of them are quiet.
-        pooled = (squares.sum() + 0.125) / (most.sum() + 0.125)
-        weight = _VARIANCE_PRIOR / 4
-        noisiness = np.minimum((squares + weight * pooled) / (most + weight), 1)
-        shrunk = (counts * unit + _MEAN_PRIOR / 2) / (counts + _MEAN_PRIOR)
-        means = self._low + self._width * (unit + noisiness * (shrunk - unit))
-        return means, noisiness * shrunk * (1 - shrunk) * self._width**2

@@ -8,9 +8,17 @@ from typing import Any
 import numpy as np
 
 from relpac._types import Bools, Floats, Ints
-from relpac.protocol import Board, Choice, Draw, Problem, Request, cut_evenly, next_batch
+from relpac.protocol import (
+    Board,
+    Choice,
+    Draw,
+    Problem,
+    Request,
+    cut_evenly,
+    first_stages,
+    next_batch,
+)
 from relpac.selectors.betting.dropping import risk_per_best_arm
-from relpac.selectors.betting.independent import first_stages
 from relpac.selectors.betting.pairs import Pairs
 
 _LOWEST_SCORE = -10.0

@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from relpac._types import Floats, Ints
+from relpac.assumptions import Normal
 from relpac.confidence import Evidence, evidence_for
 from relpac.confidence.population import appended
 from relpac.protocol import Problem
@@ -90,10 +91,11 @@ class Pairs:
         problem = self._problem
         both = problem.assumptions[leader], problem.assumptions[rival]
         lines = lines_of(problem.goal, *self._bounds[rival])
-        return _Pair(
-            lines,
-            [duel_for(difference(*both, line.slope), line, problem.population) for line in lines],
-        )
+        duels = [
+            duel_for(difference(*both, line.slope), line, problem.population) for line in lines
+        ]
+        plain = difference(*both, 1)
+        return _Pair(lines, duels, 2 * plain.first_stage if isinstance(plain, Normal) else 0)
 
     def _proves(self, pair: _Pair, rival: int) -> bool:
         level = math.log((self._problem.n_arms - 1) / self.risk)
@@ -123,13 +125,17 @@ class Pairs:
 class _Pair:
     """The duels of one leader against one rival. `peaks` is the most that each has shown."""
 
-    def __init__(self, lines: list[Line], duels: list[Duel]) -> None:
+    def __init__(self, lines: list[Line], duels: list[Duel], rows_if_tied: int) -> None:
+        self._rows_if_tied, self._ties = rows_if_tied, 0
         self.lines, self._duels = lines, duels
         self.peaks = [-math.inf] * len(lines)
         self.fed, self.lead, self.score = 0, 0.0, -math.inf
 
     def feed(self, leader: Floats, rival: Floats) -> None:
         now = [duel.feed(leader, rival) for duel in self._duels]
-        self.peaks = list(map(max, self.peaks, now))
         self.fed, self.score = self.fed + leader.size, max(now)
         self.lead += float((leader - rival).sum())
+        self._ties += int((leader == rival).sum())
+        # Scores such as accuracies can tie by chance, which Normal would take for no variance.
+        if self.fed >= self._rows_if_tied or 2 * self._ties < self.fed:
+            self.peaks = list(map(max, self.peaks, now))

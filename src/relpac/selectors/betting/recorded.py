@@ -8,9 +8,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from relpac.protocol import Board, Choice, Problem, Request, next_batch
+from relpac.protocol import Board, Choice, Problem, Request, first_stages, next_batch
 from relpac.selectors.betting import Betting
-from relpac.selectors.betting.independent import Contest, first_stages
+from relpac.selectors.betting.contest import Contest
 from relpac.selectors.betting.paired import PairedContest
 
 

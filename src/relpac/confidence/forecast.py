@@ -1,0 +1,71 @@
+"""Smoothed means and variances, from which bets are sized. They never bear on validity."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from relpac._types import Floats, Ints
+from relpac.assumptions import Assumption, Bounded, Moment, SubGaussian
+from relpac.goal import Goal
+
+# Imaginary samples that keep an arm with no success yet from looking constant.
+_MEAN_PRIOR, _VARIANCE_PRIOR = 5.0, 3.0
+
+
+class Forecast:
+    """What to expect of each arm's next samples.
+
+    Attributes
+    ----------
+    means, variances, errors
+        The last is the standard error of the mean.
+    rooms
+        How far each mean is above its lower bound; 0 for an unbounded arm.
+    """
+
+    def __init__(self, assumptions: Sequence[Assumption | None], goal: Goal) -> None:
+        self._goal = goal
+        self._bounded = np.array([isinstance(each, Bounded) for each in assumptions])
+        self._low, self._width = np.array(
+            [(a.low, a.width) if isinstance(a, Bounded) else (0.0, 1.0) for a in assumptions]
+        ).T
+        self._stated = np.array(
+            [a.scale**2 if isinstance(a, SubGaussian | Moment) else 0.0 for a in assumptions]
+        )
+        nothing = np.zeros(len(assumptions))
+        self.update(nothing.astype(np.int64), nothing, nothing)
+
+    def update(self, counts: Ints, means: Floats, variances: Floats) -> None:
+        """Take in the sample statistics; `variances` divide by the count."""
+        self.means = means.copy()
+        expected = counts * variances / np.maximum(counts - 1, 1)
+        expected = np.where(self._stated > 0, self._stated, expected)
+        if self._bounded.any():
+            smooth_means, smooth_variances = self._smooth(counts, means, variances)
+            self.means = np.where(self._bounded, smooth_means, means)
+            expected = np.where(self._bounded, smooth_variances, expected)
+        # A constant arm still needs a scale, and it must change with the data's units.
+        scale = max(
+            float(means.max() - means.min()),
+            math.sqrt(expected.max()),
+            self._goal.tolerance(float(means[0])),
+        )
+        self.variances: Floats = np.maximum(expected, (1e-9 * scale) ** 2 or 1e-200)
+        self.errors: Floats = np.sqrt(self.variances / np.maximum(counts, 1))
+        self.rooms: Floats = self._bounded * (self.means - self._low)
+
+    def _smooth(self, counts: Ints, means: Floats, variances: Floats) -> tuple[Floats, Floats]:
+        """For bounded arms, by way of how near their laws are to two-point ones."""
+        unit = np.where(self._bounded & (counts > 0), (means - self._low) / self._width, 0.5)
+        seen = self._bounded * (counts > 1) * counts
+        squares, most = seen * variances / self._width**2, seen * unit * (1 - unit)
+        # Arms tend to be alike in this, which tells early on that all of them are quiet.
+        pooled = (squares.sum() + 0.125) / (most.sum() + 0.125)
+        weight = _VARIANCE_PRIOR / 4
+        noisiness = np.minimum((squares + weight * pooled) / (most + weight), 1)
+        shrunk = (counts * unit + _MEAN_PRIOR / 2) / (counts + _MEAN_PRIOR)
+        smooth_means = self._low + self._width * (unit + noisiness * (shrunk - unit))
+        return smooth_means, noisiness * shrunk * (1 - shrunk) * self._width**2
