@@ -32,7 +32,7 @@ class Contest:
         self._problem, self._board = problem, board
         self._certificate = Certificate(problem, self._level())
         self._forecast = Forecast(problem.assumptions, problem.goal)
-        self._outlook = Outlook(problem.goal, self._forecast)
+        self.outlook = Outlook(problem.goal, self._forecast)
         self._beaten: defaultdict[int, Bools] = defaultdict(lambda: np.zeros(problem.n_arms, bool))
         self._situation: tuple[int, ...] = ()
         self._assessed_at = np.full(problem.n_arms, -1)
@@ -46,9 +46,9 @@ class Contest:
             counts = cut_evenly(counts, board.remaining)
         given, count = len(certificate.capital.holders), board.counts[self.leader]
         due = _RESERVE_TIMES[given] if given < len(_RESERVE_TIMES) else math.inf
-        if count >= 3 and count * self._outlook.leader_rate() >= due:
+        if count >= 3 and count * self.outlook.leader_rate() >= due:
             certificate.capital = certificate.capital.with_reserve_for(self.leader)
-        aims = self._outlook.aims(arms, certificate.capital.holders)
+        aims = self.outlook.aims(arms, certificate.capital.holders)
         batches = yield Draw(arms, counts)
         drawn = [position for position, batch in enumerate(batches) if batch.size]
         if len(drawn) < arms.size:
@@ -70,7 +70,7 @@ class Contest:
         unbeaten[leader] = False
         rivals = np.flatnonzero(unbeaten)
         if rivals.size:
-            self._outlook.focus(leader, rivals)
+            self.outlook.focus(leader, rivals)
         situation = leader, board.counts[leader], len(self._certificate.capital.holders)
         if situation != self._situation:
             self._situation, self._assessed_at[:] = situation, -1
@@ -83,7 +83,7 @@ class Contest:
         self._beaten[leader][stale[beaten]], unbeaten[stale[beaten]] = True, False
         rivals, unbeaten[leader] = np.flatnonzero(unbeaten), True
         board.open = unbeaten
-        board.leader = self._best_by(self._safety()) if board.counts.any() else None
+        board.leader = self._safest() if board.counts.any() else None
         return rivals, Standing._make(self._standings[:, rivals])
 
     def reopen(self, arms: Ints) -> None:
@@ -106,10 +106,11 @@ class Contest:
             scores[holder] += 0.15 * self._problem.goal.tolerance(self._board.means[holder])
         return scores
 
-    def _safety(self) -> Floats:
-        """Who to report after an early stop: not an arm whose few samples were lucky."""
+    def _safest(self) -> int:
+        """Who to report after an early stop: the leader, unless its few samples may be luck."""
         forecast, counts = self._forecast, np.maximum(self._board.counts, 1)
-        return forecast.means - 2 * forecast.errors - forecast.rooms / counts
+        safest = self._best_by(forecast.means - 2 * forecast.errors - forecast.rooms / counts)
+        return self.leader if 2 * counts[self.leader] > counts[safest] else safest
 
     def _freeze_gap(self, arm: int) -> Callable[[], float]:
         others = ~self._board.dropped

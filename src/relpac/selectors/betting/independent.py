@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from relpac._types import Floats, Ints
+from relpac._types import Bools, Floats, Ints
 from relpac.assumptions import Normal
 from relpac.protocol import LARGEST_ROUND, Board, Choice, Problem, Request, first_stages, next_batch
 from relpac.selectors.betting.certificate import Standing
@@ -35,7 +35,11 @@ def race(problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
             continue
         if not rivals.size and board.counts[contest.leader]:
             return Choice(contest.leader, certified=True)
-        arms = _next_arms(contest.leader, rivals, standing, board.counts)
+        arms = contest.outlook.neglected(rivals, board.counts)
+        if not arms.size:
+            arms = _next_arms(contest.leader, rivals, standing, board.counts)
+        if rivals.size:
+            arms = np.union1d(arms, rivals[left_behind(board.counts[rivals])])
         if problem.n_arms > CROWD:
             arms = np.union1d(arms, _challengers(contest.leader, rivals, board))
         counts = np.minimum(next_batch(board.counts[arms]), max(1, LARGEST_ROUND // arms.size))
@@ -46,7 +50,6 @@ def _next_arms(leader: int, rivals: Ints, standing: Standing, counts: Ints) -> I
     if not rivals.size:
         return np.array([leader])
     sizes = np.maximum(counts[rivals], 1)
-    # The logarithm keeps an arm with few samples from being left behind.
     urgency: Floats = standing.scores + 1.5 * np.log(sizes)
     leader_rates = (standing.leader_growth + 0.025) / max(counts[leader], 1)
     rival_rates = (standing.rival_growth + 0.1) / sizes
@@ -56,6 +59,12 @@ def _next_arms(leader: int, rivals: Ints, standing: Standing, counts: Ints) -> I
     fewest = rivals.size // 20
     cutoff = max(urgency.min() + 0.3, np.partition(urgency, fewest)[fewest])
     return rivals.compress(urgency <= cutoff)
+
+
+def left_behind(counts: Ints) -> Bools:
+    """Contenders with so few samples that they would spoil the `gap` of an early stop."""
+    behind: Bools = counts < 0.3 * np.partition(counts, counts.size // 2)[counts.size // 2]
+    return behind
 
 
 def _challengers(leader: int, rivals: Ints, board: Board) -> Ints:

@@ -57,6 +57,15 @@ class Outlook:
         bet = distance / max(variance, distance * self._forecast.rooms[self._leader])
         return float(bet * (distance - bet * variance / 2))
 
+    def neglected(self, rivals: Ints, counts: Ints) -> Ints:
+        """Rivals that may well tie with the leader, and have under half of a fair share."""
+        tied = rivals.compress(self._leads[rivals] < 1.5 * self._noise[rivals])
+        variances = self._forecast.variances
+        ratios = np.minimum(variances[tied] / variances[self._leader], 1) / max(tied.size, 1)
+        fair = counts[self._leader] * np.sqrt(ratios)
+        # Below 16 samples every arm looks tied, and the bounds matter more than the variance.
+        return tied.compress((counts[tied] >= 16) & (counts[tied] < fair / 2))
+
     def aims(self, arms: Ints, holders: tuple[int, ...]) -> Aims:
         """What to expect of the next batch of `arms`, given who holds the reserves."""
         leads, noise, leading = self._leads[arms], self._noise[arms], arms == self._leader
@@ -79,7 +88,8 @@ class Outlook:
 
     def _margins(self, leads: Floats, noise: Floats) -> Floats:
         """Posterior means of the margins, given noisy leads."""
-        ladder = np.maximum(self._tolerance, 0.02 * noise) * _MULTIPLES
+        # A tolerance far below the noise would make bets too timid to give a useful `gap`.
+        ladder = np.maximum(self._tolerance, 0.25 * noise) * _MULTIPLES
         surprise = (np.minimum(leads + self._tolerance, ladder[-1]) - ladder) / noise
         log_belief = _LOG_PRIOR - surprise * surprise / 2
         belief = np.exp(log_belief - log_belief.max(axis=0))

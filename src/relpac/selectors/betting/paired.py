@@ -19,6 +19,7 @@ from relpac.protocol import (
     next_batch,
 )
 from relpac.selectors.betting.dropping import risk_per_best_arm
+from relpac.selectors.betting.independent import left_behind
 from relpac.selectors.betting.pairs import Pairs
 
 _LOWEST_SCORE = -10.0
@@ -103,8 +104,7 @@ def race(problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
             yield from contest.sample(np.array([leader]), np.array([1]))
             continue
         shared = np.minimum(board.counts[rivals], board.counts[leader])
-        # The logarithm keeps an arm with few rows from being left behind.
-        closest = int((scores + np.log1p(shared)).argmin())
+        closest = int(np.where(left_behind(shared), -np.inf, scores + np.log1p(shared)).argmin())
         rival, rows = int(rivals[closest]), int(shared[closest])
         rows = min(rows + int(next_batch(rows)), problem.population or rows * 2 + 1)
         both = np.array([leader, rival])
