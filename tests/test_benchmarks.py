@@ -2,6 +2,7 @@
 
 import importlib
 import math
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -219,7 +220,7 @@ def test_overhead_reports_each_figure(load, output_of, monkeypatch):
 
 def test_the_one_command_knows_every_script_and_runs_one(load):
     scripts = {path.stem for path in FOLDER.glob("*.py") if "__main__" in path.read_text("utf-8")}
-    assert scripts == {"run", *load("run").TITLES}
+    assert scripts == {"run", *runpy.run_path(str(FOLDER / "run.py"))["TITLES"]}
     command = [sys.executable, FOLDER / "run.py", "--quick", "--only", "skewed"]
     output = subprocess.run(command, capture_output=True, encoding="utf-8", check=True).stdout
     assert f"numpy {np.__version__}" in output

@@ -15,7 +15,6 @@ from relpac.run.engine import Run
 from relpac.run.observers import observe
 from relpac.run.plan import make_plan
 from relpac.run.source import Cells
-from relpac.run.streams import instance_rng
 from relpac.selectors.betting.recorded import Recorded
 
 
@@ -27,14 +26,8 @@ def judge(
     bounds: Any = None,
     assume: Any = None,
     paired: bool = False,
-    rng: Any = 0,
-    history: bool = False,
 ) -> Selection:
-    """Say whether recorded draws certify a winner. Every value is used.
-
-    The values are sorted and then shuffled by the seed, so a file's own order cannot mislead
-    the sequential test, nor change the result.
-    """
+    """Say whether recorded draws certify a winner. Every value is used, in whatever order."""
     lengths = tuple(len(column) for column in columns.values())
     if 0 in lengths:
         raise ArgumentError(f"{list(columns)[lengths.index(0)]!r} has no scores. Leave it out.")
@@ -49,19 +42,12 @@ def judge(
         assume=assume,
         method=Recorded(lengths),
         paired=paired,
-        rng=rng,
+        rng=0,
     )
-    table = [np.asarray(column, dtype=float) for column in columns.values()]
-    shuffler = instance_rng(plan.seed, 0)
-    if paired:
-        order = shuffler.permutation(np.lexsort(table))
-        table = [column[order] for column in table]
-    else:
-        table = [shuffler.permutation(np.sort(column)) for column in table]
     run = Run(plan)
-    observe(run, callback=None, history=history)
-    for arm, column in enumerate(table):
-        run.put(Cells(arm, 0, column))
+    observe(run, callback=None, history=False)
+    for arm, column in enumerate(columns.values()):
+        run.put(Cells(arm, 0, np.asarray(column, dtype=float)))
     run.advance()
     result = run.result()
     assert isinstance(result, Selection)

@@ -10,11 +10,23 @@ import attrs
 from relpac import _checks
 from relpac.errors import ArgumentError, ArgumentTypeError
 
+#: Squares and products of values beyond these sizes would leave the range of a float.
+SMALLEST, LARGEST = 1e-100, 1e100
+RESCALE = "Rescale the samples, or take their logarithm."
+
 CHOICES = """\
   bounds=(a, b)                       every sample lies between a and b (scores, 0/1 outcomes)
   assume=relpac.Normal()              samples are Gaussian (averages from a simulation)
   assume=relpac.SubGaussian(sigma)    tails are no heavier than a Gaussian's with this sigma
   assume=relpac.Moment(order, bound)  E|X|^order <= bound (heavy tails)"""
+
+
+def _check_scale(scale: float, subject: str) -> None:
+    # The margins leave room for the differences of paired arms.
+    if not SMALLEST / 10 <= scale <= LARGEST * 10:
+        raise ArgumentError(
+            f"{subject} a scale of {scale:g}, too extreme to compute with. {RESCALE}"
+        )
 
 
 @attrs.frozen
@@ -33,6 +45,7 @@ class Bounded:
             )
         if self.low >= self.high:
             raise ArgumentError(f"Bounds must be (low, high) with low below high, not {shown}.")
+        _check_scale(self.width, f"The bounds {shown} give")
 
     @property
     def width(self) -> float:
@@ -58,6 +71,9 @@ class SubGaussian:
 
     sigma: float = attrs.field(validator=_checks.on_field(_checks.positive))
 
+    def __attrs_post_init__(self) -> None:
+        _check_scale(self.sigma, "sigma gives")
+
     @property
     def scale(self) -> float:
         """A bound on the standard deviation."""
@@ -80,6 +96,7 @@ class Moment:
                 f"Moment needs an order above 1, not {self.order:g}: a bound on the first "
                 "moment cannot limit the error of an average. Order 2 is the usual choice."
             )
+        _check_scale(self.scale, "This moment bound gives")
 
     @property
     def scale(self) -> float:

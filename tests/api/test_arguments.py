@@ -153,3 +153,11 @@ def test_a_block_of_the_wrong_shape(shape):
 def test_rounding_past_a_bound_is_no_error():
     result = relpac.estimate(lambda rng: 0.1 + 0.2, rtol=0.1, bounds=(0, 0.3))
     assert (result.certified, result.arms[0].mean) == (True, 0.3)
+
+
+@pytest.mark.parametrize(("size", "message"), [(1e-170, "too small"), (1e160, "too large")])
+def test_values_whose_squares_leave_the_range_of_a_float(size, message):
+    with pytest.raises(relpac.SampleError, match=f"{message}.*Rescale"):
+        relpac.estimate(stats.norm(size, size), rtol=0.001, assume=Normal(), rng=1)
+    with pytest.raises(relpac.ArgumentError, match="Rescale"):
+        relpac.Bounded(0, size)

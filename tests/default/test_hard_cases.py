@@ -73,6 +73,11 @@ CASES = {
         {"assume": Moment(1.5, 32), "rtol": 0.1},
         {1},
     ),
+    "one very distant arm": (
+        [gaussian(-1, 0.1), gaussian(-1.02, 0.1), gaussian(-1e12)],
+        {"assume": Normal(), "rtol": 0.01},
+        {0},
+    ),
     "extreme confidence": (
         [bernoulli(0.2), bernoulli(0.8)],
         {**UNIT, "confidence": 1 - 1e-15},

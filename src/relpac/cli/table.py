@@ -91,11 +91,6 @@ def table(
             assume=assume,
         )
     result = judge(
-        dict(columns.items()),
-        goal=goal,
-        minimize=minimize,
-        assume=assume,
-        paired=paired,
-        history=output.plot is not None,
+        dict(columns.items()), goal=goal, minimize=minimize, assume=assume, paired=paired
     )
     sys.exit(output.show(result))

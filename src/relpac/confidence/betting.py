@@ -77,7 +77,7 @@ class BoundedEvidence(Evidence):
         log_mean = math.log(min(max(unit, math.exp(_LOWEST_LOG_MEAN)), 1))
         return _wealth_curve(KNOTS, self._weights[::sign], log_mean)[0]
 
-    def _limit(self, level: float, sign: int) -> float:
+    def limit(self, level: float, sign: int) -> float:
         edge, weights = self._edge(sign), self._weights[::sign]
         used = np.flatnonzero(weights > 0)
         knots, weights = KNOTS[used], weights[used]

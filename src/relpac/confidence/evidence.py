@@ -41,7 +41,7 @@ class Evidence:
     def interval(self, risk: float) -> tuple[float, float]:
         """An interval that ever misses the mean with probability at most `risk`."""
         level = math.log(2 / _checks.probability("risk", risk))
-        return self._limit(level, +1), -self._limit(level, -1)
+        return self.limit(level, +1), -self.limit(level, -1)
 
     def above(self, mean: float) -> float:
         """Log evidence that the true mean is above `mean`. It falls as `mean` rises.
@@ -55,9 +55,9 @@ class Evidence:
         """Log evidence that the true mean is below `mean`; the mirror image of `above`."""
         return self._against(-mean, -1)
 
-    def lower_limit(self, risk: float) -> float:
-        """A bound that is ever above the mean with probability at most `risk`."""
-        return self._limit(-math.log(_checks.probability("risk", risk)), +1)
+    def limit(self, level: float, sign: int) -> float:
+        """The largest x with log evidence `level` that the mean of ``sign * X`` is above it."""
+        return -math.inf
 
     def copy(self) -> Self:
         """A snapshot that later samples leave alone. Subclasses replace arrays, never edit them."""
@@ -71,10 +71,6 @@ class Evidence:
     def _against(self, mean: float, sign: int) -> float:
         """Log evidence that the mean of sign * X is above `mean`."""
         return 0.0
-
-    def _limit(self, level: float, sign: int) -> float:
-        """The largest x with log evidence `level` that the mean of sign * X is above it."""
-        return -math.inf
 
 
 def ladder_log_weights(size: int, offset: int = 10) -> Floats:

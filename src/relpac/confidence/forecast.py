@@ -47,13 +47,13 @@ class Forecast:
             smooth_means, smooth_variances = self._smooth(counts, means, variances)
             self.means = np.where(self._bounded, smooth_means, means)
             expected = np.where(self._bounded, smooth_variances, expected)
-        # A constant arm still needs a scale, and it must change with the data's units.
-        scale = max(
-            float(means.max() - means.min()),
-            math.sqrt(expected.max()),
-            self._goal.tolerance(float(means[0])),
-        )
-        self.variances: Floats = np.maximum(expected, (1e-9 * scale) ** 2 or 1e-200)
+        if not expected.all():
+            # A constant arm still needs a scale, and it must change with the data's units.
+            noise = np.sqrt(expected[expected > 0]).min(initial=math.inf)
+            nearby = min(float(noise), float(means.max() - means.min()) or math.inf)
+            scale = nearby if nearby < math.inf else self._goal.tolerance(float(means[0]))
+            expected = np.where(expected > 0, expected, (1e-9 * scale) ** 2 or 1e-250)
+        self.variances: Floats = np.maximum(expected, (4 * np.spacing(means)) ** 2)
         self.errors: Floats = np.sqrt(self.variances / np.maximum(counts, 1))
         self.rooms: Floats = self._bounded * (self.means - self._low)
 

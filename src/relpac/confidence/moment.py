@@ -51,7 +51,7 @@ class MomentEvidence(Evidence):
         intercepts, slopes = self._lines(sign)
         return float(np.logaddexp.reduce(intercepts - slopes * (mean / self._scale)))
 
-    def _limit(self, level: float, sign: int) -> float:
+    def limit(self, level: float, sign: int) -> float:
         if self.stats.count == 0:
             return -self._scale
         return self._scale * max(-1, mixture_of_lines_limit(*self._lines(sign), level))

@@ -64,7 +64,7 @@ class PopulationEvidence(BoundedEvidence):
                 gains += np.log1p(BETS[:, None] * returns[start : start + _PIECE]).sum(axis=1)
         return float(np.logaddexp.reduce(gains))
 
-    def _limit(self, level: float, sign: int) -> float:
+    def limit(self, level: float, sign: int) -> float:
         if self.stats.count == self.size:
             return sign * self.stats.mean
         values = self._excess(sign)

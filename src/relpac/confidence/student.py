@@ -15,6 +15,8 @@ from relpac.confidence.evidence import Evidence
 # The prior on mean / sigma: half-normal laws with these precisions, from large effects to tiny.
 _PRECISIONS: Floats = np.array([0.7, 8.0, 128.0, 4096.0])[:, None]
 _LOG_WEIGHTS: Floats = np.log([0.62, 0.22, 0.12, 0.04])[:, None]
+# A smaller variance may be one that was too small for a float.
+_UNDERFLOW = 1e-300
 _ZOOM: Floats = np.linspace(0, 1, 65)
 
 
@@ -76,8 +78,8 @@ class NormalEvidence(Evidence):
             return -math.inf
         return float(_mixed(stats.count, np.array([sign * stats.mean - mean]), stats.squares)[0])
 
-    def _limit(self, level: float, sign: int) -> float:
+    def limit(self, level: float, sign: int) -> float:
         stats = self.stats
         if stats.count < self.first_stage or math.isinf(radius := _unit_radius(stats.count, level)):
             return -math.inf
-        return sign * stats.mean - radius * math.sqrt(stats.variance)
+        return sign * stats.mean - radius * math.sqrt(max(stats.variance, _UNDERFLOW))

@@ -26,7 +26,7 @@ class SubGaussianEvidence(Evidence):
         gains = self.stats.count * _BETS * (distance - _BETS / 2)
         return float(np.logaddexp.reduce(_LOG_WEIGHTS + gains))
 
-    def _limit(self, level: float, sign: int) -> float:
+    def limit(self, level: float, sign: int) -> float:
         count = self.stats.count
         if count == 0:
             return -math.inf

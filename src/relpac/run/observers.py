@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from relpac.assumptions import Assumption, Bounded, Moment, Normal, SubGaussian
-from relpac.errors import warn
+from relpac.assumptions import RESCALE, SMALLEST, Assumption, Bounded, Moment, Normal, SubGaussian
+from relpac.errors import SampleError, warn
 from relpac.run.engine import Run
 
 _NARROW = 0.001
@@ -88,7 +88,10 @@ def _extent(assumption: Assumption | None, variance: float) -> float:
 
 
 class _NormalityWatch:
-    """Warns once when a first stage is all equal or all 0 and 1, which no normal law gives."""
+    """Warns once when a first stage is all equal or all 0 and 1, which no normal law gives.
+
+    Refuses one so small that its variance cannot be held.
+    """
 
     def __init__(self, run: Run) -> None:
         self._due = np.array(
@@ -101,6 +104,17 @@ class _NormalityWatch:
         if not due:
             return
         self._due[due] = math.inf
+        for arm in due:
+            if (
+                0 < abs(mean := run.board.means[arm]) < SMALLEST
+                and run.board.variances[arm] < SMALLEST**2
+            ):
+                reason = f"has values near {abs(mean):g}, too small to compute with. {RESCALE}"
+                raise SampleError(
+                    f"Arm {run.plan.names[arm]!r} {reason}",
+                    arm=run.plan.names[arm],
+                    seed=run.plan.seed,
+                )
         suspects = [arm for arm in due if getattr(run.evidence[arm], "looks_discrete", False)]
         if not suspects:
             return

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Hashable, Mapping
 from typing import Any, Literal
 
@@ -10,7 +9,7 @@ import attrs
 
 from relpac import _checks, _methods
 from relpac.arm import Arm
-from relpac.assumptions import Assumption, Bounded, negated, stated
+from relpac.assumptions import LARGEST, Assumption, Bounded, negated, stated
 from relpac.errors import ArgumentError
 from relpac.goal import Goal
 from relpac.protocol import Estimator, Problem, Selector
@@ -144,8 +143,11 @@ def _on_error(on_error: Any, assumptions: Mapping[Hashable, Assumption | None]) 
             )
         return "raise" if on_error == "raise" else "drop"
     penalty = _checks.real("on_error ('raise', 'drop' or a penalty score)", on_error)
-    if math.isinf(penalty):
-        raise ArgumentError("A penalty must be finite. To rule the arm out, use on_error='drop'.")
+    if abs(penalty) > LARGEST:
+        raise ArgumentError(
+            f"A penalty must be finite, and {LARGEST:g} at most in size. To rule the arm out, use "
+            "on_error='drop'."
+        )
     for name, assumption in assumptions.items():
         if isinstance(assumption, Bounded) and not assumption.low <= penalty <= assumption.high:
             raise ArgumentError(

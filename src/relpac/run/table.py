@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-import sys
 from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
 from relpac._types import Bools, Floats
-from relpac.assumptions import Assumption, Bounded
+from relpac.assumptions import LARGEST, RESCALE, Assumption, Bounded
 from relpac.run.blocks import Layout
 from relpac.run.failure import Failure, not_finite
 from relpac.run.source import Cells
@@ -20,10 +19,10 @@ _ROUNDING = 2e-7
 
 
 class Limits(NamedTuple):
-    """The values that an arm may give: those within its bounds, or else any finite one."""
+    """The values that an arm may give: those within its bounds, or else any of a workable size."""
 
-    low: float = -sys.float_info.max
-    high: float = sys.float_info.max
+    low: float = -LARGEST
+    high: float = LARGEST
 
     @classmethod
     def of(cls, assumption: Assumption | None) -> Limits:
@@ -136,9 +135,10 @@ class Column:
         value = float(cells.values[offset])
         failure = cells.failure or not_finite(value)
         if fatal:
-            failure = Failure(
-                f"returned {value!r}, outside its bounds {self.limits}. "
-                "Widen the bounds: the guarantee rests on them.",
-                value,
+            why = (
+                f"outside its bounds {self.limits}. Widen the bounds: the guarantee rests on them."
             )
+            if self.limits == Limits():
+                why = f"which is too large to compute with. {RESCALE}"
+            failure = Failure(f"returned {value!r}, {why}", value)
         return Fault(cells.start + offset, failure, fatal)

@@ -70,6 +70,7 @@ def _estimate_all(
     low, high = problem.bounds()
     largest, rounds, review = np.maximum(-low, high), 0, 1
     board.open[:] = ~precision.reached(bands.now)
+    given_up = np.zeros(problem.n_arms, bool)
     while board.open.any():
         arms = np.flatnonzero(board.open)
         sure = _rounds_still_needed(bands, arms, precision, largest[arms])
@@ -84,8 +85,10 @@ def _estimate_all(
         board.open &= ~precision.reached(bands.now)
         if rounds == review:
             review *= 2
-            board.open &= ~_beaten_at_zero(bands.now, high - low)
-        board.leader = int(precision.estimates(bands.now, adaptive=False).argmax())
+            given_up |= board.open & _beaten_at_zero(bands.now, high - low)
+            board.open &= ~given_up
+        estimates = precision.estimates(bands.now, adaptive=False)
+        board.leader = int(np.where(given_up, -np.inf, estimates).argmax())
     assert board.leader is not None
     return board.leader
 

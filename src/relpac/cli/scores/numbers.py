@@ -73,11 +73,14 @@ def plain_numbers(joined: str, decimal: str = "point") -> Floats | None:
 def check_bounds(table: Table, column: int, values: Floats, limits: Limits) -> None:
     """Refuse the first score that breaks the bounds by more than rounding."""
     for row in np.flatnonzero(limits.outside(values))[:1].tolist():
-        raise InputError(
-            f"{table.place(row, column)}: {quoted(table.rows.cells[row][column])} is outside "
-            f"--bounds {limits.low:.15g} {limits.high:.15g}. Correct it, or widen the bounds: the "
-            "guarantee rests on them."
+        why = (
+            f"outside --bounds {limits.low:.15g} {limits.high:.15g}. Correct it, or widen the "
+            "bounds: the guarantee rests on them."
         )
+        if limits == Limits():
+            why = "too large to compute with. Correct it, or rescale the scores."
+        cell = quoted(table.rows.cells[row][column])
+        raise InputError(f"{table.place(row, column)}: {cell} is {why}")
 
 
 def _floats(joined: str) -> Floats:

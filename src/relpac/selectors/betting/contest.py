@@ -62,10 +62,10 @@ class Contest:
             self._situation = ()
         self._forecast.update(board.counts, board.means, board.variances)
 
-    def follow(self, leader: int | None = None) -> tuple[Ints, Standing]:
-        """Test `leader`, by default the most promising arm. Return the rivals that are left."""
+    def follow(self) -> tuple[Ints, Standing]:
+        """Make the most promising arm the leader, and test it. Return the rivals that are left."""
         board = self._board
-        self.leader = leader = self._best_by(self._promise()) if leader is None else leader
+        self.leader = leader = self._best_by(self._promise())
         unbeaten = ~self._beaten[leader] & ~board.dropped
         unbeaten[leader] = False
         rivals = np.flatnonzero(unbeaten)

@@ -65,14 +65,9 @@ class Duel(Protocol):
         """Take in the next rows, and return the log evidence."""
 
 
-def duel_for(assumption: Assumption, line: Line, population: int | None) -> Duel:
-    """A duel, given the `difference` assumption for its line."""
-    if isinstance(assumption, Bounded):
-        return _BoundedDuel(assumption, line, population)
-    return _UnboundedDuel(assumption, line)
+class MixtureDuel:
+    """A mixture of fixed bets, under the `difference` assumption for its line."""
 
-
-class _UnboundedDuel:
     def __init__(self, assumption: Assumption, line: Line) -> None:
         self._line, self._evidence = line, evidence_for(assumption)
 
@@ -81,7 +76,7 @@ class _UnboundedDuel:
         return self._evidence.above(-self._line.allowance)
 
 
-class _BoundedDuel:
+class AimedDuel:
     """Bets on the non-negative ``Y = D + stake``, sized from the rows before each."""
 
     def __init__(self, bounds: Bounded, line: Line, population: int | None) -> None:

@@ -40,8 +40,8 @@ class PairedContest:
     Beating is not transitive, as tolerances add along a chain: each leader faces every arm.
     """
 
-    def __init__(self, problem: Problem, board: Board) -> None:
-        self.board, self.pairs = board, Pairs(problem)
+    def __init__(self, problem: Problem, board: Board, *, ordered: bool = True) -> None:
+        self.board, self.pairs = board, Pairs(problem, ordered=ordered)
         self.leader = 0
         self._problem = problem
         self._records: dict[int, _Record] = {}

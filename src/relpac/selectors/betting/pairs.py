@@ -8,12 +8,12 @@ from collections.abc import Callable
 import numpy as np
 
 from relpac._types import Floats, Ints
-from relpac.assumptions import Normal
+from relpac.assumptions import Bounded, Normal
 from relpac.confidence import Evidence, evidence_for
 from relpac.confidence.population import appended
 from relpac.protocol import Problem
 from relpac.selectors.betting.dropping import risk_per_best_arm
-from relpac.selectors.betting.duel import Duel, Line, difference, duel_for, lines_of
+from relpac.selectors.betting.duel import AimedDuel, Duel, Line, MixtureDuel, difference, lines_of
 
 # With several lines, the risk goes mostly to the one on which the best mean lies. The rest is
 # shared equally between finding out which that is, and all the other lines.
@@ -23,10 +23,13 @@ _PIECE = 2**15
 
 
 class Pairs:
-    """Each arm's rows, and lazily made duels between arms."""
+    """Each arm's rows, and lazily made duels between arms.
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+    Unless the rows are `ordered` as they were drawn, the duels are ones that ignore their order.
+    """
+
+    def __init__(self, problem: Problem, *, ordered: bool) -> None:
+        self._problem, self._ordered = problem, ordered
         self.risk = risk_per_best_arm(problem, any_dropped=False)
         self._stores: list[Floats] = [np.empty(0)] * problem.n_arms
         self._counts = [0] * problem.n_arms
@@ -54,7 +57,7 @@ class Pairs:
         while not self._proves(pair, rival):
             if pair.fed == common:
                 return False, pair.score
-            piece = slice(pair.fed, min(common, pair.fed + _PIECE))
+            piece = slice(pair.fed, min(common, pair.fed + _PIECE) if self._ordered else common)
             pair.feed(self.rows(leader)[piece], self.rows(rival)[piece])
         return True, pair.score
 
@@ -71,7 +74,7 @@ class Pairs:
     def freeze_gap(self, leader: int, rivals: Ints) -> Callable[[], float]:
         """A function for the most by which a rival's mean can exceed the leader's."""
         problem, own = self._problem, self.rows(leader)
-        risk = self.risk / (problem.n_arms - 1)
+        level = math.log((problem.n_arms - 1) / self.risk)
         others = {rival: self.rows(rival) for rival in rivals.tolist()}
 
         def gap() -> float:
@@ -81,8 +84,8 @@ class Pairs:
                 assumption = difference(problem.assumptions[leader], problem.assumptions[rival], 1)
                 evidence = evidence_for(assumption, problem.population)
                 evidence.absorb(own[:common] - rows[:common])
-                if evidence.above(-worst) < -math.log(risk):
-                    worst = max(worst, -evidence.lower_limit(risk))
+                if evidence.above(-worst) < level:
+                    worst = max(worst, -evidence.limit(level, +1))
             return worst
 
         return gap
@@ -91,8 +94,11 @@ class Pairs:
         problem = self._problem
         both = problem.assumptions[leader], problem.assumptions[rival]
         lines = lines_of(problem.goal, *self._bounds[rival])
-        duels = [
-            duel_for(difference(*both, line.slope), line, problem.population) for line in lines
+        duels: list[Duel] = [
+            AimedDuel(law, line, problem.population)
+            if isinstance(law := difference(*both, line.slope), Bounded) and self._ordered
+            else MixtureDuel(law, line)
+            for line in lines
         ]
         plain = difference(*both, 1)
         return _Pair(lines, duels, 2 * plain.first_stage if isinstance(plain, Normal) else 0)
