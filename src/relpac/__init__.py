@@ -1,5 +1,8 @@
 """Pick the best of several costly random candidates, to a relative tolerance, with a guarantee."""
 
+import importlib
+from types import ModuleType
+
 from relpac import confidence, estimators, protocol, selectors
 from relpac._grid import grid
 from relpac.api import estimate, load, select
@@ -45,3 +48,10 @@ __all__ = [
     "select",
     "selectors",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """Load the heavier submodules on first use."""
+    if name in ("plot", "signs", "sklearn", "theory"):
+        return importlib.import_module(f"relpac.{name}")
+    raise AttributeError(f"module 'relpac' has no attribute {name!r}")

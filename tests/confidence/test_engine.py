@@ -109,7 +109,7 @@ def test_evidence_is_monotone(kind, values, first, second):
 def test_an_interval_ends_just_outside_where_the_evidence_reaches_its_level(kind):
     evidence = EVIDENCE[kind]()
     evidence.add(np.random.default_rng(1).beta(4, 4, 90))
-    low, high = evidence.interval(0.1)
+    low, high = evidence.interval(risk=0.1)
     step = (high - low) * 1e-3
     assert evidence.above(low) >= math.log(20) - 1e-9 > evidence.above(low + step)
     assert evidence.below(high) >= math.log(20) - 1e-9 > evidence.below(high - step)
@@ -157,9 +157,9 @@ def test_a_copy_is_not_changed_by_later_samples():
     for make in EVIDENCE.values():
         evidence = make()
         evidence.add(np.linspace(0, 1, 40))
-        frozen, before = evidence.copy(), evidence.interval(0.1)
+        frozen, before = evidence.copy(), evidence.interval(risk=0.1)
         evidence.add(np.ones(40))
-        assert frozen.interval(0.1) == before != evidence.interval(0.1)
+        assert frozen.interval(risk=0.1) == before != evidence.interval(risk=0.1)
 
 
 @pytest.mark.parametrize(

@@ -38,7 +38,7 @@ class Evidence:
         """`add` for a flat array that is known to be valid."""
         self.stats.add(block)
 
-    def interval(self, risk: float) -> tuple[float, float]:
+    def interval(self, *, risk: float) -> tuple[float, float]:
         """An interval that ever misses the mean with probability at most `risk`."""
         level = math.log(2 / _checks.probability("risk", risk))
         return self.limit(level, +1), -self.limit(level, -1)

@@ -49,4 +49,4 @@ def interval(
         raise ArgumentError(f"An interval needs an assumption about the samples:\n{CHOICES}")
     evidence = evidence_for(assumption)
     evidence.add(values)
-    return evidence.interval(1 - _checks.probability("confidence", confidence))
+    return evidence.interval(risk=1 - _checks.probability("confidence", confidence))

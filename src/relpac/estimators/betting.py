@@ -55,7 +55,7 @@ class Betting(Estimator):
         while True:
             values = yield from aimed.sample(max(1, int(min(batch, board.remaining))))
             evidence.absorb(values)
-            new_low, new_high = evidence.interval(goal.risk - aimed_risk)
+            new_low, new_high = evidence.interval(risk=goal.risk - aimed_risk)
             if aimed_risk:
                 tight_low, tight_high = aimed.interval(aimed_risk)
                 if tight_low <= new_high and new_low <= tight_high:

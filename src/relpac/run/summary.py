@@ -93,7 +93,7 @@ class Summariser:
             self._frozen, self._frozen_counts = dict(self._frozen), run.board.counts.copy()
         for arm in moved:
             evidence = run.evidence[arm].copy()
-            self._frozen[arm] = evidence, Lazy(functools.partial(evidence.interval, risk))
+            self._frozen[arm] = evidence, Lazy(functools.partial(evidence.interval, risk=risk))
         return self._frozen
 
     def _arms(self, leader: int | None, failures: list[int]) -> ByName[ArmSummary]:

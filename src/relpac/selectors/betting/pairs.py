@@ -113,7 +113,7 @@ class Pairs:
         level -= math.log(_MAIN_SHARE)
         if peak < level:
             return False
-        low, high = self._marginal(rival).interval(_SIDE_SHARE * self.risk)
+        low, high = self._marginal(rival).interval(risk=_SIDE_SHARE * self.risk)
         return all(
             line_peak >= level or line.last < low or line.first > high
             for line, line_peak in zip(pair.lines, pair.peaks, strict=True)
