@@ -1,15 +1,20 @@
 """However a race ends, it ends promptly and leaves no command behind."""
 
+import errno
 import json
 import resource
 import shutil
 import signal
 import subprocess
+import tempfile
+import threading
 from pathlib import Path
 
+import psutil
 import pytest
 
 from relpac.cli import limits
+from relpac.cli.programs.process import Fatal, Launcher
 
 RACE = "run './solver {x}' -p x=0.1,0.9 --atol 0.3 --bounds 0 1"
 # It ignores a polite request, and has a child.
@@ -97,3 +102,31 @@ def test_a_shortage_on_the_machine_penalises_nobody(relpac, script):
     script("sleep 600")
     done = relpac(f"{RACE} --jobs 40 --on-error 0", 1, preexec_fn=few_files)
     assert "Lower --jobs" in done.stderr
+
+
+def raising(error):
+    def fail(*_, **__):
+        raise error
+
+    return fail
+
+
+def test_a_command_is_ended_even_with_no_file_left_to_look_for_its_children(monkeypatch):
+    monkeypatch.setattr(psutil.Process, "children", raising(OSError(errno.EMFILE, "Too many")))
+    assert Launcher(timeout=0.01).run(["sleep", "30"]).status == -signal.SIGTERM
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "error"),
+    [
+        # With no file left, the search for a temporary folder ends like this.
+        (tempfile, "TemporaryFile", FileNotFoundError(errno.ENOENT, "No usable directory")),
+        (threading.Thread, "start", RuntimeError("can't start new thread")),
+    ],
+    ids=["temporary file", "thread"],
+)
+def test_what_relpac_itself_lacks_is_no_failure_of_the_command(monkeypatch, owner, name, error):
+    with monkeypatch.context() as patch:
+        patch.setattr(owner, name, raising(error))
+        with pytest.raises(Fatal, match="Lower --jobs"):
+            Launcher().run(["true"])

@@ -155,8 +155,8 @@ import psutil, relpac
 def sampler(rng):
     if rng.bit_generator.seed_seq.index >= 3:
         child = subprocess.Popen([sys.executable, "-S", "-c", "import time; time.sleep(600)"])
-        print(os.getpid(), child.pid, flush=True)
-        child.wait()
+        os.write(1, b"%d %d\\n" % (os.getpid(), child.pid))  # in one piece, as both write
+        assert child.wait() == 0  # a retry would start a child that nobody knows of
     time.sleep(0.006)
     return 0.5
 
@@ -168,7 +168,7 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 signal.signal(signal.SIGUSR1, lambda *_: skip_to_the_deadline())
 try:
     ending = relpac.select([sampler] * 2, bounds=(0, 1), n_jobs=2, max_time=500, on_error=0,
-                           journal=sys.argv[1]).status
+                           retries=3, journal=sys.argv[1]).status
 except KeyboardInterrupt:
     ending = "interrupted"
 children = psutil.Process().children(recursive=True)
@@ -213,6 +213,55 @@ def test_hanging_workers_and_their_children_end_with_the_run(
     assert not list(tmp_path.glob("relpac-*"))
     assert (relpac.load(path).status, relpac.load(path).n_failures) == (stored, 0)
     assert len(stored_cells(path)) >= 3
+
+
+# Each interpreter that starts as a worker sends itself a Ctrl-C, before any of our code runs there.
+EARLY_CTRL_C = """
+import signal, sys
+if any("popen_loky" in argument for argument in sys.orig_argv):
+    open(__file__ + ".ran", "w").close()
+    signal.raise_signal(signal.SIGINT)
+"""
+HEARING = """
+import signal, relpac
+signal.signal(signal.SIGINT, signal.default_int_handler)
+print(relpac.select([lambda rng: 0, lambda rng: 1], atol=0.5, bounds=(0, 1), n_jobs=2).best)
+print(len(signal.pthread_sigmask(signal.SIG_BLOCK, [])))
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs signal masks")
+def test_a_worker_that_is_still_starting_does_not_hear_ctrl_c(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(EARLY_CTRL_C)
+    done = subprocess.run(
+        [sys.executable, "-c", HEARING],
+        capture_output=True,
+        text=True,
+        timeout=PATIENCE,
+        env=os.environ | {"PYTHONPATH": str(tmp_path)},
+    )
+    assert (done.stdout.split(), done.stderr) == (["1", "0"], "")
+    assert (tmp_path / "sitecustomize.py.ran").exists()
+
+
+def test_ctrl_c_leaves_no_lock_of_an_executor_held():
+    def interrupt_once_locked(frame, event, _):
+        if event == "return" and frame.f_back.f_code.co_name == "add_done_callback":
+            sys.setprofile(None)
+            locks.append(frame.f_locals["self"])
+            signal.raise_signal(signal.SIGINT)
+
+    locks, previous = [], signal.signal(signal.SIGINT, signal.default_int_handler)
+    with ThreadPoolExecutor(2) as executor:
+        sys.setprofile(interrupt_once_locked)
+        try:
+            with pytest.raises(KeyboardInterrupt):
+                relpac.select(coins(), **GOAL, executor=executor)
+        finally:
+            sys.setprofile(None)
+            signal.signal(signal.SIGINT, previous)
+        with pytest.raises(RuntimeError, match="un-acquired"):
+            locks[0].release()
 
 
 def has_ended(process):

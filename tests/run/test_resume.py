@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from run.kit import (
     GOAL,
+    PATIENCE,
     Eager,
     Reader,
     answer,
@@ -26,6 +27,14 @@ from run.kit import (
 from support import bernoulli
 
 import relpac
+from relpac.run import pacing, session
+
+
+@pytest.fixture
+def unhurried(monkeypatch):
+    """Summaries are stored however long they take, as they may on a busy machine."""
+    monkeypatch.setattr(pacing, "_SAVED_SECONDS", PATIENCE)
+    monkeypatch.setattr(session, "_PROMPT_SECONDS", PATIENCE)
 
 
 @pytest.fixture
@@ -129,7 +138,7 @@ def test_sigkill_at_random_moments(n_workers, path, tmp_path):
     assert not list(tmp_path.glob("run.db-*"))
 
 
-def test_a_costly_sample_is_committed_before_the_next_and_load_follows_the_run(path):
+def test_a_costly_sample_is_committed_before_the_next_and_load_follows_the_run(path, unhurried):
     stored, loaded = [], []
 
     def before(*_):
@@ -150,7 +159,7 @@ def test_cheap_samples_share_rows(path):
     assert n_rows < n_samples / 4 == 3000
 
 
-def test_ctrl_c_leaves_the_journal_whole(path):
+def test_ctrl_c_leaves_the_journal_whole(path, unhurried):
     def interrupt():
         raise KeyboardInterrupt
 

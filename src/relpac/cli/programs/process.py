@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import errno
+import importlib
 import math
 import os
 import shlex
@@ -27,6 +28,9 @@ _GRACE_SECONDS = 1.0
 _SHORTAGES = (errno.EMFILE, errno.ENFILE, errno.EAGAIN, errno.ENOMEM, errno.ENOSPC)
 _LINES_SHOWN = 10
 _CHARACTERS_SHOWN = 2000
+
+# Looking for descendants opens files, and there may be only one to spare.
+_searching = threading.Lock()
 
 
 class Cancelled(BaseException):
@@ -72,40 +76,48 @@ class Launcher:
     #: False discards stdout, for a command that is only timed.
     keep_stdout: bool = True
     _directory: str = attrs.field(factory=os.getcwd, init=False)
-    _cancelled: threading.Event = attrs.field(factory=threading.Event, init=False)
+    _cancelled: bool = attrs.field(default=False, init=False)
+
+    def __attrs_post_init__(self) -> None:
+        # When commands must be ended, there may be no file left to import it with.
+        importlib.import_module("psutil")
 
     def cancel(self) -> None:
-        """End the commands that are running, and start no more."""
-        self._cancelled.set()
+        """End the commands that are running, and start no more. Safe in a signal handler."""
+        self._cancelled = True
 
     def run(self, arguments: Sequence[str]) -> Outcome:
-        if self._cancelled.is_set():
+        if self._cancelled:
             raise Cancelled
         outcome = Outcome(arguments=arguments, directory=self._directory)
         try:
             # Files, unlike pipes, cannot block the command, nor be held open against us.
             with tempfile.TemporaryFile("a+b") as out, tempfile.TemporaryFile("a+b") as err:
                 outcome = self._run(outcome, out, err)
-        except OSError as error:
-            if error.errno in _SHORTAGES:
-                raise Fatal(
-                    f"This machine cannot start another command ({error.strerror}). Lower --jobs, "
-                    "or free what it lacks."
-                ) from None
-            return attrs.evolve(outcome, cut_short=f"could not be started ({error.strerror})")
-        if self._cancelled.is_set():
+        except (OSError, RuntimeError) as error:  # no file, process or thread is to be had
+            lack = getattr(error, "strerror", None) or error
+            raise Fatal(
+                f"This machine cannot start another command ({lack}). Lower --jobs, or free what "
+                "it lacks."
+            ) from None
+        if self._cancelled:
             raise Cancelled
         return outcome
 
     def _run(self, outcome: Outcome, out: IO[bytes], err: IO[bytes]) -> Outcome:
         start = time.perf_counter()
-        process = subprocess.Popen(
-            outcome.arguments,
-            stdin=subprocess.DEVNULL,
-            stdout=out if self.keep_stdout else subprocess.DEVNULL,
-            stderr=err,
-            start_new_session=True,
-        )
+        try:
+            process = subprocess.Popen(
+                outcome.arguments,
+                stdin=subprocess.DEVNULL,
+                stdout=out if self.keep_stdout else subprocess.DEVNULL,
+                stderr=err,
+                start_new_session=True,
+            )
+        except OSError as error:
+            if error.errno in _SHORTAGES:
+                raise
+            return attrs.evolve(outcome, cut_short=f"could not be started ({error.strerror})")
         ended, reasons = threading.Event(), list[str]()
 
         def watch() -> None:
@@ -114,7 +126,7 @@ class Launcher:
                 late = time.perf_counter() >= deadline
                 if late:
                     reasons.append(f"ran past --sample-timeout ({self.timeout:g} s)")
-                if late or _flooded(out, err) or self._cancelled.is_set():
+                if late or _flooded(out, err) or self._cancelled:
                     _end_tree(process, ended)
                     return
 
@@ -127,6 +139,7 @@ class Launcher:
         finally:
             ended.set()
             _signal_group(process, force=True)
+            process.wait()
         watcher.join()
         if _flooded(out, err):
             reasons.append(f"printed more than the limit of {limits.OUTPUT_BYTES // limits.MB} MB")
@@ -149,14 +162,14 @@ def _end_tree(process: subprocess.Popen[bytes], ended: threading.Event) -> None:
     import psutil
 
     family = []
-    with contextlib.suppress(psutil.Error):
+    with _searching, contextlib.suppress(psutil.Error, OSError):
         # Those that left its process group are found through their parents.
         family = psutil.Process(process.pid).children(recursive=True)
     _signal_group(process, force=False)
     ended.wait(_GRACE_SECONDS)
     _signal_group(process, force=True)
     for member in family:
-        with contextlib.suppress(psutil.Error):
+        with _searching, contextlib.suppress(psutil.Error, OSError):
             member.kill()
 
 

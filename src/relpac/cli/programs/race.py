@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import signal
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -41,7 +41,7 @@ def race(
 
     try:
         # Even one job gets a thread: a time limit or a signal then never looks like a failure.
-        with _signals_raise(), ThreadPoolExecutor(n_jobs) as threads:
+        with _signals_raise(scorer.launcher.cancel), ThreadPoolExecutor(n_jobs) as threads:
             try:
                 result = relpac.select(
                     {name: CommandArm(name, each, scorer) for name, each in candidates.items()},
@@ -65,7 +65,7 @@ def race(
 
 
 @contextlib.contextmanager
-def _signals_raise() -> Iterator[None]:
+def _signals_raise(cancel: Callable[[], None]) -> Iterator[None]:
     """Commands have sessions of their own, so a signal reaches them only through us."""
     raised = False
 
@@ -73,6 +73,7 @@ def _signals_raise() -> Iterator[None]:
         nonlocal raised
         if not raised:  # a second Ctrl-C must not cut the cleaning up short
             raised = True
+            cancel()  # the exception may land on the very line that would have done it
             raise _Signalled(number)
 
     numbers = [getattr(signal, name) for name in _ENDING_SIGNALS if hasattr(signal, name)]

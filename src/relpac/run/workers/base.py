@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import abc
+import contextlib
 import functools
 import os
 import queue
@@ -14,6 +15,10 @@ from relpac.run.plan import Plan
 from relpac.run.schedule import Task
 from relpac.run.source import Source
 from relpac.run.workers import remote
+from relpac.run.workers.signals import uninterrupted
+
+# Their `submit` never waits. Any other may, and so must stay open to Ctrl-C.
+_PROMPT_EXECUTORS = ("concurrent.futures.", "loky.")
 
 
 class Died(NamedTuple):
@@ -105,6 +110,8 @@ class Borrowed(Workers):
         #: Tasks that met a worker without the samplers. The next ones carry them.
         self._misses: list[Task] = []
         self._packed: bytes | None = None
+        prompt = str(getattr(executor.submit, "__module__", "")).startswith(_PROMPT_EXECUTORS)
+        self._guard = uninterrupted if prompt else contextlib.nullcontext
 
     def size(self) -> int:
         return count_jobs(self._n_jobs, self._own_size)
@@ -113,12 +120,14 @@ class Borrowed(Workers):
         if self._token not in remote.lent:
             remote.lent[self._token] = Source(self._plan)
         arguments = self._token, os.getpid(), self._parcel(), *task
-        self._watch(task, self._executor.submit(remote.draw, *arguments))
+        with self._guard():
+            self._watch(task, self._executor.submit(remote.draw, *arguments))
 
     def close(self) -> None:
         remote.lent.pop(self._token, None)
-        for future in list(self._futures.values()):
-            future.cancel()
+        with self._guard():
+            for future in list(self._futures.values()):
+                future.cancel()
 
     @functools.cached_property
     def _own_size(self) -> int:

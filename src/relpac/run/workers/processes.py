@@ -12,7 +12,6 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Future
 from typing import Any, NamedTuple
 
@@ -24,6 +23,7 @@ from relpac.run.plan import Plan
 from relpac.run.schedule import Task
 from relpac.run.workers import remote
 from relpac.run.workers.base import Died, Outcome, Workers, count_jobs, outcome_of
+from relpac.run.workers.signals import starting_deaf, stay_deaf, uninterrupted
 
 _THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
 _FILES_PER_WORKER = 10
@@ -32,8 +32,8 @@ _WATCH_SECONDS = 0.25
 
 class _Process(NamedTuple):
     executor: Any
-    #: Done once the process has started and has the samplers.
-    ready: Future[None]
+    #: Gives the process id, once the process has started and has the samplers.
+    ready: Future[int]
 
 
 class Processes(Workers):
@@ -58,11 +58,40 @@ class Processes(Workers):
         return self._size
 
     def submit(self, task: Task) -> None:
-        while self._dead:
-            executor = self._dead.pop().executor
-            executor.shutdown(kill_workers=True)
-            self._executors.remove(executor)
-        process = self._idle.pop() if self._idle else self._start()
+        if self._path is None:
+            self._store(self._pack())
+        with uninterrupted():
+            while self._dead:
+                executor = self._dead.pop().executor
+                executor.shutdown(kill_workers=True)
+                self._executors.remove(executor)
+            self._hand_over(task, self._idle.pop() if self._idle else self._start())
+
+    def close(self) -> None:
+        with uninterrupted():
+            for executor in self._executors:
+                executor.shutdown(kill_workers=True)
+            if self._path is not None:
+                _remove(self._path)
+
+    def _store(self, packed: bytes) -> None:
+        # Through loky's pipes, large data would be copied for each worker, and a worker killed
+        # while reading would leave its copy stuck there.
+        with uninterrupted():
+            descriptor, self._path = tempfile.mkstemp(prefix="relpac-")
+        with open(descriptor, "wb") as file:
+            file.write(packed)
+
+    def _start(self) -> _Process:
+        _allow_open_files(_FILES_PER_WORKER * self._size)
+        executor = loky.ProcessPoolExecutor(
+            1, initializer=_serve, initargs=(os.getpid(), self._path), env=self._environment
+        )
+        self._executors.append(executor)
+        with starting_deaf():
+            return _Process(executor, executor.submit(remote.receive, self._token, self._path))
+
+    def _hand_over(self, task: Task, process: _Process) -> None:
         try:
             future = process.executor.submit(remote.draw, self._token, os.getpid(), None, *task)
         except BrokenExecutor:  # it died before it had the task
@@ -71,31 +100,11 @@ class Processes(Workers):
         else:
             future.add_done_callback(functools.partial(self._arrive, process, task))
 
-    def close(self) -> None:
-        with _uninterrupted():
-            for executor in self._executors:
-                executor.shutdown(kill_workers=True)
-            if self._path is not None:
-                _remove(self._path)
-
-    def _start(self) -> _Process:
-        if self._path is None:
-            # Through loky's pipes, large data would be copied for each worker, and a worker
-            # killed while reading would leave its copy stuck there.
-            packed = self._pack()
-            descriptor, self._path = tempfile.mkstemp(prefix="relpac-")
-            with open(descriptor, "wb") as file:
-                file.write(packed)
-        _allow_open_files(_FILES_PER_WORKER * self._size)
-        with _uninterrupted():
-            executor = loky.ProcessPoolExecutor(
-                1, initializer=_serve, initargs=(os.getpid(), self._path), env=self._environment
-            )
-            self._executors.append(executor)
-            return _Process(executor, executor.submit(remote.receive, self._token, self._path))
-
     def _arrive(self, process: _Process, task: Task, future: Future[Any]) -> None:
         outcome = outcome_of(future)
+        if isinstance(outcome, loky.process_executor.ShutdownExecutorError):
+            _freeze(process)
+            return
         unready = process.ready.exception() if process.ready.done() else outcome
         if isinstance(outcome, BrokenExecutor):
             self._dead.append(process)
@@ -118,22 +127,11 @@ class Processes(Workers):
         )
 
 
-@contextlib.contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Put Ctrl-C off, as it would strand a process that is half started or not yet killed."""
-    if threading.current_thread() is not threading.main_thread() or not callable(
-        signal.getsignal(signal.SIGINT)
-    ):
-        yield
-        return
-    caught: list[int] = []
-    previous = signal.signal(signal.SIGINT, lambda number, _: caught.append(number))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, previous)
-        if caught:
-            signal.raise_signal(signal.SIGINT)
+def _freeze(process: _Process) -> None:
+    """loky is about to kill the worker, children first. Its sampler must not start new ones."""
+    if process.ready.done() and not process.ready.exception():
+        with contextlib.suppress(psutil.Error, OSError):
+            psutil.Process(process.ready.result()).suspend()
 
 
 def _how(error: BrokenExecutor) -> str:
@@ -154,8 +152,7 @@ def _allow_open_files(extra: int) -> None:
 
 def _serve(parent: int, path: str) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it. Runs first in each worker."""
-    # Unlike SIG_IGN, a handler is not passed on to the programs that a sampler starts.
-    signal.signal(signal.SIGINT, lambda *_: None)
+    stay_deaf()
     # loky would take a model that a sampler loads on first use for a leak, and restart the worker.
     loky.process_executor._MAX_MEMORY_LEAK_SIZE = math.inf
     threading.Thread(target=_follow, args=(parent, path), daemon=True).start()
@@ -166,10 +163,12 @@ def _follow(parent: int, path: str) -> None:
         driver = psutil.Process(parent)
         while driver.is_running() and driver.status() != psutil.STATUS_ZOMBIE:
             time.sleep(_WATCH_SECONDS)
-    for child in psutil.Process().children(recursive=True):
-        with contextlib.suppress(psutil.Error):
-            child.kill()
     _remove(path)
+    children = psutil.Process().children(recursive=True)
+    sys.setswitchinterval(60)  # the sampler gets no turn in which to replace them
+    for child in children:
+        with contextlib.suppress(OSError):
+            os.kill(child.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
     os._exit(1)
 
 

@@ -48,10 +48,11 @@ def draw(
     return drawn
 
 
-def receive(token: str, path: str) -> None:
-    """Load the samplers from a file, ahead of the first task."""
+def receive(token: str, path: str) -> int:
+    """Load the samplers from a file, ahead of the first task, and give this process's id."""
     with open(path, "rb") as packed:
         _find(token, packed.read())
+    return os.getpid()
 
 
 def _find(token: str, packed: bytes | None) -> Source | None:
