@@ -2,8 +2,9 @@
 
 import importlib
 from types import ModuleType
+from typing import TYPE_CHECKING
 
-from relpac import confidence, estimators, protocol, selectors
+from relpac import confidence, protocol
 from relpac._grid import grid
 from relpac.api import estimate, load, select
 from relpac.arm import Arm
@@ -18,6 +19,9 @@ from relpac.errors import (
 )
 from relpac.result import ArmSummary, Checkpoint, Estimate, Selection
 from relpac.study import Study, Trial
+
+if TYPE_CHECKING:
+    from relpac import estimators, selectors
 
 __version__ = "0.1.0"
 
@@ -52,6 +56,6 @@ __all__ = [
 
 def __getattr__(name: str) -> ModuleType:
     """Load the heavier submodules on first use."""
-    if name in ("plot", "signs", "sklearn", "theory"):
+    if name in ("estimators", "plot", "selectors", "signs", "sklearn", "theory"):
         return importlib.import_module(f"relpac.{name}")
     raise AttributeError(f"module 'relpac' has no attribute {name!r}")

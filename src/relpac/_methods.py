@@ -1,37 +1,33 @@
-"""Finding a method by name, and checking that it can honour the problem."""
+"""Finding a method by name."""
 
 from __future__ import annotations
 
 import difflib
-from types import ModuleType
-from typing import Any, TypeVar
+import functools
+import importlib
+from typing import Any, Literal
 
-from relpac import estimators, selectors
 from relpac.errors import ArgumentError, ArgumentTypeError
 from relpac.protocol import Estimator, Method, Selector
 
-M = TypeVar("M", bound=Method)
 
-
-def _exported(module: ModuleType, kind: type[M]) -> dict[str, type[M]]:
-    found = (getattr(module, name) for name in module.__all__)
-    return {each.name: each for each in found if isinstance(each, type) and issubclass(each, kind)}
-
-
-SELECTORS = _exported(selectors, Selector)  # type: ignore[type-abstract]
-ESTIMATORS = _exported(estimators, Estimator)  # type: ignore[type-abstract]
+@functools.cache
+def by_name(family: Literal["selectors", "estimators"]) -> dict[str, type[Selector | Estimator]]:
+    """The methods that a package exports. It is loaded here, which keeps `import relpac` quick."""
+    module = importlib.import_module(f"relpac.{family}")
+    return {each.name: each for each in (getattr(module, name) for name in module.__all__)}
 
 
 def find(method: Any, *, selecting: bool) -> Selector | Estimator:
     """The method that a `method` argument names."""
-    own, other = (SELECTORS, ESTIMATORS) if selecting else (ESTIMATORS, SELECTORS)
     call, other_call = ("select", "estimate") if selecting else ("estimate", "select")
     if isinstance(method, str):
+        own = by_name("selectors" if selecting else "estimators")
         if method in own:
             return own[method]()
         nearest = difflib.get_close_matches(method.lower().replace("_", "-"), own, 1, 0.4)
         hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
-        if method in other:
+        if method in by_name("estimators" if selecting else "selectors"):
             hint = f" It is a method of {other_call}."
         raise ArgumentError(
             f"{call} has no method {method!r}.{hint} Its methods are {', '.join(sorted(own))}."

@@ -18,7 +18,7 @@ _ROWS_WHEN_CUT = 12
 _LONGEST_NAME = 60
 _TEXT_COLUMNS = ("arm", "interval", "state")
 _WHY_UNCERTIFIED = {
-    "finished": "the samples do not prove it",
+    "finished": "the method ended with no certificate",
     "budget": "the sample budget ran out",
     "timeout": "time ran out",
     "stopped": "the run was stopped",
@@ -69,7 +69,9 @@ def estimate_text(result: Estimate) -> str:
         claim += _gap_clause(result, "of the true mean")
     if math.isinf(result.gap):
         return f"{claim}\n{_cost(result)}"
-    return f"{claim}\nInterval {_interval(result.interval, digits)}. {_cost(result)}"
+    (arm,) = result.arms.values()
+    average = f"Sample average {_number(arm.mean, digits)}"
+    return f"{claim}\n{average}, interval {_interval(result.interval, digits)}. {_cost(result)}"
 
 
 def estimate_html(result: Estimate) -> str:
@@ -91,8 +93,12 @@ def _selection_claim(result: Selection) -> str:
     name = _name(result.best)
     name = f"'{name}'" if isinstance(result.best, str) else f"Arm {name}"
     top = "lowest" if result.minimize else "highest"
+    if result.n_failures and _any_dropped(result):
+        top += " remaining"
     if not result.certified:
         why = _WHY_UNCERTIFIED[result.status]
+        if (result.status, result.method) == ("finished", "betting"):  # a table of scores
+            why = "the samples do not prove it"
         return f"{name} leads but is not certified ({why})" + _gap_clause(result, f"of the {top}")
     if result.rtol == result.atol == 0:
         return f"{name} has the {top} mean, {_terms(result)}."
@@ -101,7 +107,10 @@ def _selection_claim(result: Selection) -> str:
 
 def _gap_clause(result: Selection | Estimate, reference: str) -> str:
     if math.isinf(result.gap):
-        return "; no bound on its error is known."
+        hint = " Normal needs a full first stage of every arm." * result.assumption.endswith(
+            "normal"
+        )
+        return f"; no bound on its error is known yet.{hint}"
     # Rounding down would promise more than is known.
     gap = float(Context(prec=3, rounding=ROUND_CEILING).create_decimal(repr(result.gap)))
     return f"; it is within {gap:g} {reference}, {_terms(result)}."
@@ -115,13 +124,21 @@ def _tolerance(result: Selection | Estimate) -> str:
 
 
 def _terms(result: Selection | Estimate) -> str:
-    return f"with {result.confidence * 100:.12g}% confidence, assuming {result.assumption}"
+    terms = f"with {result.confidence * 100:.12g}% confidence, assuming {result.assumption}"
+    if result.n_failures and not _any_dropped(result):
+        terms += ", with failures scored as the penalty"
+    return terms
+
+
+def _any_dropped(result: Selection | Estimate) -> bool:
+    return any(arm.state == "dropped" for arm in result.arms.values())
 
 
 def _cost(result: Selection | Estimate) -> str:
     samples = f"{result.n_samples:,} sample{'' if result.n_samples == 1 else 's'}"
     failures = f" ({result.n_failures:,} failed)" if result.n_failures else ""
-    return f"{samples}{failures}, method {printable(result.method)}, seed {result.seed}."
+    cost = f"{samples}{failures}, method {printable(result.method)}, seed {result.seed}."
+    return f"{cost}\nA failure: {printable(result.failure)}" if result.failure else cost
 
 
 def _table(result: Selection) -> tuple[list[str], list[list[str]], str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
@@ -18,6 +19,11 @@ class Params(Mapping[str, Any]):
     def __init__(self, items: Mapping[str, Any], labels: Mapping[str, str] | None = None) -> None:
         self._items = dict(items)
         self.labels = dict(labels or {})
+
+    def unnamed(self) -> list[Any]:
+        """The values whose labels end in their position, for want of anything more telling."""
+        numbered = (key for key, label in self.labels.items() if re.search(r"#\d+$", label))
+        return [self._items[key] for key in sorted(numbered)]
 
     def __getitem__(self, key: str) -> Any:
         return self._items[key]

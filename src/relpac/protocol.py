@@ -16,7 +16,7 @@ import attrs
 import numpy as np
 
 from relpac._types import Bools, Floats, Ints
-from relpac.assumptions import Assumption, Bounded, Normal
+from relpac.assumptions import Assumption, Bounded, Moment, Normal
 from relpac.errors import ArgumentError
 from relpac.goal import Goal
 
@@ -253,8 +253,14 @@ def cut_evenly(counts: Sequence[int] | Ints, total: float) -> Ints:
 
 
 def first_stages(problem: Problem) -> Ints:
-    """How many samples each arm needs before anything can be said of it."""
-    return np.array([a.first_stage if isinstance(a, Normal) else 1 for a in problem.assumptions])
+    """How many samples each arm starts with."""
+    # Five are enough to expose a moment bound that is wildly wrong, and a true one needs more.
+    return np.array(
+        [
+            each.first_stage if isinstance(each, Normal) else 5 if isinstance(each, Moment) else 1
+            for each in problem.assumptions
+        ]
+    )
 
 
 def next_batch(count: int | Ints) -> Any:

@@ -95,6 +95,7 @@ class _Result:
     n_samples: int
     n_drawn: int
     n_failures: int
+    failure: str | None
     arms: Mapping[Hashable, ArmSummary]
     method: str
     seed: int
@@ -124,6 +125,7 @@ class _Result:
             "n_samples": self.n_samples,
             "n_drawn": self.n_drawn,
             "n_failures": self.n_failures,
+            "failure": self.failure,
             "method": self.method,
             "seed": self.seed,
             "rtol": self.rtol,
@@ -156,6 +158,8 @@ class Selection(_Result):
         `best` is at most this far from the best mean. A confidence statement of its own.
     n_samples, n_drawn, n_failures
         Samples used; samples obtained, read-ahead included; failed samples met.
+    failure
+        Why one of those failed; None if none did.
     arms
         Each name's `ArmSummary`, in the order given.
     details
@@ -198,7 +202,8 @@ class Estimate(_Result):
     Attributes
     ----------
     value
-        The estimate of the mean; None before any sample.
+        The estimate of the mean; None before any sample. It need not be the sample average: it
+        is moved as far as it takes to be within tolerance of every mean that is still possible.
     interval
         A confidence interval for the mean.
     gap

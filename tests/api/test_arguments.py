@@ -8,6 +8,7 @@ from scipy import stats
 
 import relpac
 from relpac import Arm, Moment, Normal, SubGaussian
+from relpac.protocol import Choice, Draw, Selector
 
 
 def untouchable(rng, instance=None):
@@ -63,6 +64,8 @@ FREE = {"bounds": None}
         ({"rng": -1}, ValueError, "0 or more"),
         ({"rng": "seed"}, TypeError, "Generator"),
         ({"callback": 3}, TypeError, "function"),
+        ({"callback": lambda: True}, TypeError, "one argument"),
+        ({"arms": relpac.grid(lambda rng, lr=1: 0, lrr=[1, 2])}, TypeError, "'lrr'.*names"),
         ({"instances": []}, ValueError, "empty"),
         ({"instances": "rows.txt"}, TypeError, "text"),
         ({"instances": iter([1])}, TypeError, "Make a list"),
@@ -161,3 +164,38 @@ def test_values_whose_squares_leave_the_range_of_a_float(size, message):
         relpac.estimate(stats.norm(size, size), rtol=0.001, assume=Normal(), rng=1)
     with pytest.raises(relpac.ArgumentError, match="Rescale"):
         relpac.Bounded(0, size)
+
+
+@pytest.mark.parametrize(
+    ("assumption", "paired"),
+    [(Moment(2, 1), False), (Moment(2, 1), True), (SubGaussian(0.1), True)],
+)
+def test_samples_that_refute_the_assumption_end_the_run(assumption, paired):
+    arms = [lambda rng: rng.normal(10), lambda rng: rng.normal(10)]
+    for seed in range(5):
+        options = {"rtol": 0.001, "assume": assumption, "rng": seed}
+        with pytest.raises(relpac.SampleError, match=r"refutes.*Raise") as caught:
+            relpac.select(arms, paired=paired, **options)
+        assert not caught.value.result.certified
+        with pytest.raises(relpac.SampleError, match="refutes"):
+            relpac.estimate(arms[0], **options)
+
+
+def test_a_risk_given_as_the_confidence_warns():
+    with pytest.warns(relpac.RelpacWarning, match="did you mean 0.95"):
+        relpac.estimate(stats.uniform(), rtol=0.5, confidence=0.05, rng=0)
+
+
+@pytest.mark.parametrize(
+    ("steps", "message"),
+    [(lambda: Choice(0, True), "no yield"), (lambda: (yield Draw([0, 1], 4.5)), "integers")],
+)
+def test_a_faulty_selector_is_told_its_fault(steps, message):
+    class Faulty(Selector):
+        name = "faulty"
+
+        def run(self, problem, board):
+            return steps()
+
+    with pytest.raises(relpac.RelpacError, match=f"'faulty'.*{message}"):
+        relpac.select(**GOOD, method=Faulty())

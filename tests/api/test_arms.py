@@ -121,3 +121,17 @@ def test_import_loads_nothing_heavy():
     heavy = {"scipy", "matplotlib", "rich", "loky", "sqlite3", "click", "sklearn", "dask"}
     code = f"import sys, relpac; print(sorted({heavy} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_a_journal_notices_grid_objects_that_changed_places(tmp_path):
+    class Setting:
+        def __init__(self, p):
+            self.p = p
+
+    def race(*chances):
+        arms = relpac.grid(lambda rng, s: rng.random() < s.p, s=[Setting(p) for p in chances])
+        return relpac.select(arms, journal=tmp_path / "race.db", **UNIT)
+
+    assert race(0.9, 0.2).n_samples == race(0.9, 0.2).n_samples
+    with pytest.raises(relpac.JournalError, match="samplers differ"):
+        race(0.2, 0.9)

@@ -86,3 +86,14 @@ def test_results_are_frozen_and_can_be_pickled(call):
     assert pickle.loads(pickle.dumps(result)) == result
     with pytest.raises(attrs.exceptions.FrozenInstanceError):
         result.status = "budget"
+
+
+@pytest.mark.parametrize(
+    ("on_error", "scope"), [("drop", "highest remaining"), (0, "failures scored as the penalty")]
+)
+def test_failures_narrow_the_claim_and_show_a_reason(on_error, scope, tmp_path):
+    arms = {"typo": lambda rng: rng.rand(), "fair": bernoulli(0.5)}
+    result = relpac.select(arms, on_error=on_error, journal=tmp_path / "race.db", **UNIT)
+    assert scope in str(result).splitlines()[0]
+    assert "A failure: Arm typo raised AttributeError" in str(result)
+    assert relpac.load(tmp_path / "race.db").failure == result.failure

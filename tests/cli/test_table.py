@@ -187,3 +187,17 @@ def test_incomplete_shared_rows_can_be_skipped(table):
 def test_benchmark_runs():
     script = Path(__file__).parents[2] / "examples" / "benchmarks" / "table.py"
     assert "long, paired" in subprocess.check_output([sys.executable, script, "--quick"], text=True)
+
+
+def test_a_long_table_is_not_raced_as_a_wide_one(table):
+    long = LONG.assign(seconds=LONG.score * 3)
+    assert "--arm" in table(long, status=2).stderr
+    assert "one column" in table(long, f"--arm seconds {AS_LONG}", 2).stderr
+
+
+def test_the_summary_that_pandas_appends_is_left_out(table):
+    assert table(pd.concat([FRAME, FRAME.describe()]).to_csv()).counts == {"a": 10, "b": 10}
+
+
+def test_too_few_rows_for_normal_name_the_cure(table):
+    assert "--first-stage" in table(FRAME[:5], status=3).stderr

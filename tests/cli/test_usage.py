@@ -137,7 +137,9 @@ def test_every_flag_is_in_the_docs():
 
 def test_methods_are_all_listed(invoke):
     listed = re.findall(r"^  (\S+)  +\w", invoke("methods").stdout, re.MULTILINE)
-    assert sorted(listed) == sorted([*_methods.SELECTORS, *_methods.ESTIMATORS])
+    assert sorted(listed) == sorted(
+        [*_methods.by_name("selectors"), *_methods.by_name("estimators")]
+    )
 
 
 def test_plot_is_written(invoke):

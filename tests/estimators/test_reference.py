@@ -55,6 +55,7 @@ def test_the_count_matches_its_reference(method, goal, mean, error):
 
 
 @pytest.mark.parametrize(("rtol", "risk"), [(0.1, 0.1), (0.9, 0.9), (0.5, 0.01), (0.05, 1e-9)])
+@pytest.mark.filterwarnings("ignore:confidence is 0.1")
 def test_gbas_waits_for_the_fewest_hits_that_are_enough(rtol, risk):
     k = np.arange(2, 30_000)
     misses = stats.gamma.cdf((k - 1) / (1 + rtol), k) + stats.gamma.sf((k - 1) / (1 - rtol), k)

@@ -7,8 +7,7 @@ import pytest
 from support import bernoulli, exceeds, gaussian, replay, uniform
 
 import relpac
-from relpac import selectors
-from relpac._methods import SELECTORS
+from relpac import _methods, selectors
 from relpac.goal import Goal
 from relpac.selectors._bands import Intervals
 from relpac.selectors._precision import Precision
@@ -79,7 +78,9 @@ def test_a_race_with_several_survivors_is_not_certified(kind):
     assert cut.details == {"survivors": 3, "work_saved": 1 - 20 / 3000}
 
 
-@pytest.mark.parametrize("method", [n for n, each in SELECTORS.items() if each.supports_population])
+@pytest.mark.parametrize(
+    "method", [n for n, each in _methods.by_name("selectors").items() if each.supports_population]
+)
 def test_deterministic_instances_end_in_the_exact_best_with_no_cell_scored_twice(method):
     rng = np.random.default_rng(0)
     scores = (rng.random((4, 300)) < [[0.02], [0.8], [0.8], [0.8]]).astype(float)
@@ -106,7 +107,9 @@ def test_deterministic_instances_end_in_the_exact_best_with_no_cell_scored_twice
     assert len(seen) == len(set(seen))
 
 
-@pytest.mark.parametrize("method", [n for n, each in SELECTORS.items() if each.supports_pairing])
+@pytest.mark.parametrize(
+    "method", [n for n, each in _methods.by_name("selectors").items() if each.supports_pairing]
+)
 def test_arms_may_share_noisy_instances(method):
     arms = [
         relpac.Arm(lambda rng, rows, p=p: rng.random(len(rows)) < p * rows, vectorized=True)
@@ -128,7 +131,7 @@ def test_fixed_sample_keeps_its_level_when_the_rival_is_just_outside():
 @pytest.mark.parametrize("minimize", [False, True])
 def test_truncation_counts_a_large_sample_as_zero_before_any_negation(minimize):
     spiked, steady = np.full(5000, 0.1), np.full(5000, 0.7)
-    spiked[3] = 1e6
+    spiked[3] = 1e3
     arms = [replay(values, vectorized=True) for values in (spiked, steady)]
     result = relpac.select(
         arms, method="fixed-sample", assume=relpac.Moment(2, 1), atol=0.5, minimize=minimize

@@ -23,8 +23,12 @@ def methods() -> None:
     """
     page = click.HelpFormatter(max_width=120)
     for title, family, spell in (
-        ("Selectors, for relpac run --method", _methods.SELECTORS, in_flags),
-        ("Estimators of one mean, for relpac.estimate in Python", _methods.ESTIMATORS, str),
+        ("Selectors, for relpac run --method", _methods.by_name("selectors"), in_flags),
+        (
+            "Estimators of one mean, for relpac.estimate in Python",
+            _methods.by_name("estimators"),
+            str,
+        ),
     ):
         names = sorted(family, key=lambda name: (name != "betting", name))
         with page.section(title):

@@ -7,10 +7,10 @@ import sys
 import click
 
 from relpac._recorded import judge
-from relpac.assumptions import Assumption
+from relpac.assumptions import Assumption, Normal
 from relpac.cli import options
 from relpac.cli.files.table import Layout, read_table
-from relpac.cli.messages import InputError
+from relpac.cli.messages import InputError, note
 from relpac.cli.options import flag
 from relpac.cli.output import Output
 from relpac.cli.scores.long import long_scores
@@ -24,7 +24,7 @@ __all__ = ["table"]
 @click.argument("file")
 @options.section(
     "Columns",
-    flag("--arm COLUMN", "Long form: the column that names each row's candidate."),
+    flag("--arm arms COLUMN", "Long form: the column that names the candidate.", multiple=True),
     flag("--score COLUMN", "Long form: the column of scores."),
     flag("--paired", "The candidates share each row's seed or instance."),
     flag("--pair-by COLUMN", "Long form: what they share. Repeatable.", multiple=True),
@@ -39,7 +39,7 @@ __all__ = ["table"]
 @options.output
 def table(
     file: str,
-    arm: str | None,
+    arms: tuple[str, ...],
     score: str | None,
     paired: bool,
     pair_by: tuple[str, ...],
@@ -66,6 +66,9 @@ def table(
     """
     if assume is None:
         raise options.no_assumption()
+    if len(arms) > 1:
+        raise InputError("--arm takes one column. Join the columns that name a candidate into one.")
+    arm = arms[0] if arms else None
     paired = paired or bool(pair_by)
     if arm is None and score is None and not pair_by:
         columns = wide_scores(
@@ -93,4 +96,10 @@ def table(
     result = judge(
         dict(columns.items()), goal=goal, minimize=minimize, assume=assume, paired=paired
     )
+    fewest = min(len(scores) for scores in columns.values())
+    if isinstance(assume, Normal) and fewest < assume.first_stage:
+        note(
+            f"--normal needs {assume.first_stage} scores of each candidate, and one has {fewest}. "
+            "Lower --first-stage, if you trust the assumption on so few."
+        )
     sys.exit(output.show(result))

@@ -59,6 +59,10 @@ class Evidence:
         """The largest x with log evidence `level` that the mean of ``sign * X`` is above it."""
         return -math.inf
 
+    def doubt(self) -> float:
+        """Log evidence against the assumption itself, on the scale of `above`."""
+        return 0.0
+
     def copy(self) -> Self:
         """A snapshot that later samples leave alone. Subclasses replace arrays, never edit them."""
         twin = copy.copy(self)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from relpac._types import Floats
@@ -10,7 +12,9 @@ from relpac.confidence.evidence import Evidence, ladder_log_weights, mixture_of_
 
 _RUNGS = 28
 _LOG_WEIGHTS = ladder_log_weights(_RUNGS)
-_PIECE = 2048
+_PIECE = 256
+# Bets that the moment is above its bound.
+_DOUBTS: Floats = np.array([[0.9], [0.1]])
 
 
 def catoni_gains(staked: Floats, order: float | Floats) -> Floats:
@@ -34,13 +38,19 @@ class MomentEvidence(Evidence):
         # The best bet at distance d is d**(1 / (p - 1)), so heavier tails need a longer ladder.
         self._bets: Floats = 2.0 ** (-np.arange(_RUNGS) * min(1 / (self._order - 1), 3.0))
         self._gains: Floats = np.zeros((2, _RUNGS))
+        self._excess: Floats = np.zeros(_DOUBTS.size)
 
     def absorb(self, block: Floats) -> None:
         self.stats.add(block)
         signed_bets = np.stack([self._bets, -self._bets])[:, :, None]
         for start in range(0, block.size, _PIECE):
-            staked = signed_bets * (block[start : start + _PIECE] / self._scale)
-            self._gains = self._gains + catoni_gains(staked, self._order).sum(axis=2)
+            scaled = block[start : start + _PIECE] / self._scale
+            self._gains = self._gains + catoni_gains(signed_bets * scaled, self._order).sum(axis=2)
+            moments = np.minimum(np.abs(scaled), 1e100) ** self._order
+            self._excess = self._excess + np.log1p(_DOUBTS * (moments - 1)).sum(axis=1)
+
+    def doubt(self) -> float:
+        return float(np.logaddexp.reduce(self._excess)) - math.log(_DOUBTS.size)
 
     def _lines(self, sign: int) -> tuple[Floats, Floats]:
         """Each bet's weighted log wealth is intercept - slope * x."""

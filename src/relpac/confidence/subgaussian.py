@@ -21,6 +21,10 @@ class SubGaussianEvidence(Evidence):
         super().__init__()
         self.sigma = SubGaussian(sigma).sigma
 
+    def doubt(self) -> float:
+        # The assumption gives E exp((X - mean)**2 / (4 sigma**2)) <= sqrt(2).
+        return self.stats.squares / (4 * self.sigma**2) - self.stats.count * math.log(2) / 2
+
     def _against(self, mean: float, sign: int) -> float:
         distance = (sign * self.stats.mean - mean) / self.sigma
         gains = self.stats.count * _BETS * (distance - _BETS / 2)

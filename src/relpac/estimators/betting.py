@@ -65,7 +65,7 @@ class Betting(Estimator):
                 low, high = new_low, new_high
             board.interval = low, high
             least, most = acceptable_estimates(goal, low, high)
-            if least <= most:
+            if least <= most and low <= high:
                 return Answer(min(max(evidence.stats.mean, least, low), most, high), certified=True)
             batch = int(next_batch(evidence.stats.count))
 

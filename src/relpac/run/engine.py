@@ -6,6 +6,7 @@ The engine calls no sampler. A driver loops: fill the cells in `waiting` with `p
 from __future__ import annotations
 
 import math
+import operator
 import time
 from collections.abc import Callable, Generator
 from typing import Any, Literal, TypeGuard
@@ -81,6 +82,8 @@ class Run:
         self.observers: list[Callable[[Run], None]] = []
         self.summariser = Summariser(self)
         self._steps: Generator[Request, Any, Choice | Answer] = plan.method.run(problem, self.board)
+        if not isinstance(self._steps, Generator):
+            raise self._broken("has no yield in its run, which must yield Draw or Peek")
         if plan.selecting and size == 1:
             self._finish(Choice(0, certified=True))
         else:
@@ -180,8 +183,11 @@ class Run:
         if not isinstance(request, Draw | Peek):
             raise self._broken(f"yielded {request!r}; it must yield Draw or Peek")
         n = request.n if isinstance(request, Draw) else 1
-        arms = _as_list(request.arms, 1)
-        counts = _as_list(n, len(arms))
+        try:
+            arms = _as_list(request.arms, 1)
+            counts = _as_list(n, len(arms))
+        except TypeError:
+            raise self._broken(f"yielded {request!r}; arms and counts must be integers") from None
         if not (
             len(set(arms)) == len(arms) == len(counts) > 0
             and 0 <= min(arms) <= max(arms) < len(self.columns)
@@ -274,4 +280,4 @@ def _is_one(value: Any) -> TypeGuard[int]:
 def _as_list(value: Any, copies: int) -> list[int]:
     if _is_one(value):
         return [int(value)] * copies
-    return value.tolist() if isinstance(value, np.ndarray) else list(value)
+    return list(map(operator.index, value.tolist() if isinstance(value, np.ndarray) else value))

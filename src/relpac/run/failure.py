@@ -7,6 +7,8 @@ import reprlib
 import traceback
 from typing import Any, NamedTuple
 
+NOT_FINITE_CURE = " Return a finite number, or set on_error to a penalty or 'drop'."
+
 
 class Failure(NamedTuple):
     """`reason` follows the arm's name in a sentence."""
@@ -31,10 +33,7 @@ def raised(error: Exception) -> Failure:
 
 
 def not_finite(number: float) -> Failure:
-    return Failure(
-        f"returned {number}. Return a finite number, or set on_error to a penalty or 'drop'.",
-        number,
-    )
+    return Failure(f"returned {number}.{NOT_FINITE_CURE}", number)
 
 
 def _pack(anything: Any) -> bytes:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Hashable, Iterable, Mapping, Set
+from functools import partial
 from typing import Any
 
 from relpac.arm import Arm, KnownLaw
@@ -23,6 +24,8 @@ def named_arms(arms: Any, *, sampled: bool) -> dict[Hashable, Arm]:
                 continue
             arm = _as_arm(position, each)
             pairs.append((position if arm.name is None else arm.name, arm))
+    elif not sampled:
+        raise ArgumentTypeError(f"arms must be a list of names, such as ['a', 'b'], not {arms!r}.")
     else:
         raise ArgumentTypeError(
             "arms must be a mapping from names to samplers, or a list of samplers, not "
@@ -68,14 +71,18 @@ def check_sampler(name: Hashable, arm: Arm, *, with_instances: bool) -> None:
         arguments.append("instances" if arm.vectorized else "instance")
     elif arm.vectorized:
         arguments.append("n")
+    # A partial with a wrong keyword has no signature, so its function's is checked.
+    call = arm.sampler if isinstance(arm.sampler, partial) else partial(arm.sampler)
     try:
-        inspect.signature(arm.sampler).bind(*arguments)
+        inspect.signature(call.func).bind(*call.args, *arguments, **call.keywords)
     except ValueError:  # compiled callables may have no signature to check
         return
     except TypeError as error:
         cure = "Take rng, a NumPy Generator, as its first argument and draw all randomness from it."
         if len(arguments) == 1 and "missing" in str(error):
             cure = "For f(rng, n) use Arm(f, vectorized=True); for f(rng, instance) give instances."
+        if "keyword" in str(error) or (call.keywords and "missing" in str(error)):
+            cure = "Check the names of its parameters against those given to it."
         raise ArgumentTypeError(
             f"The sampler of arm {name!r} cannot be called as f({', '.join(arguments)}): "
             f"{error}. {cure}"

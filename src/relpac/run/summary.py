@@ -10,8 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from relpac._lazy import ByName, Lazy, known
+from relpac._types import Ints
 from relpac.confidence import Evidence
+from relpac.names import printable
 from relpac.result import ArmSummary, Checkpoint, Estimate, Selection, State
+from relpac.run.failure import NOT_FINITE_CURE
 from relpac.run.roster import describe
 
 if TYPE_CHECKING:
@@ -69,6 +72,7 @@ class Summariser:
             "n_samples": run.n_samples,
             "n_drawn": run.n_drawn,
             "n_failures": int(failures.sum()),
+            "failure": self._failure(failures),
             "arms": self._arms(leader, failures.tolist()),
             "method": plan.method.name,
             "seed": plan.seed,
@@ -114,6 +118,17 @@ class Summariser:
             )
 
         return ByName(self._positions, summarise)
+
+    def _failure(self, counts: Ints) -> str | None:
+        """Why the first arm with a failure failed, in one line."""
+        arm = int((counts > 0).argmax())
+        failure = self._run.columns[arm].first_failure
+        if not counts[arm] or failure is None:
+            return None
+        plan = self._run.plan
+        which = f"Arm {printable(plan.names[arm])}" if plan.selecting else "The sampler"
+        reason = failure.reason.splitlines()[0].removesuffix(NOT_FINITE_CURE)
+        return f"{which} {printable(reason)[:200]}"
 
     def _value(self) -> float | None:
         run = self._run

@@ -78,11 +78,17 @@ class Column:
         self._ready: deque[Floats] = deque()
         self._early: dict[int, Cells] = {}
         self._penalised: deque[int] = deque()
+        self._first_failure: Failure | None = None
 
     @property
     def readable(self) -> int:
         """The first index that cannot be read now."""
         return self.filled if self.fault is None else self.fault.row
+
+    @property
+    def first_failure(self) -> Failure | None:
+        """The first penalised failure, or else the fault."""
+        return self._first_failure or (self.fault and self.fault.failure)
 
     def put(self, cells: Cells) -> None:
         """Store cells that the column does not hold yet."""
@@ -124,6 +130,8 @@ class Column:
         failed, outside = ~np.isfinite(values), self.limits.outside(values)
         if self._penalty is not None:
             values = np.where(failed, self._penalty, values)
+            if self._first_failure is None and failed.any():
+                self._first_failure = cells.failure or not_finite(float(cells.values[failed][0]))
             self._penalised.extend((cells.start + np.flatnonzero(failed)).tolist())
         unreadable = outside if self._penalty is not None else outside | failed
         if self.fault is None and unreadable.any():

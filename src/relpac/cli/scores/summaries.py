@@ -19,7 +19,7 @@ _LABEL = re.compile(
     r"(?:grand |sub|overall |row |column )?"
     r"(?:totals?|sum|means?|average|avg|median|min(?:imum)?|max(?:imum)?|best|worst|count|overall"
     r"|sd|se|sem|std?\.? ?(?:dev|err)?|standard (?:deviation|error)|var(?:iance)?"
-    r"|summe|gesamt|mittelwert|moyenne|somme|media|promedio)"
+    r"|(?:25|50|75)%|summe|gesamt|mittelwert|moyenne|somme|media|promedio)"
     r"(?: score| of .*| ?\(.*\))?[.:]?",
     re.IGNORECASE,
 )

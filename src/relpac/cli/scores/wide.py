@@ -60,13 +60,17 @@ def _candidate_cells(table: Table, ignored: set[int], kept: set[int]) -> dict[in
             found[at] = cells
         elif table.names[at] or any(cells):
             repeats = reason == "text" and all(cells) and 1 < len(set(cells)) <= len(cells) / 2
-            _left_out(table, at, reason, _LONG_FORM if repeats else "")
+            if repeats:
+                raise InputError(
+                    f"{table.place(None)}: {table.label(at)} repeats a few names. {_LONG_FORM} "
+                    "If the candidates are the other columns, leave it out with --ignore."
+                )
+            _left_out(table, at, reason)
     return found
 
 
-def _left_out(table: Table, at: int, reason: str, advice: str = "") -> None:
-    if reason not in ("text", "no scores"):
-        advice = "--keep races it."
+def _left_out(table: Table, at: int, reason: str) -> None:
+    advice = "" if reason in ("text", "no scores") else "--keep races it."
     note(f"{table.rows.source}: left out {table.label(at)} ({reason}). {advice}".rstrip())
 
 

@@ -10,7 +10,7 @@ import attrs
 
 from relpac.arm import Arm
 from relpac.errors import ArgumentError, ArgumentTypeError
-from relpac.names import is_plain, to_json
+from relpac.names import Params, is_plain, to_json
 from relpac.run.instances import count_instances
 from relpac.run.journal.fingerprint import fingerprint
 from relpac.run.plan import Plan
@@ -50,7 +50,7 @@ class Identity:
             fingerprint=None if instances is None else fingerprint(instances),
             names=names,
             layouts=tuple(map(_layout, plan.arms)),
-            labels=tuple(map(_label, plan.arms)),
+            labels=tuple(map(_label, plan.names, plan.arms)),
         )
 
     @classmethod
@@ -93,8 +93,11 @@ class Identity:
         return f"arm {self.names[at]} was {old[at] or 'code'} and is now {new[at] or 'code'}"
 
 
-def _label(arm: Arm) -> str | None:
+def _label(name: Hashable, arm: Arm) -> str | None:
     label = getattr(arm.sampler, "_journal_label", None)
+    # Where a name tells objects apart by position alone, their contents must not change places.
+    if isinstance(name, Params) and (unnamed := name.unnamed()):
+        label = f"parameters with digest {fingerprint(unnamed)[:16]}"
     return json.dumps(label) if isinstance(label, str) else None
 
 

@@ -40,6 +40,7 @@ def result_from(plain: dict[str, Any]) -> Selection | Estimate:
     shared: dict[str, Any] = {
         **{field: plain[field] for field in _AS_THEY_ARE},
         "arms": by_name({from_json(arm["name"]): _arm(arm) for arm in plain["arms"]}),
+        "failure": plain.get("failure"),
         "history": tuple(map(_checkpoint, plain["history"])),
         "gap": known(_or(plain["gap"], math.inf)),
     }

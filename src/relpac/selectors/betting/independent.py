@@ -36,8 +36,9 @@ def race(problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
         if not rivals.size and board.counts[contest.leader]:
             return Choice(contest.leader, certified=True)
         arms = contest.outlook.neglected(rivals, board.counts)
-        if not arms.size:
-            arms = _next_arms(contest.leader, rivals, standing, board.counts)
+        # A round costs time for every arm, so in a crowd none is spent on just a few.
+        if not arms.size or arms.size < rivals.size // 200:
+            arms = np.union1d(arms, _next_arms(contest.leader, rivals, standing, board.counts))
         if rivals.size:
             arms = np.union1d(arms, rivals[left_behind(board.counts[rivals])])
         if problem.n_arms > CROWD:
