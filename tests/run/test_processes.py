@@ -119,7 +119,9 @@ def test_a_dead_worker_costs_only_its_own_sample(tmp_path):
 def test_a_sample_that_always_kills_its_worker_is_the_only_one_blamed():
     options = GOAL | {"method": Reader(60, step=20), "on_error": 0.0}
     result = relpac.select(failing_at(("b", 30), fail=lambda: os._exit(7)), **options, n_jobs=2)
-    assert answer(result) == answer(relpac.select(failing_at(("b", 30)), **options))
+    raising = relpac.select(failing_at(("b", 30)), **options)
+    assert answer(result) == answer(raising) | {"failure": result.failure}
+    assert "killed its worker" in result.failure
     assert result.n_failures == 1
 
 

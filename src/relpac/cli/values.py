@@ -6,6 +6,8 @@ import math
 import re
 from decimal import Decimal, InvalidOperation
 
+from click import BadParameter
+
 from relpac.cli import limits
 
 __all__ = ["count", "encoding", "fraction", "jobs", "line", "on_error", "seconds", "separator"]
@@ -19,7 +21,7 @@ def _number(text: str, example: str) -> Decimal:
             return number
     except (InvalidOperation, ValueError):
         pass
-    raise ValueError(f"give {example}.")
+    raise BadParameter(f"give {example}.")
 
 
 def fraction(text: str | float) -> float:
@@ -34,14 +36,14 @@ def count(text: str) -> int:
     example = f"a whole number such as 1000 or 1e6, not {text!r}"
     number = _number(text, example)
     if number != int(number):
-        raise ValueError(f"give {example}.")
+        raise BadParameter(f"give {example}.")
     return int(number)
 
 
 def line(text: str) -> int:
     """A line number."""
     if not text.isdecimal():
-        raise ValueError(f"give a line number, not {text!r}.")
+        raise BadParameter(f"give a line number, not {text!r}.")
     return int(text)
 
 
@@ -51,7 +53,7 @@ def seconds(text: str) -> float:
     digits, unit = re.split(rf"\s*({'|'.join(_UNITS)}|)$", text, maxsplit=1)[:2]
     number = float(_number(digits, example)) * _UNITS.get(unit, 1)
     if number <= 0:
-        raise ValueError(f"give {example}.")
+        raise BadParameter(f"give {example}.")
     return number
 
 
@@ -63,7 +65,7 @@ def jobs(text: str) -> int:
 
         return int(loky.cpu_count())
     if not 1 <= number <= limits.JOBS:
-        raise ValueError(f"give 1 to {limits.JOBS:,}, or -1 for all cores, not {text}.")
+        raise BadParameter(f"give 1 to {limits.JOBS:,}, or -1 for all cores, not {text}.")
     return number
 
 
@@ -78,7 +80,7 @@ def separator(text: str) -> str:
     """One character, or the name of one that is awkward to type."""
     mark = {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
     if len(mark) != 1 or mark in '"\r\n':
-        raise ValueError(f"give one character, tab or space, not {text!r}.")
+        raise BadParameter(f"give one character, tab or space, not {text!r}.")
     return mark
 
 
@@ -87,5 +89,5 @@ def encoding(text: str) -> str:
     try:
         "a".encode(text)
     except (LookupError, UnicodeError):
-        raise ValueError(f"give an encoding such as utf-8 or cp1251, not {text!r}.") from None
+        raise BadParameter(f"give an encoding such as utf-8 or cp1251, not {text!r}.") from None
     return text

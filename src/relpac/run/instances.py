@@ -21,7 +21,8 @@ def count_instances(instances: Any) -> int:
         raise ArgumentTypeError(
             "instances is one piece of text. Give a sequence, such as a file's list of lines."
         )
-    if isinstance(instances, Mapping) or not hasattr(instances, "__getitem__"):
+    indexed = hasattr(instances, "__getitem__") or hasattr(instances, "tocsr")
+    if isinstance(instances, Mapping) or not indexed:
         raise ArgumentTypeError(
             f"instances must be a sequence in a fixed order, not a {kind}. Make a list of them."
         )
