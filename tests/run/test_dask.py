@@ -70,7 +70,9 @@ def test_a_killer_is_blamed_and_its_neighbours_are_not(client):
 
     options = GOAL | {"method": Reader(2, step=2), "on_error": 0.0}
     result = relpac.select(coins(before), **options, executor=client)
-    assert answer(result) == answer(relpac.select(failing_at(("b", 0)), **options))
+    raising = relpac.select(failing_at(("b", 0)), **options)
+    assert answer(result) == answer(raising) | {"failure": result.failure}
+    assert "killed its worker" in result.failure
     assert result.n_failures == 1
 
 

@@ -7,7 +7,8 @@ import reprlib
 import traceback
 from typing import Any, NamedTuple
 
-NOT_FINITE_CURE = " Return a finite number, or set on_error to a penalty or 'drop'."
+REPLAYED = " (from the journal)"
+_NOT_FINITE_CURE = " Return a finite number, or set on_error to a penalty or 'drop'."
 
 
 class Failure(NamedTuple):
@@ -16,6 +17,11 @@ class Failure(NamedTuple):
     reason: str
     value: Any = None
     cause: BaseException | None = None
+
+    def gist(self) -> str:
+        """The reason in one line, with no advice, and the same when it is replayed."""
+        line = self.reason.removesuffix(REPLAYED).splitlines()[0]
+        return line.removesuffix(_NOT_FINITE_CURE)[:200]
 
     def __reduce__(self) -> tuple[Any, ...]:
         # An exception or a value that cannot make the trip must not break the executor.
@@ -33,7 +39,7 @@ def raised(error: Exception) -> Failure:
 
 
 def not_finite(number: float) -> Failure:
-    return Failure(f"returned {number}.{NOT_FINITE_CURE}", number)
+    return Failure(f"returned {number}.{_NOT_FINITE_CURE}", number)
 
 
 def _pack(anything: Any) -> bytes:

@@ -14,7 +14,6 @@ from relpac._types import Ints
 from relpac.confidence import Evidence
 from relpac.names import printable
 from relpac.result import ArmSummary, Checkpoint, Estimate, Selection, State
-from relpac.run.failure import NOT_FINITE_CURE
 from relpac.run.roster import describe
 
 if TYPE_CHECKING:
@@ -127,8 +126,7 @@ class Summariser:
             return None
         plan = self._run.plan
         which = f"Arm {printable(plan.names[arm])}" if plan.selecting else "The sampler"
-        reason = failure.reason.splitlines()[0].removesuffix(NOT_FINITE_CURE)
-        return f"{which} {printable(reason)[:200]}"
+        return f"{which} {printable(failure.gist())}"
 
     def _value(self) -> float | None:
         run = self._run

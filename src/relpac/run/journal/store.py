@@ -16,7 +16,7 @@ import numpy as np
 
 from relpac.errors import JournalError
 from relpac.result import Estimate, Selection
-from relpac.run.failure import Failure
+from relpac.run.failure import REPLAYED, Failure
 from relpac.run.journal import file
 from relpac.run.journal.file import Row
 from relpac.run.journal.identity import Identity
@@ -88,7 +88,7 @@ class Journal:
             first, values = max(start, row.start), row.values
             if not self._plan.arms[arm].vectorized:
                 values = values[first - row.start : stop - row.start]
-            failure = None if row.failure is None else Failure(f"{row.failure} (from the journal)")
+            failure = None if row.failure is None else Failure(row.failure + REPLAYED)
             recalled.append(Cells(arm, first, values, failure))
         return recalled
 
