@@ -18,6 +18,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from relpac._types import Bools, Floats, Ints
+from relpac.confidence.mixture import Mixture
 from relpac.confidence.wagers import DOWN, UP, wagers_for
 from relpac.goal import Goal
 from relpac.protocol import Problem
@@ -84,7 +85,7 @@ class Certificate:
                 arms, down = rivals[part][hopeful], down[hopeful]
                 refuted = np.where(own.least + down >= self.level, means, np.inf).min(axis=1)
                 self._ceilings[arms] = np.minimum(self._ceilings[arms], refuted)
-                bounds = self._cell_bounds(leader.arm, up, down)
+                bounds = self._cell_bounds(own, up, down)
                 beaten[part][hopeful] = bounds.min(axis=1) >= self.level
         if (unsure := ~beaten & (standing[0] >= self.level)).any():
             beaten[unsure] = self._beats(leader.arm, rivals[unsure], grid(_FINE), self._goal)
@@ -149,23 +150,24 @@ class Certificate:
 
         return grid
 
-    def _cell_bounds(self, leader: int, up: Floats, down: Floats) -> Floats:
+    def _cell_bounds(self, own: Mixture, up: Floats, down: Floats) -> Floats:
         """A lower bound for each rival on each cell, the two unbounded cells included."""
         bounds = np.empty((down.shape[0], up.size + 1))
         bounds[:, 0] = up[0] + self.capital.down.least
         bounds[:, 1:-1] = up[1:] + down[:, :-1]
-        bounds[:, -1] = self.capital.up(leader).least + down[:, -1]
+        bounds[:, -1] = own.least + down[:, -1]
         return bounds
 
     def _beats(
         self, leader: int, rivals: Ints, values: Floats, goal: Goal, settled: Bools | None = None
     ) -> Bools:
         means = np.maximum.accumulate(goal.reach(values))
-        up = self.capital.up(leader).evidence(self._up_wealth(leader, goal.floor(means)))
+        own = self.capital.up(leader)
+        up = own.evidence(self._up_wealth(leader, goal.floor(means)))
         beaten = np.zeros(rivals.size, bool)
         for part in _parts(rivals.size, means.size):
             down = self.capital.down.evidence(self._down_wealth(rivals[part], means))
-            passed = self._cell_bounds(leader, up, down) >= self.level
+            passed = self._cell_bounds(own, up, down) >= self.level
             if settled is not None:
                 passed |= self._proved_before(goal.atol, means, rivals[part], settled[part])
             beaten[part] = passed.all(axis=1)

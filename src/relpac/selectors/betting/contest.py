@@ -12,10 +12,11 @@ import numpy as np
 
 from relpac._types import Bools, Floats, Ints
 from relpac.confidence.forecast import Forecast
-from relpac.protocol import Board, Draw, Problem, Request, cut_evenly
+from relpac.protocol import Board, Draw, Problem, Request
 from relpac.selectors.betting.certificate import Certificate, Leader, Standing
 from relpac.selectors.betting.dropping import risk_per_best_arm
 from relpac.selectors.betting.outlook import Outlook
+from relpac.selectors.betting.rounds import affordable, highest
 
 #: Beyond this many arms, the lead does not pass to every arm that has a lucky start.
 CROWD = 200
@@ -42,8 +43,7 @@ class Contest:
     def sample(self, arms: Ints, counts: Ints) -> Generator[Request, Any, None]:
         """Bet on a batch of each arm, draw it, and settle the bets."""
         board, certificate = self._board, self._certificate
-        if board.remaining:
-            counts = cut_evenly(counts, board.remaining)
+        counts = affordable(counts, board)
         given, count = len(certificate.capital.holders), board.counts[self.leader]
         due = _RESERVE_TIMES[given] if given < len(_RESERVE_TIMES) else math.inf
         if count >= 3 and count * self.outlook.leader_rate() >= due:
@@ -65,7 +65,7 @@ class Contest:
     def follow(self) -> tuple[Ints, Standing]:
         """Make the most promising arm the leader, and test it. Return the rivals that are left."""
         board = self._board
-        self.leader = leader = self._best_by(self._promise())
+        self.leader = leader = highest(self._promise(), board)
         unbeaten = ~self._beaten[leader] & ~board.dropped
         unbeaten[leader] = False
         rivals = np.flatnonzero(unbeaten)
@@ -94,10 +94,6 @@ class Contest:
         any_dropped = bool(self._board.dropped.any())
         return -math.log(risk_per_best_arm(self._problem, any_dropped=any_dropped))
 
-    def _best_by(self, scores: Floats) -> int:
-        scores = np.where(self._board.counts > 0, scores, -np.finfo(float).max)
-        return int(np.where(self._board.dropped, -np.inf, scores).argmax())
-
     def _promise(self) -> Floats:
         """Who is easiest to certify: the highest mean, unless a reserve's holder is near it."""
         # In a crowd the highest mean is nearly always a lucky one.
@@ -109,7 +105,9 @@ class Contest:
     def _safest(self) -> int:
         """Who to report after an early stop: the leader, unless its few samples may be luck."""
         forecast, counts = self._forecast, np.maximum(self._board.counts, 1)
-        safest = self._best_by(forecast.means - 2 * forecast.errors - forecast.rooms / counts)
+        safest = highest(
+            forecast.means - 2 * forecast.errors - forecast.rooms / counts, self._board
+        )
         return self.leader if 2 * counts[self.leader] > counts[safest] else safest
 
     def _freeze_gap(self, arm: int) -> Callable[[], float]:

@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from relpac._types import Bools, Floats, Ints
+from relpac._types import Floats, Ints
 from relpac.assumptions import Normal
 from relpac.protocol import LARGEST_ROUND, Board, Choice, Problem, Request, first_stages, next_batch
 from relpac.selectors.betting.certificate import Standing
 from relpac.selectors.betting.contest import CROWD, Contest
+from relpac.selectors.betting.rounds import left_behind
 
 
 def race(problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
@@ -60,12 +61,6 @@ def _next_arms(leader: int, rivals: Ints, standing: Standing, counts: Ints) -> I
     fewest = rivals.size // 20
     cutoff = max(urgency.min() + 0.3, np.partition(urgency, fewest)[fewest])
     return rivals.compress(urgency <= cutoff)
-
-
-def left_behind(counts: Ints) -> Bools:
-    """Contenders with so few samples that they would spoil the `gap` of an early stop."""
-    behind: Bools = counts < 0.3 * np.partition(counts, counts.size // 2)[counts.size // 2]
-    return behind
 
 
 def _challengers(leader: int, rivals: Ints, board: Board) -> Ints:

@@ -8,19 +8,10 @@ from typing import Any
 import numpy as np
 
 from relpac._types import Bools, Floats, Ints
-from relpac.protocol import (
-    Board,
-    Choice,
-    Draw,
-    Problem,
-    Request,
-    cut_evenly,
-    first_stages,
-    next_batch,
-)
+from relpac.protocol import Board, Choice, Draw, Problem, Request, first_stages, next_batch
 from relpac.selectors.betting.dropping import risk_per_best_arm
-from relpac.selectors.betting.independent import left_behind
 from relpac.selectors.betting.pairs import Pairs
+from relpac.selectors.betting.rounds import affordable, highest, left_behind
 
 _LOWEST_SCORE = -10.0
 
@@ -49,8 +40,7 @@ class PairedContest:
 
     def sample(self, arms: Ints, counts: Ints) -> Generator[Request, Any, None]:
         """Draw and keep the next rows of `arms`."""
-        if self.board.remaining:
-            counts = cut_evenly(counts, self.board.remaining)
+        counts = affordable(counts, self.board)
         for arm, values in zip(arms.tolist(), (yield Draw(arms, counts)), strict=True):
             self.pairs.add(arm, values)
         risk = risk_per_best_arm(self._problem, any_dropped=bool(self.board.dropped.any()))
@@ -61,10 +51,7 @@ class PairedContest:
     def follow(self, leader: int | None = None) -> None:
         """Make `leader` the leader; by default the arm of highest mean."""
         board = self.board
-        if leader is None:
-            means = np.where(board.counts > 0, board.means, -np.finfo(float).max)
-            leader = int(np.where(board.dropped, -np.inf, means).argmax())
-        self.leader = leader
+        self.leader = leader = highest(board.means, board) if leader is None else leader
         board.leader = leader if board.counts[leader] else None
 
     def assess(self) -> tuple[Ints, Floats]:
@@ -106,7 +93,9 @@ def race(problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
         shared = np.minimum(board.counts[rivals], board.counts[leader])
         closest = int(np.where(left_behind(shared), -np.inf, scores + np.log1p(shared)).argmin())
         rival, rows = int(rivals[closest]), int(shared[closest])
-        rows = min(rows + int(next_batch(rows)), problem.population or rows * 2 + 1)
+        rows += int(next_batch(rows))
+        if problem.population is not None:
+            rows = min(rows, problem.population)
         both = np.array([leader, rival])
         if (lacking := np.maximum(rows - board.counts[both], 0)).any():
             yield from contest.sample(both, lacking)
