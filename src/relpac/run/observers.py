@@ -32,7 +32,6 @@ def observe(run: Run, *, callback: Callable[[Any], Any] | None, history: bool) -
         run.summariser.history = []
         run.observers.append(_record)
     if callback is not None:
-        _check_signature(callback)
 
         def call_back(run: Run) -> None:
             if run.done:
@@ -44,7 +43,10 @@ def observe(run: Run, *, callback: Callable[[Any], Any] | None, history: bool) -
         run.observers.append(call_back)
 
 
-def _check_signature(callback: Callable[[Any], Any]) -> None:
+def check_callback(callback: Any) -> None:
+    """Refuse a callback that cannot be called with the running result."""
+    if not callable(callback):
+        raise ArgumentTypeError(f"callback must be a function of the result, not {callback!r}.")
     try:
         inspect.signature(callback).bind(None)
     except ValueError:  # compiled callables may have no signature to check

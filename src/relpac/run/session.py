@@ -12,9 +12,8 @@ from typing import TYPE_CHECKING, Any, Self
 import attrs
 
 from relpac import _checks
-from relpac.errors import ArgumentTypeError
 from relpac.run.engine import Run
-from relpac.run.observers import observe
+from relpac.run.observers import check_callback, observe
 from relpac.run.pacing import Allowance
 from relpac.run.plan import Plan
 from relpac.run.progress import Progress, progress_for
@@ -51,8 +50,8 @@ class Session:
         seconds = math.inf if max_time is None else _checks.positive("max_time", max_time)
         progress = None if progress is None else _checks.flag("progress", progress)
         history = _checks.flag("history", history)
-        if callback is not None and not callable(callback):
-            raise ArgumentTypeError(f"callback must be a function of the result, not {callback!r}.")
+        if callback is not None:
+            check_callback(callback)
         self.deadline = time.monotonic() + seconds
         self.journal: Journal | None = None
         self.closed = False

@@ -48,13 +48,14 @@ class Summariser:
         frozen = self._freeze()
         return lambda arm: frozen[arm][1]()
 
-    def checkpoint(self) -> Checkpoint:
+    def checkpoint(self, gap: Lazy[float] | None = None) -> Checkpoint:
+        """The run as of now. Pass its `gap` if that is at hand, since it is costly."""
         run, leader = self._run, self.leader()
         counts, means = run.board.counts.tolist(), (run.plan.sign * run.board.means).tolist()
         return Checkpoint(
             n_samples=run.n_samples,
             best=None if leader is None else run.plan.names[leader],
-            gap=self.gap(leader)(),
+            gap=(gap or self.gap(leader))(),
             counts=tuple(counts),
             means=tuple(mean if count else None for count, mean in zip(counts, means, strict=True)),
         )
@@ -62,10 +63,10 @@ class Summariser:
     def result(self) -> Selection | Estimate:
         run, plan, leader = self._run, self._run.plan, self.leader()
         failures = run.board.dropped + np.array([column.n_penalties for column in run.columns])
-        history = tuple(self.history or ())
+        gap, history = self.gap(leader), tuple(self.history or ())
         if self.history is not None and run.done:
             earlier = (point for point in history if point.n_samples < run.n_samples)
-            history = (*earlier, self.checkpoint())
+            history = (*earlier, self.checkpoint(gap))
         shared: dict[str, Any] = {
             "status": run.status,
             "n_samples": run.n_samples,
@@ -81,7 +82,7 @@ class Summariser:
             "assumption": self._assumption,
             "details": dict(run.board.details),
             "history": history,
-            "gap": self.gap(leader),
+            "gap": gap,
         }
         if plan.selecting:
             best = None if leader is None else plan.names[leader]
