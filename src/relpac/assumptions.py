@@ -57,9 +57,13 @@ class Bounded:
 
 @attrs.frozen
 class Normal:
-    """Samples are Gaussian, of unknown variance. Each arm starts with `first_stage` of them."""
+    """Samples are Gaussian, of unknown variance. Each arm starts with `first_stage` of them.
+
+    With `guard`, the default method takes more samples of an arm that looks skewed or constant.
+    """
 
     first_stage: int = attrs.field(default=10, validator=_checks.on_field(_checks.whole, 2))
+    guard: bool = attrs.field(default=True, validator=_checks.on_field(_checks.flag))
 
     def __str__(self) -> str:
         return "samples are normal"

@@ -106,6 +106,10 @@ class _Result:
     details: Mapping[str, Any]
     history: tuple[Checkpoint, ...]
     _gap: Lazy[float]
+    caveats: tuple[str, ...] = ()
+    n_retries: int = 0
+    #: What the means are taken over, such as "over the 20 instances given"; empty for plain draws.
+    _scope: str = ""
 
     @property
     def certified(self) -> bool:
