@@ -8,7 +8,7 @@ from relpac import confidence, protocol
 from relpac._grid import grid
 from relpac.api import estimate, load, select
 from relpac.arm import Arm
-from relpac.assumptions import Bounded, Moment, Normal, SubGaussian
+from relpac.assumptions import Bounded, Moment, Normal, Spread, SubGaussian
 from relpac.errors import (
     ArgumentError,
     ArgumentTypeError,
@@ -40,6 +40,7 @@ __all__ = [
     "RelpacWarning",
     "SampleError",
     "Selection",
+    "Spread",
     "Study",
     "SubGaussian",
     "Trial",

@@ -111,6 +111,19 @@ class Moment:
         return f"samples have a moment bound E|X|^{self.order:g} <= {self.bound:g}"
 
 
+@attrs.frozen
+class Spread:
+    """Samples are never negative, and their standard deviation is at most `cv` times their mean.
+
+    This suits waits, costs and run times, in any units. `cv` must count the rare outliers too.
+    """
+
+    cv: float = attrs.field(validator=_checks.on_field(_checks.positive))
+
+    def __str__(self) -> str:
+        return f"samples are non-negative with sd <= {self.cv:g} * mean"
+
+
 Assumption = Bounded | Normal | SubGaussian | Moment
 
 
