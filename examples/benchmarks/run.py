@@ -20,11 +20,12 @@ from pathlib import Path
 import psutil
 from harness import parser_for
 
-SEEDED = ("samples", "calibration", "skewed")
+SEEDED = ("samples", "calibration", "skewed", "spread")
 TITLES = {
     "samples": "Samples",
     "calibration": "Calibration",
     "skewed": "Skewed data",
+    "spread": "Skewed data under Spread",
     "overhead": "Overhead",
     "published_speed": "Speed of the published selectors",
     "parallel": "Parallel workers",

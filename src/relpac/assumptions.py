@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 
@@ -12,11 +12,13 @@ from relpac.errors import ArgumentError, ArgumentTypeError
 
 #: Squares and products of values beyond these sizes would leave the range of a float.
 SMALLEST, LARGEST = 1e-100, 1e100
+_LARGEST_CV = 1000
 RESCALE = "Rescale the samples, or take their logarithm."
 
 CHOICES = """\
-  bounds=(a, b)                       every sample lies between a and b (scores, 0/1 outcomes)
-  assume=relpac.Normal()              samples are Gaussian (averages from a simulation)
+  bounds=(a, b)                       scores, 0/1 outcomes: every sample lies between a and b
+  assume=relpac.Spread(cv)            waits, costs, run times: samples >= 0 and sd <= cv * mean
+  assume=relpac.Normal()              averages of long replications: samples are Gaussian
   assume=relpac.SubGaussian(sigma)    tails are no heavier than a Gaussian's with this sigma
   assume=relpac.Moment(order, bound)  E|X|^order <= bound (heavy tails)"""
 
@@ -41,7 +43,8 @@ class Bounded:
         if not math.isfinite(self.width):
             raise ArgumentError(
                 f"Bounds must be finite, not {shown}. For unbounded samples use "
-                "assume=relpac.Normal(), SubGaussian(sigma) or Moment(order, bound)."
+                "assume=relpac.Spread(cv) if they are never negative, or else Normal(), "
+                "SubGaussian(sigma) or Moment(order, bound)."
             )
         if self.low >= self.high:
             raise ArgumentError(f"Bounds must be (low, high) with low below high, not {shown}.")
@@ -119,12 +122,28 @@ class Spread:
     """
 
     cv: float = attrs.field(validator=_checks.on_field(_checks.positive))
+    #: Multiplies the samples into non-negative ones.
+    sign: ClassVar[int] = 1
+
+    def __attrs_post_init__(self) -> None:
+        if self.cv > _LARGEST_CV:
+            raise ArgumentError(
+                f"cv must be at most {_LARGEST_CV}, not {self.cv:g}, which would take billions of "
+                "samples. It is the standard deviation divided by the mean, such as 1.5."
+            )
 
     def __str__(self) -> str:
         return f"samples are non-negative with sd <= {self.cv:g} * mean"
 
 
-Assumption = Bounded | Normal | SubGaussian | Moment
+@attrs.frozen
+class _NegatedSpread(Spread):
+    """Minus the samples meet `Spread`: what a method sees when the user minimises."""
+
+    sign: ClassVar[int] = -1
+
+
+Assumption = Bounded | Spread | Normal | SubGaussian | Moment
 
 
 def stated(bounds: Any, assume: Any) -> Assumption | None:
@@ -150,4 +169,15 @@ def negated(assumption: Assumption | None) -> Assumption | None:
     """The same assumption about minus the samples."""
     if isinstance(assumption, Bounded):
         return Bounded(-assumption.high, -assumption.low)
+    if isinstance(assumption, Spread):
+        return (_NegatedSpread if assumption.sign > 0 else Spread)(assumption.cv)
     return assumption
+
+
+def support(assumption: Assumption | None) -> tuple[float, float]:
+    """The least and the most that a sample can be."""
+    if isinstance(assumption, Bounded):
+        return assumption.low, assumption.high
+    if isinstance(assumption, Spread):
+        return (0.0, math.inf) if assumption.sign > 0 else (-math.inf, 0.0)
+    return -math.inf, math.inf

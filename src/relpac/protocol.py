@@ -16,7 +16,7 @@ import attrs
 import numpy as np
 
 from relpac._types import Bools, Floats, Ints
-from relpac.assumptions import Assumption, Bounded, Moment, Normal
+from relpac.assumptions import Assumption, Bounded, Moment, Normal, Spread, support
 from relpac.errors import ArgumentError
 from relpac.goal import Goal
 
@@ -117,11 +117,7 @@ class Problem:
 
     def bounds(self) -> tuple[Floats, Floats]:
         """The arms' lower bounds and upper bounds; infinite where there are none."""
-        ends = [
-            (each.low, each.high) if isinstance(each, Bounded) else (-np.inf, np.inf)
-            for each in self.assumptions
-        ]
-        low, high = np.array(ends).T
+        low, high = np.array([support(each) for each in self.assumptions]).T
         return low, high
 
 
@@ -254,13 +250,18 @@ def cut_evenly(counts: Sequence[int] | Ints, total: float) -> Ints:
 
 def first_stages(problem: Problem) -> Ints:
     """How many samples each arm starts with."""
-    # Five are enough to expose a moment bound that is wildly wrong, and a true one needs more.
-    return np.array(
-        [
-            each.first_stage if isinstance(each, Normal) else 5 if isinstance(each, Moment) else 1
-            for each in problem.assumptions
-        ]
-    )
+    return np.array([_first_stage(each) for each in problem.assumptions])
+
+
+def _first_stage(assumption: Assumption | None) -> int:
+    match assumption:
+        case Normal(first_stage):
+            return first_stage
+        case Moment():  # enough to expose a bound that is wildly wrong; a true one needs more
+            return 5
+        case Spread(cv):  # enough to find the scale of the samples, from which bets are sized
+            return min(3 + int(cv**2 / 2), LARGEST_ROUND)
+    return 1
 
 
 def next_batch(count: int | Ints) -> Any:

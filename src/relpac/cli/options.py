@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 import click
 
-from relpac.assumptions import Assumption, Bounded, Moment, Normal, SubGaussian
+from relpac.assumptions import Assumption, Bounded, Moment, Normal, Spread, SubGaussian
 from relpac.cli import values
 from relpac.cli.files.table import Layout
 from relpac.cli.messages import InputError
@@ -83,6 +83,7 @@ def section(title: str, *flags: _Option, into: tuple[str, Command] | None = None
 
 def _assumption(
     bounds: tuple[float, float] | None,
+    spread: float | None,
     normal: bool,
     first_stage: int | None,
     subgaussian: float | None,
@@ -93,6 +94,8 @@ def _assumption(
     stated: list[Assumption] = []
     if bounds is not None:
         stated.append(Bounded(*bounds))
+    if spread is not None:
+        stated.append(Spread(spread))
     if normal:
         stated.append(Normal() if first_stage is None else Normal(first_stage))
     if subgaussian is not None:
@@ -128,6 +131,7 @@ goal = section(
 assumption = section(
     "Assumption (give one)",
     flag("--bounds LOW HIGH", "Every score lies between LOW and HIGH.", type=float),
+    flag("--spread CV", "Scores are >= 0, and sd <= CV * mean.", type=float),
     flag("--normal", "Scores are Gaussian."),
     flag("--first-stage N", "Samples that --normal starts each with.", type=values.count),
     flag("--subgaussian SIGMA", "Tails are no heavier than this Gaussian's.", type=float),

@@ -7,14 +7,16 @@ import re
 __all__ = ["ASSUMPTIONS", "in_flags"]
 
 ASSUMPTIONS = """\
-  --bounds LOW HIGH     every score lies between LOW and HIGH (accuracies, 0/1 outcomes)
-  --normal              scores are Gaussian (averages from a simulation)
+  --bounds LOW HIGH     accuracies, 0/1 outcomes: every score lies between LOW and HIGH
+  --spread CV           waits, costs, run times: scores >= 0 and sd <= CV * mean
+  --normal              averages of long replications: scores are Gaussian
   --subgaussian SIGMA   tails are no heavier than a Gaussian's with this sigma
   --moment ORDER BOUND  E|X|^ORDER <= BOUND (heavy tails)"""
 
 _CLASS = r"(?:assume=)?(?:relpac\.)?"
 _FLAGS = {
     r"bounds=\([^)]*\)": "--bounds LOW HIGH",
+    rf"{_CLASS}Spread\b(?:\([^)]*\))?": "--spread",
     rf"{_CLASS}Normal\b(?:\(\))?": "--normal",
     rf"{_CLASS}SubGaussian\b(?:\([^)]*\))?": "--subgaussian",
     rf"{_CLASS}Moment\b(?:\([^)]*\))?": "--moment",
@@ -39,6 +41,7 @@ _FLAGS = {
     r"It is a method of estimate": "It estimates one mean, in Python",
     r"^confidence\b": "--confidence",
     r"^retries\b": "--retries",
+    r"^cv\b": "--spread CV",
     r"^sigma\b": "--subgaussian SIGMA",
     r"^order\b": "--moment ORDER",
     r"^bound\b": "--moment BOUND",

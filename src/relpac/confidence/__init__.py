@@ -17,6 +17,7 @@ from relpac.confidence.schedules import (
     Schedule,
     TelescopingSchedule,
 )
+from relpac.confidence.spread import SpreadEvidence
 from relpac.confidence.student import NormalEvidence
 from relpac.confidence.subgaussian import SubGaussianEvidence
 
@@ -30,6 +31,7 @@ __all__ = [
     "PowerSchedule",
     "RunningStats",
     "Schedule",
+    "SpreadEvidence",
     "SubGaussianEvidence",
     "TelescopingSchedule",
     "Trajectory",

@@ -75,25 +75,27 @@ class BoundedEvidence(Evidence):
         if unit < 0:
             return math.inf
         log_mean = math.log(min(max(unit, math.exp(_LOWEST_LOG_MEAN)), 1))
-        return _wealth_curve(KNOTS, self._weights[::sign], log_mean)[0]
+        return wealth_curve(KNOTS, self._weights[::sign], log_mean)[0]
 
     def limit(self, level: float, sign: int) -> float:
         edge, weights = self._edge(sign), self._weights[::sign]
         used = np.flatnonzero(weights > 0)
-        knots, weights = KNOTS[used], weights[used]
-        count, total = self.stats.count, float(knots @ weights)
-        if total <= 0:
-            return edge
-        mean = total / count
-        spread = math.sqrt(float((knots - mean) ** 2 @ weights) * 2 * (level + 2)) / total
-        start = math.log(mean) - min(spread + level / count, level)
-        log_limit = crossing(
-            lambda point: _wealth_curve(knots, weights, point), level, start, _LOWEST_LOG_MEAN
-        )
+        log_limit = log_lower_limit(KNOTS[used], weights[used], self.stats.count, level)
         return edge + self.bounds.width * math.exp(log_limit)
 
 
-def _wealth_curve(knots: Floats, weights: Floats, log_mean: float) -> tuple[float, float]:
+def log_lower_limit(knots: Floats, weights: Floats, count: float, level: float) -> float:
+    """The logarithm of the mean at which weighted, non-negative `knots` give evidence `level`."""
+    total = float(knots @ weights)
+    if total <= 0:
+        return -math.inf
+    mean = total / count
+    spread = math.sqrt(float((knots - mean) ** 2 @ weights) * 2 * (level + 2)) / total
+    start = math.log(mean) - min(spread + level / count, level)
+    return crossing(lambda at: wealth_curve(knots, weights, at), level, start, _LOWEST_LOG_MEAN)
+
+
+def wealth_curve(knots: Floats, weights: Floats, log_mean: float) -> tuple[float, float]:
     """Log wealth and its slope in `log_mean`, in which it is convex."""
     ratios = knots * math.exp(-log_mean)
     gains = BETS[:, None] * (ratios - 1)

@@ -5,11 +5,21 @@ from __future__ import annotations
 from numpy.typing import ArrayLike
 
 from relpac import _checks
-from relpac.assumptions import CHOICES, Assumption, Bounded, Moment, Normal, SubGaussian, stated
+from relpac.assumptions import (
+    CHOICES,
+    Assumption,
+    Bounded,
+    Moment,
+    Normal,
+    Spread,
+    SubGaussian,
+    stated,
+)
 from relpac.confidence.betting import BoundedEvidence
 from relpac.confidence.evidence import Evidence
 from relpac.confidence.moment import MomentEvidence
 from relpac.confidence.population import PopulationEvidence
+from relpac.confidence.spread import SpreadEvidence
 from relpac.confidence.student import NormalEvidence
 from relpac.confidence.subgaussian import SubGaussianEvidence
 from relpac.errors import ArgumentError
@@ -27,6 +37,8 @@ def evidence_for(assumption: Assumption | None, population: int | None = None) -
     match assumption:
         case Bounded(low, high):
             return BoundedEvidence(low, high)
+        case Spread(cv):
+            return SpreadEvidence(cv, sign=assumption.sign)
         case Normal(first_stage):
             return NormalEvidence(first_stage)
         case SubGaussian(sigma):

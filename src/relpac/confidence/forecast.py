@@ -8,11 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from relpac._types import Floats, Ints
-from relpac.assumptions import Assumption, Bounded, Moment, SubGaussian
+from relpac.assumptions import Assumption, Bounded, Moment, Spread, SubGaussian
 from relpac.goal import Goal
 
 # Imaginary samples that keep an arm with no success yet from looking constant.
 _MEAN_PRIOR, _VARIANCE_PRIOR = 5.0, 3.0
+_SMALLEST_MEAN = 1e-120
 
 
 class Forecast:
@@ -23,7 +24,10 @@ class Forecast:
     means, variances, errors
         The last is the standard error of the mean.
     rooms
-        How far each mean is above its lower bound; 0 for an unbounded arm.
+        How far each mean is above its lower bound, or whatever else caps a bet that it is high;
+        0 if nothing does.
+    up_variances, down_variances
+        The variance that a bet pays for, when it is that the mean is high, and that it is low.
     """
 
     def __init__(self, assumptions: Sequence[Assumption | None], goal: Goal) -> None:
@@ -35,6 +39,10 @@ class Forecast:
         self._stated = np.array(
             [a.scale**2 if isinstance(a, SubGaussian | Moment) else 0.0 for a in assumptions]
         )
+        self._signs, self._cvs = np.array(
+            [(a.sign, a.cv) if isinstance(a, Spread) else (0.0, 0.0) for a in assumptions]
+        ).T
+        self._any_spread = bool(self._signs.any())
         nothing = np.zeros(len(assumptions))
         self.update(nothing.astype(np.int64), nothing, nothing)
 
@@ -47,6 +55,10 @@ class Forecast:
             smooth_means, smooth_variances = self._smooth(counts, means, variances)
             self.means = np.where(self._bounded, smooth_means, means)
             expected = np.where(self._bounded, smooth_variances, expected)
+        if self._any_spread:
+            sizes, squared_cvs = self._relative(counts, means, variances)
+            self.means = np.where(self._signs, self._signs * sizes, self.means)
+            expected = np.where(self._signs, squared_cvs * sizes**2, expected)
         if not expected.all():
             # A constant arm still needs a scale, and it must change with the data's units.
             noise = np.sqrt(expected[expected > 0]).min(initial=math.inf)
@@ -56,6 +68,22 @@ class Forecast:
         self.variances: Floats = np.maximum(expected, (4 * np.spacing(means)) ** 2)
         self.errors: Floats = np.sqrt(self.variances / np.maximum(counts, 1))
         self.rooms: Floats = self._bounded * (self.means - self._low)
+        self.up_variances = self.down_variances = self.variances
+        if self._any_spread:
+            # A bet that the samples are small pays for the stated cv, and can go up to 3.
+            charged = (self.variances + 2 * (self._cvs * sizes) ** 2) / 3
+            self.up_variances = np.where(self._signs < 0, charged, self.variances)
+            self.down_variances = np.where(self._signs > 0, charged, self.variances)
+            self.rooms += sizes * np.where(self._signs < 0, 1 / 3, self._signs)
+
+    def _relative(self, counts: Ints, means: Floats, variances: Floats) -> tuple[Floats, Floats]:
+        """For `Spread` arms, the size of the mean (0 before any sample) and the squared cv."""
+        sizes, stated = np.abs(means), self._cvs**2
+        pooled = float(sizes @ (counts / max(counts.sum(), 1))) or self._goal.atol or 1.0
+        guesses = np.maximum(np.where(sizes > 0, sizes, pooled / (counts + 1)), _SMALLEST_MEAN)
+        seen = np.where(sizes > 0, variances / guesses**2, stated)
+        squared_cvs = np.minimum((counts * seen + 2 * stated) / (counts + 2), stated)
+        return np.where(counts > 0, guesses, 0.0), squared_cvs
 
     def _smooth(self, counts: Ints, means: Floats, variances: Floats) -> tuple[Floats, Floats]:
         """For bounded arms, by way of how near their laws are to two-point ones."""

@@ -13,14 +13,17 @@ import abc
 import copy
 import math
 from collections.abc import Sequence
+from types import UnionType
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from relpac._types import Floats, Ints
-from relpac.assumptions import Assumption, Bounded, Moment, Normal, SubGaussian
+from relpac.assumptions import Assumption, Bounded, Moment, Normal, Spread, SubGaussian
 from relpac.confidence.betting import CELLS, KNOTS, share_between_knots
 from relpac.confidence.moment import catoni_gains
+from relpac.confidence.spread import DEEPEST, LARGEST_BET_BELOW, LOG_FLOOR, below_fee, below_terms
+from relpac.confidence.spread_bets import bets_above, bets_below
 from relpac.confidence.student import student_log_evidence
 
 UP, DOWN = 0, 1
@@ -59,7 +62,10 @@ class Wagers(abc.ABC):
 
     @abc.abstractmethod
     def log_wealth(self, side: int, n_gamblers: int, arms: Ints, values: Floats) -> Floats:
-        """Lower bounds as (gambler, arm, value). UP's fall as the value rises; DOWN's rise."""
+        """Lower bounds as (gambler, arm, value). UP's fall as the value rises; DOWN's rise.
+
+        Each holds for all means strictly beyond its value: lower ones for UP, higher for DOWN.
+        """
 
     def copy(self) -> Self:
         twin = copy.copy(self)
@@ -118,6 +124,58 @@ class BoundedWagers(Wagers):
         wealth: Floats = intercepts - slopes * np.log(np.maximum(unit, _TINY))
         wealth[:, unit < 0] = np.inf  # no mean lies beyond a bound
         return wealth
+
+
+class SpreadWagers(Wagers):
+    """The factors of `relpac.confidence.spread`, on the sizes of samples X and values x.
+
+    "Above" keeps a tangent, as under bounds. "Below" keeps ``A - B / x - C / x**2``, to which a
+    sample adds either branch of its factor's maximum: the higher one where the gambler aims.
+    """
+
+    _ABOVE, _BELOW = 0, 1
+
+    def __init__(self, spreads: Sequence[Spread], n_gamblers: int) -> None:
+        self._sign, self._cvs = spreads[0].sign, np.array([each.cv for each in spreads])
+        self._terms = np.zeros((3, 2, n_gamblers, len(spreads)))
+
+    def settle(self, arms: Ints, batches: Sequence[Floats], aims: Aims) -> None:
+        values, owner, starts = _flatten(batches)
+        sizes, cvs = np.abs(values), self._cvs[arms]
+        informed = aims.means != 0  # nothing is bet before there is a scale
+        means = np.where(informed, np.abs(aims.means), 1)
+        distances, variances = aims.distances[:: self._sign] / means, aims.variances / means**2
+
+        bets, pivots = bets_above(distances[self._ABOVE], variances)
+        bets, pivots = informed * np.minimum(bets, _LARGEST_BET), pivots * means
+        payouts = (bets / pivots).take(owner, axis=1) * sizes
+        returns = payouts - bets.take(owner, axis=1)
+        slopes = np.add.reduceat(payouts / (1 + returns), starts, axis=1)
+        gains = np.add.reduceat(np.log1p(returns), starts, axis=1)
+        self._terms[:2, self._ABOVE][..., arms] += [gains + slopes * np.log(pivots), slopes]
+
+        bets, pivots = bets_below(distances[self._BELOW], variances, cvs)
+        bets, pivots = informed * np.minimum(bets, LARGEST_BET_BELOW), pivots * means
+        # Rounding up only lowers this wealth, and keeps the squares of tiny samples from vanishing.
+        sizes = np.where(sizes > 0, np.maximum(sizes, 1e-120), 0)
+        kept = bets.take(owner, axis=1) * (sizes / pivots.take(owner, axis=1) - 1) <= DEEPEST
+        count, total, squares = (np.add.reduceat(kept * sizes**k, starts, axis=1) for k in range(3))
+        terms, lengths = below_terms(bets, count, total, squares), np.bincount(owner)
+        terms[0] += (lengths - count) * LOG_FLOOR - lengths * below_fee(bets, cvs)
+        self._terms[:, self._BELOW][..., arms] += terms
+
+    def log_wealth(self, side: int, n_gamblers: int, arms: Ints, values: Floats) -> Floats:
+        sizes = self._sign * values
+        if (side == UP) == (self._sign > 0):
+            intercepts, slopes, _ = self._coefficients(self._ABOVE, n_gamblers, arms)
+            wealth = intercepts - slopes * np.log(np.maximum(sizes, _TINY))
+            return np.where(sizes > 0, wealth, np.inf)  # no mean lies beyond 0
+        constant, linear, quadratic = self._coefficients(self._BELOW, n_gamblers, arms)
+        with np.errstate(over="ignore"):
+            divisors = np.maximum(sizes, _TINY)
+            wealth = constant - (linear + quadratic / divisors) / divisors
+        # After zeros alone the wealth is the same at every positive mean, however small.
+        return np.where(sizes >= np.where(quadratic > 0, _TINY, 0), wealth, -np.inf)
 
 
 class TailWagers(Wagers):
@@ -222,7 +280,7 @@ class NormalWagers(Wagers):
 
 
 class MixedWagers(Wagers):
-    """Bounded arms beside unbounded ones."""
+    """Arms under several kinds of assumption."""
 
     def __init__(self, groups: Sequence[Wagers], group_of: Ints) -> None:
         self._groups, self._group_of = list(groups), group_of
@@ -254,14 +312,21 @@ def wagers_for(assumptions: Sequence[Assumption | None], effects: Floats) -> Wag
     """A gambler for each of `effects`: the mean / sigma that it expects of a first stage."""
     stages = [each for each in assumptions if isinstance(each, Normal)]
     bounds = [each for each in assumptions if isinstance(each, Bounded)]
+    spreads = [each for each in assumptions if isinstance(each, Spread)]
     tails = [each for each in assumptions if isinstance(each, SubGaussian | Moment)]
     if stages:
         return NormalWagers(stages, effects)
-    if not tails:
-        return BoundedWagers(bounds, effects.size)
-    if not bounds:
-        return TailWagers(tails, effects.size)
-    group_of = np.array([int(not isinstance(each, Bounded)) for each in assumptions])
-    return MixedWagers(
-        [BoundedWagers(bounds, effects.size), TailWagers(tails, effects.size)], group_of
-    )
+    groups: list[Wagers] = []
+    group_of = np.zeros(len(assumptions), np.int64)
+
+    def include(group: Wagers, kind: type | UnionType) -> None:
+        group_of[[isinstance(each, kind) for each in assumptions]] = len(groups)
+        groups.append(group)
+
+    if bounds:
+        include(BoundedWagers(bounds, effects.size), Bounded)
+    if spreads:
+        include(SpreadWagers(spreads, effects.size), Spread)
+    if tails:
+        include(TailWagers(tails, effects.size), SubGaussian | Moment)
+    return groups[0] if len(groups) == 1 else MixedWagers(groups, group_of)

@@ -12,7 +12,16 @@ import numpy as np
 from relpac import _checks
 from relpac._types import Floats
 from relpac.arm import Arm, KnownLaw
-from relpac.assumptions import Assumption, Bounded, Moment, Normal, SubGaussian, negated, stated
+from relpac.assumptions import (
+    Assumption,
+    Bounded,
+    Moment,
+    Normal,
+    Spread,
+    SubGaussian,
+    negated,
+    stated,
+)
 from relpac.errors import ArgumentError
 from relpac.goal import Goal
 from relpac.run.roster import assumptions_of
@@ -53,8 +62,9 @@ def information_limit(
     arms
         SciPy distributions or arrays of samples, such as a pilot's, in a mapping or a sequence.
     rtol, atol, confidence, minimize, bounds, assume
-        As for `select`, but not `Moment`. Under `Normal`, the default for a normal distribution,
-        an arm counts as normal of unknown variance; under `SubGaussian`, of that known sigma.
+        As for `select`, but not `Spread` or `Moment`. Under `Normal`, the default for a normal
+        distribution, an arm counts as normal of unknown variance; under `SubGaussian`, of that
+        known sigma.
     """
     goal, named = Goal(rtol=rtol, atol=atol, confidence=confidence), known_arms(arms)
     assumptions = assumptions_of(named, stated(bounds, assume), required=False)
@@ -118,7 +128,7 @@ def _model(name: Hashable, arm: Arm, assumption: Assumption | None) -> _Model:
     law, (low, high) = law_of(arm), arm.sampler.support()
     if isinstance(assumption, Normal) or (assumption is None and isinstance(law, Gaussian)):
         return _Model(law, Normal())
-    if assumption is None or isinstance(assumption, Moment):
+    if assumption is None or isinstance(assumption, Spread | Moment):
         raise ArgumentError(
             f"The limit needs bounds, Normal or SubGaussian, and arm {name!r} has none of them."
         )

@@ -29,7 +29,7 @@ class Betting(Selector):
         if problem.paired and len({type(each) for each in problem.assumptions}) > 1:
             self.refuse(
                 "compares paired arms only under one kind of assumption. Give every arm bounds, or "
-                "the same one of Normal, SubGaussian and Moment, or do not pair them",
+                "the same one of Spread, Normal, SubGaussian and Moment, or do not pair them",
                 instead=None,
             )
 

@@ -5,7 +5,8 @@ A leader has beaten a rival when, for every mean m that the rival might have,
     evidence(leader's mean > floor(m)) + evidence(rival's mean < m) >= log(1 / risk).
 
 The first term falls with m and the second rises, so on each cell of a grid the sum is at least
-the first at the right end plus the second at the left. Any grid is safe; a fine one is sharp.
+the first at the right end plus the second at the left. A cell holds its right end and not its
+left. Any grid is safe; a fine one is sharp.
 """
 
 from __future__ import annotations
@@ -135,9 +136,17 @@ class Certificate:
     def _grids(self, leader: Leader) -> Callable[[int], Floats]:
         """Grids of any size, over which the leader's evidence falls in even steps."""
         survey = leader.centre + leader.spread * _SURVEY
-        edge, leap = float(self._lows[leader.arm]), []
-        if math.isfinite(edge):  # the evidence leaps to certainty just below the lower bound
-            leap = [edge - max(1e-9 * (self._highs[leader.arm] - edge), 8 * math.ulp(edge))]
+        edge, summit = float(self._lows[leader.arm]), float(self._highs[leader.arm])
+        first: list[float] = []
+        last: list[float] = []
+        if math.isfinite(edge) and math.isfinite(summit):
+            # The evidence leaps to certainty just below the lower bound.
+            first = [edge - max(1e-9 * (summit - edge), 8 * math.ulp(edge))]
+        elif math.isfinite(edge):  # under Spread it leaps at 0 itself, from either side
+            first = [edge]
+        elif math.isfinite(summit):
+            last = [summit]
+        if first:
             near = edge + (leader.centre - edge) * _TOWARDS_EDGE
             survey = np.sort(np.concatenate([survey[survey > edge], near]))
         evidence = self.capital.up(leader.arm).evidence(self._up_wealth(leader.arm, survey))
@@ -146,7 +155,7 @@ class Certificate:
         def grid(size: int) -> Floats:
             bottom = min(top, evidence[-1] + 2 / size)
             levels = top + (bottom - top) / (size - 1) * np.arange(size)
-            return np.concatenate([leap, np.interp(-levels, -evidence, survey)])
+            return np.concatenate([first, np.interp(-levels, -evidence, survey), last])
 
         return grid
 

@@ -47,21 +47,22 @@ class Outlook:
         self._nearest = margins.min()
         # The cheapest split: the more close rivals there are, the more the leader is sampled,
         # and the smaller the part that it covers.
-        variances = self._forecast.variances
-        crowd = variances[rivals] @ (self._nearest / margins) ** 3.5
-        self._fraction = 1 / (1 + math.sqrt(crowd / variances[leader]))
+        crowd = self._forecast.down_variances[rivals] @ (self._nearest / margins) ** 3.5
+        own = float(self._forecast.up_variances[leader])
+        self._fraction = 1 / (1 + math.sqrt(float(crowd) / own))
 
     def leader_rate(self) -> float:
         """The evidence that each of the leader's samples should earn."""
-        distance, variance = self._fraction * self._nearest, self._forecast.variances[self._leader]
+        distance = self._fraction * self._nearest
+        variance = self._forecast.up_variances[self._leader]
         bet = distance / max(variance, distance * self._forecast.rooms[self._leader])
         return float(bet * (distance - bet * variance / 2))
 
     def neglected(self, rivals: Ints, counts: Ints) -> Ints:
         """Rivals that may well tie with the leader, and have under half of a fair share."""
         tied = rivals.compress(self._leads[rivals] < 1.5 * self._noise[rivals])
-        variances = self._forecast.variances
-        ratios = np.minimum(variances[tied] / variances[self._leader], 1) / max(tied.size, 1)
+        own, theirs = self._forecast.up_variances[self._leader], self._forecast.down_variances[tied]
+        ratios = np.minimum(theirs, own) / own / max(tied.size, 1)
         fair = counts[self._leader] * np.sqrt(ratios)
         # Below 16 samples every arm looks tied, and the bounds matter more than the variance.
         return tied.compress((counts[tied] >= 16) & (counts[tied] < fair / 2))

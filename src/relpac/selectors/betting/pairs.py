@@ -8,17 +8,20 @@ from collections.abc import Callable
 import numpy as np
 
 from relpac._types import Floats, Ints
-from relpac.assumptions import Bounded, Normal
+from relpac.assumptions import Bounded, Normal, Spread
 from relpac.confidence import Evidence, evidence_for
 from relpac.confidence.population import appended
 from relpac.protocol import Problem
 from relpac.selectors.betting.dropping import risk_per_best_arm
 from relpac.selectors.betting.duel import AimedDuel, Duel, Line, MixtureDuel, difference, lines_of
+from relpac.selectors.betting.spread_duel import AimedSpreadDuel, FixedSpreadDuel
 
 # With several lines, the risk goes mostly to the one on which the best mean lies. The rest is
 # shared equally between finding out which that is, and all the other lines.
 _MAIN_SHARE = 0.9
 _SIDE_SHARE = (1 - _MAIN_SHARE) / 2
+# Under Spread, the duels first spend this share of the risk on limits for the arms' own means.
+_SPREAD_SHARE = 0.1
 _PIECE = 2**15
 
 
@@ -30,12 +33,24 @@ class Pairs:
 
     def __init__(self, problem: Problem, *, ordered: bool) -> None:
         self._problem, self._ordered = problem, ordered
-        self.risk = risk_per_best_arm(problem, any_dropped=False)
+        self._risk = risk_per_best_arm(problem, any_dropped=False)
+        self._spent = _SPREAD_SHARE if isinstance(problem.assumptions[0], Spread) else 0.0
         self._stores: list[Floats] = [np.empty(0)] * problem.n_arms
         self._counts = [0] * problem.n_arms
         self._bounds = list(zip(*problem.bounds(), strict=True))
         self._duels: dict[tuple[int, int], _Pair] = {}
         self._marginals: dict[int, Evidence] = {}
+
+    @property
+    def risk(self) -> float:
+        """The risk of wrongly beating the best arm."""
+        return self._risk
+
+    @risk.setter
+    def risk(self, risk: float) -> None:
+        self._risk = risk
+        if self._spent:  # their evidence rests on limits at the former risk
+            self._duels.clear()
 
     def add(self, arm: int, values: Floats) -> None:
         self._stores[arm] = appended(self._stores[arm], self._counts[arm], values)
@@ -74,15 +89,21 @@ class Pairs:
     def freeze_gap(self, leader: int, rivals: Ints) -> Callable[[], float]:
         """A function for the most by which a rival's mean can exceed the leader's."""
         problem, own = self._problem, self.rows(leader)
-        level = math.log((problem.n_arms - 1) / self.risk)
+        level, side_risk = self._level, self._side_risk
         others = {rival: self.rows(rival) for rival in rivals.tolist()}
 
         def gap() -> float:
             worst = 0.0
             for rival, rows in others.items():
                 common = min(own.size, rows.size)
-                assumption = difference(problem.assumptions[leader], problem.assumptions[rival], 1)
-                evidence = evidence_for(assumption, problem.population)
+                first, second = problem.assumptions[leader], problem.assumptions[rival]
+                if isinstance(first, Spread) and isinstance(second, Spread):
+                    line = Line(1, worst, -math.inf, math.inf)
+                    duel = FixedSpreadDuel(first, second, line, side_risk)
+                    if duel.feed(own[:common], rows[:common]) < level:
+                        worst = max(worst, duel.least_allowance(level))
+                    continue
+                evidence = evidence_for(difference(first, second, 1), problem.population)
                 evidence.absorb(own[:common] - rows[:common])
                 if evidence.above(-worst) < level:
                     worst = max(worst, -evidence.limit(level, +1))
@@ -90,10 +111,22 @@ class Pairs:
 
         return gap
 
+    @property
+    def _level(self) -> float:
+        """The evidence that wins a duel, in a union over the arms that might be bad."""
+        return math.log((self._problem.n_arms - 1) / ((1 - self._spent) * self.risk))
+
+    @property
+    def _side_risk(self) -> float:
+        return self._spent * self.risk / (self._problem.n_arms - 1)
+
     def _new_pair(self, leader: int, rival: int) -> _Pair:
         problem = self._problem
-        both = problem.assumptions[leader], problem.assumptions[rival]
+        first, second = both = problem.assumptions[leader], problem.assumptions[rival]
         lines = lines_of(problem.goal, *self._bounds[rival])
+        if isinstance(first, Spread) and isinstance(second, Spread):
+            kind = AimedSpreadDuel if self._ordered else FixedSpreadDuel
+            return _Pair(lines, [kind(first, second, line, self._side_risk) for line in lines], 0)
         duels: list[Duel] = [
             AimedDuel(law, line, problem.population)
             if isinstance(law := difference(*both, line.slope), Bounded) and self._ordered
@@ -104,8 +137,7 @@ class Pairs:
         return _Pair(lines, duels, 2 * plain.first_stage if isinstance(plain, Normal) else 0)
 
     def _proves(self, pair: _Pair, rival: int) -> bool:
-        level = math.log((self._problem.n_arms - 1) / self.risk)
-        peak, n_lines = max(pair.peaks), len(pair.lines)
+        level, peak, n_lines = self._level, max(pair.peaks), len(pair.lines)
         if n_lines == 1:
             return peak >= level
         if peak >= level + math.log((n_lines - 1) / _SIDE_SHARE):
@@ -113,7 +145,7 @@ class Pairs:
         level -= math.log(_MAIN_SHARE)
         if peak < level:
             return False
-        low, high = self._marginal(rival).interval(risk=_SIDE_SHARE * self.risk)
+        low, high = self._marginal(rival).interval(risk=_SIDE_SHARE * (1 - self._spent) * self.risk)
         return all(
             line_peak >= level or line.last < low or line.first > high
             for line, line_peak in zip(pair.lines, pair.peaks, strict=True)
