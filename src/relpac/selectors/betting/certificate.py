@@ -144,9 +144,9 @@ class Certificate:
             first = [edge - max(1e-9 * (summit - edge), 8 * math.ulp(edge))]
         elif math.isfinite(edge):  # under Spread it leaps at 0 itself, from either side
             first = [edge]
-        elif math.isfinite(summit):
-            last = [summit]
-        if first:
+        elif math.isfinite(summit):  # after zeros alone it is level from there on
+            first, last = [survey[0]], [summit]
+        if math.isfinite(edge):
             near = edge + (leader.centre - edge) * _TOWARDS_EDGE
             survey = np.sort(np.concatenate([survey[survey > edge], near]))
         evidence = self.capital.up(leader.arm).evidence(self._up_wealth(leader.arm, survey))
