@@ -77,8 +77,10 @@ def check_bounds(table: Table, column: int, values: Floats, limits: Limits) -> N
             f"outside --bounds {limits.low:.15g} {limits.high:.15g}. Correct it, or widen the "
             "bounds: the guarantee rests on them."
         )
-        if limits == Limits():
+        if limits in (Limits(), Limits(0.0)):
             why = "too large to compute with. Correct it, or rescale the scores."
+        if limits == Limits(0.0) and values[row] < 0:
+            why = "negative, which --spread rules out. Correct it, or choose another assumption."
         cell = quoted(table.rows.cells[row][column])
         raise InputError(f"{table.place(row, column)}: {cell} is {why}")
 
