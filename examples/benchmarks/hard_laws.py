@@ -79,6 +79,41 @@ def heavy_tailed(name: str, case: Case) -> Problem:
     return attrs.evolve(problem, arms=arms, laws=None)
 
 
+def _least_cv(laws: list[Any]) -> relpac.Spread:
+    return relpac.Spread(max(law.std() / law.mean() for law in laws))
+
+
+def _non_negative(case: Case) -> Case:
+    """Laws on negative values are moved up to start at 0."""
+    low, high = case.bounds
+    if low >= 0:
+        return case
+    laws = [two_point(0, high - low, law.pmf(high)) for law in case.laws]
+    return case._replace(laws=laws, bounds=(0, high - low))
+
+
+def spread(name: str, case: Case) -> Problem:
+    """Each arm with the least cv that is true."""
+    problem = bounded(name, _non_negative(case)).changed(bounds=None)
+    arms = [relpac.Arm(law, assume=_least_cv([law])) for law in problem.laws]
+    return attrs.evolve(problem, arms=arms)
+
+
+def _spiked(case: Case) -> Case:
+    """The case's means, minimised, on laws with cv 0.5 whose rare spike is easily missed."""
+    chance, cv = 0.02, 0.5
+    drop, rise = cv * (chance / (1 - chance)) ** 0.5, cv * ((1 - chance) / chance) ** 0.5
+    means = [law.mean() for law in _non_negative(case).laws]
+    if not case.minimize:
+        means = [max(means) + min(means) - mean for mean in means]
+    laws = [two_point(mean * (1 - drop), mean * (1 + rise), chance) for mean in means]
+    return case._replace(laws=laws, bounds=(0, np.inf), minimize=True)
+
+
+def spread_spikes(name: str, case: Case) -> Problem:
+    return spread(name, _spiked(case))
+
+
 def normal(name: str, case: Case) -> Problem:
     """Normal laws with the case's means and variances."""
     laws = [stats.norm(law.mean(), law.std()) for law in case.laws]
@@ -119,6 +154,16 @@ def paired_moment(name: str, case: Case) -> Problem:
     return problem.changed(assume=relpac.Moment(2, bound))
 
 
+def paired_spread(name: str, case: Case) -> Problem:
+    problem = _table(name, _non_negative(case))
+    columns = [arm.sampler(None, problem.options["instances"]) for arm in problem.arms]
+    return problem.changed(assume=_least_cv(columns))
+
+
+def paired_spread_spikes(name: str, case: Case) -> Problem:
+    return paired_spread(name, _spiked(case))
+
+
 def dropping(name: str, case: Case) -> Problem:
     """With one more arm as good as the best, which fails in one sample of twenty."""
 
@@ -130,21 +175,31 @@ def dropping(name: str, case: Case) -> Problem:
     return attrs.evolve(problem, arms=arms, laws=None).changed(on_error="drop")
 
 
+def spread_dropping(name: str, case: Case) -> Problem:
+    case = _non_negative(case)
+    return dropping(name, case).changed(bounds=None, assume=_least_cv(case.laws))
+
+
 MODES: dict[str, Callable[[str, Case], Problem]] = {
     "bounds": bounded,
+    "Spread": spread,
+    "Spread, spikes minimised": spread_spikes,
     "Normal": normal,
     "SubGaussian": sub_gaussian,
     "Moment(2)": moment,
     "Moment(1.5), Pareto": heavy_tailed,
     "bounds, paired": paired_bounded,
     "bounds, deterministic": deterministic,
+    "Spread, paired": paired_spread,
+    "Spread, spikes minimised, paired": paired_spread_spikes,
     "Normal, paired": paired_normal,
     "SubGaussian, paired": paired_sub_gaussian,
     "Moment(2), paired": paired_moment,
     "bounds, dropping": dropping,
+    "Spread, dropping": spread_dropping,
 }
 #: The modes that mean something for one arm.
-SINGLE = ("bounds", "Normal", "SubGaussian", "Moment(2)", "Moment(1.5), Pareto")
+SINGLE = ("bounds", "Spread", "Normal", "SubGaussian", "Moment(2)", "Moment(1.5), Pareto")
 
 
 def selection(mode: str, name: str, case: Case) -> Problem:

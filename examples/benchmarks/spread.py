@@ -88,10 +88,10 @@ def problem_of(law: Law, guess: float, minimize: bool) -> Problem:
     return Problem(law.name, law.name, arms, means, options)
 
 
-def cost(law: Law, guess: float, minimize: bool, runs: int) -> str:
+def cost(law: Law, guess: float, minimize: bool, runs: int, first_seed: int) -> str:
     """The mean count with its standard error, and the number of wrong answers."""
     problem = problem_of(law, guess, minimize)
-    results = [problem.solve(seed) for seed in range(runs)]
+    results = [problem.solve(seed) for seed in range(first_seed, first_seed + runs)]
     counts = np.array([result.n_samples for result in results])
     wrong = sum(problem.is_wrong(problem.error(result)) for result in results)
     return f"{counts.mean():,.0f} ± {counts.std() / math.sqrt(runs):,.0f} ({wrong})"
@@ -104,8 +104,8 @@ def main() -> None:
     runs = [1 if options.quick else max(2, round(60 * options.effort / guess)) for guess in GUESSES]
     rows = [(law, minimize) for law in laws for minimize in (False, True)]
     tasks = [
-        (law, guess, minimize, count)
-        for law, minimize in rows
+        (law, guess, minimize, count, (10 * row + guess) * 10**6)
+        for row, (law, minimize) in enumerate(rows)
         for guess, count in zip(GUESSES, runs, strict=True)
     ]
     cells = iter(each(cost, tasks, options.jobs))
