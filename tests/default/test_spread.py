@@ -1,0 +1,238 @@
+"""Whole runs under Spread: error rates at the boundary, costs, edge cases and refusals."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import exceeds
+
+import relpac
+from relpac import Arm, Bounded, Moment, Normal, Spread, theory
+from relpac._recorded import judge
+from relpac.confidence import spread, wagers
+from relpac.goal import Goal
+from relpac.selectors.betting.pairs import Pairs
+from relpac.selectors.betting.spread_duel import Hedge
+
+both_ways = pytest.mark.parametrize("minimize", [False, True])
+looks_constant = pytest.mark.filterwarnings("ignore:The samples of .* are all equal")
+paired_or_not = pytest.mark.parametrize("paired", [False, True])
+
+
+def gamma(mean, cv=1.0, **options):
+    return Arm(lambda rng, n: mean * rng.gamma(cv**-2, cv**2, n), vectorized=True, **options)
+
+
+def spiky(mean, cv=0.5, chance=0.02):
+    """Constant but for a rare spike, with exactly this cv."""
+    odds = math.sqrt(chance / (1 - chance))
+    low, high = mean * (1 - cv * odds), mean * (1 + cv / odds)
+    return Arm(lambda rng, n: np.where(rng.random(n) < chance, high, low), vectorized=True)
+
+
+def wrong_answers(runs, *, minimize, paired):
+    """Until its first spike, the arm of mean 1 looks lower than its steady rival."""
+    # A paired duel takes longer to win, so its spike must be rarer to stay hidden.
+    hidden = spiky(1, chance=0.004 if paired else 0.02)
+    steady = Arm(lambda rng, n: np.full(n, 1 / 1.0301 if minimize else 0.9699), vectorized=True)
+    options = {"rtol": 0.03, "confidence": 0.8, "minimize": minimize, "paired": paired}
+    # A wrong answer comes before the spikes do, so the rest of each run need not be paid for.
+    options |= {"assume": Spread(0.5), "max_samples": 1000 if paired else 200, "progress": False}
+    arms = [hidden, steady] if minimize else [steady, hidden]
+    results = [relpac.select(arms, rng=seed, **options) for seed in range(runs)]
+    return sum(result.certified and result.best == 0 for result in results)
+
+
+@both_ways
+@paired_or_not
+@looks_constant
+def test_hidden_spikes_mislead_no_more_often_than_allowed(minimize, paired):
+    assert not exceeds(wrong_answers(15, minimize=minimize, paired=paired), 15, 0.2)
+
+
+@paired_or_not
+@looks_constant
+def test_the_same_spikes_expose_bets_that_do_not_pay_for_the_cv(paired, monkeypatch):
+    price = Hedge.log_price
+    monkeypatch.setattr(Hedge, "log_price", lambda self, cv, *ends: price(self, 0, *ends))
+    for module in (spread, wagers):
+        monkeypatch.setattr(module, "below_fee", lambda bets, cv: 0 * bets)
+    assert exceeds(wrong_answers(15, minimize=True, paired=paired), 15, 0.2)
+
+
+@both_ways
+@paired_or_not
+def test_recorded_gaps_hold_at_the_boundary(minimize, paired):
+    rng, false = np.random.default_rng(0), 0
+    means = {"spiky": 1, "steady": 0.97}
+    for _ in range(25):
+        columns = {"spiky": spiky(1).sampler(rng, 80), "steady": np.full(80, 0.97)}
+        options = {"assume": Spread(0.5), "minimize": minimize, "paired": paired}
+        result = judge(columns, goal=Goal(rtol=0.02, confidence=0.8), **options)
+        assert result.gap < 0.3
+        best = min(means.values()) if minimize else max(means.values())
+        false += abs(means[result.best] - best) > result.gap or (
+            result.certified and means[result.best] != best
+        )
+    assert not exceeds(false, 25, 0.2)
+
+
+@paired_or_not
+def test_a_recorded_table_certifies_in_any_order(paired):
+    rng = np.random.default_rng(1)
+    table = rng.lognormal(0, 0.5, (3, 400)) * [[1], [1.3], [3]]
+    options = {"goal": Goal(rtol=0.05), "assume": Spread(0.6), "minimize": True, "paired": paired}
+    first, second = (
+        judge(dict(zip("abc", table[:, order], strict=True)), **options)
+        for order in (np.arange(400), table[0].argsort())
+    )
+    assert (first.best, first.certified) == (second.best, second.certified) == ("a", True)
+    assert first.gap == pytest.approx(second.gap)
+
+
+@both_ways
+@paired_or_not
+@pytest.mark.parametrize("goal", [{"rtol": 0.1}, {"atol": 0.1}, {"rtol": 0.1, "atol": 0.1}])
+def test_every_tolerance_certifies_the_right_arm(goal, paired, minimize):
+    arms = [gamma(0.5), gamma(1), gamma(2)]
+    result = relpac.select(arms, assume=Spread(1), paired=paired, minimize=minimize, rng=0, **goal)
+    assert (result.best, result.certified) == (0 if minimize else 2, True)
+    assert result.n_samples < 500
+    for arm, mean in enumerate([0.5, 1, 2]):
+        assert 0 <= result.arms[arm].interval[0] < mean < result.arms[arm].interval[1]
+
+
+@both_ways
+@paired_or_not
+def test_units_do_not_matter(paired, minimize):
+    options = {"rtol": 0.1, "assume": Spread(1), "paired": paired, "minimize": minimize, "rng": 2}
+    small, large = (relpac.select([gamma(u), gamma(2 * u)], **options) for u in (1e-90, 1e90))
+    assert small.certified
+    assert (small.best, small.n_samples) == (large.best, large.n_samples)
+
+
+@both_ways
+@paired_or_not
+@pytest.mark.parametrize("means", [(0, 1e-50), (0, 0), (0, 0, 5)])
+def test_arms_of_only_zeros_end_the_run(means, paired, minimize):
+    options = {"rtol": 0.05, "assume": Spread(1), "paired": paired, "minimize": minimize}
+    result = relpac.select([gamma(mean) for mean in means], max_samples=200, rng=0, **options)
+    assert result.certified
+    assert means[result.best] == (min(means) if minimize else max(means))
+    assert result.gap == 0
+
+
+@paired_or_not
+@pytest.mark.parametrize(("cv", "budget"), [(0.01, 100), (20, 200_000)])
+def test_a_tiny_and_a_huge_cv(cv, budget, paired):
+    options = {"rtol": 0.2, "assume": Spread(cv), "paired": paired, "max_samples": budget}
+    result = relpac.select([gamma(1, cv), gamma(2, cv)], rng=0, **options)
+    assert (result.best, result.certified) == (1, True)
+
+
+@both_ways
+@paired_or_not
+def test_the_gap_after_a_budget_stop_is_true_and_useful(paired, minimize):
+    options = {"rtol": 0.001, "assume": Spread(1), "paired": paired, "minimize": minimize}
+    result = relpac.select([gamma(1), gamma(1.01)], max_samples=1000, rng=0, **options)
+    assert result.status == "budget"
+    assert 0.01 < result.gap < 0.35
+
+
+@paired_or_not
+def test_each_arm_has_its_own_cv(paired):
+    def cost(rival_cv):
+        arms = [gamma(1, 0.2, assume=Spread(rival_cv)), gamma(1.2, 0.2, assume=Spread(3))]
+        return relpac.select(arms, rtol=0.05, paired=paired, rng=0).n_samples
+
+    # When maximising, only a rival's cv is paid for.
+    assert 3 * cost(0.2) < cost(2)
+
+
+@both_ways
+def test_independent_arms_may_mix_assumptions(minimize):
+    arms = [
+        gamma(1, assume=Spread(1)),
+        Arm(stats.uniform(1, 2), assume=Bounded(1, 3)),
+        gamma(1.5, 0.1, assume=Moment(2, 2.5)),
+        gamma(3, assume=Spread(1)),
+    ]
+    result = relpac.select(arms, rtol=0.1, minimize=minimize, rng=0)
+    assert (result.best, result.certified) == (0 if minimize else 3, True)
+
+
+@paired_or_not
+def test_a_failing_arm_can_be_dropped(paired):
+    def fragile(rng, n):
+        return np.where(rng.random(n) < 0.1, np.nan, 5.0)
+
+    arms = [gamma(1), gamma(2), Arm(fragile, vectorized=True)]
+    result = relpac.select(arms, rtol=0.1, assume=Spread(1), paired=paired, on_error="drop", rng=1)
+    assert (result.best, result.certified, result.arms[2].state) == (1, True, "dropped")
+
+
+def test_a_smaller_risk_voids_what_the_limits_proved():
+    problem = relpac.protocol.Problem(goal=Goal(rtol=0.1), assumptions=(Spread(1),) * 2)
+    pairs = Pairs(problem, ordered=True)
+    pairs.add(0, np.ones(25))
+    pairs.add(1, np.zeros(25))
+    assert pairs.test(0, 1)[0]
+    pairs.risk = 1e-9
+    assert not pairs.test(0, 1)[0]
+
+
+@pytest.mark.parametrize(("mean", "goal"), [(3e-40, {"rtol": 0.1}), (7, {"atol": 0.7})])
+def test_estimate(mean, goal):
+    result = relpac.estimate(gamma(mean), assume=Spread(1), rng=0, **goal)
+    assert result.certified
+    assert result.value == pytest.approx(mean, rel=0.1, abs=0)
+    assert result.interval[0] < mean < result.interval[1]
+    assert result.n_samples < 1300
+
+
+def test_an_estimate_of_zeros_is_zero():
+    result = relpac.estimate(gamma(0), rtol=0.1, assume=Spread(1), max_samples=50)
+    assert (result.value, result.certified) == (0, True)
+
+
+@pytest.mark.parametrize(("cv", "message"), [(0, "positive"), (1e4, "divided by the mean")])
+def test_a_senseless_cv_is_refused(cv, message):
+    with pytest.raises(relpac.ArgumentError, match=message):
+        Spread(cv)
+
+
+@pytest.mark.parametrize(
+    ("other", "options", "message"),
+    [
+        (Normal(), {}, "does not mix"),
+        (Bounded(0, 9), {"paired": True}, "one kind of assumption"),
+        (Spread(2), {"method": "successive-elimination"}, "needs bounds.*'betting' can"),
+    ],
+)
+def test_what_is_not_proved_is_refused(other, options, message):
+    arms = [gamma(1, assume=Spread(1)), gamma(1, assume=other)]
+    with pytest.raises(relpac.ArgumentError, match=message):
+        relpac.select(arms, rtol=0.1, **options)
+
+
+@pytest.mark.parametrize("module", [relpac.selectors, relpac.estimators])
+def test_published_guarantees_refuse_it(module):
+    call, arms = relpac.estimate, gamma(1)
+    if module is relpac.selectors:
+        call, arms = relpac.select, [arms, arms]
+    for method in (getattr(module, name)() for name in module.__all__):
+        if method.certifies and method.name != "betting":
+            with pytest.raises(relpac.ArgumentError, match="needs"):
+                call(arms, rtol=0.1, atol=0.1, assume=Spread(1), method=method, max_samples=99)
+
+
+def test_the_information_limit_refuses_it():
+    with pytest.raises(relpac.ArgumentError, match="needs bounds, Normal or SubGaussian"):
+        theory.information_limit([stats.uniform(0, 1), stats.uniform(0, 2)], assume=Spread(1))
+
+
+def test_a_missing_assumption_leads_each_kind_of_output_to_its_own():
+    lines = r"(?s)bounds=[^\n]*0/1.*Spread[^\n]*run times.*Normal[^\n]*long replications"
+    with pytest.raises(relpac.ArgumentError, match=lines):
+        relpac.select([gamma(1), gamma(2)], rtol=0.1)
