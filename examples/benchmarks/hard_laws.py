@@ -100,13 +100,12 @@ def spread(name: str, case: Case) -> Problem:
 
 
 def _spiked(case: Case) -> Case:
-    """The case's means, minimised, on laws with cv 0.5 whose rare spike is easily missed."""
-    chance, cv = 0.02, 0.5
-    drop, rise = cv * (chance / (1 - chance)) ** 0.5, cv * ((1 - chance) / chance) ** 0.5
+    """The case's means, minimised, on laws with a cv near 0.5, whose rare spike is easily missed."""
+    values, chances = np.array([0.92, 0.94, 4.43]), [0.49, 0.49, 0.02]
     means = [law.mean() for law in _non_negative(case).laws]
     if not case.minimize:
         means = [max(means) + min(means) - mean for mean in means]
-    laws = [two_point(mean * (1 - drop), mean * (1 + rise), chance) for mean in means]
+    laws = [stats.rv_discrete(values=(mean * values, chances))() for mean in means]
     return case._replace(laws=laws, bounds=(0, np.inf), minimize=True)
 
 

@@ -43,8 +43,8 @@ class Bounded:
         if not math.isfinite(self.width):
             raise ArgumentError(
                 f"Bounds must be finite, not {shown}. For unbounded samples use "
-                "assume=relpac.Spread(cv) if they are never negative, or else Normal(), "
-                "SubGaussian(sigma) or Moment(order, bound)."
+                "assume=relpac.Normal(), SubGaussian(sigma) or Moment(order, bound); for waits, "
+                "costs and run times, Spread(cv)."
             )
         if self.low >= self.high:
             raise ArgumentError(f"Bounds must be (low, high) with low below high, not {shown}.")

@@ -13,6 +13,7 @@ from relpac._recorded import judge
 from relpac.confidence import spread, wagers
 from relpac.goal import Goal
 from relpac.selectors.betting.pairs import Pairs
+from relpac.selectors.betting.spread_bets import RowForecast
 from relpac.selectors.betting.spread_duel import Hedge
 
 both_ways = pytest.mark.parametrize("minimize", [False, True])
@@ -54,6 +55,9 @@ def test_hidden_spikes_mislead_no_more_often_than_allowed(minimize, paired):
 @paired_or_not
 @looks_constant
 def test_the_same_spikes_expose_bets_that_do_not_pay_for_the_cv(paired, monkeypatch):
+    if paired:  # these bets are sized for the cv too, and the guarantee must not rest on that
+        monkeypatch.setattr(RowForecast, "bets", lambda self, scale: np.full(3, 0.6))
+        assert not exceeds(wrong_answers(15, minimize=True, paired=True), 15, 0.2)
     price = Hedge.log_price
     monkeypatch.setattr(Hedge, "log_price", lambda self, cv, *ends: price(self, 0, *ends))
     for module in (spread, wagers):
