@@ -218,6 +218,14 @@ def test_overhead_reports_each_figure(load, output_of, monkeypatch):
     assert "pip install optuna" in output
 
 
+def test_spread_states_the_true_cv_of_each_law_and_runs(load, output_of):
+    for make in load("spread").LAWS:
+        law = make()
+        values = law.draw(np.random.default_rng(0), 200_000, 1)
+        assert (values.mean(), values.std()) == pytest.approx((1, law.cv), rel=0.03), law.name
+    assert "| lognormal 0.5, correlation 0.99 | 0.53 | min |" in output_of("spread")
+
+
 def test_the_one_command_knows_every_script_and_runs_one(load):
     scripts = {path.stem for path in FOLDER.glob("*.py") if "__main__" in path.read_text("utf-8")}
     assert scripts == {"run", *runpy.run_path(str(FOLDER / "run.py"))["TITLES"]}

@@ -100,7 +100,7 @@ def spread(name: str, case: Case) -> Problem:
 
 
 def _spiked(case: Case) -> Case:
-    """The case's means, minimised, on laws with a cv near 0.5, whose rare spike is easily missed."""
+    """The case's means, minimised, on laws of cv near 0.5 whose rare spike is easily missed."""
     values, chances = np.array([0.92, 0.94, 4.43]), [0.49, 0.49, 0.02]
     means = [law.mean() for law in _non_negative(case).laws]
     if not case.minimize:
