@@ -20,11 +20,12 @@ from pathlib import Path
 import psutil
 from harness import parser_for
 
-SEEDED = ("samples", "calibration", "skewed", "spread")
+SEEDED = ("samples", "calibration", "skewed", "premises", "spread")
 TITLES = {
     "samples": "Samples",
     "calibration": "Calibration",
     "skewed": "Skewed data",
+    "premises": "Strained premises",
     "spread": "Skewed data under Spread",
     "overhead": "Overhead",
     "published_speed": "Speed of the published selectors",

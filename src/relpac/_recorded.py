@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping
 from typing import Any
 
+import attrs
 import numpy as np
 
 from relpac._types import Floats
@@ -12,7 +13,7 @@ from relpac.errors import ArgumentError
 from relpac.goal import Goal
 from relpac.result import Selection
 from relpac.run.engine import Run
-from relpac.run.observers import observe
+from relpac.run.monitors import observe
 from relpac.run.plan import make_plan
 from relpac.run.source import Cells
 from relpac.selectors.betting.recorded import Recorded
@@ -44,7 +45,7 @@ def judge(
         paired=paired,
         rng=0,
     )
-    run = Run(plan)
+    run = Run(attrs.evolve(plan, recorded=True))
     observe(run, callback=None, history=False)
     for arm, column in enumerate(columns.values()):
         run.put(Cells(arm, 0, np.asarray(column, dtype=float)))

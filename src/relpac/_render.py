@@ -39,7 +39,8 @@ def selection_text(result: Selection) -> str:
             padded.append(cell + space if title in _TEXT_COLUMNS else space + cell)
         return "  ".join(padded).rstrip()
 
-    lines = [_selection_claim(result), _cost(result), "", *map(line, [header, *rows])]
+    lines = [_selection_claim(result), *_caveats(result), _cost(result), ""]
+    lines += map(line, [header, *rows])
     return "\n".join([*lines, rest] if rest else lines)
 
 
@@ -50,8 +51,9 @@ def selection_html(result: Selection) -> str:
         return "<tr>" + "".join(_element(tag, cell) for cell in cells) + "</tr>"
 
     table = f"<thead>{line('th', header)}</thead><tbody>{''.join(line('td', r) for r in rows)}"
+    lines = [_selection_claim(result), *_caveats(result), _cost(result)]
     return _division(
-        _element("p", f"{_selection_claim(result)} {_cost(result)}")
+        "".join(_element("p", line) for line in lines)
         + f"<table>{table}</tbody></table>"
         + (_element("p", rest) if rest else "")
     )
@@ -67,6 +69,7 @@ def estimate_text(result: Estimate) -> str:
     else:
         claim = f"Not certified ({_WHY_UNCERTIFIED[result.status]}): the mean is about {value}"
         claim += _gap_clause(result, "of the true mean")
+    claim = "\n".join([claim, *_caveats(result)])
     if math.isinf(result.gap):
         return f"{claim}\n{_cost(result)}"
     (arm,) = result.arms.values()
@@ -95,21 +98,26 @@ def _selection_claim(result: Selection) -> str:
     top = "lowest" if result.minimize else "highest"
     if result.n_failures and _any_dropped(result):
         top += " remaining"
+    scope = f" {result._scope}" if result._scope else ""
     if not result.certified:
         why = _WHY_UNCERTIFIED[result.status]
         if (result.status, result.method) == ("finished", "betting"):  # a table of scores
             why = "the samples do not prove it"
-        return f"{name} leads but is not certified ({why})" + _gap_clause(result, f"of the {top}")
+        gap = _gap_clause(result, f"of the {top}{scope}")
+        return f"{name} leads but is not certified ({why}){gap}"
     if result.rtol == result.atol == 0:
-        return f"{name} has the {top} mean, {_terms(result)}."
-    return f"{name} has a mean within {_tolerance(result)} of the {top}, {_terms(result)}."
+        return f"{name} has the {top} mean{scope}, {_terms(result)}."
+    return f"{name} has a mean within {_tolerance(result)} of the {top}{scope}, {_terms(result)}."
+
+
+def _caveats(result: Selection | Estimate) -> list[str]:
+    return [f"Caveat: {printable(caveat)}" for caveat in result.caveats]
 
 
 def _gap_clause(result: Selection | Estimate, reference: str) -> str:
     if math.isinf(result.gap):
-        hint = " Normal needs a full first stage of every arm." * result.assumption.endswith(
-            "normal"
-        )
+        normal = result.assumption.endswith("normal")
+        hint = " Normal needs a full first stage of every arm, with some spread." * normal
         return f"; no bound on its error is known yet.{hint}"
     # Rounding down would promise more than is known.
     gap = float(Context(prec=3, rounding=ROUND_CEILING).create_decimal(repr(result.gap)))

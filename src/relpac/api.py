@@ -59,8 +59,8 @@ def select(
     minimize
         The best mean is the lowest.
     bounds, assume
-        What is known of the tails: ``bounds=(low, high)``, or `Normal`, `SubGaussian` or `Moment`.
-        One is required, here or on each arm.
+        What is known of the tails: ``bounds=(low, high)``, or `Spread`, `Normal`, `SubGaussian`
+        or `Moment`. One is required, here or on each arm.
     method
         A name, or an object from `relpac.selectors`.
     paired
@@ -68,8 +68,8 @@ def select(
     instances
         A sequence. Sample t of every arm gets the same one, as ``f(rng, instance)``.
     deterministic
-        Scores depend on the instance alone. Each is then used at most once for each arm, and the
-        run ends, exact, when they run out.
+        Ask for the winner of one full pass over the instances, whether or not scores are noisy.
+        Each is then used at most once for each arm, and the run ends, exact, when they run out.
     max_samples, max_time
         Limits on the samples of all arms together, and on this call's seconds.
     rng

@@ -129,7 +129,9 @@ class _Result:
             "n_samples": self.n_samples,
             "n_drawn": self.n_drawn,
             "n_failures": self.n_failures,
+            "n_retries": self.n_retries,
             "failure": self.failure,
+            "caveats": list(self.caveats),
             "method": self.method,
             "seed": self.seed,
             "rtol": self.rtol,
@@ -162,6 +164,10 @@ class Selection(_Result):
         `best` is at most this far from the best mean. A confidence statement of its own.
     n_samples, n_drawn, n_failures
         Samples used; samples obtained, read-ahead included; failed samples met.
+    n_retries
+        Attempts that failed and were repeated.
+    caveats
+        Short sentences on what the samples showed against the premises of the guarantee.
     failure
         Why one of those failed; None if none did.
     arms

@@ -91,6 +91,7 @@ def test_results_are_frozen_and_can_be_pickled(call):
 @pytest.mark.parametrize(
     ("on_error", "scope"), [("drop", "highest remaining"), (0, "failures scored as the penalty")]
 )
+@pytest.mark.filterwarnings("ignore:Every sample of arm 'typo' failed")
 def test_failures_narrow_the_claim_and_show_a_reason(on_error, scope, tmp_path):
     arms = {"typo": lambda rng: rng.rand(), "fair": bernoulli(0.5)}
     result = relpac.select(arms, on_error=on_error, journal=tmp_path / "race.db", **UNIT)

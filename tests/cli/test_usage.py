@@ -30,7 +30,7 @@ MANY = ",".join(map(str, range(1000)))
         (f"{RACE} --atol 1 --subgaussian 0", "--subgaussian SIGMA must be"),
         (f"{RACE} --atol 1 --moment 1 2", "--moment needs an order above 1"),
         (f"{RACE} --atol 1 --bounds 1 0", "low below high"),
-        (f"{RACE} --atol 1 --bounds 0 inf", "use --normal"),
+        (f"{RACE} --atol 1 --bounds 0 inf", "use --spread"),
         (f"{RACE} {GOAL} --rtol 5", "--rtol must be at least 0 and below 1"),
         (f"{RACE} {GOAL} --rtol five", "such as 0.05 or 5%"),
         (f"{RACE} {GOAL} --confidence 95", "--confidence must lie"),
@@ -70,11 +70,6 @@ MANY = ",".join(map(str, range(1000)))
         (f"run ./solver i.txt {GOAL}", "chmod"),
         (f"run ./solver absent {GOAL}", "no such program"),
         (f"run ./solver 'A=1 ./solver' {GOAL}", "begin it with env"),
-        (
-            f"run './solver {{x}} {{seed}} {{instance}}' -p x=1,2 --instances i.txt {GOAL} "
-            "--deterministic",
-            "{seed} contradicts",
-        ),
         ("table i.txt", "--bounds LOW HIGH"),
         ("table i.txt --normal --arm a", "both --arm COLUMN and --score"),
         ("table i.txt --normal --sheet a", "not a workbook"),
@@ -120,7 +115,9 @@ def test_commands_take_only_the_parameters_that_they_use(invoke):
 
 def test_a_warning_of_the_library_speaks_of_flags(invoke):
     done = invoke("run 'echo 0' 'echo 1' --normal --atol 1 --first-stage 3")
-    assert re.fullmatch(r"Warning: The samples of .* Use --bounds LOW HIGH instead.\n", done.stderr)
+    assert re.fullmatch(
+        r"Warning: The samples of .* Use --bounds LOW HIGH, or --spread .*\n", done.stderr
+    )
 
 
 @pytest.mark.parametrize("command", ["", *main.commands])

@@ -147,9 +147,11 @@ def test_a_small_mean_that_is_not_zero_does_not_warn():
 @pytest.mark.parametrize("arm", [constant(3.0), bernoulli(0.5)])
 def test_normal_warns_of_samples_that_cannot_be_normal(arm, paired):
     arms = {"smooth": gaussian(9), "odd": arm}
-    with pytest.warns(RelpacWarning, match="'odd'.*bounds") as caught:
+    with pytest.warns(RelpacWarning, match="'odd'") as caught:
         result = relpac.select(arms, rtol=0.1, assume=Normal(), paired=paired, rng=0)
-    assert (len(caught), result.best) == (1, "smooth")
+    assert sum("not normal" in str(each.message) for each in caught) == 1
+    assert result.best == "smooth"
+    assert result.caveats[0] in str(result)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -107,10 +107,13 @@ def test_any_sequence_of_instances_gives_its_rows(instances, one, many):
     assert [arm.mean for arm in result.arms.values()] == pytest.approx([0.4, 0.4])
 
 
-def test_chance_ties_under_normal_need_a_second_stage():
+@pytest.mark.parametrize(("guard", "rows"), [(False, 10), (True, 200)])
+def test_exact_ties_under_normal_need_more_rows_and_draw_a_caveat(guard, rows):
     arms = [lambda rng: rng.normal(100, 1)] * 2
-    result = relpac.select(arms, rtol=0.01, assume=Normal(5), paired=True, rng=0)
-    assert (result.certified, result.n_samples) == (True, 20)
+    with pytest.warns(relpac.RelpacWarning, match="tied exactly"):
+        result = relpac.select(arms, rtol=0.01, assume=Normal(5, guard), paired=True, rng=0)
+    assert result.certified
+    assert rows <= result.arms[1].n_samples <= 1.05 * rows
 
 
 @pytest.mark.parametrize("paired", [False, True])

@@ -17,7 +17,6 @@ from relpac.selectors.betting.spread_bets import RowForecast
 from relpac.selectors.betting.spread_duel import Hedge
 
 both_ways = pytest.mark.parametrize("minimize", [False, True])
-looks_constant = pytest.mark.filterwarnings("ignore:The samples of .* are all equal")
 paired_or_not = pytest.mark.parametrize("paired", [False, True])
 
 
@@ -47,13 +46,11 @@ def wrong_answers(runs, *, minimize, paired):
 
 @both_ways
 @paired_or_not
-@looks_constant
 def test_hidden_spikes_mislead_no_more_often_than_allowed(minimize, paired):
     assert not exceeds(wrong_answers(15, minimize=minimize, paired=paired), 15, 0.2)
 
 
 @paired_or_not
-@looks_constant
 def test_the_same_spikes_expose_bets_that_do_not_pay_for_the_cv(paired, monkeypatch):
     if paired:  # these bets are sized for the cv too, and the guarantee must not rest on that
         monkeypatch.setattr(RowForecast, "bets", lambda self, scale: np.full(3, 0.6))

@@ -62,10 +62,15 @@ def test_retries_repeat_the_same_stream(driver):
             rng.random()
             raise OSError("busy")
 
-    result = relpac.select(coins(flaky), **GOAL, retries=2, **driver)
-    assert answer(result) == answer(relpac.select(coins(), **GOAL))
+    with pytest.warns(relpac.RelpacWarning, match="only on a retry"):
+        result = relpac.select(coins(flaky), **GOAL, retries=2, **driver)
+    assert answer(result) | {"caveats": [], "n_retries": 0} == answer(
+        relpac.select(coins(), **GOAL)
+    )
+    assert result.n_retries == sum(t % 3 for a in result.arms.values() for t in range(a.n_samples))
     attempts.clear()
-    assert error_of(coins(flaky), retries=1, method=Reader(9), **driver).index == 2
+    with pytest.warns(relpac.RelpacWarning, match="only on a retry"):
+        assert error_of(coins(flaky), retries=1, method=Reader(9), **driver).index == 2
 
 
 def test_a_penalty_is_the_score_and_is_counted(driver):
@@ -77,16 +82,54 @@ def test_a_penalty_is_the_score_and_is_counted(driver):
     assert result.n_failures == 3
 
 
-def test_a_penalty_covers_a_failed_block_or_only_its_nans(driver):
-    def holes(rng, n):
-        return np.where(np.arange(n) == 1, np.nan, 1.0)
+def test_a_penalty_covers_the_nans_of_a_block(driver):
+    holes = relpac.Arm(
+        lambda rng, n: np.where(np.arange(n) == 1, np.nan, 1.0), vectorized=True, block=4
+    )
+    result = relpac.select([holes] * 2, **GOAL, method=Reader(12), on_error=0, retries=1, **driver)
+    assert [arm.n_failures for arm in result.arms.values()] == [3, 3]
+    assert (result.n_retries, result.caveats) == (6, ())
 
-    def broken(rng, n):
-        return np.ones(n + (index_of(rng) == 4))
 
-    arms = [relpac.Arm(each, vectorized=True, block=4) for each in (holes, broken)]
-    result = relpac.select(arms, **GOAL, method=Reader(12), on_error=0, retries=1, **driver)
-    assert [arm.n_failures for arm in result.arms.values()] == [3, 4]
+@pytest.mark.parametrize("instances", [None, np.arange(50)])
+@pytest.mark.parametrize("bad", [lambda: 1 / 0, lambda: [0.5], lambda: None])
+def test_one_failed_call_is_not_scored_as_many_failures(bad, instances, driver):
+    def flaky(rng, rows):
+        values = rng.random(rows if instances is None else rows.size)
+        return bad() if index_of(rng) == 4 else values
+
+    arms = [relpac.Arm(flaky, vectorized=True, block=4)] * 2
+    error = error_of(arms, method=Reader(12), on_error=0, instances=instances, **driver)
+    assert (error.index, error.result.n_failures) == (4, 0)
+    assert "Return NaN for just the samples that fail, or give the Arm block=1" in str(error)
+
+
+def test_estimate_does_not_score_a_failed_call_either_and_a_resume_draws_it_again(tmp_path):
+    def sample(rng, n):
+        return 1 / 0 if down and index_of(rng) == 16 else rng.random(n)
+
+    arm, down = relpac.Arm(sample, vectorized=True), True
+    options = GOAL | {"on_error": 0, "journal": tmp_path / "run.db"}
+    with pytest.raises(relpac.SampleError, match="one call was for 16 samples"):
+        relpac.estimate(arm, **options)
+    down = False
+    assert relpac.estimate(arm, **options) == relpac.estimate(arm, **GOAL)
+
+
+@pytest.mark.parametrize("deterministic", [False, True])
+def test_only_the_instances_that_fail_a_call_get_the_penalty(deterministic, driver):
+    def whole_blocks(rng, rows):
+        return 1 / 0 if (rows % 20 == 7).any() else rows / 100
+
+    def single_rows(rng, rows):
+        return np.where(rows % 20 == 7, np.nan, rows / 100)
+
+    arms = [relpac.Arm(each, vectorized=True) for each in (whole_blocks, single_rows)]
+    reader, rows = Reader(100), {"instances": np.arange(100), "deterministic": deterministic}
+    result = relpac.select(arms, **GOAL, **rows, method=reader, on_error=1.0, **driver)
+    assert np.array_equal(*reader.table())
+    assert result.arms[0].n_failures == result.arms[1].n_failures > 0
+    assert "ZeroDivisionError" in result.failure
 
 
 def test_a_penalty_must_be_within_bounds_and_does_not_excuse_a_value_outside(driver):

@@ -14,7 +14,7 @@ from run.kit import Reader, index_of, query
 
 import relpac
 from relpac.run.blocks import Layout
-from relpac.run.journal.file import SCHEMA
+from relpac.run.journal.file import SCHEMA, STEPS
 
 DATA = Path(__file__).parent / "data"
 
@@ -68,4 +68,4 @@ def test_the_docs_and_the_fixture_have_the_schema_of_the_code():
     page = (Path(__file__).parents[2] / "docs" / "journal.md").read_text(encoding="utf-8")
     tables = query(DATA / "format-1-mixed.db", "SELECT sql FROM sqlite_master WHERE type = 'table'")
     assert bare(re.search(r"```sql\n(CREATE.*?)```", page, re.DOTALL)[1]) == bare(SCHEMA)
-    assert bare("".join(sql for (sql,) in tables)) == bare(SCHEMA)
+    assert bare("".join(sql for (sql,) in tables)) == bare(STEPS[1])

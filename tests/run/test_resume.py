@@ -66,17 +66,20 @@ def test_the_same_call_again_draws_nothing_also_without_a_seed(path):
     ids=str,
 )
 @pytest.mark.parametrize("driver", [{}, {"executor": Eager(), "n_jobs": 8}], ids=["inline", "pool"])
+@pytest.mark.filterwarnings("ignore:This journal's samples were judged")
 def test_other_settings_reuse_the_samples(change, driver, path):
     relpac.select(coins(), **GOAL, max_samples=40, journal=path)
     stored, (arms, calls) = stored_cells(path), counted()
     options = GOAL | {"max_samples": 70} | change
     result = relpac.select(arms, **options, journal=path, **driver)
-    assert answer(result) == answer(relpac.select(coins(), **options))
+    assert answer(result) | {"caveats": []} == answer(relpac.select(coins(), **options))
+    assert bool(result.caveats) == change.keys().isdisjoint({"minimize", "max_samples"})
     assert not stored & set(calls)
     assert stored_cells(path) == stored | set(calls)
 
 
 @pytest.mark.parametrize("driver", [{}, {"executor": Eager(), "n_jobs": 8}], ids=["inline", "pool"])
+@pytest.mark.filterwarnings("ignore:This journal's samples were judged")
 def test_only_the_holes_are_drawn(driver, path):
     with relpac.Study(list(coins()), **GOAL, journal=path) as study:
         for trial in random.Random(0).sample(list(iter(study.ask, None)), 50):
@@ -84,7 +87,7 @@ def test_only_the_holes_are_drawn(driver, path):
     stored, (arms, calls) = stored_cells(path), counted()
     options = GOAL | {"method": Reader(40, step=20)}
     result = relpac.select(arms, **options, journal=path, **driver)
-    assert answer(result) == answer(relpac.select(coins(), **options))
+    assert result.arms == relpac.select(coins(), **options).arms
     assert not stored & set(calls)
 
 
@@ -186,6 +189,7 @@ def test_a_large_journal_is_replayed_in_little_memory(path):
 
 @pytest.mark.parametrize("bad", [lambda: 1 / 0, lambda: math.nan, lambda: 7.0])
 @pytest.mark.parametrize("driver", [{}, {"executor": Eager(), "n_jobs": 8}], ids=["inline", "pool"])
+@pytest.mark.filterwarnings("ignore:Arm 'b' gave 7")
 def test_a_failure_that_ended_the_run_is_drawn_again_once_its_cause_is_fixed(bad, driver, path):
     good, options = coins(), GOAL | driver | {"method": Reader(20, step=10), "journal": path}
     broken = good | {"b": lambda rng: bad() if index_of(rng) == 4 else good["b"](rng)}
@@ -195,7 +199,7 @@ def test_a_failure_that_ended_the_run_is_drawn_again_once_its_cause_is_fixed(bad
     assert query(path, failures) == [(1, 4, 5)]
     stored, (arms, calls) = stored_cells(path), counted()
     result = relpac.select(arms, **options)
-    assert answer(result) == answer(relpac.select(good, **options | {"journal": None}))
+    assert result.arms == relpac.select(good, **options | {"journal": None}).arms
     assert stored & set(calls) == {("b", 4)}
     assert query(path, failures) == []
 
@@ -219,11 +223,12 @@ def test_a_failure_that_was_part_of_the_answer_stands(on_error, path):
     assert relpac.select(arms, **GOAL, journal=path).n_failures == 0
 
 
+@pytest.mark.filterwarnings("ignore::relpac.RelpacWarning")
 def test_wider_bounds_reuse_a_refused_value_and_narrower_ones_filter_nothing(path):
     options = {"method": Reader(1), "journal": path}
     with pytest.raises(relpac.SampleError):
         relpac.select([lambda rng: 0.9, lambda rng: 1.5], bounds=(0, 1), **options)
     zeros = [lambda rng: 0.0] * 2
     assert relpac.select(zeros, bounds=(0, 2), **options).arms[1].mean == 1.5
-    with pytest.raises(relpac.SampleError, match=r"returned 0\.9, outside"):
+    with pytest.raises(relpac.SampleError, match=r"returned 0\.9, which is outside"):
         relpac.select(zeros, bounds=(0, 0.5), **options)

@@ -10,6 +10,7 @@ from pathlib import Path
 import attrs
 
 from relpac.cli.messages import InputError, note
+from relpac.cli.wording import in_flags
 from relpac.result import Estimate, Selection
 
 __all__ = ["CERTIFIED", "INTERRUPTED", "UNCERTIFIED", "Output", "write"]
@@ -41,6 +42,7 @@ class Output:
 
     def show(self, result: Selection | Estimate) -> int:
         """Print `result`, then draw it. Returns the exit status."""
+        result = attrs.evolve(result, caveats=tuple(map(in_flags, result.caveats)))
         write(json.dumps(result.to_dict(), allow_nan=False) if self.as_json else str(result))
         if self.plot is not None:
             from relpac.plot import save

@@ -98,7 +98,7 @@ class Programs:
     "The race",
     flag("--method NAME", "See relpac methods.  [default: betting]", default="betting"),
     flag("--paired", "Give all candidates the same seeds. --instances implies it."),
-    flag("--deterministic", "A score depends on the instance alone."),
+    flag("--deterministic", "Find the winner of one full pass over the instances."),
     flag("--max-samples N", "Stop after N samples in all.", type=values.count),
     flag("--max-time TIME", "Stop after this long, as 90, 10m or 2h.", type=values.seconds),
     flag("--rng --seed N", "The same seed gives the same race.", type=values.count),
@@ -155,8 +155,6 @@ def run(
     if programs.instances is not None:
         lines = read_lines(programs.instances, layout.encoding)
         arguments["instances"] = list(enumerate(lines.values(), 1))
-    if arguments["deterministic"]:
-        _check_deterministic(programs, candidates)
     if programs.timed and jobs > 1:
         note("commands that run at once slow each other. For clean times, leave out --jobs.")
     scorer = _scorer(programs, Limits.of(assume), arguments, may_drop=method.supports_dropping)
@@ -172,15 +170,6 @@ def run(
         **arguments,
     )
     sys.exit(status)
-
-
-def _check_deterministic(programs: Programs, candidates: Candidates) -> None:
-    seeded = not programs.irace and any("seed" in each.names for each in candidates.values())
-    if seeded or programs.timed:
-        raise InputError(
-            "--deterministic says that a score depends on the instance alone, which "
-            f"{'{seed}' if seeded else '--measure time'} contradicts. Leave one of them out."
-        )
 
 
 def _scorer(

@@ -9,7 +9,9 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
+from relpac import _skew
 from relpac._types import Floats
+from relpac.assumptions import Normal
 from relpac.confidence import evidence_for
 from relpac.confidence.forecast import Forecast
 from relpac.confidence.mixture import Mixture
@@ -52,6 +54,8 @@ class Betting(Estimator):
         aimed = _AimedSequence(problem, board)
         aimed_risk = 0 if goal.exact else _AIMED_SHARE * goal.risk
         batch, low, high = int(first_stages(problem)[0]), -math.inf, math.inf
+        (assumption,) = problem.assumptions
+        guard = _Guard(goal, board) if isinstance(assumption, Normal) and assumption.guard else None
         while True:
             values = yield from aimed.sample(max(1, int(min(batch, board.remaining))))
             evidence.absorb(values)
@@ -63,11 +67,42 @@ class Betting(Estimator):
             low, high = max(low, new_low), min(high, new_high)
             if low > high:  # the sequence has missed the mean, so nothing is lost by starting anew
                 low, high = new_low, new_high
+            trusted = True
+            if guard is not None:
+                trusted = guard.trusts(values)
+                low, high = guard.widened(*((low, high) if trusted else (new_low, new_high)))
             board.interval = low, high
             least, most = acceptable_estimates(goal, low, high)
-            if least <= most and low <= high:
+            if trusted and least <= most and low <= high:
                 return Answer(min(max(evidence.stats.mean, least, low), most, high), certified=True)
             batch = int(next_batch(evidence.stats.count))
+
+
+class _Guard:
+    """The guard of `Normal`. Either tail may be the long one."""
+
+    def __init__(self, goal: Goal, board: Board) -> None:
+        self._goal, self._board = goal, board
+        self._head: Floats = np.empty(0)
+
+    def trusts(self, values: Floats) -> bool:
+        """Take in a batch, and say whether the samples so far are enough for their shape."""
+        head = self._head = np.concatenate([self._head, values[: _skew.ENOUGH - self._head.size]])
+        if head.size == _skew.ENOUGH:
+            return True
+        if not np.ptp(head):  # `widened` allows for that
+            return bool(head[0])
+        return head.size >= max(map(_skew.samples_for_upper_tail, (head, -head)))
+
+    def widened(self, low: float, high: float) -> tuple[float, float]:
+        """The interval, made to hold the ordinary one, which forgets a lucky start."""
+        board, risk = self._board, self._goal.risk
+        count, mean, variance = board.counts[0], float(board.means[0]), board.variances[0]
+        radius = _skew.plain_quantile(risk) * math.sqrt(variance / count)
+        if not variance:  # a little less, lest rounding keep it from ever being within tolerance
+            radius = 0.99 * _skew.allowance(abs(mean), count, self._goal, mean)
+        below, above = (_skew.hidden_by_tail(sign * self._head, count, risk) for sign in (-1, 1))
+        return min(low, mean - radius - below), max(high, mean + radius + above)
 
 
 class _AimedSequence:

@@ -159,7 +159,7 @@ class Desk:
         if isinstance(sample, Failure):
             complaint = "is not a finite number. Tell a number: a penalty, if the trial failed."
         elif (limits := self.run.columns[arm].limits).outside(np.array([sample])).any():
-            complaint = f"is outside its bounds {limits}, on which the guarantee rests."
+            complaint = f"is {limits.complaint(sample)}"
         else:
             return sample
         reason = f"was told {reprlib.repr(value)}, which {complaint} The trial is still pending."

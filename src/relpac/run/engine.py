@@ -49,6 +49,8 @@ class Run:
     observers
         Called with the run after each `Draw` is served (the last too), so at points that depend
         on the seed alone.
+    caveats
+        What the samples show against the premises of the guarantee, by topic.
     faulty
         The arms that have met a cell which cannot be read; more samples of them are of no use.
     mid_step
@@ -80,6 +82,7 @@ class Run:
         self.faulty = np.zeros(size, bool)
         self.mid_step = False
         self.observers: list[Callable[[Run], None]] = []
+        self.caveats: dict[str, str] = {}
         self.summariser = Summariser(self)
         self._steps: Generator[Request, Any, Choice | Answer] = plan.method.run(problem, self.board)
         if not isinstance(self._steps, Generator):
@@ -119,12 +122,14 @@ class Run:
 
     def stop(self, status: Status) -> None:
         """End the run early. After a timeout, the summary includes the unfinished batch."""
-        if status == "timeout" and not self.done:
+        if timed_out := status == "timeout" and not self.done:
             for arm, count in zip(self._demand.arms, self._demand.counts, strict=True):
                 self._use(arm, min(count, self.columns[arm].readable - self.columns[arm].used))
         self.status = status
         self.waiting = {}
         self._steps.close()
+        if timed_out:
+            self._notify()
 
     def sample_error(
         self, arm: int, index: int, failure: Failure, preface: str = ""
@@ -240,6 +245,9 @@ class Run:
         else:
             self._resume(replies[0] if _is_one(request.arms) else replies)
         self.mid_step = False
+        self._notify()
+
+    def _notify(self) -> None:
         for observe in self.observers:
             observe(self)
 

@@ -12,11 +12,15 @@ _NOT_FINITE_CURE = " Return a finite number, or set on_error to a penalty or 'dr
 
 
 class Failure(NamedTuple):
-    """`reason` follows the arm's name in a sentence."""
+    """`reason` follows the arm's name in a sentence.
+
+    A failure `of_block` is one event that cost several samples, so no penalty can stand for them.
+    """
 
     reason: str
     value: Any = None
     cause: BaseException | None = None
+    of_block: bool = False
 
     def gist(self) -> str:
         """The reason in one line, with no advice, and the same when it is replayed."""
@@ -27,7 +31,7 @@ class Failure(NamedTuple):
         # An exception or a value that cannot make the trip must not break the executor.
         trace = "" if self.cause is None else "".join(traceback.format_exception(self.cause))
         value = _pack(self.value), reprlib.repr(self.value)
-        return _arrived, (self.reason, *value, _pack(self.cause), trace)
+        return _arrived, (self.reason, *value, _pack(self.cause), trace, self.of_block)
 
 
 def raised(error: Exception) -> Failure:
@@ -58,9 +62,11 @@ def _unpack(packed: bytes, stand_in: Any) -> Any:
         return stand_in
 
 
-def _arrived(reason: str, value: bytes, shown: str, cause: bytes, trace: str) -> Failure:
+def _arrived(
+    reason: str, value: bytes, shown: str, cause: bytes, trace: str, of_block: bool
+) -> Failure:
     error = _unpack(cause, RuntimeError(f"The sampler {reason}")) if trace else None
     if error is not None:
         # Some exceptions are frozen, and refuse add_note.
         vars(error)["__notes__"] = [f"\nIn the worker:\n{trace.rstrip()}"]
-    return Failure(reason, _unpack(value, shown), error)
+    return Failure(reason, _unpack(value, shown), error, of_block)

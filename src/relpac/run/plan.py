@@ -9,7 +9,7 @@ import attrs
 
 from relpac import _checks, _methods
 from relpac.arm import Arm
-from relpac.assumptions import LARGEST, Assumption, Bounded, negated, stated
+from relpac.assumptions import LARGEST, Assumption, Bounded, Spread, negated, stated
 from relpac.errors import ArgumentError
 from relpac.goal import Goal
 from relpac.protocol import Estimator, Problem, Selector
@@ -34,6 +34,8 @@ class Plan:
     instances: Any = None
     on_error: OnError = "raise"
     retries: int = 0
+    #: The samples exist already, and no more can be had.
+    recorded: bool = False
 
     @property
     def selecting(self) -> bool:
@@ -115,8 +117,8 @@ def _population(instances: Any, deterministic: bool) -> int | None:
     if instances is None:
         if deterministic:
             raise ArgumentError(
-                "deterministic=True says that a score depends on the instance alone, so it needs "
-                "instances=. Give those, or leave it out."
+                "deterministic=True asks for the winner of one pass over the instances, so it "
+                "needs instances=. Give those, or leave it out."
             )
         return None
     count = count_instances(instances)
@@ -153,6 +155,11 @@ def _on_error(on_error: Any, assumptions: Mapping[Hashable, Assumption | None]) 
             raise ArgumentError(
                 f"The penalty on_error={penalty:g} is outside the bounds of arm {name!r}, whose "
                 f"{assumption}. Choose one within them, or widen them."
+            )
+        if isinstance(assumption, Spread) and penalty < 0:
+            raise ArgumentError(
+                f"The penalty on_error={penalty:g} is negative, which Spread rules out for arm "
+                f"{name!r}. Choose one of 0 or more."
             )
     return penalty
 

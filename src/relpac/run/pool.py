@@ -121,7 +121,8 @@ class _Pool:
         if self._suspects[arm, start] < max(_LEAST_DEATHS, self._run.plan.retries + 1):
             return None
         reason = f"killed its worker each time it was tried ({death.how})."
-        return Cells(arm, start, np.full(size, np.nan), Failure(reason, None, death.cause))
+        failure = Failure(reason, None, death.cause, of_block=size > 1)
+        return Cells(arm, start, np.full(size, np.nan), failure)
 
     def _broken(self, error: BaseException) -> BaseException:
         """What to raise when the workers, and no one sample, have failed."""

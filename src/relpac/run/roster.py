@@ -125,6 +125,7 @@ def describe(assumptions: tuple[Assumption | None, ...], *, paired: bool) -> str
         "Bounded": "bounds",
         "SubGaussian": "sub-Gaussian sigma",
         "Moment": "moment bound",
+        "Spread": "spread",
     }
     named = dict.fromkeys(kinds[type(each).__name__] for each in distinct if each)
     return f"each arm keeps to its own {' or '.join(named)}"

@@ -13,7 +13,7 @@ import attrs
 
 from relpac import _checks
 from relpac.run.engine import Run
-from relpac.run.observers import check_callback, observe
+from relpac.run.monitors import check_callback, observe
 from relpac.run.pacing import Allowance
 from relpac.run.plan import Plan
 from relpac.run.progress import Progress, progress_for
@@ -69,7 +69,8 @@ class Session:
                 self.journal = undo.enter_context(store.Journal(journal, plan, seeded=seeded))
                 plan = attrs.evolve(plan, seed=self.journal.seed)
             self.run = Run(plan)
-            observe(self.run, callback=callback, history=history)
+            caveats = None if self.journal is None else self.journal.caveats
+            observe(self.run, callback=callback, history=history, caveats=caveats)
             if self.journal is not None and not self.journal.has_summary:
                 self._summarise(self.journal)
             self._progress = progress_for(self.run, progress)

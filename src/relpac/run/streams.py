@@ -102,3 +102,12 @@ class Streams:
         self._key[1] = self._words[1] ^ lane
         self._bits.state = self._state
         return self._rng
+
+    def words_taken(self) -> int:
+        """How many 64-bit words the stream has given since `at`."""
+        state = self._bits.state
+        return int(4 * int(state["state"]["counter"][0]) - 4 + state["buffer_pos"])
+
+    def used(self) -> bool:
+        """Whether anything was drawn or spawned since `at`."""
+        return bool(self._seeds.n_children_spawned or self.words_taken())

@@ -14,6 +14,8 @@ from relpac._types import Ints
 from relpac.confidence import Evidence
 from relpac.names import printable
 from relpac.result import ArmSummary, Checkpoint, Estimate, Selection, State
+from relpac.run.instances import count_instances, scope_of
+from relpac.run.notes import Seen
 from relpac.run.roster import describe
 
 if TYPE_CHECKING:
@@ -29,6 +31,8 @@ class Summariser:
         self._run = run
         self._positions = {name: position for position, name in enumerate(plan.names)}
         self._assumption = describe(plan.assumptions, paired=plan.problem.paired)
+        n_instances = None if plan.instances is None else count_instances(plan.instances)
+        self._scope = scope_of(n_instances, one_pass=plan.problem.population is not None)
         self._frozen: dict[int, tuple[Evidence, Lazy[tuple[float, float]]]] = {}
         self._frozen_counts = np.full(len(plan.names), -1)
 
@@ -83,6 +87,9 @@ class Summariser:
             "details": dict(run.board.details),
             "history": history,
             "gap": gap,
+            "caveats": tuple(run.caveats.values()),
+            "n_retries": self._n_retries(),
+            "scope": self._scope,
         }
         if plan.selecting:
             best = None if leader is None else plan.names[leader]
@@ -128,6 +135,11 @@ class Summariser:
         plan = self._run.plan
         which = f"Arm {printable(plan.names[arm])}" if plan.selecting else "The sampler"
         return f"{which} {printable(failure.gist())}"
+
+    def _n_retries(self) -> int:
+        kinds = Seen.RETRIED, Seen.RETRIED_IN_VAIN
+        notes = (note for column in self._run.columns for note in column.notes)
+        return int(sum(note.value for note in notes if note.kind in kinds))
 
     def _value(self) -> float | None:
         run = self._run

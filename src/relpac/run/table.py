@@ -9,13 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from relpac._types import Bools, Floats
-from relpac.assumptions import LARGEST, RESCALE, Assumption, Bounded
+from relpac.assumptions import LARGEST, RESCALE, Assumption, Bounded, Spread
 from relpac.run.blocks import Layout
 from relpac.run.failure import Failure, not_finite
+from relpac.run.notes import Note
 from relpac.run.source import Cells
 
 # Enough for float32 arithmetic, and far too little to move a mean.
 _ROUNDING = 2e-7
+_SAMPLES_KEPT = 2048
+_BLOCK_FAILED = (
+    "\nThat one call was for {size} samples, and to give them all the penalty would count one "
+    "failure {size} times. Return NaN for just the samples that fail, or give the Arm block=1."
+)
 
 
 class Limits(NamedTuple):
@@ -26,7 +32,9 @@ class Limits(NamedTuple):
 
     @classmethod
     def of(cls, assumption: Assumption | None) -> Limits:
-        return cls(assumption.low, assumption.high) if isinstance(assumption, Bounded) else cls()
+        if isinstance(assumption, Bounded):
+            return cls(assumption.low, assumption.high)
+        return cls(0.0) if isinstance(assumption, Spread) else cls()
 
     def hold(self, values: Floats) -> bool:
         """The quick test: every value is within the limits, with no allowance for rounding."""
@@ -36,8 +44,23 @@ class Limits(NamedTuple):
     def outside(self, values: Floats) -> Bools:
         """Which values are finite, and past the limits by more than rounding."""
         low, high = self
-        slack = _ROUNDING * (high - low) + 4 * math.ulp(max(-low, high))
-        return np.isfinite(values) & ((values < low - slack) | (values > high + slack))
+        beyond = (values < low - self._slack(low)) | (values > high + self._slack(high))
+        outside: Bools = np.isfinite(values) & beyond
+        return outside
+
+    def complaint(self, value: float) -> str:
+        """What is wrong with a value outside the limits, and the cure."""
+        if abs(value) > LARGEST:
+            return f"too large to compute with. {RESCALE}"
+        if self == Limits(0.0):
+            return "negative, which Spread rules out. Choose another assumption."
+        return f"outside its bounds {self}. Widen the bounds: the guarantee rests on them."
+
+    def _slack(self, bound: float) -> float:
+        """Rounding goes by the size of the bound itself, however far off the other one is."""
+        if self == Limits(0.0):  # with no scale to go by, no negative value is small
+            return 0.0
+        return _ROUNDING * min(self.high - self.low, max(abs(bound), 1)) + 4 * math.ulp(bound)
 
     def unfit(self, values: Floats) -> Bools:
         return ~np.isfinite(values) | self.outside(values)
@@ -55,7 +78,7 @@ class Fault(NamedTuple):
 
 
 class Column:
-    """One arm's samples, as the method sees them. Those that it has used are let go.
+    """One arm's samples, as the method sees them. Of those used, it keeps only the first few.
 
     Attributes
     ----------
@@ -63,15 +86,18 @@ class Column:
         Samples before `used` are gone; those from there to `filled` are ready.
     fault
         The first unreadable cell before `filled`, if any.
-    n_penalties
-        Used samples that were failures, replaced by the penalty.
+    n_penalties, longest_failing
+        Used samples that were failures, replaced by the penalty; the most of them in a row.
+    notes
+        The notes on the used samples.
     """
 
     def __init__(
         self, layout: Layout, assumption: Assumption | None, *, sign: int, penalty: float | None
     ) -> None:
         self.layout = layout
-        self.used = self.filled = self.n_penalties = 0
+        self.used = self.filled = self.n_penalties = self.longest_failing = 0
+        self.notes: list[Note] = []
         self.fault: Fault | None = None
         self._sign, self._penalty = sign, penalty
         self.limits = Limits.of(assumption)
@@ -79,6 +105,9 @@ class Column:
         self._early: dict[int, Cells] = {}
         self._penalised: deque[int] = deque()
         self._first_failure: Failure | None = None
+        self._failing = range(0)
+        self._unread_notes: deque[Note] = deque()
+        self._head: list[Floats] = []
 
     @property
     def readable(self) -> int:
@@ -90,12 +119,24 @@ class Column:
         """The first penalised failure, or else the fault."""
         return self._first_failure or (self.fault and self.fault.failure)
 
+    @property
+    def n_failing(self) -> int:
+        """How many of the last samples used were all failures."""
+        return len(self._failing) if self._failing.stop == self.used else 0
+
+    def head(self) -> Floats:
+        """The first few thousand samples used."""
+        if len(self._head) != 1:
+            self._head = [np.concatenate([np.empty(0), *self._head])]
+        return self._head[0]
+
     def put(self, cells: Cells) -> None:
         """Store cells that the column does not hold yet."""
         self._early[cells.start] = cells
         while self.filled in self._early:
             arrived = self._early.pop(self.filled)
             values = self._screened(arrived)
+            self._unread_notes.extend(sorted(arrived.notes))
             self._ready.append(values if self._sign > 0 else -values)
             self.filled += values.size
 
@@ -108,10 +149,17 @@ class Column:
 
     def take(self, count: int) -> Floats:
         """Use the next `count` samples."""
+        room = _SAMPLES_KEPT - self.used
         self.used += count
         while self._penalised and self._penalised[0] < self.used:
-            self._penalised.popleft()
+            row = self._penalised.popleft()
+            self._failing = range(
+                self._failing.start if row == self._failing.stop else row, row + 1
+            )
+            self.longest_failing = max(self.longest_failing, len(self._failing))
             self.n_penalties += 1
+        while self._unread_notes and self._unread_notes[0].row < self.used:
+            self.notes.append(self._unread_notes.popleft())
         pieces = []
         while count:
             piece = self._ready.popleft()
@@ -120,7 +168,10 @@ class Column:
                 piece = piece[:count]
             pieces.append(piece)
             count -= piece.size
-        return pieces[0] if len(pieces) == 1 else np.concatenate([np.empty(0), *pieces])
+        values = pieces[0] if len(pieces) == 1 else np.concatenate([np.empty(0), *pieces])
+        if room > 0:
+            self._head.append(values[:room].copy())
+        return values
 
     def _screened(self, cells: Cells) -> Floats:
         """The values with penalties filled in, noting the first that cannot be read."""
@@ -128,6 +179,11 @@ class Column:
         if self.limits.hold(values):
             return values
         failed, outside = ~np.isfinite(values), self.limits.outside(values)
+        failure = cells.failure
+        if self._penalty is not None and failure is not None and failure.of_block:
+            reason = failure.reason + _BLOCK_FAILED.format(size=values.size)
+            self.fault = self.fault or Fault(cells.start, failure._replace(reason=reason), True)
+            return values
         if self._penalty is not None:
             values = np.where(failed, self._penalty, values)
             if self._first_failure is None and failed.any():
@@ -143,10 +199,5 @@ class Column:
         value = float(cells.values[offset])
         failure = cells.failure or not_finite(value)
         if fatal:
-            why = (
-                f"outside its bounds {self.limits}. Widen the bounds: the guarantee rests on them."
-            )
-            if self.limits == Limits():
-                why = f"which is too large to compute with. {RESCALE}"
-            failure = Failure(f"returned {value!r}, {why}", value)
+            failure = Failure(f"returned {value!r}, which is {self.limits.complaint(value)}", value)
         return Fault(cells.start + offset, failure, fatal)

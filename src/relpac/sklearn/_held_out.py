@@ -148,8 +148,8 @@ class _Remembered:
     def __call__(self, rng: Any, rows: Ints) -> Floats:
         new = np.unique(rows[~self._seen[rows]])
         if new.size:
-            self._seen[new] = True
             self._scores[new] = self._sampler(rng, new)
+            self._seen[new] = True
         return self._scores[rows]
 
 

@@ -12,6 +12,7 @@ from relpac.cli.programs.irace import Rejected
 from relpac.cli.programs.process import Fatal, Launcher, Outcome
 from relpac.cli.programs.score import NoScore, Reader
 from relpac.cli.programs.template import Template
+from relpac.cli.wording import in_flags
 from relpac.run.streams import integer_seed
 from relpac.run.table import Limits
 
@@ -63,8 +64,8 @@ class Scorer:
             self.failures.setdefault(name, error)
             raise error from reason
         if self.limits.outside(np.array([score])).any():
-            complaint = f"scored {score:.15g}, outside the --bounds that the guarantee rests on"
-            self.outside[name, score] = CommandError(name, complaint, outcome)
+            complaint = f"scored {score:.15g}, which is {in_flags(self.limits.complaint(score))}"
+            self.outside[name, score] = CommandError(name, complaint.rstrip("."), outcome)
         return score
 
 
@@ -95,7 +96,9 @@ class CommandArm:
 
     def __call__(self, rng: np.random.Generator, instance: Instance = (0, "")) -> float:
         position, line = instance
-        values = {"seed": str(integer_seed(rng)), "instance id": str(position), "instance": line}
+        values = {"instance id": str(position), "instance": line}
+        if "seed" in self.command.names:  # otherwise the run should see that `rng` goes unused
+            values["seed"] = str(integer_seed(rng))
         return self.scorer.score(self.name, self.command.arguments(values))
 
     @property

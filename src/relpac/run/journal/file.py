@@ -16,9 +16,11 @@ import numpy as np
 from relpac._types import Floats
 from relpac.errors import ArgumentTypeError, JournalError
 
-FORMAT = 1
+FORMAT = 2
 APPLICATION_ID = int.from_bytes(b"rlpc")
-SCHEMA = """\
+#: What each format adds to the one before it. A new journal is made by the same steps.
+STEPS = {}
+STEPS[1] = """\
 CREATE TABLE run (
     kind TEXT NOT NULL,
     seed TEXT NOT NULL,
@@ -40,6 +42,17 @@ CREATE TABLE samples (
 CREATE TABLE pending (arm INTEGER NOT NULL, start INTEGER NOT NULL, UNIQUE (arm, start));
 CREATE TABLE summary (id INTEGER PRIMARY KEY, stored_at TEXT NOT NULL, result TEXT NOT NULL);
 """
+STEPS[2] = """\
+CREATE TABLE notes (
+    arm INTEGER NOT NULL,
+    sample INTEGER NOT NULL,
+    kind TEXT NOT NULL,
+    value REAL NOT NULL,
+    UNIQUE (arm, sample, kind, value)
+);
+CREATE TABLE settings (settings TEXT NOT NULL UNIQUE);
+"""
+SCHEMA = "".join(STEPS.values())
 _SMALLEST_DATABASE = 512
 _BUSY_SECONDS = 10.0
 
@@ -129,12 +142,24 @@ def inspecting(path: Path) -> Iterator[sqlite3.Connection | None]:
                 f"({FORMAT}). Upgrade relpac."
             )
         (verdict,) = db.execute("PRAGMA integrity_check(1)").fetchone()
-        if verdict != "ok" or version != FORMAT:
+        if verdict != "ok" or version < 1:
             raise damaged(path, "it has no format" if verdict == "ok" else verdict.splitlines()[-1])
         try:
             yield db
         except (ValueError, TypeError, LookupError) as error:
             raise damaged(path, f"{type(error).__name__}: {error}") from None
+
+
+def format_of(db: sqlite3.Connection) -> int:
+    return int(db.execute("PRAGMA user_version").fetchone()[0])
+
+
+def begin_upgrade(db: sqlite3.Connection) -> None:
+    """Open a transaction that brings a file of any earlier format, or an empty one, up to date."""
+    steps = "".join(step for number, step in STEPS.items() if number > format_of(db))
+    db.executescript(
+        f"BEGIN; PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT}; {steps}"
+    )
 
 
 def read_summary(db: sqlite3.Connection) -> dict[str, Any] | None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import re
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -13,15 +15,18 @@ from relpac.run.source import Cells
 from relpac.run.table import Limits
 
 _LONGEST_FAILURE = 10_000
+#: The `failure` of a row that holds a value outside its bounds.
+OUTSIDE = re.compile(r"returned ([-+.e\d]+), outside its bounds\.")
 
 
 def rows_for(arrivals: Iterable[Cells], plan: Plan, seed: int) -> Iterator[Row]:
     """Each cell of `arrivals` in exactly one row. A block stays whole."""
-    for arm, start, values, failure in _joined(arrivals, plan):
+    for arm, start, values, failure, _ in _joined(arrivals, plan):
         limits = Limits.of(plan.assumptions[arm])
         bad = [] if limits.hold(values) else np.flatnonzero(limits.unfit(values)).tolist()
         if plan.arms[arm].vectorized:
-            reason = _reason(failure, float(values[bad[0]])) if bad else None
+            worst = max(values[bad].tolist(), key=math.isfinite, default=None)
+            reason = None if worst is None else _reason(failure, worst)
             yield Row.of(seed, arm, start, values, reason)
             continue
         reached = 0

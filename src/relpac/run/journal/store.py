@@ -8,7 +8,7 @@ import json
 import sqlite3
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, Self
 
 import attrs
@@ -17,12 +17,13 @@ import numpy as np
 from relpac.errors import JournalError
 from relpac.result import Estimate, Selection
 from relpac.run.failure import REPLAYED, Failure
-from relpac.run.journal import file
+from relpac.run.journal import file, looks
 from relpac.run.journal.file import Row
 from relpac.run.journal.identity import Identity
 from relpac.run.journal.lock import sole_writer
-from relpac.run.journal.rows import rows_for
+from relpac.run.journal.rows import OUTSIDE, rows_for
 from relpac.run.journal.stored import result_from
+from relpac.run.notes import Note, Seen
 from relpac.run.plan import Plan
 from relpac.run.schedule import Span
 from relpac.run.source import Cells
@@ -41,6 +42,8 @@ class Journal:
         For each arm, in order, the cells that were stored before and have yet to be recalled.
     pending
         The (arm, index) of the trials that a Study had asked for and was never told.
+    caveats
+        What earlier calls on this journal mean for the guarantee.
     """
 
     def __init__(self, journal: Any, plan: Plan, *, seeded: bool) -> None:
@@ -52,6 +55,10 @@ class Journal:
         self.spans: dict[int, list[Span]] = {}
         self.pending: list[tuple[int, int]] = []
         self.has_summary = False
+        self.caveats: dict[str, str] = {}
+        self._settings: list[looks.Settings] = []
+        self._outside: list[tuple[int, Note]] = []
+        self._any_success = True
         self._arrivals: list[Cells] = []
         self._synced_at, self._unsynced = time.monotonic(), False
         with file.explained(self.path), contextlib.ExitStack() as stack:
@@ -89,7 +96,8 @@ class Journal:
             if not self._plan.arms[arm].vectorized:
                 values = values[first - row.start : stop - row.start]
             failure = None if row.failure is None else Failure(row.failure + REPLAYED)
-            recalled.append(Cells(arm, first, values, failure))
+            notes = self._notes(arm, first, first + values.size)
+            recalled.append(Cells(arm, first, values, failure, notes))
         return recalled
 
     def value_at(self, arm: int, index: int) -> float | None:
@@ -113,6 +121,9 @@ class Journal:
                 db.executemany("DELETE FROM samples WHERE arm=? AND stop>? AND stop<=?", places)
                 db.executemany("DELETE FROM pending WHERE arm=? AND start>=? AND start<?", places)
                 db.executemany("INSERT INTO samples VALUES (?, ?, ?, ?, ?, ?)", rows)
+                self._write_notes(
+                    (each.arm, note) for each in self._arrivals for note in each.notes
+                )
             self._arrivals, self._unsynced = [], True
         if self._unsynced and (durable or time.monotonic() >= self._synced_at + SYNC_SECONDS):
             self._sync()
@@ -148,11 +159,16 @@ class Journal:
                 "Repeat the call that wrote it, or give another path."
             )
         reached = [0] * len(stored.names)
+        rows = db.execute("SELECT scores FROM samples")
+        self._any_success = any(np.isfinite(np.frombuffer(each, "<f8")).any() for (each,) in rows)
         for row in map(Row._make, db.execute("SELECT * FROM samples ORDER BY arm, stop")):
             if row.checksum != row.expected_checksum(self.seed) or row.start < reached[row.arm]:
                 where = f"sample {row.start} of arm {stored.names[row.arm]}"
                 raise file.damaged(self.path, f"the row at {where} has changed")
             reached[row.arm] = row.stop
+            if row.failure is not None and (found := OUTSIDE.fullmatch(row.failure)):
+                note = Note(row.start, Seen.OUTSIDE_BOUNDS, float(found[1]))
+                self._outside.append((row.arm, note))
             if not self._to_redraw(row):
                 spans = self.spans.setdefault(row.arm, [])
                 joins = spans and spans[-1][1] == row.start
@@ -161,11 +177,32 @@ class Journal:
         if (summary := file.read_summary(db)) is not None:
             result_from(summary)  # raises if it is damaged
             self.has_summary = True
+        outside = {arm: note.value for arm, note in self._outside}
+        if file.format_of(db) > 1:
+            query = "SELECT arm, value FROM notes WHERE kind=?"
+            outside |= dict(db.execute(query, [Seen.OUTSIDE_BOUNDS]))
+        if self.spans:  # otherwise there was nothing to see
+            self._settings = looks.earlier_settings(db)
+        self.caveats = looks.caveats_for(self._plan, self._settings, outside)
+
+    def _notes(self, arm: int, start: int, stop: int) -> tuple[Note, ...]:
+        query = "SELECT sample, kind, value FROM notes WHERE arm=? AND sample>=? AND sample<?"
+        with file.explained(self.path):
+            found = self._db.execute(query, (arm, start, stop)).fetchall()
+        return tuple(Note(row, Seen(kind), value) for row, kind, value in found)
+
+    def _write_notes(self, notes: Iterable[tuple[int, Note]]) -> None:
+        rows = [(arm, *note) for arm, note in notes]
+        self._db.executemany("INSERT OR IGNORE INTO notes VALUES (?, ?, ?, ?)", rows)
 
     def _to_redraw(self, row: Row) -> bool:
         """Whether this stored failure would end the run, in which case it gets another chance."""
         if row.failure is None:
             return False
+        if not isinstance(self._plan.on_error, str):
+            whole_call = row.stop - row.start > 1 and np.isnan(row.values).all()
+            if not self._any_success or (whole_call and not row.failure.startswith("returned nan")):
+                return True
         limits = Limits.of(self._plan.assumptions[row.arm])
         ends_run = limits.unfit if self._plan.on_error == "raise" else limits.outside
         return bool(ends_run(row.values).any())
@@ -195,14 +232,13 @@ class Journal:
             if db.execute("PRAGMA journal_mode = WAL").fetchone() != ("wal",):
                 db.execute("PRAGMA journal_mode = DELETE")
         db.execute("PRAGMA synchronous = NORMAL")
-        if new is not None:
-            with db:
-                db.executescript(
-                    f"BEGIN; PRAGMA application_id = {file.APPLICATION_ID}; "
-                    f"PRAGMA user_version = {file.FORMAT}; {file.SCHEMA}"
-                )
+        with db:
+            file.begin_upgrade(db)
+            if new is not None:
                 new.write(db)
-            self._sync()
+            looks.write_settings(db, [*self._settings, looks.settings_of(self._plan)])
+            self._write_notes(self._outside)  # their rows give way when they are drawn again
+        self._sync()
 
     def _sync(self) -> None:
         with file.explained(self.path):

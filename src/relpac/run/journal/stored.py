@@ -10,6 +10,7 @@ from relpac._lazy import by_name, known
 from relpac.errors import JournalError
 from relpac.names import from_json
 from relpac.result import ArmSummary, Checkpoint, Estimate, Selection
+from relpac.run.instances import scope_of
 from relpac.run.journal import file
 from relpac.run.journal.lock import lock_path
 
@@ -29,18 +30,22 @@ def load_summary(journal: Any) -> Selection | Estimate:
         starting = lock_path(path).exists() and time.monotonic() < patience
         with file.inspecting(path) as db:
             if db is not None and (summary := file.read_summary(db)) is not None:
-                return result_from(summary)
+                ((count, one_pass),) = db.execute("SELECT n_instances, deterministic FROM run")
+                return result_from(summary, scope_of(count, one_pass=one_pass))
         if not starting:
             raise JournalError(f"{path} holds no run yet. Give it to one as journal= first.")
         time.sleep(0.02)
 
 
-def result_from(plain: dict[str, Any]) -> Selection | Estimate:
+def result_from(plain: dict[str, Any], scope: str = "") -> Selection | Estimate:
     """The inverse of `to_dict`, with labels in place of the objects that they stood for."""
     shared: dict[str, Any] = {
         **{field: plain[field] for field in _AS_THEY_ARE},
         "arms": by_name({from_json(arm["name"]): _arm(arm) for arm in plain["arms"]}),
         "failure": plain.get("failure"),
+        "caveats": tuple(plain.get("caveats", ())),
+        "n_retries": plain.get("n_retries", 0),
+        "scope": scope,
         "history": tuple(map(_checkpoint, plain["history"])),
         "gap": known(_or(plain["gap"], math.inf)),
     }

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Generator
@@ -15,6 +14,7 @@ from relpac.confidence.forecast import Forecast
 from relpac.protocol import Board, Draw, Problem, Request
 from relpac.selectors.betting.certificate import Certificate, Leader, Standing
 from relpac.selectors.betting.dropping import risk_per_best_arm
+from relpac.selectors.betting.guard import Guard, is_guarded, least_gap
 from relpac.selectors.betting.outlook import Outlook
 from relpac.selectors.betting.rounds import affordable, highest
 
@@ -34,6 +34,7 @@ class Contest:
         self._certificate = Certificate(problem, self._level())
         self._forecast = Forecast(problem.assumptions, problem.goal)
         self.outlook = Outlook(problem.goal, self._forecast)
+        self.guard = Guard(problem, board) if is_guarded(problem) else None
         self._beaten: defaultdict[int, Bools] = defaultdict(lambda: np.zeros(problem.n_arms, bool))
         self._situation: tuple[int, ...] = ()
         self._assessed_at = np.full(problem.n_arms, -1)
@@ -56,6 +57,9 @@ class Contest:
             arms, batches, aims = arms[kept], [batches[each] for each in drawn], aims.of(kept)
         if drawn:
             certificate.wagers.settle(arms, batches, aims)
+        if self.guard is not None:
+            for arm, batch in zip(arms.tolist(), batches, strict=True):
+                self.guard.add(arm, batch)
         if self._level() != certificate.level:
             certificate.start_over(self._level())
             self._beaten.clear()
@@ -89,6 +93,8 @@ class Contest:
     def reopen(self, arms: Ints) -> None:
         """Make the leader beat `arms` again."""
         self._beaten[self.leader][arms] = False
+        self._assessed_at[arms] = -1
+        self._board.open[arms] = True
 
     def _level(self) -> float:
         any_dropped = bool(self._board.dropped.any())
@@ -114,10 +120,9 @@ class Contest:
         others = ~self._board.dropped
         others[arm] = False
         settled = self._beaten.get(arm, np.zeros_like(others))[others]
-        frozen = self._certificate.copy()
-        return functools.partial(
-            frozen.gap, self._whereabouts(arm), np.flatnonzero(others), settled
-        )
+        frozen, leader = self._certificate.copy(), self._whereabouts(arm)
+        least = least_gap(self._problem, self._board, arm)
+        return lambda: max(least, frozen.gap(leader, np.flatnonzero(others), settled))
 
     def _whereabouts(self, arm: int) -> Leader:
         centre = float(self._board.means[arm])

@@ -35,7 +35,14 @@ def race(problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
             counts = np.maximum(fewest - board.counts[arms], board.counts[arms] // 5)
             continue
         if not rivals.size and board.counts[contest.leader]:
-            return Choice(contest.leader, certified=True)
+            if (
+                contest.guard is None
+                or not (arms := np.flatnonzero(wanted := contest.guard.wanted(contest.leader))).size
+            ):
+                return Choice(contest.leader, certified=True)
+            contest.reopen(np.flatnonzero(~board.dropped) if contest.leader in arms else arms)
+            counts = np.minimum(wanted[arms], max(1, LARGEST_ROUND // arms.size))
+            continue
         arms = contest.outlook.neglected(rivals, board.counts)
         # A round costs time for every arm, so in a crowd none is spent on just a few.
         if not arms.size or arms.size < rivals.size // 200:

@@ -9,6 +9,7 @@ import numpy as np
 
 from relpac._types import Bools, Floats, Ints
 from relpac.protocol import Board, Choice, Draw, Problem, Request, first_stages, next_batch
+from relpac.selectors.betting import guard
 from relpac.selectors.betting.dropping import risk_per_best_arm
 from relpac.selectors.betting.pairs import Pairs
 from relpac.selectors.betting.rounds import affordable, highest, left_behind
@@ -35,6 +36,9 @@ class PairedContest:
         self.board, self.pairs = board, Pairs(problem, ordered=ordered)
         self.leader = 0
         self._problem = problem
+        # Recorded rows cannot be added to, so their skew is left to a caveat.
+        needed = guard.rows_needed if ordered else guard.rows_for_ties
+        self._rows_needed = needed if guard.is_guarded(problem) else None
         self._records: dict[int, _Record] = {}
         board.gap = self._freeze_gap
 
@@ -63,7 +67,7 @@ class PairedContest:
         record.beaten[leader] = True
         shared = np.minimum(board.counts, board.counts[leader])
         for rival in np.flatnonzero(~record.beaten & (shared > record.rows)).tolist():
-            record.beaten[rival], score = self.pairs.test(leader, rival)
+            record.beaten[rival], score = self._test(leader, rival, shared[rival])
             record.scores[rival] = max(score, _LOWEST_SCORE)
         record.rows = shared
         board.open = ~record.beaten & ~board.dropped
@@ -71,9 +75,24 @@ class PairedContest:
         board.open[leader] = True
         return rivals, record.scores[rivals]
 
+    def _test(self, leader: int, rival: int, shared: int) -> tuple[bool, float]:
+        """`Pairs.test`, held back by the guard."""
+        if self._rows_needed is None:
+            return self.pairs.test(leader, rival)
+        rows = [self.pairs.rows(arm)[:shared] for arm in (leader, rival)]
+        if shared < self._rows_needed(self._problem, *rows):
+            return False, 0.0
+        beaten, score = self.pairs.test(leader, rival)
+        return beaten and not guard.skew_could_explain(self._problem, *rows), score
+
     def _freeze_gap(self, leader: int) -> Callable[[], float]:
         others = np.flatnonzero(~self.board.dropped)
-        return self.pairs.freeze_gap(leader, others[others != leader])
+        rivals, rows = others[others != leader], self.pairs.rows
+        gap = self.pairs.freeze_gap(leader, rivals)
+        if self._rows_needed is None:
+            return gap
+        least = guard.least_paired_gap(self._problem, rows(leader), list(map(rows, rivals)))
+        return lambda: max(gap(), least())
 
 
 def race(problem: Problem, board: Board) -> Generator[Request, Any, Choice]:

@@ -17,6 +17,7 @@ from relpac.confidence import Evidence, evidence_for
 from relpac.goal import Goal
 from relpac.protocol import Board, Choice, Draw, Problem, Request
 from relpac.selectors.betting import Betting
+from relpac.selectors.betting.guard import least_gap
 from relpac.selectors.betting.paired import PairedContest
 
 _IDLE_UP, _IDLE_DOWN = 0.2, 0.1
@@ -47,6 +48,7 @@ class Recorded(Betting):
         for rival in rivals:
             beaten, gap = ladder.judge(evidence[rival], problem.goal, gap)
             board.open[rival] = not beaten
+        gap = max(gap, least_gap(problem, board, leader))
         board.gap = lambda arm: lambda: gap
         return Choice(leader, certified=not board.open[rivals].any())
 

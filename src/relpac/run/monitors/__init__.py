@@ -1,28 +1,27 @@
-"""What watches a run between requests: warnings, the history and the user's callback."""
+"""What watches a run between requests: the audit, the history and the user's callback."""
 
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
-from relpac.assumptions import Moment, Normal, SubGaussian
 from relpac.errors import ArgumentTypeError, warn
 from relpac.run.engine import Run
-from relpac.run.watches import NormalityWatch, TailWatch, ZeroWatch
+from relpac.run.monitors.audit import Audit
 
 
-def observe(run: Run, *, callback: Callable[[Any], Any] | None, history: bool) -> None:
-    """Attach the warnings, and the history and callback if they are wanted."""
+def observe(
+    run: Run,
+    *,
+    callback: Callable[[Any], Any] | None,
+    history: bool,
+    caveats: Mapping[str, str] | None = None,
+) -> None:
+    """Attach the audit, and the history and callback if wanted. `caveats` are known beforehand."""
     problem = run.plan.problem
-    if problem.goal.rtol and not problem.goal.atol and problem.population is None:
-        run.observers.append(ZeroWatch())
-    if isinstance(problem.assumptions[0], Normal):
-        run.observers.append(NormalityWatch(run))
-    if any(isinstance(each, SubGaussian | Moment) for each in problem.assumptions):
-        run.observers.append(TailWatch())
     if problem.goal.confidence < 0.5:
         warn(
             f"confidence is {problem.goal.confidence:g}, so the answer may well be wrong. It is "
@@ -41,6 +40,8 @@ def observe(run: Run, *, callback: Callable[[Any], Any] | None, history: bool) -
                 run.stop("stopped")
 
         run.observers.append(call_back)
+    # Last, so that it has the final word on a run that the callback stops.
+    run.observers.append(Audit(run, caveats or {}))
 
 
 def check_callback(callback: Any) -> None:

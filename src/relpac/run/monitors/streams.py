@@ -1,0 +1,136 @@
+"""Signs that samples are not independent draws: streams that repeat, or that slip apart."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import defaultdict
+from fractions import Fraction
+
+import numpy as np
+
+from relpac._types import Floats
+from relpac.run.engine import Run
+from relpac.run.monitors.wording import which
+from relpac.run.notes import Seen
+
+_CURE = "Draw all randomness from the rng argument, or seed the simulator from it in each call."
+# Independent samples repeat so unlikely a stretch less than once in this many runs.
+_RARITY = 1e5
+_FEWEST_SAMPLES, _LONGEST_STRETCH, _SMALLEST_SHARE = 12, 256, 0.05
+_FEWEST_EQUAL = 3
+_SLIP = 0.4
+
+
+class Repeats:
+    """Finds samples that are copies of others."""
+
+    def __init__(self, n_arms: int) -> None:
+        self._searched = np.zeros(n_arms, np.int64)
+        self._repeating: set[int] = set()
+
+    def __call__(self, run: Run) -> str | None:
+        if arms := _sharing_a_generator(run):
+            return (
+                f"The samples of {which(run, arms)} come from a generator that started from the "
+                f"same state twice, in two workers or after a restart, so they repeat. {_CURE}"
+            )
+        if arms := self._with_repeated_stretches(run):
+            return (
+                f"The samples of {which(run, arms)} repeat earlier ones in the same order, as "
+                f"after a fixed seed, so they say less than their number claims. {_CURE}"
+            )
+        if run.done and (arms := _with_a_fixed_seed(run)):
+            return (
+                f"The samples of {which(run, arms)} are all equal. If a fixed seed made them so, "
+                f"they are one sample, repeated. {_CURE}"
+            )
+        return None
+
+    def _with_repeated_stretches(self, run: Run) -> list[int]:
+        counts = run.board.counts
+        due = counts > self._searched * (1 if run.done else 3)
+        for arm in np.flatnonzero(due & (counts >= _FEWEST_SAMPLES)).tolist():
+            head = run.columns[arm].head()
+            if head.size > self._searched[arm] and repeats_itself(head, _RARITY * counts.size):
+                self._repeating.add(arm)
+            self._searched[arm] = counts[arm]
+        return sorted(self._repeating)
+
+
+def repeats_itself(values: Floats, rarity: float) -> bool:
+    """Whether stretches of `values` come again, which chance explains once in `rarity` at most."""
+    _, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
+    if counts.size == values.size:
+        return False
+    # Readings of the real world may stick at a value, and that is no replay.
+    stuck = np.append(False, codes[1:] == codes[:-1])
+    surprises = -np.log(np.maximum(counts[codes] / values.size, stuck * stuck[1:].mean()))
+    level = math.log(rarity * values.size**2 / 2)
+    if surprises.mean() * min(_LONGEST_STRETCH, values.size * 0.75) < level:
+        return False
+    length = math.ceil(level / surprises.mean())
+    # Each stretch gets a hash, and the surprise of meeting it.
+    keys = np.random.Philox(0).random_raw(length)
+    hashes = np.correlate(codes.astype(np.uint64), keys)
+    telling = np.flatnonzero(np.correlate(surprises, np.ones(length)) >= level)
+    n_copies = telling.size - np.unique(hashes[telling]).size
+    return bool(n_copies and n_copies + length > _SMALLEST_SHARE * values.size)
+
+
+def _sharing_a_generator(run: Run) -> list[int]:
+    users = defaultdict(list)
+    for arm, column in enumerate(run.columns):
+        for note in column.notes:
+            if note.kind == Seen.OWN_GENERATOR:
+                users[note.value].append((arm, note.row))
+    # Paired arms may each own a generator of the same seed, and use it on the same rows.
+    starts = (lambda cells: {row for _, row in cells}) if run.plan.problem.paired else set
+    return sorted({arm for cells in users.values() if len(starts(cells)) > 1 for arm, _ in cells})
+
+
+def _with_a_fixed_seed(run: Run) -> list[int]:
+    """Constant arms that ignore `rng`. A score such as 0.8 may be meant, or measured, as it is."""
+    board = run.board
+    suspects: list[int] = []
+    plain: list[int] = []
+    for arm in np.flatnonzero((board.variances == 0) & (board.counts >= _FEWEST_EQUAL)).tolist():
+        seen = {note.kind for note in run.columns[arm].notes}
+        value = float(board.means[arm])
+        if Seen.FIXED_SEED in seen:
+            suspects.append(arm)
+        elif Seen.IGNORES_RNG in seen:
+            (plain if _is_short(value) or _is_simple_fraction(value) else suspects).append(arm)
+    if len(plain) == board.counts.size and not all(map(_is_short, board.means.tolist())):
+        return plain
+    return suspects
+
+
+def _is_short(value: float) -> bool:
+    return math.isclose(value, float(f"{value:.5g}"), rel_tol=1e-13)
+
+
+def _is_simple_fraction(value: float) -> bool:
+    return math.isclose(value, Fraction(value).limit_denominator(1000), rel_tol=1e-13)
+
+
+def slipped(run: Run) -> str | None:
+    """Paired blocks that took slightly unequal amounts of one stream, as rejection sampling does.
+
+    Amounts that differ by a number or more for each row are no sign: that is a further table.
+    """
+    amounts: defaultdict[tuple[int, int], dict[float, int]] = defaultdict(dict)
+    for arm, column in enumerate(run.columns):
+        for note in column.notes:
+            if note.kind == Seen.RANDOM_WORDS and note.value:
+                size = column.layout.end(note.row) - note.row
+                amounts[note.row, size].setdefault(note.value, arm)
+    for (_, size), arms in amounts.items():
+        for less, more in itertools.pairwise(sorted(arms)):
+            if more - less < _SLIP * size:
+                return (
+                    f"The random numbers of {which(run, [arms[less]])} and "
+                    f"{which(run, [arms[more]])} slip apart within a block, so the rows are not "
+                    "independent. Make the samplers scalar, or draw rng.random(n) and transform it."
+                )
+    return None

@@ -1,0 +1,93 @@
+"""The guard of Normal, on samples that are not normal."""
+
+import numpy as np
+import pytest
+from support import bernoulli, exceeds, gaussian
+
+import relpac
+from relpac import Arm, Normal
+from relpac._recorded import judge
+from relpac.goal import Goal
+
+pytestmark = pytest.mark.filterwarnings("ignore::relpac.RelpacWarning")
+RUNS = 40
+
+
+def lognormal(mean, sigma):
+    return Arm(
+        lambda rng, n: mean * np.exp(sigma * rng.standard_normal(n) - sigma**2 / 2), vectorized=True
+    )
+
+
+def sometimes_better(bonus, shift=0):
+    def sample(rng, n):
+        noise = rng.standard_normal((n, 2))
+        return 100 + 20 * noise[:, 0] + shift + bonus * (noise[:, 1] > 1.645)
+
+    return Arm(sample, vectorized=True)
+
+
+PAIRED = {"paired": True}
+# In each, arm 1 is the best, and arm 0 is outside the tolerance.
+CASES = {
+    "rare luck": ([gaussian(0.0474, 1e-4), bernoulli(0.05)], {"rtol": 0.05}),
+    "rare luck, paired": ([gaussian(0.0474, 1e-4), bernoulli(0.05)], {"rtol": 0.05, **PAIRED}),
+    "a long tail, paired": ([gaussian(94.9, 1), lognormal(100, 1.5)], {"rtol": 0.05, **PAIRED}),
+    "costs": ([lognormal(105.1, 1.5), gaussian(100, 1)], {"rtol": 0.05, "minimize": True}),
+    "ties": ([sometimes_better(0), sometimes_better(40)], {"rtol": 0.01, **PAIRED}),
+    "a shift": ([sometimes_better(0), sometimes_better(60, -0.7)], {"rtol": 0.01, **PAIRED}),
+}
+
+
+def errors(case, guard):
+    arms, options = CASES[case]
+    options = options | {"assume": Normal(guard=guard), "max_samples": 450}
+    results = (relpac.select(arms, rng=seed, **options) for seed in range(RUNS))
+    return sum(result.certified and result.best == 0 for result in results)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_guard_keeps_the_error_rate_within_the_risk(case):
+    assert errors(case, guard=True) <= 0.05 * RUNS
+    assert exceeds(errors(case, guard=False), RUNS, 0.05)
+
+
+@pytest.mark.parametrize("guard", [False, True])
+def test_an_estimate_of_a_long_tailed_mean(guard):
+    options = {"rtol": 0.3, "assume": Normal(guard=guard), "max_samples": 300}
+    results = [relpac.estimate(lognormal(1, 1.5), rng=seed, **options) for seed in range(60)]
+    misses = sum(not each.interval[0] <= 1 <= each.interval[1] for each in results)
+    assert misses <= 3 if guard else exceeds(misses, 60, 0.05)
+
+
+@pytest.mark.parametrize("paired", [False, True])
+def test_constant_scores_stay_cheap(paired):
+    arms = [lambda rng, value=value: value for value in (0.0, 1.0, 2.0)]
+    result = relpac.select(arms, rtol=0.05, assume=Normal(), paired=paired, rng=0)
+    assert (result.certified, result.best) == (True, 2)
+    assert result.n_samples <= 40
+    assert relpac.estimate(arms[2], rtol=0.05, assume=Normal(), rng=0).n_samples <= 210
+
+
+@pytest.mark.parametrize("paired", [False, True])
+def test_equal_samples_do_not_give_a_gap_of_nothing(paired):
+    scores = np.random.default_rng(0).normal(100, 20, 12) if paired else np.full(12, 100.0)
+    table = judge({"a": scores, "b": scores}, goal=Goal(rtol=0.01), assume=Normal(), paired=paired)
+    assert table.gap > 10
+    assert table.caveats
+    zeros = relpac.select([lambda rng: 0] * 2, assume=Normal(), paired=paired, max_samples=500)
+    assert zeros.gap == np.inf
+
+
+def test_a_recorded_table_that_is_too_skewed_for_its_length_draws_a_caveat():
+    rng = np.random.default_rng(0)
+    columns = {"quiet": rng.normal(9, 1, 40), "other": rng.normal(2, 1, 40)}
+    assert not judge(columns, goal=Goal(rtol=0.05), assume=Normal()).caveats
+    columns["other"] = rng.lognormal(0, 1.5, 40)
+    (caveat,) = judge(columns, goal=Goal(rtol=0.05), assume=Normal()).caveats
+    assert "'other' are too skewed" in caveat
+
+
+def test_the_guard_is_a_flag():
+    with pytest.raises(TypeError, match="guard must be True or False"):
+        Normal(guard="no")
