@@ -30,7 +30,7 @@ MANY = ",".join(map(str, range(1000)))
         (f"{RACE} --atol 1 --subgaussian 0", "--subgaussian SIGMA must be"),
         (f"{RACE} --atol 1 --moment 1 2", "--moment needs an order above 1"),
         (f"{RACE} --atol 1 --bounds 1 0", "low below high"),
-        (f"{RACE} --atol 1 --bounds 0 inf", "use --spread"),
+        (f"{RACE} --atol 1 --bounds 0 inf", "use --normal"),
         (f"{RACE} {GOAL} --rtol 5", "--rtol must be at least 0 and below 1"),
         (f"{RACE} {GOAL} --rtol five", "such as 0.05 or 5%"),
         (f"{RACE} {GOAL} --confidence 95", "--confidence must lie"),

@@ -33,7 +33,7 @@ CASES = {
     "rare luck": ([gaussian(0.0474, 1e-4), bernoulli(0.05)], {"rtol": 0.05}),
     "rare luck, paired": ([gaussian(0.0474, 1e-4), bernoulli(0.05)], {"rtol": 0.05, **PAIRED}),
     "a long tail, paired": ([gaussian(94.9, 1), lognormal(100, 1.5)], {"rtol": 0.05, **PAIRED}),
-    "costs": ([lognormal(105.1, 1.5), gaussian(100, 1)], {"rtol": 0.05, "minimize": True}),
+    "rare costs": ([bernoulli(0.05), gaussian(0.0474, 1e-4)], {"rtol": 0.05, "minimize": True}),
     "ties": ([sometimes_better(0), sometimes_better(40)], {"rtol": 0.01, **PAIRED}),
     "a shift": ([sometimes_better(0), sometimes_better(60, -0.7)], {"rtol": 0.01, **PAIRED}),
 }
