@@ -48,6 +48,16 @@ def search(grid, *, sd=0.0, **options):
     return RaceSearchCV(Scripted(sd=sd), grid, **options).fit(ROWS)
 
 
+def undefined_on_split(index, spared=None):
+    splits = {}
+
+    def scoring(model, X):
+        unlucky = splits.setdefault(X.tobytes(), len(splits)) == index
+        return np.nan if unlucky and model.mean != spared else model.score(X)
+
+    return scoring
+
+
 def scores(results):
     return {key: column for key, column in results.items() if key.endswith("_score")}
 
@@ -148,16 +158,28 @@ def test_a_failing_candidate_never_wins(fault, error_score):
     assert last == pytest.approx(error_score if isinstance(fault, str) else fault, nan_ok=True)
 
 
-def test_a_split_that_nobody_can_score_does_not_hand_the_win_to_a_poor_candidate():
-    splits = []
+def test_a_late_split_that_nobody_can_score_is_passed_over_with_a_caveat():
+    with pytest.warns(relpac.RelpacWarning, match="on 1 of the splits.*score was nan") as caught:
+        found = search({"mean": [-9, 0.97, 1]}, sd=0.03, scoring=undefined_on_split(12))
+    assert (found.best_index_, found.selection_.certified) == (2, True)
+    assert found.selection_.caveats == (str(caught[0].message),)
+    assert found.cv_results_["n_splits"][0] < 12 < found.n_splits_
+    assert np.isfinite(found.cv_results_["mean_test_score"]).all()
 
-    def undefined_on_split_12(model, X):
-        if X.tobytes() not in splits:
-            splits.append(X.tobytes())
-        return np.nan if splits.index(X.tobytes()) == 12 else model.score(X)
 
-    with pytest.raises(ValueError, match=r"Split 12.*fails on it too: the score was nan"):
-        search({"mean": [-9, 1, 1.001]}, sd=0.1, rtol=0.001, scoring=undefined_on_split_12)
+def test_a_poor_candidate_does_not_win_by_missing_the_split_that_removed_the_best():
+    scoring = undefined_on_split(12, spared=-9)
+    with pytest.warns(FitFailedWarning, match="3 of 4 candidates"):
+        found = search({"mean": [-9, -2, 1, 1.001]}, sd=0.1, rtol=0.001, scoring=scoring)
+    assert found.best_params_ == {"mean": -9}
+
+
+def test_candidates_that_fail_on_different_splits_are_not_blamed_for_all_fits():
+    def scoring(model, X):
+        return np.nan if int(model.mean) in X else model.score(X)
+
+    with pytest.raises(ValueError, match=r"on all of the splits.*split \d+, where the score was"):
+        search({"mean": [1, 2]}, sd=1, cv=10, scoring=scoring)
 
 
 def test_error_score_raise_raises_the_fit_s_own_error_at_once():
@@ -166,7 +188,7 @@ def test_error_score_raise_raises_the_fit_s_own_error_at_once():
     assert Scripted.n_fits == 2
 
 
-@pytest.mark.parametrize("faults", [["always"], ["always", "fit", np.nan]])
+@pytest.mark.parametrize("faults", [["always"], ["always", "always"]])
 def test_it_is_an_error_if_all_candidates_fail(faults):
     with pytest.raises(ValueError, match=r"every candidate.*KeyError: 'no luck'") as caught:
         search({"fault": faults})

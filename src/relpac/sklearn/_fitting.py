@@ -3,22 +3,22 @@
 from __future__ import annotations
 
 import math
-import numbers
 import time
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import attrs
 import cloudpickle
 import numpy as np
-from sklearn.base import clone
 from sklearn.utils import get_tags
 
 from relpac._types import Ints
 from relpac.errors import ArgumentError
+from relpac.sklearn._deals import Split
 from relpac.sklearn._rows import count_rows, has_rows, indexed, take_columns, take_rows
-from relpac.sklearn._splits import Split
+from relpac.sklearn._scoring import Scores, Scoring
+from relpac.sklearn._seeds import GlobalGenerators, GlobalUse, seeded_copy
 
 __all__ = ["Fit", "Task", "fit_on"]
 
@@ -33,6 +33,9 @@ class Fit:
     score_time: float
     n_test_rows: int
     error: Exception | None = None
+    #: Why each score that is only reported is missing from `scores`.
+    unscored: dict[str, str] = attrs.Factory(dict)
+    global_use: GlobalUse = "none"
 
     @property
     def failed(self) -> bool:
@@ -43,7 +46,7 @@ class Fit:
         """Why it failed."""
         if self.error is None:
             return f"the score was {self.raced}"
-        return f"{type(self.error).__name__}: {self.error}"
+        return _complaint(self.error)
 
     def __reduce__(self) -> tuple[Any, ...]:
         error = None if self.error is None else _portable(self.error)
@@ -52,31 +55,41 @@ class Fit:
 
 @attrs.frozen(kw_only=True, eq=False)
 class Task:
-    """The data and the scorer, which all candidates share. `metric` names the score to race."""
+    """The data and the scoring, which all candidates share."""
 
     X: Any
     y: Any
-    scorer: Callable[..., Any]
-    metric: str
+    scoring: Scoring
     fit_params: Mapping[str, Any]
     score_params: Mapping[str, Any]
     train_scores: bool
+    raise_errors: bool
 
-    def run(self, candidate: Any, unseeded: list[str], split: Split, seed: int) -> Fit:
-        """Fit a copy of `candidate`, whose parameters in `unseeded` get seeds made from `seed`."""
-        train, test = split
-        model = clone(candidate)
-        if unseeded:
-            seeds = np.random.default_rng(seed).integers(2**31, size=len(unseeded)).tolist()
-            model.set_params(**dict(zip(unseeded, seeds, strict=True)))
-        start, fitted = time.perf_counter(), None
+    def run(self, candidate: Any, split: Split, seeds: np.random.SeedSequence) -> Fit:
+        """Fit and score a copy of `candidate`, whose randomness comes from `seeds`."""
+        rng = np.random.default_rng(seeds)
+        with GlobalGenerators(rng) as generators:
+            fit = self._run(seeded_copy(candidate, rng), *split)
+        return attrs.evolve(fit, global_use=generators.use)
+
+    def raise_if_asked(self, fits: Iterable[Fit]) -> None:
+        for fit in fits:
+            if self.raise_errors and fit.error is not None:
+                raise fit.error
+
+    def _run(self, model: Any, train: Ints, test: Ints) -> Fit:
+        start, fitted, raced = time.perf_counter(), None, f"test_{self.scoring.metric}"
         try:
             fit_on(model, *self._part(model, train, train), self._cut(self.fit_params, train))
             fitted = time.perf_counter()
-            scores = self._score("test", model, test, train)
+            tested = self._score(model, test, train)
             scored = time.perf_counter()
+            given = {f"test_{name}": score for name, score in tested.items()}
             if self.train_scores:
-                scores |= self._score("train", model, train, train)
+                given |= self._train_scores(model, train, tested)
+            errors = {key: each for key, each in given.items() if isinstance(each, Exception)}
+            if raced in errors or (errors and self.raise_errors):
+                raise errors.get(raced, next(iter(errors.values())))
         except ArgumentError:
             raise
         except Exception as error:
@@ -90,25 +103,28 @@ class Task:
                 n_test_rows=len(test),
                 error=error,
             )
+        scores = {key: each for key, each in given.items() if not isinstance(each, Exception)}
         return Fit(
-            raced=scores[f"test_{self.metric}"],
+            raced=scores[raced],
             scores=scores,
             fit_time=fitted - start,
             score_time=scored - fitted,
             n_test_rows=len(test),
+            unscored={key: f"{key} raised {_complaint(error)}" for key, error in errors.items()},
         )
 
-    def _score(self, part: str, model: Any, rows: Ints, train: Ints) -> dict[str, float]:
+    def _score(self, model: Any, rows: Ints, train: Ints) -> Scores:
         X, y = self._part(model, rows, train)
-        data = (X,) if y is None else (X, y)
-        given = self.scorer(model, *data, **self._cut(self.score_params, rows))
-        named = given if isinstance(given, Mapping) else {"score": given}
-        if self.metric not in named:
-            raise ArgumentError(
-                f"scoring gives {list(named)}, and refit does not name one of them. With several "
-                "metrics, set refit to the one to race; with one, to True or False."
-            )
-        return {f"{part}_{name}": _number(value) for name, value in named.items()}
+        return self.scoring(
+            model, (X,) if y is None else (X, y), self._cut(self.score_params, rows)
+        )
+
+    def _train_scores(self, model: Any, train: Ints, metrics: Iterable[str]) -> Scores:
+        try:
+            scores = self._score(model, train, train)
+        except Exception as error:
+            scores = dict.fromkeys(metrics, error)
+        return {f"train_{name}": score for name, score in scores.items()}
 
     def _part(self, model: Any, rows: Ints, train: Ints) -> tuple[Any, Any]:
         X = self.X
@@ -137,12 +153,8 @@ def fit_on(model: Any, X: Any, y: Any, params: Mapping[str, Any]) -> None:
         model.fit(X, y, **params)
 
 
-def _number(score: Any) -> float:
-    if getattr(score, "size", None) == 1:
-        score = score.item()
-    if not isinstance(score, numbers.Real):
-        raise ArgumentError(f"scoring must give one number for a split, not {score!r}.")
-    return float(score)
+def _complaint(error: Exception) -> str:
+    return f"{type(error).__name__}: {error}"
 
 
 def _arrived(fields: dict[str, Any]) -> Fit:
@@ -154,6 +166,6 @@ def _portable(error: Exception) -> Exception:
     try:
         copy: Exception = cloudpickle.loads(cloudpickle.dumps(error))
     except Exception:
-        copy = RuntimeError(f"{type(error).__name__}: {error}")
+        copy = RuntimeError(_complaint(error))
     copy.add_note("In the worker:\n" + "".join(traceback.format_tb(error.__traceback__)))
     return copy

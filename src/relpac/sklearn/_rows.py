@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from sklearn.utils import _safe_indexing, indexable  # both are in the public API reference
 
 from relpac._types import Ints
@@ -35,6 +36,8 @@ def count_rows(data: Any) -> int:
 
 
 def take_rows(data: Any, rows: Ints) -> Any:
+    if type(data) is np.ndarray:  # the general way can take longer than a cheap fit
+        return data[rows]
     return None if data is None else _safe_indexing(data, rows)
 
 

@@ -6,25 +6,30 @@ import copy
 import math
 import numbers
 import time
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from typing import Any, NoReturn, Self
 
 import numpy as np
 from sklearn.base import clone, is_classifier
-from sklearn.metrics import check_scoring
-from sklearn.model_selection import GridSearchCV, ParameterGrid
+from sklearn.model_selection import GridSearchCV, GroupKFold, ParameterGrid
 from sklearn.utils import get_tags, indexable
+from sklearn.utils.metadata_routing import MethodMapping
+from sklearn.utils.parallel import Parallel
 
 from relpac import _checks
 from relpac.errors import ArgumentError, ArgumentTypeError
 from relpac.goal import Goal
 from relpac.names import Params
-from relpac.run.streams import seed_from
-from relpac.sklearn._driver import Search
+from relpac.sklearn._cv import is_a_number_of_folds, read_cv
+from relpac.sklearn._doubts import warn_of
+from relpac.sklearn._driver import seed_from
 from relpac.sklearn._fitting import Task, fit_on
-from relpac.sklearn._report import cv_results, warn_of_doubts
-from relpac.sklearn._rows import indexed
-from relpac.sklearn._splits import splits_for
+from relpac.sklearn._procedure import DEFAULT_FITS_EACH, Search
+from relpac.sklearn._report import cv_results
+from relpac.sklearn._rows import count_rows, indexed
+from relpac.sklearn._scoring import Scoring
+from relpac.sklearn._splits import FixedSplits, RandomSplits, Splits
+from relpac.sklearn._table import Table
 
 __all__ = ["RaceSearchCV"]
 
@@ -34,7 +39,8 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
 
     With probability at least `confidence`, the pick's mean score over random splits of the data
     is within ``max(atol, rtol * abs(best mean))`` of the best candidate's, assuming that the
-    scores of a split are jointly normal. Every candidate is fitted on five splits at first.
+    scores of a split are jointly normal. No candidate is beaten, and none wins, before its splits
+    have held out every row.
 
     Parameters
     ----------
@@ -48,7 +54,8 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
         A number k (by default 5): each split holds out a random k-th of the rows, stratified for
         a classifier, and whole `groups` if `fit` gets them. A splitter that shuffles or splits by
         group: each split is drawn from it with a fresh seed. Fixed splits, such as a list or a
-        `TimeSeriesSplit`: every candidate is fitted on all of them, with a warning.
+        `TimeSeriesSplit`: every candidate is fitted on all of them, with a warning, and again with
+        fresh seeds if the fits are random.
     max_fits
         The most fits to score, of all candidates together; by default 100 for each candidate.
         A search that reaches it warns, and returns its leader uncertified.
@@ -57,23 +64,25 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
     error_score
         "raise" raises the error of a failed fit. A number stands for its score in `cv_results_`.
         A candidate that fails, or whose score is not finite, leaves the race and never wins.
+        A split on which all fail is passed over, with a caveat.
     random_state
-        Seeds the splits, and during the race any `random_state` of a candidate that is None.
-        By default the seed of `cv`, if it has one.
+        Seeds the splits, and during the race the global generators and any `random_state` of a
+        candidate that is None. By default the seed of `cv`, if it has one.
     verbose
         Above 0, shows the progress of the race on stderr.
 
     Attributes
     ----------
     selection_
-        The race's `relpac.Selection`, with `certified` and `gap`. Its arms are the candidates.
+        The race's `relpac.Selection`, with `certified`, `gap` and `caveats`. Its arms are the
+        candidates.
     best_params_, best_index_, best_estimator_, scorer_, multimetric_, refit_time_
         As in `GridSearchCV`.
     best_score_
         The winner's mean score over the splits that it ran.
     cv_results_
         As in `GridSearchCV`, with each candidate's number of splits under "n_splits", and NaN for
-        the others. The winner alone has rank 1.
+        the others. The winner alone has rank 1. Other metrics are ranked on shared splits.
     n_splits_
         The most splits that any candidate ran.
     """
@@ -121,7 +130,8 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
         grid = list(ParameterGrid(self.param_grid))
         candidates = self._candidates(grid)
         max_fits, error_score = self._max_fits(len(grid)), self._error_score()
-        scorer, metric = self._scorer()
+        scoring = Scoring.of(self.estimator, self.scoring, self.refit)
+        metric, seed = scoring.metric, self._seed()
         if y is None and get_tags(self).target_tags.required:
             raise ArgumentError("The estimator requires y to be passed, but the target y is None.")
         X, y = indexable(indexed(X), y)
@@ -130,23 +140,23 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
         task = Task(
             X=X,
             y=y,
-            scorer=scorer,
-            metric=metric,
+            scoring=scoring,
             fit_params=dict(routed.estimator.fit),
             score_params=dict(routed.scorer.score),
             train_scores=_checks.flag("return_train_score", self.return_train_score),
-        )
-        classifier = is_classifier(self.estimator)
-        search = Search(
-            candidates,
-            task,
-            splits_for(self.cv, X, y, routed.splitter.split, classifier=classifier),
-            goal=goal,
-            max_fits=max_fits,
-            seed=self._seed(),
             raise_errors=self.error_score == "raise",
         )
-        selection, fits = search.run(self.n_jobs, verbose=bool(self.verbose))
+        cv = read_cv(self.cv, X, y, routed.splitter.split, classifier=is_classifier(self.estimator))
+        splits: Splits
+        if isinstance(cv, list):
+            splits = FixedSplits(cv)
+        else:
+            limit = max_fits or DEFAULT_FITS_EACH * len(grid)
+            splits = RandomSplits(cv, n_rows=count_rows(X), seed=seed, limit=limit)
+        with Parallel(n_jobs=self.n_jobs) as parallel:
+            table = Table(candidates, task, splits, parallel, seed=seed)
+            search = Search(table, goal=goal, max_fits=max_fits, verbose=bool(self.verbose))
+            selection, fits = search.run()
         winner = list(candidates).index(selection.best)
 
         for name in ("best_score_", "best_estimator_", "refit_time_", "feature_names_in_"):
@@ -157,7 +167,7 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
             grid, fits, winner=winner, metric=metric, error_score=error_score
         )
         self.n_splits_ = max(map(len, fits))
-        self.scorer_ = self._named_scorers() or scorer
+        self.scorer_ = scoring.named or scoring.scorer
         self.multimetric_ = isinstance(self.scorer_, dict) or metric != "score"
         if callable(self.refit):
             self.best_index_ = _position(self.refit(self.cv_results_), len(grid))
@@ -167,8 +177,16 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
         self.best_params_ = grid[self.best_index_]
         if self.refit:
             self._refit(list(candidates.values())[self.best_index_], task)
-        warn_of_doubts(selection, fits, winner=winner)
+        warn_of(selection, fits)
         return self
+
+    def get_metadata_routing(self) -> Any:
+        """As in `GridSearchCV`, except that a number of folds takes `groups` too."""
+        router = super().get_metadata_routing()
+        if is_a_number_of_folds(self.cv):
+            to_split = MethodMapping().add(caller="fit", callee="split")
+            router.add(splitter=GroupKFold(), method_mapping=to_split)
+        return router
 
     @property
     def set_callbacks(self) -> NoReturn:
@@ -200,7 +218,7 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
         if max_fits < n_candidates:
             raise ArgumentError(
                 f"max_fits={max_fits} cannot fit each of {n_candidates} candidates once. It counts "
-                f"all candidates together, and a certificate takes {5 * n_candidates} or more."
+                f"all candidates together, and a certificate takes about ten for each."
             )
         return max_fits
 
@@ -219,25 +237,6 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
             return seed_from(getattr(self.cv, "random_state", None) if state is None else state)
         except (ArgumentError, ArgumentTypeError) as error:
             raise type(error)(str(error).replace("rng", "random_state", 1)) from None
-
-    def _scorer(self) -> tuple[Any, str]:
-        """A scorer, which may give several metrics, and the name of the one to race."""
-        scorer = check_scoring(self.estimator, self.scoring)
-        named = self._named_scorers()
-        if named and self.refit not in list(named):
-            raise ArgumentError(
-                f"A race needs one metric. Set refit to one of {list(named)}, not {self.refit!r}."
-            )
-        by_name = isinstance(self.refit, str) and (named or callable(self.scoring))
-        return scorer, self.refit if by_name else "score"
-
-    def _named_scorers(self) -> dict[str, Any]:
-        scoring = self.scoring
-        if isinstance(scoring, list | tuple | set):
-            scoring = {name: name for name in scoring}
-        if not isinstance(scoring, Mapping):
-            return {}
-        return {name: check_scoring(self.estimator, each) for name, each in scoring.items()}
 
     def _refit(self, candidate: Any, task: Task) -> None:
         start = time.perf_counter()

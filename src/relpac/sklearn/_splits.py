@@ -1,160 +1,192 @@
-"""What `cv` means in a race: independent random splits, or a fixed list to go through."""
+"""The order in which all candidates meet their splits, and which scores are independent.
+
+Splits come in deals, and each deal gives one independent sample. The first splits are a cover:
+between them they hold out every row. Split t and its seeds depend on the seed and t alone.
+"""
 
 from __future__ import annotations
 
-import copy
+import functools
 import itertools
-import numbers
-import warnings
-from collections.abc import Callable, Mapping
-from typing import Any
+import math
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
 
-import attrs
 import numpy as np
-from sklearn import model_selection
-from sklearn.utils.multiclass import type_of_target
+from numpy.typing import NDArray
+from scipy.special import stdtrit
 
-from relpac import _checks
-from relpac._types import Ints
-from relpac.errors import ArgumentError, warn
-from relpac.sklearn._rows import count_rows
+from relpac._types import Bools, Floats
+from relpac.sklearn._deals import Deal, Split, quietly
 
-__all__ = ["Split", "Splits", "splits_for"]
+__all__ = ["FIRST_STAGE", "FixedSplits", "RandomSplits", "Slot", "Splits"]
 
-Split = tuple[Ints, Ints]
-_Draw = Callable[[np.random.Generator], Split]
-
-# Scores that take this few values are far from normal, and a race would save few fits.
-_FEW_SPLITS = 20
-_DRAWS_FOR_EACH_SPLIT_SEEN = 10
-_SHUFFLE_SPLITTERS = (
-    model_selection.ShuffleSplit,
-    model_selection.StratifiedShuffleSplit,
-    model_selection.GroupShuffleSplit,
-)
-_REPEATED_SPLITTERS = (model_selection.RepeatedKFold, model_selection.RepeatedStratifiedKFold)
+#: The independent samples that every candidate starts with.
+FIRST_STAGE = 5
+# A row that this many covers' worth of splits do not hold out is one that the splitter keeps back.
+_PATIENCE = 10
+# If the cover loses a split, its rows get this many covers' worth of chances to be held out.
+_CHANCES = 3
+# The check on rows is repeated as the splits come in, so each look has a part of the risk.
+_SHARE_OF_RISK = 0.2
+_MOST_SUBSTITUTES = 10
+_SPLITS_KEPT = 16
 
 
-@attrs.frozen
-class Splits:
-    """Either a way to `draw` a split, or the `fixed` list of them all."""
+class Slot(NamedTuple):
+    """Names a split and the seeds of its fits. A substitute stands in for an unscorable split."""
 
-    draw: _Draw | None = None
-    fixed: tuple[Split, ...] = ()
-
-    def at(self, index: int, rng: np.random.Generator) -> Split:
-        """The split of row `index` of the sample table, whose stream is `rng`."""
-        if self.draw is None:
-            return self.fixed[index]
-        return _quietly(self.draw, rng)
+    deal: int
+    position: int
+    substitute: int = 0
 
 
-def splits_for(cv: Any, X: Any, y: Any, params: Mapping[str, Any], *, classifier: bool) -> Splits:
-    """Read `cv`. `params` are the keywords of its `split` method, such as `groups`."""
-    draw: _Draw
-    if cv is None or isinstance(cv, numbers.Integral):
-        n_folds = 5 if cv is None else _checks.whole("cv", cv, 2)
-        labelled = y is not None and classifier and type_of_target(y) in ("binary", "multiclass")
-        draw = _RandomFold(n_folds, count_rows(X), y if labelled else None, params.get("groups"))
-    elif _is_random(cv):
-        draw = _Reseeded(cv, X, y, params)
-    else:
-        fixed = tuple(model_selection.check_cv(cv).split(X, y, **params))
-        if not fixed:
-            raise ArgumentError("cv gives no splits. If it is a generator, make a list of it.")
-        warn(
-            f"cv has {len(fixed)} fixed splits, so every candidate is fitted on all of them, as "
-            "in GridSearchCV. If the order of the rows does not matter, race over random splits: "
-            "give cv a number of folds, or a splitter that shuffles."
-        )
-        return Splits(fixed=fixed)
-    few = _all_if_few(draw)
-    return Splits(fixed=few) if few else Splits(draw=draw)
+class FixedSplits:
+    """Passes over a list. A deal is a pass with fresh seeds, and its sample is the mean score."""
 
+    def __init__(self, splits: list[Split]) -> None:
+        self._splits = splits
+        self._kept = list(range(len(splits)))
 
-def _is_random(cv: Any) -> bool:
-    if not hasattr(cv, "split") or not hasattr(cv, "random_state"):
+    def __len__(self) -> int:
+        return len(self._kept)
+
+    def slot(self, index: int) -> Slot:
+        deal, position = divmod(index, len(self))
+        return Slot(deal, self._kept[position])
+
+    def split(self, slot: Slot) -> Split:
+        return self._splits[slot.position]
+
+    def leave_out(self, indices: list[int]) -> None:
+        self._kept = np.delete(self._kept, indices).tolist()
+
+    def substitute(self, index: int) -> bool:
         return False
-    # Rows may be in an order that matters, but groups are only labels.
-    by_group = isinstance(cv, model_selection.GroupKFold | model_selection.StratifiedGroupKFold)
-    return by_group or bool(getattr(cv, "shuffle", True))
+
+    def skipped(self, count: int) -> list[Slot]:
+        return [Slot(0, at) for at in sorted(set(range(len(self._splits))) - set(self._kept))]
+
+    def span(self, n_deals: int) -> int:
+        return n_deals * len(self)
+
+    def samples(self, scores: Floats) -> Floats:
+        passes = scores[: self.span(scores.size // len(self))].reshape(-1, len(self))
+        means: Floats = passes.mean(axis=1)
+        return means
+
+    def lowest_mean(self, scores: Floats, risk: float) -> float:
+        return math.inf  # every sample is a whole pass, so no row can be short of its share
 
 
-def _all_if_few(draw: _Draw) -> tuple[Split, ...]:
-    """The splits that `draw` gives, if it keeps repeating a few of them, as with few groups."""
-    rng = np.random.default_rng(0)
-    seen: dict[bytes, Split] = {}
-    for drawn in itertools.count(1):
-        train, test = draw(rng) if drawn == 1 else _quietly(draw, rng)
-        seen.setdefault(
-            np.concatenate([np.sort(train), [-1], np.sort(test)]).tobytes(), (train, test)
-        )
-        if len(seen) > _FEW_SPLITS:
-            return ()
-        if drawn > _DRAWS_FOR_EACH_SPLIT_SEEN * (len(seen) + 1):
-            break
-    return tuple(seen.values())
+class RandomSplits:
+    """A cover, then the first split of each further deal. A deal's sample is its first score.
+
+    The cover is the first stage's splits, and as many more as it takes to hold out the rows that
+    they missed. One that needs more than `limit` splits is never finished.
+    """
+
+    def __init__(self, deal: Deal, *, n_rows: int, seed: int, limit: int) -> None:
+        self._deal, self._n_rows, self._seed = deal, n_rows, seed
+        self._due: Bools | None = None
+        self._cover = self._find_cover(limit)
+        self._starts = [index for index, slot in enumerate(self._cover) if slot.position == 0]
+        self._substitutes: Counter[int] = Counter()
+        self.split = functools.lru_cache(_SPLITS_KEPT)(self._split)
+        self._test_bits = functools.cache(self._find_test_bits)
+
+    def slot(self, index: int) -> Slot:
+        beyond = index - len(self._cover)
+        deal, position, _ = self._cover[index] if beyond < 0 else (len(self._starts) + beyond, 0, 0)
+        return Slot(deal, position, self._substitutes[index])
+
+    def substitute(self, index: int) -> bool:
+        """Put a fresh random split in the place of this one, unless that was tried enough."""
+        allowed = self._substitutes[index] < _MOST_SUBSTITUTES
+        self._substitutes[index] += allowed
+        return allowed
+
+    def skipped(self, count: int) -> list[Slot]:
+        """The splits that gave way to a substitute among the first `count`."""
+        return [
+            self.slot(index)._replace(substitute=earlier)
+            for index in range(count)
+            for earlier in range(self._substitutes[index])
+        ]
+
+    def span(self, n_deals: int) -> int:
+        """The number of splits in the first `n_deals` deals."""
+        beyond = n_deals - len(self._starts)
+        return self._starts[n_deals] if beyond < 0 else len(self._cover) + beyond
+
+    def samples(self, scores: Floats) -> Floats:
+        """The independent samples among the `scores` of the first splits."""
+        starts = [start for start in self._starts if start < scores.size]
+        return np.concatenate([scores[starts], scores[len(self._cover) :]])
+
+    def covered(self, count: int) -> bool:
+        """Whether the first `count` splits have given every row its turn."""
+        lost = any(self._substitutes[index] for index in range(len(self._cover)))
+        return count >= len(self._cover) * (_CHANCES if lost else 1)
+
+    def lowest_mean(self, scores: Floats, risk: float) -> float:
+        """A lower bound on the mean of `scores` that does not trust any one row's luck.
+
+        A row may have been held out less or more often than is its share. So for each row, the
+        splits with it and those without it are averaged apart, and weighed as they should be.
+        The bound is Student's, below the worst of these means. It is a check, and no proof.
+        """
+        count = scores.size
+        if not self.covered(count):
+            return -math.inf
+        bits = np.array([self._test_bits(self.slot(index)) for index in range(count)])
+        held_out = np.unpackbits(bits, axis=1)
+        times, sums = held_out.sum(axis=0), np.einsum("s,sr->r", scores, held_out)
+        varied = (times > 0) & (times < count)
+        worst = scores.mean()
+        if varied.any():
+            times, sums, share = times[varied], sums[varied], times[varied].mean() / count
+            means = share * sums / times + (1 - share) * (scores.sum() - sums) / (count - times)
+            worst = min(worst, means.min())
+        error = scores.std(ddof=1) / math.sqrt(count)
+        return float(worst + stdtrit(count - 1, _SHARE_OF_RISK * risk) * error)
+
+    def _find_cover(self, limit: int) -> list[Slot]:
+        """The splits up to the last that holds out a new row."""
+        slots = [Slot(deal, 0) for deal in range(FIRST_STAGE - 1)]
+        held_out = np.zeros(self._n_rows, bool)
+        for slot in slots:
+            held_out[self._split(slot)[1]] = True
+        self._due, length, idle_rows = ~held_out, len(slots), 0
+        for slot, (_, test) in self._deals_from(len(slots)):
+            slots.append(slot)
+            if held_out[test].all():
+                idle_rows += max(len(test), 1)
+            else:
+                held_out[test], length, idle_rows = True, len(slots), 0
+            if length > limit or held_out.all() or idle_rows > _PATIENCE * held_out.sum():
+                break
+        return slots[:length]
+
+    def _deals_from(self, first: int) -> Iterator[tuple[Slot, Split]]:
+        for deal in itertools.count(first):
+            for position, split in enumerate(self._dealt(deal)):
+                yield Slot(deal, position), split
+
+    def _find_test_bits(self, slot: Slot) -> NDArray[np.uint8]:
+        held_out = np.zeros(self._n_rows, bool)
+        held_out[self.split(slot)[1]] = True
+        return np.packbits(held_out)
+
+    def _split(self, slot: Slot) -> Split:
+        if slot.substitute:
+            return next(self._dealt(*slot))
+        return next(itertools.islice(self._dealt(slot.deal), slot.position, None))
+
+    def _dealt(self, *key: int) -> Iterator[Split]:
+        seeds = np.random.SeedSequence(self._seed, spawn_key=(0, *key))
+        return quietly(self._deal(np.random.default_rng(seeds), self._due))
 
 
-def _quietly(draw: _Draw, rng: np.random.Generator) -> Split:
-    """A splitter's warnings were shown at its first draw."""
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        return draw(rng)
-
-
-class _RandomFold:
-    """One fold of a fresh partition: whole groups, or else rows, dealt out class by class."""
-
-    def __init__(self, n_folds: int, n_rows: int, labels: Any, groups: Any) -> None:
-        self._n_folds = n_folds
-        self._units = np.arange(n_rows) if groups is None else _codes("groups", groups, n_rows)
-        n_units = self._units.max(initial=-1) + 1
-        if n_units < n_folds:
-            have = f"n_samples={n_rows}" if groups is None else f"{n_units} groups"
-            raise ArgumentError(f"Cannot make {n_folds} folds of {have}. Give a smaller cv.")
-        self._strata = np.zeros(n_units, np.int64)
-        if labels is not None:
-            classes = _codes("y", labels, n_rows)
-            (unit, label), counts = np.unique([self._units, classes], axis=1, return_counts=True)
-            # A group stands for the class of which it holds the largest share.
-            order = np.lexsort((-counts / np.bincount(classes)[label], unit))
-            self._strata = label[order][np.unique(unit[order], return_index=True)[1]]
-
-    def __call__(self, rng: np.random.Generator) -> Split:
-        deck = np.lexsort((rng.random(self._strata.size), self._strata))
-        held_out = np.zeros(deck.size, bool)
-        held_out[deck[rng.integers(self._n_folds) :: self._n_folds]] = True
-        in_test = held_out[self._units]
-        return np.flatnonzero(~in_test), np.flatnonzero(in_test)
-
-
-def _codes(name: str, values: Any, n_rows: int) -> Ints:
-    flat = np.asarray(values).ravel()
-    if flat.size != n_rows:
-        raise ArgumentError(f"X has {n_rows} rows and {name} has {flat.size}. Give one for each.")
-    try:
-        return np.unique(flat, return_inverse=True)[1]
-    except TypeError:
-        raise ArgumentError(
-            f"{name} has missing values, or mixes text and numbers. Use one kind of label."
-        ) from None
-
-
-class _Reseeded:
-    """One split of a splitter with a fresh seed. The folds of one partition are not independent."""
-
-    def __init__(self, cv: Any, X: Any, y: Any, params: Mapping[str, Any]) -> None:
-        self._cv, self._X, self._y, self._params = copy.copy(cv), X, y, params
-        if isinstance(cv, _SHUFFLE_SPLITTERS):
-            self._cv.n_splits = 1
-        elif isinstance(cv, _REPEATED_SPLITTERS):
-            self._cv.n_repeats = 1
-        elif hasattr(cv, "shuffle"):
-            self._cv.shuffle = True
-
-    def __call__(self, rng: np.random.Generator) -> Split:
-        self._cv.random_state = int(rng.integers(2**32))
-        position = int(rng.integers(self._cv.get_n_splits(self._X, self._y, **self._params)))
-        splits = self._cv.split(self._X, self._y, **self._params)
-        split: Split = next(itertools.islice(splits, position, None))
-        return split
+Splits = FixedSplits | RandomSplits

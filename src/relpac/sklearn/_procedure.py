@@ -1,0 +1,152 @@
+"""The course of a search: which rule suits its splits and fits, and what its result claims."""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from relpac._lazy import Lazy, by_name
+from relpac.assumptions import Normal
+from relpac.confidence import evidence_for
+from relpac.errors import SampleError
+from relpac.goal import Goal
+from relpac.protocol import Selector
+from relpac.result import Selection
+from relpac.sklearn import _doubts
+from relpac.sklearn._driver import drive
+from relpac.sklearn._fitting import Fit
+from relpac.sklearn._rules import CoveredRace, EverySplit
+from relpac.sklearn._splits import FIRST_STAGE, FixedSplits
+from relpac.sklearn._table import Table
+
+__all__ = ["DEFAULT_FITS_EACH", "Outcome", "Search"]
+
+DEFAULT_FITS_EACH = 100
+# The check on rows guards a search, at far fewer fits than the default guard would take.
+_NORMAL = Normal(first_stage=FIRST_STAGE, guard=False)
+
+
+class NoWinnerError(SampleError, ValueError, TypeError):
+    """Failed fits left no winner. Callers of scikit-learn catch these two kinds for bad data."""
+
+
+class Outcome(NamedTuple):
+    """The result, and each candidate's fits that count, in the order of the splits."""
+
+    selection: Selection
+    fits: list[list[Fit]]
+
+
+class Search:
+    """One search of the candidates in `table`."""
+
+    def __init__(self, table: Table, *, goal: Goal, max_fits: int | None, verbose: bool) -> None:
+        self._table, self._goal, self._max_fits, self._verbose = table, goal, max_fits, verbose
+        self._n_arms = len(table.names)
+        self._budget = max_fits or DEFAULT_FITS_EACH * self._n_arms
+
+    def run(self) -> Outcome:
+        splits = self._table.splits
+        if isinstance(splits, FixedSplits):
+            self._leave_out_unscorable(splits)
+            selection, fits = self._go_through(splits)
+            scope = "the one split" if len(splits) == 1 else f"the {len(splits):,} splits"
+        else:
+            selection, fits = self._race()
+            scope = "random splits of this data"
+        skipped = self._table.skipped(self._table.names.index(selection.best), max(map(len, fits)))
+        scope = f"over {scope}" + " that can be scored" * bool(skipped)
+        caveats = (*selection.caveats, *_doubts.of_skipped_splits(skipped))
+        return Outcome(attrs.evolve(selection, caveats=caveats, scope=scope), fits)
+
+    def _race(self) -> Outcome:
+        splits = self._table.splits
+        selection, fits = self._drive(CoveredRace(splits), _NORMAL, self._budget, math.inf)
+        arms = {}
+        for (name, arm), own in zip(selection.arms.items(), fits, strict=True):
+            # An interval needs independent samples, which not all of the scores are.
+            evidence = evidence_for(_NORMAL, None)
+            scores = np.array([fit.raced for fit in own[: arm.n_samples]])
+            if (samples := splits.samples(scores)).size:
+                evidence.absorb(samples)
+            interval = functools.partial(evidence.interval, risk=self._goal.risk / self._n_arms)
+            arms[name] = attrs.evolve(arm, interval=Lazy(interval))
+        caveats = (*selection.caveats, *_doubts.of_a_race(selection, fits, splits))
+        return Outcome(attrs.evolve(selection, arms=by_name(arms), caveats=caveats), fits)
+
+    def _go_through(self, splits: FixedSplits) -> Outcome:
+        """One pass settles it, unless the fits are random: then passes are raced."""
+        rule = EverySplit(len(splits), self._repeatable)
+        selection, fits = self._drive(rule, None, self._max_fits, len(splits))
+        if selection.status != "finished":
+            assumption = "a second fit on a split would give the same score"
+            return Outcome(attrs.evolve(selection, assumption=assumption), fits)
+        needed = splits.span(FIRST_STAGE) * self._n_arms
+        if needed <= self._budget:
+            return self._race()
+        return Outcome(attrs.evolve(selection, caveats=_doubts.of_one_pass(needed)), fits)
+
+    def _repeatable(self, arms: list[int], spare_fits: float) -> bool:
+        """Whether `arms` leave the global generators alone, and score the same with other seeds."""
+        table, one_pass = self._table, self._table.splits.span(1)
+        first = table.fit([(arm, at) for arm in arms for at in range(one_pass)])
+        # Random scores can agree by chance. A race's first stage would make these fits anyway.
+        counts = {arm: 1 if table.is_seeded(arm) else FIRST_STAGE - 1 for arm in arms}
+        cells = [(arm, at) for arm, count in counts.items() for at in range(count)]
+        if any(fit.global_use != "none" for fit in first) or len(cells) > spare_fits:
+            return False
+        before = table.fit([(arm, at % one_pass) for arm, at in cells])
+        again = table.fit([(arm, at + one_pass) for arm, at in cells])
+        table.task.raise_if_asked(again)
+        return all(math.isclose(a.raced, b.raced) for a, b in zip(before, again, strict=True))
+
+    def _leave_out_unscorable(self, splits: FixedSplits) -> None:
+        in_reach = range(min(len(splits), math.ceil((self._max_fits or 2**62) / self._n_arms)))
+        self._table.task.raise_if_asked(self._table.fit([(0, index) for index in in_reach]))
+        unscorable = list(filter(self._table.unscorable, in_reach))
+        if len(unscorable) < len(in_reach):  # otherwise the splits are not to blame
+            splits.leave_out(unscorable)
+
+    def _drive(
+        self, rule: Selector, assume: Normal | None, max_fits: int | None, n_splits: float
+    ) -> Outcome:
+        table = self._table
+        selection = drive(
+            rule,
+            table,
+            goal=self._goal,
+            assume=assume,
+            max_fits=max_fits,
+            n_splits=n_splits,
+            verbose=self._verbose,
+        )
+        if self._n_arms == 1:  # it wins with no sample, but still needs a `best_score_`
+            count = min(FIRST_STAGE if math.isinf(n_splits) else n_splits, max_fits or math.inf)
+            fits = [table.fit([(0, index) for index in range(int(count))])]
+            table.task.raise_if_asked(fits[0])
+        else:  # fits made ahead are left out, or results would depend on n_jobs
+            fits = table.first(arm.n_samples + arm.n_failures for arm in selection.arms.values())
+        if all(any(fit.failed for fit in own) for own in fits):
+            raise _no_winner(fits)
+        return Outcome(selection, fits)
+
+
+def _no_winner(fits: list[list[Fit]]) -> SampleError:
+    firsts = [next(each for each in enumerate(own) if each[1].failed) for own in fits]
+    index, failure = max(firsts, key=lambda each: each[0])
+    if index == 0:
+        message = "Fits failed for every candidate. Check the data, the estimator and the scoring."
+        message += f" In the first, {failure.complaint}"
+    else:
+        message = (
+            "No candidate can be scored on all of the splits. Choose cv and scoring so that one "
+            "can; a rare class or category may need a stratified cv. The last was removed by "
+            f"split {index}, where {failure.complaint}"
+        )
+    error = NoWinnerError(message)
+    error.__cause__ = failure.error
+    return error

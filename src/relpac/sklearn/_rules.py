@@ -1,0 +1,152 @@
+"""When a search may stop. To these rules, sample t of an arm is a candidate's score on split t."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+from relpac._types import Floats, Ints
+from relpac.protocol import Board, Choice, Draw, Problem, Request, Selector, next_batch
+from relpac.selectors.betting.dropping import risk_per_best_arm
+from relpac.selectors.betting.pairs import Pairs
+from relpac.selectors.betting.rounds import affordable, highest, left_behind
+from relpac.sklearn._splits import FIRST_STAGE, Splits
+
+__all__ = ["CoveredRace", "EverySplit"]
+
+_LOWEST_EVIDENCE = -10.0
+
+
+@attrs.frozen
+class EverySplit(Selector):
+    """Scores every arm on all of a fixed list: the exact answer, if the arms are `repeatable`."""
+
+    name: ClassVar[str] = "every-split"
+    needs_assumption: ClassVar[bool] = False
+    supports_pairing: ClassVar[bool] = True
+    supports_dropping: ClassVar[bool] = True
+
+    n_splits: int
+    #: Is given the arms that are left, and the fits that it may spend.
+    repeatable: Callable[[list[int], float], bool]
+
+    def has_horizon(self, problem: Problem) -> bool:
+        return True
+
+    def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
+        for _ in range(self.n_splits):
+            yield Draw(np.flatnonzero(~board.dropped))
+        left = np.flatnonzero(~board.dropped).tolist()
+        exact = len(left) == 1 or self.repeatable(left, board.remaining)
+        if exact:
+            board.open[:] = False
+            board.gap = lambda arm: lambda: 0.0
+        return Choice(highest(board.means, board), certified=exact)
+
+
+@attrs.frozen
+class CoveredRace(Selector):
+    """The default paired race on the independent samples of `splits`, held back by a check on rows.
+
+    A rival is beaten once the default rule proves it, the two have held out every row, and no
+    row's luck explains the lead. The check only puts a stop off, so the rule's proof stands.
+    """
+
+    name: ClassVar[str] = "betting"
+    supports_pairing: ClassVar[bool] = True
+    supports_dropping: ClassVar[bool] = True
+
+    splits: Splits
+
+    def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
+        contest = _Contest(problem, board, self.splits)
+        yield from contest.extend(np.arange(problem.n_arms), self.splits.span(FIRST_STAGE))
+        leader = highest(board.means, board)
+        while True:
+            if board.dropped[leader]:
+                leader = highest(board.means, board)
+            rivals, evidence = contest.assess(leader)
+            if rivals.size:
+                shared = np.minimum(contest.n_samples[rivals], contest.n_samples[leader])
+                at = np.where(left_behind(shared), -np.inf, evidence + np.log1p(shared)).argmin()
+                rival, end = int(rivals[at]), self.splits.span(shared[at] + next_batch(shared[at]))
+                yield from contest.extend(np.array([leader, rival]), end)
+                if contest.overtakes(rival, leader):
+                    leader = rival
+                continue
+            # The winner must not owe its place to never meeting a split that removed another.
+            end = board.counts[board.dropped].max(initial=0) + 1
+            if board.counts[leader] >= end:
+                return Choice(leader, certified=True)
+            yield from contest.extend(np.array([leader]), end)
+
+
+class _Contest:
+    """The scores so far, and what they say of each pair."""
+
+    def __init__(self, problem: Problem, board: Board, splits: Splits) -> None:
+        self._problem, self._board, self._splits = problem, board, splits
+        self._pairs = Pairs(problem, ordered=True)
+        self._scores: list[Floats] = [np.empty(0)] * problem.n_arms
+        self._verdicts: dict[tuple[int, int, int, float], tuple[bool, float]] = {}
+        self.n_samples: Ints = np.zeros(problem.n_arms, np.int64)
+        board.gap = self._freeze_gap
+
+    def extend(self, arms: Ints, end: int) -> Generator[Request, Any, None]:
+        """Score `arms` on the splits before `end` that they lack."""
+        board = self._board
+        counts = affordable(np.maximum(end - board.counts[arms], 0), board)
+        for arm, scores in zip(arms.tolist(), (yield Draw(arms, counts)), strict=True):
+            self._scores[arm] = np.concatenate([self._scores[arm], scores])
+            samples = self._splits.samples(self._scores[arm])
+            self._pairs.add(arm, samples[self.n_samples[arm] :])
+            self.n_samples[arm] = samples.size
+        self._pairs.risk = risk_per_best_arm(self._problem, any_dropped=bool(board.dropped.any()))
+
+    def assess(self, leader: int) -> tuple[Ints, Floats]:
+        """The rivals that `leader` has yet to beat, and its evidence against each."""
+        board, evidence = self._board, np.zeros(self._problem.n_arms)
+        board.leader = leader if board.counts[leader] else None
+        board.open = ~board.dropped
+        board.open[leader] = False
+        for rival in np.flatnonzero(board.open).tolist():
+            beaten, evidence[rival] = self._verdict(leader, rival)
+            board.open[rival] = not beaten
+        rivals = np.flatnonzero(board.open)
+        board.open[leader] = True
+        return rivals, np.maximum(evidence[rivals], _LOWEST_EVIDENCE)
+
+    def overtakes(self, rival: int, leader: int) -> bool:
+        """Whether `rival` is unbeaten, and ahead on the splits that the two share."""
+        if self._board.dropped[rival] or self._verdict(leader, rival)[0]:
+            return False
+        own, other = self._shared(leader, rival)
+        return bool(own.sum() < other.sum())
+
+    def _verdict(self, leader: int, rival: int) -> tuple[bool, float]:
+        own, other = self._shared(leader, rival)
+        key = leader, rival, own.size, self._pairs.risk
+        if key not in self._verdicts:
+            proved, evidence = self._pairs.test(leader, rival)
+            tolerance = self._problem.goal.tolerance
+            beaten = proved and self._shortfall(leader, rival) <= tolerance(other.mean())
+            self._verdicts[key] = beaten, evidence
+        return self._verdicts[key]
+
+    def _shortfall(self, leader: int, rival: int) -> float:
+        """How far the check on rows allows `leader` to be behind."""
+        own, other = self._shared(leader, rival)
+        return -self._splits.lowest_mean(own - other, self._problem.goal.risk)
+
+    def _shared(self, leader: int, rival: int) -> tuple[Floats, Floats]:
+        own, other = self._scores[leader], self._scores[rival]
+        return own[: other.size], other[: own.size]
+
+    def _freeze_gap(self, leader: int) -> Callable[[], float]:
+        rivals = np.setdiff1d(np.flatnonzero(~self._board.dropped), leader)
+        proved = self._pairs.freeze_gap(leader, rivals)
+        shortfall = max(self._shortfall(leader, rival) for rival in rivals.tolist())
+        return lambda: max(proved(), shortfall)

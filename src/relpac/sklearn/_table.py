@@ -1,0 +1,82 @@
+"""The fits of a search, each made once, on joblib's workers as in scikit-learn's own searches."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from joblib import effective_n_jobs
+from sklearn.utils.parallel import Parallel, delayed
+
+from relpac.sklearn._fitting import Fit, Task
+from relpac.sklearn._seeds import unseeded
+from relpac.sklearn._splits import Slot, Splits
+
+__all__ = ["Cell", "Table"]
+
+#: A candidate's position, and a split's.
+Cell = tuple[int, int]
+
+
+class Table:
+    """Holds the fits of unfitted `candidates` on `splits`."""
+
+    def __init__(
+        self,
+        candidates: dict[Hashable, Any],
+        task: Task,
+        splits: Splits,
+        parallel: Parallel,
+        *,
+        seed: int,
+    ) -> None:
+        self.names, self.task, self.splits, self.seed = list(candidates), task, splits, seed
+        self.n_workers: int = effective_n_jobs(parallel.n_jobs)
+        self._models, self._parallel = list(candidates.values()), parallel
+        self._fits: dict[tuple[int, Slot], Fit] = {}
+
+    def fit(self, cells: Sequence[Cell]) -> list[Fit]:
+        """The fits of `cells`. A split that nobody can score gives way to another, if it can."""
+        for (_, index), fit in zip(cells, self._fit(cells), strict=True):
+            while fit.failed and self.unscorable(index) and self.splits.substitute(index):
+                pass
+        return self._fit(cells)
+
+    def unscorable(self, index: int) -> bool:
+        """Whether every candidate fails on a split. Who was asked first makes no difference."""
+        slot = self.splits.slot(index)
+        for arm in sorted(range(len(self.names)), key=lambda arm: (arm, slot) not in self._fits):
+            (fit,) = self._fit([(arm, index)])
+            if not fit.failed or (self.task.raise_errors and fit.error is not None):
+                return False
+        return True
+
+    def first(self, counts: Iterable[int]) -> list[list[Fit]]:
+        """Each candidate's fits on that many of the first splits."""
+        return [self._fit([(arm, at) for at in range(count)]) for arm, count in enumerate(counts)]
+
+    def skipped(self, arm: int, count: int) -> list[Fit]:
+        """A candidate's failures on the splits passed over on the way to the first `count`."""
+        return [self._fits[arm, slot] for slot in self.splits.skipped(count)]
+
+    def is_seeded(self, arm: int) -> bool:
+        return not unseeded(self._models[arm])
+
+    def _fit(self, cells: Sequence[Cell]) -> list[Fit]:
+        keys = [(arm, self.splits.slot(index)) for arm, index in cells]
+        if missing := [key for key in keys if key not in self._fits]:
+            self._fits.update(zip(missing, self._run(missing), strict=True))
+        return [self._fits[key] for key in keys]
+
+    def _run(self, keys: list[tuple[int, Slot]]) -> list[Fit]:
+        if self.n_workers > 1:
+            fits: list[Fit] = self._parallel(delayed(self.task.run)(*self._job(*k)) for k in keys)
+            if not any(fit.global_use == "unseeded" for fit in fits):
+                return fits
+            self.n_workers = 1  # threads share the global generators, so they must take turns
+        return [self.task.run(*self._job(*key)) for key in keys]
+
+    def _job(self, arm: int, slot: Slot) -> tuple[Any, ...]:
+        seeds = np.random.SeedSequence(self.seed, spawn_key=(1, *slot))
+        return self._models[arm], self.splits.split(slot), seeds
