@@ -176,7 +176,7 @@ def test_the_global_generators_follow_the_seed_and_are_put_back(source):
         assert search(model, {"level": [1, 2]}, n_jobs=3).selection_.arms == alone.selection_.arms
 
 
-@on_fixed_splits
+@pytest.mark.filterwarnings("ignore::relpac.RelpacWarning")
 @pytest.mark.parametrize("n_jobs", [None, 3])
 @pytest.mark.parametrize(
     ("cv", "groups"), [(None, None), (3, FEW_GROUPS), (ms.KFold(3), None), (KeepsRowsBack(), None)]
@@ -185,13 +185,12 @@ def test_splits_that_nobody_can_score_are_passed_over(cv, groups, n_jobs):
     def scoring(model, X, y):
         return model.level / (7 not in X)
 
-    with (
-        joblib.parallel_config(backend="threading"),
-        pytest.warns(relpac.RelpacWarning, match="passed over.*ZeroDivisionError|fixed splits"),
-    ):
+    with joblib.parallel_config(backend="threading"):
         found = search(Level(), {"level": [1, 2]}, groups, cv=cv, scoring=scoring, n_jobs=n_jobs)
     assert (found.best_score_, found.selection_.certified) == (2, True)
-    assert len(found.selection_.caveats) == 1
+    (caveat,) = found.selection_.caveats
+    assert "passed over" in caveat
+    assert "ZeroDivisionError" in caveat
 
 
 def undefined_for_the_best(model, X, y):

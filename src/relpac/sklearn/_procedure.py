@@ -54,12 +54,15 @@ class Search:
         if isinstance(splits, FixedSplits):
             self._leave_out_unscorable(splits)
             selection, fits = self._go_through(splits)
-            scope = "the one split" if len(splits) == 1 else f"the {len(splits):,} splits"
+            seeds = "fresh seeds and " * (selection.method == CoveredRace.name)
+            scope = f"over {seeds}the " + (
+                f"{len(splits):,} splits" if len(splits) > 1 else "split"
+            )
         else:
             selection, fits = self._race()
-            scope = "random splits of this data"
+            scope = "over random splits of this data"
         skipped = self._table.skipped(self._table.names.index(selection.best), max(map(len, fits)))
-        scope = f"over {scope}" + " that can be scored" * bool(skipped)
+        scope += " that can be scored" * bool(skipped)
         caveats = (*selection.caveats, *_doubts.of_skipped_splits(skipped))
         return Outcome(attrs.evolve(selection, caveats=caveats, scope=scope), fits)
 

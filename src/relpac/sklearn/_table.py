@@ -70,12 +70,14 @@ class Table:
         return [self._fits[key] for key in keys]
 
     def _run(self, keys: list[tuple[int, Slot]]) -> list[Fit]:
+        # A list, or joblib would call the splitter from other threads.
+        jobs = [self._job(*key) for key in keys]
         if self.n_workers > 1:
-            fits: list[Fit] = self._parallel(delayed(self.task.run)(*self._job(*k)) for k in keys)
+            fits: list[Fit] = self._parallel(delayed(self.task.run)(*job) for job in jobs)
             if not any(fit.global_use == "unseeded" for fit in fits):
                 return fits
             self.n_workers = 1  # threads share the global generators, so they must take turns
-        return [self.task.run(*self._job(*key)) for key in keys]
+        return [self.task.run(*job) for job in jobs]
 
     def _job(self, arm: int, slot: Slot) -> tuple[Any, ...]:
         seeds = np.random.SeedSequence(self.seed, spawn_key=(1, *slot))
