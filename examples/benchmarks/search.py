@@ -4,7 +4,7 @@
 
 The regret of a pick is how far its mean score is below the best candidate's, as a share of the
 latter. Those means come from fresh splits, for every pick and for GridSearchCV's leaders.
-Times are CPU seconds.
+Times are CPU seconds. A second table counts wrong certificates on problems made to be hard.
 """
 
 import argparse
@@ -19,7 +19,9 @@ from sklearn.base import BaseEstimator, is_classifier
 from sklearn.experimental import enable_halving_search_cv  # noqa: F401
 from sklearn.model_selection import (
     GridSearchCV,
+    GroupShuffleSplit,
     HalvingGridSearchCV,
+    KFold,
     ShuffleSplit,
     StratifiedShuffleSplit,
 )
@@ -59,7 +61,7 @@ class Effort(NamedTuple):
     grid_splits: int
     reference_splits: int
     seeds: int
-    boundary_searches: int
+    hard_searches: int
 
 
 class Timed(NamedTuple):
@@ -121,50 +123,113 @@ def compare(problem: Problem, effort: Effort) -> Iterator[list[str]]:
         ]
 
 
-class KnownErrors(BaseEstimator):
-    """A classifier of row numbers that gets the first `n_wrong` of them wrong."""
+class Made(BaseEstimator):
+    """Scores `mean` on average over splits, with normal noise of its own.
 
-    def __init__(self, n_wrong: int = 0) -> None:
-        self.n_wrong = n_wrong
+    X is row numbers. Each of the first `n_rare` rows adds `effect / n_rare` to the mean, all of it
+    on the splits that hold it out. Its noise comes from `random_state`, or from NumPy's own state.
+    """
 
-    def fit(self, X: Any) -> "KnownErrors":
+    def __init__(
+        self, law: tuple[float, float, float, int] = (1, 0, 0, 1), random_state: Any = None
+    ):
+        self.law, self.random_state = law, random_state
+
+    def fit(self, X: Any) -> "Made":
+        seed = np.random.randint(2**31) if self.random_state == "global" else self.random_state  # noqa: NPY002
+        self.noise_ = np.random.default_rng([seed, int(1e6 * self.law[0])]).normal()
+        self.n_trained_ = len(X)
         return self
 
     def score(self, X: Any) -> float:
-        return float(np.mean(self.n_wrong <= X))
+        mean, sd, effect, n_rare = self.law
+        weight = np.mean(n_rare > X) * (len(X) + self.n_trained_) / n_rare
+        return float(mean + sd * self.noise_ + effect * (weight - 1))
 
 
-def wrong_picks(n_rows: int, n_searches: int) -> tuple[int, int]:
-    """How often a rival just outside the tolerance wins, and how often with no warning."""
-    fewest = n_rows // 25
-    grid = {"n_wrong": [fewest + int(RTOL * (n_rows - fewest)) + 1, fewest]}
-    wrong = silent = 0
-    for seed in range(n_searches):
-        search = RaceSearchCV(KnownErrors(), grid, rtol=RTOL, max_fits=10_000, random_state=seed)
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            lost = search.fit(np.arange(n_rows)).best_index_ == 0
-        wrong, silent = wrong + lost, silent + (lost and not caught)
-    return wrong, silent
+class OwnSplitter:
+    """Holds out a random fifth of the rows, in a way that the search knows nothing about."""
+
+    random_state = None
+
+    def get_n_splits(self, X: Any, y: Any, groups: Any = None) -> int:
+        return 1
+
+    def split(self, X: Any, y: Any, groups: Any = None) -> Iterator[tuple[Any, Any]]:
+        test, train = np.split(
+            np.random.default_rng(self.random_state).permutation(len(X)), [len(X) // 5]
+        )
+        yield train, test
+
+
+class Hard(NamedTuple):
+    """Two candidates on 200 rows. The worse is just outside the tolerance, and looks better."""
+
+    name: str
+    sd: float = 0.002
+    harm: float = 0.0
+    help: float = 0.0
+    n_rare: int = 1
+    cv: Any = None
+    n_groups: int | None = None
+    random_state: Any = None
+
+    def search(self, seed: int) -> RaceSearchCV:
+        worse = (1 - 1.01 * RTOL, self.sd, -self.harm, self.n_rare)
+        better = (1, self.sd, self.help, self.n_rare)
+        model, rows = Made(random_state=self.random_state), np.arange(200)
+        search = RaceSearchCV(
+            model, {"law": [worse, better]}, rtol=RTOL, cv=self.cv, refit=False, random_state=seed
+        )
+        return search.fit(rows, groups=rows % self.n_groups if self.n_groups else None)
+
+
+HARD = [
+    Hard("normal scores", sd=0.015),
+    Hard("one row harms the worse", harm=0.012),
+    Hard("the same, `cv=10`", harm=0.012, cv=10),
+    Hard("the same, `ShuffleSplit`", harm=0.012, cv=ShuffleSplit(test_size=0.15)),
+    Hard("the same, a splitter of one's own", harm=0.012, cv=OwnSplitter()),
+    Hard("one row harms as much as the noise", harm=0.01, sd=0.007, cv=KFold(10, shuffle=True)),
+    Hard("three rows help the better, `cv=10`", help=0.02, n_rare=3, cv=10),
+    Hard("one of 40 groups helps the better", help=0.012, cv=GroupShuffleSplit(), n_groups=40),
+    Hard("5 groups, unseeded fits", sd=0.02, n_groups=5),
+    Hard("fixed splits, the global generator", sd=0.02, cv=KFold(3), random_state="global"),
+]
+
+
+def calibrate(case: Hard, n_searches: int) -> list[str]:
+    with warnings.catch_warnings(action="ignore"):
+        searches = [case.search(seed) for seed in range(n_searches)]
+    certified = [search for search in searches if search.selection_.certified]
+    return [
+        case.name,
+        f"{sum(search.best_index_ == 0 for search in certified)} of {n_searches}",
+        f"{len(certified) / n_searches:.0%}",
+        f"{np.mean([count_fits(search) for search in searches]):.0f}",
+    ]
+
+
+def show(cells: list[str]) -> None:
+    print("| " + " | ".join(cells) + " |", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--quick", action="store_true", help="one data set, 10 splits, one seed")
     quick = parser.parse_args().quick
-    effort = Effort(10, 10, 1, 10) if quick else Effort(100, 150, 3, 300)
-    header = ["data (candidates)", "search", "fits", "seconds", "regret", "within 1%"]
-    print("| " + " | ".join(header) + " |\n|-|-|" + "-:|" * 4)
+    effort = Effort(10, 10, 1, 3) if quick else Effort(100, 150, 3, 300)
     with threadpool_limits(1), config_context(assume_finite=True, skip_parameter_validation=True):
+        show(["data (candidates)", "search", "fits", "seconds", "regret", "within 1%"])
+        print("|-|-|" + "-:|" * 4)
         for problem in list(problems())[:1] if quick else problems():
             for row in compare(problem, effort):
-                print("| " + " | ".join(row) + " |", flush=True)
-    print()
-    for n_rows in (150, 1500):
-        wrong, silent = wrong_picks(n_rows, effort.boundary_searches)
-        print(
-            f"{n_rows} rows: the worse of two won {wrong} of {effort.boundary_searches} searches, "
-            f"{silent} with no warning."
-        )
+                show(row)
+        print()
+        show(["hard problem", "wrong certificates", "certified", "fits"])
+        print("|-|" + "-:|" * 3)
+        for case in HARD:
+            show(calibrate(case, effort.hard_searches))
 
 
 if __name__ == "__main__":
