@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+from relpac.confidence.spread_bets import bets_above, bets_below
 from scipy import stats
 
 import relpac
@@ -12,10 +13,10 @@ from relpac import Spread, confidence
 from relpac.assumptions import negated
 from relpac.confidence import SpreadEvidence
 from relpac.confidence.betting import BETS, LOG_WEIGHTS
-from relpac.confidence.spread_bets import bets_above, bets_below
-from relpac.confidence.wagers import DOWN, UP, Aims, wagers_for
-from relpac.selectors.betting.duel import Line
-from relpac.selectors.betting.spread_duel import AimedSpreadDuel, FixedSpreadDuel, Hedge
+from relpac.confidence.martingales import DOWN, UP, wagers_for
+from relpac.selectors.betting.stopping.duels import Line
+from relpac.selectors.betting.stopping.spread_duels import AimedSpreadDuel, FixedSpreadDuel, Hedge
+from relpac.steering.bet_sizes import Aims, BetSizer
 
 EFFECTS = np.array([1.0, 0.3, 0.1])
 DISTANCES = np.array([0.6, 0.3, 0.03])[:, None]
@@ -35,7 +36,8 @@ def settled(assumption, batches):
     wagers, means = wagers_for([assumption] * size, EFFECTS), np.full(size, 1.0 * assumption.sign)
     for batch in batches:
         aims = Aims(np.tile(DISTANCES, (2, 1, size)), means, np.full(size, assumption.cv**2))
-        wagers.settle(np.arange(size), list(batch), aims)
+        arms = np.arange(size)
+        wagers.settle(arms, list(batch), BetSizer([assumption] * size)(arms, aims))
         means = (means + batch.mean(axis=1)) / 2
     return wagers
 

@@ -8,7 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from relpac import Bounded, Moment, Normal, SubGaussian
-from relpac.confidence.wagers import DOWN, UP, Aims, wagers_for
+from relpac.confidence.martingales import DOWN, UP, wagers_for
+from relpac.steering.bet_sizes import Aims, BetSizer
 
 EFFECTS = np.array([1.0, 0.3, 0.1])
 DISTANCES = np.array([0.4, 0.2, 0.03])
@@ -21,7 +22,8 @@ def settled(assumption, batches):
     wagers, means = wagers_for([assumption] * size, EFFECTS), np.full(size, 0.5)
     for batch in batches:
         distances = np.tile(DISTANCES[:, None], (2, 1, size))
-        wagers.settle(np.arange(size), list(batch), Aims(distances, means, np.full(size, 0.2)))
+        arms, aims = np.arange(size), Aims(distances, means, np.full(size, 0.2))
+        wagers.settle(arms, list(batch), BetSizer([assumption] * size)(arms, aims))
         means = (means + batch.mean(axis=1)) / 2
     return wagers
 
@@ -78,7 +80,7 @@ def test_arms_under_different_assumptions_each_get_their_own_wagers():
     batch, grid = np.random.default_rng(2).random((4, 9)), np.linspace(0.1, 0.9, 5)
     mixed = wagers_for(assumptions, EFFECTS)
     aims = Aims(np.tile(DISTANCES[:, None], (2, 1, 4)), np.full(4, 0.5), np.full(4, 0.2))
-    mixed.settle(np.arange(4), list(batch), aims)
+    mixed.settle(np.arange(4), list(batch), BetSizer(assumptions)(np.arange(4), aims))
     for arm, assumption in enumerate(assumptions):
         alone = settled(assumption, [batch[[arm]]]).log_wealth(DOWN, 3, np.array([0]), grid)
         assert mixed.log_wealth(DOWN, 3, np.array([arm]), grid) == pytest.approx(alone)

@@ -10,8 +10,8 @@ import relpac
 from relpac import Arm, Bounded, Moment, Normal, SubGaussian
 from relpac.goal import Goal
 from relpac.protocol import Problem
-from relpac.selectors.betting import certificate, contest, paired, pairs
-from relpac.selectors.betting.capital import Capital
+from relpac.selectors.betting.sampling.leaders import capital_for
+from relpac.selectors.betting.stopping import certificate, independent, paired
 
 RISK, RUNS = 0.2, 120
 OUTSIDE = 1 - 1e-6
@@ -99,7 +99,7 @@ def test_the_error_rate_is_within_the_risk(mode):
 
 @pytest.mark.parametrize("mode", ["bounded", "normal", "paired", "paired normal", "deterministic"])
 def test_the_same_test_fails_a_broken_bound(mode, monkeypatch):
-    for module in (contest, pairs, paired):
+    for module in (independent, paired):
         monkeypatch.setattr(module, "risk_per_best_arm", lambda *_, **__: 15 * RISK)
     assert exceeds(errors_in(mode), RUNS, RISK)
 
@@ -139,7 +139,7 @@ def test_estimates_miss_within_the_risk(arm, options):
 @pytest.mark.parametrize("n_arms", [2, 3, 40, 5000])
 @pytest.mark.parametrize("assumption", [Bounded(0, 1), Normal()])
 def test_each_unit_of_capital_sums_to_one(assumption, n_arms):
-    capital = Capital.for_problem(Problem(goal=Goal(), assumptions=(assumption,) * n_arms))
+    capital = capital_for(Problem(goal=Goal(), assumptions=(assumption,) * n_arms))
     assert capital.down.shares.sum() + capital.down.idle == pytest.approx(1)
     for holder in (1, n_arms - 1, None):
         suspects = [capital.up(arm) for arm in range(1, n_arms)]

@@ -10,11 +10,11 @@ from support import exceeds
 import relpac
 from relpac import Arm, Bounded, Moment, Normal, Spread, theory
 from relpac._recorded import judge
-from relpac.confidence import spread, wagers
+from relpac.confidence import martingales, spread
 from relpac.goal import Goal
-from relpac.selectors.betting.pairs import Pairs
-from relpac.selectors.betting.spread_bets import RowForecast
-from relpac.selectors.betting.spread_duel import Hedge
+from relpac.selectors.betting.stopping.paired import Pairs
+from relpac.selectors.betting.stopping.spread_duels import Hedge
+from relpac.steering.duel_bets import RowForecast
 
 both_ways = pytest.mark.parametrize("minimize", [False, True])
 paired_or_not = pytest.mark.parametrize("paired", [False, True])
@@ -57,7 +57,7 @@ def test_the_same_spikes_expose_bets_that_do_not_pay_for_the_cv(paired, monkeypa
         assert not exceeds(wrong_answers(15, minimize=True, paired=True), 15, 0.2)
     price = Hedge.log_price
     monkeypatch.setattr(Hedge, "log_price", lambda self, cv, *ends: price(self, 0, *ends))
-    for module in (spread, wagers):
+    for module in (spread, martingales):
         monkeypatch.setattr(module, "below_fee", lambda bets, cv: 0 * bets)
     assert exceeds(wrong_answers(15, minimize=True, paired=paired), 15, 0.2)
 

@@ -6,11 +6,12 @@ import math
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from relpac._types import Floats
 
 # Capping log wealth only understates it, and this is beyond any level that a risk can set.
-_CAP = 200.0
+LOG_CAP = 200.0
 
 
 @attrs.frozen(eq=False)
@@ -20,20 +21,18 @@ class Mixture:
     shares: Floats
     idle: float
 
+    @classmethod
+    def of(cls, weights: ArrayLike) -> Mixture:
+        """One unit of capital, in these proportions. The last is the idle part."""
+        shares = np.divide(weights, np.sum(weights))
+        return cls(shares[:-1], shares[-1])
+
     def evidence(self, log_wealth: Floats) -> Floats:
         """The logarithm of the whole capital, given each gambler's log wealth on axis 0."""
-        wealth = np.exp(np.minimum(log_wealth, _CAP))
+        wealth = np.exp(np.minimum(log_wealth, LOG_CAP))
         total = self.shares @ wealth.reshape(self.shares.size, -1) + self.idle
         evidence: Floats = np.log(total).reshape(log_wealth.shape[1:])
         return evidence
-
-    def growth(self, log_wealth: Floats) -> Floats:
-        """How the evidence would grow with the logarithm of the sample count."""
-        capped = np.minimum(log_wealth, _CAP)
-        wealth = np.exp(capped)
-        gains = self.shares @ (wealth * np.maximum(capped, 0))
-        growth: Floats = gains / (self.shares @ wealth + self.idle)
-        return growth
 
     @property
     def least(self) -> float:

@@ -9,13 +9,11 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from relpac import _skew
 from relpac._types import Floats
 from relpac.assumptions import Normal
 from relpac.confidence import evidence_for
-from relpac.confidence.forecast import Forecast
+from relpac.confidence.martingales import DOWN, UP, wagers_for
 from relpac.confidence.mixture import Mixture
-from relpac.confidence.wagers import DOWN, UP, Aims, wagers_for
 from relpac.goal import Goal
 from relpac.protocol import (
     Answer,
@@ -27,12 +25,11 @@ from relpac.protocol import (
     first_stages,
     next_batch,
 )
+from relpac.steering.bet_sizes import Aims, BetSizer
+from relpac.steering.forecast import Forecast
+from relpac.steering.skew import MeanGuard
+from relpac.steering.tuning import TUNED
 
-# Most of the risk goes to bets aimed at the tolerance. The rest goes to a mixture over all sizes
-# of bet, which keeps the interval useful when the run is cut short.
-_AIMED_SHARE = 0.9
-_CAPITAL = Mixture(np.array([0.05, 0.94]), 0.01)
-_EFFECTS: Floats = np.array([1.0, 0.15])
 _ONLY_ARM = np.zeros(1, np.int64)
 _OUTWARDS: Floats = np.sinh(np.linspace(0, 12, 65))
 _ZOOM: Floats = np.linspace(0, 1, 65)
@@ -52,10 +49,13 @@ class Betting(Estimator):
     def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Answer]:
         goal, evidence = problem.goal, evidence_for(problem.assumptions[0])
         aimed = _AimedSequence(problem, board)
-        aimed_risk = 0 if goal.exact else _AIMED_SHARE * goal.risk
+        # The rest goes to a mixture over all sizes of bet, which serves a run that is cut short.
+        aimed_risk = 0 if goal.exact else TUNED.aimed_share * goal.risk
         batch, low, high = int(first_stages(problem)[0]), -math.inf, math.inf
         (assumption,) = problem.assumptions
-        guard = _Guard(goal, board) if isinstance(assumption, Normal) and assumption.guard else None
+        guard = (
+            MeanGuard(goal, board) if isinstance(assumption, Normal) and assumption.guard else None
+        )
         while True:
             values = yield from aimed.sample(max(1, int(min(batch, board.remaining))))
             evidence.absorb(values)
@@ -78,47 +78,23 @@ class Betting(Estimator):
             batch = int(next_batch(evidence.stats.count))
 
 
-class _Guard:
-    """The guard of `Normal`. Either tail may be the long one."""
-
-    def __init__(self, goal: Goal, board: Board) -> None:
-        self._goal, self._board = goal, board
-        self._head: Floats = np.empty(0)
-
-    def trusts(self, values: Floats) -> bool:
-        """Take in a batch, and say whether the samples so far are enough for their shape."""
-        head = self._head = np.concatenate([self._head, values[: _skew.ENOUGH - self._head.size]])
-        if head.size == _skew.ENOUGH:
-            return True
-        if not np.ptp(head):  # `widened` allows for that
-            return bool(head[0])
-        return head.size >= max(map(_skew.samples_for_upper_tail, (head, -head)))
-
-    def widened(self, low: float, high: float) -> tuple[float, float]:
-        """The interval, made to hold the ordinary one, which forgets a lucky start."""
-        board, risk = self._board, self._goal.risk
-        count, mean, variance = board.counts[0], float(board.means[0]), board.variances[0]
-        radius = _skew.plain_quantile(risk) * math.sqrt(variance / count)
-        if not variance:  # a little less, lest rounding keep it from ever being within tolerance
-            radius = 0.99 * _skew.allowance(abs(mean), count, self._goal, mean)
-        below, above = (_skew.hidden_by_tail(sign * self._head, count, risk) for sign in (-1, 1))
-        return min(low, mean - radius - below), max(high, mean + radius + above)
-
-
 class _AimedSequence:
     """A confidence sequence that is at its sharpest where the run will stop."""
 
     def __init__(self, problem: Problem, board: Board) -> None:
         self._goal, self._board = problem.goal, board
-        self._wagers = wagers_for(problem.assumptions, _EFFECTS)
+        self._capital = Mixture.of(TUNED.estimator_weights)
+        self._wagers = wagers_for(problem.assumptions, np.array(TUNED.effects[:2]))
+        self._sizer = BetSizer(problem.assumptions)
         self._forecast = Forecast(problem.assumptions, problem.goal)
 
     def sample(self, count: int) -> Generator[Request, Any, Floats]:
         forecast, board = self._forecast, self._board
         distance = self._goal.tolerance(float(forecast.means[0]))
-        aims = Aims(np.full((2, _EFFECTS.size, 1), distance), forecast.means, forecast.variances)
+        aims = Aims(np.full((2, 2, 1), distance), forecast.means, forecast.variances)
+        bets = self._sizer(_ONLY_ARM, aims)
         values: Floats = yield Draw(0, count)
-        self._wagers.settle(_ONLY_ARM, [values], aims)
+        self._wagers.settle(_ONLY_ARM, [values], bets)
         forecast.update(board.counts, board.means, board.variances)
         return values
 
@@ -131,8 +107,8 @@ class _AimedSequence:
         values = self._board.means[0] + direction * self._forecast.errors[0] * _OUTWARDS
         limit = direction * math.inf
         for _ in range(3):
-            wealth = self._wagers.log_wealth(side, _EFFECTS.size, _ONLY_ARM, values)[:, 0]
-            refuted = np.flatnonzero(_CAPITAL.evidence(wealth) >= level)
+            wealth = self._wagers.log_wealth(side, 2, _ONLY_ARM, values)[:, 0]
+            refuted = np.flatnonzero(self._capital.evidence(wealth) >= level)
             if not refuted.size:
                 break
             inner, limit = values[max(refuted[0] - 1, 0)], float(values[refuted[0]])

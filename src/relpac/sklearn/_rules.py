@@ -10,9 +10,8 @@ import numpy as np
 
 from relpac._types import Floats, Ints
 from relpac.protocol import Board, Choice, Draw, Problem, Request, Selector, next_batch
-from relpac.selectors.betting.dropping import risk_per_best_arm
-from relpac.selectors.betting.pairs import Pairs
-from relpac.selectors.betting.rounds import affordable, highest, left_behind
+from relpac.selectors.betting.sampling.rounds import affordable, highest, left_behind
+from relpac.selectors.betting.stopping.paired import Pairs
 from relpac.sklearn._splits import FIRST_STAGE, Splits
 
 __all__ = ["CoveredRace", "EverySplit"]
@@ -89,7 +88,7 @@ class _Contest:
 
     def __init__(self, problem: Problem, board: Board, splits: Splits) -> None:
         self._problem, self._board, self._splits = problem, board, splits
-        self._pairs = Pairs(problem, ordered=True)
+        self._pairs = Pairs(problem, board, ordered=True)
         self._scores: list[Floats] = [np.empty(0)] * problem.n_arms
         self._verdicts: dict[tuple[int, int, int, float], tuple[bool, float]] = {}
         self.n_samples: Ints = np.zeros(problem.n_arms, np.int64)
@@ -104,7 +103,6 @@ class _Contest:
             samples = self._splits.samples(self._scores[arm])
             self._pairs.add(arm, samples[self.n_samples[arm] :])
             self.n_samples[arm] = samples.size
-        self._pairs.risk = risk_per_best_arm(self._problem, any_dropped=bool(board.dropped.any()))
 
     def assess(self, leader: int) -> tuple[Ints, Floats]:
         """The rivals that `leader` has yet to beat, and its evidence against each."""

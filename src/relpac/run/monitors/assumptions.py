@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from relpac._skew import is_plainly_skewed
 from relpac.assumptions import RESCALE, SMALLEST, Moment, Spread
 from relpac.protocol import first_stages
 from relpac.run.engine import Run
 from relpac.run.monitors.wording import refusal, which
+from relpac.steering.skew import is_plainly_skewed
 
 # A true assumption is refused less often than once in a million runs.
 _REFUTED = math.log(1e6)

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import attrs
 
 from relpac.protocol import Board, Choice, Problem, Request, Selector
-from relpac.selectors.betting import independent, paired
+from relpac.selectors.betting.sampling import independent, paired
 
 
 @attrs.frozen

@@ -6,10 +6,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from relpac import _skew
 from relpac._types import Floats, Ints
 from relpac.assumptions import Normal
 from relpac.protocol import Board, Problem
+from relpac.steering import skew
+from relpac.steering.tuning import TUNED
 
 
 def is_guarded(problem: Problem) -> bool:
@@ -24,9 +25,10 @@ class Guard:
         self._heads = [np.empty(0)] * problem.n_arms
         self._needs: dict[tuple[int, int], tuple[int, int]] = {}
 
-    def add(self, arm: int, values: Floats) -> None:
-        if (room := _skew.ENOUGH - self._heads[arm].size) > 0:
-            self._heads[arm] = np.concatenate([self._heads[arm], values[:room]])
+    def add(self, arms: Ints, batches: list[Floats]) -> None:
+        for arm, values in zip(arms.tolist(), batches, strict=True):
+            if (room := TUNED.guard_enough - self._heads[arm].size) > 0:
+                self._heads[arm] = np.concatenate([self._heads[arm], values[:room]])
 
     def wanted(self, leader: int) -> Ints:
         """How many more samples of each arm to draw before `leader` may be certified."""
@@ -39,10 +41,10 @@ class Guard:
         margins[leader] = margins.min()
         needs = np.zeros_like(counts)
         deterministic = not board.variances.any()
-        for arm in np.flatnonzero((counts < _skew.ENOUGH) & ~board.dropped).tolist():
+        for arm in np.flatnonzero((counts < TUNED.guard_enough) & ~board.dropped).tolist():
             if deterministic:
                 size = float(abs(board.means).max())
-                needs[arm] = _skew.samples_for_ties(size, margins[arm], self._goal.risk)
+                needs[arm] = skew.samples_for_ties(size, margins[arm], self._goal.risk)
             else:
                 needs[arm] = self._need(arm, -1 if arm == leader else 1)
         if (needs > counts).any():
@@ -50,11 +52,11 @@ class Guard:
             return shortfalls
         # Evidence from a lucky first stage can outlive what the later samples show.
         noise = board.variances / np.maximum(counts - 1, 1)
-        errors = np.sqrt(noise + noise[leader]) * _skew.plain_quantile(self._goal.risk)
+        errors = np.sqrt(noise + noise[leader]) * skew.plain_quantile(self._goal.risk)
         hidden = np.zeros(counts.size)
         for arm in np.flatnonzero(~board.dropped).tolist():
             head = self._heads[arm] * (-1 if arm == leader else 1)
-            hidden[arm] = _skew.hidden_by_tail(head, counts[arm], self._goal.risk)
+            hidden[arm] = skew.hidden_by_tail(head, counts[arm], self._goal.risk)
         stale = np.flatnonzero(rivals & (margins < errors + hidden + hidden[leader]))
         gain = noise / np.maximum(counts, 1)
         arms = np.where(gain[stale] >= gain[leader], stale, leader)
@@ -65,7 +67,7 @@ class Guard:
     def _need(self, arm: int, sign: int) -> int:
         head = self._heads[arm]
         if self._needs.get((arm, sign), (-1,))[0] != head.size:
-            need = _skew.samples_for_upper_tail(sign * head) if head.size else 1
+            need = skew.samples_for_upper_tail(sign * head) if head.size else 1
             self._needs[arm, sign] = head.size, need
         return self._needs[arm, sign][1]
 
@@ -77,7 +79,7 @@ def least_gap(problem: Problem, board: Board, leader: int) -> float:
     size = float(abs(board.means).max())
     shifts = np.zeros(problem.n_arms)
     for arm in np.flatnonzero((board.variances == 0) & ~board.dropped).tolist():
-        shifts[arm] = _skew.allowance(size, board.counts[arm], problem.goal, board.means[leader])
+        shifts[arm] = skew.allowance(size, board.counts[arm], problem.goal, board.means[leader])
     shifts = np.maximum(shifts, shifts[leader])
     reach = np.where(board.dropped | (shifts == 0), -np.inf, board.means + shifts)
     reach[leader] = -np.inf
@@ -86,32 +88,32 @@ def least_gap(problem: Problem, board: Board, leader: int) -> float:
 
 def rows_needed(problem: Problem, leader: Floats, rival: Floats) -> int:
     """How many shared rows a paired leader needs before its evidence against a rival counts."""
-    if not 1 < leader.size < _skew.ENOUGH:
+    if not 1 < leader.size < TUNED.guard_enough:
         return 0
     needs = [rows_for_ties(problem, leader, rival)]
     if np.ptp(leader) or np.ptp(rival):
         for own, other in ((rival, leader), (-leader, rival)):
             # Like arms cancel each other's skew. A noisy arm against a quiet one shows all of its.
             excess = (own.var() - other.var()) / ((own.var() + other.var()) or 1)
-            needs.append(_skew.samples_for_upper_tail(own, caution=1.5 * max(excess, 0) - 0.5))
+            needs.append(skew.samples_for_upper_tail(own, caution=1.5 * max(excess, 0) - 0.5))
     return max(needs)
 
 
 def skew_could_explain(problem: Problem, leader: Floats, rival: Floats) -> bool:
     """Whether a paired leader's win may be owed to rare rows on which the rival is far ahead."""
     risk, count, leads = problem.goal.risk / (problem.n_arms - 1), leader.size, rival - leader
-    if not (hidden := _skew.hidden_by_tail(leads, count, risk)):
+    if not (hidden := skew.hidden_by_tail(leads, count, risk)):
         return False
-    error = _skew.sequential_quantile(count, risk) * leads.std() / np.sqrt(count)
+    error = skew.sequential_quantile(count, risk) * leads.std() / np.sqrt(count)
     return bool(_margin(problem, leader, rival) < hidden + error)
 
 
 def rows_for_ties(problem: Problem, leader: Floats, rival: Floats) -> int:
     """The part of `rows_needed` for a pair that mostly differs by the same amount, such as 0."""
-    if not _skew.mostly_tied(leader, rival):
+    if not skew.mostly_tied(leader, rival):
         return 0
     margin = _margin(problem, leader, rival)
-    return _skew.samples_for_ties(_size(leader, rival), margin, problem.goal.risk)
+    return skew.samples_for_ties(_size(leader, rival), margin, problem.goal.risk)
 
 
 def least_paired_gap(problem: Problem, leader: Floats, rivals: list[Floats]) -> Callable[[], float]:
@@ -121,8 +123,8 @@ def least_paired_gap(problem: Problem, leader: Floats, rivals: list[Floats]) -> 
         worst = 0.0
         for rival in rivals:
             own, other = leader[: rival.size], rival[: leader.size]
-            if own.size and _skew.mostly_tied(own, other):
-                shift = _skew.allowance(_size(own, other), own.size, problem.goal, own.mean())
+            if own.size and skew.mostly_tied(own, other):
+                shift = skew.allowance(_size(own, other), own.size, problem.goal, own.mean())
                 worst = max(worst, float((other - own).mean()) + shift)
         return worst
 

@@ -13,15 +13,9 @@ import numpy as np
 
 from relpac._types import Floats
 from relpac.goal import Goal
+from relpac.protocol import Board
+from relpac.steering.tuning import TUNED
 
-#: The guard asks for no more samples than this, and looks at no later ones.
-ENOUGH = 200
-# Cochran's rule for the t interval has 25; stopping early needs more.
-_SAMPLES_PER_SQUARED_SKEW = 40
-# A value not seen yet is taken to lie at most this many times the largest score away.
-_LONGEST_JUMP = 2.0
-# Samples that fall short of their mean show about a third of their law's skewness.
-_HIDDEN_SKEW = 3.0
 # The standard deviation of (mean - minimum) / sd over normal samples, which varies little with n.
 _LOWER_TAIL_ERROR = 0.35
 _ROUNDING = 1e-12
@@ -41,7 +35,7 @@ def skewness_error(count: int) -> float:
 
 
 def samples_for_skew(skew: float) -> int:
-    return math.ceil(min(ENOUGH, _SAMPLES_PER_SQUARED_SKEW * max(skew, 0) ** 2))
+    return math.ceil(min(TUNED.guard_enough, TUNED.guard_per_skew * max(skew, 0) ** 2))
 
 
 def samples_for_upper_tail(values: Floats, caution: float = 0) -> int:
@@ -50,7 +44,7 @@ def samples_for_upper_tail(values: Floats, caution: float = 0) -> int:
     `caution` raises their skewness by so many standard errors.
     """
     if not np.ptp(values):
-        return ENOUGH
+        return TUNED.guard_enough
     count, mean, least = values.size, values.mean(), values.min()
     sd = np.ptp(values) * (values / np.ptp(values)).std(ddof=1)
     # Samples that miss the tail hide its skew. They still show it in a lower tail that is shorter
@@ -71,7 +65,7 @@ def hidden_by_tail(values: Floats, count: int, risk: float) -> float:
     if skew <= 2 * skewness_error(values.size):
         return 0.0
     factor = (2 * sequential_quantile(count, risk) ** 2 + 1) / 6
-    return float(_HIDDEN_SKEW * skew * factor * values.std() / count)
+    return float(TUNED.guard_hidden_skew * skew * factor * values.std() / count)
 
 
 def is_plainly_skewed(values: Floats) -> bool:
@@ -93,18 +87,22 @@ def unseen_shift(size: float, count: int, risk: float) -> float:
 
     By the rule of three, a value that did not turn up has a chance below log(1 / risk) / count.
     """
-    return _LONGEST_JUMP * size * math.log(1 / risk) / count if size and count else math.inf
+    return TUNED.guard_jump * size * math.log(1 / risk) / count if size and count else math.inf
 
 
 def allowance(size: float, count: int, goal: Goal, mean: float) -> float:
     """`unseen_shift`, which the guard takes to be within the tolerance once it has enough."""
-    tolerance = goal.tolerance(float(mean)) if count >= ENOUGH else 0
+    tolerance = goal.tolerance(float(mean)) if count >= TUNED.guard_enough else 0
     return min(unseen_shift(size, count, goal.risk), tolerance or math.inf)
 
 
 def samples_for_ties(size: float, margin: float, risk: float) -> int:
     """How many equal samples it takes before an unseen value could not close `margin`."""
-    return math.ceil(min(ENOUGH, unseen_shift(size, 1, risk) / margin)) if margin > 0 else ENOUGH
+    return (
+        math.ceil(min(TUNED.guard_enough, unseen_shift(size, 1, risk) / margin))
+        if margin > 0
+        else TUNED.guard_enough
+    )
 
 
 def plain_quantile(risk: float) -> float:
@@ -115,3 +113,32 @@ def plain_quantile(risk: float) -> float:
 def sequential_quantile(count: int, risk: float) -> float:
     """About the standard errors at which a sequential test stops."""
     return math.sqrt(2 * math.log(1 / risk) + math.log(count) / 2)
+
+
+class MeanGuard:
+    """The guard for one mean. Either tail may be the long one."""
+
+    def __init__(self, goal: Goal, board: Board) -> None:
+        self._goal, self._board = goal, board
+        self._head: Floats = np.empty(0)
+
+    def trusts(self, values: Floats) -> bool:
+        """Take in a batch, and say whether the samples so far are enough for their shape."""
+        head = self._head = np.concatenate(
+            [self._head, values[: TUNED.guard_enough - self._head.size]]
+        )
+        if head.size == TUNED.guard_enough:
+            return True
+        if not np.ptp(head):  # `widened` allows for that
+            return bool(head[0])
+        return head.size >= max(map(samples_for_upper_tail, (head, -head)))
+
+    def widened(self, low: float, high: float) -> tuple[float, float]:
+        """The interval, made to hold the ordinary one, which forgets a lucky start."""
+        board, risk = self._board, self._goal.risk
+        count, mean, variance = board.counts[0], float(board.means[0]), board.variances[0]
+        radius = plain_quantile(risk) * math.sqrt(variance / count)
+        if not variance:  # a little less, lest rounding keep it from ever being within tolerance
+            radius = 0.99 * allowance(abs(mean), count, self._goal, mean)
+        below, above = (hidden_by_tail(sign * self._head, count, risk) for sign in (-1, 1))
+        return min(low, mean - radius - below), max(high, mean + radius + above)

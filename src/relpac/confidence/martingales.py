@@ -3,8 +3,6 @@
 Each arm has a few gamblers on each side: UP bets that its mean is above a value, DOWN that it is
 below. Any bets fixed before their batch keep the game fair. Only a lower bound on each gambler's
 log wealth is stored, in a few numbers, so memory does not grow with the samples.
-
-Gambler 0 is the bold one, who always bets heavily and so settles wide gaps in a few samples.
 """
 
 from __future__ import annotations
@@ -23,7 +21,6 @@ from relpac.assumptions import Assumption, Bounded, Moment, Normal, Spread, SubG
 from relpac.confidence.betting import CELLS, KNOTS, share_between_knots
 from relpac.confidence.moment import catoni_gains
 from relpac.confidence.spread import DEEPEST, LARGEST_BET_BELOW, LOG_FLOOR, below_fee, below_terms
-from relpac.confidence.spread_bets import bets_above, bets_below
 from relpac.confidence.student import student_log_evidence
 
 UP, DOWN = 0, 1
@@ -33,21 +30,22 @@ _KEPT_BACK, _RUINOUS_LOSS = 0.03, 6.0
 _TINY = 1e-300
 
 
-class Aims(NamedTuple):
-    """What the gamblers expect of a batch. Wrong guesses cost samples, never validity.
+class Bets(NamedTuple):
+    """The bets on a batch, made before it is seen. Any sizes from 0 up keep the game fair.
 
-    `distances` (side, gambler, arm) is how far from the arm's mean each expects the value under
-    test to lie, and 0 for no bet. `means` and `variances` (arm) describe the samples.
-    All must be set before the batch is seen.
+    `sizes` and `pivots` are (side, gambler, arm). A pivot is the positive value, measured from the
+    arm's bound, at which the stored bound on wealth is to be sharp. Under `Normal`, samples far
+    from `means` and `variances` (arm) make a gambler give way to a successor.
     """
 
-    distances: Floats
+    sizes: Floats
+    pivots: Floats
     means: Floats
     variances: Floats
 
-    def of(self, positions: Ints) -> Aims:
-        """The aims for some of the arms."""
-        return Aims(*(part[..., positions] for part in self))
+    def of(self, positions: Ints) -> Bets:
+        """The bets on some of the arms."""
+        return Bets(*(part[..., positions] for part in self))
 
 
 class Wagers(abc.ABC):
@@ -57,7 +55,7 @@ class Wagers(abc.ABC):
     _terms: Floats
 
     @abc.abstractmethod
-    def settle(self, arms: Ints, batches: Sequence[Floats], aims: Aims) -> None:
+    def settle(self, arms: Ints, batches: Sequence[Floats], placed: Bets) -> None:
         """Take in a non-empty batch for each arm."""
 
     @abc.abstractmethod
@@ -93,16 +91,9 @@ class BoundedWagers(Wagers):
         self._widths = np.array([each.width for each in bounds])
         self._terms = np.zeros((2, 2, n_gamblers, len(bounds)))
 
-    def settle(self, arms: Ints, batches: Sequence[Floats], aims: Aims) -> None:
+    def settle(self, arms: Ints, batches: Sequence[Floats], placed: Bets) -> None:
         edges, widths = self._edges[:, None, arms], self._widths[arms]
-        room = np.maximum((_SIGNS * aims.means - edges) / widths, 1e-12)
-        distances = np.minimum(aims.distances / widths, 0.8 * room)
-        pivots = room - distances
-        # Kelly's bet to second order, held back a little where the distance is large.
-        spread = aims.variances / widths**2 + 1.5 * distances**2 * pivots / room
-        bets = np.minimum(distances * pivots / (spread + _TINY), _LARGEST_BET)
-        bets[:, 0] = _LARGEST_BET
-
+        bets, pivots = np.minimum(placed.sizes, _LARGEST_BET), placed.pivots
         large = [position for position, batch in enumerate(batches) if batch.size > CELLS]
         values, owner, starts = _flatten([KNOTS if b.size > CELLS else b for b in batches])
         unit, weight = (values - edges[UP, 0, owner]) / widths[owner], np.ones(values.size)
@@ -130,7 +121,7 @@ class SpreadWagers(Wagers):
     """The factors of `relpac.confidence.spread`, on the sizes of samples X and values x.
 
     "Above" keeps a tangent, as under bounds. "Below" keeps ``A - B / x - C / x**2``, to which a
-    sample adds either branch of its factor's maximum: the higher one where the gambler aims.
+    sample adds either branch of its factor's maximum: the higher one where the gambler placed.
     """
 
     _ABOVE, _BELOW = 0, 1
@@ -139,23 +130,20 @@ class SpreadWagers(Wagers):
         self._sign, self._cvs = spreads[0].sign, np.array([each.cv for each in spreads])
         self._terms = np.zeros((3, 2, n_gamblers, len(spreads)))
 
-    def settle(self, arms: Ints, batches: Sequence[Floats], aims: Aims) -> None:
+    def settle(self, arms: Ints, batches: Sequence[Floats], placed: Bets) -> None:
         values, owner, starts = _flatten(batches)
         sizes, cvs = np.abs(values), self._cvs[arms]
-        informed = aims.means != 0  # nothing is bet before there is a scale
-        means = np.where(informed, np.abs(aims.means), 1)
-        distances, variances = aims.distances[:: self._sign] / means, aims.variances / means**2
+        both_bets, both_pivots = placed.sizes[:: self._sign], placed.pivots[:: self._sign]
 
-        bets, pivots = bets_above(distances[self._ABOVE], variances)
-        bets, pivots = informed * np.minimum(bets, _LARGEST_BET), pivots * means
+        bets, pivots = np.minimum(both_bets[self._ABOVE], _LARGEST_BET), both_pivots[self._ABOVE]
         payouts = (bets / pivots).take(owner, axis=1) * sizes
         returns = payouts - bets.take(owner, axis=1)
         slopes = np.add.reduceat(payouts / (1 + returns), starts, axis=1)
         gains = np.add.reduceat(np.log1p(returns), starts, axis=1)
         self._terms[:2, self._ABOVE][..., arms] += [gains + slopes * np.log(pivots), slopes]
 
-        bets, pivots = bets_below(distances[self._BELOW], variances, cvs)
-        bets, pivots = informed * np.minimum(bets, LARGEST_BET_BELOW), pivots * means
+        bets = np.minimum(both_bets[self._BELOW], LARGEST_BET_BELOW)
+        pivots = both_pivots[self._BELOW]
         # Rounding up only lowers this wealth, and keeps the squares of tiny samples from vanishing.
         sizes = np.where(sizes > 0, np.maximum(sizes, 1e-120), 0)
         kept = bets.take(owner, axis=1) * (sizes / pivots.take(owner, axis=1) - 1) <= DEEPEST
@@ -192,14 +180,13 @@ class TailWagers(Wagers):
         self._origins = np.where(self._light, np.nan, 0)
         self._terms = np.zeros((2, 2, n_gamblers, len(tails)))
 
-    def settle(self, arms: Ints, batches: Sequence[Floats], aims: Aims) -> None:
+    def settle(self, arms: Ints, batches: Sequence[Floats], placed: Bets) -> None:
         values, owner, starts = _flatten(batches)
         light, scales, orders = self._light[arms], self._scales[arms], self._orders[arms]
         # Measuring from an arm's first sample keeps the digits of values such as 1e9 + noise.
         origins = np.where(np.isnan(self._origins[arms]), values[starts], self._origins[arms])
         self._origins[arms] = origins
-        bets = np.minimum(aims.distances / scales, np.where(light, 1e6, 1)) ** (1 / (orders - 1))
-        bets[:, 0] = np.maximum(bets[:, 0], np.where(light, 1.5, 0.5))
+        bets = placed.sizes
         scaled = (values - origins[owner]) / scales[owner]
         if light.all():
             gains = _SIGNS * bets * np.add.reduceat(scaled, starts)
@@ -224,7 +211,7 @@ class NormalWagers(Wagers):
     The logarithm is at least ``b y - (b y)**2 / 2`` at y = X - x, so wealth is bounded by a
     parabola. It truly falls with x, so left of the parabola's peak the peak itself is a bound.
 
-    On the first stage the bold gambler uses the t statistic, and each other gambler bets its
+    On the first stage gambler 0 uses the t statistic, and each other gambler bets its
     entry of `effects` divided by the root mean square of X - x.
 
     Bets sized for a variance that proves far too small can ruin a gambler beyond recovery. So each
@@ -245,7 +232,7 @@ class NormalWagers(Wagers):
         twin._first, twin._ruins = self._first.copy(), self._ruins.copy()
         return twin
 
-    def settle(self, arms: Ints, batches: Sequence[Floats], aims: Aims) -> None:
+    def settle(self, arms: Ints, batches: Sequence[Floats], placed: Bets) -> None:
         values, owner, starts = _flatten(batches)
         sizes, started = np.bincount(owner), self._first[0, arms] > 0
         origins = np.where(started, self._first[1, arms], np.add.reduceat(values, starts) / sizes)
@@ -253,15 +240,13 @@ class NormalWagers(Wagers):
         total, squares = np.add.reduceat(centred, starts), np.add.reduceat(centred**2, starts)
         complete = ~started & (sizes == self._stages[arms])
         self._first[:, arms[complete]] = np.array([sizes, origins, squares / sizes])[:, complete]
-        distances = aims.distances.copy()
-        distances[:, 0] = np.maximum(distances[:, 0], np.sqrt(aims.variances))
-        bets = started * distances / (aims.variances + distances**2 + _TINY)
+        bets = started * placed.sizes
         # In y = sign * (origin - x), a batch adds constant + linear * y - quadratic * y**2.
         constant = _SIGNS * bets * total - bets**2 * squares / 2
         linear = bets * sizes - bets**2 * _SIGNS * total
         self._terms[..., arms] += np.array([constant, linear, bets**2 * sizes / 2])
-        shift = aims.means - origins
-        excess = squares - 2 * shift * total + sizes * (shift**2 - 2 * aims.variances)
+        shift = placed.means - origins
+        excess = squares - 2 * shift * total + sizes * (shift**2 - 2 * placed.variances)
         for side, gambler, position in np.argwhere(bets**2 * excess / 2 > _RUINOUS_LOSS).tolist():
             who = side, gambler, arms[position]
             self._ruins[who] = ruins = self._ruins[who] + 1
@@ -293,12 +278,12 @@ class MixedWagers(Wagers):
         twin._groups = [group.copy() for group in self._groups]
         return twin
 
-    def settle(self, arms: Ints, batches: Sequence[Floats], aims: Aims) -> None:
+    def settle(self, arms: Ints, batches: Sequence[Floats], placed: Bets) -> None:
         for number, group in enumerate(self._groups):
             own = np.flatnonzero(self._group_of[arms] == number)
             if own.size:
                 own_batches = [batches[each] for each in own.tolist()]
-                group.settle(self._position[arms[own]], own_batches, aims.of(own))
+                group.settle(self._position[arms[own]], own_batches, placed.of(own))
 
     def log_wealth(self, side: int, n_gamblers: int, arms: Ints, values: Floats) -> Floats:
         wealth = np.empty((n_gamblers, arms.size, values.size))

@@ -4,6 +4,7 @@ import numpy as np
 
 from relpac._types import Bools, Floats, Ints
 from relpac.protocol import Board, cut_evenly
+from relpac.steering.tuning import TUNED
 
 
 def affordable(counts: Ints, board: Board) -> Ints:
@@ -22,5 +23,7 @@ def highest(scores: Floats, board: Board) -> int:
 
 def left_behind(counts: Ints) -> Bools:
     """Contenders with so few samples that they would spoil the `gap` of an early stop."""
-    behind: Bools = counts < 0.3 * np.partition(counts, counts.size // 2)[counts.size // 2]
+    behind: Bools = (
+        counts < TUNED.left_behind * np.partition(counts, counts.size // 2)[counts.size // 2]
+    )
     return behind

@@ -1,4 +1,4 @@
-"""Smoothed means and variances, from which bets are sized. They never bear on validity."""
+"""Smoothed means and variances, from which bets are sized."""
 
 from __future__ import annotations
 
@@ -10,9 +10,8 @@ import numpy as np
 from relpac._types import Floats, Ints
 from relpac.assumptions import Assumption, Bounded, Moment, Spread, SubGaussian
 from relpac.goal import Goal
+from relpac.steering.tuning import TUNED
 
-# Imaginary samples that keep an arm with no success yet from looking constant.
-_MEAN_PRIOR, _VARIANCE_PRIOR = 5.0, 3.0
 _SMALLEST_MEAN = 1e-120
 
 
@@ -82,7 +81,9 @@ class Forecast:
         pooled = float(sizes @ (counts / max(counts.sum(), 1))) or self._goal.atol or 1.0
         guesses = np.maximum(np.where(sizes > 0, sizes, pooled / (counts + 1)), _SMALLEST_MEAN)
         seen = np.where(sizes > 0, variances / guesses**2, stated)
-        squared_cvs = np.minimum((counts * seen + 2 * stated) / (counts + 2), stated)
+        squared_cvs = np.minimum(
+            (counts * seen + TUNED.cv_prior * stated) / (counts + TUNED.cv_prior), stated
+        )
         return np.where(counts > 0, guesses, 0.0), squared_cvs
 
     def _smooth(self, counts: Ints, means: Floats, variances: Floats) -> tuple[Floats, Floats]:
@@ -91,9 +92,9 @@ class Forecast:
         seen = self._bounded * (counts > 1) * counts
         squares, most = seen * variances / self._width**2, seen * unit * (1 - unit)
         # Arms tend to be alike in this, which tells early on that all of them are quiet.
-        pooled = (squares.sum() + 0.125) / (most.sum() + 0.125)
-        weight = _VARIANCE_PRIOR / 4
+        pooled = (squares.sum() + TUNED.pooled_prior) / (most.sum() + TUNED.pooled_prior)
+        weight = TUNED.variance_prior / 4
         noisiness = np.minimum((squares + weight * pooled) / (most + weight), 1)
-        shrunk = (counts * unit + _MEAN_PRIOR / 2) / (counts + _MEAN_PRIOR)
+        shrunk = (counts * unit + TUNED.mean_prior / 2) / (counts + TUNED.mean_prior)
         smooth_means = self._low + self._width * (unit + noisiness * (shrunk - unit))
         return smooth_means, noisiness * shrunk * (1 - shrunk) * self._width**2

@@ -1,4 +1,4 @@
-"""The default selector on paired arms: whom to sample next."""
+"""The sampling rule for paired arms: more rows of the leader and its closest rival."""
 
 from __future__ import annotations
 
@@ -9,10 +9,9 @@ import numpy as np
 
 from relpac._types import Bools, Floats, Ints
 from relpac.protocol import Board, Choice, Draw, Problem, Request, first_stages, next_batch
-from relpac.selectors.betting import guard
-from relpac.selectors.betting.dropping import risk_per_best_arm
-from relpac.selectors.betting.pairs import Pairs
-from relpac.selectors.betting.rounds import affordable, highest, left_behind
+from relpac.selectors.betting.sampling import guard
+from relpac.selectors.betting.sampling.rounds import affordable, highest, left_behind
+from relpac.selectors.betting.stopping.paired import Pairs
 
 _LOWEST_SCORE = -10.0
 
@@ -26,14 +25,11 @@ class _Record:
         self.rows: Ints = np.zeros(n_arms, np.int64)
 
 
-class PairedContest:
-    """The rows so far, and the rivals that each past leader has beaten for good.
-
-    Beating is not transitive, as tolerances add along a chain: each leader faces every arm.
-    """
+class PairedLeaderboard:
+    """Who leads, and how each past leader stands under the stopping rule of `pairs`."""
 
     def __init__(self, problem: Problem, board: Board, *, ordered: bool = True) -> None:
-        self.board, self.pairs = board, Pairs(problem, ordered=ordered)
+        self.board, self.pairs = board, Pairs(problem, board, ordered=ordered)
         self.leader = 0
         self._problem = problem
         # Recorded rows cannot be added to, so their skew is left to a caveat.
@@ -43,13 +39,10 @@ class PairedContest:
         board.gap = self._freeze_gap
 
     def sample(self, arms: Ints, counts: Ints) -> Generator[Request, Any, None]:
-        """Draw and keep the next rows of `arms`."""
-        counts = affordable(counts, self.board)
-        for arm, values in zip(arms.tolist(), (yield Draw(arms, counts)), strict=True):
+        risk, batches = self.pairs.risk, (yield Draw(arms, affordable(counts, self.board)))
+        for arm, values in zip(arms.tolist(), batches, strict=True):
             self.pairs.add(arm, values)
-        risk = risk_per_best_arm(self._problem, any_dropped=bool(self.board.dropped.any()))
         if risk != self.pairs.risk:
-            self.pairs.risk = risk
             self._records.clear()
 
     def follow(self, leader: int | None = None) -> None:
@@ -97,17 +90,17 @@ class PairedContest:
 
 def race(problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
     """Extend the rows of the leader and its closest rival until it has beaten them all."""
-    contest = PairedContest(problem, board)
+    field = PairedLeaderboard(problem, board)
     first_stage = first_stages(problem).max()
-    yield from contest.sample(np.arange(problem.n_arms), np.full(problem.n_arms, first_stage))
-    contest.follow()
+    yield from field.sample(np.arange(problem.n_arms), np.full(problem.n_arms, first_stage))
+    field.follow()
     while True:
-        rivals, scores = contest.assess()
-        leader = contest.leader
+        rivals, scores = field.assess()
+        leader = field.leader
         if not rivals.size and board.counts[leader]:
-            return Choice(leader, certified=True)
+            return field.pairs.choose(leader)
         if not rivals.size:  # the last arm standing must at least give a sample
-            yield from contest.sample(np.array([leader]), np.array([1]))
+            yield from field.sample(np.array([leader]), np.array([1]))
             continue
         shared = np.minimum(board.counts[rivals], board.counts[leader])
         closest = int(np.where(left_behind(shared), -np.inf, scores + np.log1p(shared)).argmin())
@@ -117,8 +110,8 @@ def race(problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
             rows = min(rows, problem.population)
         both = np.array([leader, rival])
         if (lacking := np.maximum(rows - board.counts[both], 0)).any():
-            yield from contest.sample(both, lacking)
+            yield from field.sample(both, lacking)
         if board.dropped[leader]:
-            contest.follow()
-        elif rival in contest.assess()[0] and contest.pairs.lead(leader, rival) < 0:
-            contest.follow(rival)
+            field.follow()
+        elif rival in field.assess()[0] and field.pairs.lead(leader, rival) < 0:
+            field.follow(rival)

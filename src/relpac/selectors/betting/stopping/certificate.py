@@ -1,4 +1,4 @@
-"""The stopping rule for independent arms. The guarantee rests on this, the wagers and the capital.
+"""The test of one independent arm against another.
 
 A leader has beaten a rival when, for every mean m that the rival might have,
 
@@ -19,11 +19,11 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from relpac._types import Bools, Floats, Ints
+from relpac.confidence.martingales import DOWN, UP, Wagers
 from relpac.confidence.mixture import Mixture
-from relpac.confidence.wagers import DOWN, UP, wagers_for
 from relpac.goal import Goal
 from relpac.protocol import Problem
-from relpac.selectors.betting.capital import EFFECTS, Capital
+from relpac.selectors.betting.stopping.capital import Capital
 
 _COARSE, _FINE = 24, 400
 _SURVEY: Floats = np.sinh(np.linspace(-12, 12, 121))
@@ -39,21 +39,20 @@ class Leader(NamedTuple):
     spread: float
 
 
-class Standing(NamedTuple):
-    """Estimates for each rival, which serve only to steer the sampling."""
+class Weakest(NamedTuple):
+    """For each rival, the least evidence on the grid, and each gambler's log wealth there."""
 
     scores: Floats
-    leader_growth: Floats
-    rival_growth: Floats
+    up: Floats
+    down: Floats
 
 
 class Certificate:
     """The evidence on all arms, and what it proves at log evidence `level`."""
 
-    def __init__(self, problem: Problem, level: float) -> None:
-        self.wagers = wagers_for(problem.assumptions, EFFECTS)
-        self.capital = Capital.for_problem(problem)
-        self._goal = problem.goal
+    def __init__(self, problem: Problem, wagers: Wagers, capital: Capital, level: float) -> None:
+        self.wagers, self.capital = wagers, capital
+        self._goal, self._n_up = problem.goal, capital.up(0).shares.size
         self._lows, self._highs = problem.bounds()
         self.start_over(level)
 
@@ -68,29 +67,36 @@ class Certificate:
         twin.wagers, twin._ceilings = self.wagers.copy(), self._ceilings.copy()
         return twin
 
-    def assess(self, leader: Leader, rivals: Ints) -> tuple[Bools, Floats]:
-        """Whether `leader` beats each rival at the run's tolerance, and the rows of a Standing."""
+    def assess(self, leader: Leader, rivals: Ints) -> tuple[Bools, Weakest]:
+        """Whether `leader` beats each rival at the run's tolerance, and where it comes closest."""
         grid, own, shared = self._grids(leader), self.capital.up(leader.arm), self.capital.down
         means = np.maximum.accumulate(self._goal.reach(grid(_COARSE)))
         up_wealth = self._up_wealth(leader.arm, self._goal.floor(means))
-        up, up_growth = own.evidence(up_wealth), own.growth(up_wealth)
-        beaten, standing = np.zeros(rivals.size, bool), np.empty((3, rivals.size))
+        up, beaten = own.evidence(up_wealth), np.zeros(rivals.size, bool)
+        found = Weakest(
+            *(
+                np.empty((*size, rivals.size))
+                for size in ((), own.shares.shape, shared.shares.shape)
+            )
+        )
         for part in _parts(rivals.size, means.size):
             down_wealth = self._down_wealth(rivals[part], means)
             down = shared.evidence(down_wealth)
             rows, weakest = np.arange(len(down)), (up + down).argmin(axis=1)
-            scores = up[weakest] + down[rows, weakest]
-            down_growth = shared.growth(down_wealth[:, rows, weakest])
-            standing[:, part] = scores, up_growth[weakest], down_growth
+            found.scores[part] = scores = up[weakest] + down[rows, weakest]
+            found.up[:, part], found.down[:, part] = (
+                up_wealth[:, weakest],
+                down_wealth[:, rows, weakest],
+            )
             if (hopeful := scores >= self.level).any():
                 arms, down = rivals[part][hopeful], down[hopeful]
                 refuted = np.where(own.least + down >= self.level, means, np.inf).min(axis=1)
                 self._ceilings[arms] = np.minimum(self._ceilings[arms], refuted)
                 bounds = self._cell_bounds(own, up, down)
                 beaten[part][hopeful] = bounds.min(axis=1) >= self.level
-        if (unsure := ~beaten & (standing[0] >= self.level)).any():
+        if (unsure := ~beaten & (found.scores >= self.level)).any():
             beaten[unsure] = self._beats(leader.arm, rivals[unsure], grid(_FINE), self._goal)
-        return beaten, standing
+        return beaten, found
 
     def gap(self, leader: Leader, rivals: Ints, settled: Bools) -> float:
         """The least absolute tolerance at which the leader beats all `rivals`.
@@ -128,7 +134,7 @@ class Certificate:
         return min(high, ceiling)
 
     def _up_wealth(self, arm: int, values: Floats) -> Floats:
-        return self.wagers.log_wealth(UP, EFFECTS.size, np.array([arm]), values)[:, 0]
+        return self.wagers.log_wealth(UP, self._n_up, np.array([arm]), values)[:, 0]
 
     def _down_wealth(self, arms: Ints, values: Floats) -> Floats:
         return self.wagers.log_wealth(DOWN, self.capital.down.shares.size, arms, values)

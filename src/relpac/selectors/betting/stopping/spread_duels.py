@@ -21,8 +21,8 @@ from relpac.assumptions import Spread
 from relpac.confidence import SpreadEvidence
 from relpac.confidence.evidence import ladder_log_weights
 from relpac.confidence.running import pieces
-from relpac.selectors.betting.duel import Line
-from relpac.selectors.betting.spread_bets import LOG_SHARES, RowForecast, fixed_bets, next_stage
+from relpac.selectors.betting.stopping.duels import Line, log_shares
+from relpac.steering.duel_bets import RowForecast, fixed_bets, next_stage, weights
 
 _LARGEST_BET, _LEAST_FACTOR = 0.6, 0.1
 # Squares of anything smaller could not be held.
@@ -109,10 +109,10 @@ class AimedSpreadDuel:
         self._forecast = RowForecast(self._sides.cv)
         self._rows = self._tightened_at = self._stage_start = 0
         self._stage_end = next_stage(0, self._sides.cv)
-        self._log_payouts = LOG_SHARES
+        self._log_payouts = log_shares(weights(hedged=True))
         self._hedge: Hedge | None = None
         #: The bets, centre, scale and number of rows of each stage that was bet on.
-        self._stages: Floats = np.empty((0, LOG_SHARES.size + 3))
+        self._stages: Floats = np.empty((0, self._log_payouts.size + 3))
 
     def feed(self, leader: Floats, rival: Floats) -> float:
         sides, line = self._sides, self._line

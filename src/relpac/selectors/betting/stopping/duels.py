@@ -11,15 +11,14 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from relpac._types import Floats, Ints
+from relpac._types import Floats
 from relpac.assumptions import Assumption, Bounded, Moment, Normal, SubGaussian
 from relpac.confidence import evidence_for
 from relpac.confidence.population import fair_values
 from relpac.goal import Goal
+from relpac.steering import duel_bets
 
-# A bounded duel's gamblers bet half, one and two times Kelly's estimate, and one bets heavily.
-_LOG_SHARES: Floats = np.log([0.05, 0.7, 0.15, 0.1])
-_LARGEST_BETS: Floats = np.array([0.6, 0.9, 0.97, 0.95])[:, None]
+_LARGEST_BET = 0.99
 
 
 class Line(NamedTuple):
@@ -60,6 +59,12 @@ def difference(leader: Assumption | None, rival: Assumption | None, slope: float
     raise TypeError(f"Paired arms need one kind of assumption, not {leader} and {rival}.")
 
 
+def log_shares(weights: tuple[float, ...]) -> Floats:
+    """The log wealth of gamblers who share one unit of capital in these proportions."""
+    shares: Floats = np.log(np.divide(weights, math.fsum(weights)))
+    return shares
+
+
 class Duel(Protocol):
     def feed(self, leader: Floats, rival: Floats) -> float:
         """Take in the next rows, and return the log evidence."""
@@ -82,7 +87,7 @@ class AimedDuel:
     def __init__(self, bounds: Bounded, line: Line, population: int | None) -> None:
         self._line, self._population = line, population
         self._stake = -bounds.low - line.allowance
-        self._log_wealth = _LOG_SHARES
+        self._log_wealth = log_shares(duel_bets.weights(hedged=False))
         self._count = 0
         #: Sums of D, of its square, and of the D that a tie would give; all over the stake.
         self._sums = np.zeros((3, 1))
@@ -102,17 +107,8 @@ class AimedDuel:
                 return math.inf  # the rows to come cannot undo the lead
             fair = fair_values(margins + 1, 1, self._population, self._count, total)
         # A lead lowers the fair value of the rows to come, which earns a bolder bet.
-        bets, returns = self._bets(sums[:, :-1], seen, 1 - fair), (margins + 1) / fair - 1
+        bets = np.clip(duel_bets.bounded_bets(sums[:, :-1], seen, 1 - fair), 0, _LARGEST_BET)
+        returns = (margins + 1) / fair - 1
         self._log_wealth = self._log_wealth + np.log1p(bets * returns).sum(axis=1)
         self._count, self._sums = self._count + margins.size, sums[:, -1:]
         return float(np.logaddexp.reduce(self._log_wealth))
-
-    @staticmethod
-    def _bets(sums: Floats, seen: Ints, head_start: Floats | float) -> Floats:
-        mean, square, tied = (sums + np.array([[0], [0.25], [0]])) / (seen + 1)
-        error = np.sqrt(square / (seen + 1))
-        aim = np.maximum(np.maximum(tied, mean - error), 0.3 * error)
-        kelly = np.maximum(aim + head_start, 0) / square
-        bets = np.array([kelly / 2, kelly, 2 * kelly, np.ones(seen.size)])
-        capped: Floats = np.minimum(bets, _LARGEST_BETS)
-        return capped

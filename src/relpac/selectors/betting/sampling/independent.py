@@ -1,7 +1,4 @@
-"""The default selector on independent arms: whom to sample next.
-
-Nothing here bears on the guarantee. The constants were tuned on random problems of many shapes.
-"""
+"""The sampling rule for independent arms: the leader, or its closest rivals."""
 
 from __future__ import annotations
 
@@ -14,43 +11,41 @@ import numpy as np
 from relpac._types import Floats, Ints
 from relpac.assumptions import Normal
 from relpac.protocol import LARGEST_ROUND, Board, Choice, Problem, Request, first_stages, next_batch
-from relpac.selectors.betting.certificate import Standing
-from relpac.selectors.betting.contest import CROWD, Contest
-from relpac.selectors.betting.rounds import left_behind
+from relpac.selectors.betting.sampling.leaders import Leaderboard, Standing
+from relpac.selectors.betting.sampling.rounds import left_behind
+from relpac.steering.tuning import TUNED
 
 
 def race(problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
     """Sample the leader and its closest rivals until it has beaten them all."""
-    contest = Contest(problem, board)
+    field = Leaderboard(problem, board)
     arms, counts = np.arange(problem.n_arms), first_stages(problem)
     normal = isinstance(problem.assumptions[0], Normal)
     while True:
-        yield from contest.sample(arms, counts)
-        rivals, standing = contest.follow()
+        yield from field.sample(arms, counts)
+        rivals, standing = field.follow()
         # Skewed data can make a good arm look quiet and poor on its first stage. Normal promises
         # nothing there, but a second look at such arms is cheap and removes most of the errors.
-        fewest = math.isqrt(board.counts[contest.leader]) if normal else 0
+        fewest = math.isqrt(board.counts[field.leader]) if normal else 0
         if (arms := np.flatnonzero((board.counts < fewest) & ~board.dropped)).size:
-            contest.reopen(arms)
+            field.reopen(arms)
             counts = np.maximum(fewest - board.counts[arms], board.counts[arms] // 5)
             continue
-        if not rivals.size and board.counts[contest.leader]:
-            if (
-                contest.guard is None
-                or not (arms := np.flatnonzero(wanted := contest.guard.wanted(contest.leader))).size
-            ):
-                return Choice(contest.leader, certified=True)
-            contest.reopen(np.flatnonzero(~board.dropped) if contest.leader in arms else arms)
+        if not rivals.size and board.counts[field.leader]:
+            wanted = field.guard.wanted(field.leader) if field.guard else np.zeros(0, np.int64)
+            if not (arms := np.flatnonzero(wanted)).size:
+                return field.rule.choose(field.leader)
+            field.reopen(np.flatnonzero(~board.dropped) if field.leader in arms else arms)
             counts = np.minimum(wanted[arms], max(1, LARGEST_ROUND // arms.size))
             continue
-        arms = contest.outlook.neglected(rivals, board.counts)
+        arms = field.margins.neglected(rivals, board.counts)
         # A round costs time for every arm, so in a crowd none is spent on just a few.
-        if not arms.size or arms.size < rivals.size // 200:
-            arms = np.union1d(arms, _next_arms(contest.leader, rivals, standing, board.counts))
+        if not arms.size or arms.size < rivals.size // TUNED.crowd:
+            arms = np.union1d(arms, _next_arms(field.leader, rivals, standing, board.counts))
         if rivals.size:
             arms = np.union1d(arms, rivals[left_behind(board.counts[rivals])])
-        if problem.n_arms > CROWD:
-            arms = np.union1d(arms, _challengers(contest.leader, rivals, board))
+        if problem.n_arms > TUNED.crowd:
+            arms = np.union1d(arms, _challengers(field.leader, rivals, board))
         counts = np.minimum(next_batch(board.counts[arms]), max(1, LARGEST_ROUND // arms.size))
 
 
@@ -59,14 +54,15 @@ def _next_arms(leader: int, rivals: Ints, standing: Standing, counts: Ints) -> I
     if not rivals.size:
         return np.array([leader])
     sizes = np.maximum(counts[rivals], 1)
-    urgency: Floats = standing.scores + 1.5 * np.log(sizes)
-    leader_rates = (standing.leader_growth + 0.025) / max(counts[leader], 1)
-    rival_rates = (standing.rival_growth + 0.1) / sizes
-    if (leader_rates / rival_rates).sum() > 1.7 or counts[leader] < 0.2 * sizes[urgency.argmin()]:
+    urgency: Floats = standing.scores + TUNED.count_penalty * np.log(sizes)
+    leader_rates = (standing.leader_growth + TUNED.leader_growth_floor) / max(counts[leader], 1)
+    rival_rates = (standing.rival_growth + TUNED.rival_growth_floor) / sizes
+    starved = counts[leader] < TUNED.least_leader_share * sizes[urgency.argmin()]
+    if starved or (leader_rates / rival_rates).sum() > TUNED.leader_threshold:
         return np.array([leader])
     # A round takes a twentieth of the rivals at least, so thousands need no more rounds than tens.
     fewest = rivals.size // 20
-    cutoff = max(urgency.min() + 0.3, np.partition(urgency, fewest)[fewest])
+    cutoff = max(urgency.min() + TUNED.urgency_band, np.partition(urgency, fewest)[fewest])
     return rivals.compress(urgency <= cutoff)
 
 

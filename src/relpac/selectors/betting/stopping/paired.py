@@ -11,10 +11,17 @@ from relpac._types import Floats, Ints
 from relpac.assumptions import Bounded, Normal, Spread
 from relpac.confidence import Evidence, evidence_for
 from relpac.confidence.population import appended
-from relpac.protocol import Problem
-from relpac.selectors.betting.dropping import risk_per_best_arm
-from relpac.selectors.betting.duel import AimedDuel, Duel, Line, MixtureDuel, difference, lines_of
-from relpac.selectors.betting.spread_duel import AimedSpreadDuel, FixedSpreadDuel
+from relpac.protocol import Board, Choice, Problem
+from relpac.selectors.betting.stopping.dropping import risk_per_best_arm
+from relpac.selectors.betting.stopping.duels import (
+    AimedDuel,
+    Duel,
+    Line,
+    MixtureDuel,
+    difference,
+    lines_of,
+)
+from relpac.selectors.betting.stopping.spread_duels import AimedSpreadDuel, FixedSpreadDuel
 
 # With several lines, the risk goes mostly to the one on which the best mean lies. The rest is
 # shared equally between finding out which that is, and all the other lines.
@@ -31,9 +38,10 @@ class Pairs:
     Unless the rows are `ordered` as they were drawn, the duels are ones that ignore their order.
     """
 
-    def __init__(self, problem: Problem, *, ordered: bool) -> None:
-        self._problem, self._ordered = problem, ordered
-        self._risk = risk_per_best_arm(problem, any_dropped=False)
+    def __init__(self, problem: Problem, board: Board, *, ordered: bool) -> None:
+        self._problem, self._board, self._ordered = problem, board, ordered
+        self._won: set[tuple[int, int]] = set()
+        self.risk = risk_per_best_arm(problem, any_dropped=False)
         self._spent = _SPREAD_SHARE if isinstance(problem.assumptions[0], Spread) else 0.0
         self._stores: list[Floats] = [np.empty(0)] * problem.n_arms
         self._counts = [0] * problem.n_arms
@@ -41,26 +49,33 @@ class Pairs:
         self._duels: dict[tuple[int, int], _Pair] = {}
         self._marginals: dict[int, Evidence] = {}
 
-    @property
-    def risk(self) -> float:
-        """The risk of wrongly beating the best arm."""
-        return self._risk
-
-    @risk.setter
-    def risk(self, risk: float) -> None:
-        self._risk = risk
-        if self._spent:  # their evidence rests on limits at the former risk
-            self._duels.clear()
-
     def add(self, arm: int, values: Floats) -> None:
+        """Keep an arm's next rows. If an arm was just dropped, all must be proved again."""
         self._stores[arm] = appended(self._stores[arm], self._counts[arm], values)
         self._counts[arm] += values.size
+        risk = risk_per_best_arm(self._problem, any_dropped=self._board.dropped.any())
+        if risk != self.risk:
+            self.risk = risk
+            self._won.clear()
+            if self._spent:  # their evidence rests on limits at the former risk
+                self._duels.clear()
+
+    def choose(self, leader: int) -> Choice:
+        """Beating is not transitive, as tolerances add along a chain: a leader faces every arm."""
+        rivals = set(np.flatnonzero(~self._board.dropped).tolist()) - {leader}
+        return Choice(leader, certified=all((leader, rival) in self._won for rival in rivals))
 
     def rows(self, arm: int) -> Floats:
         return self._stores[arm][: self._counts[arm]]
 
     def test(self, leader: int, rival: int) -> tuple[bool, float]:
         """Whether the shared rows put `leader` within tolerance of `rival`; and the evidence."""
+        won, evidence = self._test(leader, rival)
+        if won:
+            self._won.add((leader, rival))
+        return won, evidence
+
+    def _test(self, leader: int, rival: int) -> tuple[bool, float]:
         common = min(self._counts[leader], self._counts[rival])
         if common == self._problem.population:
             lead = self.lead(leader, rival) / common

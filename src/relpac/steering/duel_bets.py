@@ -1,4 +1,4 @@
-"""The sizes of bets on paired rows under `Spread`. They never bear on validity."""
+"""The sizes of bets on paired rows. The duels show these rules only the rows before each bet."""
 
 from __future__ import annotations
 
@@ -6,16 +6,31 @@ import math
 
 import numpy as np
 
-from relpac._types import Floats
+from relpac._types import Floats, Ints
+from relpac.steering.tuning import TUNED
 
-#: Three gamblers bet half, one and two times the estimate, with these shares of the capital.
-LOG_SHARES: Floats = np.log([0.1, 0.7, 0.2])
 _MULTIPLES: Floats = np.array([0.5, 1, 2])
 _RUNGS = 14
 
 
+def weights(*, hedged: bool) -> tuple[float, ...]:
+    """How a duel's gamblers share its capital."""
+    return TUNED.hedged_shares if hedged else TUNED.duel_shares
+
+
+def bounded_bets(sums: Floats, seen: Ints, head_start: Floats | float) -> Floats:
+    """Bets as (gambler, row). `sums` are of the margins, their squares, and the least margins."""
+    mean, square, least = (sums + np.array([[0], [TUNED.duel_prior], [0]])) / (seen + 1)
+    error = np.sqrt(square / (seen + 1))
+    aim = np.maximum(np.maximum(least, mean - error), TUNED.duel_least_aim * error)
+    kelly = np.maximum(aim + head_start, 0) / square
+    bets = np.vstack([np.outer(_MULTIPLES, kelly), np.ones(seen.size)])
+    capped: Floats = np.minimum(bets, np.array(TUNED.duel_caps)[:, None])
+    return capped
+
+
 def next_stage(rows: int, cv: float) -> int:
-    """The row at which the bets are next sized."""
+    """The row at which hedged bets are next sized."""
     # Before about cv**2 rows, their mean can be too small by orders of magnitude.
     return rows + max(1, rows // 8) if rows else 5 + int(cv**2)
 
@@ -47,9 +62,11 @@ class RowForecast:
             scaled = self._sums / self._count / scale ** np.array([1, 2, 1, 2, 1])
         mean, square, loss, loss_square, tied = np.clip(scaled, -1e50, 1e50).tolist()
         error = math.sqrt(max(square - mean**2, 0) / self._count)
-        edge = max(mean - error, tied, 0.3 * math.sqrt(square / self._count), 1e-12)
+        edge = max(
+            mean - error, tied, TUNED.duel_least_aim * math.sqrt(square / self._count), 1e-12
+        )
         # The mean loss should be known to about this, relatively, by the time the duel is won.
-        doubt = min(2.5 * edge, 1)
+        doubt = min(TUNED.hedge_doubt * edge, 1)
         allowed = (self._cv * loss) ** 2
         seen = min(loss_square - loss**2, allowed)
         fee = (allowed * (1 + doubt) ** 2 + (doubt * loss) ** 2 - seen) / 2

@@ -1,0 +1,1 @@
+"""What steers: the sampling rules, which choose the next arms. They set only the cost."""

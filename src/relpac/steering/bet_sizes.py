@@ -1,0 +1,117 @@
+"""From what the gamblers on independent arms expect, to the sizes of their bets."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from relpac._types import Floats, Ints
+from relpac.assumptions import Assumption, Bounded, Moment, Spread, SubGaussian
+from relpac.confidence.martingales import Bets
+from relpac.steering.tuning import TUNED
+
+#: BOLD bets heavily, and so settles wide gaps in a few samples. MAIN aims at the margin. PATIENT
+#: aims one standard error away, which keeps `gap` shrinking whatever the tolerance. The RESERVES
+#: bet like MAIN, on one arm each, and only from the time when they are given to a leader.
+BOLD, MAIN, PATIENT = range(3)
+RESERVES = (3, 4)
+_SIGNS: Floats = np.array([1.0, -1.0])[:, None, None]
+_TINY = 1e-300
+
+
+class Aims(NamedTuple):
+    """What the gamblers expect of a batch.
+
+    `distances` (side, gambler, arm) is how far from the arm's mean each expects the value under
+    test to lie, and 0 for no bet. `means` and `variances` (arm) describe the samples.
+    """
+
+    distances: Floats
+    means: Floats
+    variances: Floats
+
+
+#: From aims and two rows of constants, with a column for each arm, to sizes and pivots.
+_Rule = Callable[[Aims, Floats], tuple[Floats, Floats]]
+
+
+class BetSizer:
+    """Sizes each arm's bets by the rule for its assumption."""
+
+    def __init__(self, assumptions: Sequence[Assumption | None]) -> None:
+        rules, constants = zip(*map(_rule_for, assumptions), strict=True)
+        self._constants = np.array(constants).T
+        self._users = {rule: np.array([each is rule for each in rules]) for rule in set(rules)}
+
+    def __call__(self, arms: Ints, aims: Aims) -> Bets:
+        sizes, pivots = np.empty((2, *aims.distances.shape))
+        for rule, users in self._users.items():
+            own = slice(None) if len(self._users) == 1 else users[arms]
+            if arms[own].size:
+                part = Aims(*(each[..., own] for each in aims))
+                sizes[..., own], pivots[..., own] = rule(part, self._constants[:, arms[own]])
+        return Bets(sizes, pivots, aims.means, aims.variances)
+
+
+def _rule_for(assumption: Assumption | None) -> tuple[_Rule, tuple[float, float]]:
+    match assumption:
+        case Bounded(low, high):
+            return _bounded, (low, high)
+        case Spread(cv):
+            return _spread, (cv, assumption.sign)
+        case SubGaussian(sigma):
+            return _light, (sigma, 2)
+        case Moment(order):
+            return _heavy, (assumption.scale, min(order, 2))
+    return _normal, (0, 0)
+
+
+def _kelly(distances: Floats, variances: Floats, room: Floats | int) -> tuple[Floats, Floats]:
+    """Kelly's bet to second order, for a mean that is `room` above a lower bound."""
+    distances = np.minimum(distances, TUNED.farthest_aim * room)
+    pivots = room - distances
+    spread = variances + TUNED.kelly_caution * distances**2 * pivots / room
+    bets = distances * pivots / (spread + _TINY)
+    bets[..., BOLD, :] = np.inf
+    return bets, pivots
+
+
+def _bounded(aims: Aims, bounds: Floats) -> tuple[Floats, Floats]:
+    widths = bounds[1] - bounds[0]
+    room = np.maximum(_SIGNS * (aims.means - bounds[:, None]) / widths, 1e-12)
+    return _kelly(aims.distances / widths, aims.variances / widths**2, room)
+
+
+def _spread(aims: Aims, constants: Floats) -> tuple[Floats, Floats]:
+    """A bet on "below" has the fastest growth to second order, once its fee is paid."""
+    cvs, sign = constants[0], int(constants[1, 0])
+    informed = aims.means != 0  # nothing is bet before there is a scale
+    means = np.where(informed, np.abs(aims.means), 1)
+    (above, below), variances = aims.distances[::sign] / means, aims.variances / means**2
+    pivots = 1 + np.minimum(below, 1e6)
+    pivots[BOLD] = np.maximum(pivots[BOLD], 1 / (1 - np.minimum(cvs, 1) / 2))
+    edges = 1 - 1 / pivots
+    bets = 3 * edges / (edges**2 + variances / pivots**2 + 2 * cvs**2 + _TINY)
+    bets, pivots = np.stack([_kelly(above, variances, 1), (bets, pivots)][::sign], axis=1)
+    return np.where(informed, bets, 0), pivots * means
+
+
+def _light(aims: Aims, constants: Floats) -> tuple[Floats, Floats]:
+    bets = np.minimum(aims.distances / constants[0], 1e6)
+    bets[:, BOLD] = np.maximum(bets[:, BOLD], TUNED.bold_light)
+    return bets, bets
+
+
+def _heavy(aims: Aims, constants: Floats) -> tuple[Floats, Floats]:
+    scales, orders = constants
+    bets = np.minimum(aims.distances / scales, 1) ** (1 / (orders - 1))
+    bets[:, BOLD] = np.maximum(bets[:, BOLD], TUNED.bold_heavy)
+    return bets, bets
+
+
+def _normal(aims: Aims, constants: Floats) -> tuple[Floats, Floats]:
+    distances = aims.distances.copy()
+    distances[:, BOLD] = np.maximum(distances[:, BOLD], np.sqrt(aims.variances))
+    return distances / (aims.variances + distances**2 + _TINY), distances
