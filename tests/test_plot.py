@@ -14,7 +14,7 @@ from support import bernoulli, gaussian
 
 import relpac
 from relpac import plot
-from relpac._lazy import Lazy, known
+from relpac.results.lazy import Lazy, known
 
 # Matplotlib reports a missing glyph, an empty range or a collapsed layout as a warning.
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

@@ -1,13 +1,14 @@
 """Pick the best of several costly random candidates, to a relative tolerance, with a guarantee."""
 
 import importlib
+import sys
 from types import ModuleType
 from typing import TYPE_CHECKING
 
 from relpac import confidence, protocol
-from relpac._grid import grid
+from relpac._support import moved
 from relpac.api import estimate, load, select
-from relpac.arm import Arm
+from relpac.arm import Arm, grid
 from relpac.assumptions import Bounded, Moment, Normal, Spread, SubGaussian
 from relpac.errors import (
     ArgumentError,
@@ -17,11 +18,14 @@ from relpac.errors import (
     RelpacWarning,
     SampleError,
 )
-from relpac.result import ArmSummary, Checkpoint, Estimate, Selection
+from relpac.results.fields import ArmSummary, Checkpoint
+from relpac.results.records import Estimate, Selection
 from relpac.study import Study, Trial
 
 if TYPE_CHECKING:
     from relpac import estimators, selectors
+
+sys.meta_path.append(moved.Finder())
 
 __version__ = "0.1.0"
 
@@ -57,6 +61,6 @@ __all__ = [
 
 def __getattr__(name: str) -> ModuleType:
     """Load the heavier submodules on first use."""
-    if name in ("estimators", "plot", "selectors", "signs", "sklearn", "theory"):
+    if name in ("estimators", "plot", "selectors", "signs", "sklearn", "theory", "names", "result"):
         return importlib.import_module(f"relpac.{name}")
     raise AttributeError(f"module 'relpac' has no attribute {name!r}")

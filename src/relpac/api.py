@@ -8,13 +8,9 @@ from typing import Any
 
 from relpac.arm import Arm
 from relpac.assumptions import Assumption
-from relpac.goal import Goal
 from relpac.protocol import Estimator, Selector
-from relpac.result import Estimate, Selection
-from relpac.run.inline import drive_inline
-from relpac.run.plan import OnError, Plan, make_plan
-from relpac.run.session import Session
-from relpac.run.workers import choose_workers
+from relpac.results.records import Estimate, Selection
+from relpac.run import OnError, Options, drive, make_plan
 
 
 def select(
@@ -95,33 +91,7 @@ def select(
     -------
     Selection
     """
-    plan = make_plan(
-        arms,
-        goal=Goal(rtol=rtol, atol=atol, confidence=confidence),
-        minimize=minimize,
-        bounds=bounds,
-        assume=assume,
-        method=method,
-        paired=paired,
-        instances=instances,
-        deterministic=deterministic,
-        max_samples=max_samples,
-        timed=max_time is not None,
-        rng=rng,
-        on_error=on_error,
-        retries=retries,
-    )
-    result = _execute(
-        plan,
-        n_jobs,
-        executor,
-        seeded=rng is not None,
-        max_time=max_time,
-        journal=journal,
-        progress=progress,
-        callback=callback,
-        history=history,
-    )
+    result = drive(make_plan(arms, Options.among(locals())))
     assert isinstance(result, Selection)
     return result
 
@@ -158,30 +128,8 @@ def estimate(
     -------
     Estimate
     """
-    plan = make_plan(
-        [arm if isinstance(arm, Arm) else Arm(arm)],
-        goal=Goal(rtol=rtol, atol=atol, confidence=confidence),
-        selecting=False,
-        bounds=bounds,
-        assume=assume,
-        method=method,
-        max_samples=max_samples,
-        timed=max_time is not None,
-        rng=rng,
-        on_error=on_error,
-        retries=retries,
-    )
-    result = _execute(
-        plan,
-        n_jobs,
-        executor,
-        seeded=rng is not None,
-        max_time=max_time,
-        journal=journal,
-        progress=progress,
-        callback=callback,
-        history=history,
-    )
+    options = Options.among(locals())
+    result = drive(make_plan([arm if isinstance(arm, Arm) else Arm(arm)], options, selecting=False))
     assert isinstance(result, Estimate)
     return result
 
@@ -194,15 +142,3 @@ def load(journal: str | os.PathLike[str]) -> Selection | Estimate:
     from relpac.run.journal.stored import load_summary
 
     return load_summary(journal)
-
-
-def _execute(plan: Plan, n_jobs: int | None, executor: Any, **options: Any) -> Selection | Estimate:
-    make_workers = choose_workers(n_jobs, executor)
-    with Session(plan, **options) as session:
-        if make_workers is None:
-            drive_inline(session)
-        else:
-            from relpac.run.pool import drive_pool
-
-            drive_pool(session, make_workers(session.run.plan))
-    return session.run.result()

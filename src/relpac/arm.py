@@ -1,19 +1,21 @@
-"""An arm: one candidate, and how to sample it."""
+"""An arm: one candidate, and how to sample it. A grid makes one for each set of parameters."""
 
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Hashable
+import itertools
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Mapping, Set
 from typing import Any
 
 import attrs
-import numpy as np
 from numpy.typing import ArrayLike
 
-from relpac import _checks
-from relpac._types import Floats
+from relpac._support import checks
+from relpac._support.laws import Distribution, KnownLaw, Resample
 from relpac.assumptions import Assumption, Bounded, stated
 from relpac.errors import ArgumentError, ArgumentTypeError
+from relpac.results.names import Params, is_plain
 
 
 @attrs.frozen(init=False, eq=False)
@@ -51,7 +53,7 @@ class Arm:
         vectorized: bool = False,
         block: int | None = None,
     ) -> None:
-        vectorized = _checks.flag("vectorized", vectorized)
+        vectorized = checks.flag("vectorized", vectorized)
         if hasattr(sampler, "rvs") or (hasattr(sampler, "sample") and hasattr(sampler, "icdf")):
             sampler = Distribution(sampler)
         if isinstance(sampler, KnownLaw):
@@ -63,7 +65,7 @@ class Arm:
                 "for recorded values use Arm.from_data(values)."
             )
         if block is not None:
-            block = _checks.whole("block", block)
+            block = checks.whole("block", block)
             if not vectorized:
                 raise ArgumentError("block is the n of f(rng, n): add vectorized=True.")
         self.__attrs_init__(sampler, name, stated(bounds, assume), vectorized, block)
@@ -90,84 +92,53 @@ class Arm:
         return cls(Resample(values), name=name, bounds=bounds, assume=assume, block=block)
 
 
-class KnownLaw:
-    """A vectorized sampler whose whole law is known."""
+def grid(f: Callable[..., Any] | Arm | None, /, **lists: Iterable[Any]) -> dict[Params, Arm]:
+    """Make an arm of ``f(rng, **params)`` for each combination of the listed values.
 
-    def __call__(self, rng: np.random.Generator, n: int) -> Any:
-        return self.by_inversion(rng, n)
-
-    def by_inversion(self, rng: np.random.Generator, n: int) -> Any:
-        """Spend one uniform number on each sample, which keeps paired arms in step."""
-        raise NotImplementedError
-
-    def support(self) -> tuple[float, float]:
-        raise NotImplementedError
-
-    def implied_bounds(self) -> Bounded | None:
-        low, high = self.support()
-        if not np.isfinite(high - low):
-            return None
-        if low == high:
-            return Bounded(low - (abs(low) or 1.0), high + (abs(high) or 1.0))
-        return Bounded(low, high)
-
-
-class Distribution(KnownLaw):
-    """A SciPy distribution of either generation."""
-
-    def __init__(self, law: Any) -> None:
-        self.law = law
-        try:
-            ends = np.array(law.support() if hasattr(law, "support") else (-np.inf, np.inf), float)
-        except TypeError:
-            raise ArgumentTypeError(
-                "This SciPy distribution lacks its parameters: write stats.beta(2, 3), "
-                "not stats.beta."
-            ) from None
-        if ends.shape != (2,) or np.isnan(ends).any():
-            raise ArgumentError(
-                "A SciPy distribution used as an arm needs valid, scalar parameters. "
-                "Make one distribution for each arm."
-            )
-        self._ends = float(ends[0]), float(ends[1])
-
-    def __call__(self, rng: np.random.Generator, n: int) -> Any:
-        if hasattr(self.law, "rvs"):
-            return self.law.rvs(size=n, random_state=rng)
-        return self.law.sample(n, rng=rng)
-
-    def by_inversion(self, rng: np.random.Generator, n: int) -> Any:
-        quantile = self.law.ppf if hasattr(self.law, "ppf") else self.law.icdf
-        return quantile(np.maximum(rng.random(n), 2.0**-54))
-
-    def support(self) -> tuple[float, float]:
-        return self._ends
+    Each name is a hashable mapping of its parameters, so ``f(rng, **result.best)`` works.
+    Pass an `Arm` as `f` to give every combination its assumption or make it vectorized,
+    and None for the arms of a `Study`.
+    """
+    if not lists:
+        raise ArgumentError("grid needs at least one list of values, as in grid(f, depth=[1, 2]).")
+    template = f if isinstance(f, Arm) else Arm(f)
+    choices = [_labelled(key, values) for key, values in lists.items()]
+    arms: dict[Params, Arm] = {}
+    for combination in itertools.product(*choices):
+        parameters = {key: value for key, (value, _) in zip(lists, combination, strict=True)}
+        labels = {key: label for key, (_, label) in zip(lists, combination, strict=True) if label}
+        name = Params(parameters, labels)
+        if name in arms:
+            raise ArgumentError(f"grid would make {name} twice. Remove the repeated value.")
+        arms[name] = with_parameters(template, name, parameters)
+    return arms
 
 
-class Resample(KnownLaw):
-    """Recorded values, drawn with replacement."""
+def _labelled(key: str, values: Iterable[Any]) -> list[tuple[Any, str | None]]:
+    """Pair each value with the text that stands for it, or None if it can stand for itself."""
+    if isinstance(values, Set):
+        raise ArgumentTypeError(f"{key} is a set, whose order varies between runs: use a list.")
+    if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
+        raise ArgumentTypeError(f"grid needs a list of values for {key}: write {key}=[{values!r}].")
+    listed = list(values)
+    if not listed:
+        raise ArgumentError(f"grid got no values for {key}. List at least one.")
+    labels = [None if is_plain(value) else _describe(value) for value in listed]
+    uses = Counter([*labels, *(value for value in listed if isinstance(value, str))])
+    return [
+        (value, f"{label}#{position}" if label and uses[label] > 1 else label)
+        for position, (value, label) in enumerate(zip(listed, labels, strict=True))
+    ]
 
-    def __init__(self, values: ArrayLike) -> None:
-        try:
-            self.values: Floats = np.array(values, dtype=float)
-        except (TypeError, ValueError) as error:
-            raise ArgumentTypeError(f"Arm.from_data needs numbers: {error}.") from None
-        if self.values.ndim != 1 or self.values.size == 0:
-            raise ArgumentError(
-                f"Arm.from_data needs a flat, non-empty sequence, not shape {self.values.shape}."
-            )
-        bad = np.flatnonzero(~np.isfinite(self.values))
-        if bad.size:
-            raise ArgumentError(
-                f"Arm.from_data got {self.values[bad[0]]} at position {bad[0]}. "
-                "Remove or replace values that are not finite."
-            )
 
-    def by_inversion(self, rng: np.random.Generator, n: int) -> Floats:
-        return self.values[(rng.random(n) * self.values.size).astype(np.int64)]
-
-    def support(self) -> tuple[float, float]:
-        return float(self.values.min()), float(self.values.max())
+def _describe(value: Any) -> str:
+    if isinstance(getattr(value, "__name__", None), str):
+        return str(value.__name__)
+    if isinstance(value, Set):
+        return "{" + ", ".join(sorted(map(_describe, value))) + "}"
+    text = " ".join(repr(value).split())
+    # An address would change from one process to the next.
+    return type(value).__name__ if " at 0x" in text else text
 
 
 def with_parameters(template: Arm, name: Hashable, parameters: dict[str, Any]) -> Arm:

@@ -1,13 +1,11 @@
 """What is known about an arm's tails. Nothing can be promised about a mean without one."""
 
-from __future__ import annotations
-
 import math
 from typing import Any, ClassVar
 
 import attrs
 
-from relpac import _checks
+from relpac._support import checks
 from relpac.errors import ArgumentError, ArgumentTypeError
 
 #: Squares and products of values beyond these sizes would leave the range of a float.
@@ -35,8 +33,8 @@ def _check_scale(scale: float, subject: str) -> None:
 class Bounded:
     """Every sample lies between `low` and `high`."""
 
-    low: float = attrs.field(validator=_checks.on_field(_checks.real))
-    high: float = attrs.field(validator=_checks.on_field(_checks.real))
+    low: float = attrs.field(validator=checks.on_field(checks.real))
+    high: float = attrs.field(validator=checks.on_field(checks.real))
 
     def __attrs_post_init__(self) -> None:
         shown = f"({self.low:g}, {self.high:g})"
@@ -65,8 +63,8 @@ class Normal:
     With `guard`, the default method takes more samples of an arm that looks skewed or constant.
     """
 
-    first_stage: int = attrs.field(default=10, validator=_checks.on_field(_checks.whole, 2))
-    guard: bool = attrs.field(default=True, validator=_checks.on_field(_checks.flag))
+    first_stage: int = attrs.field(default=10, validator=checks.on_field(checks.whole, 2))
+    guard: bool = attrs.field(default=True, validator=checks.on_field(checks.flag))
 
     def __str__(self) -> str:
         return "samples are normal"
@@ -76,7 +74,7 @@ class Normal:
 class SubGaussian:
     """``E exp(s (X - mean)) <= exp(s**2 * sigma**2 / 2)`` for every s."""
 
-    sigma: float = attrs.field(validator=_checks.on_field(_checks.positive))
+    sigma: float = attrs.field(validator=checks.on_field(checks.positive))
 
     def __attrs_post_init__(self) -> None:
         _check_scale(self.sigma, "sigma gives")
@@ -94,8 +92,8 @@ class SubGaussian:
 class Moment:
     """``E |X|**order <= bound``, for an order above 1."""
 
-    order: float = attrs.field(validator=_checks.on_field(_checks.positive))
-    bound: float = attrs.field(validator=_checks.on_field(_checks.positive))
+    order: float = attrs.field(validator=checks.on_field(checks.positive))
+    bound: float = attrs.field(validator=checks.on_field(checks.positive))
 
     def __attrs_post_init__(self) -> None:
         if self.order <= 1:
@@ -121,7 +119,7 @@ class Spread:
     This suits waits, costs and run times, in any units. `cv` must count the rare outliers too.
     """
 
-    cv: float = attrs.field(validator=_checks.on_field(_checks.positive))
+    cv: float = attrs.field(validator=checks.on_field(checks.positive))
     #: Multiplies the samples into non-negative ones.
     sign: ClassVar[int] = 1
 

@@ -9,7 +9,7 @@ from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from relpac.result import Estimate, Selection
+    from relpac.results.records import Estimate, Selection
 
 
 class RelpacError(Exception):

@@ -1,20 +1,18 @@
 """What the user asks for: a tolerance and a confidence."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 
 import attrs
 import numpy as np
 
-from relpac import _checks
-from relpac._types import Floats
+from relpac._support import checks
+from relpac._support.arrays import Floats
 from relpac.errors import ArgumentError
 
 
 def _relative(value: Any) -> float:
-    rtol = _checks.real("rtol", value)
+    rtol = checks.real("rtol", value)
     if not 0 <= rtol < 1:
         cure = f"for {rtol:g}% write {rtol / 100:g}" if 1 <= rtol < 100 else "such as 0.05 for 5%"
         raise ArgumentError(f"rtol must be at least 0 and below 1, not {value!r} ({cure}).")
@@ -22,14 +20,14 @@ def _relative(value: Any) -> float:
 
 
 def _absolute(value: Any) -> float:
-    atol = _checks.real("atol", value)
+    atol = checks.real("atol", value)
     if not 0 <= atol < math.inf:
         raise ArgumentError(f"atol must be finite and at least 0, not {value!r}.")
     return atol
 
 
 def _confidence(value: Any) -> float:
-    return _checks.probability("confidence", value)
+    return checks.probability("confidence", value)
 
 
 @attrs.frozen(kw_only=True)

@@ -5,19 +5,17 @@ A method is a generator. It yields `Draw` or `Peek`, is sent the samples, and re
 negated samples and bounds. It never calls a sampler, and knows nothing of workers or clocks.
 """
 
-from __future__ import annotations
-
 import abc
 import bisect
 from collections.abc import Callable, Generator, Sequence
-from typing import Any, ClassVar, NamedTuple, NoReturn
+from typing import Any, ClassVar, NamedTuple, NoReturn, Protocol
 
 import attrs
 import numpy as np
 
-from relpac._types import Bools, Floats, Ints
+from relpac._support.arrays import Bools, Floats, Ints
 from relpac.assumptions import Assumption, Bounded, Moment, Normal, Spread, support
-from relpac.errors import ArgumentError
+from relpac.errors import ArgumentError, RelpacError
 from relpac.goal import Goal
 
 __all__ = [
@@ -78,6 +76,13 @@ class Answer:
 
     value: float = attrs.field(converter=float)
     certified: bool = attrs.field(converter=bool)
+
+
+class Verdict(Protocol):
+    """Whatever a method returns."""
+
+    @property
+    def certified(self) -> bool: ...
 
 
 @attrs.frozen(kw_only=True)
@@ -170,6 +175,7 @@ class Method(abc.ABC):
     __slots__ = ()
 
     name: ClassVar[str]
+    _verdict: ClassVar[type[Verdict]]
     #: False for a method with no guarantee, which then never reports `certified`.
     certifies: ClassVar[bool] = True
     needs_assumption: ClassVar[bool] = True
@@ -196,21 +202,52 @@ class Method(abc.ABC):
         if not problem.bounded:
             self.refuse("needs bounds=(low, high) on every arm, and no other assumption")
 
+    @abc.abstractmethod
+    def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Verdict]: ...
+
+    def _start(self, problem: Problem, board: Board) -> Generator[Request, Any, Verdict]:
+        """`run`, held to the protocol."""
+        if not isinstance(steps := self.run(problem, board), Generator):
+            raise self._broken("has no yield in its run, which must yield Draw or Peek")
+        if not isinstance(verdict := (yield from steps), self._verdict):
+            article = "an" if self._verdict is Answer else "a"
+            raise self._broken(
+                f"returned {verdict!r}; it must return {article} {self._verdict.__name__}"
+            )
+        return verdict
+
+    def _exact(self, board: Board) -> Verdict:
+        """The verdict once the open arms have met every deterministic instance."""
+        raise self._broken("asked for more samples than there are instances")
+
+    def _broken(self, complaint: str) -> RelpacError:
+        return RelpacError(f"Method {self.name!r} {complaint}.")
+
 
 class Selector(Method):
     """A rule that picks an arm."""
 
     __slots__ = ()
+    _verdict = Choice
 
     @abc.abstractmethod
     def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
         """Ask for samples until an arm can be chosen. There are at least two arms."""
+
+    def _start(self, problem: Problem, board: Board) -> Generator[Request, Any, Verdict]:
+        if problem.n_arms == 1:
+            return Choice(0, certified=True)
+        return (yield from super()._start(problem, board))
+
+    def _exact(self, board: Board) -> Verdict:
+        return Choice(np.where(board.open, board.means, -np.inf).argmax(), certified=True)
 
 
 class Estimator(Method):
     """A rule that estimates the mean of arm 0."""
 
     __slots__ = ()
+    _verdict = Answer
 
     @abc.abstractmethod
     def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Answer]:

@@ -1,14 +1,12 @@
 """Tests of the sign of one mean: one that keeps its level, and a tempting one that does not."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Generator
 from typing import Any, ClassVar
 
 import attrs
 
-from relpac import _checks
+from relpac._support import checks
 from relpac.api import estimate
 from relpac.assumptions import Bounded
 from relpac.confidence import hoeffding_count
@@ -55,7 +53,7 @@ def hoeffding_sign_test(
 
     `arm`, `bounds` and `rng` are as for `relpac.estimate`.
     """
-    margin = _checks.positive("margin", margin)
+    margin = checks.positive("margin", margin)
     found = _average(arm, _FixedCount(), atol=margin, bounds=bounds, confidence=confidence, rng=rng)
     return SignTest(positive=found["average"] >= 0, certified=True, **found)
 
@@ -70,7 +68,7 @@ def two_phase_sign_test(
 
     `arm` and `rng` are as for `relpac.estimate`. `max_samples` caps both phases together.
     """
-    budget = _checks.whole("max_samples", max_samples)
+    budget = checks.whole("max_samples", max_samples)
     found = _average(arm, _TwoPhase(), confidence=confidence, max_samples=budget, rng=rng)
     return SignTest(positive=found["average"] > 0, certified=False, **found)
 

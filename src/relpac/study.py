@@ -10,12 +10,9 @@ from typing import Any, Self
 
 from relpac.assumptions import Assumption
 from relpac.errors import ArgumentError, RelpacError
-from relpac.goal import Goal
 from relpac.protocol import Selector
-from relpac.result import Selection
-from relpac.run.desk import Desk, Trial
-from relpac.run.plan import make_plan
-from relpac.run.session import Session
+from relpac.results.records import Selection
+from relpac.run import AskTell, Options, Run, Trial, make_plan
 
 __all__ = ["Study", "Trial"]
 
@@ -52,42 +49,20 @@ class Study:
         callback: Callable[[Selection], Any] | None = None,
         history: bool = False,
     ) -> None:
-        plan = make_plan(
-            arms,
-            goal=Goal(rtol=rtol, atol=atol, confidence=confidence),
-            sampled=False,
-            minimize=minimize,
-            bounds=bounds,
-            assume=assume,
-            method=method,
-            paired=paired,
-            instances=instances,
-            deterministic=deterministic,
-            max_samples=max_samples,
-            timed=max_time is not None,
-            rng=rng,
-        )
+        plan = make_plan(arms, Options.among(locals()), sampled=False)
         for name, arm in zip(plan.names, plan.arms, strict=True):
             if arm.vectorized:
                 raise ArgumentError(
                     f"Arm {name!r} is vectorized, but a trial is one sample. Give the Study its "
                     "name alone, or an Arm with no sampler."
                 )
-        session = Session(
-            plan,
-            seeded=rng is not None,
-            max_time=max_time,
-            journal=journal,
-            progress=progress,
-            callback=callback,
-            history=history,
-        )
-        self._release = weakref.finalize(self, session.close)
+        self._run = Run(plan)
+        self._release = weakref.finalize(self, self._run.close)
         self._lock = threading.RLock()
         self._closed = False
-        self._desk = Desk(session)
+        self._driver = AskTell(self._run)
         try:
-            self._desk.advance()
+            self._driver.advance()
         except BaseException:
             self._release()
             raise
@@ -99,23 +74,23 @@ class Study:
         self.close()
 
     def __repr__(self) -> str:
-        run = self._desk.run
+        now = self._run.result()
         return (
-            f"Study(status={run.status!r}, n_samples={run.n_samples}, pending={len(self.pending)})"
+            f"Study(status={now.status!r}, n_samples={now.n_samples}, pending={len(self.pending)})"
         )
 
     @property
     def done(self) -> bool:
         """Whether the study has ended, and so will ask for nothing more."""
         with self._lock:
-            self._desk.check_clock()
-            return self._desk.run.done
+            self._driver.check_clock()
+            return self._run.done
 
     @property
     def pending(self) -> list[Trial]:
         """The trials asked for and not yet told, oldest first, each with a fresh `rng`."""
         with self._lock:
-            return self._desk.pending()
+            return self._driver.pending()
 
     def ask(self) -> Trial | None:
         """The next trial; None if the study is done, or must first be told a pending trial.
@@ -124,7 +99,7 @@ class Study:
         """
         with self._lock:
             self._check_open()
-            return self._desk.ask()
+            return self._driver.ask()
 
     def tell(self, trial: Trial | int, value: float) -> None:
         """Give the value of a trial, or of its `id`, in any order. Repeating it is harmless.
@@ -133,13 +108,13 @@ class Study:
         """
         with self._lock:
             self._check_open()
-            self._desk.tell(trial, value)
+            self._driver.tell(trial, value)
 
     def result(self) -> Selection:
         """The study as it stands."""
         with self._lock:
-            self._desk.check_clock()
-            result = self._desk.run.result()
+            self._driver.check_clock()
+            result = self._run.result()
         assert isinstance(result, Selection)
         return result
 

@@ -7,12 +7,13 @@ from pathlib import Path
 import openpyxl
 import pytest
 
-from relpac.cli import limits
-from relpac.cli.files.table import Layout, read_table
-from relpac.cli.files.text import read_lines
 from relpac.cli.messages import InputError
 from relpac.cli.programs.parameters import read_settings
-from relpac.cli.scores.wide import wide_scores
+from relpac.tables import capacity
+from relpac.tables.files.table import Layout, read_table
+from relpac.tables.files.text import read_lines
+from relpac.tables.messages import NOTES, TableError
+from relpac.tables.scores.wide import wide_scores
 
 CLEAN = "café,b c\n1234.5,-2\n0.25,7\n3,1.5\n"
 SCORES = {"café": [1234.5, 0.25, 3], "b c": [-2, 7, 1.5]}
@@ -141,7 +142,7 @@ REFUSED = {
 @pytest.mark.parametrize("variant", REFUSED)
 def test_doubtful_file_is_refused(variant):
     content, message = REFUSED[variant]
-    with pytest.raises(InputError, match=message):
+    with pytest.raises(TableError, match=message):
         scores(content)
 
 
@@ -183,17 +184,19 @@ def test_evidence_or_a_flag_settles_the_reading(content, layout, expected):
     ],
     ids=range(6),
 )
-def test_what_was_assumed_is_said(capsys, content, said):
+def test_what_was_assumed_is_said(caplog, monkeypatch, content, said):
+    monkeypatch.setattr(NOTES, "propagate", True)
+    caplog.set_level("INFO", NOTES.name)
     scores(content)
-    notes = capsys.readouterr().err
+    notes = caplog.text
     assert said in notes
     assert bool(notes) == bool(said)
 
 
 def test_a_huge_file_is_refused_unread():
     with open("huge.csv", "wb") as file:
-        file.truncate(100 * limits.FILE_BYTES)
-    with pytest.raises(InputError, match="larger than the limit of 250 MB"):
+        file.truncate(100 * capacity.FILE_BYTES)
+    with pytest.raises(TableError, match="larger than the limit of 250 MB"):
         read_table("huge.csv", Layout())
 
 
@@ -203,8 +206,8 @@ def test_a_huge_file_is_refused_unread():
     ids=range(3),
 )
 def test_limits_are_enforced(monkeypatch, limit, value, content):
-    monkeypatch.setattr(limits, limit, value)
-    with pytest.raises(InputError, match="the limit of"):
+    monkeypatch.setattr(capacity, limit, value)
+    with pytest.raises(TableError, match="the limit of"):
         scores(content)
 
 
@@ -250,5 +253,5 @@ def test_parameters_stay_as_typed(content, options, expected):
     ],
 )
 def test_doubtful_parameters_are_refused(content, message):
-    with pytest.raises(InputError, match=message):
+    with pytest.raises((InputError, TableError), match=message):
         settings(content)

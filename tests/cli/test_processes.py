@@ -13,8 +13,8 @@ from pathlib import Path
 import psutil
 import pytest
 
-from relpac.cli import limits
 from relpac.cli.programs.process import Fatal, Launcher
+from relpac.tables import capacity
 
 RACE = "run './solver {x}' -p x=0.1,0.9 --atol 0.3 --bounds 0 1"
 # It ignores a polite request, and has a child.
@@ -82,7 +82,7 @@ def test_stdin_is_closed(relpac, script):
 
 @pytest.mark.parametrize("body", ["yes", "yes >&2"])
 def test_endless_output_is_cut_off(invoke, script, monkeypatch, body):
-    monkeypatch.setattr(limits, "OUTPUT_BYTES", 2 * limits.MB)
+    monkeypatch.setattr(capacity, "OUTPUT_BYTES", 2 * capacity.MB)
     script(body)
     stderr = invoke(RACE, 1).stderr
     assert "more than the limit of 2 MB" in stderr

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import relpac as library
-from relpac.run.streams import integer_seed
+from relpac.run.table.streams import integer_seed
 
 GOAL = "--atol 0.3 --bounds 0 1"
 TWO = "-p x=0.1,0.9"

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from relpac._recorded import judge
 from relpac.goal import Goal
+from relpac.tables.judge import judge
 
 A = [0.81, 0.93, 0.72, 0.88, 0.95, 0.79, 0.84, 0.9, 0.77, 0.86]
 B = [0.62, 0.75, 0.51, 0.7, 0.74, 0.61, 0.63, 0.72, 0.58, 0.65]

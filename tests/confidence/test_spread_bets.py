@@ -5,7 +5,6 @@ import math
 
 import numpy as np
 import pytest
-from relpac.confidence.spread_bets import bets_above, bets_below
 from scipy import stats
 
 import relpac
@@ -75,8 +74,8 @@ def test_the_stored_bounds_are_monotone_and_below_the_true_wealth(cv):
     up, down = (wagers.log_wealth(side, 3, arm, means)[:, 0] for side in (UP, DOWN))
     assert (np.diff(up) <= 0).all()
     assert (np.diff(down) >= 0).all()
-    above = np.minimum(bets_above(DISTANCES, np.array([cv**2]))[0], 0.95)
-    below = np.minimum(bets_below(DISTANCES, np.array([cv**2]), np.array([cv]))[0], 3)
+    aims = Aims(np.tile(DISTANCES, (2, 1, 1)), np.ones(1), np.array([cv**2]))
+    above, below = np.minimum(BetSizer([Spread(cv)])(arm, aims).sizes, [[[0.95]], [[3]]])
     for gambler, (high, low) in enumerate(zip(above[:, 0], below[:, 0], strict=True)):
         slack = np.log1p(high * (samples[:, None] / means - 1)).sum(axis=0) - up[gambler]
         assert -1e-9 <= slack.min() < 0.01

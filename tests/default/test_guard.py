@@ -6,8 +6,8 @@ from support import bernoulli, exceeds, gaussian
 
 import relpac
 from relpac import Arm, Normal
-from relpac._recorded import judge
 from relpac.goal import Goal
+from relpac.tables.judge import judge
 
 pytestmark = pytest.mark.filterwarnings("ignore::relpac.RelpacWarning")
 RUNS = 40

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from relpac import Moment, Normal, SubGaussian
-from relpac._recorded import judge
 from relpac.goal import Goal
+from relpac.tables.judge import judge
 
 ASSUMPTIONS = [
     {"bounds": (0, 1)},

@@ -9,12 +9,12 @@ from support import exceeds
 
 import relpac
 from relpac import Arm, Bounded, Moment, Normal, Spread, theory
-from relpac._recorded import judge
 from relpac.confidence import martingales, spread
 from relpac.goal import Goal
 from relpac.selectors.betting.stopping.paired import Pairs
 from relpac.selectors.betting.stopping.spread_duels import Hedge
 from relpac.steering.duel_bets import RowForecast
+from relpac.tables.judge import judge
 
 both_ways = pytest.mark.parametrize("minimize", [False, True])
 paired_or_not = pytest.mark.parametrize("paired", [False, True])

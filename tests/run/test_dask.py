@@ -41,7 +41,7 @@ def test_same_answer_with_the_data_sent_once_and_then_let_go(client, tmp_path):
     assert 1 <= len(cargo.arrivals()) == len(set(cargo.arrivals())) <= 2
 
     def held():
-        from relpac.run.workers import remote
+        from relpac.run.drivers.workers import remote
 
         return len(remote.lent) + len(remote._received)
 

@@ -13,8 +13,8 @@ import pytest
 from run.kit import Reader, index_of, query
 
 import relpac
-from relpac.run.blocks import Layout
 from relpac.run.journal.file import SCHEMA, STEPS
+from relpac.run.table.blocks import Layout
 
 DATA = Path(__file__).parent / "data"
 

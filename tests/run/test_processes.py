@@ -26,8 +26,8 @@ from run.kit import (
 )
 
 import relpac
-from relpac.run.failure import raised
-from relpac.run.source import as_number
+from relpac.run.samplers.scores import as_number
+from relpac.run.table.failure import raised
 
 
 def test_data_goes_to_each_of_our_workers_once(tmp_path):

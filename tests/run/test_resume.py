@@ -27,14 +27,15 @@ from run.kit import (
 from support import bernoulli
 
 import relpac
-from relpac.run import pacing, session
+from relpac.run.drivers import interface
+from relpac.run.monitors import pacing
 
 
 @pytest.fixture
 def unhurried(monkeypatch):
     """Summaries are stored however long they take, as they may on a busy machine."""
     monkeypatch.setattr(pacing, "_SAVED_SECONDS", PATIENCE)
-    monkeypatch.setattr(session, "_PROMPT_SECONDS", PATIENCE)
+    monkeypatch.setattr(interface, "_PROMPT_SECONDS", PATIENCE)
 
 
 @pytest.fixture

@@ -1,8 +1,7 @@
 """The ``relpac`` command. Its flags are public; these modules are not."""
 
-from __future__ import annotations
-
 import io
+import logging
 import sys
 import warnings
 from typing import Any
@@ -14,6 +13,7 @@ from relpac.cli import methods, output, report, run, table
 from relpac.cli.messages import InputError, note
 from relpac.cli.wording import in_flags
 from relpac.errors import RelpacError, RelpacWarning
+from relpac.tables.messages import NOTES, TableError
 
 __all__ = ["main"]
 
@@ -24,15 +24,24 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")
+        NOTES.handlers, NOTES.propagate = [_Notes()], False
+        NOTES.setLevel(logging.INFO)
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("default", RelpacWarning)
                 warnings.showwarning = _show_warning
                 return super().invoke(ctx)
+        except TableError as error:
+            raise InputError(str(error)) from None
         except RelpacError as error:
             raise InputError(in_flags(str(error))) from None
         except KeyboardInterrupt:
             ctx.exit(output.INTERRUPTED)
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        note(record.getMessage(), label="Warning" if record.levelno > logging.INFO else "Note")
 
 
 def _show_warning(message: Warning | str, *where: Any, **details: Any) -> None:

@@ -1,16 +1,12 @@
 """``relpac methods``: the names that ``--method`` takes."""
 
-from __future__ import annotations
-
 import inspect
 
 import click
 
-from relpac import _methods
 from relpac.cli.output import write
 from relpac.cli.wording import in_flags
-
-__all__ = ["methods"]
+from relpac.run import methods_by_name
 
 
 @click.command(short_help="List the methods.")
@@ -23,10 +19,10 @@ def methods() -> None:
     """
     page = click.HelpFormatter(max_width=120)
     for title, family, spell in (
-        ("Selectors, for relpac run --method", _methods.by_name("selectors"), in_flags),
+        ("Selectors, for relpac run --method", methods_by_name("selectors"), in_flags),
         (
             "Estimators of one mean, for relpac.estimate in Python",
-            _methods.by_name("estimators"),
+            methods_by_name("estimators"),
             str,
         ),
     ):

@@ -1,7 +1,5 @@
 """Groups of flags that several commands share. Each group arrives as one object."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Callable
 from typing import Any
@@ -11,22 +9,11 @@ import click
 
 from relpac.assumptions import Assumption, Bounded, Moment, Normal, Spread, SubGaussian
 from relpac.cli import values
-from relpac.cli.files.table import Layout
 from relpac.cli.messages import InputError
 from relpac.cli.output import Output
 from relpac.cli.wording import ASSUMPTIONS
 from relpac.goal import Goal
-
-__all__ = [
-    "Sectioned",
-    "assumption",
-    "flag",
-    "goal",
-    "layout",
-    "no_assumption",
-    "output",
-    "section",
-]
+from relpac.tables.files.table import Layout
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]

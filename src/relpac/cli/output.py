@@ -1,7 +1,5 @@
 """Showing a result: as text or JSON on stdout, as a picture, and as the exit status."""
 
-from __future__ import annotations
-
 import json
 import os
 import sys
@@ -11,9 +9,7 @@ import attrs
 
 from relpac.cli.messages import InputError, note
 from relpac.cli.wording import in_flags
-from relpac.result import Estimate, Selection
-
-__all__ = ["CERTIFIED", "INTERRUPTED", "UNCERTIFIED", "Output", "write"]
+from relpac.results.records import Estimate, Selection
 
 CERTIFIED, UNCERTIFIED, INTERRUPTED = 0, 3, 130
 

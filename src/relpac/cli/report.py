@@ -1,7 +1,5 @@
 """``relpac report``: what a journal holds."""
 
-from __future__ import annotations
-
 import sys
 
 import click
@@ -9,8 +7,6 @@ import click
 import relpac
 from relpac.cli import options
 from relpac.cli.output import Output
-
-__all__ = ["report"]
 
 
 @click.command(cls=options.Sectioned, short_help="Show a journal's result, also during its run.")

@@ -1,7 +1,5 @@
 """``relpac run``: racing programs."""
 
-from __future__ import annotations
-
 import functools
 import sys
 from typing import Any
@@ -9,11 +7,9 @@ from typing import Any
 import attrs
 import click
 
-from relpac import _checks, _methods
+from relpac._support import checks
 from relpac.assumptions import Assumption
 from relpac.cli import options, values
-from relpac.cli.files.table import Layout
-from relpac.cli.files.text import read_lines
 from relpac.cli.messages import InputError, note
 from relpac.cli.options import flag
 from relpac.cli.output import Output
@@ -23,9 +19,9 @@ from relpac.cli.programs.process import Launcher
 from relpac.cli.programs.race import race
 from relpac.cli.programs.sampling import Scorer, TargetRunner
 from relpac.goal import Goal
-from relpac.run.table import Limits
-
-__all__ = ["run"]
+from relpac.run import Limits, find_method
+from relpac.tables.files.table import Layout
+from relpac.tables.files.text import read_lines
 
 
 @attrs.frozen(kw_only=True)
@@ -147,7 +143,7 @@ def run(
       relpac run ./target-runner --irace --candidates switches.txt \\
           --instances instances.txt --rtol 1% --normal --journal race.db
     """
-    method = _methods.find(arguments["method"], selecting=True)
+    method = find_method(arguments["method"], selecting=True)
     if assume is None and method.needs_assumption:
         raise options.no_assumption()
     candidates = programs.read_candidates(commands, layout)
@@ -180,7 +176,7 @@ def _scorer(
     launcher = Launcher(timeout=programs.sample_timeout, keep_stdout=not programs.timed)
     if not (programs.irace and may_drop and arguments["on_error"] == "raise"):
         return Scorer(launcher=launcher, read=read, measure=measure, limits=limits)
-    retries = _checks.whole("retries", arguments["retries"], 0)
+    retries = checks.whole("retries", arguments["retries"], 0)
     arguments.update(on_error="drop", retries=0)
     return TargetRunner(
         launcher=launcher, read=read, measure=measure, limits=limits, retries=retries

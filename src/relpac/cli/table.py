@@ -1,23 +1,19 @@
 """``relpac table``: judging scores that are already recorded."""
 
-from __future__ import annotations
-
 import sys
 
 import click
 
-from relpac._recorded import judge
 from relpac.assumptions import Assumption, Normal
 from relpac.cli import options
-from relpac.cli.files.table import Layout, read_table
 from relpac.cli.messages import InputError, note
 from relpac.cli.options import flag
 from relpac.cli.output import Output
-from relpac.cli.scores.long import long_scores
-from relpac.cli.scores.wide import wide_scores
 from relpac.goal import Goal
-
-__all__ = ["table"]
+from relpac.tables.files.table import Layout, read_table
+from relpac.tables.judge import judge
+from relpac.tables.scores.long import long_scores
+from relpac.tables.scores.wide import wide_scores
 
 
 @click.command(cls=options.Sectioned, short_help="Say whether recorded scores certify a winner.")

@@ -1,16 +1,12 @@
 """The kinds of value that flags take."""
 
-from __future__ import annotations
-
 import math
 import re
 from decimal import Decimal, InvalidOperation
 
 from click import BadParameter
 
-from relpac.cli import limits
-
-__all__ = ["count", "encoding", "fraction", "jobs", "line", "on_error", "seconds", "separator"]
+from relpac.tables import capacity
 
 _UNITS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 
@@ -64,8 +60,8 @@ def jobs(text: str) -> int:
         import loky
 
         return int(loky.cpu_count())
-    if not 1 <= number <= limits.JOBS:
-        raise BadParameter(f"give 1 to {limits.JOBS:,}, or -1 for all cores, not {text}.")
+    if not 1 <= number <= capacity.JOBS:
+        raise BadParameter(f"give 1 to {capacity.JOBS:,}, or -1 for all cores, not {text}.")
     return number
 
 

@@ -1,10 +1,6 @@
 """The library's messages speak of Python arguments. Here they are made to speak of flags."""
 
-from __future__ import annotations
-
 import re
-
-__all__ = ["ASSUMPTIONS", "in_flags"]
 
 ASSUMPTIONS = """\
   --bounds LOW HIGH     accuracies, 0/1 outcomes: every score lies between LOW and HIGH

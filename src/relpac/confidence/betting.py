@@ -1,12 +1,10 @@
 """Betting on a bounded mean (Waudby-Smith and Ramdas, 2024), mixed over a ladder of bets."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
-from relpac._types import Floats
+from relpac._support.arrays import Floats
 from relpac.assumptions import Bounded
 from relpac.confidence.evidence import Evidence, crossing, ladder_log_weights, mix
 from relpac.confidence.running import pieces

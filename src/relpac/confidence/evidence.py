@@ -1,7 +1,5 @@
 """What all confidence sequences share: they take in samples and bound the mean at any time."""
 
-from __future__ import annotations
-
 import copy
 import math
 from collections.abc import Callable
@@ -10,8 +8,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from relpac import _checks
-from relpac._types import Floats
+from relpac._support import checks
+from relpac._support.arrays import Floats
 from relpac.confidence.running import RunningStats
 from relpac.errors import ArgumentError
 
@@ -40,7 +38,7 @@ class Evidence:
 
     def interval(self, *, risk: float) -> tuple[float, float]:
         """An interval that ever misses the mean with probability at most `risk`."""
-        level = math.log(2 / _checks.probability("risk", risk))
+        level = math.log(2 / checks.probability("risk", risk))
         return self.limit(level, +1), -self.limit(level, -1)
 
     def above(self, mean: float) -> float:

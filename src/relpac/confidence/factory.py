@@ -1,10 +1,8 @@
 """From an assumption to the confidence sequence that it supports."""
 
-from __future__ import annotations
-
 from numpy.typing import ArrayLike
 
-from relpac import _checks
+from relpac._support import checks
 from relpac.assumptions import (
     CHOICES,
     Assumption,
@@ -61,4 +59,4 @@ def interval(
         raise ArgumentError(f"An interval needs an assumption about the samples:\n{CHOICES}")
     evidence = evidence_for(assumption)
     evidence.add(values)
-    return evidence.interval(risk=1 - _checks.probability("confidence", confidence))
+    return evidence.interval(risk=1 - checks.probability("confidence", confidence))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from relpac._types import Floats, Ints
+from relpac._support.arrays import Floats, Ints
 
 
 def hoeffding_radius(

@@ -16,7 +16,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from relpac._types import Floats, Ints
+from relpac._support.arrays import Floats, Ints
 from relpac.assumptions import Assumption, Bounded, Moment, Normal, Spread, SubGaussian
 from relpac.confidence.betting import CELLS, KNOTS, share_between_knots
 from relpac.confidence.moment import catoni_gains

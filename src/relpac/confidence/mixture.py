@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from relpac._types import Floats
+from relpac._support.arrays import Floats
 
 # Capping log wealth only understates it, and this is beyond any level that a risk can set.
 LOG_CAP = 200.0

@@ -1,12 +1,10 @@
 """Catoni-style martingales, for samples with nothing more than a bounded moment."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
-from relpac._types import Floats
+from relpac._support.arrays import Floats
 from relpac.assumptions import Moment
 from relpac.confidence.evidence import Evidence, ladder_log_weights, mixture_of_lines_limit
 

@@ -1,13 +1,11 @@
 """Betting on the mean of a finite population that is drawn without replacement."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
-from relpac import _checks
-from relpac._types import Floats
+from relpac._support import checks
+from relpac._support.arrays import Floats
 from relpac.confidence.betting import BETS, LOG_WEIGHTS, BoundedEvidence
 from relpac.errors import ArgumentError
 
@@ -34,7 +32,7 @@ class PopulationEvidence(BoundedEvidence):
 
     def __init__(self, low: float, high: float, size: int) -> None:
         super().__init__(low, high)
-        self.size = _checks.whole("size", size)
+        self.size = checks.whole("size", size)
         self._values: Floats = np.empty(0)
 
     def _check(self, block: Floats) -> None:

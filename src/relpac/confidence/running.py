@@ -1,14 +1,12 @@
 """Running mean and variance, equal to the last bit however the samples are split into blocks."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from relpac._types import Floats
+from relpac._support.arrays import Floats
 
 #: Below this many samples a Python loop beats NumPy's set-up cost.
 SHORT = 24

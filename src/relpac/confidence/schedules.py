@@ -5,8 +5,8 @@ from typing import Any, Protocol
 import attrs
 import numpy as np
 
-from relpac import _checks
-from relpac._types import Floats, Ints
+from relpac._support import checks
+from relpac._support.arrays import Floats, Ints
 from relpac.errors import ArgumentError
 
 
@@ -17,7 +17,7 @@ class Schedule(Protocol):
 
 
 def _above_one(value: Any) -> float:
-    power = _checks.positive("power", value)
+    power = checks.positive("power", value)
     if power <= 1:
         raise ArgumentError(f"power must be above 1, or the risks sum to infinity; got {value!r}.")
     return power
@@ -45,7 +45,7 @@ class TelescopingSchedule:
 class HorizonSchedule:
     """``risk / checks`` for each of the first `checks` checks, and nothing after."""
 
-    checks: int = attrs.field(validator=_checks.on_field(_checks.whole))
+    checks: int = attrs.field(validator=checks.on_field(checks.whole))
 
     def __call__(self, risk: float, check: float | Floats | Ints, /) -> Any:
         return risk / self.checks * (check <= self.checks)

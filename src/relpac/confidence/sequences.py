@@ -4,8 +4,6 @@ A schedule spreads the risk over checks, and a grid groups the counts into epoch
 The four Bernstein sequences are those of Mnih (2008).
 """
 
-from __future__ import annotations
-
 import abc
 import math
 from typing import Any, Literal, Protocol
@@ -13,8 +11,8 @@ from typing import Any, Literal, Protocol
 import attrs
 import numpy as np
 
-from relpac import _checks
-from relpac._types import Floats
+from relpac._support import checks
+from relpac._support.arrays import Floats
 from relpac.confidence.bernstein import bernstein_radius
 from relpac.confidence.hoeffding import hoeffding_radius
 from relpac.confidence.schedules import Schedule
@@ -49,7 +47,7 @@ class Grid(Protocol):
 class ArithmeticGrid:
     """Epoch k ends at ``batch * k``."""
 
-    batch: int = attrs.field(validator=_checks.on_field(_checks.whole))
+    batch: int = attrs.field(validator=checks.on_field(checks.whole))
 
     def end(self, epoch: float | Floats, /) -> Any:
         return float(self.batch) * epoch
@@ -60,7 +58,7 @@ class ArithmeticGrid:
 
 def check_growth(name: str, value: Any) -> float:
     """Return `value` as the ratio of a geometric grid."""
-    growth = _checks.real(name, value)
+    growth = checks.real(name, value)
     if not 1 < growth <= 2:
         raise ArgumentError(f"{name} must be above 1 and at most 2, such as 1.1, not {value!r}.")
     return growth
@@ -70,7 +68,7 @@ def check_growth(name: str, value: Any) -> float:
 class GeometricGrid:
     """Epoch k ends at ``floor(growth**k)``, or one past the epoch before if that is later."""
 
-    growth: float = attrs.field(default=1.1, validator=_checks.on_field(check_growth))
+    growth: float = attrs.field(default=1.1, validator=checks.on_field(check_growth))
 
     def end(self, epoch: float | Floats, /) -> Any:
         # growth**k - k is convex and starts at or below 1, so it overtakes k once and for good.

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from relpac._types import Floats
+from relpac._support.arrays import Floats
 from relpac.assumptions import Spread
 from relpac.confidence.betting import BETS, LOG_WEIGHTS, log_lower_limit, wealth_curve
 from relpac.confidence.evidence import Evidence

@@ -1,14 +1,12 @@
 """Lai's (1976) sequential t-test, for normal samples of unknown variance."""
 
-from __future__ import annotations
-
 import functools
 import math
 from typing import Any
 
 import numpy as np
 
-from relpac._types import Floats
+from relpac._support.arrays import Floats
 from relpac.assumptions import Normal
 from relpac.confidence.evidence import Evidence
 

@@ -1,12 +1,10 @@
 """Robbins's mixture of exponential martingales, for sub-Gaussian samples."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
-from relpac._types import Floats
+from relpac._support.arrays import Floats
 from relpac.assumptions import SubGaussian
 from relpac.confidence.evidence import Evidence, ladder_log_weights, mixture_of_lines_limit
 

@@ -1,7 +1,5 @@
 """What the rules for non-negative samples share. They work on samples scaled into [0, 1]."""
 
-from __future__ import annotations
-
 import abc
 import math
 from collections.abc import Callable, Generator
@@ -10,12 +8,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from relpac._types import Bools, Floats
+from relpac._support.arrays import Bools, Floats
 from relpac.estimators._promise import bounds_of, certify, require_rtol
 from relpac.estimators._stages import ENDLESS, FINEST, pieces, stage_size
 from relpac.protocol import Answer, Board, Draw, Estimator, Peek, Problem, Request, averages
-
-__all__ = ["NonNegativeRule", "UnitArm"]
 
 Score = Callable[[Floats], Floats | Bools]
 

@@ -1,11 +1,7 @@
 """The goals that a published rule takes on, and the answer that keeps its promise."""
 
-from __future__ import annotations
-
 from relpac.assumptions import Bounded
 from relpac.protocol import Answer, Board, Estimator, Problem
-
-__all__ = ["bounds_of", "certify", "require_atol", "require_rtol"]
 
 
 def require_rtol(rule: Estimator, problem: Problem) -> None:

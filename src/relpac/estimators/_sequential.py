@@ -1,7 +1,5 @@
 """The loop of every rule that watches a running average and a radius until a test is met."""
 
-from __future__ import annotations
-
 import abc
 import functools
 from collections.abc import Callable, Generator
@@ -9,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from relpac import _checks
-from relpac._types import Floats
+from relpac._support import checks
+from relpac._support.arrays import Floats
 from relpac.confidence import RunningStats
 from relpac.confidence.sequences import Radii
 from relpac.errors import ArgumentError
@@ -18,15 +16,13 @@ from relpac.estimators._promise import bounds_of, certify, require_rtol
 from relpac.estimators._stages import ENDLESS, pieces
 from relpac.protocol import Answer, Board, Draw, Estimator, Peek, Problem, Request
 
-__all__ = ["SequentialRule", "StoppingTest", "check_power"]
-
 #: From the next averages and radii to the estimate at each, NaN where the rule would go on.
 StoppingTest = Callable[[Floats, Floats], Floats]
 
 
 def check_power(name: str, value: Any) -> float:
     """Return `value` as the power of a failure schedule."""
-    power = _checks.real(name, value)
+    power = checks.real(name, value)
     # At 1 the shares of the risk sum to infinity; past 16 a late share can underflow to 0.
     if not 1 < power <= 16:
         raise ArgumentError(f"{name} must be above 1 and at most 16, such as 1.1, not {value!r}.")

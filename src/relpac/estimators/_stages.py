@@ -1,14 +1,10 @@
 """Stages of a known size, however large, drawn in pieces that fit in memory."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Generator, Iterator
 from typing import Any
 
 from relpac.protocol import Board, Draw, Request
-
-__all__ = ["ENDLESS", "FINEST", "pieces", "stage_size", "top_up"]
 
 #: More samples than any run can draw. A larger stage is cut to this, and ends with the budget.
 ENDLESS = 2**62

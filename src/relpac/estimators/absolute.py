@@ -1,13 +1,11 @@
 """Rules for absolute error under bounds."""
 
-from __future__ import annotations
-
 from collections.abc import Generator
 from typing import Any, ClassVar
 
 import attrs
 
-from relpac import _checks
+from relpac._support import checks
 from relpac.confidence import PowerSchedule, hoeffding_count
 from relpac.confidence.sequences import GeometricGrid, IntervalRadii, Radii, check_growth
 from relpac.estimators._promise import bounds_of, certify, require_atol
@@ -54,8 +52,8 @@ class EBAStop(SequentialRule):
     """
 
     name: ClassVar[str] = "ebastop"
-    power: float = attrs.field(default=1.1, validator=_checks.on_field(check_power))
-    growth: float = attrs.field(default=1.1, validator=_checks.on_field(check_growth))
+    power: float = attrs.field(default=1.1, validator=checks.on_field(check_power))
+    growth: float = attrs.field(default=1.1, validator=checks.on_field(check_growth))
 
     def check(self, problem: Problem) -> None:
         self.require_bounds(problem)

@@ -1,7 +1,5 @@
 """The default estimator: stop when one value is within tolerance of a whole confidence sequence."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Generator
 from typing import Any, ClassVar
@@ -9,7 +7,7 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from relpac._types import Floats
+from relpac._support.arrays import Floats
 from relpac.assumptions import Normal
 from relpac.confidence import evidence_for
 from relpac.confidence.martingales import DOWN, UP, wagers_for

@@ -1,14 +1,12 @@
 """The Monte Carlo estimate in relative precision that the Billaud-Friess selectors are built on."""
 
-from __future__ import annotations
-
 from typing import ClassVar
 
 import attrs
 import numpy as np
 
-from relpac import _checks
-from relpac._types import Floats
+from relpac._support import checks
+from relpac._support.arrays import Floats
 from relpac.confidence import PowerSchedule
 from relpac.confidence.sequences import EveryRadii, Radii
 from relpac.estimators._sequential import SequentialRule, StoppingTest, check_power
@@ -32,7 +30,7 @@ class BillaudFriess(SequentialRule):
     """
 
     name: ClassVar[str] = "billaud-friess"
-    power: float = attrs.field(default=2.0, validator=_checks.on_field(check_power))
+    power: float = attrs.field(default=2.0, validator=checks.on_field(check_power))
 
     def _radii(self) -> Radii:
         return EveryRadii(PowerSchedule(self.power))

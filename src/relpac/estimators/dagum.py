@@ -1,7 +1,5 @@
 """The two algorithms of Dagum, Karp, Luby and Ross, for non-negative samples."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Generator
 from typing import Any, ClassVar

@@ -1,15 +1,13 @@
 """The EBStop family: empirical Bernstein stopping for relative error."""
 
-from __future__ import annotations
-
 import math
 from typing import ClassVar
 
 import attrs
 import numpy as np
 
-from relpac import _checks
-from relpac._types import Floats
+from relpac._support import checks
+from relpac._support.arrays import Floats
 from relpac.confidence import PowerSchedule
 from relpac.confidence.sequences import (
     ArithmeticGrid,
@@ -51,7 +49,7 @@ class _Bracket:
 
 @attrs.frozen(kw_only=True)
 class _BracketRule(SequentialRule):
-    power: float = attrs.field(default=1.1, validator=_checks.on_field(check_power))
+    power: float = attrs.field(default=1.1, validator=checks.on_field(check_power))
 
     def _test(self, rtol: float) -> StoppingTest:
         return _Bracket(rtol)
@@ -73,7 +71,7 @@ class EBStopSimple(SequentialRule):
     """
 
     name: ClassVar[str] = "ebstop-simple"
-    power: float = attrs.field(default=1.1, validator=_checks.on_field(check_power))
+    power: float = attrs.field(default=1.1, validator=checks.on_field(check_power))
 
     def _radii(self) -> Radii:
         return EveryRadii(PowerSchedule(self.power))
@@ -121,10 +119,10 @@ class EBStopBatch(_BracketRule):
 
     name: ClassVar[str] = "ebstop-batch"
     batch: int | None = attrs.field(
-        default=None, validator=attrs.validators.optional(_checks.on_field(_checks.whole))
+        default=None, validator=attrs.validators.optional(checks.on_field(checks.whole))
     )
     growth: float | None = attrs.field(
-        default=None, validator=attrs.validators.optional(_checks.on_field(check_growth))
+        default=None, validator=attrs.validators.optional(checks.on_field(check_growth))
     )
 
     def __attrs_post_init__(self) -> None:
@@ -154,7 +152,7 @@ class EBStopSplit(_BracketRule):
     """
 
     name: ClassVar[str] = "ebstop-split"
-    growth: float = attrs.field(default=1.1, validator=_checks.on_field(check_growth))
+    growth: float = attrs.field(default=1.1, validator=checks.on_field(check_growth))
 
     def _radii(self) -> Radii:
         return SplitRadii(PowerSchedule(self.power), GeometricGrid(self.growth))
@@ -177,7 +175,7 @@ class EBGStop(_BracketRule):
     """
 
     name: ClassVar[str] = "ebgstop"
-    growth: float = attrs.field(default=1.1, validator=_checks.on_field(check_growth))
+    growth: float = attrs.field(default=1.1, validator=checks.on_field(check_growth))
 
     def _radii(self) -> Radii:
         return IntervalRadii(PowerSchedule(self.power), GeometricGrid(self.growth))

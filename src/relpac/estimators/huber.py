@@ -1,7 +1,5 @@
 """Huber's estimators for non-negative samples, whose relative error has a known law."""
 
-from __future__ import annotations
-
 import bisect
 import functools
 import math
@@ -11,8 +9,8 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from relpac import _checks
-from relpac._types import Floats
+from relpac._support import checks
+from relpac._support.arrays import Floats
 from relpac.errors import ArgumentError
 from relpac.estimators._nonnegative import NonNegativeRule, UnitArm
 from relpac.estimators._stages import ENDLESS, FINEST, stage_size
@@ -46,7 +44,7 @@ class GBAS(NonNegativeRule):
 
 
 def _check_pilot(name: str, value: Any) -> float:
-    rtol = _checks.real(name, value)
+    rtol = checks.real(name, value)
     if not 0 < rtol < 1:
         raise ArgumentError(f"{name} must be above 0 and below 1, such as 0.3, not {value!r}.")
     return rtol
@@ -72,7 +70,7 @@ class HuberJones(NonNegativeRule):
 
     name: ClassVar[str] = "huber-jones"
     pilot_rtol: float | None = attrs.field(
-        default=None, validator=attrs.validators.optional(_checks.on_field(_check_pilot))
+        default=None, validator=attrs.validators.optional(checks.on_field(_check_pilot))
     )
 
     def _estimate(

@@ -1,7 +1,5 @@
 """Stopping by the central limit theorem, which is cheap and promises nothing."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Generator
 from statistics import NormalDist
@@ -9,7 +7,7 @@ from typing import Any, ClassVar
 
 import attrs
 
-from relpac import _checks
+from relpac._support import checks
 from relpac.estimators._promise import require_rtol
 from relpac.estimators._stages import stage_size, top_up
 from relpac.goal import Goal
@@ -42,8 +40,8 @@ class MCA(Estimator):
     name: ClassVar[str] = "mca"
     certifies: ClassVar[bool] = False
     needs_assumption: ClassVar[bool] = False
-    first_stage: int = attrs.field(default=30, validator=_checks.on_field(_checks.whole, 2))
-    two_stage: bool = attrs.field(default=False, validator=_checks.on_field(_checks.flag))
+    first_stage: int = attrs.field(default=30, validator=checks.on_field(checks.whole, 2))
+    two_stage: bool = attrs.field(default=False, validator=checks.on_field(checks.flag))
 
     def check(self, problem: Problem) -> None:
         require_rtol(self, problem)

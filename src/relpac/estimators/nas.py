@@ -1,12 +1,10 @@
 """Nonmonotonic adaptive sampling: Hoeffding's radius, for relative error."""
 
-from __future__ import annotations
-
 from typing import ClassVar
 
 import attrs
 
-from relpac import _checks
+from relpac._support import checks
 from relpac.confidence import TelescopingSchedule
 from relpac.confidence.sequences import BatchRadii, EveryRadii, GeometricGrid, Radii, check_growth
 from relpac.estimators._sequential import SequentialRule
@@ -47,7 +45,7 @@ class GeometricNAS(SequentialRule):
     """
 
     name: ClassVar[str] = "geometric-nas"
-    growth: float = attrs.field(default=1.5, validator=_checks.on_field(check_growth))
+    growth: float = attrs.field(default=1.5, validator=checks.on_field(check_growth))
 
     def _radii(self) -> Radii:
         return BatchRadii(TelescopingSchedule(), GeometricGrid(self.growth), inequality="hoeffding")

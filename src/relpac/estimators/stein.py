@@ -1,14 +1,12 @@
 """Stein's two-stage procedure, for normal samples of unknown variance."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Generator
 from typing import Any, ClassVar
 
 import attrs
 
-from relpac import _checks
+from relpac._support import checks
 from relpac.assumptions import Normal
 from relpac.estimators._promise import certify, require_atol
 from relpac.estimators._stages import ENDLESS, top_up
@@ -34,7 +32,7 @@ class Stein(Estimator):
 
     name: ClassVar[str] = "stein"
     first_stage: int | None = attrs.field(
-        default=None, validator=attrs.validators.optional(_checks.on_field(_checks.whole, 2))
+        default=None, validator=attrs.validators.optional(checks.on_field(checks.whole, 2))
     )
 
     def check(self, problem: Problem) -> None:

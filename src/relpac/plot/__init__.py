@@ -1,7 +1,5 @@
 """Pictures of a result. Each function takes Matplotlib axes, or makes them, and returns them."""
 
-from __future__ import annotations
-
 import io
 import os
 from pathlib import Path
@@ -12,7 +10,7 @@ from relpac.errors import ArgumentError, ArgumentTypeError
 from relpac.plot._history import GAP_HEIGHT, RACE_HEIGHT, gap, race
 from relpac.plot._intervals import height_for, intervals
 from relpac.plot._style import check_result
-from relpac.result import Estimate, Selection
+from relpac.results.records import Estimate, Selection
 
 __all__ = ["gap", "intervals", "race", "save"]
 

@@ -1,7 +1,5 @@
 """The pictures of how a run went, from its checkpoints."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from typing import Any
 
@@ -10,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from relpac._types import Floats, Ints
+from relpac._support.arrays import Floats, Ints
 from relpac.plot import _style
 from relpac.plot._labels import LITERAL, arm_labels
 from relpac.plot._style import Result
-from relpac.result import Estimate, Selection
+from relpac.results.records import Estimate, Selection
 
 RACE_HEIGHT, GAP_HEIGHT = 3.8, 2.6
 

@@ -13,7 +13,8 @@ from matplotlib.lines import Line2D
 from relpac.plot import _style
 from relpac.plot._labels import LITERAL, arm_labels
 from relpac.plot._style import Result
-from relpac.result import ArmSummary, Estimate, Selection, State
+from relpac.results.fields import ArmSummary, State
+from relpac.results.records import Estimate, Selection
 
 _MOST_NAMED, _NAMED_IN_A_CROWD = 24, 10
 # The arms beyond those named share this many rows' height, where more lines would only overlap.

@@ -1,7 +1,5 @@
 """Arm names as labels: plain text, short enough to fit, and still telling the arms apart."""
 
-from __future__ import annotations
-
 import textwrap
 from collections import Counter
 from collections.abc import Hashable, Sequence
@@ -9,7 +7,7 @@ from typing import Any
 
 from matplotlib import font_manager, rcParams
 
-from relpac.names import Params, printable
+from relpac.results.names import Params, printable
 
 #: Text properties that keep a name such as $x$ from being typeset.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}

@@ -1,7 +1,5 @@
 """What the pictures share: colours, axes, the tolerance and the choice of limits."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -12,7 +10,7 @@ from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatt
 from relpac.errors import ArgumentError, ArgumentTypeError
 from relpac.goal import Goal
 from relpac.plot._labels import LITERAL
-from relpac.result import Estimate, Selection
+from relpac.results.records import Estimate, Selection
 
 Result = Selection | Estimate
 

@@ -1,1 +1,33 @@
-"""Running a method: random streams, the sample table, and the drivers that fill it. Private."""
+"""Running a method: arguments, sample table, engine, drivers, journal, and what monitors a run.
+
+The layers above use only the names here.
+"""
+
+from relpac.run.arguments.arms import assumptions_of, named_arms
+from relpac.run.arguments.methods import find_method, methods_by_name
+from relpac.run.arguments.options import OnError, Options
+from relpac.run.arguments.plan import make_plan
+from relpac.run.drivers.ask_tell import AskTell, Trial
+from relpac.run.drivers.choice import drive
+from relpac.run.drivers.interface import Run
+from relpac.run.table.cells import Cells
+from relpac.run.table.limits import Limits
+from relpac.run.table.streams import integer_seed, seed_from
+
+__all__ = [
+    "AskTell",
+    "Cells",
+    "Limits",
+    "OnError",
+    "Options",
+    "Run",
+    "Trial",
+    "assumptions_of",
+    "drive",
+    "find_method",
+    "integer_seed",
+    "make_plan",
+    "methods_by_name",
+    "named_arms",
+    "seed_from",
+]

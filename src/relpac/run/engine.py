@@ -1,30 +1,37 @@
-"""One run: feeds a method from the sample table, and says which cells it is waiting for.
+"""Feeds a method from the sample table, and says which cells it is waiting for.
 
-The engine calls no sampler. A driver loops: fill the cells in `waiting` with `put`, `advance`.
+The engine calls no sampler, and knows nothing of what kind of answer the method gives.
 """
-
-from __future__ import annotations
 
 import math
 import operator
 import time
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from typing import Any, Literal, TypeGuard
 
 import attrs
 import numpy as np
 
-from relpac._types import Floats
+from relpac._support.arrays import Floats
 from relpac.confidence import evidence_for
-from relpac.errors import RelpacError, SampleError
-from relpac.protocol import Answer, Board, Choice, Draw, Peek, Request, cut_evenly
-from relpac.result import Estimate, Selection, Status
-from relpac.run.failure import Failure
-from relpac.run.plan import Plan
-from relpac.run.source import Cells
-from relpac.run.streams import method_rng
-from relpac.run.summary import Summariser
-from relpac.run.table import Column, Fault
+from relpac.errors import SampleError
+from relpac.protocol import Board, Draw, Peek, Request, Verdict, cut_evenly
+from relpac.results.fields import Status
+from relpac.run.arguments.plan import Plan
+from relpac.run.table.cells import Cells
+from relpac.run.table.column import Column, Fault
+from relpac.run.table.failure import Failure
+from relpac.run.table.streams import method_rng
+
+
+@attrs.define
+class Halt(Exception):
+    """A sample, or with no `index` an arm, has ended the run. Users get it as a `SampleError`."""
+
+    arm: int
+    index: int | None
+    failure: Failure
+    preface: str = ""
 
 
 @attrs.define
@@ -39,7 +46,7 @@ class _Demand:
     failing: int | None = None
 
 
-class Run:
+class Engine:
     """The state of a run.
 
     Attributes
@@ -59,10 +66,9 @@ class Run:
 
     def __init__(self, plan: Plan) -> None:
         problem, size = plan.problem, len(plan.arms)
-        penalty = None if isinstance(plan.on_error, str) else plan.on_error
         self.plan = plan
         self.columns = [
-            Column(layout, assumption, sign=plan.sign, penalty=penalty)
+            Column(layout, assumption, sign=plan.sign, penalty=plan.options.penalty)
             for layout, assumption in zip(plan.layouts(), plan.assumptions, strict=True)
         ]
         self.evidence = [evidence_for(each, problem.population) for each in problem.assumptions]
@@ -77,28 +83,18 @@ class Run:
         )
         self.status: Status = "running"
         self.n_samples = self.n_drawn = 0
-        self.value: float | None = None
+        self.verdict: Verdict | None = None
         self.waiting: dict[int, int] = {}
         self.faulty = np.zeros(size, bool)
         self.mid_step = False
-        self.observers: list[Callable[[Run], None]] = []
+        self.observers: list[Callable[[Engine], None]] = []
         self.caveats: dict[str, str] = {}
-        self.summariser = Summariser(self)
-        self._steps: Generator[Request, Any, Choice | Answer] = plan.method.run(problem, self.board)
-        if not isinstance(self._steps, Generator):
-            raise self._broken("has no yield in its run, which must yield Draw or Peek")
-        if plan.selecting and size == 1:
-            self._finish(Choice(0, certified=True))
-        else:
-            self._resume(None)
+        self._steps = plan.method._start(problem, self.board)
+        self._resume(None)
 
     @property
     def done(self) -> bool:
         return self.status != "running"
-
-    def result(self) -> Selection | Estimate:
-        """The run as it stands. Later samples do not change the object."""
-        return self.summariser.result()
 
     def put(self, cells: Cells) -> None:
         """Store new cells, in any order: a run of scalar samples, or one whole block."""
@@ -131,19 +127,6 @@ class Run:
         if timed_out:
             self._notify()
 
-    def sample_error(
-        self, arm: int, index: int, failure: Failure, preface: str = ""
-    ) -> SampleError:
-        """The error for one bad cell, with the run as it stands."""
-        name, seed = self.plan.names[arm], self.plan.seed
-        which = f"Arm {name!r}" if self.plan.selecting else "The sampler"
-        message = f"{preface}{which}, at sample {index} with seed {seed}, {failure.reason}"
-        error = SampleError(
-            message, arm=name, index=index, seed=seed, value=failure.value, result=self.result()
-        )
-        error.__cause__ = failure.cause
-        return error
-
     def _resume(self, reply: Any) -> None:
         try:
             request = self._steps.send(reply)
@@ -153,21 +136,13 @@ class Run:
             # A method knows an arm by its position, and words its complaint as a Failure's reason.
             if refusal.result is not None or not _is_one(arm := refusal.arm):
                 raise
-            self.stop("stopped")
-            failure = Failure(str(refusal), refusal.value)
-            raise self.sample_error(int(arm), refusal.index or 0, failure) from None
+            raise Halt(int(arm), refusal.index or 0, Failure(str(refusal), refusal.value)) from None
         else:
             self._demand = self._admit(request)
             self._review()
 
-    def _finish(self, verdict: Any) -> None:
-        if self.plan.selecting and isinstance(verdict, Choice):
-            self.board.leader = verdict.arm
-        elif not self.plan.selecting and isinstance(verdict, Answer):
-            self.value = verdict.value
-        else:
-            expected = "a Choice" if self.plan.selecting else "an Answer"
-            raise self._broken(f"returned {verdict!r}; it must return {expected}")
+    def _finish(self, verdict: Verdict) -> None:
+        self.verdict = verdict
         self.stop("certified" if verdict.certified and self.plan.method.certifies else "finished")
 
     def _admit(self, request: Request) -> _Demand:
@@ -186,19 +161,23 @@ class Run:
 
     def _parse(self, request: Request) -> _Demand:
         if not isinstance(request, Draw | Peek):
-            raise self._broken(f"yielded {request!r}; it must yield Draw or Peek")
+            raise self.plan.method._broken(f"yielded {request!r}; it must yield Draw or Peek")
         n = request.n if isinstance(request, Draw) else 1
         try:
             arms = _as_list(request.arms, 1)
             counts = _as_list(n, len(arms))
         except TypeError:
-            raise self._broken(f"yielded {request!r}; arms and counts must be integers") from None
+            raise self.plan.method._broken(
+                f"yielded {request!r}; arms and counts must be integers"
+            ) from None
         if not (
             len(set(arms)) == len(arms) == len(counts) > 0
             and 0 <= min(arms) <= max(arms) < len(self.columns)
             and min(counts) >= 0
         ):
-            raise self._broken(f"yielded {request!r}; it needs distinct arms and a count for each")
+            raise self.plan.method._broken(
+                f"yielded {request!r}; it needs distinct arms and a count for each"
+            )
         return _Demand(request, arms, counts)
 
     def _review(self) -> None:
@@ -240,8 +219,7 @@ class Run:
         if demand.ending == "budget":
             self.stop("budget")
         elif demand.ending == "exhausted":
-            best = np.where(self.board.open, self.board.means, -np.inf).argmax()
-            self._finish(Choice(best, certified=True))
+            self._finish(self.plan.method._exact(self.board))
         else:
             self._resume(replies[0] if _is_one(request.arms) else replies)
         self.mid_step = False
@@ -271,14 +249,10 @@ class Run:
             self.n_samples += count
         return values
 
-    def _halt(self, arm: int, preface: str = "") -> SampleError:
+    def _halt(self, arm: int, preface: str = "") -> Halt:
         fault = self.columns[arm].fault
         assert fault is not None
-        self.stop("stopped")
-        return self.sample_error(arm, fault.row, fault.failure, preface)
-
-    def _broken(self, complaint: str) -> RelpacError:
-        return RelpacError(f"Method {self.plan.method.name!r} {complaint}.")
+        return Halt(arm, fault.row, fault.failure, preface)
 
 
 def _is_one(value: Any) -> TypeGuard[int]:

@@ -1,80 +1,93 @@
 """From a run's state to a result that later samples leave alone."""
 
-from __future__ import annotations
-
 import functools
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from relpac._lazy import ByName, Lazy, known
-from relpac._types import Ints
+from relpac._support.arrays import Ints
 from relpac.confidence import Evidence
-from relpac.names import printable
-from relpac.result import ArmSummary, Checkpoint, Estimate, Selection, State
-from relpac.run.instances import count_instances, scope_of
-from relpac.run.notes import Seen
-from relpac.run.roster import describe
+from relpac.protocol import Answer, Choice
+from relpac.results.fields import ArmSummary, Checkpoint, State
+from relpac.results.lazy import ByName, Lazy, known
+from relpac.results.names import printable
+from relpac.results.records import Estimate, Selection
+from relpac.run.arguments.arms import describe
+from relpac.run.engine import Engine
+from relpac.run.table.cells import Seen
+from relpac.run.table.instances import count_instances, scope_of
 
-if TYPE_CHECKING:
-    from relpac.run.engine import Run
+
+def leader_of(engine: Engine) -> int | None:
+    """The arm that the run would report now; None before any sample."""
+    board = engine.board
+    leader = engine.verdict.arm if isinstance(engine.verdict, Choice) else board.leader
+    if leader is not None and not board.dropped[leader]:
+        return leader
+    usable = (board.counts > 0) & ~board.dropped
+    for candidates in (usable & board.open, usable):
+        if candidates.any():
+            return int(np.where(candidates, board.means, -np.inf).argmax())
+    return None
 
 
 class Summariser:
     """Builds results. It freezes only the arms that moved since the last one."""
 
-    def __init__(self, run: Run) -> None:
-        plan = run.plan
-        self.history: list[Checkpoint] | None = None
-        self._run = run
+    def __init__(self, engine: Engine) -> None:
+        plan = engine.plan
+        self.history: list[Checkpoint] | None = [] if plan.options.history else None
+        self.engine = engine
         self._positions = {name: position for position, name in enumerate(plan.names)}
         self._assumption = describe(plan.assumptions, paired=plan.problem.paired)
-        n_instances = None if plan.instances is None else count_instances(plan.instances)
+        n_instances = (
+            None if plan.options.instances is None else count_instances(plan.options.instances)
+        )
         self._scope = scope_of(n_instances, one_pass=plan.problem.population is not None)
         self._frozen: dict[int, tuple[Evidence, Lazy[tuple[float, float]]]] = {}
         self._frozen_counts = np.full(len(plan.names), -1)
-
-    def leader(self) -> int | None:
-        """The arm that the run would report now; None before any sample."""
-        board = self._run.board
-        if board.leader is not None and not board.dropped[board.leader]:
-            return board.leader
-        usable = (board.counts > 0) & ~board.dropped
-        for candidates in (usable & board.open, usable):
-            if candidates.any():
-                return int(np.where(candidates, board.means, -np.inf).argmax())
-        return None
 
     def intervals(self) -> Callable[[int], tuple[float, float]]:
         """Each arm's interval as of now, in the method's sign, computed when asked for."""
         frozen = self._freeze()
         return lambda arm: frozen[arm][1]()
 
+    def record(self, engine: Engine) -> None:
+        """Add to the history, once for each tenth more samples."""
+        due = 1.1 * self.history[-1].n_samples if self.history else 0
+        if self.history is not None and not engine.done and engine.n_samples >= due:
+            self.history.append(self.checkpoint())
+
     def checkpoint(self, gap: Lazy[float] | None = None) -> Checkpoint:
         """The run as of now. Pass its `gap` if that is at hand, since it is costly."""
-        run, leader = self._run, self.leader()
-        counts, means = run.board.counts.tolist(), (run.plan.sign * run.board.means).tolist()
+        engine, leader = self.engine, leader_of(self.engine)
+        counts, means = (
+            engine.board.counts.tolist(),
+            (engine.plan.sign * engine.board.means).tolist(),
+        )
         return Checkpoint(
-            n_samples=run.n_samples,
-            best=None if leader is None else run.plan.names[leader],
+            n_samples=engine.n_samples,
+            best=None if leader is None else engine.plan.names[leader],
             gap=(gap or self.gap(leader))(),
             counts=tuple(counts),
             means=tuple(mean if count else None for count, mean in zip(counts, means, strict=True)),
         )
 
     def result(self) -> Selection | Estimate:
-        run, plan, leader = self._run, self._run.plan, self.leader()
-        failures = run.board.dropped + np.array([column.n_penalties for column in run.columns])
+        engine, plan, leader = self.engine, self.engine.plan, leader_of(self.engine)
+        failures = engine.board.dropped + np.array(
+            [column.n_penalties for column in engine.columns]
+        )
         gap, history = self.gap(leader), tuple(self.history or ())
-        if self.history is not None and run.done:
-            earlier = (point for point in history if point.n_samples < run.n_samples)
+        if self.history is not None and engine.done:
+            earlier = (point for point in history if point.n_samples < engine.n_samples)
             history = (*earlier, self.checkpoint(gap))
         shared: dict[str, Any] = {
-            "status": run.status,
-            "n_samples": run.n_samples,
-            "n_drawn": run.n_drawn,
+            "status": engine.status,
+            "n_samples": engine.n_samples,
+            "n_drawn": engine.n_drawn,
             "n_failures": int(failures.sum()),
             "failure": self._failure(failures),
             "arms": self._arms(leader, failures.tolist()),
@@ -84,10 +97,10 @@ class Summariser:
             "atol": plan.problem.goal.atol,
             "confidence": plan.problem.goal.confidence,
             "assumption": self._assumption,
-            "details": dict(run.board.details),
+            "details": dict(engine.board.details),
             "history": history,
             "gap": gap,
-            "caveats": tuple(run.caveats.values()),
+            "caveats": tuple(engine.caveats.values()),
             "n_retries": self._n_retries(),
             "scope": self._scope,
         }
@@ -97,19 +110,19 @@ class Summariser:
         return Estimate(value=self._value(), interval=self._estimate_interval(), **shared)
 
     def _freeze(self) -> dict[int, tuple[Evidence, Lazy[tuple[float, float]]]]:
-        run = self._run
-        risk = run.plan.problem.goal.risk / len(run.columns)
-        moved = np.flatnonzero(run.board.counts != self._frozen_counts).tolist()
+        engine = self.engine
+        risk = engine.plan.problem.goal.risk / len(engine.columns)
+        moved = np.flatnonzero(engine.board.counts != self._frozen_counts).tolist()
         if moved:
-            self._frozen, self._frozen_counts = dict(self._frozen), run.board.counts.copy()
+            self._frozen, self._frozen_counts = dict(self._frozen), engine.board.counts.copy()
         for arm in moved:
-            evidence = run.evidence[arm].copy()
+            evidence = engine.evidence[arm].copy()
             self._frozen[arm] = evidence, Lazy(functools.partial(evidence.interval, risk=risk))
         return self._frozen
 
     def _arms(self, leader: int | None, failures: list[int]) -> ByName[ArmSummary]:
-        frozen, sign = self._freeze(), self._run.plan.sign
-        is_open, dropped = self._run.board.open.copy(), self._run.board.dropped.copy()
+        frozen, sign = self._freeze(), self.engine.plan.sign
+        is_open, dropped = self.engine.board.open.copy(), self.engine.board.dropped.copy()
 
         def summarise(arm: int) -> ArmSummary:
             evidence, interval = frozen[arm]
@@ -129,32 +142,32 @@ class Summariser:
     def _failure(self, counts: Ints) -> str | None:
         """Why the first arm with a failure failed, in one line."""
         arm = int((counts > 0).argmax())
-        failure = self._run.columns[arm].first_failure
+        failure = self.engine.columns[arm].first_failure
         if not counts[arm] or failure is None:
             return None
-        plan = self._run.plan
+        plan = self.engine.plan
         which = f"Arm {printable(plan.names[arm])}" if plan.selecting else "The sampler"
         return f"{which} {printable(failure.gist())}"
 
     def _n_retries(self) -> int:
         kinds = Seen.RETRIED, Seen.RETRIED_IN_VAIN
-        notes = (note for column in self._run.columns for note in column.notes)
+        notes = (note for column in self.engine.columns for note in column.notes)
         return int(sum(note.value for note in notes if note.kind in kinds))
 
     def _value(self) -> float | None:
-        run = self._run
-        if run.value is None and run.n_samples:
-            return float(run.board.means[0])
-        return run.value
+        engine = self.engine
+        if isinstance(engine.verdict, Answer):
+            return engine.verdict.value
+        return float(engine.board.means[0]) if engine.n_samples else None
 
     def _estimate_interval(self) -> Lazy[tuple[float, float]]:
-        own = self._run.board.interval
+        own = self.engine.board.interval
         return self._freeze()[0][1] if own is None else known((float(own[0]), float(own[1])))
 
     def gap(self, leader: int | None) -> Lazy[float]:
         """The result's `gap` as of now, computed when asked for."""
-        board = self._run.board
-        if not self._run.plan.selecting:
+        board = self.engine.board
+        if not self.engine.plan.selecting:
             value, interval = self._value(), self._estimate_interval()
             if value is None:
                 return known(math.inf)

@@ -13,20 +13,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from relpac._types import Floats
-
-__all__ = [
-    "LADDER",
-    "Atoms",
-    "Gaussian",
-    "Law",
-    "Meeting",
-    "best_bets",
-    "best_shares",
-    "between",
-    "least_counts",
-    "meet",
-]
+from relpac._support.arrays import Floats
 
 #: Rates are maxima over tilts, found on this ladder and between its rungs.
 LADDER: Floats = np.exp(np.arange(-16, 16, 0.08))

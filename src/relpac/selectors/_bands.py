@@ -12,12 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relpac._types import Bools, Floats, Ints
+from relpac._support.arrays import Bools, Floats, Ints
 from relpac.confidence import RunningStats
 from relpac.goal import Goal
 from relpac.protocol import Board, Draw, Peek, Problem, Request
-
-__all__ = ["WINDOW", "Bands", "Intervals", "steps_until"]
 
 #: The most samples examined at once, so that the work stays in the processor's cache.
 WINDOW = 2**14

@@ -7,13 +7,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from relpac._types import Bools, Floats, Ints
+from relpac._support.arrays import Bools, Floats, Ints
 from relpac.confidence import PowerSchedule, bernstein_radius
 from relpac.goal import Goal
 from relpac.protocol import Board, Problem
 from relpac.selectors._bands import Bands, Intervals
-
-__all__ = ["Precision", "bernstein_bands", "schedule_power"]
 
 
 def schedule_power(name: str, value: Any) -> float:

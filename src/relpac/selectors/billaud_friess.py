@@ -1,15 +1,13 @@
 """The two selectors of Billaud-Friess, Macherey, Nouy and Prieur (2020)."""
 
-from __future__ import annotations
-
 from collections.abc import Generator
 from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 
-from relpac import _checks
-from relpac._types import Bools, Floats, Ints
+from relpac._support import checks
+from relpac._support.arrays import Bools, Floats, Ints
 from relpac.protocol import Board, Choice, Problem, Request, Selector
 from relpac.selectors._bands import Bands, Intervals, steps_until
 from relpac.selectors._precision import Precision, bernstein_bands, schedule_power
@@ -45,8 +43,8 @@ class BFNonadaptive(Selector):
     supports_pairing: ClassVar[bool] = True
     supports_population: ClassVar[bool] = True
 
-    power: float = attrs.field(default=2.0, validator=_checks.on_field(schedule_power))
-    relaxed: bool = attrs.field(default=False, validator=_checks.on_field(_checks.flag))
+    power: float = attrs.field(default=2.0, validator=checks.on_field(schedule_power))
+    relaxed: bool = attrs.field(default=False, validator=checks.on_field(checks.flag))
 
     def check(self, problem: Problem) -> None:
         self.require_bounds(problem)
@@ -140,9 +138,9 @@ class BFAdaptive(Selector):
     supports_pairing: ClassVar[bool] = True
     supports_population: ClassVar[bool] = True
 
-    power: float = attrs.field(default=2.0, validator=_checks.on_field(schedule_power))
-    batch: int = attrs.field(default=1, validator=_checks.on_field(_checks.whole))
-    relaxed: bool = attrs.field(default=False, validator=_checks.on_field(_checks.flag))
+    power: float = attrs.field(default=2.0, validator=checks.on_field(schedule_power))
+    batch: int = attrs.field(default=1, validator=checks.on_field(checks.whole))
+    relaxed: bool = attrs.field(default=False, validator=checks.on_field(checks.flag))
 
     def check(self, problem: Problem) -> None:
         self.require_bounds(problem)

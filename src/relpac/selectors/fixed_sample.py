@@ -1,7 +1,5 @@
 """The same number of samples of every arm, fixed beforehand."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Generator
 from typing import Any, ClassVar
@@ -9,8 +7,8 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from relpac import _checks
-from relpac._types import Floats
+from relpac._support import checks
+from relpac._support.arrays import Floats
 from relpac.assumptions import Bounded, Moment
 from relpac.errors import SampleError
 from relpac.protocol import Board, Choice, Problem, Request, Selector, averages
@@ -38,7 +36,7 @@ class FixedSample(Selector):
 
     name: ClassVar[str] = "fixed-sample"
 
-    bias_share: float = attrs.field(default=0.5, validator=_checks.on_field(_checks.probability))
+    bias_share: float = attrs.field(default=0.5, validator=checks.on_field(checks.probability))
 
     def check(self, problem: Problem) -> None:
         if not all(isinstance(each, Bounded | Moment) for each in problem.assumptions):

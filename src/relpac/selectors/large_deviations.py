@@ -1,15 +1,13 @@
 """A pilot, then the split of the budget that would be best if the pilot were the truth."""
 
-from __future__ import annotations
-
 from collections.abc import Generator
 from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 
-from relpac import _checks
-from relpac._types import Floats, Ints
+from relpac._support import checks
+from relpac._support.arrays import Floats, Ints
 from relpac.protocol import Board, Choice, Draw, Problem, Request, Selector
 from relpac.selectors._allocation import Atoms, Gaussian, Law, best_shares
 
@@ -42,9 +40,9 @@ class LargeDeviations(Selector):
     needs_assumption: ClassVar[bool] = False
 
     pilot: int | None = attrs.field(
-        default=None, validator=attrs.validators.optional(_checks.on_field(_checks.whole, 2))
+        default=None, validator=attrs.validators.optional(checks.on_field(checks.whole, 2))
     )
-    normal: bool = attrs.field(default=False, validator=_checks.on_field(_checks.flag))
+    normal: bool = attrs.field(default=False, validator=checks.on_field(checks.flag))
 
     def check(self, problem: Problem) -> None:
         least = problem.n_arms * (self.pilot or 2)

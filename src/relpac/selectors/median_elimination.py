@@ -1,7 +1,5 @@
 """Median Elimination: halve the field, with ever more samples of each arm."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Generator
 from typing import Any, ClassVar
@@ -9,7 +7,7 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from relpac import _checks
+from relpac._support import checks
 from relpac.protocol import Board, Choice, Problem, Request, Selector, averages
 
 __all__ = ["MedianElimination"]
@@ -33,7 +31,7 @@ class MedianElimination(Selector):
     name: ClassVar[str] = "median-elimination"
     supports_pairing: ClassVar[bool] = True
 
-    keep_median: bool = attrs.field(default=True, validator=_checks.on_field(_checks.flag))
+    keep_median: bool = attrs.field(default=True, validator=checks.on_field(checks.flag))
 
     def check(self, problem: Problem) -> None:
         self.require_bounds(problem)

@@ -1,7 +1,5 @@
 """Races: sample every survivor once a round, and drop for good those that fall behind."""
 
-from __future__ import annotations
-
 import abc
 import math
 from collections.abc import Generator
@@ -10,8 +8,8 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from relpac import _checks
-from relpac._types import Floats, Ints
+from relpac._support import checks
+from relpac._support.arrays import Floats, Ints
 from relpac.assumptions import Bounded, Moment
 from relpac.confidence import TelescopingSchedule, bernstein_radius, hoeffding_radius
 from relpac.protocol import Board, Choice, Problem, Request, Selector
@@ -62,7 +60,7 @@ class _HorizonRace(Selector):
     supports_population: ClassVar[bool] = True
 
     rounds: int | None = attrs.field(
-        default=None, validator=attrs.validators.optional(_checks.on_field(_checks.whole))
+        default=None, validator=attrs.validators.optional(checks.on_field(checks.whole))
     )
 
     def check(self, problem: Problem) -> None:

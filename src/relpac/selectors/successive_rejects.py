@@ -1,7 +1,5 @@
 """Successive Rejects: spend a fixed budget, dropping one arm after each phase."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Generator
 from typing import Any, ClassVar
@@ -9,7 +7,7 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from relpac._types import Ints
+from relpac._support.arrays import Ints
 from relpac.protocol import Board, Choice, Problem, Request, Selector, averages
 
 __all__ = ["SuccessiveRejects", "harmonic_weight"]

@@ -1,15 +1,13 @@
 """UCB-V as a selector: always sample the arm whose interval reaches highest."""
 
-from __future__ import annotations
-
 from collections.abc import Generator
 from typing import Any, ClassVar, Literal
 
 import attrs
 import numpy as np
 
-from relpac import _checks
-from relpac._types import Bools, Ints
+from relpac._support import checks
+from relpac._support.arrays import Bools, Ints
 from relpac.errors import ArgumentError
 from relpac.goal import Goal
 from relpac.protocol import Board, Choice, Problem, Request, Selector
@@ -52,9 +50,9 @@ class UCBV(Selector):
     supports_population: ClassVar[bool] = True
 
     stop: Literal["certificate", "printed"] = attrs.field(
-        default="certificate", validator=_checks.on_field(_stop)
+        default="certificate", validator=checks.on_field(_stop)
     )
-    power: float = attrs.field(default=2.0, validator=_checks.on_field(schedule_power))
+    power: float = attrs.field(default=2.0, validator=checks.on_field(schedule_power))
 
     def check(self, problem: Problem) -> None:
         self.require_bounds(problem)

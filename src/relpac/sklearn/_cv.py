@@ -1,7 +1,5 @@
 """What `cv` means in a race: random splits to deal, or a fixed list to go through."""
 
-from __future__ import annotations
-
 import itertools
 import numbers
 from collections.abc import Mapping
@@ -11,12 +9,10 @@ import numpy as np
 from sklearn import model_selection
 from sklearn.utils.multiclass import type_of_target
 
-from relpac import _checks
+from relpac._support import checks
 from relpac.errors import ArgumentError, warn
 from relpac.sklearn._deals import Deal, RandomFolds, Split, deal_of, quietly
 from relpac.sklearn._rows import count_rows
-
-__all__ = ["is_a_number_of_folds", "read_cv"]
 
 # Scores that take this few values are far from normal, and a race would save few fits.
 _FEW_SPLITS = 20
@@ -33,7 +29,7 @@ def read_cv(
     """`params` are the keywords of the splitter's `split` method, such as `groups`."""
     deal: Deal
     if is_a_number_of_folds(cv):
-        n_folds = 5 if cv is None else _checks.whole("cv", cv, 2)
+        n_folds = 5 if cv is None else checks.whole("cv", cv, 2)
         labelled = y is not None and classifier and type_of_target(y) in ("binary", "multiclass")
         deal = RandomFolds(n_folds, count_rows(X), y if labelled else None, params.get("groups"))
     elif _is_random(cv):

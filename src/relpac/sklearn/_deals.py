@@ -4,8 +4,6 @@ The first split of a deal is a random split, and those after it hold out other r
 can, a deal begins with the rows that are `due`. Those never change its first split.
 """
 
-from __future__ import annotations
-
 import copy
 import itertools
 import math
@@ -16,11 +14,9 @@ from typing import Any, Protocol
 import numpy as np
 from sklearn import model_selection
 
-from relpac._types import Bools, Ints
+from relpac._support.arrays import Bools, Ints
 from relpac.errors import ArgumentError
 from relpac.sklearn._rows import count_rows
-
-__all__ = ["Deal", "RandomFolds", "Split", "deal_of", "quietly"]
 
 Split = tuple[Ints, Ints]
 

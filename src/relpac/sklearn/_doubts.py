@@ -1,7 +1,5 @@
 """What a search doubts of its own result: its caveats, and its warnings."""
 
-from __future__ import annotations
-
 import math
 import warnings
 from collections import Counter
@@ -11,11 +9,9 @@ import numpy as np
 from sklearn.exceptions import FitFailedWarning
 
 from relpac.errors import warn
-from relpac.result import Selection
+from relpac.results.records import Selection
 from relpac.sklearn._fitting import Fit
 from relpac.sklearn._splits import RandomSplits, Splits
-
-__all__ = ["of_a_race", "of_one_pass", "of_skipped_splits", "warn_of"]
 
 Fits = Sequence[Sequence[Fit]]
 _COMPLAINTS_SHOWN = 3

@@ -1,7 +1,5 @@
 """One fit of one candidate on one split. This is all that a worker runs."""
 
-from __future__ import annotations
-
 import math
 import time
 import traceback
@@ -13,14 +11,12 @@ import cloudpickle
 import numpy as np
 from sklearn.utils import get_tags
 
-from relpac._types import Ints
+from relpac._support.arrays import Ints
 from relpac.errors import ArgumentError
 from relpac.sklearn._deals import Split
 from relpac.sklearn._rows import count_rows, has_rows, indexed, take_columns, take_rows
 from relpac.sklearn._scoring import Scores, Scoring
 from relpac.sklearn._seeds import GlobalGenerators, GlobalUse, seeded_copy
-
-__all__ = ["Fit", "Task", "fit_on"]
 
 
 @attrs.frozen(kw_only=True)

@@ -13,17 +13,14 @@ from sklearn.base import BaseEstimator, is_regressor
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
-from relpac._types import Floats, Ints
-from relpac.api import select
+from relpac._support.arrays import Floats, Ints
 from relpac.arm import Arm
 from relpac.assumptions import CHOICES, Assumption, Bounded, stated
 from relpac.errors import ArgumentError, ArgumentTypeError
 from relpac.protocol import Selector
-from relpac.result import Selection
-from relpac.run.plan import OnError
+from relpac.results.records import Selection
+from relpac.run import OnError, Options, drive, make_plan
 from relpac.sklearn._rows import count_rows, indexed, take_rows
-
-__all__ = ["race"]
 
 RowScore = Callable[[Any, Any], ArrayLike]
 _EXAMPLE = "such as lambda y, predicted: -abs(y - predicted)"
@@ -105,24 +102,10 @@ def race(
         scorer = functools.partial(_score_rows, getattr(model, response_method), score, X, targets)
         sampler = scorer if deterministic else _Remembered(scorer, n_rows)
         arms[name] = Arm(sampler, vectorized=True, block=block)
-    return select(
-        arms,
-        rtol=rtol,
-        atol=atol,
-        confidence=confidence,
-        minimize=minimize,
-        assume=assumption,
-        method=method,
-        instances=np.arange(n_rows),
-        deterministic=deterministic,
-        max_samples=max_samples,
-        max_time=max_time,
-        rng=rng,
-        on_error=on_error,
-        progress=progress,
-        callback=callback,
-        history=history,
-    )
+    rows = {"instances": np.arange(n_rows), "bounds": None, "assume": assumption}
+    result = drive(make_plan(arms, Options.among(locals() | rows)))
+    assert isinstance(result, Selection)
+    return result
 
 
 def _score_rows(

@@ -1,7 +1,5 @@
 """The course of a search: which rule suits its splits and fits, and what its result claims."""
 
-from __future__ import annotations
-
 import functools
 import math
 from typing import NamedTuple
@@ -9,21 +7,19 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from relpac._lazy import Lazy, by_name
 from relpac.assumptions import Normal
 from relpac.confidence import evidence_for
 from relpac.errors import SampleError
 from relpac.goal import Goal
 from relpac.protocol import Selector
-from relpac.result import Selection
+from relpac.results.lazy import Lazy, by_name
+from relpac.results.records import Selection
 from relpac.sklearn import _doubts
 from relpac.sklearn._driver import drive
 from relpac.sklearn._fitting import Fit
 from relpac.sklearn._rules import CoveredRace, EverySplit
 from relpac.sklearn._splits import FIRST_STAGE, FixedSplits
 from relpac.sklearn._table import Table
-
-__all__ = ["DEFAULT_FITS_EACH", "Outcome", "Search"]
 
 DEFAULT_FITS_EACH = 100
 # The check on rows guards a search, at far fewer fits than the default guard would take.

@@ -1,17 +1,13 @@
 """A finished search as `cv_results_`."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from scipy.stats import rankdata
 
-from relpac._types import Bools, Floats
+from relpac._support.arrays import Bools, Floats
 from relpac.sklearn._fitting import Fit
-
-__all__ = ["cv_results"]
 
 
 def cv_results(

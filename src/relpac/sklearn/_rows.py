@@ -1,17 +1,13 @@
 """Rows of whatever scikit-learn takes as data: arrays, frames, sparse matrices and lists."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from sklearn.utils import _safe_indexing, indexable  # both are in the public API reference
 
-from relpac._types import Ints
+from relpac._support.arrays import Ints
 from relpac.errors import ArgumentTypeError
-
-__all__ = ["count_rows", "has_rows", "indexed", "take_columns", "take_rows"]
 
 
 def has_rows(data: Any) -> bool:

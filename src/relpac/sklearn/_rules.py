@@ -1,20 +1,16 @@
 """When a search may stop. To these rules, sample t of an arm is a candidate's score on split t."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Generator
 from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 
-from relpac._types import Floats, Ints
+from relpac._support.arrays import Floats, Ints
 from relpac.protocol import Board, Choice, Draw, Problem, Request, Selector, next_batch
 from relpac.selectors.betting.sampling.rounds import affordable, highest, left_behind
 from relpac.selectors.betting.stopping.paired import Pairs
 from relpac.sklearn._splits import FIRST_STAGE, Splits
-
-__all__ = ["CoveredRace", "EverySplit"]
 
 _LOWEST_EVIDENCE = -10.0
 

@@ -1,7 +1,5 @@
 """What `scoring` means: one metric to race, and perhaps others that are only reported."""
 
-from __future__ import annotations
-
 import numbers
 from collections.abc import Callable, Mapping
 from typing import Any, Self
@@ -12,8 +10,6 @@ from sklearn.metrics import check_scoring
 from sklearn.utils.metadata_routing import get_routing_for_object
 
 from relpac.errors import ArgumentError
-
-__all__ = ["Scores", "Scoring"]
 
 #: Each metric's score, or the error that it raised.
 Scores = dict[str, float | Exception]

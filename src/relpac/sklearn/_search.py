@@ -10,19 +10,20 @@ from collections.abc import Hashable
 from typing import Any, NoReturn, Self
 
 import numpy as np
+from sklearn import get_config
 from sklearn.base import clone, is_classifier
 from sklearn.model_selection import GridSearchCV, GroupKFold, ParameterGrid
 from sklearn.utils import get_tags, indexable
-from sklearn.utils.metadata_routing import MethodMapping
+from sklearn.utils.metadata_routing import MethodMapping, process_routing
 from sklearn.utils.parallel import Parallel
 
-from relpac import _checks
+from relpac._support import checks
 from relpac.errors import ArgumentError, ArgumentTypeError
 from relpac.goal import Goal
-from relpac.names import Params
+from relpac.results.names import Params
+from relpac.run import seed_from
 from relpac.sklearn._cv import is_a_number_of_folds, read_cv
 from relpac.sklearn._doubts import warn_of
-from relpac.sklearn._driver import seed_from
 from relpac.sklearn._fitting import Task, fit_on
 from relpac.sklearn._procedure import DEFAULT_FITS_EACH, Search
 from relpac.sklearn._report import cv_results
@@ -30,8 +31,6 @@ from relpac.sklearn._rows import count_rows, indexed
 from relpac.sklearn._scoring import Scoring
 from relpac.sklearn._splits import FixedSplits, RandomSplits, Splits
 from relpac.sklearn._table import Table
-
-__all__ = ["RaceSearchCV"]
 
 
 class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
@@ -135,18 +134,17 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
         if y is None and get_tags(self).target_tags.required:
             raise ArgumentError("The estimator requires y to be passed, but the target y is None.")
         X, y = indexable(indexed(X), y)
-        # Inherited, because where sample_weight goes depends on the version of scikit-learn.
-        routed = self._get_routed_params_for_fit(params)
+        fit_params, score_params, split_params = self._routed(params)
         task = Task(
             X=X,
             y=y,
             scoring=scoring,
-            fit_params=dict(routed.estimator.fit),
-            score_params=dict(routed.scorer.score),
-            train_scores=_checks.flag("return_train_score", self.return_train_score),
+            fit_params=fit_params,
+            score_params=score_params,
+            train_scores=checks.flag("return_train_score", self.return_train_score),
             raise_errors=self.error_score == "raise",
         )
-        cv = read_cv(self.cv, X, y, routed.splitter.split, classifier=is_classifier(self.estimator))
+        cv = read_cv(self.cv, X, y, split_params, classifier=is_classifier(self.estimator))
         splits: Splits
         if isinstance(cv, list):
             splits = FixedSplits(cv)
@@ -199,6 +197,18 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
         tags.array_api_support = False
         return tags
 
+    def _routed(self, params: dict[str, Any]) -> tuple[dict[str, Any], ...]:
+        """The keywords of the estimator's fit, of the scorer and of the splitter."""
+        # Where sample_weight goes depends on the version, and only this private method knows.
+        if hasattr(self, "_get_routed_params_for_fit"):
+            routed = self._get_routed_params_for_fit(params)
+        elif get_config()["enable_metadata_routing"]:
+            routed = process_routing(self, "fit", **params)
+        else:
+            own = {name: value for name, value in params.items() if name != "groups"}
+            return own, {}, {"groups": params.get("groups")}
+        return dict(routed.estimator.fit), dict(routed.scorer.score), dict(routed.splitter.split)
+
     def _candidates(self, grid: list[dict[str, Any]]) -> dict[Hashable, Any]:
         if not grid:
             raise ArgumentError("param_grid is empty. Give one, such as {'C': [0.1, 1, 10]}.")
@@ -214,7 +224,7 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
     def _max_fits(self, n_candidates: int) -> int | None:
         if self.max_fits is None:
             return None
-        max_fits = _checks.whole("max_fits", self.max_fits)
+        max_fits = checks.whole("max_fits", self.max_fits)
         if max_fits < n_candidates:
             raise ArgumentError(
                 f"max_fits={max_fits} cannot fit each of {n_candidates} candidates once. It counts "

@@ -1,7 +1,5 @@
 """The randomness of one fit: a candidate's `random_state` parameters, and the global generators."""
 
-from __future__ import annotations
-
 import pickle
 import random
 import threading
@@ -9,8 +7,6 @@ from typing import Any, Literal, Self
 
 import numpy as np
 from sklearn.base import clone
-
-__all__ = ["GlobalGenerators", "GlobalUse", "seeded_copy", "unseeded"]
 
 #: Whether a fit drew from a global generator, and if so whether that had the fit's own seed.
 GlobalUse = Literal["none", "seeded", "unseeded"]

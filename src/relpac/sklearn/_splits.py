@@ -4,8 +4,6 @@ Splits come in deals, and each deal gives one independent sample. The first spli
 between them they hold out every row. Split t and its seeds depend on the seed and t alone.
 """
 
-from __future__ import annotations
-
 import functools
 import itertools
 import math
@@ -17,10 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
-from relpac._types import Bools, Floats
+from relpac._support.arrays import Bools, Floats
 from relpac.sklearn._deals import Deal, Split, quietly
-
-__all__ = ["FIRST_STAGE", "FixedSplits", "RandomSplits", "Slot", "Splits"]
 
 #: The independent samples that every candidate starts with.
 FIRST_STAGE = 5

@@ -1,7 +1,5 @@
 """The fits of a search, each made once, on joblib's workers as in scikit-learn's own searches."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
@@ -12,8 +10,6 @@ from sklearn.utils.parallel import Parallel, delayed
 from relpac.sklearn._fitting import Fit, Task
 from relpac.sklearn._seeds import unseeded
 from relpac.sklearn._splits import Slot, Splits
-
-__all__ = ["Cell", "Table"]
 
 #: A candidate's position, and a split's.
 Cell = tuple[int, int]

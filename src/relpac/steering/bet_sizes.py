@@ -1,13 +1,11 @@
 """From what the gamblers on independent arms expect, to the sizes of their bets."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from relpac._types import Floats, Ints
+from relpac._support.arrays import Floats, Ints
 from relpac.assumptions import Assumption, Bounded, Moment, Spread, SubGaussian
 from relpac.confidence.martingales import Bets
 from relpac.steering.tuning import TUNED

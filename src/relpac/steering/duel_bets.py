@@ -1,12 +1,10 @@
 """The sizes of bets on paired rows. The duels show these rules only the rows before each bet."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
-from relpac._types import Floats, Ints
+from relpac._support.arrays import Floats, Ints
 from relpac.steering.tuning import TUNED
 
 _MULTIPLES: Floats = np.array([0.5, 1, 2])

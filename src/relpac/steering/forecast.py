@@ -1,13 +1,11 @@
 """Smoothed means and variances, from which bets are sized."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from relpac._types import Floats, Ints
+from relpac._support.arrays import Floats, Ints
 from relpac.assumptions import Assumption, Bounded, Moment, Spread, SubGaussian
 from relpac.goal import Goal
 from relpac.steering.tuning import TUNED

@@ -4,14 +4,12 @@ An arm whose good luck is rare looks poor and quiet at first, and so does a pair
 differs. The guard only ever delays a stop, so the guarantee for normal samples stands.
 """
 
-from __future__ import annotations
-
 import math
 from statistics import NormalDist
 
 import numpy as np
 
-from relpac._types import Floats
+from relpac._support.arrays import Floats
 from relpac.goal import Goal
 from relpac.protocol import Board
 from relpac.steering.tuning import TUNED

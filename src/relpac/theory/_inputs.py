@@ -1,19 +1,16 @@
 """From the numbers, distributions and recorded values that users give, to laws."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from relpac._types import Floats
-from relpac.arm import Arm, Distribution, Resample
+from relpac._support.arrays import Floats
+from relpac._support.laws import Distribution, Resample
+from relpac.arm import Arm
 from relpac.errors import ArgumentError, ArgumentTypeError
-from relpac.run.roster import named_arms
+from relpac.run import named_arms
 from relpac.selectors._allocation import Atoms, Gaussian, Law
-
-__all__ = ["known_arms", "law_of", "numbers"]
 
 
 def numbers(name: str, values: Any) -> Floats:

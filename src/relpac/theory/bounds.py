@@ -1,7 +1,5 @@
 """Explicit bounds on what the published methods cost, given the true means and spreads."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from typing import Any
@@ -10,8 +8,8 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from relpac import _checks
-from relpac._types import Floats
+from relpac._support import checks
+from relpac._support.arrays import Floats
 from relpac.confidence import PowerSchedule
 from relpac.errors import ArgumentError
 from relpac.goal import Goal
@@ -46,13 +44,13 @@ def billaud_friess_bound(
     the bounds, and the confidence must be 0.25 or more.
     """
     goal, power = Goal(rtol=rtol, confidence=confidence), PowerSchedule(power).power
-    width = _checks.positive("width", width)
-    tolerance = goal.rtol * abs(_checks.real("mean", mean)) / width
+    width = checks.positive("width", width)
+    tolerance = goal.rtol * abs(checks.real("mean", mean)) / width
     if not 0 < tolerance < math.inf:
         raise ArgumentError("A relative error needs a finite mean other than 0, and rtol above 0.")
     if goal.confidence < 0.25:
         raise ArgumentError(f"This bound needs a confidence of 0.25 or more, not {confidence!r}.")
-    spread = max(_stds([_checks.real("std", std)], 1)[0] / width, tolerance) ** 2
+    spread = max(_stds([checks.real("std", std)], 1)[0] / width, tolerance) ** 2
     rate = min(spread, tolerance**2 / ((1 + goal.rtol) ** 2 * spread * _GAMMA))
     nats = power * math.log(2 * power / rate) + math.log(3 * power / ((power - 1) * goal.risk))
     return math.ceil(2 * nats / rate)
@@ -85,8 +83,8 @@ def hoeffding_race_bound(
 
     Source: Mnih, Szepesvari and Audibert (2008), Theorem 1.
     """
-    gaps, width = _gaps(means, minimize), _checks.positive("width", width)
-    rounds, risk = _checks.whole("rounds", rounds), Goal(confidence=confidence).risk
+    gaps, width = _gaps(means, minimize), checks.positive("width", width)
+    rounds, risk = checks.whole("rounds", rounds), Goal(confidence=confidence).risk
     nats = math.log(2 * gaps.size * rounds / risk)
     reach = np.full(gaps.size, 4 * width * math.sqrt(nats / (2 * rounds)))
     return _race_bound(gaps, np.full(gaps.size, 8 * width**2 * nats), reach, rounds, 1 - risk)
@@ -105,8 +103,8 @@ def bernstein_race_bound(
 
     Source: Mnih, Szepesvari and Audibert (2008), Theorem 2.
     """
-    gaps, width = _gaps(means, minimize), _checks.positive("width", width)
-    rounds, risk = _checks.whole("rounds", rounds), Goal(confidence=confidence).risk
+    gaps, width = _gaps(means, minimize), checks.positive("width", width)
+    rounds, risk = checks.whole("rounds", rounds), Goal(confidence=confidence).risk
     spreads = _stds(stds, gaps.size)
     spreads = spreads + spreads[gaps.argmin()]
     nats = math.log(4 * gaps.size * rounds / risk)
@@ -140,7 +138,7 @@ def successive_rejects_error(
     Source: Audibert, Bubeck and Munos (2010).
     """
     size, cost = _rejects_cost(means, width, minimize)
-    spare = _checks.whole("max_samples", max_samples, size + 1) - size
+    spare = checks.whole("max_samples", max_samples, size + 1) - size
     return min(1.0, math.comb(size, 2) * math.exp(-spare / cost))
 
 
@@ -154,7 +152,7 @@ def successive_rejects_budget(
 
 def _rejects_cost(means: ArrayLike, width: float, minimize: bool) -> tuple[int, float]:
     """The number of arms, and the samples that divide the error bound by e."""
-    gaps = np.sort(_gaps(means, minimize)) / _checks.positive("width", width)
+    gaps = np.sort(_gaps(means, minimize)) / checks.positive("width", width)
     hardness = (np.arange(2, gaps.size + 1) / gaps[1:] ** 2).max()
     return gaps.size, harmonic_weight(gaps.size) * float(hardness)
 
@@ -165,7 +163,7 @@ def truncation_bias(level: float, *, moment: Callable[[float], float], bound: fl
     The samples are non-negative with ``E moment(X) <= bound``, for a convex, strictly increasing
     function `moment` that outgrows every line. Source: Glynn and Juneja.
     """
-    level, bound = _checks.positive("level", level), _checks.real("bound", bound)
+    level, bound = checks.positive("level", level), checks.real("bound", bound)
     start, end = moment(0.0), moment(level)
     if end <= start or bound < start:
         raise ArgumentError("moment must be strictly increasing, and bound at least moment(0).")
@@ -177,7 +175,7 @@ def truncation_bias(level: float, *, moment: Callable[[float], float], bound: fl
 
 
 def _gaps(means: ArrayLike, minimize: bool) -> Floats:
-    values = numbers("means", means) * (-1 if _checks.flag("minimize", minimize) else 1)
+    values = numbers("means", means) * (-1 if checks.flag("minimize", minimize) else 1)
     gaps: Floats = values.max() - values
     if gaps.size < 2 or (gaps == 0).sum() > 1:
         raise ArgumentError("This bound needs two or more means, and a single best one.")

@@ -9,9 +9,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from relpac import _checks
-from relpac._types import Floats
-from relpac.arm import Arm, KnownLaw
+from relpac._support import checks
+from relpac._support.arrays import Floats
+from relpac._support.laws import KnownLaw
+from relpac.arm import Arm
 from relpac.assumptions import (
     Assumption,
     Bounded,
@@ -24,7 +25,7 @@ from relpac.assumptions import (
 )
 from relpac.errors import ArgumentError
 from relpac.goal import Goal
-from relpac.run.roster import assumptions_of
+from relpac.run import assumptions_of
 from relpac.selectors._allocation import (
     LADDER,
     Atoms,
@@ -69,7 +70,7 @@ def information_limit(
     goal, named = Goal(rtol=rtol, atol=atol, confidence=confidence), known_arms(arms)
     assumptions = assumptions_of(named, stated(bounds, assume), required=False)
     models = [_model(*item, each) for item, each in zip(named.items(), assumptions, strict=True)]
-    if _checks.flag("minimize", minimize):
+    if checks.flag("minimize", minimize):
         models = [model.negated() for model in models]
     means = np.array([model.law.mean for model in models])
     best = int(means.argmax())

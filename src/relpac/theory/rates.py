@@ -1,7 +1,5 @@
 """Large deviations (Glynn and Juneja, 2004): how fast the chance of a wrong choice falls."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
@@ -10,8 +8,8 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from relpac import _checks
-from relpac.arm import KnownLaw
+from relpac._support import checks
+from relpac._support.laws import KnownLaw
 from relpac.errors import ArgumentError
 from relpac.selectors._allocation import Gaussian, Law, best_shares, meet
 from relpac.theory._inputs import known_arms, law_of, numbers
@@ -89,7 +87,7 @@ def allocation_rate(
 
 
 def _laws(arms: Any, minimize: bool) -> dict[Hashable, Law]:
-    minimize, laws = _checks.flag("minimize", minimize), {}
+    minimize, laws = checks.flag("minimize", minimize), {}
     for name, arm in known_arms(arms).items():
         assert isinstance(arm.sampler, KnownLaw)
         law = law_of(arm)

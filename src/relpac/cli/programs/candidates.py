@@ -1,21 +1,18 @@
 """The candidates of a race: each a name, and a command that lacks only its seed and instance."""
 
-from __future__ import annotations
-
 import itertools
 import math
 import os
 import shutil
 from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 
-from relpac.cli import limits
-from relpac.cli.files.table import Layout
-from relpac.cli.messages import InputError, nearest, quoted
+from relpac.cli.messages import InputError
 from relpac.cli.programs.parameters import Setting, parse_params, read_settings
 from relpac.cli.programs.template import Template
-from relpac.names import Params
-
-__all__ = ["Candidates", "check_candidates", "from_templates"]
+from relpac.results.names import Params
+from relpac.tables import capacity
+from relpac.tables.files.table import Layout
+from relpac.tables.messages import nearest, quoted
 
 Candidates = dict[Hashable, Template]
 
@@ -77,7 +74,7 @@ def _combinations(
     if not settings[0].values.keys() & names:
         settings = [Setting({})]
     count = so_far + len(settings) * math.prod(map(len, own.values()))
-    limits.check_candidates(count, "The combinations of the parameters")
+    capacity.check_candidates(count, "The combinations of the parameters")
     for (values, label), chosen in itertools.product(settings, itertools.product(*own.values())):
         extra = dict(zip(own, chosen, strict=True))
         yield Setting(values | extra, f"{label}, {Params(extra)}" if label and extra else label)

@@ -1,20 +1,17 @@
 """The calling convention of irace's target runners (López-Ibáñez and others, 2016)."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Sequence
 
-from relpac.cli import limits
-from relpac.cli.files.text import name_of, read_lines
-from relpac.cli.messages import InputError, quoted
+from relpac.cli.messages import InputError
 from relpac.cli.programs.candidates import Candidates
 from relpac.cli.programs.process import Outcome
 from relpac.cli.programs.score import NoScore, finite, last_line
 from relpac.cli.programs.template import Template, split
-
-__all__ = ["Rejected", "cost", "from_switches"]
+from relpac.tables import capacity
+from relpac.tables.files.text import name_of, read_lines
+from relpac.tables.messages import quoted
 
 _INFINITY = re.compile(r"\+?inf(?:inity)?", re.IGNORECASE)
 
@@ -34,7 +31,7 @@ def from_switches(runners: Sequence[str], path: str, encoding: str | None) -> Ca
     if os.path.isfile(program[0]):  # as in irace, a bare name is a file, not on the PATH
         program[0] = os.path.join(os.curdir, program[0]) if os.sep not in program[0] else program[0]
     lines = read_lines(path, encoding)
-    limits.check_candidates(len(lines), name_of(path))
+    capacity.check_candidates(len(lines), name_of(path))
     candidates: Candidates = {}
     for number, (at, line) in enumerate(lines.items(), 1):
         where = f"{name_of(path)}, line {at}"

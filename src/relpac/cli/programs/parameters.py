@@ -1,19 +1,16 @@
 """The values of the placeholders, from ``--param`` and ``--candidates``. They stay text."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
-from relpac.cli import limits
-from relpac.cli.files.header import folded
-from relpac.cli.files.notation import SPREADSHEET_ERROR, WRITTEN, to_plain
-from relpac.cli.files.table import Layout, Table, read_table
-from relpac.cli.messages import InputError, listed, nearest, note, quoted
-
-__all__ = ["Setting", "parse_params", "read_settings"]
+from relpac.cli.messages import InputError, note
+from relpac.tables import capacity
+from relpac.tables.files.header import folded
+from relpac.tables.files.notation import SPREADSHEET_ERROR, WRITTEN, to_plain
+from relpac.tables.files.table import Layout, Table, read_table
+from relpac.tables.messages import listed, nearest, quoted
 
 _UNESCAPED_COMMA = re.compile(r"(?<!\\),")
 _NO_PARAMETER = re.compile(r"(?:.*[ _.])?id\.?|#|notes?|remarks?|comments?|description", re.I)
@@ -53,7 +50,7 @@ def read_settings(
 ) -> list[Setting]:
     """The rows of a file that has a column for each `wanted` placeholder."""
     table = read_table(path, layout, wanted)
-    limits.check_candidates(len(table), table.rows.source)
+    capacity.check_candidates(len(table), table.rows.source)
     positions = {name: _position(table, name) for name in wanted}
     spare = set(range(len(table.names))) - set(positions.values())
     spare -= {table.find(name, "--ignore") for name in ignore}

@@ -1,7 +1,5 @@
 """Running one command to its end, and ending it with its children when it must stop."""
 
-from __future__ import annotations
-
 import contextlib
 import errno
 import importlib
@@ -18,9 +16,7 @@ from typing import IO
 
 import attrs
 
-from relpac.cli import limits
-
-__all__ = ["Cancelled", "Fatal", "Launcher", "Outcome"]
+from relpac.tables import capacity
 
 _POLL_SECONDS = 0.02
 # Between asking a command to end and forcing it.
@@ -142,7 +138,9 @@ class Launcher:
             process.wait()
         watcher.join()
         if _flooded(out, err):
-            reasons.append(f"printed more than the limit of {limits.OUTPUT_BYTES // limits.MB} MB")
+            reasons.append(
+                f"printed more than the limit of {capacity.OUTPUT_BYTES // capacity.MB} MB"
+            )
         return attrs.evolve(
             outcome,
             status=status,
@@ -154,7 +152,7 @@ class Launcher:
 
 
 def _flooded(*files: IO[bytes]) -> bool:
-    return sum(os.fstat(file.fileno()).st_size for file in files) > limits.OUTPUT_BYTES
+    return sum(os.fstat(file.fileno()).st_size for file in files) > capacity.OUTPUT_BYTES
 
 
 def _end_tree(process: subprocess.Popen[bytes], ended: threading.Event) -> None:
@@ -183,9 +181,9 @@ def _signal_group(process: subprocess.Popen[bytes], *, force: bool) -> None:
 
 def _tail(file: IO[bytes]) -> str:
     """The end of the output. A line that is cut begins with dots, so passes for no number."""
-    start = max(0, file.seek(0, os.SEEK_END) - limits.LINE_BYTES)
+    start = max(0, file.seek(0, os.SEEK_END) - capacity.LINE_BYTES)
     file.seek(start)
-    return "..." * bool(start) + file.read(limits.LINE_BYTES).decode("utf-8-sig", "replace")
+    return "..." * bool(start) + file.read(capacity.LINE_BYTES).decode("utf-8-sig", "replace")
 
 
 def _ending(output: str) -> str:

@@ -1,7 +1,5 @@
 """Running a race of commands, so that however it ends no command is left running."""
 
-from __future__ import annotations
-
 import contextlib
 import signal
 from collections.abc import Callable, Iterator
@@ -18,9 +16,7 @@ from relpac.cli.programs.process import Fatal
 from relpac.cli.programs.sampling import ADVICE, CommandArm, CommandError, Scorer
 from relpac.cli.wording import in_flags
 from relpac.errors import SampleError
-from relpac.result import Selection
-
-__all__ = ["race"]
+from relpac.results.records import Selection
 
 _ENDING_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT")
 

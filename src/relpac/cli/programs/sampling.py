@@ -1,22 +1,17 @@
 """One sample: fill in a command, run it, and read its score."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 
 import attrs
 import numpy as np
 
-from relpac.cli.messages import quoted
 from relpac.cli.programs.irace import Rejected
 from relpac.cli.programs.process import Fatal, Launcher, Outcome
 from relpac.cli.programs.score import NoScore, Reader
 from relpac.cli.programs.template import Template
 from relpac.cli.wording import in_flags
-from relpac.run.streams import integer_seed
-from relpac.run.table import Limits
-
-__all__ = ["ADVICE", "CommandArm", "CommandError", "Scorer", "TargetRunner"]
+from relpac.run import Limits, integer_seed
+from relpac.tables.messages import quoted
 
 ADVICE = "\nTo go on after a failure, see --retries and --on-error."
 

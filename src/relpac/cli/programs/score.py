@@ -1,7 +1,5 @@
 """Reading the score of a command that has run."""
 
-from __future__ import annotations
-
 import json
 import math
 import re
@@ -10,10 +8,8 @@ from typing import Any
 
 import click
 
-from relpac.cli.messages import listed, quoted
 from relpac.cli.programs.process import Outcome
-
-__all__ = ["NoScore", "Reader", "finite", "json_key", "last_line", "last_number", "wall_time"]
+from relpac.tables.messages import listed, quoted
 
 Reader = Callable[[Outcome], float]
 

@@ -9,9 +9,8 @@ from collections.abc import Iterable, Mapping
 
 import attrs
 
-from relpac.cli.messages import InputError, note, quoted
-
-__all__ = ["Template", "split"]
+from relpac.cli.messages import InputError, note
+from relpac.tables.messages import quoted
 
 _PLACEHOLDER = r"\{(?P<name>[^\W\d][\w.-]*)\}"
 _QUOTED = re.compile(r"""\\.|'[^']*'|"(?:[^"\\]|\\.)*\"""")

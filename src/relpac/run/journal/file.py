@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relpac._types import Floats
+from relpac._support.arrays import Floats
 from relpac.errors import ArgumentTypeError, JournalError
 
 FORMAT = 2

@@ -3,8 +3,6 @@
 Journals rely on it: changing it changes the journal format.
 """
 
-from __future__ import annotations
-
 import enum
 import functools
 import hashlib

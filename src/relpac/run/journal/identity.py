@@ -10,10 +10,10 @@ import attrs
 
 from relpac.arm import Arm
 from relpac.errors import ArgumentError, ArgumentTypeError
-from relpac.names import Params, is_plain, to_json
-from relpac.run.instances import count_instances
+from relpac.results.names import Params, is_plain, to_json
+from relpac.run.arguments.plan import Plan
 from relpac.run.journal.fingerprint import fingerprint
-from relpac.run.plan import Plan
+from relpac.run.table.instances import count_instances
 
 
 @attrs.frozen
@@ -35,7 +35,7 @@ class Identity:
 
     @classmethod
     def of(cls, plan: Plan) -> Identity:
-        instances, names = plan.instances, tuple(map(_name_as_json, plan.names))
+        instances, names = plan.options.instances, tuple(map(_name_as_json, plan.names))
         if len(set(names)) < len(names):
             raise ArgumentError(
                 f"Two arms would both be called {max(names, key=names.count)} in the journal. "

@@ -5,8 +5,6 @@ every system and between the connections of one process; it dies with its proces
 workers do not inherit it.
 """
 
-from __future__ import annotations
-
 import contextlib
 import sqlite3
 from collections.abc import Iterator

@@ -1,15 +1,13 @@
 """What earlier calls saw of a journal's samples, and the caveats that follow for this one."""
 
-from __future__ import annotations
-
 import json
 import sqlite3
 from collections.abc import Mapping
 from typing import Any
 
+from relpac.run.arguments.arms import describe
+from relpac.run.arguments.plan import Plan
 from relpac.run.journal import file
-from relpac.run.plan import Plan
-from relpac.run.roster import describe
 
 Settings = dict[str, Any]
 _KEYS = ("rtol", "atol", "confidence", "method", "assumption")

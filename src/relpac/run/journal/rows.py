@@ -1,18 +1,16 @@
 """From new cells to rows of the journal: good scalar samples share a row, a failure has its own."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from relpac.run.failure import Failure, not_finite
+from relpac.run.arguments.plan import Plan
 from relpac.run.journal.file import Row
-from relpac.run.plan import Plan
-from relpac.run.source import Cells
-from relpac.run.table import Limits
+from relpac.run.table.cells import Cells
+from relpac.run.table.failure import Failure, not_finite
+from relpac.run.table.limits import Limits
 
 _LONGEST_FAILURE = 10_000
 #: The `failure` of a row that holds a value outside its bounds.

@@ -1,7 +1,5 @@
 """A journal, open for writing."""
 
-from __future__ import annotations
-
 import bisect
 import contextlib
 import json
@@ -15,19 +13,17 @@ import attrs
 import numpy as np
 
 from relpac.errors import JournalError
-from relpac.result import Estimate, Selection
-from relpac.run.failure import REPLAYED, Failure
+from relpac.results.records import Estimate, Selection
+from relpac.run.arguments.plan import Plan
 from relpac.run.journal import file, looks
 from relpac.run.journal.file import Row
 from relpac.run.journal.identity import Identity
 from relpac.run.journal.lock import sole_writer
 from relpac.run.journal.rows import OUTSIDE, rows_for
 from relpac.run.journal.stored import result_from
-from relpac.run.notes import Note, Seen
-from relpac.run.plan import Plan
-from relpac.run.schedule import Span
-from relpac.run.source import Cells
-from relpac.run.table import Limits
+from relpac.run.table.cells import Cells, Note, Seen, Span
+from relpac.run.table.failure import REPLAYED, Failure
+from relpac.run.table.limits import Limits
 
 #: A commit outlives the process. Surviving a power cut costs more, so is seen to this often.
 SYNC_SECONDS = 1.0
@@ -46,8 +42,8 @@ class Journal:
         What earlier calls on this journal mean for the guarantee.
     """
 
-    def __init__(self, journal: Any, plan: Plan, *, seeded: bool) -> None:
-        self.path, self._plan = file.locate(journal), plan
+    def __init__(self, plan: Plan) -> None:
+        self.path, self._plan = file.locate(plan.options.journal), plan
         identity = Identity.of(plan)
         if not self.path.parent.is_dir():
             raise JournalError(f"The journal's folder {self.path.parent} does not exist. Make it.")
@@ -65,7 +61,7 @@ class Journal:
             stack.enter_context(sole_writer(self.path))
             with file.inspecting(self.path) as stored:
                 if stored is not None:
-                    self._adopt(stored, identity, seeded=seeded)
+                    self._adopt(stored, identity, seeded=plan.options.rng is not None)
             self._db = stack.enter_context(contextlib.closing(file.connect(self.path, "rwc")))
             self._begin(identity if stored is None else None)
             stack.callback(self._leave_one_file)
@@ -199,12 +195,12 @@ class Journal:
         """Whether this stored failure would end the run, in which case it gets another chance."""
         if row.failure is None:
             return False
-        if not isinstance(self._plan.on_error, str):
+        if self._plan.options.penalty is not None:
             whole_call = row.stop - row.start > 1 and np.isnan(row.values).all()
             if not self._any_success or (whole_call and not row.failure.startswith("returned nan")):
                 return True
         limits = Limits.of(self._plan.assumptions[row.arm])
-        ends_run = limits.unfit if self._plan.on_error == "raise" else limits.outside
+        ends_run = limits.unfit if self._plan.options.on_error == "raise" else limits.outside
         return bool(ends_run(row.values).any())
 
     def _span_after(self, arm: int, index: int) -> Span | None:

@@ -1,18 +1,17 @@
 """Reading the stored summary back as a result."""
 
-from __future__ import annotations
-
 import math
 import time
 from typing import Any
 
-from relpac._lazy import by_name, known
 from relpac.errors import JournalError
-from relpac.names import from_json
-from relpac.result import ArmSummary, Checkpoint, Estimate, Selection
-from relpac.run.instances import scope_of
+from relpac.results.fields import ArmSummary, Checkpoint
+from relpac.results.lazy import by_name, known
+from relpac.results.names import from_json
+from relpac.results.records import Estimate, Selection
 from relpac.run.journal import file
 from relpac.run.journal.lock import lock_path
+from relpac.run.table.instances import scope_of
 
 # A run that has just made its file is given this long to store its first summary.
 _START_SECONDS = 2.0

@@ -1,15 +1,15 @@
 """Samples that speak against the assumption on their tails."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
 from relpac.assumptions import RESCALE, SMALLEST, Moment, Spread
 from relpac.protocol import first_stages
-from relpac.run.engine import Run
-from relpac.run.monitors.wording import refusal, which
+from relpac.run.engine import Engine, Halt
+from relpac.run.monitors.wording import which
+from relpac.run.summary import leader_of
+from relpac.run.table.failure import Failure
 from relpac.steering.skew import is_plainly_skewed
 
 # A true assumption is refused less often than once in a million runs.
@@ -17,70 +17,70 @@ _REFUTED = math.log(1e6)
 _INSTEAD = "Use bounds=(low, high), or Spread for waits, costs and times."
 
 
-def too_small(run: Run) -> None:
+def too_small(engine: Engine) -> None:
     """End a run whose scale, which `Normal` and `Spread` take from the samples, underflows."""
-    board = run.board
+    board = engine.board
     tiny = (board.means != 0) & (abs(board.means) < SMALLEST) & (board.variances < SMALLEST**2)
-    for arm in np.flatnonzero(tiny & (board.counts >= first_stages(run.plan.problem))).tolist():
+    for arm in np.flatnonzero(tiny & (board.counts >= first_stages(engine.plan.problem))).tolist():
         size = abs(board.means[arm])
-        raise refusal(run, arm, f"has values near {size:g}, too small to compute with. {RESCALE}")
+        raise Halt(
+            arm, None, Failure(f"has values near {size:g}, too small to compute with. {RESCALE}")
+        )
 
 
-def not_normal(run: Run) -> str | None:
+def not_normal(engine: Engine) -> str | None:
     """Penalties, and a first stage that is all equal or all 0 and 1. No normal law gives those."""
-    if penalised := [arm for arm, column in enumerate(run.columns) if column.n_penalties]:
+    if penalised := [arm for arm, column in enumerate(engine.columns) if column.n_penalties]:
         return (
-            f"Some samples of {which(run, penalised)} are penalties, so they are not normal, and "
-            f"a rare failure of another may have gone unseen. {_INSTEAD}"
+            f"Some samples of {which(engine, penalised)} are penalties, so they are not normal, "
+            f"and a rare failure of another may have gone unseen. {_INSTEAD}"
         )
-    arms = np.flatnonzero(run.board.counts >= first_stages(run.plan.problem)).tolist()
-    if discrete := [arm for arm in arms if getattr(run.evidence[arm], "looks_discrete", False)]:
+    arms = np.flatnonzero(engine.board.counts >= first_stages(engine.plan.problem)).tolist()
+    if discrete := [arm for arm in arms if getattr(engine.evidence[arm], "looks_discrete", False)]:
         return (
-            f"The samples of {which(run, discrete)} are all equal, or only 0 and 1. They are not "
-            f"normal, and Normal can then certify a wrong answer. {_INSTEAD}"
+            f"The samples of {which(engine, discrete)} are all equal, or only 0 and 1. They are "
+            f"not normal, and Normal can then certify a wrong answer. {_INSTEAD}"
         )
-    beyond_the_guard = arms if run.done and run.plan.recorded else []
-    if skewed := [arm for arm in beyond_the_guard if is_plainly_skewed(run.columns[arm].head())]:
+    beyond_the_guard = arms if engine.done and engine.plan.recorded else []
+    if skewed := [arm for arm in beyond_the_guard if is_plainly_skewed(engine.columns[arm].head())]:
         return (
-            f"The samples of {which(run, skewed)} are too skewed for so few of them, and Normal "
+            f"The samples of {which(engine, skewed)} are too skewed for so few of them, and Normal "
             f"can then certify a wrong answer. {_INSTEAD}"
         )
     return None
 
 
-def exact_ties(run: Run) -> str | None:
+def exact_ties(engine: Engine) -> str | None:
     """A winner that tied with a rival on every row, which may hide a rare, large difference."""
-    leader = run.summariser.leader()
-    if leader is None or not (run.done and run.plan.problem.paired):
+    leader = leader_of(engine)
+    if leader is None or not (engine.done and engine.plan.problem.paired):
         return None
-    own, tied = run.columns[leader].head(), []
-    for arm, column in enumerate(run.columns):
+    own, tied = engine.columns[leader].head(), []
+    for arm, column in enumerate(engine.columns):
         rows = column.head()[: own.size]
         if arm != leader and rows.size > 1 and np.ptp(rows) and (rows == own[: rows.size]).all():
             tied.append(arm)
     if not tied:
         return None
     return (
-        f"The leader tied exactly with {which(run, tied)} on every row that they shared. Normal "
+        f"The leader tied exactly with {which(engine, tied)} on every row that they shared. Normal "
         f"cannot rule out a rare, large difference between them. {_INSTEAD}"
     )
 
 
-def refuted_tails(run: Run) -> None:
+def refuted_tails(engine: Engine) -> None:
     """End a run whose samples refute its `SubGaussian`, `Moment` or `Spread` assumption."""
-    level = _REFUTED + math.log(len(run.evidence))
-    for arm, assumption in enumerate(run.plan.assumptions):
-        if run.evidence[arm].doubt() < level:
+    level = _REFUTED + math.log(len(engine.evidence))
+    for arm, assumption in enumerate(engine.plan.assumptions):
+        if engine.evidence[arm].doubt() < level:
             continue
-        mean, variance = run.plan.sign * run.board.means[arm], run.board.variances[arm]
+        mean, variance = engine.plan.sign * engine.board.means[arm], engine.board.variances[arm]
         cure = "Raise sigma: it is at least the standard deviation."
         if isinstance(assumption, Moment):
             cure = "Raise the bound: it limits the moment about 0, not the variance."
         elif isinstance(assumption, Spread):
             cure = "Raise cv: it is at least the standard deviation divided by the mean."
-        raise refusal(
-            run,
-            arm,
-            f"has mean {mean:.4g} and standard deviation {math.sqrt(variance):.4g} so far, "
-            f"which refutes the assumption that {assumption}. {cure}",
+        seen = f"has mean {mean:.4g} and standard deviation {math.sqrt(variance):.4g} so far"
+        raise Halt(
+            arm, None, Failure(f"{seen}, which refutes the assumption that {assumption}. {cure}")
         )

@@ -4,50 +4,53 @@ A check returns a caveat, or None. It may also end the run or withhold the certi
 only the samples that the method has used, so its findings do not depend on the workers.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 
 from relpac.assumptions import Moment, Normal, Spread, SubGaussian
 from relpac.errors import warn
-from relpac.run.engine import Run
+from relpac.run.engine import Engine
 from relpac.run.monitors import assumptions, failures, streams
 from relpac.run.monitors.zero_mean import zero_mean
 
-Check = Callable[[Run], str | None]
+Check = Callable[[Engine], str | None]
 _GROWTH = 1.2
 
 
 class Audit:
     """Keeps `run.caveats` up to date, and warns of each topic once."""
 
-    def __init__(self, run: Run, known: Mapping[str, str]) -> None:
-        self._known, self._checks = dict(known), _checks_for(run)
+    def __init__(self, engine: Engine, known: Mapping[str, str]) -> None:
+        self._known, self._checks = dict(known), _checks_for(engine)
         self._warned: set[str] = set()
         self._next_look = 0.0
-        self._publish(run, {})
+        if (goal := engine.plan.problem.goal).confidence < 0.5:
+            warn(
+                f"confidence is {goal.confidence:g}, so the answer may well be wrong. It is the "
+                f"chance of being right: did you mean {goal.risk:g}?"
+            )
+        self._publish(engine, {})
 
-    def __call__(self, run: Run) -> None:
-        if run.n_samples >= self._next_look or run.done:
-            self._next_look = _GROWTH * run.n_samples
-            found = ((topic, check(run)) for topic, check in self._checks.items())
-            self._publish(run, {topic: caveat for topic, caveat in found if caveat})
+    def __call__(self, engine: Engine) -> None:
+        if engine.n_samples >= self._next_look or engine.done:
+            self._next_look = _GROWTH * engine.n_samples
+            found = ((topic, check(engine)) for topic, check in self._checks.items())
+            self._publish(engine, {topic: caveat for topic, caveat in found if caveat})
 
-    def _publish(self, run: Run, found: dict[str, str]) -> None:
-        run.caveats = self._known | found
-        for topic, caveat in run.caveats.items():
+    def _publish(self, engine: Engine, found: dict[str, str]) -> None:
+        engine.caveats = self._known | found
+        for topic, caveat in engine.caveats.items():
             if topic not in self._warned:
                 self._warned.add(topic)
                 warn(caveat)
 
 
-def _checks_for(run: Run) -> dict[str, Check]:
-    plan, problem = run.plan, run.plan.problem
+def _checks_for(engine: Engine) -> dict[str, Check]:
+    plan, problem = engine.plan, engine.plan.problem
     checks: dict[str, Check] = {}
-    if not isinstance(plan.on_error, str):
+    if plan.options.penalty is not None:
         checks["only failures"] = failures.only_failures
         checks["outage"] = outages = failures.Outages(len(plan.arms))
-        run.observers.append(outages.follow)
+        engine.observers.append(outages.follow)
     checks["retries"] = failures.retried
     if all(isinstance(each, Normal | Spread) for each in plan.assumptions):
         checks["scale"] = assumptions.too_small

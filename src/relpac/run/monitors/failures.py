@@ -1,16 +1,14 @@
 """Failures that a penalty or a retry would hide."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
-from relpac._types import Ints
-from relpac.errors import SampleError
-from relpac.run.engine import Run
+from relpac._support.arrays import Ints
+from relpac.run.engine import Engine, Halt
 from relpac.run.monitors.wording import which
-from relpac.run.notes import Seen
+from relpac.run.summary import leader_of
+from relpac.run.table.cells import Seen
 
 # A run in which one sample in twenty succeeds seldom starts with this many failures.
 _HOPELESS, _HOPELESS_EACH = 60, 3
@@ -20,39 +18,38 @@ _SHORTEST_OUTAGE = 5
 _RARITY = 1e4
 
 
-def only_failures(run: Run) -> str | None:
+def only_failures(engine: Engine) -> str | None:
     """End a run in which nothing works, and never certify an arm that has not worked once."""
-    counts, failed = run.board.counts, _n_failed(run)
+    counts, failed = engine.board.counts, _n_failed(engine)
     broken = (failed == counts) & (counts > 0)
-    enough = run.n_samples >= max(_HOPELESS, _HOPELESS_EACH * counts.size)
-    if broken.all() and (enough or run.status == "certified"):
-        raise _hopeless(run)
-    leader = run.summariser.leader()
-    if run.done and leader is not None and broken[leader]:
-        if run.status == "certified":
-            run.status = "finished"
+    enough = engine.n_samples >= max(_HOPELESS, _HOPELESS_EACH * counts.size)
+    if broken.all() and (enough or engine.status == "certified"):
+        raise _hopeless(engine)
+    leader = leader_of(engine)
+    if engine.done and leader is not None and broken[leader]:
+        if engine.status == "certified":
+            engine.status = "finished"
         return (
-            f"Every sample of {which(run, [leader])} failed, so its mean is only the penalty. "
+            f"Every sample of {which(engine, [leader])} failed, so its mean is only the penalty. "
             "Mend the cause, or make the penalty worse than any real score."
         )
     suspects = np.flatnonzero(broken & (counts >= _SUSPICIOUS)).tolist()
     if suspects and not broken.all():
         return (
-            f"Every sample of {which(run, suspects)} failed, so its mean is only the penalty. "
+            f"Every sample of {which(engine, suspects)} failed, so its mean is only the penalty. "
             "If the cause lies outside the candidate, mend it and race again."
         )
     return None
 
 
-def _hopeless(run: Run) -> SampleError:
-    run.stop("stopped")
-    failure = run.columns[0].first_failure
+def _hopeless(engine: Engine) -> Halt:
+    failure = engine.columns[0].first_failure
     assert failure is not None
     preface = (
-        f"All {run.n_samples:,} samples so far failed, so there is nothing but the penalty to go "
-        "by. Mend the cause of the first: "
+        f"All {engine.n_samples:,} samples so far failed, so there is nothing but the penalty to "
+        "go by. Mend the cause of the first: "
     )
-    return run.sample_error(0, 0, failure, preface)
+    return Halt(0, 0, failure, preface)
 
 
 class Outages:
@@ -61,28 +58,28 @@ class Outages:
     def __init__(self, n_arms: int) -> None:
         self._before = self._streak = self._longest = np.zeros(n_arms, np.int64)
 
-    def follow(self, run: Run) -> None:
+    def follow(self, engine: Engine) -> None:
         """Extend or break the streak over all arms. Call this after each batch."""
-        drawn = run.board.counts - self._before
-        self._before = run.board.counts.copy()
-        if all(run.columns[arm].n_failing >= drawn[arm] for arm in np.flatnonzero(drawn)):
+        drawn = engine.board.counts - self._before
+        self._before = engine.board.counts.copy()
+        if all(engine.columns[arm].n_failing >= drawn[arm] for arm in np.flatnonzero(drawn)):
             self._streak = self._streak + drawn
             self._longest = max(self._longest, self._streak, key=np.sum)
         else:
             self._streak = np.zeros_like(drawn)
 
-    def __call__(self, run: Run) -> str | None:
-        counts, failed = run.board.counts, _n_failed(run)
-        streaks = [{arm: column.longest_failing} for arm, column in enumerate(run.columns)]
-        if not run.plan.problem.paired:  # one hard row may fail every arm
+    def __call__(self, engine: Engine) -> str | None:
+        counts, failed = engine.board.counts, _n_failed(engine)
+        streaks = [{arm: column.longest_failing} for arm, column in enumerate(engine.columns)]
+        if not engine.plan.problem.paired:  # one hard row may fail every arm
             streaks.append({arm: n for arm, n in enumerate(self._longest.tolist()) if n})
         for streak in streaks:
             if (length := sum(streak.values())) < _SHORTEST_OUTAGE:
                 continue
             surprise = sum(_surprise(n, failed[arm], counts[arm]) for arm, n in streak.items())
-            if surprise >= math.log(_RARITY * run.n_samples):
+            if surprise >= math.log(_RARITY * engine.n_samples):
                 return (
-                    f"{length:,} samples of {which(run, list(streak))} failed in a row, which "
+                    f"{length:,} samples of {which(engine, list(streak))} failed in a row, which "
                     "looks like an outage and not like chance. Their penalties count against "
                     "whichever arms ran then. Race again, with retries or on_error='raise'."
                 )
@@ -96,17 +93,17 @@ def _surprise(streak: int, failed: int, count: int) -> float:
     return math.lgamma(count + 2) - math.lgamma(count - streak + 2) - log_chance
 
 
-def retried(run: Run) -> str | None:
+def retried(engine: Engine) -> str | None:
     """A retry with the same stream that succeeds shows that something besides `rng` is at work."""
-    counts = [sum(note.kind == Seen.RETRIED for note in column.notes) for column in run.columns]
+    counts = [sum(note.kind == Seen.RETRIED for note in column.notes) for column in engine.columns]
     if not (total := sum(counts)):
         return None
     return (
-        f"{total:,} sample{'s' * (total > 1)} of {which(run, np.flatnonzero(counts).tolist())} "
+        f"{total:,} sample{'s' * (total > 1)} of {which(engine, np.flatnonzero(counts).tolist())} "
         "came only on a retry. If failing depends on the score, as with a time limit, the means "
         "are those of the attempts that succeed."
     )
 
 
-def _n_failed(run: Run) -> Ints:
-    return np.array([column.n_penalties for column in run.columns])
+def _n_failed(engine: Engine) -> Ints:
+    return np.array([column.n_penalties for column in engine.columns])

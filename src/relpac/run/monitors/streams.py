@@ -1,7 +1,5 @@
 """Signs that samples are not independent draws: streams that repeat, or that slip apart."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections import defaultdict
@@ -9,10 +7,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from relpac._types import Floats
-from relpac.run.engine import Run
+from relpac._support.arrays import Floats
+from relpac.run.engine import Engine
 from relpac.run.monitors.wording import which
-from relpac.run.notes import Seen
+from relpac.run.table.cells import Seen
 
 _CURE = "Draw all randomness from the rng argument, or seed the simulator from it in each call."
 # Independent samples repeat so unlikely a stretch less than once in this many runs.
@@ -29,29 +27,29 @@ class Repeats:
         self._searched = np.zeros(n_arms, np.int64)
         self._repeating: set[int] = set()
 
-    def __call__(self, run: Run) -> str | None:
-        if arms := _sharing_a_generator(run):
+    def __call__(self, engine: Engine) -> str | None:
+        if arms := _sharing_a_generator(engine):
             return (
-                f"The samples of {which(run, arms)} come from a generator that started from the "
+                f"The samples of {which(engine, arms)} come from a generator that started from the "
                 f"same state twice, in two workers or after a restart, so they repeat. {_CURE}"
             )
-        if arms := self._with_repeated_stretches(run):
+        if arms := self._with_repeated_stretches(engine):
             return (
-                f"The samples of {which(run, arms)} repeat earlier ones in the same order, as "
+                f"The samples of {which(engine, arms)} repeat earlier ones in the same order, as "
                 f"after a fixed seed, so they say less than their number claims. {_CURE}"
             )
-        if run.done and (arms := _with_a_fixed_seed(run)):
+        if engine.done and (arms := _with_a_fixed_seed(engine)):
             return (
-                f"The samples of {which(run, arms)} are all equal. If a fixed seed made them so, "
-                f"they are one sample, repeated. {_CURE}"
+                f"The samples of {which(engine, arms)} are all equal. If a fixed seed made them "
+                f"so, they are one sample, repeated. {_CURE}"
             )
         return None
 
-    def _with_repeated_stretches(self, run: Run) -> list[int]:
-        counts = run.board.counts
-        due = counts > self._searched * (1 if run.done else 3)
+    def _with_repeated_stretches(self, engine: Engine) -> list[int]:
+        counts = engine.board.counts
+        due = counts > self._searched * (1 if engine.done else 3)
         for arm in np.flatnonzero(due & (counts >= _FEWEST_SAMPLES)).tolist():
-            head = run.columns[arm].head()
+            head = engine.columns[arm].head()
             if head.size > self._searched[arm] and repeats_itself(head, _RARITY * counts.size):
                 self._repeating.add(arm)
             self._searched[arm] = counts[arm]
@@ -78,24 +76,24 @@ def repeats_itself(values: Floats, rarity: float) -> bool:
     return bool(n_copies and n_copies + length > _SMALLEST_SHARE * values.size)
 
 
-def _sharing_a_generator(run: Run) -> list[int]:
+def _sharing_a_generator(engine: Engine) -> list[int]:
     users = defaultdict(list)
-    for arm, column in enumerate(run.columns):
+    for arm, column in enumerate(engine.columns):
         for note in column.notes:
             if note.kind == Seen.OWN_GENERATOR:
                 users[note.value].append((arm, note.row))
     # Paired arms may each own a generator of the same seed, and use it on the same rows.
-    starts = (lambda cells: {row for _, row in cells}) if run.plan.problem.paired else set
+    starts = (lambda cells: {row for _, row in cells}) if engine.plan.problem.paired else set
     return sorted({arm for cells in users.values() if len(starts(cells)) > 1 for arm, _ in cells})
 
 
-def _with_a_fixed_seed(run: Run) -> list[int]:
+def _with_a_fixed_seed(engine: Engine) -> list[int]:
     """Constant arms that ignore `rng`. A score such as 0.8 may be meant, or measured, as it is."""
-    board = run.board
+    board = engine.board
     suspects: list[int] = []
     plain: list[int] = []
     for arm in np.flatnonzero((board.variances == 0) & (board.counts >= _FEWEST_EQUAL)).tolist():
-        seen = {note.kind for note in run.columns[arm].notes}
+        seen = {note.kind for note in engine.columns[arm].notes}
         value = float(board.means[arm])
         if Seen.FIXED_SEED in seen:
             suspects.append(arm)
@@ -114,13 +112,13 @@ def _is_simple_fraction(value: float) -> bool:
     return math.isclose(value, Fraction(value).limit_denominator(1000), rel_tol=1e-13)
 
 
-def slipped(run: Run) -> str | None:
+def slipped(engine: Engine) -> str | None:
     """Paired blocks that took slightly unequal amounts of one stream, as rejection sampling does.
 
     Amounts that differ by a number or more for each row are no sign: that is a further table.
     """
     amounts: defaultdict[tuple[int, int], dict[float, int]] = defaultdict(dict)
-    for arm, column in enumerate(run.columns):
+    for arm, column in enumerate(engine.columns):
         for note in column.notes:
             if note.kind == Seen.RANDOM_WORDS and note.value:
                 size = column.layout.end(note.row) - note.row
@@ -129,8 +127,8 @@ def slipped(run: Run) -> str | None:
         for less, more in itertools.pairwise(sorted(arms)):
             if more - less < _SLIP * size:
                 return (
-                    f"The random numbers of {which(run, [arms[less]])} and "
-                    f"{which(run, [arms[more]])} slip apart within a block, so the rows are not "
+                    f"The random numbers of {which(engine, [arms[less]])} and "
+                    f"{which(engine, [arms[more]])} slip apart within a block, so the rows are not "
                     "independent. Make the samplers scalar, or draw rng.random(n) and transform it."
                 )
     return None

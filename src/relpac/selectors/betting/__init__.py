@@ -1,7 +1,5 @@
 """The default selector. docs/guarantee.md proves its stopping rules."""
 
-from __future__ import annotations
-
 from collections.abc import Generator
 from typing import Any, ClassVar
 

@@ -4,8 +4,6 @@ The default's bets follow the order of the samples. Here only mixtures of fixed 
 only once all samples are in, so the order has no effect.
 """
 
-from __future__ import annotations
-
 from collections.abc import Generator
 from typing import Any
 

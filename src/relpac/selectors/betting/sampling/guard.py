@@ -1,12 +1,10 @@
 """The guard of `Normal` in a race: which arms need more samples before a certificate."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np
 
-from relpac._types import Floats, Ints
+from relpac._support.arrays import Floats, Ints
 from relpac.assumptions import Normal
 from relpac.protocol import Board, Problem
 from relpac.steering import skew

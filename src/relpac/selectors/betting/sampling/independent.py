@@ -1,14 +1,12 @@
 """The sampling rule for independent arms: the leader, or its closest rivals."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Generator
 from typing import Any
 
 import numpy as np
 
-from relpac._types import Floats, Ints
+from relpac._support.arrays import Floats, Ints
 from relpac.assumptions import Normal
 from relpac.protocol import LARGEST_ROUND, Board, Choice, Problem, Request, first_stages, next_batch
 from relpac.selectors.betting.sampling.leaders import Leaderboard, Standing

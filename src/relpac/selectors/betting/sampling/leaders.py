@@ -1,14 +1,12 @@
 """A race of independent arms as it stands: who leads, whom the gamblers back, and with what."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Generator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from relpac._types import Floats, Ints
+from relpac._support.arrays import Floats, Ints
 from relpac.assumptions import Normal
 from relpac.confidence.mixture import LOG_CAP, Mixture
 from relpac.protocol import Board, Problem, Request

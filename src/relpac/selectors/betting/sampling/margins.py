@@ -1,12 +1,10 @@
 """Guesses at the margins that the leader must prove, at which the gamblers aim."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
-from relpac._types import Floats, Ints
+from relpac._support.arrays import Floats, Ints
 from relpac.confidence.martingales import DOWN, UP
 from relpac.goal import Goal
 from relpac.steering.bet_sizes import BOLD, MAIN, PATIENT, RESERVES, Aims

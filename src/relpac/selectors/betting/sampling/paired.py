@@ -1,13 +1,11 @@
 """The sampling rule for paired arms: more rows of the leader and its closest rival."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Generator
 from typing import Any
 
 import numpy as np
 
-from relpac._types import Bools, Floats, Ints
+from relpac._support.arrays import Bools, Floats, Ints
 from relpac.protocol import Board, Choice, Draw, Problem, Request, first_stages, next_batch
 from relpac.selectors.betting.sampling import guard
 from relpac.selectors.betting.sampling.rounds import affordable, highest, left_behind

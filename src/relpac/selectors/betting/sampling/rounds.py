@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from relpac._types import Bools, Floats, Ints
+from relpac._support.arrays import Bools, Floats, Ints
 from relpac.protocol import Board, cut_evenly
 from relpac.steering.tuning import TUNED
 

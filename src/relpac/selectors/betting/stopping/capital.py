@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import attrs
 
-from relpac._types import Floats
+from relpac._support.arrays import Floats
 from relpac.confidence.mixture import Mixture
 
 

@@ -9,8 +9,6 @@ the first at the right end plus the second at the left. A cell holds its right e
 left. Any grid is safe; a fine one is sharp.
 """
 
-from __future__ import annotations
-
 import copy
 import math
 from collections.abc import Callable
@@ -18,7 +16,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from relpac._types import Bools, Floats, Ints
+from relpac._support.arrays import Bools, Floats, Ints
 from relpac.confidence.martingales import DOWN, UP, Wagers
 from relpac.confidence.mixture import Mixture
 from relpac.goal import Goal

@@ -4,14 +4,12 @@ For a line with slope s and allowance a, the rows give ``D = X_leader - s X_riva
 a test martingale against "the mean of D is at most 0", which depends on the order of rows alone.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from relpac._types import Floats
+from relpac._support.arrays import Floats
 from relpac.assumptions import Assumption, Bounded, Moment, Normal, SubGaussian
 from relpac.confidence import evidence_for
 from relpac.confidence.population import fair_values

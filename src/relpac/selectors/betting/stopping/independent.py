@@ -1,7 +1,5 @@
 """The stopping rule for independent arms: a leader is certified once it has beaten every rival."""
 
-from __future__ import annotations
-
 import functools
 import math
 from collections import defaultdict
@@ -10,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from relpac._types import Bools, Floats, Ints
+from relpac._support.arrays import Bools, Floats, Ints
 from relpac.confidence.martingales import Bets, wagers_for
 from relpac.protocol import Board, Choice, Draw, Problem, Request
 from relpac.selectors.betting.stopping.capital import Capital

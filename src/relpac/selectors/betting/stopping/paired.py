@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from relpac._types import Floats, Ints
+from relpac._support.arrays import Floats, Ints
 from relpac.assumptions import Bounded, Normal, Spread
 from relpac.confidence import Evidence, evidence_for
 from relpac.confidence.population import appended

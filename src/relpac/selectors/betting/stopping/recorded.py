@@ -1,7 +1,5 @@
 """The stopping rule for recorded, unpaired columns, which ignores the order of their samples."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -9,14 +9,12 @@ A duel is evidence against "the mean of D is negative", for an allowance a of ei
 that hypothesis it ever reaches log(1 / risk) with probability at most ``risk + side_risk``.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from relpac._types import Floats
+from relpac._support.arrays import Floats
 from relpac.assumptions import Spread
 from relpac.confidence import SpreadEvidence
 from relpac.confidence.evidence import ladder_log_weights

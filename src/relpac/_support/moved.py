@@ -1,0 +1,56 @@
+"""Import paths of earlier releases, which programs and pickles may still name."""
+
+import importlib
+import operator
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+_BETTING = "selectors.betting"
+_STOPPING, _SAMPLING = f"{_BETTING}.stopping", f"{_BETTING}.sampling"
+#: Each former module, and those that now hold its names.
+_HOMES = {
+    "_lazy": ["results.lazy"],
+    "names": ["results.names"],
+    "result": ["results.records", "results.fields"],
+    "run.desk": ["run"],
+    "confidence.forecast": ["steering.forecast"],
+    "confidence.wagers": ["confidence.martingales", "steering.bet_sizes"],
+    f"{_BETTING}.capital": [f"{_STOPPING}.capital", "steering.bet_sizes", "steering.tuning"],
+    f"{_BETTING}.certificate": [f"{_STOPPING}.certificate", f"{_SAMPLING}.leaders"],
+    f"{_BETTING}.contest": [f"{_SAMPLING}.leaders"],
+    f"{_BETTING}.dropping": [f"{_STOPPING}.dropping"],
+    f"{_BETTING}.duel": [f"{_STOPPING}.duels"],
+    f"{_BETTING}.outlook": [f"{_SAMPLING}.margins"],
+    f"{_BETTING}.pairs": [f"{_STOPPING}.paired"],
+    **{
+        f"{_BETTING}.{name}": [f"{_SAMPLING}.{name}"]
+        for name in ("independent", "paired", "rounds")
+    },
+}
+_RENAMED = {
+    "Contest": "Leaderboard",
+    "CROWD": "TUNED.crowd",
+    "EFFECTS": "TUNED.effects",
+    "Outlook": "Margins",
+    "PairedContest": "PairedLeaderboard",
+}
+
+
+class Finder:
+    """Imports a former module as a new one with the names of its homes."""
+
+    def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
+        package, _dot, former = name.partition(".")
+        return ModuleSpec(name, self) if package == "relpac" and former in _HOMES else None  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        names = vars(module)
+        for home in _HOMES[module.__name__.partition(".")[2]]:
+            names |= vars(importlib.import_module(f"relpac.{home}")) | names
+        for old, new in _RENAMED.items():
+            if new.partition(".")[0] in names:
+                names[old] = operator.attrgetter(new)(module)

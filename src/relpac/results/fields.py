@@ -1,0 +1,178 @@
+"""What a result holds. `records` adds how it is shown."""
+
+import math
+from collections.abc import Hashable, Mapping
+from typing import Any, Literal
+
+import attrs
+
+from relpac.results.lazy import Lazy
+from relpac.results.names import to_json
+
+Status = Literal["certified", "finished", "budget", "timeout", "stopped", "running"]
+State = Literal["best", "open", "closed", "dropped"]
+
+
+def finite(number: float | None) -> float | None:
+    return number if number is not None and math.isfinite(number) else None
+
+
+def _nan_as_none(number: float) -> float | None:
+    return None if math.isnan(number) else number
+
+
+@attrs.frozen(kw_only=True)
+class ArmSummary:
+    """One arm's samples, in the user's sign and units.
+
+    Attributes
+    ----------
+    mean, std
+        NaN with too few samples. `std` divides by n - 1.
+    interval
+        Holds for all arms at once at the run's confidence, as a statement of its own.
+    state
+        "best" (the result's `best`), "open" (still in contention), "closed" (needs no more
+        samples) or "dropped" (failed under ``on_error="drop"``).
+    n_failures
+        Failed samples that the method met.
+    """
+
+    n_samples: int
+    mean: float = attrs.field(eq=_nan_as_none)
+    std: float = attrs.field(eq=_nan_as_none)
+    _interval: Lazy[tuple[float, float]]
+    state: State
+    n_failures: int = 0
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return self._interval()
+
+    def __repr__(self) -> str:
+        fields = ("n_samples", "mean", "std", "interval", "state", "n_failures")
+        return f"ArmSummary({', '.join(f'{name}={getattr(self, name)!r}' for name in fields)})"
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain JSON types; None stands for NaN and for an infinite end."""
+        return {
+            "n_samples": self.n_samples,
+            "mean": finite(self.mean),
+            "std": finite(self.std),
+            "interval": [finite(end) for end in self.interval],
+            "state": self.state,
+            "n_failures": self.n_failures,
+        }
+
+
+@attrs.frozen(kw_only=True)
+class Checkpoint:
+    """A moment of a run. `counts` and `means` follow the order of the result's `arms`."""
+
+    n_samples: int
+    best: Hashable
+    gap: float
+    counts: tuple[int, ...]
+    means: tuple[float | None, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain JSON types; None stands for an infinite gap and for an unsampled arm's mean."""
+        return {
+            "n_samples": self.n_samples,
+            "best": to_json(self.best),
+            "gap": finite(self.gap),
+            "counts": list(self.counts),
+            "means": list(self.means),
+        }
+
+
+@attrs.frozen(kw_only=True, repr=False, getstate_setstate=False)
+class ResultFields:
+    status: Status
+    n_samples: int
+    n_drawn: int
+    n_failures: int
+    failure: str | None
+    arms: Mapping[Hashable, ArmSummary]
+    method: str
+    seed: int
+    rtol: float
+    atol: float
+    confidence: float
+    assumption: str
+    details: Mapping[str, Any]
+    history: tuple[Checkpoint, ...]
+    _gap: Lazy[float]
+    caveats: tuple[str, ...] = ()
+    n_retries: int = 0
+    #: What the means are taken over, such as "over the 20 instances given"; empty for plain draws.
+    _scope: str = ""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle from an earlier release lacks the newer fields."""
+        for field in attrs.fields(type(self)):
+            object.__setattr__(self, field.name, state.get(field.name, field.default))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return attrs.asdict(self, recurse=False)
+
+    @property
+    def certified(self) -> bool:
+        """Whether the promise holds under the stated assumption."""
+        return self.status == "certified"
+
+    @property
+    def gap(self) -> float:
+        """How far from the truth the answer can be, at the run's confidence; inf if unknown."""
+        return self._gap()
+
+    def _shared_fields(self) -> dict[str, Any]:
+        return {
+            "certified": self.certified,
+            "status": self.status,
+            "gap": finite(self.gap),
+            "n_samples": self.n_samples,
+            "n_drawn": self.n_drawn,
+            "n_failures": self.n_failures,
+            "n_retries": self.n_retries,
+            "failure": self.failure,
+            "caveats": list(self.caveats),
+            "method": self.method,
+            "seed": self.seed,
+            "rtol": self.rtol,
+            "atol": self.atol,
+            "confidence": self.confidence,
+            "assumption": self.assumption,
+            "details": dict(self.details),
+            "arms": [{"name": to_json(name), **arm.to_dict()} for name, arm in self.arms.items()],
+            "history": [checkpoint.to_dict() for checkpoint in self.history],
+        }
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+
+@attrs.frozen(kw_only=True, repr=False, getstate_setstate=False)
+class SelectionFields(ResultFields):
+    best: Hashable
+    minimize: bool
+
+    def ranking(self) -> list[Hashable]:
+        """The names, with `best` first and the others from the best sample mean to the worst."""
+
+        def place(name: Hashable) -> tuple[bool, bool, float]:
+            arm = self.arms[name]
+            loss = arm.mean if self.minimize else -arm.mean
+            return arm.state != "best", arm.state == "dropped", loss if arm.n_samples else math.inf
+
+        return sorted(self.arms, key=place)
+
+
+@attrs.frozen(kw_only=True, repr=False, getstate_setstate=False)
+class EstimateFields(ResultFields):
+    value: float | None
+    _interval: Lazy[tuple[float, float]]
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return self._interval()

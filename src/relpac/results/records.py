@@ -1,0 +1,84 @@
+"""What a run returns."""
+
+from typing import Any
+
+from relpac.results import rendering
+from relpac.results.fields import EstimateFields, SelectionFields, finite
+from relpac.results.names import to_json
+
+
+class Selection(SelectionFields):
+    """The result of `select`. Print it for the claim and a table of the arms.
+
+    Attributes
+    ----------
+    best
+        The chosen arm's name; None before any sample.
+    certified
+        `best` is within the tolerance of the best mean, at the stated confidence.
+    status
+        "certified", "finished" (the method ended without that promise), "budget", "timeout",
+        "stopped" (by the callback) or "running".
+    gap
+        `best` is at most this far from the best mean. A confidence statement of its own.
+    n_samples, n_drawn, n_failures
+        Samples used; samples obtained, read-ahead included; failed samples met.
+    n_retries
+        Attempts that failed and were repeated.
+    caveats
+        Short sentences on what the samples showed against the premises of the guarantee.
+    failure
+        Why one of those failed; None if none did.
+    arms
+        Each name's `ArmSummary`, in the order given.
+    details
+        Figures of the method's own, such as a race's work saved.
+    history
+        A `Checkpoint` for each tenth more samples, under ``history=True``.
+    """
+
+    __slots__ = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain JSON types; None stands for NaN and infinity."""
+        return {"best": to_json(self.best), "minimize": self.minimize, **self._shared_fields()}
+
+    def __str__(self) -> str:
+        return rendering.selection_text(self)
+
+    def __repr__(self) -> str:
+        return f"Selection(best={self.best!r}, status={self.status!r}, n_samples={self.n_samples})"
+
+    def _repr_html_(self) -> str:
+        return rendering.selection_html(self)
+
+
+class Estimate(EstimateFields):
+    """The result of `estimate`. Its other attributes are those of `Selection`.
+
+    Attributes
+    ----------
+    value
+        The estimate of the mean; None before any sample. It need not be the sample average: it
+        is moved as far as it takes to be within tolerance of every mean that is still possible.
+    interval
+        A confidence interval for the mean.
+    gap
+        `value` is at most this far from the mean.
+    """
+
+    __slots__ = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain JSON types; None stands for NaN and infinity."""
+        interval = [finite(end) for end in self.interval]
+        return {"value": finite(self.value), "interval": interval, **self._shared_fields()}
+
+    def __str__(self) -> str:
+        return rendering.estimate_text(self)
+
+    def __repr__(self) -> str:
+        return f"Estimate(value={self.value!r}, status={self.status!r}, n_samples={self.n_samples})"
+
+    def _repr_html_(self) -> str:
+        return rendering.estimate_html(self)

@@ -1,0 +1,1 @@
+"""From a call's arguments to a checked plan. Every refusal happens here, before any sample."""

@@ -1,0 +1,95 @@
+"""The options that `select`, `estimate`, `Study` and `race` share, each checked by itself."""
+
+import inspect
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, Literal, Self
+
+import attrs
+
+from relpac._support import checks
+from relpac.assumptions import LARGEST
+from relpac.errors import ArgumentError, ArgumentTypeError
+
+OnError = Literal["raise", "drop"] | float
+
+
+def _on_error(name: str, value: Any) -> OnError:
+    if isinstance(value, str):
+        if value not in ("raise", "drop"):
+            raise ArgumentError(
+                f"{name} must be 'raise', 'drop' or a penalty score, not {value!r}."
+            )
+        return "raise" if value == "raise" else "drop"
+    penalty = checks.real(f"{name} ('raise', 'drop' or a penalty score)", value)
+    if abs(penalty) > LARGEST:
+        raise ArgumentError(
+            f"A penalty must be finite, and {LARGEST:g} at most in size. To rule the arm out, use "
+            "on_error='drop'."
+        )
+    return penalty
+
+
+def _n_jobs(name: str, value: Any) -> int:
+    number = checks.real(name, value)
+    if not number or not math.isfinite(number) or not number.is_integer():
+        raise ArgumentError(
+            f"{name} must be a number of workers, or -1 for all cores, not {value!r}."
+        )
+    return int(number)
+
+
+def _callback(name: str, value: Any) -> Any:
+    if not callable(value):
+        raise ArgumentTypeError(f"{name} must be a function of the result, not {value!r}.")
+    try:
+        inspect.signature(value).bind(None)
+    except ValueError:  # compiled callables may have no signature to check
+        pass
+    except TypeError:
+        raise ArgumentTypeError(f"{name} must take one argument, the running result.") from None
+    return value
+
+
+def _checked(default: Any, check: Callable[..., Any], *extra: Any) -> Any:
+    validator = checks.on_field(check, *extra)
+    optional = attrs.validators.optional(validator)
+    return attrs.field(default=default, validator=optional if default is None else validator)
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Options:
+    """`select` explains them. The plan checks those that depend on the arms or on each other."""
+
+    rtol: float = 0.0
+    atol: float = 0.0
+    confidence: float = 0.95
+    minimize: bool = _checked(False, checks.flag)
+    bounds: Any = None
+    assume: Any = None
+    method: Any = "betting"
+    paired: bool = _checked(False, checks.flag)
+    instances: Any = None
+    deterministic: bool = _checked(False, checks.flag)
+    max_samples: int | None = _checked(None, checks.whole)
+    max_time: float | None = _checked(None, checks.positive)
+    rng: Any = None
+    n_jobs: int | None = _checked(None, _n_jobs)
+    executor: Any = None
+    journal: Any = None
+    on_error: OnError = _checked("raise", _on_error)  # noqa: RUF009
+    retries: int = _checked(0, checks.whole, 0)
+    progress: bool | None = _checked(None, checks.flag)
+    callback: Callable[[Any], Any] | None = _checked(None, _callback)  # noqa: RUF009
+    history: bool = _checked(False, checks.flag)
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> Self:
+        """The options among a public function's `locals()`."""
+        return cls(
+            **{name: arguments[name] for name in attrs.fields_dict(cls) if name in arguments}
+        )
+
+    @property
+    def penalty(self) -> float | None:
+        return None if isinstance(self.on_error, str) else self.on_error

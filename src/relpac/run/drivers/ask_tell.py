@@ -1,0 +1,205 @@
+"""The ask/tell driver: hands cells out as trials, and takes their values back."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import math
+import numbers
+import reprlib
+import time
+from collections import deque
+from collections.abc import Hashable, Iterator
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from relpac.errors import ArgumentError, ArgumentTypeError
+from relpac.run.drivers.interface import Run
+from relpac.run.drivers.read_ahead import Task
+from relpac.run.engine import Halt
+from relpac.run.samplers.scores import as_number
+from relpac.run.table.cells import Cells
+from relpac.run.table.failure import Failure
+from relpac.run.table.limits import Limits
+from relpac.run.table.streams import Streams, integer_seed
+
+if TYPE_CHECKING:
+    from relpac.run.journal.store import Journal
+
+# A study cannot see how many workers its user has, so it reads ahead as if for this many.
+_WORKERS = 32
+# A trial that took this long is worth a wait for the disk.
+_COSTLY_SECONDS = 1.0
+
+
+@attrs.frozen(kw_only=True, slots=False)
+class Trial:
+    """One sample to obtain. It can be pickled and sent to where the work is done.
+
+    Attributes
+    ----------
+    id
+        An int that names the trial to `Study.tell`, also after a restart.
+    arm, index
+        The arm's name, and the sample's position among that arm's.
+    instance
+        The instance to score; None if the study has no `instances`.
+    """
+
+    id: int
+    arm: Hashable = attrs.field(eq=False)
+    index: int
+    instance: Any = attrs.field(eq=False, repr=False)
+    _stream: tuple[int, bool, int] = attrs.field(repr=False)
+
+    @functools.cached_property
+    def rng(self) -> np.random.Generator:
+        """The Generator that `select` would give the sampler. It is this trial's own."""
+        return self._fresh_rng()
+
+    @property
+    def seed(self) -> int:
+        """A seed for outside code, to use in place of `rng`. It fits a signed 32-bit integer."""
+        return integer_seed(self._fresh_rng())
+
+    def _fresh_rng(self) -> np.random.Generator:
+        seed, paired, position = self._stream
+        return Streams(seed, paired=paired).at(position, self.index)
+
+
+class AskTell:
+    """A trial's id numbers the table's cells row by row, so it needs no counter to be stored."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self._n_arms = len(run.plan.names)
+        self._order = self._run.plan.instance_order()
+        self._told: dict[int, float] = {}
+        journal = run.journal
+        earlier = [] if journal is None else journal.pending
+        self._to_repeat = deque(index * self._n_arms + arm for arm, index in earlier)
+        #: When each pending trial was asked for.
+        self._asked = dict.fromkeys(self._to_repeat, -math.inf)
+        self._tasks = run.read_ahead(earlier)
+
+    def advance(self) -> None:
+        try:
+            self._run.advance()
+        finally:
+            if self._run.done or self._run.broken:
+                self._run.close()
+
+    def check_clock(self) -> None:
+        if not self._run.done and time.monotonic() >= self._run.deadline:
+            self._run.stop("timeout")
+            self._run.close()
+
+    def pending(self) -> list[Trial]:
+        return list(map(self._trial, self._asked))
+
+    def ask(self) -> Trial | None:
+        self.advance()
+        while self._to_repeat and not self._run.done:
+            if (number := self._to_repeat.popleft()) in self._asked:
+                return self._trial(number)
+        task = self._tasks.next(_WORKERS)
+        if task is None:
+            return None
+        number = task.start * self._n_arms + task.arm
+        self._asked[number] = time.monotonic()
+        if self._run.journal is not None:
+            self._run.journal.add_pending(task.arm, task.start)
+        return self._trial(number)
+
+    def tell(self, trial: Any, value: Any) -> None:
+        number = self._id_of(trial)
+        if number not in self._asked:
+            self._check_repeat(number, value)
+            return
+        index, arm = divmod(number, self._n_arms)
+        sample = self._sample(arm, index, value)
+        cells = Cells(arm, index, np.array([sample]))
+        late = self._run.closed
+        if late:
+            self._keep_late(cells)
+        self._told[number] = sample
+        costly = time.monotonic() - self._asked.pop(number) >= _COSTLY_SECONDS
+        self._tasks.settle(Task(arm, index, 1), 1)
+        if not late:
+            self._run.record(cells)
+            self._run.commit(durable=costly)
+            self.advance()
+
+    def _trial(self, number: int) -> Trial:
+        plan, (index, arm) = self._run.plan, divmod(number, self._n_arms)
+        return Trial(
+            id=number,
+            arm=plan.names[arm],
+            index=index,
+            instance=None if self._order is None else self._order.one(index),
+            stream=(plan.seed, plan.problem.paired, arm),
+        )
+
+    def _id_of(self, trial: Any) -> int:
+        if isinstance(trial, Trial):
+            plan, (index, arm) = self._run.plan, divmod(trial.id, self._n_arms)
+            if (trial.index, *trial._stream) != (index, plan.seed, plan.problem.paired, arm):
+                raise ArgumentError(f"{trial} comes from another study. Tell it to that one.")
+            return trial.id
+        if isinstance(trial, bool) or not isinstance(trial, numbers.Integral):
+            raise ArgumentTypeError(f"tell takes a Trial or its id, an int, not {trial!r}.")
+        return int(trial)
+
+    def _sample(self, arm: int, index: int, value: Any) -> float:
+        sample = as_number(value)
+        if isinstance(sample, Failure):
+            complaint = "is not a finite number. Tell a number: a penalty, if the trial failed."
+        elif (
+            (limits := Limits.of(self._run.plan.assumptions[arm])).outside(np.array([sample])).any()
+        ):
+            complaint = f"is {limits.complaint(sample)}"
+        else:
+            return sample
+        reason = f"was told {reprlib.repr(value)}, which {complaint} The trial is still pending."
+        raise self._run.error(Halt(arm, index, Failure(reason, value)))
+
+    def _check_repeat(self, number: int, value: Any) -> None:
+        index, arm = divmod(number, self._n_arms)
+        told = self._told.get(number)
+        if told is None and self._run.journal is not None and 0 <= number < 2**63:
+            with self._journal() as journal:
+                told = journal.value_at(arm, index)
+        if told is None:
+            raise ArgumentError(f"Unknown trial id {number}: this study has not asked for it.")
+        if as_number(value) != told:
+            raise ArgumentError(
+                f"Trial {number} (arm {self._run.plan.names[arm]!r}, sample {index}) was already "
+                f"told {told!r}, which conflicts with {reprlib.repr(value)}. The first stands."
+            )
+
+    def _keep_late(self, cells: Cells) -> None:
+        """A value told after the end changes no answer, but a stricter study can use it."""
+        if self._run.journal is None:
+            self._run.record(cells)
+            return
+        with self._journal() as journal:
+            if journal.value_at(cells.arm, cells.start) is None:
+                journal.add(cells)
+                journal.commit()
+            self._run.record(cells)
+            journal.store_summary(self._run.result())
+
+    @contextlib.contextmanager
+    def _journal(self) -> Iterator[Journal]:
+        """The journal, opened again for a moment if the study has ended and let go of it."""
+        journal = self._run.journal
+        assert journal is not None
+        if self._run.closed:
+            plan = self._run.plan
+            options = attrs.evolve(plan.options, journal=journal.path, rng=plan.seed)
+            with type(journal)(attrs.evolve(plan, options=options)) as reopened:
+                yield reopened
+        else:
+            yield journal

@@ -1,0 +1,223 @@
+"""A run with its clock, its journal and its monitors: all that a driver sees."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import os
+import time
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Self
+
+import attrs
+import numpy as np
+
+from relpac.errors import SampleError
+from relpac.results.fields import Status
+from relpac.results.records import Estimate, Selection
+from relpac.run.arguments.plan import Plan
+from relpac.run.drivers.read_ahead import ReadAhead, Task
+from relpac.run.engine import Engine, Halt
+from relpac.run.monitors.audit import Audit
+from relpac.run.monitors.pacing import Allowance
+from relpac.run.monitors.progress import Progress, progress_for
+from relpac.run.summary import Summariser
+from relpac.run.table.cells import Cells, Span
+
+if TYPE_CHECKING:
+    from relpac.run.journal.store import Journal
+
+#: Samples are committed, and progress is looked at, this often at most.
+SLICE_SECONDS = 0.001
+#: A driver looks up from its work this often at least.
+TICK_SECONDS = 0.1
+# After Ctrl-C, a summary that takes longer than this is not worth the wait.
+_PROMPT_SECONDS = 0.5
+
+
+class Run:
+    """Until the run is `done`, a driver takes tasks, `record`s their cells, and calls `advance`.
+
+    The tasks come from `needed`, or from `read_ahead` if several can be done at once.
+    """
+
+    def __init__(self, plan: Plan, *, audited: bool = True) -> None:
+        options = plan.options
+        self.deadline = time.monotonic() + (options.max_time or math.inf)
+        self.journal: Journal | None = None
+        self.closed = False
+        self._process = os.getpid()
+        self._next_slice = -math.inf
+        self._allowance = Allowance()
+        self._progress: Progress | None = None
+        #: False while stored samples are replayed, which must not set the stored summary back.
+        self._caught_up = False
+        self._summarised: tuple[int, int] | None = None
+        with contextlib.ExitStack() as undo:
+            if options.journal is not None:
+                from relpac.run.journal import store
+
+                self.journal = undo.enter_context(store.Journal(plan))
+                plan = attrs.evolve(plan, seed=self.journal.seed)
+            self.plan, self._engine = plan, Engine(plan)
+            self._summariser = Summariser(self._engine)
+            self._engine.observers += [self._summariser.record, self._call_back]
+            if audited:  # last, to have the final word on a run that the callback stops
+                audit = Audit(self._engine, self.journal.caveats if self.journal else {})
+                self._engine.observers.append(audit)
+            if self.journal is not None and not self.journal.has_summary:
+                self._summarise(self.journal)
+            self._progress = progress_for(self._summariser, options.progress)
+            undo.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def done(self) -> bool:
+        return self._engine.done
+
+    @property
+    def broken(self) -> bool:
+        """Whether the method was interrupted in the middle of a step, and so cannot go on."""
+        return self._engine.mid_step
+
+    def result(self) -> Selection | Estimate:
+        """The run as it stands. Later samples do not change the object."""
+        return self._summariser.result()
+
+    def needed(self) -> Iterator[Task]:
+        """For each arm that the method waits for, the next cells that the journal lacks."""
+        waiting, journal = self._engine.waiting, self.journal
+        for arm in list(waiting):
+            if end := self._engine.waiting.get(arm):
+                column = self._engine.columns[arm]
+                if self.plan.arms[arm].vectorized:
+                    end = column.layout.end(column.filled)
+                elif journal is not None:
+                    end = min(end, journal.next_stored(arm, column.filled))
+                yield Task(arm, column.filled, end - column.filled)
+
+    def read_ahead(self, outstanding: Sequence[tuple[int, int]] = ()) -> ReadAhead:
+        """A source of tasks, less the `outstanding` cells. Get it before the first `advance`."""
+        taken: dict[int, list[Span]] = defaultdict(list)
+        for arm, spans in self.journal.spans.items() if self.journal else ():
+            taken[arm] += spans
+        for arm, index in outstanding:
+            taken[arm].append((index, index + 1))
+        return ReadAhead(self._engine, taken, outstanding=len(outstanding))
+
+    def record(self, *arrivals: Cells) -> None:
+        """Take in new cells. Those that took a slice of time or more are committed at once."""
+        for cells in arrivals:
+            if self.journal is not None and not self.closed:
+                self.journal.add(cells)
+            self._engine.put(cells)
+        if not self.closed:
+            self._look_up()
+
+    def commit(self, *, durable: bool = False) -> None:
+        if self.journal is not None:
+            self.journal.commit(durable=durable)
+
+    def advance(self) -> None:
+        """Run the method until it ends, or waits for cells that the journal does not have."""
+        engine = self._engine
+        while not engine.done:
+            try:
+                engine.advance(min(self.deadline, time.monotonic() + TICK_SECONDS))
+            except Halt as halt:
+                raise self._ended_by(halt) from halt.failure.cause
+            recalled = self.journal is not None and self._recall(self.journal)
+            if not engine.done and time.monotonic() >= self.deadline:
+                self.stop("timeout")
+            stuck = bool(engine.waiting) and not recalled
+            self._caught_up |= stuck
+            self._report()
+            if stuck:
+                return
+
+    def stop(self, status: Status) -> None:
+        try:
+            self._engine.stop(status)
+        except Halt as halt:
+            raise self._ended_by(halt) from halt.failure.cause
+
+    def error(self, halt: Halt) -> SampleError:
+        """The user's error for a bad sample or arm, with the run as it stands."""
+        name, seed, index = self.plan.names[halt.arm], self.plan.seed, halt.index
+        which = f"Arm {name!r}" if self.plan.selecting else "The sampler"
+        where = "" if index is None else f", at sample {index} with seed {seed},"
+        message, value = f"{halt.preface}{which}{where} {halt.failure.reason}", halt.failure.value
+        return SampleError(
+            message, arm=name, index=index, seed=seed, value=value, result=self.result()
+        )
+
+    def close(self) -> None:
+        """Store everything and free the journal. A run that has not ended is "stopped"."""
+        if self.closed or os.getpid() != self._process:  # a forked child owns none of this
+            return
+        self.closed, engine, ended = True, self._engine, self._engine.done
+        if not ended:
+            engine.stop("stopped")
+        with contextlib.ExitStack() as closing:
+            if self._progress is not None:
+                closing.callback(self._progress.close, refresh=ended)
+            if self.journal is not None:
+                closing.enter_context(self.journal).commit()
+                quick = not engine.mid_step and self._allowance.last_cost < _PROMPT_SECONDS
+                if ended or (quick and self._caught_up):
+                    self._summarise(self.journal)
+                else:
+                    self.journal.mark_stopped()
+
+    def _ended_by(self, halt: Halt) -> SampleError:
+        self._engine.stop("stopped")
+        return self.error(halt)
+
+    def _call_back(self, engine: Engine) -> None:
+        if self.plan.options.callback is not None and not engine.done:
+            answer = self.plan.options.callback(self.result())
+            if isinstance(answer, bool | np.bool_) and answer:
+                engine.stop("stopped")
+
+    def _report(self) -> None:
+        """Bring the stored summary and the progress line up to date, as their cost allows."""
+        engine = self._engine
+        if (
+            self.journal is not None
+            and not engine.done
+            and self._caught_up
+            and self._summarised != (engine.n_samples, engine.n_drawn)
+            and self._allowance.available
+            and time.monotonic() + self._allowance.last_cost < self.deadline
+        ):
+            self._summarise(self.journal)
+        if self._progress is not None:
+            self._progress.update()
+
+    def _look_up(self) -> None:
+        if time.monotonic() >= self._next_slice:
+            self.commit()
+            self._next_slice = time.monotonic() + SLICE_SECONDS
+            if self._engine.waiting:  # otherwise `advance` is next, and has more to tell
+                self._report()
+
+    def _recall(self, journal: Journal) -> bool:
+        """Give the run what it waits for, and no more, so that memory stays flat."""
+        engine, before = self._engine, self._engine.n_drawn
+        for arm in sorted(engine.waiting.keys() & journal.spans.keys()):
+            if arm in engine.waiting:
+                for cells in journal.recall(arm, engine.columns[arm].filled, engine.waiting[arm]):
+                    engine.put(cells)
+        return engine.n_drawn > before
+
+    def _summarise(self, journal: Journal) -> None:
+        journal.commit()  # a summary never speaks of samples that a crash could lose
+        with self._allowance.spending():
+            journal.store_summary(self.result())
+        self._summarised = self._engine.n_samples, self._engine.n_drawn

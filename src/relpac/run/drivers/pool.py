@@ -1,0 +1,142 @@
+"""The parallel driver: keeps the workers busy, and deals with those that die."""
+
+import contextlib
+import queue
+import time
+from concurrent.futures import BrokenExecutor
+
+import numpy as np
+
+from relpac.errors import RelpacError, SampleError
+from relpac.run.drivers.interface import TICK_SECONDS, Run
+from relpac.run.drivers.read_ahead import Task
+from relpac.run.drivers.workers.base import Died, Outcome, Workers
+from relpac.run.drivers.workers.remote import Drawn
+from relpac.run.table.cells import Cells
+from relpac.run.table.failure import Failure
+
+# A worker may be killed from outside, through no fault of its sample.
+_LEAST_DEATHS = 3
+
+
+def drive_pool(run: Run, workers: Workers) -> None:
+    """Draw until the run ends. Samples still in flight then are abandoned."""
+    pool = _Pool(run, workers)
+    try:
+        run.advance()
+        while not run.done:
+            pool.dispatch()
+            pool.collect()
+            run.advance()
+    finally:
+        try:
+            pool.salvage()
+        finally:
+            workers.close()
+
+
+class _Pool:
+    def __init__(self, run: Run, workers: Workers) -> None:
+        self._run, self._workers = run, workers
+        self._tasks = run.read_ahead()
+        self._layouts = run.plan.layouts()
+        self._n_flying = 0
+        #: For each cell that was in flight when a worker died, the deaths that it surely caused.
+        self._suspects: dict[tuple[int, int], int] = {}
+        #: A suspect that flies alone, or waits to, because its workers cannot tell who killed them.
+        self._isolated: Task | None = None
+
+    def dispatch(self) -> None:
+        """Give each idle worker a task."""
+        try:
+            self._fill(self._workers.size())
+        except Exception as error:
+            raise self._broken(error)  # noqa: B904 (it has its cause)
+
+    def collect(self) -> None:
+        """Wait a tick at most, then record and commit all that has arrived."""
+        patience = min(TICK_SECONDS, self._run.deadline - time.monotonic())
+        arrivals = self._arrivals(max(0.0, patience))
+        settled = [self._settle(task, outcome) for task, outcome in arrivals]
+        self._run.record(*(cells for cells in settled if cells is not None))
+        self._run.commit()
+        for _, outcome in arrivals:
+            if isinstance(outcome, BaseException):
+                raise self._broken(outcome)
+
+    def salvage(self) -> None:
+        """Keep the last arrivals. Not their failures, which the same Ctrl-C may have caused."""
+        for _, outcome in self._arrivals(0.0):
+            if isinstance(outcome, Drawn) and np.isfinite(outcome.cells.values).all():
+                self._run.record(outcome.cells)
+
+    def _fill(self, size: int) -> None:
+        while self._isolated is None and self._n_flying < size:
+            task = self._tasks.next(size)
+            if task is None:
+                break
+            if (task.arm, task.start) in self._suspects:
+                task = self._tasks.first_of(task)
+                if not self._workers.separate:
+                    self._isolated = task
+                    break
+            self._submit(task)
+        if self._isolated is not None and not self._n_flying:
+            self._submit(self._isolated)
+
+    def _submit(self, task: Task) -> None:
+        self._workers.submit(task)
+        self._n_flying += 1
+
+    def _arrivals(self, patience: float) -> list[tuple[Task, Outcome]]:
+        arrivals = []
+        with contextlib.suppress(queue.Empty):
+            arrivals.append(self._workers.arrivals.get(timeout=patience))
+            while True:
+                arrivals.append(self._workers.arrivals.get_nowait())
+        return arrivals
+
+    def _settle(self, task: Task, outcome: Outcome) -> Cells | None:
+        self._n_flying -= 1
+        alone = task == self._isolated
+        if alone:
+            self._isolated = None
+        if isinstance(outcome, Drawn):
+            self._tasks.settle(task, outcome.cells.values.size, outcome.seconds)
+            return outcome.cells
+        cells = self._blame(task, outcome, alone=alone) if isinstance(outcome, Died) else None
+        self._tasks.settle(task, 0 if cells is None else task.size)
+        return cells
+
+    def _blame(self, task: Task, death: Died, *, alone: bool) -> Cells | None:
+        """The failed cells, once it is beyond doubt that `task` kills its worker."""
+        arm, start, size = task
+        single = self._layouts[arm].end(start) == start + size
+        for index in [start] if single else range(start, start + size):
+            self._suspects.setdefault((arm, index), 0)
+        if not single or not (alone or self._workers.separate):
+            return None
+        self._suspects[arm, start] += death.times
+        if self._suspects[arm, start] < max(_LEAST_DEATHS, self._run.plan.options.retries + 1):
+            return None
+        reason = f"killed its worker each time it was tried ({death.how})."
+        failure = Failure(reason, None, death.cause, of_block=size > 1)
+        return Cells(arm, start, np.full(size, np.nan), failure)
+
+    def _broken(self, error: BaseException) -> BaseException:
+        """What to raise when the workers, and no one sample, have failed."""
+        if isinstance(error, RelpacError) or not isinstance(error, Exception):
+            return error
+        self._run.stop("stopped")
+        advice = "Their finished samples are in the journal: call again."
+        if self._run.journal is None:
+            advice = "With journal=, a run can go on from where this happens."
+        if isinstance(error, BrokenExecutor):
+            advice += " With n_jobs and no executor, dead workers are replaced."
+        broken = SampleError(
+            f"The workers cannot go on ({type(error).__name__}: {error}). {advice}",
+            seed=self._run.plan.seed,
+            result=self._run.result(),
+        )
+        broken.__cause__ = error
+        return broken

@@ -1,0 +1,125 @@
+"""Reading ahead: which cells to draw next when several can be drawn at once.
+
+What the method waits for comes first. Spare workers then read ahead on the open arms, keeping
+each ahead by the same fraction of its count: an arm that the method favours uses up its lead, and
+so is refilled first. None of this can change the answer, only its cost.
+"""
+
+import heapq
+import math
+from collections import deque
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from relpac.protocol import next_batch
+from relpac.run.engine import Engine
+from relpac.run.table.cells import Span
+
+#: Cheap scalar samples travel in groups that take about this long.
+GROUP_SECONDS = 0.005
+_ENDLESS = 2**62
+# An arm is read ahead by at most this share of its count, plus its part of this many samples (or
+# blocks) for each worker. This bounds the waste while the method waits for one slow sample.
+_SHARE_AHEAD = 0.35
+_AHEAD_PER_WORKER = 3.0
+_MOST_HELD = 2**22
+# Added to each count, as a young arm's count says little of how much more it will need.
+_HEAD_START = 10.0
+
+
+class Task(NamedTuple):
+    """Consecutive samples of a scalar arm, or one block of a vectorized arm."""
+
+    arm: int
+    start: int
+    size: int
+
+
+class ReadAhead:
+    """Hands out each cell once, unless it is given back. `taken` cells are never handed out."""
+
+    def __init__(
+        self, engine: Engine, taken: Mapping[int, Iterable[Span]], *, outstanding: int = 0
+    ) -> None:
+        self._engine = engine
+        self._length = engine.plan.problem.population or _ENDLESS
+        self._free = [_gaps(taken.get(arm, ())) for arm in range(len(engine.columns))]
+        self._first = np.array([gaps[0][0] for gaps in self._free])
+        self._units = np.array([column.layout.end(0) for column in engine.columns])
+        self._groups = [1] * len(engine.columns)
+        self._outstanding = outstanding
+        self._due: deque[int] = deque()
+        self._due_for: object = None
+
+    def next(self, n_workers: int) -> Task | None:
+        """The most useful task, or None if none is worth its cost until another is settled."""
+        return None if self._engine.done else self._needed() or self._ahead(n_workers)
+
+    def settle(self, task: Task, n_drawn: int, seconds: float | None = None) -> None:
+        """Note that `task` gave its first `n_drawn` samples. The rest are handed out again."""
+        arm = task.arm
+        self._outstanding -= task.size
+        if n_drawn < task.size:
+            heapq.heappush(self._free[arm], (task.start + n_drawn, task.start + task.size))
+            self._first[arm] = self._free[arm][0][0]
+            self._due_for = None
+        if seconds is not None:
+            self._groups[arm] = max(1, int(GROUP_SECONDS * n_drawn / max(seconds, 1e-6)))
+
+    def first_of(self, task: Task) -> Task:
+        """The first sample or block of `task`. The rest is handed out again."""
+        size = self._engine.columns[task.arm].layout.end(task.start) - task.start
+        self.settle(Task(task.arm, task.start + size, task.size - size), 0)
+        return task._replace(size=size)
+
+    def _needed(self) -> Task | None:
+        waiting = self._engine.waiting
+        if self._due_for is not waiting:
+            self._due, self._due_for = deque(waiting), waiting
+        while self._due:
+            arm = self._due.popleft()
+            lacking = waiting.get(arm, 0) - self._free[arm][0][0]
+            if lacking > 0:
+                self._due.append(arm)
+                return self._take(arm, lacking)
+        return None
+
+    def _ahead(self, n_workers: int) -> Task | None:
+        engine, counts = self._engine, self._engine.board.counts
+        budget = (engine.plan.problem.max_samples or math.inf) - engine.n_drawn - self._outstanding
+        wanted = engine.board.open & ~engine.faulty & (self._first < self._length)
+        n_wanted = np.count_nonzero(wanted)
+        if budget <= 0 or not n_wanted:
+            return None
+        lead = self._first - counts
+        room = np.minimum(_SHARE_AHEAD * counts, _MOST_HELD / n_wanted) - lead
+        room += self._units * (_AHEAD_PER_WORKER * n_workers / n_wanted)
+        depth = np.where(wanted & (room > 0), (lead + 0.5) / (counts + _HEAD_START), np.inf)
+        arm = int(depth.argmin())
+        if depth[arm] == np.inf:
+            return None
+        return self._take(arm, math.ceil(min(room[arm], budget, next_batch(counts[arm]))))
+
+    def _take(self, arm: int, most: int) -> Task:
+        start, stop = heapq.heappop(self._free[arm])
+        if self._engine.plan.arms[arm].vectorized:
+            end = self._engine.columns[arm].layout.end(start)
+        else:
+            end = min(start + min(most, self._groups[arm]), stop, self._length)
+        if end < stop:
+            heapq.heappush(self._free[arm], (end, stop))
+        self._first[arm] = self._free[arm][0][0]
+        self._outstanding += end - start
+        return Task(arm, start, end - start)
+
+
+def _gaps(spans: Iterable[Span]) -> list[Span]:
+    """What the spans leave free, in order."""
+    gaps, reached = [], 0
+    for start, stop in sorted(spans):
+        if start > reached:
+            gaps.append((reached, start))
+        reached = stop
+    return [*gaps, (reached, _ENDLESS)]

@@ -1,0 +1,78 @@
+"""What runs in a worker.
+
+A task names its samplers by a token. Threads and forked processes find them under it, with
+nothing pickled. Any other worker answers None once, is sent them, and keeps them.
+"""
+
+import contextlib
+import os
+import pickle
+import sys
+import threading
+import time
+from typing import NamedTuple
+
+from relpac.errors import ArgumentTypeError
+from relpac.run.drivers.read_ahead import GROUP_SECONDS
+from relpac.run.samplers.calls import Samplers
+from relpac.run.table.cells import Cells
+
+# A user's worker outlives our runs, and must not hoard their data.
+_MOST_RECEIVED = 2
+
+#: The samplers of the runs that this process drives, or that a Dask cluster holds for us.
+lent: dict[str, Samplers | bytes] = {}
+_received: dict[str, Samplers] = {}
+_unpacking = threading.Lock()
+
+
+class Drawn(NamedTuple):
+    cells: Cells
+    seconds: float
+
+
+def draw(
+    token: str, home: int, packed: bytes | None, arm: int, start: int, size: int
+) -> Drawn | None:
+    """Do a task, or as much of it as a group's time allows. `home` is the driver's process id."""
+    source = _find(token, packed)
+    if source is None:
+        return None
+    began = time.perf_counter()
+    cells = source.draw(arm, start, size, time.monotonic() + GROUP_SECONDS)
+    drawn = Drawn(cells, time.perf_counter() - began)
+    if os.getpid() != home:  # the worker may be killed with the sampler's prints in its buffer
+        with contextlib.suppress(AttributeError, OSError, ValueError):
+            sys.stdout.flush()
+    return drawn
+
+
+def receive(token: str, path: str) -> int:
+    """Load the samplers from a file, ahead of the first task, and give this process's id."""
+    with open(path, "rb") as packed:
+        _find(token, packed.read())
+    return os.getpid()
+
+
+def _find(token: str, packed: bytes | None) -> Samplers | None:
+    if isinstance(found := lent.get(token) or _received.get(token), Samplers):
+        return found
+    with _unpacking:
+        if isinstance(found := lent.get(token), bytes):
+            found = lent[token] = _unpack(found)
+        if found is None and packed is not None and token not in _received:
+            _received[token] = _unpack(packed)
+            for stale in list(_received)[:-_MOST_RECEIVED]:
+                del _received[stale]
+        return found or _received.get(token)
+
+
+def _unpack(packed: bytes) -> Samplers:
+    try:
+        source: Samplers = pickle.loads(packed)
+    except Exception as error:
+        raise ArgumentTypeError(
+            f"A worker cannot load the samplers ({type(error).__name__}: {error}). Make their "
+            "modules importable there, or use executor=ThreadPoolExecutor(n)."
+        ) from error
+    return source

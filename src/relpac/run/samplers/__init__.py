@@ -1,0 +1,1 @@
+"""Calling the user's samplers. This is all that a worker needs."""

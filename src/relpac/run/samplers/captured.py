@@ -1,0 +1,60 @@
+"""The objects that a sampler can reach: its closure, defaults, globals and attributes."""
+
+import contextlib
+import functools
+import itertools
+import types
+from collections.abc import Iterator
+from typing import Any
+
+_MOST_ITEMS = 32
+
+
+def reachable(sampler: Any, most: int = 300) -> Iterator[Any]:
+    """The `most` nearest objects. No property is read, so none of the user's code runs."""
+    queue, seen = [sampler], {id(sampler)}
+    for value in queue:
+        yield value
+        for part in _parts(value) if len(queue) < most else ():
+            if id(part) not in seen and not isinstance(part, str | bytes | int | float):
+                seen.add(id(part))
+                queue.append(part)
+
+
+def variables(function: types.FunctionType) -> dict[str, Any]:
+    """The closure's variables and the globals that the code names."""
+    code, names = function.__code__, function.__globals__
+    found = {name: names[name] for name in _names(code) if name in names}
+    for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
+        with contextlib.suppress(ValueError):  # not assigned yet
+            found[name] = cell.cell_contents
+    return found
+
+
+def _names(code: types.CodeType) -> list[str]:
+    inner = (each for each in code.co_consts if isinstance(each, types.CodeType))
+    return [*code.co_names, *itertools.chain.from_iterable(map(_names, inner))]
+
+
+def _parts(value: Any) -> list[Any]:
+    if isinstance(value, types.FunctionType):
+        defaults = *(value.__defaults__ or ()), *(value.__kwdefaults__ or {}).values()
+        return [*variables(value).values(), *defaults]
+    if isinstance(value, functools.partial):
+        return [value.func, *value.args, *value.keywords.values()]
+    if isinstance(value, types.MethodType | types.BuiltinMethodType):
+        return [value.__self__, getattr(value, "__func__", None)]
+    if isinstance(value, dict):
+        return list(itertools.islice(dict.values(value), _MOST_ITEMS))
+    if type(value) in (list, tuple):
+        return list(value[:_MOST_ITEMS])
+    if isinstance(value, type):
+        return []
+    try:
+        attributes = object.__getattribute__(value, "__dict__")
+    except AttributeError:
+        return []
+    if isinstance(value, types.ModuleType):  # a simulator may keep its generator there
+        return [each for each in attributes.values() if hasattr(type(each), "random")]
+    call = vars(type(value)).get("__call__")
+    return [*attributes.values(), call if isinstance(call, types.FunctionType) else None]

@@ -1,0 +1,153 @@
+"""One arm's column of the sample table, filled in any order and read in index order."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from relpac._support.arrays import Floats
+from relpac.assumptions import Assumption
+from relpac.run.table.blocks import Layout
+from relpac.run.table.cells import Cells, Note
+from relpac.run.table.failure import Failure, not_finite
+from relpac.run.table.limits import Limits
+
+_SAMPLES_KEPT = 2048
+_BLOCK_FAILED = (
+    "\nThat one call was for {size} samples, and to give them all the penalty would count one "
+    "failure {size} times. Return NaN for just the samples that fail, or give the Arm block=1."
+)
+
+
+class Fault(NamedTuple):
+    """A cell that the method cannot read. A `fatal` one ends the run whatever `on_error` says."""
+
+    row: int
+    failure: Failure
+    fatal: bool
+
+
+class Column:
+    """One arm's samples, as the method sees them. Of those used, it keeps only the first few.
+
+    Attributes
+    ----------
+    used, filled
+        Samples before `used` are gone; those from there to `filled` are ready.
+    fault
+        The first unreadable cell before `filled`, if any.
+    n_penalties, longest_failing
+        Used samples that were failures, replaced by the penalty; the most of them in a row.
+    notes
+        The notes on the used samples.
+    """
+
+    def __init__(
+        self, layout: Layout, assumption: Assumption | None, *, sign: int, penalty: float | None
+    ) -> None:
+        self.layout = layout
+        self.used = self.filled = self.n_penalties = self.longest_failing = 0
+        self.notes: list[Note] = []
+        self.fault: Fault | None = None
+        self._sign, self._penalty = sign, penalty
+        self.limits = Limits.of(assumption)
+        self._ready: deque[Floats] = deque()
+        self._early: dict[int, Cells] = {}
+        self._penalised: deque[int] = deque()
+        self._first_failure: Failure | None = None
+        self._failing = range(0)
+        self._unread_notes: deque[Note] = deque()
+        self._head: list[Floats] = []
+
+    @property
+    def readable(self) -> int:
+        """The first index that cannot be read now."""
+        return self.filled if self.fault is None else self.fault.row
+
+    @property
+    def first_failure(self) -> Failure | None:
+        """The first penalised failure, or else the fault."""
+        return self._first_failure or (self.fault and self.fault.failure)
+
+    @property
+    def n_failing(self) -> int:
+        """How many of the last samples used were all failures."""
+        return len(self._failing) if self._failing.stop == self.used else 0
+
+    def head(self) -> Floats:
+        """The first few thousand samples used."""
+        if len(self._head) != 1:
+            self._head = [np.concatenate([np.empty(0), *self._head])]
+        return self._head[0]
+
+    def put(self, cells: Cells) -> None:
+        """Store cells that the column does not hold yet."""
+        self._early[cells.start] = cells
+        while self.filled in self._early:
+            arrived = self._early.pop(self.filled)
+            values = self._screened(arrived)
+            self._unread_notes.extend(sorted(arrived.notes))
+            self._ready.append(values if self._sign > 0 else -values)
+            self.filled += values.size
+
+    def peek(self, most: float) -> Floats:
+        """The readable rest of the current block, up to `most` samples."""
+        end = min(self.layout.end(self.used), self.readable)
+        view = self._ready[0][: int(min(most, end - self.used))]
+        view.flags.writeable = False
+        return view
+
+    def take(self, count: int) -> Floats:
+        """Use the next `count` samples."""
+        room = _SAMPLES_KEPT - self.used
+        self.used += count
+        while self._penalised and self._penalised[0] < self.used:
+            row = self._penalised.popleft()
+            self._failing = range(
+                self._failing.start if row == self._failing.stop else row, row + 1
+            )
+            self.longest_failing = max(self.longest_failing, len(self._failing))
+            self.n_penalties += 1
+        while self._unread_notes and self._unread_notes[0].row < self.used:
+            self.notes.append(self._unread_notes.popleft())
+        pieces = []
+        while count:
+            piece = self._ready.popleft()
+            if piece.size > count:
+                self._ready.appendleft(piece[count:])
+                piece = piece[:count]
+            pieces.append(piece)
+            count -= piece.size
+        values = pieces[0] if len(pieces) == 1 else np.concatenate([np.empty(0), *pieces])
+        if room > 0:
+            self._head.append(values[:room].copy())
+        return values
+
+    def _screened(self, cells: Cells) -> Floats:
+        """The values with penalties filled in, noting the first that cannot be read."""
+        values = cells.values
+        if self.limits.hold(values):
+            return values
+        failed, outside = ~np.isfinite(values), self.limits.outside(values)
+        failure = cells.failure
+        if self._penalty is not None and failure is not None and failure.of_block:
+            reason = failure.reason + _BLOCK_FAILED.format(size=values.size)
+            self.fault = self.fault or Fault(cells.start, failure._replace(reason=reason), True)
+            return values
+        if self._penalty is not None:
+            values = np.where(failed, self._penalty, values)
+            if self._first_failure is None and failed.any():
+                self._first_failure = cells.failure or not_finite(float(cells.values[failed][0]))
+            self._penalised.extend((cells.start + np.flatnonzero(failed)).tolist())
+        unreadable = outside if self._penalty is not None else outside | failed
+        if self.fault is None and unreadable.any():
+            offset = int(unreadable.argmax())
+            self.fault = self._describe(cells, offset, fatal=bool(outside[offset]))
+        return np.clip(values, *self.limits)
+
+    def _describe(self, cells: Cells, offset: int, *, fatal: bool) -> Fault:
+        value = float(cells.values[offset])
+        failure = cells.failure or not_finite(value)
+        if fatal:
+            failure = Failure(f"returned {value!r}, which is {self.limits.complaint(value)}", value)
+        return Fault(cells.start + offset, failure, fatal)

@@ -1,0 +1,59 @@
+"""The values that an arm may give."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from relpac._support.arrays import Bools, Floats
+from relpac.assumptions import LARGEST, RESCALE, Assumption, Bounded, Spread
+
+# Enough for float32 arithmetic, and far too little to move a mean.
+_ROUNDING = 2e-7
+
+
+class Limits(NamedTuple):
+    """The values that an arm may give: those within its bounds, or else any of a workable size."""
+
+    low: float = -LARGEST
+    high: float = LARGEST
+
+    @classmethod
+    def of(cls, assumption: Assumption | None) -> Limits:
+        if isinstance(assumption, Bounded):
+            return cls(assumption.low, assumption.high)
+        return cls(0.0) if isinstance(assumption, Spread) else cls()
+
+    def hold(self, values: Floats) -> bool:
+        """The quick test: every value is within the limits, with no allowance for rounding."""
+        least, most = (values[0], values[0]) if values.size == 1 else (values.min(), values.max())
+        return bool(self.low <= least and most <= self.high)
+
+    def outside(self, values: Floats) -> Bools:
+        """Which values are finite, and past the limits by more than rounding."""
+        low, high = self
+        beyond = (values < low - self._slack(low)) | (values > high + self._slack(high))
+        outside: Bools = np.isfinite(values) & beyond
+        return outside
+
+    def complaint(self, value: float) -> str:
+        """What is wrong with a value outside the limits, and the cure."""
+        if abs(value) > LARGEST:
+            return f"too large to compute with. {RESCALE}"
+        if self == Limits(0.0):
+            return "negative, which Spread rules out. Choose another assumption."
+        return f"outside its bounds {self}. Widen the bounds: the guarantee rests on them."
+
+    def _slack(self, bound: float) -> float:
+        """Rounding goes by the size of the bound itself, however far off the other one is."""
+        if self == Limits(0.0):  # with no scale to go by, no negative value is small
+            return 0.0
+        return _ROUNDING * min(self.high - self.low, max(abs(bound), 1)) + 4 * math.ulp(bound)
+
+    def unfit(self, values: Floats) -> Bools:
+        return ~np.isfinite(values) | self.outside(values)
+
+    def __str__(self) -> str:
+        return f"[{self.low:.15g}, {self.high:.15g}]"

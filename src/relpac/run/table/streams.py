@@ -1,0 +1,111 @@
+"""The random stream of each cell of the sample table.
+
+A cell's stream depends on the seed, the arm's position and the index alone (in a paired run, not
+on the arm). Journals rely on this mapping: changing it changes the journal format.
+"""
+
+import numbers
+import secrets
+from typing import Any
+
+import numpy as np
+from numpy.random.bit_generator import ISpawnableSeedSequence
+
+from relpac.errors import ArgumentError, ArgumentTypeError
+
+_CELLS, _METHOD, _INSTANCES = range(3)
+# Fresh seeds stay exact when JSON readers hold them as floats.
+_SEED_BITS = 48
+
+
+def seed_from(rng: Any) -> int:
+    """The run's seed, given an `rng` argument."""
+    if rng is None:
+        return secrets.randbits(_SEED_BITS)
+    if isinstance(rng, numbers.Integral) and not isinstance(rng, bool):
+        if rng < 0:
+            raise ArgumentError(f"rng must be a seed of 0 or more, not {rng}.")
+        return int(rng)
+    if isinstance(rng, np.random.RandomState):
+        return int(rng.randint(2**_SEED_BITS, dtype=np.int64))
+    if isinstance(rng, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence):
+        return int(np.random.default_rng(rng).integers(2**_SEED_BITS))
+    raise ArgumentTypeError(f"rng must be an integer seed, a NumPy Generator or None, not {rng!r}.")
+
+
+def method_rng(seed: int) -> np.random.Generator:
+    """A method's own randomness, independent of every cell."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_METHOD,)))
+
+
+def instance_rng(seed: int, chunk: int) -> np.random.Generator:
+    """The randomness that orders the instances, a chunk of rows at a time."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_INSTANCES, chunk)))
+
+
+def integer_seed(rng: np.random.Generator) -> int:
+    """A seed for outside code that fits a signed 32-bit integer: the stream's next draw."""
+    return int(rng.integers(2**31))
+
+
+class _CellSeeds(ISpawnableSeedSequence):
+    """Makes ``rng.spawn`` depend on the cell, at no cost to samplers that never call it."""
+
+    def __init__(self, seed: int) -> None:
+        self.seed = seed
+        self.lane = self.index = self.n_children_spawned = 0
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
+        return self._sequence().generate_state(n_words, dtype)
+
+    def spawn(self, n_children: int) -> list[Any]:
+        first = self.n_children_spawned
+        self.n_children_spawned += n_children
+        return [self._sequence(child) for child in range(first, first + n_children)]
+
+    def _sequence(self, *child: int) -> np.random.SeedSequence:
+        return np.random.SeedSequence(self.seed, spawn_key=(_CELLS, self.lane, self.index, *child))
+
+
+class Streams:
+    """One Generator that jumps from cell to cell, which is far cheaper than making a new one.
+
+    Each thread needs its own, and so does anything that keeps the Generator.
+    """
+
+    def __init__(self, seed: int, *, paired: bool) -> None:
+        self._paired = paired
+        self._seeds = _CellSeeds(seed)
+        self._words: list[int] = self._seeds.generate_state(2, np.uint64).tolist()
+        self._bits = np.random.Philox(self._seeds)  # type: ignore[arg-type]
+        self._rng = np.random.Generator(self._bits)
+        self._key = [0, 0]
+        self._state: Any = {
+            "bit_generator": "Philox",
+            "state": {"counter": [0] * 4, "key": self._key},
+            "buffer": [0] * 4,
+            "buffer_pos": 4,
+            "has_uint32": 0,
+            "uinteger": 0,
+        }
+
+    def at(self, arm: int, index: int) -> np.random.Generator:
+        """The Generator, set to the start of this cell's stream."""
+        seeds = self._seeds
+        seeds.lane = lane = 0 if self._paired else arm + 1
+        seeds.index = index
+        seeds.n_children_spawned = 0
+        # The cell goes in the key, so that a sampler's own `jumped()` reaches no other cell.
+        self._key[0] = self._words[0] ^ index
+        self._key[1] = self._words[1] ^ lane
+        self._bits.state = self._state
+        return self._rng
+
+    def words_taken(self) -> int:
+        """How many 64-bit words the stream has given since `at`."""
+        state = self._bits.state
+        return int(4 * int(state["state"]["counter"][0]) - 4 + state["buffer_pos"])
+
+    def used(self) -> bool:
+        """Whether anything was drawn or spawned since `at`."""
+        return bool(self._seeds.n_children_spawned or self.words_taken())

@@ -1,0 +1,22 @@
+"""The stated limits on files, candidates and what a command may print."""
+
+from relpac.tables.messages import TableError
+
+MB = 10**6
+
+CANDIDATES = 20_000
+JOBS = 1024
+FILE_BYTES = 250 * MB
+CELLS = 25_000_000
+#: The sheets and text of a workbook, once unpacked.
+WORKBOOK_BYTES = 1000 * MB
+#: What one sample may print, on stdout and stderr together.
+OUTPUT_BYTES = 100 * MB
+#: The line that holds the score.
+LINE_BYTES = 1 * MB
+
+
+def check_candidates(count: int, source: str, cure: str = "Race fewer at a time.") -> None:
+    """Refuse too many candidates, before anything is built for them."""
+    if count > CANDIDATES:
+        raise TableError(f"{source}: {count:,} candidates pass the limit of {CANDIDATES:,}. {cure}")

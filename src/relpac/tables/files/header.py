@@ -1,0 +1,99 @@
+"""Finding the row that names the columns, below any title."""
+
+import unicodedata
+from collections.abc import Collection
+
+from relpac.tables.files.notation import is_missing, is_number
+from relpac.tables.files.rows import Row, Rows
+from relpac.tables.messages import TableError
+
+_ROWS_SEARCHED = 200
+
+
+def tidy(name: str) -> str:
+    """`name` without the differences that cannot be seen."""
+    return unicodedata.normalize("NFC", " ".join(name.replace("\u200b", "").split()))
+
+
+def folded(name: str) -> str:
+    """What two spellings of one name share."""
+    return unicodedata.normalize("NFKC", tidy(name)).casefold()
+
+
+def is_remark(cell: str) -> bool:
+    """Whether a cell that is alone on its row reads as a remark, not as a failed score."""
+    return " " in cell and cell[0].isalpha()
+
+
+def holds_table(rows: Rows, wanted: Collection[str]) -> bool:
+    """Whether a sheet has the `wanted` columns or, if none is named, rows of scores."""
+    top = rows.cells[:_ROWS_SEARCHED]
+    if wanted:
+        return any(_count_named(row, wanted) == len(wanted) for row in top)
+    return sum(_count_numbers(row) > 1 for row in top) > 1
+
+
+def find_header(rows: Rows, wanted: Collection[str]) -> int:
+    """The position of the header: the row with the `wanted` names, or else above the scores."""
+    top = rows.cells[:_ROWS_SEARCHED]
+    if not wanted:
+        return _above_scores(rows, top)
+
+    def likeness(at: int) -> tuple[int, int]:
+        return _count_named(top[at], wanted), _count_filled(top[at])
+
+    return max(range(len(top)), key=likeness)
+
+
+def _above_scores(rows: Rows, top: list[Row]) -> int:
+    first = next((at for at, row in enumerate(top) if _is_scores(row)), len(top))
+    above = [at for at in range(first) if _count_filled(top[at]) > 1]
+    header = max(above, key=lambda at: (not _count_numbers(top[at]), at), default=None)
+    width = 0 if header is None else _count_filled(top[header])
+    if first < len(top) and _count_filled(top[first]) > width and _heads(top[first:]):
+        return first
+    if header is None:
+        if first == len(top):
+            return 0
+        line = rows.lines[first]
+        raise TableError(
+            f"{rows.place(line)}: numbers stand where the columns' names should. If they are the "
+            f"names, add --header-line {line}; if they are scores, add --header-line 0."
+        )
+    line = rows.lines[header]
+    if header and rows.lines[header - 1] == line - 1:
+        before = top[header - 1]
+        if _count_filled(before) >= width and not _count_numbers(before):
+            raise TableError(
+                f"{rows.place(line)}: this row or the one above could be the header. Choose with "
+                "--header-line, and remove any row of units or other text below it."
+            )
+    return header
+
+
+def _heads(top: list[Row]) -> bool:
+    """Whether the first row, though it has numbers, is evidently a header."""
+    row, below = top[0], top[1:4]
+    if [cells[0] for cells in top[:3]] in (["", "0", "1"], ["", "1", "2"]):  # pandas and R
+        return True
+    return any(
+        not is_number(cell) and not is_missing(cell) and all(map(is_number, under))
+        for cell, *under in zip(row, *below, strict=False)
+    )
+
+
+def _is_scores(row: Row) -> bool:
+    return _count_numbers(row) >= min(2, _count_filled(row)) and len(row) > 1
+
+
+def _count_filled(row: Row) -> int:
+    return len(row) - row.count("")
+
+
+def _count_numbers(row: Row) -> int:
+    return sum(map(is_number, row))
+
+
+def _count_named(row: Row, wanted: Collection[str]) -> int:
+    cells = {folded(cell.removeprefix("# ")) for cell in row}
+    return sum(folded(name) in cells for name in wanted)

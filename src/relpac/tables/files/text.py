@@ -1,0 +1,109 @@
+"""From a path to bytes, and from bytes to text."""
+
+import codecs
+import os
+import re
+
+import click
+
+from relpac.tables import capacity
+from relpac.tables.messages import TableError, note
+
+# UTF-32 comes first, as its little-endian mark begins with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_LINE_END = re.compile(r"\r\n|\r|\n")
+# Western text has its accents one or two at a time; other scripts come in runs.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2-\xdf][\x80-\xbf]|\xe2[\x80-\xbf]{2}")
+
+
+def name_of(path: str) -> str:
+    """What messages call the file."""
+    return "standard input" if path == "-" else path
+
+
+def is_workbook(data: bytes) -> bool:
+    """Whether `data` begins as xlsx or as Excel's older format does."""
+    return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+def read_bytes(path: str) -> bytes:
+    """The content of a file, or of standard input for "-"."""
+    try:
+        too_large = os.path.isfile(path) and os.path.getsize(path) > capacity.FILE_BYTES
+        with click.open_file(path, "rb") as file:
+            data: bytes = b"" if too_large else file.read(capacity.FILE_BYTES + 1)
+    except OSError as error:
+        raise TableError(f"Cannot read {name_of(path)}: {error.strerror}.") from None
+    if too_large or len(data) > capacity.FILE_BYTES:
+        raise TableError(
+            f"{name_of(path)} is larger than the limit of {capacity.FILE_BYTES // capacity.MB} MB. "
+            "Give a random part of its rows."
+        )
+    return data
+
+
+def decode(data: bytes, name: str, encoding: str | None = None) -> str:
+    """Text with plain line ends, in the encoding that is marked, given or evident."""
+    marked = next((codec for mark, codec in _MARKS.items() if data.startswith(mark)), None)
+    known = marked or encoding or _unmarked_utf16(data)
+    try:
+        text = data.decode(known or "utf-8")
+    except UnicodeDecodeError as error:
+        line = len(_LINE_END.findall(data[: error.start].decode(error.encoding, "replace"))) + 1
+        western = None if known else _as_western(data)
+        if western is None:
+            raise TableError(
+                f"{name}, line {line}: this is not {known or 'UTF-8'} text. Save the file as "
+                "UTF-8, or name its encoding, as in --encoding cp1251."
+            ) from None
+        note(f"{name}, line {line}: not UTF-8, so read as Windows-1252 (--encoding names another).")
+        text = western
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise TableError(f"{name}, line {line}: a NUL byte, so this is not text. Save it as UTF-8.")
+    # Joined files keep a mark at each seam, and DOS ended files with Ctrl-Z.
+    return text.replace("\ufeff", "").removesuffix("\x1a")
+
+
+def read_lines(path: str, encoding: str | None = None) -> dict[int, str]:
+    """The trimmed lines of a list, by line number, without blank lines and # comments."""
+    name, data = name_of(path), read_bytes(path)
+    if is_workbook(data):
+        raise TableError(f"{name} is a workbook or an archive. Give text, with an entry a line.")
+    text = decode(data, name, encoding)
+    if text.count("\n") > capacity.CELLS:
+        raise TableError(f"{name} has more lines than the limit of {capacity.CELLS:,}.")
+    lines = {at: line for at, line in enumerate(map(str.strip, text.split("\n")), 1) if line}
+    comments = [at for at, line in lines.items() if line.startswith(("#", "```"))]
+    if comments:
+        more = f" and {len(comments) - 1:,} more" if len(comments) > 1 else ""
+        note(f"{name}: skipped the comment on line {comments[0]}{more}.")
+    for at in comments:
+        del lines[at]
+    if not lines:
+        raise TableError(f"{name} is empty. Give one entry on each line.")
+    return lines
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    start = data[:4096]
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) <= len(start) / 4:
+        return None
+    return "utf-16-be" if even > odd else "utf-16-le"
+
+
+def _as_western(data: bytes) -> str | None:
+    if _NOT_WESTERN.search(data):
+        return None
+    try:
+        return data.decode("cp1252")
+    except UnicodeDecodeError:
+        return None

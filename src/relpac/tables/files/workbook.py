@@ -1,0 +1,122 @@
+"""Rows from an xlsx workbook."""
+
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Callable
+
+from relpac.tables import capacity
+from relpac.tables.files.rows import Rows, check_cells
+from relpac.tables.messages import TableError, listed, note, quoted
+
+#: Stands for a formula that was saved without its value.
+UNCOMPUTED = "#UNCOMPUTED!"
+
+_ERROR_TYPE = re.compile(rb"""(<(?:\w+:)?c\s[^>]*?\bt=)["']e["']""")
+_BARE_FORMULA = re.compile(
+    rb'<c (r="\w+")(?![^>]*t="str")[^>]*><f\b[^>]*?(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
+)
+_FAR_COLUMN = re.compile(rb'<c r="([A-Z]{2,3})\d+"[^>/]*>')
+_ROW_NUMBER = re.compile(rb'<row r="(\d+)"')
+
+
+def read_workbook(
+    data: bytes, source: str, sheet: str | None, fits: Callable[[Rows], bool]
+) -> Rows:
+    """The named sheet, or else the only visible one that `fits`."""
+    import python_calamine as calamine
+
+    try:
+        book = calamine.CalamineWorkbook.from_filelike(_with_errors_as_text(data, source))
+
+        def read(name: str) -> Rows:
+            rows = Rows(f"{source}, sheet {quoted(name)}", [], [], None)
+            found = book.get_sheet_by_name(name)
+            for line, cells in enumerate(found.to_python(), (found.start or (0, 0))[0] + 1):
+                if any(row := tuple(map(_as_text, cells))):
+                    rows.cells.append(row)
+                    rows.lines.append(line)
+            return rows
+
+        if sheet is not None:
+            return read(_sheet_named(sheet, book.sheet_names, source))
+        sheets = {
+            each.name: read(each.name)
+            for each in book.sheets_metadata
+            if each.visible == calamine.SheetVisibleEnum.Visible
+            and each.typ == calamine.SheetTypeEnum.WorkSheet
+        }
+    except (calamine.CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError):
+        raise _not_xlsx(source) from None
+    return _only_table({name: rows for name, rows in sheets.items() if rows.cells}, source, fits)
+
+
+def _not_xlsx(source: str) -> TableError:
+    return TableError(
+        f"{source} is damaged, has a password, or is not in xlsx format. Save it as xlsx or CSV."
+    )
+
+
+def _sheet_named(sheet: str, names: list[str], source: str) -> str:
+    for name in names:
+        if name.strip().casefold() == sheet.strip().casefold():
+            return name
+    raise TableError(f"{source} has no sheet {quoted(sheet)}. Its sheets are {listed(names)}.")
+
+
+def _only_table(sheets: dict[str, Rows], source: str, fits: Callable[[Rows], bool]) -> Rows:
+    if not sheets:
+        raise TableError(f"{source} is empty.")
+    tables = [name for name, rows in sheets.items() if fits(rows)] or list(sheets)
+    if len(tables) > 1:
+        raise TableError(f"{source} has the sheets {listed(tables)}. Choose one with --sheet.")
+    if len(sheets) > 1:
+        note(f"{source}: read sheet {quoted(tables[0])} (--sheet chooses another).")
+    return sheets[tables[0]]
+
+
+def _with_errors_as_text(data: bytes, source: str) -> io.BytesIO:
+    """The workbook within the limits, with #DIV/0! and formulas never computed turned to text.
+
+    Calamine reads both as empty cells, which would pass for a column that ends early.
+    """
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    parts = [part for part in archive.infolist() if part.filename.endswith((".xml", ".rels"))]
+    if "xl/workbook.xml" not in archive.namelist():
+        raise _not_xlsx(source)
+    if sum(part.file_size for part in parts) > capacity.WORKBOOK_BYTES:
+        raise TableError(
+            f"{source} unpacks to more than the limit of "
+            f"{capacity.WORKBOOK_BYTES // capacity.MB:,} MB. Save the one sheet as CSV."
+        )
+    rewritten = io.BytesIO()
+    with zipfile.ZipFile(rewritten, "w") as copy:
+        for part in parts:
+            xml = archive.read(part)
+            if "worksheets/" in part.filename:
+                check_cells(_span(xml), source)
+                if b'"e"' in xml or b"'e'" in xml:
+                    xml = _ERROR_TYPE.sub(rb'\1"str"', xml)
+                if b"<f" in xml:
+                    xml = _BARE_FORMULA.sub(
+                        rb'<c \1 t="str"><v>%b</v></c>' % UNCOMPUTED.encode(), xml
+                    )
+            copy.writestr(part.filename, xml)
+    rewritten.seek(0)
+    return rewritten
+
+
+def _span(xml: bytes) -> int:
+    """The cells that calamine would allocate, or fewer for a sheet within columns A to Z."""
+    last_value = max(xml.rfind(b"</v>"), xml.rfind(b"</is>"), 0)
+    last_row = _ROW_NUMBER.match(xml, max(xml.rfind(b"<row ", 0, last_value), 0))
+    letters = max(set(_FAR_COLUMN.findall(xml)), key=lambda name: (len(name), name), default=b"A")
+    width = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+    return int(width * int(last_row[1])) if last_row else 0
+
+
+def _as_text(cell: object) -> str:
+    if isinstance(cell, float):
+        return repr(cell).removesuffix(".0")
+    return str(cell).upper() if isinstance(cell, bool) else str(cell).strip()

@@ -1,0 +1,171 @@
+"""Columns of text as numbers, in one notation for the whole table."""
+
+import itertools
+import re
+from collections.abc import Callable, Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from relpac._support.arrays import Floats
+from relpac.run import Limits
+from relpac.tables.files.notation import (
+    AMBIGUOUS,
+    SPREADSHEET_ERROR,
+    WRITTEN,
+    is_missing,
+    is_number,
+    to_plain,
+)
+from relpac.tables.files.table import Table
+from relpac.tables.files.workbook import UNCOMPUTED
+from relpac.tables.messages import TableError, note, quoted
+
+_NOT_PLAIN = {"point": re.compile(r"[^0-9.eE+\-\0]"), "comma": re.compile(r"[^0-9,eE+\-\0]")}
+_TWO_POINTS = re.compile(r"\.\d{3}\.")
+_HUNDREDS = re.compile(r"[-+]?[1-9]\d\d")
+
+
+class _Column(NamedTuple):
+    """`joined` is the cells with NULs between them, which one search covers far faster."""
+
+    at: int
+    cells: list[str]
+    joined: str
+
+
+class _Cell(NamedTuple):
+    row: int
+    column: int
+    text: str
+
+
+def read_numbers(table: Table, cells: Mapping[int, list[str]]) -> dict[int, Floats]:
+    """These columns of `table` as finite numbers, with NaN where a score is missing."""
+    columns = [_Column(at, each, "\0".join(each)) for at, each in cells.items()]
+    decimal = table.layout.decimal or _proven_decimal(columns) or _implied_decimal(table, columns)
+    divisor = 100 if _in_percent(table, columns) else 1
+    numbers = {}
+    for column in columns:
+        values = plain_numbers(column.joined, decimal)
+        if values is None:
+            values = _convert(table, column, decimal)
+        for row in np.flatnonzero(np.isinf(values))[:1].tolist():
+            raise TableError(f"{table.place(row, column.at)}: this score is too large to hold.")
+        numbers[column.at] = values / divisor
+    return numbers
+
+
+def plain_numbers(joined: str, decimal: str = "point") -> Floats | None:
+    """Cells joined by NULs as numbers, if all are empty (NaN) or as plain as -1.5e3."""
+    if _NOT_PLAIN[decimal].search(joined):
+        return None
+    try:
+        return _floats(joined.replace(",", "."))
+    except ValueError:
+        return None
+
+
+def check_bounds(table: Table, column: int, values: Floats, limits: Limits) -> None:
+    """Refuse the first score that breaks the bounds by more than rounding."""
+    for row in np.flatnonzero(limits.outside(values))[:1].tolist():
+        why = (
+            f"outside --bounds {limits.low:.15g} {limits.high:.15g}. Correct it, or widen the "
+            "bounds: the guarantee rests on them."
+        )
+        if limits in (Limits(), Limits(0.0)):
+            why = "too large to compute with. Correct it, or rescale the scores."
+        if limits == Limits(0.0) and values[row] < 0:
+            why = "negative, which --spread rules out. Correct it, or choose another assumption."
+        cell = quoted(table.rows.cells[row][column])
+        raise TableError(f"{table.place(row, column)}: {cell} is {why}")
+
+
+def _floats(joined: str) -> Floats:
+    cells = joined.split("\0")
+    return np.array([cell or "nan" for cell in cells] if "" in cells else cells, dtype=float)
+
+
+def _first(columns: Iterable[_Column], test: Callable[[str], object]) -> _Cell | None:
+    for at, cells, _ in columns:
+        if (text := next(filter(test, cells), None)) is not None:
+            return _Cell(cells.index(text), at, text)
+    return None
+
+
+def _holding(mark: str, columns: list[_Column]) -> list[_Column]:
+    return [column for column in columns if mark in column.joined]
+
+
+def _proven_decimal(columns: list[_Column]) -> str | None:
+    """The notation of some score that is a number in only one."""
+    point, comma = WRITTEN["point"].fullmatch, WRITTEN["comma"].fullmatch
+    foreign = [each for each in columns if "," in each.joined or _TWO_POINTS.search(each.joined)]
+    if _first(_holding(".", columns), lambda text: "." in text and not comma(text) and point(text)):
+        return "point"
+    if cell := _first(foreign, lambda text: bool(point(text)) != bool(comma(text))):
+        return "point" if point(cell.text) else "comma"
+    return None
+
+
+def _implied_decimal(table: Table, columns: list[_Column]) -> str:
+    """The notation that the separator implies, when every mark has three digits after it."""
+    separator = table.rows.separator
+    doubtful = _first(_holding(",", columns), lambda t: "," in t and AMBIGUOUS.fullmatch(t))
+    if doubtful is None and separator not in (",", None):
+        doubtful = _first(_holding(".", columns), AMBIGUOUS.fullmatch)
+    if doubtful is None:
+        return "point"
+    decimal, other = ("comma", "point") if "," in doubtful.text else ("point", "comma")
+    place, text = table.place(doubtful.row, doubtful.column), quoted(doubtful.text)
+    small, large = to_plain(doubtful.text, decimal), to_plain(doubtful.text, other)
+    unsure = decimal == "comma" and (separator != ";" or _holding(".", columns))
+    # 987 beside 1.234 suggests that the mark groups thousands.
+    if unsure or _first(columns, _HUNDREDS.fullmatch):
+        raise TableError(
+            f"{place}: {text} could be {small} or {large}. Say which mark is the decimal one, "
+            "with --decimal point or --decimal comma."
+        )
+    if separator == ";":
+        note(f"{place}: read {text} as {small}, not {large} (see --decimal).")
+    return decimal
+
+
+def _in_percent(table: Table, columns: list[_Column]) -> bool:
+    percent = _first(_holding("%", columns), lambda text: text.endswith("%") and is_number(text))
+    if percent is None:
+        return False
+    if bare := _first(columns, lambda text: not text.endswith("%") and is_number(text)):
+        raise TableError(
+            f"{table.place(bare.row, bare.column)}: {quoted(bare.text)} has no percent sign, "
+            f"unlike {quoted(percent.text)} on line {table.rows.lines[percent.row]}. Write all "
+            "scores one way."
+        )
+    note(f"{table.rows.source}: read percentages as fractions, so 50% is 0.5.")
+    return True
+
+
+def _convert(table: Table, column: _Column, decimal: str) -> Floats:
+    at, cells, joined = column
+    others = dict.fromkeys(itertools.filterfalse(WRITTEN[decimal].fullmatch, cells))
+    for text in itertools.filterfalse(is_missing, others):
+        raise TableError(f"{table.place(cells.index(text), at)}: {_complaint(text, decimal)}")
+    if others:
+        joined = "\0".join(["" if cell in others else cell for cell in cells])
+    return _floats(to_plain(joined, decimal))
+
+
+def _complaint(text: str, decimal: str) -> str:
+    if is_number(text):
+        return (
+            f"{quoted(text)} does not fit the decimal {decimal} that the scores are read with. "
+            "Write all scores one way, or correct --decimal."
+        )
+    if text == UNCOMPUTED:
+        return "this formula has no stored value. Open the file in a spreadsheet and save it."
+    if SPREADSHEET_ERROR.fullmatch(text):
+        return f"{quoted(text)} is a spreadsheet error. Mend the formula."
+    return (
+        f"{quoted(text)} is not a finite number. Correct it; or, if it is no score, see --ignore, "
+        "--header-line and --last-line."
+    )

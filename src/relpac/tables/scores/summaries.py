@@ -1,0 +1,107 @@
+"""Totals and means, which people add to a table and which are not samples."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from relpac._support.arrays import Floats
+from relpac.tables.files.notation import is_number
+from relpac.tables.files.table import Table
+from relpac.tables.messages import TableError, doubt, note, quoted
+from relpac.tables.scores.ids import is_id_name
+
+_LABEL = re.compile(
+    r"(?:grand |sub|overall |row |column )?"
+    r"(?:totals?|sum|means?|average|avg|median|min(?:imum)?|max(?:imum)?|best|worst|count|overall"
+    r"|sd|se|sem|std?\.? ?(?:dev|err)?|standard (?:deviation|error)|var(?:iance)?"
+    r"|(?:25|50|75)%|summe|gesamt|mittelwert|moyenne|somme|media|promedio)"
+    r"(?: score| of .*| ?\(.*\))?[.:]?",
+    re.IGNORECASE,
+)
+_ROWS_SEARCHED = 10_000
+_LONGEST_UNLABELLED_FOOTER = 3
+_FEWEST_ROWS_SUMMED = 3
+
+
+def without_footer(table: Table) -> Table:
+    """The table less its last rows, if they are labelled Total, Mean or the like."""
+    if table.layout.last_line is not None:
+        return table
+    end, first_label = len(table), ""
+    while end > 1 and (label := _label(table, end - 1)):
+        end, first_label = end - 1, label
+    if first_label:
+        note(
+            f"{table.place(end)}: left out the summary ({quoted(first_label)}) from here on. "
+            f"--last-line {table.rows.lines[-1]} keeps it."
+        )
+        table = table.head(end)
+    _query_inner_labels(table.head(_ROWS_SEARCHED))
+    return table
+
+
+def _query_inner_labels(table: Table) -> None:
+    """Above other rows, "sum" may as well be the name of an instance."""
+    for at in (at for at, name in enumerate(table.names) if at == 0 or is_id_name(name)):
+        cells = table.column(at)
+        label = next(filter(_LABEL.fullmatch, cells), None)
+        if label and _label(table, row := cells.index(label)):
+            doubt(
+                f"{table.place(row)}: {quoted(label)} is read as data. If the row is a summary, "
+                "remove it."
+            )
+            return
+
+
+def _label(table: Table, row: int) -> str | None:
+    """The cell that marks a summary row. A candidate called "mean" has many rows, so is none."""
+    for at, cell in enumerate(table.rows.cells[row]):
+        if _LABEL.fullmatch(cell) and (
+            is_id_name(table.names[at])
+            or is_number(table.rows.cells[0][at])
+            or table.column(at).count(cell) == 1
+        ):
+            return cell
+    return None
+
+
+def refuse_unlabelled_footer(table: Table, columns: Mapping[int, Floats]) -> None:
+    """Ask about a last row that is, in every column, the sum or the mean of those above."""
+    if table.layout.last_line is not None:
+        return
+    for row in range(max(len(table) - _LONGEST_UNLABELLED_FOOTER, _FEWEST_ROWS_SUMMED), len(table)):
+        for word in ("sum", "mean"):
+            if all(_sums_up(values, row, word, len(columns)) for values in columns.values()):
+                raise TableError(
+                    f"{table.place(row)}: this row is the {word} of those above. If it is a "
+                    f"summary, add --last-line {table.rows.lines[row - 1]}; if it is data, add "
+                    f"--last-line {table.rows.lines[-1]}."
+                )
+
+
+def _sums_up(values: Floats, row: int, word: str, n_columns: int) -> bool:
+    above = values[:row][~np.isnan(values[:row])]
+    if not above.size:
+        return False
+    with np.errstate(over="ignore", invalid="ignore"):
+        # Wide enough for a rounded summary; one column alone would match it by chance.
+        slack = above.std() * (0.02 if n_columns > 1 else 1e-6)
+        summary = above.sum() if word == "sum" else above.mean()
+        return bool(abs(values[row] - summary) < slack and values[row] not in above)
+
+
+def summary_columns(table: Table, columns: Mapping[int, Floats]) -> list[int]:
+    """The columns that are named as a summary of the others, and are one."""
+    named = [at for at in columns if _LABEL.fullmatch(table.names[at])]
+    if not named or len(columns) - len(named) < 2:
+        return []
+    others = np.ma.masked_invalid([values for at, values in columns.items() if at not in named])
+    statistics = [others.sum(0), others.mean(0), others.min(0), others.max(0)]
+    statistics += [np.median(others.data, 0), others.std(0), others.std(0, ddof=1)]
+    slack = 0.02 * others.std()
+    return [
+        at
+        for at in named
+        if any(np.ma.allclose(columns[at], each, rtol=0, atol=slack) for each in statistics)
+    ]

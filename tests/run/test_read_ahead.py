@@ -1,0 +1,61 @@
+"""Reading ahead, on a simulated clock."""
+
+import numpy as np
+
+from relpac import Arm
+from relpac.run import Options
+from relpac.run.arguments.plan import make_plan
+from relpac.run.drivers.read_ahead import ReadAhead, Task
+from relpac.run.engine import Engine
+from relpac.run.samplers.calls import Samplers
+from relpac.run.table.cells import Cells
+
+CLOSE = [0.5, 0.49, 0.48, *[0.45] * 3, *[0.4] * 4]
+
+
+def start(arms, sampled=True, **options):
+    options = Options(rtol=0.1, confidence=0.999, bounds=(0, 1), rng=0, **options)
+    return Engine(make_plan(arms, options, sampled=sampled))
+
+
+def drain(schedule, n_workers):
+    return list(iter(lambda: schedule.next(n_workers), None))
+
+
+def test_sixteen_workers_stay_busy_and_waste_little():
+    run = start([lambda rng, p=p: rng.random() < p for p in CLOSE])
+    schedule, source, ticks = ReadAhead(run, {}), Samplers(run.plan), 0
+    while not run.done:
+        tasks = [task for _ in range(16) if (task := schedule.next(16))]
+        for task in tasks:
+            run.put(source.draw(*task))
+            schedule.settle(task, 1)
+        run.advance()
+        ticks += 1
+    assert run.n_samples / ticks > 12
+    assert 1 - run.n_samples / run.n_drawn < 0.1
+
+
+def test_needed_cells_come_first_and_reading_ahead_has_an_end():
+    run = start([Arm()] * 3, sampled=False)
+    tasks = drain(ReadAhead(run, {}), 8)
+    assert tasks[:3] == [Task(0, 0, 1), Task(1, 0, 1), Task(2, 0, 1)]
+    assert 8 <= len(tasks) == len(set(tasks)) <= 40
+
+
+def test_closed_and_failed_arms_are_not_read_ahead():
+    run = start([Arm()] * 4, sampled=False, on_error="drop")
+    schedule = ReadAhead(run, {})
+    for _ in range(4):
+        schedule.next(8)
+    run.board.open[0] = False
+    run.put(Cells(1, 0, np.array([np.nan])))
+    assert {task.arm for task in drain(schedule, 8)} == {2, 3}
+
+
+def test_taken_cells_are_skipped_and_returned_ones_come_again():
+    run = start([Arm()] * 2, sampled=False)
+    schedule = ReadAhead(run, {0: [(1, 3), (4, 5)]})
+    assert [task.start for task in drain(schedule, 5) if task.arm == 0][:4] == [0, 3, 5, 6]
+    schedule.settle(Task(1, 0, 1), 0)
+    assert drain(schedule, 5) == [Task(1, 0, 1)]
