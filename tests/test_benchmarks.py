@@ -232,4 +232,4 @@ def test_the_one_command_knows_every_script_and_runs_one(load):
     command = [sys.executable, FOLDER / "run.py", "--quick", "--only", "skewed"]
     output = subprocess.run(command, capture_output=True, encoding="utf-8", check=True).stdout
     assert f"numpy {np.__version__}" in output
-    assert "| samples | runs | first_stage=10 |" in output
+    assert "| samples | runs | wrong, no guard |" in output

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import pytest
 
-from relpac import _methods
 from relpac.cli import main, values
 from relpac.cli.wording import in_flags
+from relpac.run import methods_by_name
 
 RACE = "run './solver {x}' -p x=0.1,0.9"
 GOAL = "--atol 0.3 --bounds 0 1"
@@ -134,9 +134,7 @@ def test_every_flag_is_in_the_docs():
 
 def test_methods_are_all_listed(invoke):
     listed = re.findall(r"^  (\S+)  +\w", invoke("methods").stdout, re.MULTILINE)
-    assert sorted(listed) == sorted(
-        [*_methods.by_name("selectors"), *_methods.by_name("estimators")]
-    )
+    assert sorted(listed) == sorted([*methods_by_name("selectors"), *methods_by_name("estimators")])
 
 
 def test_plot_is_written(invoke):

@@ -36,7 +36,8 @@ def rows_with(ones, position):
     return Arm(lambda rng, rows: column[rows], vectorized=True)
 
 
-# In each, arm 2 is the best, so that a tie in the samples favours a wrong answer.
+# In each, arm 2 is the best, so that a tie in the samples favours a wrong answer. The guard of
+# Normal is off, as it only delays a stop and would hide a broken bound.
 MODES = {
     "bounded": (
         [bernoulli(p) for p in (0.36 * OUTSIDE, 0.36 * OUTSIDE, 0.6)],
@@ -48,7 +49,7 @@ MODES = {
     ),
     "normal": (
         [gaussian(mean, 5) for mean in (8 * OUTSIDE, 8 * OUTSIDE, 10)],
-        {"rtol": 0.2, "assume": Normal(4)},
+        {"rtol": 0.2, "assume": Normal(4, guard=False)},
     ),
     "subgaussian": (
         [gaussian(mean, 4) for mean in (8 * OUTSIDE, 8 * OUTSIDE, 10)],
@@ -68,7 +69,7 @@ MODES = {
     ),
     "paired normal": (
         [correlated(mean, at) for at, mean in enumerate([9 * OUTSIDE, 9 * OUTSIDE, 10])],
-        {"rtol": 0.1, "assume": Normal(4), "paired": True},
+        {"rtol": 0.1, "assume": Normal(4, guard=False), "paired": True},
     ),
     "paired subgaussian": (
         [correlated(mean, at) for at, mean in enumerate([7 * OUTSIDE, 7 * OUTSIDE, 10])],

@@ -88,6 +88,18 @@ def test_a_recorded_table_that_is_too_skewed_for_its_length_draws_a_caveat():
     assert "'other' are too skewed" in caveat
 
 
+def test_samples_that_differ_by_rounding_count_as_equal():
+    def total(rng):
+        return rng.permutation([0.1, 0.2, 0.3, 0.7, 1.1, 0.05] * 5).sum()
+
+    result = relpac.estimate(total, rtol=0.02, assume=Normal(), rng=0)
+    assert result.arms[0].std > 0
+    assert result.n_samples >= 200
+    assert "all equal" in result.caveats[0]
+    rival = relpac.select([total, gaussian(13, 0.01)], rtol=0.02, assume=Normal(), rng=0).arms[0]
+    assert rival.n_samples >= 200
+
+
 def test_the_guard_is_a_flag():
     with pytest.raises(TypeError, match="guard must be True or False"):
         Normal(guard="no")

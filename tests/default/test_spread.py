@@ -1,6 +1,7 @@
 """Whole runs under Spread: error rates at the boundary, costs, edge cases and refusals."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -174,12 +175,17 @@ def test_a_failing_arm_can_be_dropped(paired):
 
 
 def test_a_smaller_risk_voids_what_the_limits_proved():
-    problem = relpac.protocol.Problem(goal=Goal(rtol=0.1), assumptions=(Spread(1),) * 2)
-    pairs = Pairs(problem, ordered=True)
-    pairs.add(0, np.ones(25))
-    pairs.add(1, np.zeros(25))
-    assert pairs.test(0, 1)[0]
-    pairs.risk = 1e-9
+    goal, board = Goal(rtol=0.1), SimpleNamespace(dropped=np.zeros(100_000, bool))
+    problem = relpac.protocol.Problem(goal=goal, assumptions=(Spread(1),) * 100_000, may_drop=True)
+    pairs = Pairs(problem, board, ordered=True)
+    for _ in range(40):
+        pairs.add(0, np.ones(5))
+        pairs.add(1, np.zeros(5))
+        if won := pairs.test(0, 1)[0]:
+            break
+    assert won
+    board.dropped[2] = True
+    pairs.add(2, np.empty(0))
     assert not pairs.test(0, 1)[0]
 
 

@@ -10,13 +10,13 @@ import pytest
 from support import bernoulli, gaussian, replay, uniform
 
 import relpac
-from relpac import _methods
 from relpac.estimators import MCA, EBStopBatch
+from relpac.run import methods_by_name
 
 ABSOLUTE = {"hoeffding", "ebastop", "mixture", "stein"}
 NON_NEGATIVE = {"sr", "aa", "gbas", "huber-jones"}
 METHODS = {
-    **{name: kind() for name, kind in _methods.by_name("estimators").items()},
+    **{name: kind() for name, kind in methods_by_name("estimators").items()},
     "ebstop-batch, 50": EBStopBatch(batch=50),
     "mca, two stages": MCA(two_stage=True),
 }

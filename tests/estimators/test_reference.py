@@ -114,6 +114,7 @@ def test_giving_up_for_atol_keeps_the_promise_just_above_it():
     assert not exceeds(sum(abs(each.value - 0.041) > 0.0205 for each in found), 1000, 0.2)
 
 
+@pytest.mark.filterwarnings("ignore:.*cannot be told from 0")
 def test_two_stages_of_mca_miss_far_more_often_than_they_may():
     def misses(method):
         settings = {"rtol": 0.1, "confidence": 0.9, "max_samples": 10**5, "method": method}
@@ -125,6 +126,7 @@ def test_two_stages_of_mca_miss_far_more_often_than_they_may():
 
 
 @pytest.mark.parametrize("size", [1.0, 0.1, 0.7])
+@pytest.mark.filterwarnings("ignore:The samples of this run repeat")
 def test_mca_doubles_its_sample_at_an_average_of_zero(size):
     arm = replay(size * np.resize([1.0, -1.0], 500), vectorized=True)
     assert relpac.estimate(arm, rtol=0.1, method=MCA(two_stage=True)).n_samples == 60

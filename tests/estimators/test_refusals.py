@@ -6,12 +6,12 @@ import pytest
 from support import uniform
 
 import relpac
-from relpac import _methods
 from relpac import estimators as rules
+from relpac.run import methods_by_name
 
 ABSOLUTE = ["hoeffding", "ebastop", "mixture"]
 NON_NEGATIVE = ["sr", "aa", "gbas", "huber-jones"]
-RELATIVE = sorted(set(_methods.by_name("estimators")) - {"betting", "stein", *ABSOLUTE})
+RELATIVE = sorted(set(methods_by_name("estimators")) - {"betting", "stein", *ABSOLUTE})
 UNIT, NORMAL = {"bounds": (0, 1)}, {"assume": relpac.Normal()}
 REFUSED = [
     *((name, {"atol": 0.1, **UNIT}, "needs rtol") for name in RELATIVE),

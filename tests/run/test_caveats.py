@@ -4,6 +4,8 @@ import itertools
 import random
 import time
 import warnings
+import weakref
+import zlib
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -84,6 +86,14 @@ def test_failures_by_chance_draw_none(chance, paired):
     assert not [result.caveats for result in results if "in a row" in str(result)]
 
 
+def test_an_arm_that_is_beaten_during_its_outage():
+    def sample(rng):
+        return rng.random() < 0.9 if next(calls) < 5 else refused(rng)
+
+    calls = itertools.count()
+    caveat_of("in a row", relpac.select, [bernoulli(0.6), sample], on_error=0, **UNIT)
+
+
 def test_a_penalty_is_not_normal():
     arms = [lambda rng: refused(rng) if rng.random() < 0.2 else rng.normal(5), gaussian(20)]
     caveat_of("are penalties", relpac.select, arms, rtol=0.1, assume=Normal(), on_error=0, rng=0)
@@ -116,6 +126,30 @@ def test_a_fixed_seed_inside_a_sampler(arm):
     caveat_of("fixed seed", relpac.estimate, arm, **UNIT)
     random.seed(2)
     caveat_of("fixed seed", relpac.select, [arm, bernoulli(0.5)], **UNIT, method=Reader(200))
+
+
+def test_a_fixed_seed_whose_samples_differ_with_their_input_alone():
+    def on_instances(rng, size):
+        return size * np.random.default_rng(1).random()
+
+    rare = Arm(lambda rng, n: np.random.default_rng(3).random(n) < 0.02, vectorized=True)
+    caveat_of("fixed seed", relpac.estimate, rare, **UNIT, max_samples=500)
+    options = UNIT | {"instances": np.linspace(0.5, 1, 5), "method": Reader(20)}
+    caveat_of("fixed seed", relpac.select, [on_instances] * 2, **options)
+
+    def timed(rng, size):
+        return on_instances(rng, size) * WORLD.random()
+
+    assert not relpac.select([timed] * 2, **options).caveats
+
+
+def test_a_sampler_may_hold_proxies():
+    class Settings(dict):
+        pass
+
+    settings = Settings(top=0.5)
+    alive, dead = weakref.proxy(settings), weakref.proxy(Settings())
+    assert relpac.estimate(lambda rng, unused=dead: alive["top"] * rng.random(), **UNIT).certified
 
 
 @pytest.mark.parametrize("kind", ["random", "numpy", "captured"])
@@ -176,6 +210,7 @@ WORLD = random.Random(0)
         lambda rng: WORLD.random() < 2,
         lambda rng: np.sqrt(0.5),
         lambda rng: 0.8,
+        lambda rng: len(zlib.compress(b"a")) / 100,
         seeds_from_rng,
     ],
 )
@@ -222,6 +257,26 @@ def test_a_journal_that_is_reopened_with_other_settings_says_so_for_good(change,
         caveat_of(
             f"other settings .{next(iter(change))}", relpac.select, coins(), **options | again
         )
+
+
+@pytest.mark.parametrize("change", [{"on_error": 0.7}, {"bounds": (0, 2)}])
+def test_a_penalty_and_an_arms_own_assumption_are_settings_too(change, tmp_path):
+    def call(on_error=0, bounds=(0, 3)):
+        flaky = Arm(lambda rng: rng.random() if rng.random() < 0.8 else np.nan, bounds=bounds)
+        options = UNIT | {"max_samples": 60, "on_error": on_error, "journal": tmp_path / "run.db"}
+        return relpac.select([flaky, bernoulli(0.4)], **options)
+
+    call()
+    caveat_of("other settings", call, **change)
+
+
+def test_resuming_after_each_failure_is_a_kind_of_retry(tmp_path):
+    calls = itertools.count(1)
+    arms = coins(lambda name, rng: next(calls) not in (10, 20) or 1 / 0)
+    for _ in range(2):
+        with pytest.raises(relpac.SampleError):
+            relpac.select(arms, **GOAL, journal=tmp_path / "run.db")
+    caveat_of("2 failed samples", relpac.select, arms, **GOAL, journal=tmp_path / "run.db")
 
 
 def test_a_journal_remembers_a_sample_out_of_bounds(tmp_path):

@@ -117,9 +117,10 @@ def test_estimate_does_not_score_a_failed_call_either_and_a_resume_draws_it_agai
 
 
 @pytest.mark.parametrize("deterministic", [False, True])
-def test_only_the_instances_that_fail_a_call_get_the_penalty(deterministic, driver):
+@pytest.mark.parametrize("spoil", [lambda rows: 1 / 0, lambda rows: rows * np.nan])
+def test_only_the_instances_that_fail_a_call_get_the_penalty(spoil, deterministic, driver):
     def whole_blocks(rng, rows):
-        return 1 / 0 if (rows % 20 == 7).any() else rows / 100
+        return spoil(rows) if (rows % 20 == 7).any() else rows / 100
 
     def single_rows(rng, rows):
         return np.where(rows % 20 == 7, np.nan, rows / 100)
@@ -129,7 +130,7 @@ def test_only_the_instances_that_fail_a_call_get_the_penalty(deterministic, driv
     result = relpac.select(arms, **GOAL, **rows, method=reader, on_error=1.0, **driver)
     assert np.array_equal(*reader.table())
     assert result.arms[0].n_failures == result.arms[1].n_failures > 0
-    assert "ZeroDivisionError" in result.failure
+    assert "ZeroDivisionError" in result.failure or "returned nan" in result.failure
 
 
 def test_a_penalty_must_be_within_bounds_and_does_not_excuse_a_value_outside(driver):

@@ -12,7 +12,7 @@ from scipy import stats
 from support import bernoulli
 
 import relpac
-from relpac import _methods
+from relpac.run import methods_by_name
 
 SETTINGS = [
     {"rtol": 0.3},
@@ -54,7 +54,7 @@ def test_sixteen_threads_with_random_delays(threads, options):
     assert inline.n_drawn == inline.n_samples <= parallel.n_drawn
 
 
-@pytest.mark.parametrize("method", sorted(_methods.by_name("selectors")))
+@pytest.mark.parametrize("method", sorted(methods_by_name("selectors")))
 def test_every_selector_under_every_driver(method, threads, tmp_path):
     options, inline = first_accepted(lambda **each: relpac.select(coins(), method=method, **each))
     options |= {"method": method}
@@ -69,7 +69,7 @@ def test_every_selector_under_every_driver(method, threads, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:.*They are not normal")
-@pytest.mark.parametrize("method", sorted(_methods.by_name("estimators")))
+@pytest.mark.parametrize("method", sorted(methods_by_name("estimators")))
 @pytest.mark.parametrize("vectorized", [False, True])
 def test_every_estimator_under_every_driver(method, vectorized, threads, tmp_path):
     arm = bernoulli(0.7) if vectorized else lambda rng: rng.random() < 0.7

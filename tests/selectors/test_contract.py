@@ -8,7 +8,7 @@ import pytest
 from support import replay, uniform
 
 import relpac
-from relpac import _methods
+from relpac.run import methods_by_name
 
 MEANS = (0.5, 0.88, 0.12, 0.7)
 # Median elimination's count is out of all proportion, so it is asked for less.
@@ -19,7 +19,7 @@ SPECIAL = {
     "bf-nonadaptive": {"rtol": 0.8},
 }
 
-pytestmark = pytest.mark.parametrize("method", _methods.by_name("selectors"))
+pytestmark = pytest.mark.parametrize("method", methods_by_name("selectors"))
 
 
 def settings(method, scale=1.0, **changes):
@@ -44,7 +44,7 @@ def test_it_finds_the_best_arm_and_claims_only_what_it_can(method):
     result = relpac.select(fixed(streams()), **settings(method))
     assert result.best == 1
     assert result.status == (
-        "certified" if _methods.by_name("selectors")[method].certifies else "finished"
+        "certified" if methods_by_name("selectors")[method].certifies else "finished"
     )
     assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["method"] == method
 

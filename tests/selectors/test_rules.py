@@ -7,8 +7,9 @@ import pytest
 from support import bernoulli, exceeds, gaussian, replay, uniform
 
 import relpac
-from relpac import _methods, selectors
+from relpac import selectors
 from relpac.goal import Goal
+from relpac.run import methods_by_name
 from relpac.selectors._bands import Intervals
 from relpac.selectors._precision import Precision
 
@@ -79,7 +80,7 @@ def test_a_race_with_several_survivors_is_not_certified(kind):
 
 
 @pytest.mark.parametrize(
-    "method", [n for n, each in _methods.by_name("selectors").items() if each.supports_population]
+    "method", [n for n, each in methods_by_name("selectors").items() if each.supports_population]
 )
 def test_deterministic_instances_end_in_the_exact_best_with_no_cell_scored_twice(method):
     rng = np.random.default_rng(0)
@@ -108,7 +109,7 @@ def test_deterministic_instances_end_in_the_exact_best_with_no_cell_scored_twice
 
 
 @pytest.mark.parametrize(
-    "method", [n for n, each in _methods.by_name("selectors").items() if each.supports_pairing]
+    "method", [n for n, each in methods_by_name("selectors").items() if each.supports_pairing]
 )
 def test_arms_may_share_noisy_instances(method):
     arms = [

@@ -64,7 +64,7 @@ class NormalEvidence(Evidence):
     @property
     def looks_discrete(self) -> bool:
         """Whether the samples are all equal, or all 0 or 1 in size, as normal ones never are."""
-        return self._only_binary or self.stats.squares == 0
+        return self._only_binary or self.stats.variance**0.5 <= 3e-14 * abs(self.stats.mean)
 
     def absorb(self, block: Floats) -> None:
         self.stats.add(block)

@@ -6,6 +6,7 @@ differs. The guard only ever delays a stop, so the guarantee for normal samples 
 
 import math
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
@@ -16,12 +17,21 @@ from relpac.steering.tuning import TUNED
 
 # The standard deviation of (mean - minimum) / sd over normal samples, which varies little with n.
 _LOWER_TAIL_ERROR = 0.35
-_ROUNDING = 1e-12
+_ROUNDING = 3e-14
+
+
+def is_constant(mean: Any, variance: Any) -> Any:
+    """Whether samples with these moments differ by rounding at most; for arrays of arms too."""
+    return np.sqrt(variance) <= _ROUNDING * np.abs(mean)
+
+
+def all_equal(values: Floats) -> bool:
+    return bool(np.ptp(values) <= _ROUNDING * abs(values[0]))
 
 
 def skewness(values: Floats) -> float:
     """The third standardised moment; 0 for equal values."""
-    if not np.ptp(values):
+    if all_equal(values):
         return 0.0
     centred = (values - values.mean()) / np.ptp(values)
     return float((centred**3).mean() / (centred**2).mean() ** 1.5)
@@ -41,7 +51,7 @@ def samples_for_upper_tail(values: Floats, caution: float = 0) -> int:
 
     `caution` raises their skewness by so many standard errors.
     """
-    if not np.ptp(values):
+    if all_equal(values):
         return TUNED.guard_enough
     count, mean, least = values.size, values.mean(), values.min()
     sd = np.ptp(values) * (values / np.ptp(values)).std(ddof=1)
@@ -75,7 +85,9 @@ def is_plainly_skewed(values: Floats) -> bool:
 def mostly_tied(first: Floats, second: Floats) -> bool:
     """Whether half the rows or more have one and the same difference."""
     differences = first - second
-    rounding = _ROUNDING * np.maximum(np.ptp(first), np.ptp(second)) + 4 * np.spacing(abs(first))
+    rounding = 30 * _ROUNDING * np.maximum(np.ptp(first), np.ptp(second)) + 4 * np.spacing(
+        abs(first)
+    )
     n_tied = (abs(differences - np.median(differences)) <= rounding).sum()
     return bool(n_tied > 1 and 2 * n_tied >= differences.size)
 
@@ -127,7 +139,7 @@ class MeanGuard:
         )
         if head.size == TUNED.guard_enough:
             return True
-        if not np.ptp(head):  # `widened` allows for that
+        if all_equal(head):  # `widened` allows for that
             return bool(head[0])
         return head.size >= max(map(samples_for_upper_tail, (head, -head)))
 
@@ -136,7 +148,7 @@ class MeanGuard:
         board, risk = self._board, self._goal.risk
         count, mean, variance = board.counts[0], float(board.means[0]), board.variances[0]
         radius = plain_quantile(risk) * math.sqrt(variance / count)
-        if not variance:  # a little less, lest rounding keep it from ever being within tolerance
+        if is_constant(mean, variance):  # a little less, lest rounding keep it out of tolerance
             radius = 0.99 * allowance(abs(mean), count, self._goal, mean)
         below, above = (hidden_by_tail(sign * self._head, count, risk) for sign in (-1, 1))
         return min(low, mean - radius - below), max(high, mean + radius + above)

@@ -2,12 +2,12 @@
 
 import json
 import sqlite3
-from collections.abc import Mapping
 from typing import Any
 
 from relpac.run.arguments.arms import describe
 from relpac.run.arguments.plan import Plan
 from relpac.run.journal import file
+from relpac.run.table.cells import Note, Seen
 
 Settings = dict[str, Any]
 _KEYS = ("rtol", "atol", "confidence", "method", "assumption")
@@ -17,7 +17,13 @@ def settings_of(plan: Plan) -> Settings:
     """The choices that must be made without seeing the samples."""
     goal, assumption = plan.problem.goal, describe(plan.assumptions, paired=plan.problem.paired)
     chosen = goal.rtol, goal.atol, goal.confidence, plan.method.name, assumption
-    return dict(zip(_KEYS, chosen, strict=True))
+    settings = dict(zip(_KEYS, chosen, strict=True))
+    if len(set(plan.assumptions)) > 1:
+        pairs = zip(plan.names, plan.assumptions, strict=True)
+        settings |= {f"assumption of arm {name}": str(each) for name, each in pairs}
+    if plan.options.penalty is not None:
+        settings["penalty"] = plan.options.penalty
+    return settings
 
 
 def earlier_settings(db: sqlite3.Connection) -> list[Settings]:
@@ -34,13 +40,24 @@ def write_settings(db: sqlite3.Connection, settings: list[Settings]) -> None:
 
 
 def caveats_for(
-    plan: Plan, earlier: list[Settings], outside: Mapping[int, float]
+    plan: Plan, earlier: list[Settings], notes: list[tuple[int, Note]], *, any_failure: bool
 ) -> dict[str, str]:
-    """`outside` holds, for some arms, a value that once broke their bounds."""
+    """`notes` are those on samples that ended earlier calls, each with its arm."""
     caveats, now = {}, settings_of(plan)
-    changes = {key: each[key] for each in earlier for key in _KEYS if each[key] != now[key]}
+    if not any_failure:
+        now.pop("penalty", None)
+    changes = {
+        key: was for each in earlier for key, was in each.items() if now.get(key, was) != was
+    }
+    outside = {arm: note.value for arm, note in notes if note.kind == Seen.OUTSIDE_BOUNDS}
+    # One such failure may be a mistake that was then mended.
+    if (count := len({each for each in notes if each[1].kind == Seen.ENDED_A_CALL})) > 1:
+        caveats["redrawn"] = (
+            f"{count:,} failed samples each ended a call, and were drawn again by the next. If "
+            "failing depends on the score, the means are those of the attempts that succeed."
+        )
     if changes:
-        before = ", ".join(f"{key} {value!r}" for key, value in changes.items())
+        before = ", ".join(f"{key} {value!r}" for key, value in list(changes.items())[:5])
         caveats["settings"] = (
             f"This journal's samples were judged before with other settings ({before}). The "
             "guarantee does not cover settings chosen after seeing them; a new journal would."

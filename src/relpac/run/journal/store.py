@@ -53,7 +53,7 @@ class Journal:
         self.has_summary = False
         self.caveats: dict[str, str] = {}
         self._settings: list[looks.Settings] = []
-        self._outside: list[tuple[int, Note]] = []
+        self._endings: list[tuple[int, Note]] = []
         self._any_success = True
         self._arrivals: list[Cells] = []
         self._synced_at, self._unsynced = time.monotonic(), False
@@ -154,7 +154,7 @@ class Journal:
                 f"The journal {self.path} belongs to another run: {'; '.join(differences)}. "
                 "Repeat the call that wrote it, or give another path."
             )
-        reached = [0] * len(stored.names)
+        reached, redrawn, any_failure = [0] * len(stored.names), [], False
         rows = db.execute("SELECT scores FROM samples")
         self._any_success = any(np.isfinite(np.frombuffer(each, "<f8")).any() for (each,) in rows)
         for row in map(Row._make, db.execute("SELECT * FROM samples ORDER BY arm, stop")):
@@ -164,8 +164,11 @@ class Journal:
             reached[row.arm] = row.stop
             if row.failure is not None and (found := OUTSIDE.fullmatch(row.failure)):
                 note = Note(row.start, Seen.OUTSIDE_BOUNDS, float(found[1]))
-                self._outside.append((row.arm, note))
-            if not self._to_redraw(row):
+                self._endings.append((row.arm, note))
+            any_failure |= row.failure is not None
+            if self._to_redraw(row):
+                redrawn.append(row)
+            else:
                 spans = self.spans.setdefault(row.arm, [])
                 joins = spans and spans[-1][1] == row.start
                 spans.append((spans.pop()[0] if joins else row.start, row.stop))
@@ -173,13 +176,17 @@ class Journal:
         if (summary := file.read_summary(db)) is not None:
             result_from(summary)  # raises if it is damaged
             self.has_summary = True
-        outside = {arm: note.value for arm, note in self._outside}
+        if redrawn and self._any_success:
+            self._endings.append((redrawn[0].arm, Note(redrawn[0].start, Seen.ENDED_A_CALL)))
         if file.format_of(db) > 1:
-            query = "SELECT arm, value FROM notes WHERE kind=?"
-            outside |= dict(db.execute(query, [Seen.OUTSIDE_BOUNDS]))
+            query = "SELECT arm, sample, kind, value FROM notes WHERE kind IN (?, ?)"
+            kept = db.execute(query, [Seen.OUTSIDE_BOUNDS, Seen.ENDED_A_CALL])
+            self._endings += [(arm, Note(row, Seen(kind), value)) for arm, row, kind, value in kept]
         if self.spans:  # otherwise there was nothing to see
             self._settings = looks.earlier_settings(db)
-        self.caveats = looks.caveats_for(self._plan, self._settings, outside)
+        self.caveats = looks.caveats_for(
+            self._plan, self._settings, self._endings, any_failure=any_failure
+        )
 
     def _notes(self, arm: int, start: int, stop: int) -> tuple[Note, ...]:
         query = "SELECT sample, kind, value FROM notes WHERE arm=? AND sample>=? AND sample<?"
@@ -233,7 +240,7 @@ class Journal:
             if new is not None:
                 new.write(db)
             looks.write_settings(db, [*self._settings, looks.settings_of(self._plan)])
-            self._write_notes(self._outside)  # their rows give way when they are drawn again
+            self._write_notes(self._endings)  # their rows give way when they are drawn again
         self._sync()
 
     def _sync(self) -> None:

@@ -16,6 +16,8 @@ _SUSPICIOUS = 10
 _SHORTEST_OUTAGE = 5
 # Independent failures come in so unlikely a streak about once in this many runs.
 _RARITY = 1e4
+# An arm's last samples are one place for a streak, not many, and the one that does the harm.
+_RARITY_AT_THE_END = 200
 
 
 def only_failures(engine: Engine) -> str | None:
@@ -78,12 +80,22 @@ class Outages:
                 continue
             surprise = sum(_surprise(n, failed[arm], counts[arm]) for arm, n in streak.items())
             if surprise >= math.log(_RARITY * engine.n_samples):
-                return (
-                    f"{length:,} samples of {which(engine, list(streak))} failed in a row, which "
-                    "looks like an outage and not like chance. Their penalties count against "
-                    "whichever arms ran then. Race again, with retries or on_error='raise'."
-                )
+                return _outage(engine, list(streak), length)
+        for arm in np.flatnonzero(failed < counts).tolist() if engine.done else ():
+            length = engine.columns[arm].n_failing
+            rarity = 1 if length == failed[arm] >= _SUSPICIOUS else _RARITY_AT_THE_END
+            surprise = _surprise(length, failed[arm], counts[arm])
+            if length >= _SHORTEST_OUTAGE and surprise >= math.log(rarity):
+                return _outage(engine, [arm], length)
         return None
+
+
+def _outage(engine: Engine, arms: list[int], length: int) -> str:
+    return (
+        f"{length:,} samples of {which(engine, arms)} failed in a row, which looks like an outage "
+        "and not like chance. Their penalties count against whichever arms ran then. Race again, "
+        "with retries or on_error='raise'."
+    )
 
 
 def _surprise(streak: int, failed: int, count: int) -> float:

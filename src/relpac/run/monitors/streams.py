@@ -11,11 +11,13 @@ from relpac._support.arrays import Floats
 from relpac.run.engine import Engine
 from relpac.run.monitors.wording import which
 from relpac.run.table.cells import Seen
+from relpac.steering.skew import is_constant
 
 _CURE = "Draw all randomness from the rng argument, or seed the simulator from it in each call."
 # Independent samples repeat so unlikely a stretch less than once in this many runs.
 _RARITY = 1e5
-_FEWEST_SAMPLES, _LONGEST_STRETCH, _SMALLEST_SHARE = 12, 256, 0.05
+_FEWEST_SAMPLES, _LONGEST_STRETCH = 12, 256
+_SHARE_IF_FINE, _SHARE_IF_COARSE = 0.05, 0.3
 _FEWEST_EQUAL = 3
 _SLIP = 0.4
 
@@ -40,8 +42,8 @@ class Repeats:
             )
         if engine.done and (arms := _with_a_fixed_seed(engine)):
             return (
-                f"The samples of {which(engine, arms)} are all equal. If a fixed seed made them "
-                f"so, they are one sample, repeated. {_CURE}"
+                f"The samples of {which(engine, arms)} seem to come from a fixed seed. If so, they "
+                f"repeat the same noise, and say less than their number claims. {_CURE}"
             )
         return None
 
@@ -73,7 +75,9 @@ def repeats_itself(values: Floats, rarity: float) -> bool:
     hashes = np.correlate(codes.astype(np.uint64), keys)
     telling = np.flatnonzero(np.correlate(surprises, np.ones(length)) >= level)
     n_copies = telling.size - np.unique(hashes[telling]).size
-    return bool(n_copies and n_copies + length > _SMALLEST_SHARE * values.size)
+    # Coarse readings that drift repeat a few short stretches honestly. A replay repeats many.
+    share = _SHARE_IF_FINE if counts.size > values.size / 4 else _SHARE_IF_COARSE
+    return bool(n_copies and n_copies + length > share * values.size)
 
 
 def _sharing_a_generator(engine: Engine) -> list[int]:
@@ -88,24 +92,36 @@ def _sharing_a_generator(engine: Engine) -> list[int]:
 
 
 def _with_a_fixed_seed(engine: Engine) -> list[int]:
-    """Constant arms that ignore `rng`. A score such as 0.8 may be meant, or measured, as it is."""
-    board = engine.board
+    """Arms that ignore `rng`, and may be drawing the same numbers in each call.
+
+    A constant such as 0.8 may be meant, or measured, as it is. A seed may only set up a timing.
+    """
+    board, constant = engine.board, is_constant(engine.board.means, engine.board.variances)
     suspects: list[int] = []
     plain: list[int] = []
-    for arm in np.flatnonzero((board.variances == 0) & (board.counts >= _FEWEST_EQUAL)).tolist():
-        seen = {note.kind for note in engine.columns[arm].notes}
-        value = float(board.means[arm])
+    for arm in np.flatnonzero(board.counts >= _FEWEST_EQUAL).tolist():
+        seen, value = {note.kind for note in engine.columns[arm].notes}, float(board.means[arm])
         if Seen.FIXED_SEED in seen:
-            suspects.append(arm)
-        elif Seen.IGNORES_RNG in seen:
+            if constant[arm] or _varies_with_its_input(engine, arm):
+                suspects.append(arm)
+        elif Seen.IGNORES_RNG in seen and constant[arm]:
             (plain if _is_short(value) or _is_simple_fraction(value) else suspects).append(arm)
     if len(plain) == board.counts.size and not all(map(_is_short, board.means.tolist())):
         return plain
     return suspects
 
 
+def _varies_with_its_input(engine: Engine, arm: int) -> bool:
+    """Whether the place in a block, or the instance, may be all that sets the samples apart."""
+    order, head = engine.plan.instance_order(), engine.columns[arm].head()
+    if engine.plan.arms[arm].vectorized or order is None:
+        return engine.plan.arms[arm].vectorized
+    positions = order.positions(0, head.size).tolist()
+    return len(set(zip(positions, head.tolist(), strict=True))) == len(set(positions))
+
+
 def _is_short(value: float) -> bool:
-    return math.isclose(value, float(f"{value:.5g}"), rel_tol=1e-13)
+    return value.is_integer() or math.isclose(value, float(f"{value:.5g}"), rel_tol=1e-13)
 
 
 def _is_simple_fraction(value: float) -> bool:

@@ -5,8 +5,8 @@ import math
 from relpac.run.engine import Engine
 from relpac.run.summary import leader_of
 
-_FEWEST_IN_ALL, _FEWEST_OF_THE_LEADER = 1500, 100
-_STANDARD_ERRORS = 3.0
+_FEWEST_IN_ALL, _FEWEST_OF_THE_LEADER = 2000, 100
+_STANDARD_ERRORS = 2.0
 
 
 def zero_mean(engine: Engine) -> str | None:

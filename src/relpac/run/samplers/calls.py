@@ -149,10 +149,12 @@ class Samplers:
 
         If it had used `rng`, chance may have failed it, and fresh draws would bias the mean.
         """
-        if not isinstance(outcome, Failure):
+        if not isinstance(outcome, Failure) and np.isfinite(outcome).any():
             return outcome, None
         if size == 1 or not self._penalised or self._order is None or self._local.streams.used():
-            return np.full(size, math.nan), outcome._replace(of_block=size > 1)
+            if isinstance(outcome, Failure):
+                return np.full(size, math.nan), outcome._replace(of_block=size > 1)
+            return outcome, None
         halves = []
         for first, count in ((start, size // 2), (start + size // 2, size - size // 2)):
             half, failure = self._rows_of(
@@ -162,9 +164,9 @@ class Samplers:
                 return np.full(size, math.nan), failure
             halves.append((half, failure))
         (left, failure), (right, later_failure) = halves
-        if failure is later_failure is None:  # no instance was at fault
+        if not _failed(block := np.concatenate([left, right])):  # no instance was at fault
             notes.append(Note(start, Seen.RETRIED))
-        return np.concatenate([left, right]), failure or later_failure
+        return block, failure or later_failure
 
 
 def _failed(outcome: Any) -> bool:

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import itertools
 import types
+import weakref
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,11 +15,19 @@ def reachable(sampler: Any, most: int = 300) -> Iterator[Any]:
     """The `most` nearest objects. No property is read, so none of the user's code runs."""
     queue, seen = [sampler], {id(sampler)}
     for value in queue:
+        if is_proxy(value):
+            continue
         yield value
         for part in _parts(value) if len(queue) < most else ():
-            if id(part) not in seen and not isinstance(part, str | bytes | int | float):
+            if id(part) not in seen and not issubclass(type(part), str | bytes | int | float):
                 seen.add(id(part))
                 queue.append(part)
+
+
+def is_proxy(value: Any) -> bool:
+    """Whether `value` answers for another object, so that even `isinstance` could run its code."""
+    kinds = type(value).__mro__[:-1]
+    return type(value) in weakref.ProxyTypes or any("__class__" in vars(kind) for kind in kinds)
 
 
 def variables(function: types.FunctionType) -> dict[str, Any]:

@@ -25,6 +25,8 @@ class Seen(enum.StrEnum):
     OWN_GENERATOR = "own generator"
     #: The call left `rng` alone, and gave another generator a fixed seed.
     FIXED_SEED = "fixed seed"
+    #: Its failure ended an earlier call, after which it was to be drawn again.
+    ENDED_A_CALL = "ended a call"
     #: The sample had this value, outside the bounds of the time.
     OUTSIDE_BOUNDS = "outside bounds"
 

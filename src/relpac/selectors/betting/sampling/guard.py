@@ -38,7 +38,7 @@ class Guard:
         margins = np.where(rivals, board.means[leader] - self._goal.floor(board.means), np.inf)
         margins[leader] = margins.min()
         needs = np.zeros_like(counts)
-        deterministic = not board.variances.any()
+        deterministic = skew.is_constant(board.means, board.variances).all()
         for arm in np.flatnonzero((counts < TUNED.guard_enough) & ~board.dropped).tolist():
             if deterministic:
                 size = float(abs(board.means).max())
@@ -76,7 +76,9 @@ def least_gap(problem: Problem, board: Board, leader: int) -> float:
         return 0.0
     size = float(abs(board.means).max())
     shifts = np.zeros(problem.n_arms)
-    for arm in np.flatnonzero((board.variances == 0) & ~board.dropped).tolist():
+    for arm in np.flatnonzero(
+        skew.is_constant(board.means, board.variances) & ~board.dropped
+    ).tolist():
         shifts[arm] = skew.allowance(size, board.counts[arm], problem.goal, board.means[leader])
     shifts = np.maximum(shifts, shifts[leader])
     reach = np.where(board.dropped | (shifts == 0), -np.inf, board.means + shifts)
@@ -89,7 +91,7 @@ def rows_needed(problem: Problem, leader: Floats, rival: Floats) -> int:
     if not 1 < leader.size < TUNED.guard_enough:
         return 0
     needs = [rows_for_ties(problem, leader, rival)]
-    if np.ptp(leader) or np.ptp(rival):
+    if not (skew.all_equal(leader) and skew.all_equal(rival)):
         for own, other in ((rival, leader), (-leader, rival)):
             # Like arms cancel each other's skew. A noisy arm against a quiet one shows all of its.
             excess = (own.var() - other.var()) / ((own.var() + other.var()) or 1)
