@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 import sys
+import warnings
 
 import _study
 from _study import Measured
@@ -34,7 +35,12 @@ def miss_rate(arm: relpac.Arm, method: MCA, seeds: range) -> Measured:
         relpac.estimate(arm, rtol=0.1, confidence=0.9, method=method, max_samples=10**6, rng=seed)
         for seed in seeds
     )
-    return Measured.of(r.status == "finished" and abs(r.value - MEAN) > 0.1 * MEAN for r in results)
+    with warnings.catch_warnings():
+        # The runs that come near that limit are those whose average is near 0.
+        warnings.filterwarnings("ignore", ".*cannot be told from 0")
+        return Measured.of(
+            r.status == "finished" and abs(r.value - MEAN) > 0.1 * MEAN for r in results
+        )
 
 
 def main() -> int:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from relpac import confidence, protocol
 from relpac._support import moved
-from relpac.api import estimate, load, select
+from relpac.api import estimate, load, load_samples, select
 from relpac.arm import Arm, grid
 from relpac.assumptions import Bounded, Moment, Normal, Spread, SubGaussian
 from relpac.errors import (
@@ -53,6 +53,7 @@ __all__ = [
     "estimators",
     "grid",
     "load",
+    "load_samples",
     "protocol",
     "select",
     "selectors",

@@ -1,4 +1,4 @@
-"""The main calls: `select`, `estimate` and `load`."""
+"""The main calls: `select`, `estimate`, `load` and `load_samples`."""
 
 from __future__ import annotations
 
@@ -23,6 +23,7 @@ def select(
     bounds: tuple[float, float] | None = None,
     assume: Assumption | None = None,
     method: str | Selector = "betting",
+    metric: str | None = None,
     paired: bool = False,
     instances: Any = None,
     deterministic: bool = False,
@@ -59,6 +60,8 @@ def select(
         or `Moment`. One is required, here or on each arm.
     method
         A name, or an object from `relpac.selectors`.
+    metric
+        The one to race, if samplers return mappings of numbers. The others are recorded.
     paired
         Give sample t of every arm the same random stream.
     instances
@@ -105,6 +108,7 @@ def estimate(
     bounds: tuple[float, float] | None = None,
     assume: Assumption | None = None,
     method: str | Estimator = "betting",
+    metric: str | None = None,
     max_samples: int | None = None,
     max_time: float | None = None,
     rng: Any = None,
@@ -142,3 +146,14 @@ def load(journal: str | os.PathLike[str]) -> Selection | Estimate:
     from relpac.run.journal.stored import load_summary
 
     return load_summary(journal)
+
+
+def load_samples(journal: str | os.PathLike[str]) -> dict[str, Any]:
+    """Every sample in a journal, as equally long columns for `pandas.DataFrame` and its like.
+
+    The columns are "arm", "index", "instance" (its position among the instances, or None),
+    "failure" (why, or None), and each metric, or "score" for plain numbers. It changes nothing.
+    """
+    from relpac.run.journal.samples import stored_samples
+
+    return stored_samples(journal)

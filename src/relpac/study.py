@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import threading
 import weakref
@@ -9,12 +10,14 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Self
 
 from relpac.assumptions import Assumption
-from relpac.errors import ArgumentError, RelpacError
+from relpac.errors import ArgumentError, JournalError, RelpacError
 from relpac.protocol import Selector
 from relpac.results.records import Selection
 from relpac.run import AskTell, Options, Run, Trial, make_plan
 
 __all__ = ["Study", "Trial"]
+
+_IDLE_SECONDS = 0.5
 
 
 class Study:
@@ -38,6 +41,7 @@ class Study:
         bounds: tuple[float, float] | None = None,
         assume: Assumption | None = None,
         method: str | Selector = "betting",
+        metric: str | None = None,
         paired: bool = False,
         instances: Any = None,
         deterministic: bool = False,
@@ -60,6 +64,7 @@ class Study:
         self._release = weakref.finalize(self, self._run.close)
         self._lock = threading.RLock()
         self._closed = False
+        self._timer: threading.Timer | None = None
         self._driver = AskTell(self._run)
         try:
             self._driver.advance()
@@ -101,14 +106,19 @@ class Study:
             self._check_open()
             return self._driver.ask()
 
-    def tell(self, trial: Trial | int, value: float) -> None:
+    def tell(self, trial: Trial | int, value: Any) -> None:
         """Give the value of a trial, or of its `id`, in any order. Repeating it is harmless.
 
+        The value is a number or, if the study has a `metric`, a mapping of numbers.
         A value that is not a sample of the arm raises `SampleError`, and the trial stays pending.
         """
         with self._lock:
             self._check_open()
             self._driver.tell(trial, value)
+            if self._run.summary_is_stale and self._timer is None:
+                self._timer = threading.Timer(_IDLE_SECONDS, Study._refresh, [weakref.ref(self)])
+                self._timer.daemon = True
+                self._timer.start()
 
     def result(self) -> Selection:
         """The study as it stands."""
@@ -123,6 +133,14 @@ class Study:
         with self._lock:
             self._closed = True
             self._release()
+
+    @staticmethod
+    def _refresh(reference: weakref.ref[Study]) -> None:
+        """After a burst of tells, bring the journal's summary up to date for `load`."""
+        if (study := reference()) is not None:
+            with study._lock, contextlib.suppress(JournalError):  # the next tell will report it
+                study._timer = None
+                study._run.refresh_summary()
 
     def _check_open(self) -> None:
         if self._closed:

@@ -133,5 +133,5 @@ def test_a_journal_notices_grid_objects_that_changed_places(tmp_path):
         return relpac.select(arms, journal=tmp_path / "race.db", **UNIT)
 
     assert race(0.9, 0.2).n_samples == race(0.9, 0.2).n_samples
-    with pytest.raises(relpac.JournalError, match="samplers differ"):
+    with pytest.warns(relpac.RelpacWarning, match=r"a change in 's\.p'"):
         race(0.2, 0.9)

@@ -104,6 +104,7 @@ def test_one_failed_call_is_not_scored_as_many_failures(bad, instances, driver):
     assert "Return NaN for just the samples that fail, or give the Arm block=1" in str(error)
 
 
+@pytest.mark.filterwarnings("ignore:.*a change in 'down'")
 def test_estimate_does_not_score_a_failed_call_either_and_a_resume_draws_it_again(tmp_path):
     def sample(rng, n):
         return 1 / 0 if down and index_of(rng) == 16 else rng.random(n)
@@ -113,7 +114,7 @@ def test_estimate_does_not_score_a_failed_call_either_and_a_resume_draws_it_agai
     with pytest.raises(relpac.SampleError, match="one call was for 16 samples"):
         relpac.estimate(arm, **options)
     down = False
-    assert relpac.estimate(arm, **options) == relpac.estimate(arm, **GOAL)
+    assert relpac.estimate(arm, **options).arms == relpac.estimate(arm, **GOAL).arms
 
 
 @pytest.mark.parametrize("deterministic", [False, True])

@@ -52,8 +52,6 @@ ROWS = {"instances": [1, 2, 3]}
 @pytest.mark.parametrize(
     ("first", "second", "match"),
     [
-        ({}, {"arms": {"a": anyhow, "z": anyhow}}, 'lacks "b" and this call adds "z"'),
-        ({}, {"arms": {"b": anyhow, "a": anyhow}}, "another order"),
         ({}, {"arms": ARMS | {"b": bernoulli(0.5)}}, 'arm "b" was scalar and is now growing'),
         ({"arms": [bernoulli(1, block=4)] * 2}, {"arms": [bernoulli(1, block=5)] * 2}, "of 4"),
         ({}, {"rng": 4}, "seed is 3, not 4"),

@@ -31,6 +31,12 @@ from relpac.run.drivers import interface
 from relpac.run.monitors import pacing
 
 
+@pytest.fixture(autouse=True)
+def any_sampler_passes_for_any_other(monkeypatch):
+    """These tests resume with stand-ins that count or fail. test_changes.py is about noticing."""
+    monkeypatch.setattr("relpac.run.journal.changes.Changes.caveat", lambda self: {})
+
+
 @pytest.fixture
 def unhurried(monkeypatch):
     """Summaries are stored however long they take, as they may on a busy machine."""

@@ -21,8 +21,20 @@ def _nan_as_none(number: float) -> float | None:
     return None if math.isnan(number) else number
 
 
-@attrs.frozen(kw_only=True)
-class ArmSummary:
+class _Growing:
+    """A record that may gain fields, which a pickle from an earlier release then lacks."""
+
+    __slots__ = ()
+
+    def __getstate__(self: Any) -> dict[str, Any]:
+        return attrs.asdict(self, recurse=False)
+
+    def __setstate__(self: Any, state: dict[str, Any]) -> None:
+        self.__init__(**{name.lstrip("_"): value for name, value in state.items()})
+
+
+@attrs.frozen(kw_only=True, getstate_setstate=False)
+class ArmSummary(_Growing):
     """One arm's samples, in the user's sign and units.
 
     Attributes
@@ -36,6 +48,8 @@ class ArmSummary:
         samples) or "dropped" (failed under ``on_error="drop"``).
     n_failures
         Failed samples that the method met.
+    metrics
+        If samples are mappings, each metric's mean over the samples in which it is finite.
     """
 
     n_samples: int
@@ -44,6 +58,7 @@ class ArmSummary:
     _interval: Lazy[tuple[float, float]]
     state: State
     n_failures: int = 0
+    metrics: Mapping[str, float] = attrs.field(factory=dict, hash=False)
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -62,6 +77,7 @@ class ArmSummary:
             "interval": [finite(end) for end in self.interval],
             "state": self.state,
             "n_failures": self.n_failures,
+            "metrics": dict(self.metrics),
         }
 
 
@@ -87,7 +103,7 @@ class Checkpoint:
 
 
 @attrs.frozen(kw_only=True, repr=False, getstate_setstate=False)
-class ResultFields:
+class ResultFields(_Growing):
     status: Status
     n_samples: int
     n_drawn: int
@@ -105,16 +121,9 @@ class ResultFields:
     _gap: Lazy[float]
     caveats: tuple[str, ...] = ()
     n_retries: int = 0
+    metric: str | None = None
     #: What the means are taken over, such as "over the 20 instances given"; empty for plain draws.
     _scope: str = ""
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle from an earlier release lacks the newer fields."""
-        for field in attrs.fields(type(self)):
-            object.__setattr__(self, field.name, state.get(field.name, field.default))
-
-    def __getstate__(self) -> dict[str, Any]:
-        return attrs.asdict(self, recurse=False)
 
     @property
     def certified(self) -> bool:
@@ -138,6 +147,7 @@ class ResultFields:
             "failure": self.failure,
             "caveats": list(self.caveats),
             "method": self.method,
+            "metric": self.metric,
             "seed": self.seed,
             "rtol": self.rtol,
             "atol": self.atol,

@@ -1,5 +1,7 @@
 """Arm names: the mappings that `grid` makes, and any name as JSON or as text."""
 
+import ast
+import contextlib
 import math
 import re
 from collections.abc import Hashable, Iterator, Mapping
@@ -76,23 +78,53 @@ def is_plain(name: Any) -> bool:
     return name is None or isinstance(name, str | int)
 
 
-def to_json(name: Any) -> Any:
-    """`name` in plain JSON types: tuples become lists, and other objects text."""
+def as_literal(value: Any) -> Any:
+    """`value` in Python's plain types, lists and dicts included. Otherwise TypeError."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if type(value) in (list, tuple):
+        return type(value)(map(as_literal, value))
+    if type(value) is dict:
+        return {as_literal(key): as_literal(part) for key, part in value.items()}
+    if is_plain(value) and (value is None or type(value) in (str, int, float, bool)):
+        return value
+    raise TypeError(f"{value!r} is no literal.")
+
+
+def literals(name: Any) -> dict[str, Any]:
+    """The parameters of a name that have a label, and yet can be written out: lists and dicts."""
+    found = {}
+    for key in name.labels if isinstance(name, Params) else ():
+        with contextlib.suppress(TypeError, RecursionError):
+            found[key] = as_literal(name[key])
+    return found
+
+
+def to_json(name: Any, *, labelled: bool = False) -> Any:
+    """`name` in plain JSON types: tuples become lists, and other objects text.
+
+    If `labelled`, lists and dicts become text too. A journal knows its arms by that form.
+    """
     if isinstance(name, np.generic):
         name = name.item()
-    if isinstance(name, tuple):
-        return [to_json(part) for part in name]
+    if isinstance(name, tuple | list):
+        return [to_json(part, labelled=labelled) for part in name]
     if isinstance(name, Params):
-        return {key: name.labels.get(key) or to_json(name[key]) for key in name}
+        parts = {**name, **name.labels, **({} if labelled else literals(name))}
+        return {key: to_json(part, labelled=labelled) for key, part in parts.items()}
+    if type(name) is dict:
+        return {str(key): to_json(part) for key, part in name.items()}
     return name if is_plain(name) else str(name)
 
 
-def from_json(plain: Any) -> Hashable:
-    """The name that `to_json` wrote, with labels in place of the objects they stood for."""
+def from_json(plain: Any, written: Mapping[str, str] | None = None) -> Hashable:
+    """The name that `to_json` wrote. `written` has the `repr` of each of its `literals`."""
     if isinstance(plain, list):
         return tuple(from_json(part) for part in plain)
     if isinstance(plain, dict):
-        return Params({key: from_json(value) for key, value in plain.items()})
+        exact = {key: ast.literal_eval(text) for key, text in (written or {}).items()}
+        items = {key: from_json(value) for key, value in plain.items()}
+        return Params(items | exact, written)
     name: Hashable = plain
     return name
 

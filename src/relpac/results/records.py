@@ -31,6 +31,8 @@ class Selection(SelectionFields):
         Why one of those failed; None if none did.
     arms
         Each name's `ArmSummary`, in the order given.
+    metric
+        The metric that was raced; None if the samples are plain numbers.
     details
         Figures of the method's own, such as a race's work saved.
     history

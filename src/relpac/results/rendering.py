@@ -59,10 +59,11 @@ def estimate_text(result: EstimateFields) -> str:
         return f"No estimate ({_WHY_UNCERTIFIED[result.status]}): there is no sample yet."
     digits = _digits([result.value], [result.gap])
     value = _number(result.value, digits)
+    mean = "mean" if result.metric is None else f"mean {_name(result.metric)}"
     if result.certified:
-        claim = f"The mean is {value}, to within {_tolerance(result)}, {_terms(result)}."
+        claim = f"The {mean} is {value}, to within {_tolerance(result)}, {_terms(result)}."
     else:
-        claim = f"Not certified ({_WHY_UNCERTIFIED[result.status]}): the mean is about {value}"
+        claim = f"Not certified ({_WHY_UNCERTIFIED[result.status]}): the {mean} is about {value}"
         claim += _gap_clause(result, "of the true mean")
     claim = "\n".join([claim, *_caveats(result)])
     if math.isinf(result.gap):
@@ -94,6 +95,7 @@ def _selection_claim(result: SelectionFields) -> str:
     if result.n_failures and _any_dropped(result):
         top += " remaining"
     scope = f" {result._scope}" if result._scope else ""
+    mean = "mean" if result.metric is None else f"mean {_name(result.metric)}"
     if not result.certified:
         why = _WHY_UNCERTIFIED[result.status]
         if (result.status, result.method) == ("finished", "betting"):  # a table of scores
@@ -101,8 +103,8 @@ def _selection_claim(result: SelectionFields) -> str:
         gap = _gap_clause(result, f"of the {top}{scope}")
         return f"{name} leads but is not certified ({why}){gap}"
     if result.rtol == result.atol == 0:
-        return f"{name} has the {top} mean{scope}, {_terms(result)}."
-    return f"{name} has a mean within {_tolerance(result)} of the {top}{scope}, {_terms(result)}."
+        return f"{name} has the {top} {mean}{scope}, {_terms(result)}."
+    return f"{name} has a {mean} within {_tolerance(result)} of the {top}{scope}, {_terms(result)}."
 
 
 def _caveats(result: ResultFields) -> list[str]:

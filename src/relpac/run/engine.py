@@ -3,11 +3,12 @@
 The engine calls no sampler, and knows nothing of what kind of answer the method gives.
 """
 
+import copy
 import math
 import operator
 import time
 from collections.abc import Callable
-from typing import Any, Literal, TypeGuard
+from typing import Any, Literal, Self, TypeGuard
 
 import attrs
 import numpy as np
@@ -95,6 +96,20 @@ class Engine:
     @property
     def done(self) -> bool:
         return self.status != "running"
+
+    def preview(self) -> Self | None:
+        """Within the first batch, a copy that has used the samples which are in; otherwise None."""
+        if self.n_samples or not self.n_drawn or self.mid_step:
+            return None
+        twin = copy.copy(self)
+        twin.evidence = [each.copy() for each in self.evidence]
+        arrays = {
+            name: getattr(self.board, name).copy() for name in ("counts", "means", "variances")
+        }
+        twin.board = attrs.evolve(self.board, gap=None, **arrays)
+        for arm, count in zip(self._demand.arms, self._demand.counts, strict=True):
+            twin._absorb(arm, self.columns[arm].ready(count))
+        return twin if twin.n_samples else None
 
     def put(self, cells: Cells) -> None:
         """Store new cells, in any order: a run of scalar samples, or one whole block."""
@@ -236,18 +251,21 @@ class Engine:
         return [view[:size] for view in views]
 
     def _use(self, arm: int, count: int) -> Floats:
-        column, board, stats = self.columns[arm], self.board, self.evidence[arm].stats
+        column = self.columns[arm]
         if column.readable < column.used + count:
             count = column.readable - column.used
-            board.dropped[arm], board.open[arm] = True, False
-        values = column.take(count)
-        if count:
+            self.board.dropped[arm], self.board.open[arm] = True, False
+        self._absorb(arm, values := column.take(count))
+        return values
+
+    def _absorb(self, arm: int, values: Floats) -> None:
+        if values.size:
+            board, stats = self.board, self.evidence[arm].stats
             self.evidence[arm].absorb(values)
             board.counts[arm], board.means[arm] = stats.count, stats.mean
             board.variances[arm] = stats.variance
-            board.remaining -= count
-            self.n_samples += count
-        return values
+            board.remaining -= values.size
+            self.n_samples += values.size
 
     def _halt(self, arm: int, preface: str = "") -> Halt:
         fault = self.columns[arm].fault

@@ -19,6 +19,9 @@ from relpac.run.engine import Engine
 from relpac.run.table.cells import Seen
 from relpac.run.table.instances import count_instances, scope_of
 
+#: An arm's evidence, its interval, and the means of its metrics.
+_Frozen = tuple[Evidence, Lazy[tuple[float, float]], dict[str, float]]
+
 
 def leader_of(engine: Engine) -> int | None:
     """The arm that the run would report now; None before any sample."""
@@ -46,7 +49,7 @@ class Summariser:
             None if plan.options.instances is None else count_instances(plan.options.instances)
         )
         self._scope = scope_of(n_instances, one_pass=plan.problem.population is not None)
-        self._frozen: dict[int, tuple[Evidence, Lazy[tuple[float, float]]]] = {}
+        self._frozen: dict[int, _Frozen] = {}
         self._frozen_counts = np.full(len(plan.names), -1)
 
     def intervals(self) -> Callable[[int], tuple[float, float]]:
@@ -76,6 +79,8 @@ class Summariser:
         )
 
     def result(self) -> Selection | Estimate:
+        if (preview := self.engine.preview()) is not None:
+            return Summariser(preview).result()
         engine, plan, leader = self.engine, self.engine.plan, leader_of(self.engine)
         failures = engine.board.dropped + np.array(
             [column.n_penalties for column in engine.columns]
@@ -103,13 +108,14 @@ class Summariser:
             "caveats": tuple(engine.caveats.values()),
             "n_retries": self._n_retries(),
             "scope": self._scope,
+            "metric": plan.metrics[0] if plan.metrics else None,
         }
         if plan.selecting:
             best = None if leader is None else plan.names[leader]
             return Selection(best=best, minimize=plan.problem.negated, **shared)
         return Estimate(value=self._value(), interval=self._estimate_interval(), **shared)
 
-    def _freeze(self) -> dict[int, tuple[Evidence, Lazy[tuple[float, float]]]]:
+    def _freeze(self) -> dict[int, _Frozen]:
         engine = self.engine
         risk = engine.plan.problem.goal.risk / len(engine.columns)
         moved = np.flatnonzero(engine.board.counts != self._frozen_counts).tolist()
@@ -117,7 +123,9 @@ class Summariser:
             self._frozen, self._frozen_counts = dict(self._frozen), engine.board.counts.copy()
         for arm in moved:
             evidence = engine.evidence[arm].copy()
-            self._frozen[arm] = evidence, Lazy(functools.partial(evidence.interval, risk=risk))
+            interval = Lazy(functools.partial(evidence.interval, risk=risk))
+            means = {name: stats.mean for name, stats in engine.columns[arm].metrics.items()}
+            self._frozen[arm] = evidence, interval, means
         return self._frozen
 
     def _arms(self, leader: int | None, failures: list[int]) -> ByName[ArmSummary]:
@@ -125,7 +133,7 @@ class Summariser:
         is_open, dropped = self.engine.board.open.copy(), self.engine.board.dropped.copy()
 
         def summarise(arm: int) -> ArmSummary:
-            evidence, interval = frozen[arm]
+            evidence, interval, metrics = frozen[arm]
             count = evidence.stats.count
             state: State = "dropped" if dropped[arm] else "open" if is_open[arm] else "closed"
             return ArmSummary(
@@ -135,6 +143,7 @@ class Summariser:
                 interval=Lazy(lambda: _signed(interval(), sign)),
                 state="best" if arm == leader else state,
                 n_failures=failures[arm],
+                metrics=metrics,
             )
 
         return ByName(self._positions, summarise)

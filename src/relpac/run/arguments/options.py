@@ -51,6 +51,12 @@ def _callback(name: str, value: Any) -> Any:
     return value
 
 
+def _text(name: str, value: Any) -> str:
+    if not isinstance(value, str):
+        raise ArgumentTypeError(f"{name} must be the name of one metric, as text, not {value!r}.")
+    return value
+
+
 def _checked(default: Any, check: Callable[..., Any], *extra: Any) -> Any:
     validator = checks.on_field(check, *extra)
     optional = attrs.validators.optional(validator)
@@ -68,6 +74,7 @@ class Options:
     bounds: Any = None
     assume: Any = None
     method: Any = "betting"
+    metric: str | None = _checked(None, _text)
     paired: bool = _checked(False, checks.flag)
     instances: Any = None
     deterministic: bool = _checked(False, checks.flag)

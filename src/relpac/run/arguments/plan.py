@@ -29,6 +29,10 @@ class Plan:
     method: Selector | Estimator
     seed: int
     options: Options
+    #: Each arm's number, which fixes its streams: its position, unless a journal knows it.
+    lanes: tuple[int, ...]
+    #: The metrics that each sample must have, the raced one first; none for plain numbers.
+    metrics: tuple[str, ...]
     #: The samples exist already, and no more can be had.
     recorded: bool = False
 
@@ -75,8 +79,17 @@ def make_plan(arms: Any, options: Options, *, selecting: bool = True, sampled: b
     _check_pairing(problem, named)
     _check_method(rule, problem)
     _check_ending(rule, problem, timed=options.max_time is not None)
-    seed = seed_from(options.rng)
-    return Plan(tuple(named), tuple(named.values()), assumptions, problem, rule, seed, options)
+    return Plan(
+        names=tuple(named),
+        arms=tuple(named.values()),
+        assumptions=assumptions,
+        problem=problem,
+        method=rule,
+        seed=seed_from(options.rng),
+        options=options,
+        lanes=tuple(range(len(named))),
+        metrics=() if options.metric is None else (options.metric,),
+    )
 
 
 def _population(instances: Any, deterministic: bool) -> int | None:

@@ -19,7 +19,7 @@ from relpac.errors import ArgumentError, ArgumentTypeError
 from relpac.run.drivers.interface import Run
 from relpac.run.drivers.read_ahead import Task
 from relpac.run.engine import Halt
-from relpac.run.samplers.scores import as_number
+from relpac.run.samplers.metrics import read_sample
 from relpac.run.table.cells import Cells
 from relpac.run.table.failure import Failure
 from relpac.run.table.limits import Limits
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 _WORKERS = 32
 # A trial that took this long is worth a wait for the disk.
 _COSTLY_SECONDS = 1.0
+_LATE = 2**52
 
 
 @attrs.frozen(kw_only=True, slots=False)
@@ -65,21 +66,54 @@ class Trial:
         return integer_seed(self._fresh_rng())
 
     def _fresh_rng(self) -> np.random.Generator:
-        seed, paired, position = self._stream
-        return Streams(seed, paired=paired).at(position, self.index)
+        seed, paired, lane = self._stream
+        return Streams(seed, paired=paired).at(lane, self.index)
+
+
+class _Ids:
+    """A trial's id numbers its cell, so it needs no counter to be stored.
+
+    The cells of a study's first arms go row by row. Arms that join its journal later come after.
+    """
+
+    def __init__(self, lanes: tuple[int, ...], n_first: int) -> None:
+        self._lanes, self._n_first = lanes, n_first
+        self._arms = {lane: arm for arm, lane in enumerate(lanes)}
+
+    def of(self, arm: int, index: int) -> int:
+        lane = self._lanes[arm]
+        return (
+            index * self._n_first + lane if lane < self._n_first else _LATE + (lane << 32) + index
+        )
+
+    def cell(self, number: int) -> tuple[int, int]:
+        """The arm and the index."""
+        if number < _LATE:
+            index, lane = divmod(number, self._n_first)
+        else:
+            lane, index = divmod(number - _LATE, 2**32)
+        if number < 0 or lane not in self._arms or self.of(self._arms[lane], index) != number:
+            raise _unknown(number)
+        return self._arms[lane], index
+
+
+def _unknown(number: int) -> ArgumentError:
+    return ArgumentError(f"Unknown trial id {number}: this study has not asked for it.")
 
 
 class AskTell:
-    """A trial's id numbers the table's cells row by row, so it needs no counter to be stored."""
+    """Hands out the cells that reading ahead suggests, and keeps track of those that are out."""
 
     def __init__(self, run: Run) -> None:
         self._run = run
-        self._n_arms = len(run.plan.names)
         self._order = self._run.plan.instance_order()
         self._told: dict[int, float] = {}
         journal = run.journal
+        self._ids = _Ids(
+            run.plan.lanes, journal.facts["first arms"] if journal else len(run.plan.names)
+        )
         earlier = [] if journal is None else journal.pending
-        self._to_repeat = deque(index * self._n_arms + arm for arm, index in earlier)
+        self._to_repeat = deque(self._ids.of(*cell) for cell in earlier)
         #: When each pending trial was asked for.
         self._asked = dict.fromkeys(self._to_repeat, -math.inf)
         self._tasks = run.read_ahead(earlier)
@@ -107,7 +141,7 @@ class AskTell:
         task = self._tasks.next(_WORKERS)
         if task is None:
             return None
-        number = task.start * self._n_arms + task.arm
+        number = self._ids.of(task.arm, task.start)
         self._asked[number] = time.monotonic()
         if self._run.journal is not None:
             self._run.journal.add_pending(task.arm, task.start)
@@ -118,13 +152,12 @@ class AskTell:
         if number not in self._asked:
             self._check_repeat(number, value)
             return
-        index, arm = divmod(number, self._n_arms)
-        sample = self._sample(arm, index, value)
-        cells = Cells(arm, index, np.array([sample]))
+        arm, index = self._ids.cell(number)
+        cells = self._cells(arm, index, value)
         late = self._run.closed
         if late:
             self._keep_late(cells)
-        self._told[number] = sample
+        self._told[number] = float(cells.values[0])
         costly = time.monotonic() - self._asked.pop(number) >= _COSTLY_SECONDS
         self._tasks.settle(Task(arm, index, 1), 1)
         if not late:
@@ -133,47 +166,49 @@ class AskTell:
             self.advance()
 
     def _trial(self, number: int) -> Trial:
-        plan, (index, arm) = self._run.plan, divmod(number, self._n_arms)
+        plan, (arm, index) = self._run.plan, self._ids.cell(number)
         return Trial(
             id=number,
             arm=plan.names[arm],
             index=index,
             instance=None if self._order is None else self._order.one(index),
-            stream=(plan.seed, plan.problem.paired, arm),
+            stream=(plan.seed, plan.problem.paired, plan.lanes[arm]),
         )
 
     def _id_of(self, trial: Any) -> int:
         if isinstance(trial, Trial):
-            plan, (index, arm) = self._run.plan, divmod(trial.id, self._n_arms)
-            if (trial.index, *trial._stream) != (index, plan.seed, plan.problem.paired, arm):
+            plan, (seed, paired, lane) = self._run.plan, trial._stream
+            known = (seed, paired) == (plan.seed, plan.problem.paired) and lane in plan.lanes
+            if not known or self._ids.of(plan.lanes.index(lane), trial.index) != trial.id:
                 raise ArgumentError(f"{trial} comes from another study. Tell it to that one.")
             return trial.id
         if isinstance(trial, bool) or not isinstance(trial, numbers.Integral):
             raise ArgumentTypeError(f"tell takes a Trial or its id, an int, not {trial!r}.")
         return int(trial)
 
-    def _sample(self, arm: int, index: int, value: Any) -> float:
-        sample = as_number(value)
-        if isinstance(sample, Failure):
+    def _cells(self, arm: int, index: int, value: Any) -> Cells:
+        plan = self._run.plan
+        values, failure, metrics = read_sample(value, plan.metrics, index)
+        if failure is not None and (failure.fatal or metrics is not None):
+            complaint = f"is no sample: it {failure.reason.replace('returned', 'has', 1)}"
+        elif failure is not None:
             complaint = "is not a finite number. Tell a number: a penalty, if the trial failed."
-        elif (
-            (limits := Limits.of(self._run.plan.assumptions[arm])).outside(np.array([sample])).any()
-        ):
-            complaint = f"is {limits.complaint(sample)}"
+        elif (limits := Limits.of(plan.assumptions[arm])).outside(values).any():
+            complaint = f"is {limits.complaint(values[0])}"
         else:
-            return sample
+            return Cells(arm, index, values, metrics=metrics)
         reason = f"was told {reprlib.repr(value)}, which {complaint} The trial is still pending."
         raise self._run.error(Halt(arm, index, Failure(reason, value)))
 
     def _check_repeat(self, number: int, value: Any) -> None:
-        index, arm = divmod(number, self._n_arms)
+        arm, index = self._ids.cell(number)
         told = self._told.get(number)
-        if told is None and self._run.journal is not None and 0 <= number < 2**63:
+        if told is None and self._run.journal is not None:
             with self._journal() as journal:
                 told = journal.value_at(arm, index)
         if told is None:
-            raise ArgumentError(f"Unknown trial id {number}: this study has not asked for it.")
-        if as_number(value) != told:
+            raise _unknown(number)
+        if read_sample(value, self._run.plan.metrics, index).values[0] != told:
             raise ArgumentError(
                 f"Trial {number} (arm {self._run.plan.names[arm]!r}, sample {index}) was already "
                 f"told {told!r}, which conflicts with {reprlib.repr(value)}. The first stands."

@@ -10,7 +10,6 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Self
 
-import attrs
 import numpy as np
 
 from relpac.errors import SampleError
@@ -59,7 +58,7 @@ class Run:
                 from relpac.run.journal import store
 
                 self.journal = undo.enter_context(store.Journal(plan))
-                plan = attrs.evolve(plan, seed=self.journal.seed)
+                plan = self.journal.plan
             self.plan, self._engine = plan, Engine(plan)
             self._summariser = Summariser(self._engine)
             self._engine.observers += [self._summariser.record, self._call_back]
@@ -140,6 +139,16 @@ class Run:
             self._report()
             if stuck:
                 return
+
+    @property
+    def summary_is_stale(self) -> bool:
+        progress = self._engine.n_samples, self._engine.n_drawn
+        return self.journal is not None and not self.closed and self._summarised != progress
+
+    def refresh_summary(self) -> None:
+        """Store the summary now, whatever that costs."""
+        if self.journal is not None and self.summary_is_stale and not self.broken:
+            self._summarise(self.journal)
 
     def stop(self, status: Status) -> None:
         try:

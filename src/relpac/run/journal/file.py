@@ -1,20 +1,18 @@
-"""The file format, and telling a sound journal from any other file without changing either."""
+"""The file format: its tables, their rows, and the steps from one version to the next."""
 
 from __future__ import annotations
 
 import contextlib
 import json
-import os
 import sqlite3
 import zlib
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Generator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from relpac._support.arrays import Floats
-from relpac.errors import ArgumentTypeError, JournalError
+from relpac.run.table.cells import Metrics
 
 FORMAT = 2
 APPLICATION_ID = int.from_bytes(b"rlpc")
@@ -51,14 +49,21 @@ CREATE TABLE notes (
     UNIQUE (arm, sample, kind, value)
 );
 CREATE TABLE settings (settings TEXT NOT NULL UNIQUE);
+CREATE TABLE metrics (
+    arm INTEGER NOT NULL,
+    stop INTEGER NOT NULL,
+    names TEXT NOT NULL,
+    numbers BLOB NOT NULL,
+    UNIQUE (arm, stop)
+);
+CREATE TABLE samplers (arm INTEGER PRIMARY KEY, parts TEXT NOT NULL, changed TEXT NOT NULL);
+CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL);
 """
 SCHEMA = "".join(STEPS.values())
-_SMALLEST_DATABASE = 512
-_BUSY_SECONDS = 10.0
 
 
 class Row(NamedTuple):
-    """A row of `samples`."""
+    """A row of `samples`, with its row of `metrics` if its samples are mappings."""
 
     arm: int
     start: int
@@ -66,88 +71,43 @@ class Row(NamedTuple):
     failure: str | None
     checksum: int
     scores: bytes
+    names: str | None = None
+    numbers: bytes | None = None
 
     @classmethod
-    def of(cls, seed: int, arm: int, start: int, values: Floats, failure: str | None) -> Row:
-        scores = values.astype("<f8", copy=False).tobytes()
-        row = cls(arm, start, start + values.size, failure, 0, scores)
+    def of(
+        cls,
+        seed: int,
+        arm: int,
+        start: int,
+        values: Floats,
+        failure: str | None,
+        metrics: Metrics | None = None,
+    ) -> Row:
+        named = () if metrics is None else (json.dumps([*metrics]), _bytes([*metrics.values()]))
+        row = cls(arm, start, start + values.size, failure, 0, _bytes(values), *named)
         return row._replace(checksum=row.expected_checksum(seed))
 
     @property
     def values(self) -> Floats:
         return np.frombuffer(self.scores, "<f8").astype(float)
 
+    @property
+    def metrics(self) -> Metrics | None:
+        if self.names is None or self.numbers is None:
+            return None
+        columns = (
+            np.frombuffer(self.numbers, "<f8").astype(float).reshape(-1, self.stop - self.start)
+        )
+        return dict(zip(json.loads(self.names), columns, strict=True))
+
     def expected_checksum(self, seed: int) -> int:
-        place = f"{seed} {self.arm} {self.start} {self.stop}"
-        return zlib.crc32(self.scores, zlib.crc32(place.encode()))
+        place = f"{seed} {self.arm} {self.start} {self.stop}{self.names or ''}"
+        return zlib.crc32(self.numbers or b"", zlib.crc32(self.scores, zlib.crc32(place.encode())))
 
 
-def locate(journal: Any) -> Path:
-    """The real path, so that two names for one file share its lock."""
-    if not isinstance(journal, str | os.PathLike):
-        raise ArgumentTypeError(f"journal must be a path, such as 'run.db', not {journal!r}.")
-    try:
-        path = Path(os.path.realpath(os.path.expanduser(os.fsdecode(journal))))
-        if path.exists() and not path.is_file():
-            raise JournalError(f"{path} is not a file. Give the journal a file name.")
-    except (OSError, ValueError) as error:
-        raise JournalError(f"{journal!r} cannot be the path of a journal: {error}.") from None
-    return path
-
-
-def connect(path: Path, mode: str) -> sqlite3.Connection:
-    uri = f"{path.as_uri()}?mode={mode}"
-    return sqlite3.connect(uri, uri=True, timeout=_BUSY_SECONDS, check_same_thread=False)
-
-
-@contextlib.contextmanager
-def explained(path: Path) -> Iterator[None]:
-    """Turn SQLite's errors into ours."""
-    try:
-        yield
-    except sqlite3.Error as error:
-        code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
-        if code == sqlite3.SQLITE_NOTADB:
-            raise _foreign(path) from None
-        if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_ERROR):
-            raise damaged(path, str(error)) from None
-        raise JournalError(
-            f"The journal {path} cannot be used: {error}. Check the permissions of the file and "
-            "its folder, the free space, and that no other program has it open."
-        ) from error
-
-
-@contextlib.contextmanager
-def inspecting(path: Path) -> Iterator[sqlite3.Connection | None]:
-    """A read-only snapshot of a sound journal; None if the file is missing or holds nothing."""
-    size = path.stat().st_size if path.exists() else 0
-    if not size:
-        yield None
-        return
-    if size < _SMALLEST_DATABASE:  # SQLite would take a file of one byte for its own
-        raise _foreign(path)
-    with explained(path), contextlib.closing(connect(path, "ro")) as db:
-        db.execute("BEGIN")
-        (n_tables,) = db.execute("SELECT count(*) FROM sqlite_master").fetchone()
-        (application,) = db.execute("PRAGMA application_id").fetchone()
-        (version,) = db.execute("PRAGMA user_version").fetchone()
-        if not (n_tables or application or version):
-            yield None
-            return
-        if application != APPLICATION_ID:
-            raise _foreign(path)
-        if version > FORMAT:
-            raise JournalError(
-                f"The journal {path} has format {version}, newer than this relpac reads "
-                f"({FORMAT}). Upgrade relpac."
-            )
-        (verdict,) = db.execute("PRAGMA integrity_check(1)").fetchone()
-        if verdict != "ok" or version < 1:
-            raise damaged(path, "it has no format" if verdict == "ok" else verdict.splitlines()[-1])
-        try:
-            yield db
-        except (ValueError, TypeError, LookupError) as error:
-            raise damaged(path, f"{type(error).__name__}: {error}") from None
+def _bytes(values: Floats | list[Floats]) -> bytes:
+    return np.asarray(values, "<f8").tobytes()
 
 
 def format_of(db: sqlite3.Connection) -> int:
@@ -167,11 +127,30 @@ def read_summary(db: sqlite3.Connection) -> dict[str, Any] | None:
     return None if row is None else dict(json.loads(row[0]))
 
 
-def damaged(path: Path, how: str) -> JournalError:
-    return JournalError(
-        f"The journal {path} is damaged ({how}). Restore it from a copy, or give another path."
-    )
+def read_facts(db: sqlite3.Connection) -> dict[str, Any]:
+    found = db.execute("SELECT name, value FROM facts") if format_of(db) > 1 else ()
+    return {name: json.loads(value) for name, value in found}
 
 
-def _foreign(path: Path) -> JournalError:
-    return JournalError(f"{path} is not a relpac journal, and was left alone. Give another path.")
+def write_facts(db: sqlite3.Connection, facts: Mapping[str, Any]) -> None:
+    rows = [(name, json.dumps(value)) for name, value in facts.items()]
+    db.executemany("REPLACE INTO facts VALUES (?, ?)", rows)
+
+
+def read_rows(db: sqlite3.Connection, where: str = "", *values: int) -> Generator[Row, None, None]:
+    """The rows of `samples` that meet a condition, in order, each with its metrics."""
+    joined = "samples LEFT JOIN metrics USING (arm, stop)" if format_of(db) > 1 else "samples"
+    query = f"SELECT * FROM {joined} {where and 'WHERE'} {where} ORDER BY arm, stop"
+    with contextlib.closing(db.execute(query, values)) as found:
+        yield from (Row(*row) for row in found)
+
+
+def write_rows(db: sqlite3.Connection, rows: list[Row]) -> None:
+    """Store `rows` in place of any that were there, such as a failure that was drawn again."""
+    places = [row[:3] for row in rows]
+    for table in ("samples", "metrics"):
+        db.executemany(f"DELETE FROM {table} WHERE arm=? AND stop>? AND stop<=?", places)
+    db.executemany("DELETE FROM pending WHERE arm=? AND start>=? AND start<?", places)
+    db.executemany("INSERT INTO samples VALUES (?, ?, ?, ?, ?, ?)", [row[:6] for row in rows])
+    named = [(row.arm, row.stop, *row[6:]) for row in rows if row.names is not None]
+    db.executemany("INSERT INTO metrics VALUES (?, ?, ?, ?)", named)

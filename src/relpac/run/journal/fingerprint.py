@@ -19,8 +19,12 @@ _MOST_FETCHED = 1000
 _DEEPEST = 8
 
 
-def fingerprint(instances: Any) -> str:
-    """Equal for equal instances in the same order."""
+def fingerprint(instances: Any, *, one_unit: bool = True, one_gap: bool = True) -> str:
+    """Equal for equal instances in the same order.
+
+    Versions of pandas differ in the unit of their times, and in what they put for missing text.
+    Format 1 took both as they came, without `one_unit` and `one_gap`.
+    """
     if not isinstance(instances, list | tuple | np.ndarray) and not any(
         hasattr(instances, mark) for mark in ("iloc", "tocsr")
     ):
@@ -29,15 +33,18 @@ def fingerprint(instances: Any) -> str:
         instances = [
             instances[each * (count - 1) // max(1, fetched - 1)] for each in range(fetched)
         ]
-    return hashlib.sha256(_Describer().describe(instances, 0)).hexdigest()
+    return hashlib.sha256(Describer(one_unit, one_gap).describe(instances, 0)).hexdigest()
 
 
-class _Describer:
-    def __init__(self) -> None:
+class Describer:
+    def __init__(self, one_unit: bool = True, one_gap: bool = True) -> None:
+        self._one_unit, self._one_gap = one_unit, one_gap
         # Holding each value keeps its id from being reused.
         self._known: dict[tuple[int, int], tuple[Any, bytes]] = {}
 
     def describe(self, value: Any, depth: int) -> bytes:
+        if isinstance(value, np.datetime64 | np.timedelta64) and self._one_unit:
+            value = _in_nanoseconds(np.asarray(value))[()]
         if isinstance(value, np.generic):
             value = value.item()
         if isinstance(value, os.PathLike):
@@ -70,12 +77,25 @@ class _Describer:
             places = rows.indptr.astype(np.int64), rows.indices.astype(np.int64)
             return each([rows.shape, *places, rows.data])
         if (array := _as_array(value)) is not None:
+            if array.dtype.kind in "mM" and self._one_unit:
+                array = _in_nanoseconds(array)
+            if array.dtype.kind == "O" and self._one_gap and hasattr(value, "isna"):
+                array = np.where(np.asarray(value.isna()), np.array(None), array)
             if array.dtype.kind in "biufcmM" and array.dtype.itemsize <= 8:
                 flat = np.ascontiguousarray(array, array.dtype.newbyteorder("<")).reshape(-1)
                 content = hashlib.sha256(flat.view(np.uint8).data).digest()
                 return [*each([array.shape, flat.dtype.str]), content]
             return each([array.shape, array.ravel().tolist()])
         return each([type(value).__name__, _public_state(value) or _without_addresses(value)])
+
+
+def _in_nanoseconds(times: np.ndarray[Any, Any]) -> np.ndarray[Any, Any]:
+    """The same times in nanoseconds, if that unit can hold them."""
+    try:
+        fine = times.astype(f"{times.dtype.kind}8[ns]")
+    except (OverflowError, TypeError):
+        return times
+    return fine if np.array_equal(fine.astype(times.dtype), times, equal_nan=True) else times
 
 
 def _as_array(value: Any) -> np.ndarray[Any, Any] | None:

@@ -1,27 +1,44 @@
-"""What gives a journal's cells their meaning. A run that differs in any of it cannot use them."""
+"""What gives a journal's cells their meaning. A run that differs in it cannot use them."""
 
 from __future__ import annotations
 
+import hashlib
+import itertools
 import json
 import sqlite3
 from collections.abc import Hashable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import attrs
+import numpy as np
 
 from relpac.arm import Arm
-from relpac.errors import ArgumentError, ArgumentTypeError
-from relpac.results.names import Params, is_plain, to_json
+from relpac.errors import ArgumentError, ArgumentTypeError, JournalError
+from relpac.results.names import is_plain, to_json
 from relpac.run.arguments.plan import Plan
+from relpac.run.journal import file
 from relpac.run.journal.fingerprint import fingerprint
-from relpac.run.table.instances import count_instances
+from relpac.run.table.instances import InstanceOrder, count_instances
+from relpac.run.table.streams import Streams
+
+GENERATORS = "Philox4x64 for the samples, PCG64 for the order of the instances"
+#: Format 1 put this before a digest of some grid objects, in place of a label.
+OLD_DIGEST = '"parameters with digest '
+# What `_order_digest(0, 1000, ...)` was for every writer of format 1, which stored no such thing.
+_FORMAT_1_ORDERS = {False: "5c62fcccd6f6c9d3", True: "fe4bd2320efe7694"}
+
+
+class StoredArm(NamedTuple):
+    """A row of `arms`. A sampler of ours may say what it does in `_journal_label`."""
+
+    layout: str
+    label: str | None
 
 
 @attrs.frozen
 class Identity:
-    """The tables `run` and `arms`. Names and labels are JSON.
-
-    Code cannot be compared, but a sampler of ours may say what it does in `_journal_label`.
-    """
+    """The tables `run` and `arms`. Names and labels are JSON, and an arm's place is its lane."""
 
     kind: str
     seed: int = attrs.field(converter=int)
@@ -29,9 +46,7 @@ class Identity:
     deterministic: bool = attrs.field(converter=bool)
     n_instances: int | None
     fingerprint: str | None
-    names: tuple[str, ...]
-    layouts: tuple[str, ...]
-    labels: tuple[str | None, ...]
+    arms: dict[str, StoredArm]
 
     @classmethod
     def of(cls, plan: Plan) -> Identity:
@@ -48,57 +63,98 @@ class Identity:
             deterministic=plan.problem.population is not None,
             n_instances=None if instances is None else count_instances(instances),
             fingerprint=None if instances is None else fingerprint(instances),
-            names=names,
-            layouts=tuple(map(_layout, plan.arms)),
-            labels=tuple(map(_label, plan.names, plan.arms)),
+            arms=dict(zip(names, map(_stored, plan.arms), strict=True)),
         )
 
     @classmethod
     def read(cls, db: sqlite3.Connection) -> Identity:
         ((kind, seed, paired, deterministic, count, digest),) = db.execute("SELECT * FROM run")
-        arms = db.execute("SELECT name, layout, label FROM arms ORDER BY arm")
-        names, layouts, labels = zip(*arms, strict=True)
-        return cls(kind, seed, paired, deterministic, count, digest, names, layouts, labels)
+        rows = db.execute("SELECT name, layout, label FROM arms ORDER BY arm")
+        arms = {name: StoredArm(layout, label) for name, layout, label in rows}
+        return cls(kind, seed, paired, deterministic, count, digest, arms)
 
     def write(self, db: sqlite3.Connection) -> None:
-        kind, seed, *rest, names, layouts, labels = attrs.astuple(self, recurse=False)
+        kind, seed, *rest, arms = attrs.astuple(self, recurse=False)
+        db.execute("DELETE FROM run")
         db.execute("INSERT INTO run VALUES (?, ?, ?, ?, ?, ?)", (kind, str(seed), *rest))
-        rows = zip(range(len(names)), names, layouts, labels, strict=True)
-        db.executemany("INSERT INTO arms VALUES (?, ?, ?, ?)", rows)
+        rows = [(lane, name, *arm) for lane, (name, arm) in enumerate(arms.items())]
+        db.executemany("INSERT OR IGNORE INTO arms VALUES (?, ?, ?, ?)", rows)
+        file.write_facts(
+            db, {"generators": GENERATORS, "numpy": np.__version__, **self._randomness()}
+        )
 
-    def differences(self, call: Identity) -> Iterator[str]:
-        """How the `call` departs from this stored identity."""
+    def joined(self, call: Identity) -> Identity:
+        """This identity, with the new arms of `call` on lanes that no arm has had."""
+        return attrs.evolve(call, seed=self.seed, arms=self.arms | call.arms | self.arms)
+
+    def differences(self, call: Identity, instances: Any) -> Iterator[str]:
+        """How the `call`, with its `instances`, departs from this stored identity."""
         if self.kind != call.kind:
             yield f"it was written by {self.kind}, not {call.kind}"
             return
-        if self.names != call.names:
-            yield f"its arms differ: {_other_arms(self.names, call.names)}"
-        elif self.layouts != call.layouts:
-            yield f"its block layout differs: {self._first_change(self.layouts, call.layouts)}"
-        elif self.labels != call.labels:
-            yield f"its samplers differ: {self._first_change(self.labels, call.labels)}"
+        shared = [
+            (name, self.arms[name], arm) for name, arm in call.arms.items() if name in self.arms
+        ]
+        for name, old, new in shared:
+            if old.layout != new.layout:
+                was, now = old.layout, new.layout
+                yield f"its block layout differs: arm {name} was {was} and is now {now}"
+                break
+            if old.label != new.label and not (old.label or "").startswith(OLD_DIGEST):
+                was, now = old.label or "code", new.label or "code"
+                yield f"its samplers differ: arm {name} was {was} and is now {now}"
+                break
         if self.seed != call.seed:
             yield f"its seed is {self.seed}, not {call.seed} (rng=None takes the journal's)"
         if self.n_instances != call.n_instances:
             yield f"it has {self.n_instances or 'no'} instances, not {call.n_instances or 'none'}"
-        elif self.fingerprint != call.fingerprint:
+        elif self.fingerprint != call.fingerprint and not any(
+            self.fingerprint == fingerprint(instances, one_unit=unit, one_gap=gap)
+            for unit, gap in itertools.product((False, True), repeat=2)
+        ):
             yield "its instances have other contents, or another order"
         if self.paired != call.paired:
             yield f"its pairing differs: it has paired={self.paired}"
         if self.deterministic != call.deterministic:
             yield f"it has deterministic={self.deterministic}"
 
-    def _first_change(self, old: tuple[str | None, ...], new: tuple[str | None, ...]) -> str:
-        at = next(at for at in range(len(old)) if old[at] != new[at])
-        return f"arm {self.names[at]} was {old[at] or 'code'} and is now {new[at] or 'code'}"
+    def randomness_differs(self, facts: dict[str, Any]) -> bool:
+        """Whether this NumPy gives other streams, or instances, than the one behind `facts`."""
+        if "streams" in facts:
+            return any(facts[name] != digest for name, digest in self._randomness().items())
+        order = _order_digest(0, 1000, self.deterministic)
+        return self.n_instances is not None and order != _FORMAT_1_ORDERS[self.deterministic]
+
+    def _randomness(self) -> dict[str, str | None]:
+        words = Streams(self.seed, paired=False).at(1, 1).bit_generator.random_raw(4)
+        order = self.n_instances and _order_digest(self.seed, self.n_instances, self.deterministic)
+        return {"streams": _digest(words), "order": order or None}
 
 
-def _label(name: Hashable, arm: Arm) -> str | None:
+def check_randomness(stored: Identity, facts: dict[str, Any], path: Path) -> None:
+    if stored.randomness_differs(facts):
+        raise JournalError(
+            f"NumPy {np.__version__} gives other random numbers, or another order of instances, "
+            f"than the NumPy that wrote the journal {path}. Use that one, or give another path."
+        )
+
+
+def _order_digest(seed: int, count: int, shuffled: bool) -> str:
+    order = InstanceOrder(range(count), seed, shuffled=shuffled)
+    return _digest(order.positions(0, count if shuffled else 1024))
+
+
+def _digest(numbers: Any) -> str:
+    return hashlib.sha256(np.asarray(numbers).astype("<u8").tobytes()).hexdigest()[:16]
+
+
+def _stored(arm: Arm) -> StoredArm:
+    layout = "growing blocks" if arm.block is None else f"blocks of {arm.block}"
     label = getattr(arm.sampler, "_journal_label", None)
-    # Where a name tells objects apart by position alone, their contents must not change places.
-    if isinstance(name, Params) and (unnamed := name.unnamed()):
-        label = f"parameters with digest {fingerprint(unnamed)[:16]}"
-    return json.dumps(label) if isinstance(label, str) else None
+    return StoredArm(
+        layout if arm.vectorized else "scalar",
+        json.dumps(label) if isinstance(label, str) else None,
+    )
 
 
 def _name_as_json(name: Hashable) -> str:
@@ -107,23 +163,4 @@ def _name_as_json(name: Hashable) -> str:
             f"A journal cannot store the arm name {name!r}. Use text, an int, a finite float, a "
             "bool, None, a tuple of these, or the names that relpac.grid makes."
         )
-    return json.dumps(to_json(name), sort_keys=True)
-
-
-def _layout(arm: Arm) -> str:
-    if not arm.vectorized:
-        return "scalar"
-    return "growing blocks" if arm.block is None else f"blocks of {arm.block}"
-
-
-def _other_arms(stored: tuple[str, ...], called: tuple[str, ...]) -> str:
-    def some(names: tuple[str, ...], others: set[str], verb: str) -> list[str]:
-        odd = [name for name in names if name not in others]
-        more = f" and {len(odd) - 3:,} more" if len(odd) > 3 else ""
-        return [f"this call {verb} {', '.join(odd[:3])}{more}"] if odd else []
-
-    changes = some(stored, set(called), "lacks") + some(called, set(stored), "adds")
-    if changes:
-        return " and ".join(changes)
-    at = next(at for at, name in enumerate(stored) if name != called[at])
-    return f"they are in another order, with {stored[at]} where this call has {called[at]}"
+    return json.dumps(to_json(name, labelled=True), sort_keys=True)

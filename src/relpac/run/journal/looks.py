@@ -18,8 +18,11 @@ def settings_of(plan: Plan) -> Settings:
     goal, assumption = plan.problem.goal, describe(plan.assumptions, paired=plan.problem.paired)
     chosen = goal.rtol, goal.atol, goal.confidence, plan.method.name, assumption
     settings = dict(zip(_KEYS, chosen, strict=True))
-    if len(set(plan.assumptions)) > 1:
+    if plan.metrics:
+        settings["metric"] = plan.metrics[0]
+    if len(set(plan.assumptions)) > 1 or plan.options.assume is plan.options.bounds is None:
         pairs = zip(plan.names, plan.assumptions, strict=True)
+        del settings["assumption"]
         settings |= {f"assumption of arm {name}": str(each) for name, each in pairs}
     if plan.options.penalty is not None:
         settings["penalty"] = plan.options.penalty
@@ -44,6 +47,10 @@ def caveats_for(
 ) -> dict[str, str]:
     """`notes` are those on samples that ended earlier calls, each with its arm."""
     caveats, now = {}, settings_of(plan)
+    # Another metric is another question, with a tolerance and an assumption of its own.
+    earlier = [each for each in earlier if each.get("metric") == now.get("metric")]
+    if "assumption" in now:
+        now |= {f"assumption of arm {name}": str(plan.assumptions[0]) for name in plan.names}
     if not any_failure:
         now.pop("penalty", None)
     changes = {

@@ -2,14 +2,16 @@
 
 import math
 import time
+from collections.abc import Hashable
+from pathlib import Path
 from typing import Any
 
 from relpac.errors import JournalError
 from relpac.results.fields import ArmSummary, Checkpoint
 from relpac.results.lazy import by_name, known
-from relpac.results.names import from_json
+from relpac.results.names import from_json, literals
 from relpac.results.records import Estimate, Selection
-from relpac.run.journal import file
+from relpac.run.journal import access, file
 from relpac.run.journal.lock import lock_path
 from relpac.run.table.instances import scope_of
 
@@ -21,35 +23,55 @@ _AS_THEY_ARE = (
 )
 
 
-def load_summary(journal: Any) -> Selection | Estimate:
-    path, patience = file.locate(journal), time.monotonic() + _START_SECONDS
-    if not path.exists():
+def existing(journal: Any) -> Path:
+    if not (path := access.locate(journal)).exists():
         raise JournalError(f"There is no journal at {path}. Check the path.")
+    return path
+
+
+def holds_no_run(path: Path) -> JournalError:
+    return JournalError(f"{path} holds no run yet. Give it to one as journal= first.")
+
+
+def load_summary(journal: Any) -> Selection | Estimate:
+    path, patience = existing(journal), time.monotonic() + _START_SECONDS
     while True:
         starting = lock_path(path).exists() and time.monotonic() < patience
-        with file.inspecting(path) as db:
+        with access.inspecting(path) as db:
             if db is not None and (summary := file.read_summary(db)) is not None:
                 ((count, one_pass),) = db.execute("SELECT n_instances, deterministic FROM run")
                 return result_from(summary, scope_of(count, one_pass=one_pass))
         if not starting:
-            raise JournalError(f"{path} holds no run yet. Give it to one as journal= first.")
+            raise holds_no_run(path)
         time.sleep(0.02)
 
 
+def summary_of(result: Selection | Estimate) -> dict[str, Any]:
+    """`to_dict`, with what JSON alone would lose: which parameters are lists or dicts."""
+    summary = result.to_dict()
+    for name, arm in zip(result.arms, summary["arms"], strict=True):
+        if written := literals(name):
+            arm["literals"] = {key: repr(value) for key, value in written.items()}
+    return summary
+
+
 def result_from(plain: dict[str, Any], scope: str = "") -> Selection | Estimate:
-    """The inverse of `to_dict`, with labels in place of the objects that they stood for."""
+    """The inverse of `summary_of`, with labels in place of the objects that they stood for."""
+    arms = {from_json(arm["name"], arm.get("literals")): arm for arm in plain["arms"]}
+    names = {repr(arm["name"]): name for name, arm in arms.items()}
     shared: dict[str, Any] = {
         **{field: plain[field] for field in _AS_THEY_ARE},
-        "arms": by_name({from_json(arm["name"]): _arm(arm) for arm in plain["arms"]}),
+        "arms": by_name({name: _arm(arm) for name, arm in arms.items()}),
         "failure": plain.get("failure"),
         "caveats": tuple(plain.get("caveats", ())),
         "n_retries": plain.get("n_retries", 0),
+        "metric": plain.get("metric"),
         "scope": scope,
-        "history": tuple(map(_checkpoint, plain["history"])),
+        "history": tuple(_checkpoint(each, names) for each in plain["history"]),
         "gap": known(_or(plain["gap"], math.inf)),
     }
     if "best" in plain:
-        return Selection(best=from_json(plain["best"]), minimize=plain["minimize"], **shared)
+        return Selection(best=names.get(repr(plain["best"])), minimize=plain["minimize"], **shared)
     return Estimate(value=plain["value"], interval=known(_interval(plain)), **shared)
 
 
@@ -61,13 +83,14 @@ def _arm(plain: dict[str, Any]) -> ArmSummary:
         interval=known(_interval(plain)),
         state=plain["state"],
         n_failures=plain["n_failures"],
+        metrics=plain.get("metrics", {}),
     )
 
 
-def _checkpoint(plain: dict[str, Any]) -> Checkpoint:
+def _checkpoint(plain: dict[str, Any], names: dict[str, Hashable]) -> Checkpoint:
     return Checkpoint(
         n_samples=plain["n_samples"],
-        best=from_json(plain["best"]),
+        best=names.get(repr(plain["best"])),
         gap=_or(plain["gap"], math.inf),
         counts=tuple(plain["counts"]),
         means=tuple(plain["means"]),

@@ -17,7 +17,7 @@ _SHORTEST_OUTAGE = 5
 # Independent failures come in so unlikely a streak about once in this many runs.
 _RARITY = 1e4
 # An arm's last samples are one place for a streak, not many, and the one that does the harm.
-_RARITY_AT_THE_END = 200
+_RARITY_AT_THE_END = 100
 
 
 def only_failures(engine: Engine) -> str | None:
@@ -83,7 +83,7 @@ class Outages:
                 return _outage(engine, list(streak), length)
         for arm in np.flatnonzero(failed < counts).tolist() if engine.done else ():
             length = engine.columns[arm].n_failing
-            rarity = 1 if length == failed[arm] >= _SUSPICIOUS else _RARITY_AT_THE_END
+            rarity = 1 if length == failed[arm] >= _SUSPICIOUS else _RARITY_AT_THE_END * counts.size
             surprise = _surprise(length, failed[arm], counts[arm])
             if length >= _SHORTEST_OUTAGE and surprise >= math.log(rarity):
                 return _outage(engine, [arm], length)

@@ -9,17 +9,16 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from relpac._support.arrays import Floats
 from relpac._support.laws import KnownLaw
 from relpac.run.arguments.plan import Plan
 from relpac.run.samplers.generators import OwnGenerators, without_rng
-from relpac.run.samplers.scores import as_block, as_number
-from relpac.run.table.cells import Cells, Note, Seen
-from relpac.run.table.failure import Failure, raised
+from relpac.run.samplers.metrics import read_sample
+from relpac.run.table.cells import Cells, Note, Sample, Seen, stacked
+from relpac.run.table.failure import raised
 from relpac.run.table.streams import Streams
 
-T = TypeVar("T")
-_Call = Callable[[int, int], T | Failure]
+T = TypeVar("T", bound=float | Sample)
+_Call = Callable[[int, int], T]
 
 _USUAL_TYPES = frozenset({float, bool, np.float64, np.bool_, np.float32, np.int64})
 # Paired streams that slip apart do so early on, so later blocks need no note.
@@ -35,6 +34,8 @@ class Samplers:
             plan.problem.paired,
             plan.options.retries,
         )
+        self._lanes, self._wanted = plan.lanes, plan.metrics
+        self._usual_types = frozenset() if plan.metrics else _USUAL_TYPES
         self._order = plan.instance_order()
         self._vectorized = [arm.vectorized for arm in plan.arms]
         self._samplers: list[Any] = [
@@ -57,54 +58,58 @@ class Samplers:
     def draw(self, arm: int, start: int, size: int, until: float = math.inf) -> Cells:
         """One whole block of a vectorized arm, or up to `size` samples of a scalar one.
 
-        A scalar arm gives at least one, and stops after a failure or at monotonic time `until`.
+        A scalar arm gives at least one. It stops at monotonic time `until`, after a failure, and
+        after a mapping.
         """
         if not hasattr(self._local, "streams"):
             self._local.streams = Streams(self._seed, paired=self._paired)
         notes: list[Note] = []
         if self._vectorized[arm]:
-            block, failure = self._draw_block(arm, start, size, notes)
-            if self._paired and failure is None and start < _ROWS_NOTED:
+            block = self._draw_block(arm, start, size, notes)
+            if self._paired and block.failure is None and start < _ROWS_NOTED:
                 notes.append(Note(start, Seen.RANDOM_WORDS, self._local.streams.words_taken()))
-            return Cells(arm, start, block, failure, tuple(notes))
+            return Cells(arm, start, block.values, block.failure, tuple(notes), block.metrics)
         values: list[float] = []
-        watched = True
+        watched, call = True, self._call
         for index in range(start, start + size):
             if watched and (watched := self._watches(arm, index)):
-                outcome = self._call_watched(arm, index, notes, self._call)
+                outcome = self._call_watched(arm, index, notes, call)
             else:
-                outcome = self._call(arm, index)
+                outcome = call(arm, index)
             if type(outcome) is not float:
-                outcome = self._retry(arm, index, outcome, notes, self._call)
-                if isinstance(outcome, Failure):
-                    return Cells(arm, start, np.array([*values, math.nan]), outcome, tuple(notes))
+                sample = self._retry(arm, index, _as_sample(outcome), notes, call)
+                outcome = float(sample.values[0])
+                if sample.failure is not None or sample.metrics is not None:
+                    metrics = stacked([None, sample.metrics], [len(values), 1])
+                    drawn = np.array([*values, outcome])
+                    return Cells(arm, start, drawn, sample.failure, tuple(notes), metrics)
             values.append(outcome)
             if time.monotonic() >= until:
                 break
         return Cells(arm, start, np.array(values), None, tuple(notes))
 
-    def _call(self, arm: int, index: int) -> float | Failure:
-        rng, sampler = self._local.streams.at(arm, index), self._samplers[arm]
+    def _call(self, arm: int, index: int) -> float | Sample:
+        rng, sampler = self._local.streams.at(self._lanes[arm], index), self._samplers[arm]
         try:
             value = sampler(rng) if self._order is None else sampler(rng, self._order.one(index))
         except Exception as error:
-            return raised(error)
-        if type(value) in _USUAL_TYPES and math.isfinite(value):
+            return Sample.failed(raised(error), 1)
+        if type(value) in self._usual_types and math.isfinite(value):
             return float(value)
-        return as_number(value)
+        return read_sample(value, self._wanted, index)
 
-    def _call_block(self, arm: int, start: int, size: int) -> Floats | Failure:
-        rng, sampler = self._local.streams.at(arm, start), self._samplers[arm]
+    def _call_block(self, arm: int, start: int, size: int) -> Sample:
+        rng, sampler = self._local.streams.at(self._lanes[arm], start), self._samplers[arm]
         try:
             value = sampler(rng, size if self._order is None else self._order.many(start, size))
         except Exception as error:
-            return raised(error)
-        return as_block(value, size)
+            return Sample.failed(raised(error), size)
+        return read_sample(value, self._wanted, start, size)
 
     def _watches(self, arm: int, index: int) -> bool:
         return self._generators is not None and (not index or self._generators.watches(arm))
 
-    def _call_watched(self, arm: int, index: int, notes: list[Note], call: _Call[T]) -> T | Failure:
+    def _call_watched(self, arm: int, index: int, notes: list[Note], call: _Call[T]) -> T:
         """Make a call, and note where its randomness came from."""
         generators = self._generators
         assert generators is not None
@@ -112,7 +117,7 @@ class Samplers:
             generators.before(arm, self._samplers[arm])
         outcome = call(arm, index)
         used_rng = self._local.streams.used()
-        ignored = not (index or used_rng or isinstance(outcome, Failure))
+        ignored = not (index or used_rng or _as_sample(outcome).failure)
         if ignored and (kind := without_rng(self._samplers[arm])):
             notes.append(Note(index, kind))
         if watching:
@@ -120,54 +125,50 @@ class Samplers:
         return outcome
 
     def _retry(
-        self, arm: int, index: int, outcome: T | Failure, notes: list[Note], call: _Call[T]
-    ) -> T | Failure:
+        self, arm: int, index: int, sample: Sample, notes: list[Note], call: _Call[float | Sample]
+    ) -> Sample:
         """Repeat a call with the same stream, for as long as it fails and `retries` allows."""
         count = 0
-        while count < self._retries and _failed(outcome):
-            outcome, count = call(arm, index), count + 1
+        while count < self._retries and not (sample.whole or _is_fatal(sample)):
+            sample, count = _as_sample(call(arm, index)), count + 1
         if count:
-            kind = Seen.RETRIED_IN_VAIN if _failed(outcome) else Seen.RETRIED
-            notes.append(Note(index, kind, count))
-        return outcome
+            notes.append(Note(index, Seen.RETRIED if sample.whole else Seen.RETRIED_IN_VAIN, count))
+        return sample
 
-    def _draw_block(
-        self, arm: int, start: int, size: int, notes: list[Note]
-    ) -> tuple[Floats, Failure | None]:
+    def _draw_block(self, arm: int, start: int, size: int, notes: list[Note]) -> Sample:
         call = functools.partial(self._call_block, size=size)
         if self._watches(arm, start):
-            outcome = self._call_watched(arm, start, notes, call)
+            block = self._call_watched(arm, start, notes, call)
         else:
-            outcome = call(arm, start)
-        outcome = self._retry(arm, start, outcome, notes, call)
-        return self._rows_of(arm, start, size, outcome, notes)
+            block = call(arm, start)
+        return self._narrowed(arm, start, self._retry(arm, start, block, notes, call), notes)
 
-    def _rows_of(
-        self, arm: int, start: int, size: int, outcome: Floats | Failure, notes: list[Note]
-    ) -> tuple[Floats, Failure | None]:
-        """A call's samples. For a penalty, a failed call is halved to find the instances at fault.
+    def _narrowed(self, arm: int, start: int, block: Sample, notes: list[Note]) -> Sample:
+        """For a penalty, a block that failed whole is halved to find the instances at fault.
 
-        If it had used `rng`, chance may have failed it, and fresh draws would bias the mean.
+        If its call had used `rng`, chance may have failed it, and fresh draws would bias the mean.
         """
-        if not isinstance(outcome, Failure) and np.isfinite(outcome).any():
-            return outcome, None
-        if size == 1 or not self._penalised or self._order is None or self._local.streams.used():
-            if isinstance(outcome, Failure):
-                return np.full(size, math.nan), outcome._replace(of_block=size > 1)
-            return outcome, None
-        halves = []
-        for first, count in ((start, size // 2), (start + size // 2, size - size // 2)):
-            half, failure = self._rows_of(
-                arm, first, count, self._call_block(arm, first, count), notes
-            )
-            if failure is not None and failure.of_block:
-                return np.full(size, math.nan), failure
-            halves.append((half, failure))
-        (left, failure), (right, later_failure) = halves
-        if not _failed(block := np.concatenate([left, right])):  # no instance was at fault
+        size = block.values.size
+        if not self._penalised or self._order is None or size == 1 or _is_fatal(block):
+            return block
+        if np.isfinite(block.values).any() or self._local.streams.used():
+            return block
+        halves, sizes = [], (size // 2, size - size // 2)
+        for first, count in zip((start, start + size // 2), sizes, strict=True):
+            half = self._narrowed(arm, first, self._call_block(arm, first, count), notes)
+            if half.failure is not None and half.failure.of_block:
+                return Sample.failed(half.failure, size)
+            halves.append(half)
+        values, failures, metrics = zip(*halves, strict=True)
+        block = Sample(np.concatenate(values), failures[0] or failures[1], stacked(metrics, sizes))
+        if block.whole:  # no instance was at fault
             notes.append(Note(start, Seen.RETRIED))
-        return block, failure or later_failure
+        return block
 
 
-def _failed(outcome: Any) -> bool:
-    return isinstance(outcome, Failure) or not np.isfinite(outcome).all()
+def _as_sample(outcome: float | Sample) -> Sample:
+    return outcome if isinstance(outcome, Sample) else Sample(np.array([outcome]))
+
+
+def _is_fatal(sample: Sample) -> bool:
+    return sample.failure is not None and sample.failure.fatal

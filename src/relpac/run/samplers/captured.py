@@ -1,6 +1,7 @@
 """The objects that a sampler can reach: its closure, defaults, globals and attributes."""
 
 import contextlib
+import dis
 import functools
 import itertools
 import types
@@ -33,16 +34,25 @@ def is_proxy(value: Any) -> bool:
 def variables(function: types.FunctionType) -> dict[str, Any]:
     """The closure's variables and the globals that the code names."""
     code, names = function.__code__, function.__globals__
-    found = {name: names[name] for name in _names(code) if name in names}
+    found = {name: names[name] for name in _globals_in(code) if name in names}
     for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
         with contextlib.suppress(ValueError):  # not assigned yet
             found[name] = cell.cell_contents
     return found
 
 
-def _names(code: types.CodeType) -> list[str]:
+@functools.lru_cache(1024)
+def _globals_in(code: types.CodeType) -> list[str]:
+    steps = dis.get_instructions(code)
     inner = (each for each in code.co_consts if isinstance(each, types.CodeType))
-    return [*code.co_names, *itertools.chain.from_iterable(map(_names, inner))]
+    own = [step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")]
+    return [*own, *itertools.chain.from_iterable(map(_globals_in, inner))]
+
+
+def names_in(code: types.CodeType) -> list[str]:
+    """The globals and attributes that the code names."""
+    inner = (each for each in code.co_consts if isinstance(each, types.CodeType))
+    return [*code.co_names, *itertools.chain.from_iterable(map(names_in, inner))]
 
 
 def _parts(value: Any) -> list[Any]:

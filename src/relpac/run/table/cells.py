@@ -1,13 +1,20 @@
 """Cells of the sample table, and notes on what their calls showed besides a value."""
 
 import enum
-from typing import NamedTuple
+import math
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
 
 from relpac._support.arrays import Floats
-from relpac.run.table.failure import Failure
+from relpac.run.table.failure import Failure, not_finite
 
 #: The cells of one arm from a start to a stop.
 Span = tuple[int, int]
+#: Each named number of consecutive samples; NaN where it is absent.
+Metrics = dict[str, Floats]
+_MOST_LISTED = 40
 
 
 class Seen(enum.StrEnum):
@@ -45,3 +52,52 @@ class Cells(NamedTuple):
     values: Floats
     failure: Failure | None = None
     notes: tuple[Note, ...] = ()
+    metrics: Metrics | None = None
+
+
+class Sample(NamedTuple):
+    """What one call gave: a sample or a block of them, as in `Cells`."""
+
+    values: Floats
+    failure: Failure | None = None
+    metrics: Metrics | None = None
+
+    @classmethod
+    def failed(cls, failure: Failure, size: int) -> Self:
+        return cls(np.full(size, math.nan), failure._replace(of_block=size > 1))
+
+    @property
+    def whole(self) -> bool:
+        return bool(np.isfinite(self.values).all())
+
+
+def picked(metrics: Metrics, wanted: Sequence[str], start: int, size: int) -> Sample:
+    """The first of the `wanted` metrics as the samples. A row that lacks any of them has failed."""
+    lacking = [name for name in wanted if name not in metrics]
+    if lacking or not wanted:
+        names = ", ".join(map(repr, list(metrics)[:_MOST_LISTED])) or "none that is a number"
+        names += " and more" * (len(metrics) > _MOST_LISTED)
+        reason = f"returned the metrics {names}. Name the one to race with metric=."
+        if lacking:
+            reason = f"returned no metric {lacking[0]!r}. Its metrics are {names}."
+        # In a first sample it is a wrong name. Later, it is that sample's failure.
+        failure = Failure(reason, fatal=not (wanted and start))
+        return Sample.failed(failure, size)._replace(metrics=metrics)
+    values, reasons = metrics[wanted[0]], []
+    for name in wanted:
+        if (bad := ~np.isfinite(metrics[name])).any():
+            values = np.where(bad, math.nan, values)
+            reasons.append(not_finite(float(metrics[name][bad][0]), name))
+    return Sample(values, reasons[0] if reasons else None, metrics)
+
+
+def stacked(parts: Sequence[Metrics | None], sizes: Sequence[int]) -> Metrics | None:
+    """The metrics of consecutive samples, with NaN where one is absent."""
+    if all(part is None for part in parts):
+        return None
+    names = dict.fromkeys(name for part in parts for name in part or ())
+    pairs = list(zip(parts, sizes, strict=True))
+    return {
+        name: np.concatenate([(part or {}).get(name, np.full(n, math.nan)) for part, n in pairs])
+        for name in names
+    }

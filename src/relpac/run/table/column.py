@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from relpac._support.arrays import Floats
-from relpac.assumptions import Assumption
+from relpac.assumptions import LARGEST, Assumption
+from relpac.confidence import RunningStats
 from relpac.run.table.blocks import Layout
-from relpac.run.table.cells import Cells, Note
+from relpac.run.table.cells import Cells, Metrics, Note
 from relpac.run.table.failure import Failure, not_finite
 from relpac.run.table.limits import Limits
 
@@ -40,6 +41,8 @@ class Column:
         Used samples that were failures, replaced by the penalty; the most of them in a row.
     notes
         The notes on the used samples.
+    metrics
+        The statistics of each metric, over the used samples in which it is finite.
     """
 
     def __init__(
@@ -48,6 +51,8 @@ class Column:
         self.layout = layout
         self.used = self.filled = self.n_penalties = self.longest_failing = 0
         self.notes: list[Note] = []
+        self.metrics: dict[str, RunningStats] = {}
+        self._unread_metrics: deque[tuple[int, Metrics]] = deque()
         self.fault: Fault | None = None
         self._sign, self._penalty = sign, penalty
         self.limits = Limits.of(assumption)
@@ -86,7 +91,10 @@ class Column:
         while self.filled in self._early:
             arrived = self._early.pop(self.filled)
             values = self._screened(arrived)
-            self._unread_notes.extend(sorted(arrived.notes))
+            if arrived.notes:
+                self._unread_notes.extend(sorted(arrived.notes))
+            if arrived.metrics:
+                self._unread_metrics.append((arrived.start, arrived.metrics))
             self._ready.append(values if self._sign > 0 else -values)
             self.filled += values.size
 
@@ -96,6 +104,10 @@ class Column:
         view = self._ready[0][: int(min(most, end - self.used))]
         view.flags.writeable = False
         return view
+
+    def ready(self, most: int) -> Floats:
+        """The readable samples that come next, up to `most`, without using them."""
+        return np.concatenate([np.empty(0), *self._ready])[: min(most, self.readable - self.used)]
 
     def take(self, count: int) -> Floats:
         """Use the next `count` samples."""
@@ -110,6 +122,8 @@ class Column:
             self.n_penalties += 1
         while self._unread_notes and self._unread_notes[0].row < self.used:
             self.notes.append(self._unread_notes.popleft())
+        while self._unread_metrics and self._unread_metrics[0][0] < self.used:
+            self._tally(*self._unread_metrics.popleft())
         pieces = []
         while count:
             piece = self._ready.popleft()
@@ -123,6 +137,15 @@ class Column:
             self._head.append(values[:room].copy())
         return values
 
+    def _tally(self, start: int, metrics: Metrics) -> None:
+        count = self.used - start
+        for name, values in metrics.items():
+            if (finite := values[:count][np.abs(values[:count]) <= LARGEST]).size:
+                self.metrics.setdefault(name, RunningStats()).add(finite)
+        if values.size > count:
+            rest = {name: values[count:] for name, values in metrics.items()}
+            self._unread_metrics.appendleft((self.used, rest))
+
     def _screened(self, cells: Cells) -> Floats:
         """The values with penalties filled in, noting the first that cannot be read."""
         values = cells.values
@@ -130,6 +153,10 @@ class Column:
             return values
         failed, outside = ~np.isfinite(values), self.limits.outside(values)
         failure = cells.failure
+        if failure is not None and failure.fatal:
+            row = cells.start + int((failed | outside).argmax())
+            self.fault = self.fault or Fault(row, failure, True)
+            return values
         if self._penalty is not None and failure is not None and failure.of_block:
             reason = failure.reason + _BLOCK_FAILED.format(size=values.size)
             self.fault = self.fault or Fault(cells.start, failure._replace(reason=reason), True)

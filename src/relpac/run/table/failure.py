@@ -13,12 +13,14 @@ class Failure(NamedTuple):
     """`reason` follows the arm's name in a sentence.
 
     A failure `of_block` is one event that cost several samples, so no penalty can stand for them.
+    A `fatal` one is a mistake in the call, and ends the run whatever `on_error` says.
     """
 
     reason: str
     value: Any = None
     cause: BaseException | None = None
     of_block: bool = False
+    fatal: bool = False
 
     def gist(self) -> str:
         """The reason in one line, with no advice, and the same when it is replayed."""
@@ -29,7 +31,7 @@ class Failure(NamedTuple):
         # An exception or a value that cannot make the trip must not break the executor.
         trace = "" if self.cause is None else "".join(traceback.format_exception(self.cause))
         value = _pack(self.value), reprlib.repr(self.value)
-        return _arrived, (self.reason, *value, _pack(self.cause), trace, self.of_block)
+        return _arrived, (self.reason, *value, _pack(self.cause), trace, self.of_block, self.fatal)
 
 
 def raised(error: Exception) -> Failure:
@@ -40,8 +42,9 @@ def raised(error: Exception) -> Failure:
     return Failure(f"raised {type(error).__name__}{': ' if message else '.'}{message}", None, error)
 
 
-def not_finite(number: float) -> Failure:
-    return Failure(f"returned {number}.{_NOT_FINITE_CURE}", number)
+def not_finite(number: float, metric: str | None = None) -> Failure:
+    which = "" if metric is None else f" for {metric!r}"
+    return Failure(f"returned {number}{which}.{_NOT_FINITE_CURE}", number)
 
 
 def _pack(anything: Any) -> bytes:
@@ -61,10 +64,10 @@ def _unpack(packed: bytes, stand_in: Any) -> Any:
 
 
 def _arrived(
-    reason: str, value: bytes, shown: str, cause: bytes, trace: str, of_block: bool
+    reason: str, value: bytes, shown: str, cause: bytes, trace: str, *flags: bool
 ) -> Failure:
     error = _unpack(cause, RuntimeError(f"The sampler {reason}")) if trace else None
     if error is not None:
         # Some exceptions are frozen, and refuse add_note.
         vars(error)["__notes__"] = [f"\nIn the worker:\n{trace.rstrip()}"]
-    return Failure(reason, _unpack(value, shown), error, of_block)
+    return Failure(reason, _unpack(value, shown), error, *flags)

@@ -1,7 +1,7 @@
 """The random stream of each cell of the sample table.
 
-A cell's stream depends on the seed, the arm's position and the index alone (in a paired run, not
-on the arm). Journals rely on this mapping: changing it changes the journal format.
+A cell's stream depends on the seed, the arm's lane and the index alone (in a paired run, not on
+the arm). Journals rely on this mapping: changing it changes the journal format.
 """
 
 import numbers
@@ -29,18 +29,25 @@ def seed_from(rng: Any) -> int:
     if isinstance(rng, np.random.RandomState):
         return int(rng.randint(2**_SEED_BITS, dtype=np.int64))
     if isinstance(rng, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence):
-        return int(np.random.default_rng(rng).integers(2**_SEED_BITS))
+        return int(_generator(rng).integers(2**_SEED_BITS))
     raise ArgumentTypeError(f"rng must be an integer seed, a NumPy Generator or None, not {rng!r}.")
+
+
+def _generator(source: Any) -> np.random.Generator:
+    """PCG64 by name, since NumPy may change its default."""
+    if isinstance(source, np.random.SeedSequence):
+        source = np.random.PCG64(source)
+    return source if isinstance(source, np.random.Generator) else np.random.Generator(source)
 
 
 def method_rng(seed: int) -> np.random.Generator:
     """A method's own randomness, independent of every cell."""
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_METHOD,)))
+    return _generator(np.random.SeedSequence(seed, spawn_key=(_METHOD,)))
 
 
 def instance_rng(seed: int, chunk: int) -> np.random.Generator:
     """The randomness that orders the instances, a chunk of rows at a time."""
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_INSTANCES, chunk)))
+    return _generator(np.random.SeedSequence(seed, spawn_key=(_INSTANCES, chunk)))
 
 
 def integer_seed(rng: np.random.Generator) -> int:

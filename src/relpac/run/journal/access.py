@@ -1,0 +1,160 @@
+"""Finding and opening a journal, and telling a sound one from any other file without a change."""
+
+import contextlib
+import os
+import re
+import shutil
+import sqlite3
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path, PurePath
+from typing import Any
+
+from relpac.errors import ArgumentTypeError, JournalError
+from relpac.run.journal import file
+from relpac.run.journal.lock import in_use
+
+_SMALLEST_DATABASE = 512
+_BUSY_SECONDS = 10.0
+_URL = re.compile(r"[A-Za-z][\w+.-]+://")
+# The byte of SQLite's header that is 2 while the file has a write-ahead log, and 1 otherwise.
+_MODE_BYTE = 18
+
+
+def locate(journal: Any) -> Path:
+    """The real path, so that two names for one file share its lock."""
+    if not isinstance(journal, str | os.PathLike):
+        raise ArgumentTypeError(f"journal must be a path, such as 'run.db', not {journal!r}.")
+    text = os.fsdecode(journal)
+    if url := re.fullmatch(r"sqlite:///(?!:memory:)([^?]+)", text):
+        text = url[1]
+    elif _URL.match(text):  # the rest of it may hold a password
+        raise JournalError(
+            f"A journal is a local file, not a {text.partition(':')[0]}:// URL. Give a plain file "
+            "path, such as 'run.db'."
+        )
+    try:
+        path = Path(os.path.realpath(os.path.expanduser(text)))
+        if path.exists() and not path.is_file():
+            raise JournalError(f"{path} is not a file. Give the journal a file name.")
+    except (OSError, ValueError) as error:
+        raise JournalError(f"{journal!r} cannot be the path of a journal: {error}.") from None
+    return path
+
+
+def log_path(path: Path) -> Path:
+    return path.with_name(path.name + "-wal")
+
+
+def uri_of(path: PurePath) -> str:
+    """SQLite takes no host in a URI, so that of a Windows share goes into the path."""
+    return re.sub("^file://(?!/)", "file:////", path.as_uri())
+
+
+def connect(path: Path, mode: str) -> sqlite3.Connection:
+    uri = f"{uri_of(path)}?mode={mode}"
+    return sqlite3.connect(uri, uri=True, timeout=_BUSY_SECONDS, check_same_thread=False)
+
+
+@contextlib.contextmanager
+def explained(path: Path) -> Iterator[None]:
+    """Turn the errors of SQLite and of the system into ours."""
+    try:
+        yield
+    except (sqlite3.Error, OSError) as error:
+        fallback = sqlite3.SQLITE_IOERR if isinstance(error, OSError) else sqlite3.SQLITE_CORRUPT
+        code = getattr(error, "sqlite_errorcode", fallback) & 0xFF
+        if code == sqlite3.SQLITE_NOTADB:
+            raise _foreign(path) from None
+        if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_ERROR):
+            raise damaged(path, str(error)) from None
+        raise JournalError(
+            f"The journal {path} cannot be used: {error}. Check that the file and its folder are "
+            "not read-only, that there is free space, and that no other program has it open."
+        ) from error
+
+
+@contextlib.contextmanager
+def inspecting(path: Path, *, writer: bool = False) -> Iterator[sqlite3.Connection | None]:
+    """A read-only snapshot of a sound journal; None if the file is missing or holds nothing."""
+    size = path.stat().st_size if path.exists() else 0
+    if not size:
+        yield None
+        return
+    if size < _SMALLEST_DATABASE:  # SQLite would take a file of one byte for its own
+        raise _foreign(path)
+    with explained(path), contextlib.ExitStack() as stack:
+        source = path
+        if writer:
+            _was_left_open(path, lambda: True)
+        elif not in_use(path) and _was_left_open(path, lambda: not in_use(path)):
+            source = _copied(path, Path(stack.enter_context(tempfile.TemporaryDirectory())))
+        db = stack.enter_context(contextlib.closing(connect(source, "ro")))
+        db.execute("BEGIN")
+        if not _holds_a_run(db, path):
+            yield None
+            return
+        try:
+            yield db
+        except (ValueError, TypeError, LookupError, SyntaxError) as error:
+            raise damaged(path, f"{type(error).__name__}: {error}") from None
+
+
+def checked_rows(db: sqlite3.Connection, path: Path, seed: int) -> Iterator[file.Row]:
+    reached: dict[int, int] = {}
+    for row in file.read_rows(db):
+        if row.checksum != row.expected_checksum(seed) or row.start < reached.get(row.arm, 0):
+            raise damaged(path, f"the row at sample {row.start} of arm {row.arm} has changed")
+        reached[row.arm] = row.stop
+        yield row
+
+
+def _was_left_open(path: Path, still_idle: Callable[[], bool]) -> bool:
+    """Whether a run was killed on this file. Refuses a log that cannot be the file's own."""
+    with path.open("rb") as stream:
+        left_open = stream.read(_MODE_BYTE + 1)[-1] == 2
+    log = log_path(path)
+    if not left_open and log.exists() and log.stat().st_size and still_idle():
+        raise JournalError(
+            f"{log} was left by a run on another copy of this journal, and SQLite would mix the "
+            "two. If you have restored a backup, move the -wal and -shm files away."
+        )
+    return left_open
+
+
+def _copied(path: Path, folder: Path) -> Path:
+    """To read a log, SQLite writes beside it. A run that starts meanwhile has done that anyway."""
+    with contextlib.suppress(FileNotFoundError):
+        shutil.copyfile(log_path(path), log_path(folder / "journal"))
+    shutil.copyfile(path, folder / "journal")
+    return path if in_use(path) else folder / "journal"
+
+
+def _holds_a_run(db: sqlite3.Connection, path: Path) -> bool:
+    (n_tables,) = db.execute("SELECT count(*) FROM sqlite_master").fetchone()
+    (application,) = db.execute("PRAGMA application_id").fetchone()
+    version = file.format_of(db)
+    if not (n_tables or application or version):
+        return False
+    if application != file.APPLICATION_ID:
+        raise _foreign(path)
+    if version > file.FORMAT:
+        raise JournalError(
+            f"The journal {path} has format {version}, newer than this relpac reads "
+            f"({file.FORMAT}). Upgrade relpac."
+        )
+    (verdict,) = db.execute("PRAGMA integrity_check(1)").fetchone()
+    if verdict != "ok" or version < 1:
+        raise damaged(path, "it has no format" if verdict == "ok" else verdict.splitlines()[-1])
+    return True
+
+
+def damaged(path: Path, how: str) -> JournalError:
+    return JournalError(
+        f"The journal {path} is damaged ({how}). Give another path, or restore it from a copy; "
+        "first move away any -wal and -shm files that were not copied with it."
+    )
+
+
+def _foreign(path: Path) -> JournalError:
+    return JournalError(f"{path} is not a relpac journal, and was left alone. Give another path.")

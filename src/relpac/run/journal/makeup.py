@@ -1,0 +1,216 @@
+"""What a sampler is made of: a digest of each piece of the user's code and data that it reaches.
+
+An unchanged script must give the same digests. So libraries' objects count only where they are
+plainly data, and clock readings and temporary paths do not count at all.
+"""
+
+import argparse
+import contextlib
+import dataclasses
+import datetime
+import decimal
+import dis
+import enum
+import fractions
+import functools
+import hashlib
+import os
+import re
+import sys
+import sysconfig
+import time
+import types
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Set
+from typing import Any
+
+import attrs
+import numpy as np
+
+from relpac.results.names import Params
+from relpac.run.journal.fingerprint import Describer
+from relpac.run.samplers.captured import is_proxy, names_in, variables
+
+#: From the path of each part, its steps joined by `STEP`, to its digest. None is for any content.
+Parts = dict[str, str | None]
+STEP = " > "
+#: Digests of code start with this, and only compare with others that do.
+THIS_PYTHON = f"py{sys.version_info.major}.{sys.version_info.minor}:"
+_DEEPEST, _MOST_ITEMS, _MOST_PARTS = 10, 200, 5000
+_LIBRARIES = tuple(sysconfig.get_path(each) + os.sep for each in ("stdlib", "purelib", "platlib"))
+_TEXTUAL = (enum.Enum, decimal.Decimal, fractions.Fraction, range, slice, re.Pattern, os.PathLike)
+_TIMES = (datetime.date, datetime.time, datetime.timedelta)
+_SCALARS = (str, bytes, int, float, complex, np.generic, type(None))
+_RECENT_SECONDS = 7 * 86400
+# A temporary file's name, a UUID, or a port that the system chose.
+_FLEETING_TEXT = re.compile(
+    r"\btmp\w{8}\b|[0-9a-f]{8}(-?[0-9a-f]{4}){4}[0-9a-f]{8}|(localhost|127\.0\.0\.1):[3-6]\d{4}"
+)
+
+
+class Makeup:
+    """Takes samplers apart. What several of them share is digested once."""
+
+    def __init__(self) -> None:
+        self._describer = Describer()
+        self._codes: dict[types.CodeType, str] = {}
+
+    def of(self, name: Hashable, sampler: Any) -> Parts:
+        roots = [(key, name[key]) for key in name.labels] if isinstance(name, Params) else []
+        if sampler is not None and not hasattr(sampler, "_journal_label"):
+            roots.append(("sampler", sampler))
+        parts: Parts = {}
+        queue = [(path, value, 0, frozenset[str]()) for path, value in roots]
+        seen: dict[int, str] = {}
+        for path, value, depth, names in queue:
+            parts[path] = None
+            # The user's objects may do anything when they are looked at.
+            with contextlib.suppress(Exception):
+                if is_proxy(value) or depth > _DEEPEST or len(queue) > _MOST_PARTS:
+                    continue
+                if isinstance(value, types.FunctionType | type):
+                    if seen.setdefault(id(value), path) != path:
+                        continue
+                    if isinstance(value, types.FunctionType):
+                        names = frozenset(names_in(value.__code__))
+                parts[path], pieces = self._split(value, names)
+                queue += [(path + STEP + key, piece, depth + 1, names) for key, piece in pieces]
+        return parts
+
+    def _split(self, value: Any, names: Set[str]) -> tuple[str | None, Iterable[tuple[str, Any]]]:
+        """The digest of a value's own content, and its named pieces. `names` are those in use."""
+        kind = type(value)
+        if isinstance(value, _SCALARS + _TEXTUAL + _TIMES):
+            plain = value.item() if isinstance(value, np.generic) else value
+            return None if _is_fleeting(plain) else _digest(_FLEETING_TEXT.sub("", repr(plain))), ()
+        if isinstance(value, functools.partial):
+            arguments = [(f"argument {at}", each) for at, each in enumerate(value.args)]
+            return "partial", [("function", value.func), *arguments, *value.keywords.items()]
+        if isinstance(value, types.MethodType):
+            return "method", [(value.__name__, value.__func__), ("self", value.__self__)]
+        own = isinstance(value, types.FunctionType) and _is_users(value)
+        decorated = callable(value) and not own and hasattr(value, "__wrapped__")
+        if decorated or isinstance(value, staticmethod | classmethod | property):
+            return "wrapper", [("function", getattr(value, "__wrapped__", None) or value.fget)]
+        if isinstance(value, types.FunctionType | type | types.ModuleType):
+            return self._split_code(value, names)
+        if isinstance(value, Mapping | list | tuple) and len(value) <= _MOST_ITEMS:
+            items = value.items() if isinstance(value, Mapping) else enumerate(value)
+            return "items", [(f"[{key!r}]", each) for key, each in items if _is_key(key)]
+        if isinstance(value, Mapping | list | tuple | Set) or _is_array(value):
+            return _digest(self._describer.describe(value, 0)) if _is_data(value) else None, ()
+        if _is_users(kind):
+            return kind.__name__, [("class", kind), *_attributes(value)]
+        if _is_record(value):  # what a library notes of its own timings is no content
+            return kind.__name__, [
+                (k, v) for k, v in _attributes(value) if "_time" not in k or not k.endswith("_")
+            ]
+        return _digest(
+            str(value) if hasattr(value, "icdf") else getattr(value, "__name__", kind.__name__)
+        ), ()
+
+    def _split_code(self, value: Any, names: Set[str]) -> tuple[str, Iterable[tuple[str, Any]]]:
+        if not _is_users(value):
+            return _digest(value.__name__), ()
+        if isinstance(value, types.ModuleType):
+            return "module", sorted((k, v) for k, v in vars(value).items() if k in names)
+        if isinstance(value, type):
+            own = [(k, v) for k, v in vars(value).items() if not k.startswith("_") or _is_method(v)]
+            return "class", [*own, *((base.__name__, base) for base in value.__bases__)]
+        if value.__code__ not in self._codes:
+            self._codes[value.__code__] = THIS_PYTHON + _digest(repr([*_steps(value.__code__)]))
+        defaults = [(f"default {at}", each) for at, each in enumerate(value.__defaults__ or ())]
+        pieces = [*variables(value).items(), *defaults, *(value.__kwdefaults__ or {}).items()]
+        return self._codes[value.__code__], pieces
+
+
+def _steps(code: types.CodeType) -> Iterator[Any]:
+    """The instructions, which comments, docstrings and line numbers leave alone."""
+    for step in dis.get_instructions(code):
+        argument = step.argval
+        if isinstance(argument, types.CodeType):
+            argument = list(_steps(argument))
+        elif isinstance(argument, frozenset):
+            argument = sorted(map(repr, argument))
+        elif step.opcode in dis.hasjrel:
+            argument = None
+        elif step.opname == "KW_NAMES":
+            argument = code.co_consts[step.arg or 0]
+        if step.opname not in ("NOP", "EXTENDED_ARG"):
+            yield step.opname, argument
+
+
+def _is_users(value: Any) -> bool:
+    """Whether a function, class or module is the user's own, and not an installed one."""
+    if isinstance(value, types.FunctionType):
+        place = value.__code__.co_filename
+        return not _is_installed(place) and not str(value.__module__).startswith("relpac")
+    module = value if isinstance(value, types.ModuleType) else sys.modules.get(value.__module__)
+    if module is None or module.__name__ == "__main__":
+        return True
+    place = getattr(module, "__file__", None) or ""
+    return bool(place) and not _is_installed(place) and not module.__name__.startswith("relpac")
+
+
+def _is_installed(place: str) -> bool:
+    return place.startswith((*_LIBRARIES, "<frozen")) or "site-packages" in place
+
+
+def _is_method(value: Any) -> bool:
+    # Those that dataclasses and attrs write may hold addresses.
+    return isinstance(value, types.FunctionType) and not value.__code__.co_filename.startswith(
+        ("<string>", "<attrs")
+    )
+
+
+def _is_record(value: Any) -> bool:
+    kind = type(value)
+    return (
+        isinstance(value, types.SimpleNamespace | argparse.Namespace)
+        or kind.__module__.startswith(("relpac._support", "sklearn.", "scipy.stats._distn"))
+        or (kind.__module__.startswith("scipy.stats") and hasattr(value, "rvs"))
+        or ((dataclasses.is_dataclass(kind) or attrs.has(kind)) and not hasattr(value, "close"))
+    )
+
+
+def _is_array(value: Any) -> bool:
+    return any(hasattr(type(value), mark) for mark in ("__array__", "tocsr"))
+
+
+def _is_data(value: Any) -> bool:
+    """Whether a large collection seems to hold plain values, by its first few."""
+    if isinstance(value, Mapping | list | tuple | Set):
+        items = iter(value.values() if isinstance(value, Mapping) else value)
+        return all(_is_data(each) for _, each in zip(range(5), items, strict=False))
+    return isinstance(value, _SCALARS + _TEXTUAL + _TIMES) or _is_array(value)
+
+
+def _is_key(key: Any) -> bool:
+    return isinstance(key, _SCALARS + _TEXTUAL) or (
+        isinstance(key, tuple) and all(map(_is_key, key))
+    )
+
+
+def _attributes(value: Any) -> list[tuple[str, Any]]:
+    slots = [name for kind in type(value).__mro__ for name in vars(kind).get("__slots__", ())]
+    own = dict(getattr(value, "__dict__", {})) | {
+        name: getattr(value, name, None) for name in slots
+    }
+    hidden = "__" if _is_users(type(value)) else "_"
+    return [(name, each) for name, each in own.items() if not name.startswith(hidden)]
+
+
+def _is_fleeting(value: Any) -> bool:
+    """Whether a value looks like a clock reading or a process id, which each start makes anew."""
+    if isinstance(value, datetime.datetime):
+        value = value.timestamp() + 1e-7
+    if isinstance(value, float) and value != round(value, 3):
+        clocks = time.time(), time.monotonic(), time.perf_counter()
+        return any(max(now / 2, now - _RECENT_SECONDS) <= value <= now + 1 for now in clocks)
+    return type(value) is int and (
+        value == os.getpid() or 0 <= time.time() - value <= _RECENT_SECONDS
+    )
+
+
+def _digest(content: str | bytes) -> str:
+    data = content if isinstance(content, bytes) else content.encode(errors="backslashreplace")
+    return hashlib.sha256(data).hexdigest()[:12]

@@ -1,0 +1,85 @@
+"""Samples that are mappings of numbers: reading them, and picking the metric to race."""
+
+import dataclasses
+import math
+import numbers
+import reprlib
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from relpac._support.arrays import Floats
+from relpac.run.samplers.scores import as_block, as_number
+from relpac.run.table.cells import Metrics, Sample, picked, stacked
+from relpac.run.table.failure import Failure
+
+_DEEPEST = 4
+
+
+def read_sample(value: Any, wanted: Sequence[str], start: int, size: int | None = None) -> Sample:
+    """What a call returned: one sample, or a block of `size`. The first of `wanted` is raced."""
+    if (metrics := _metrics(value, size)) is not None:
+        return picked(metrics, wanted, start, size or 1)
+    scores = as_number(value) if size is None else as_block(value, size)
+    if isinstance(scores, Failure):
+        return Sample.failed(scores, size or 1)
+    if wanted:
+        reason = (
+            f"returned {reprlib.repr(value)}, which has no metric {wanted[0]!r}. Return a mapping "
+            "of numbers, such as a dict, or name no metric."
+        )
+        return Sample.failed(Failure(reason, value, fatal=True), size or 1)
+    return Sample(np.atleast_1d(scores))
+
+
+def _metrics(value: Any, size: int | None) -> Metrics | None:
+    """Each number in a mapping, under its dotted name. Text and the like are left out."""
+    if size is not None and isinstance(value, list) and len(value) == size:
+        rows = [_metrics(row, None) for row in value]
+        if all(row is not None for row in rows):
+            return stacked(rows, [1] * size)
+    if _items(value, rows=size is not None) is None:
+        return None
+    found = ((name, _numbers(part, size)) for name, part in _leaves(value, size is not None, ""))
+    return {name: column for name, column in found if column is not None}
+
+
+def _items(value: Any, *, rows: bool) -> list[tuple[Any, Any]] | None:
+    """The named parts of a record; with `rows`, of a table, in which a Series is one column."""
+    if isinstance(value, Mapping):
+        return list(value.items())
+    if hasattr(value, "iloc") and value.ndim == 1 + rows:
+        return list(value.items())
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        return [(field.name, getattr(value, field.name)) for field in dataclasses.fields(value)]
+    if attrs.has(type(value)):
+        return list(attrs.asdict(value, recurse=False).items())
+    if isinstance(value, tuple) and hasattr(value, "_fields"):
+        return list(zip(value._fields, value, strict=True))
+    names = getattr(getattr(value, "dtype", None), "names", None)
+    if rows and not names:  # an Arrow or a polars table
+        names = getattr(value, "column_names", None) or getattr(value, "columns", None)
+    return [(name, value[name]) for name in names] if names else None
+
+
+def _leaves(value: Any, rows: bool, prefix: str, depth: int = 0) -> Iterator[tuple[str, Any]]:
+    items = _items(value, rows=rows) if depth < _DEEPEST else None
+    if items is None:
+        yield prefix[:-1], value
+    for key, part in items or ():
+        yield from _leaves(part, rows, f"{prefix}{key}.", depth + 1)
+
+
+def _numbers(value: Any, size: int | None) -> Floats | None:
+    if size is not None:
+        if isinstance(value, list):
+            value = [math.nan if each is None else each for each in value]
+        block = as_block(value, size)
+        return None if isinstance(block, Failure) else block
+    number = as_number(math.nan if value is None else value)
+    if isinstance(number, Failure):
+        missing = isinstance(number.value, numbers.Real)
+        return np.array([number.value], float) if missing else None
+    return np.array([number])
