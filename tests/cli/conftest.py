@@ -2,6 +2,7 @@ import json
 import os
 import shlex
 import shutil
+import signal
 import subprocess
 import sysconfig
 import time
@@ -22,11 +23,18 @@ def _in_own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+def _hear_the_terminal():
+    """A shell starts its background jobs, which these tests may be, deaf to Ctrl-C."""
+    for number in (signal.SIGINT, signal.SIGTSTP):
+        signal.signal(number, signal.SIG_DFL)
+
+
 class Installed:
     """The installed command. Its arguments are written as in a shell."""
 
     def start(self, line, *, env=None, **options):
-        options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, **options}
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        options = {**pipes, "preexec_fn": _hear_the_terminal, **options}
         env = {**os.environ, **(env or {})}
         return subprocess.Popen([INSTALLED, *shlex.split(line)], env=env, text=True, **options)
 

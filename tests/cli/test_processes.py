@@ -8,6 +8,7 @@ import signal
 import subprocess
 import tempfile
 import threading
+import time
 from pathlib import Path
 
 import psutil
@@ -44,8 +45,7 @@ def test_max_time_is_no_failure(relpac, script, recorded_pids, wait_for, jobs):
 def test_a_signal_loses_nothing(relpac, invoke, script, recorded_pids, wait_for, number, jobs):
     script(f'echo $1 >> calls; if [ "$(wc -l < calls)" -gt 40 ]; then {HANG}; fi; echo 0.5')
     line = f"{RACE} --atol 0.001 --journal race.db --on-error 0 --jobs {jobs} --json"
-    # A shell starts its background jobs, which these tests may be, deaf to Ctrl-C.
-    process = relpac.start(line, preexec_fn=lambda: signal.signal(number, signal.SIG_DFL))
+    process = relpac.start(line)
     wait_for(lambda: len(recorded_pids()) == 2 * jobs)
     assert json.loads(invoke("report race.db --json", 3).stdout)["status"] == "running"
     process.send_signal(number)
@@ -89,10 +89,82 @@ def test_endless_output_is_cut_off(invoke, script, monkeypatch, body):
     assert len(stderr) < 5000
 
 
-def test_a_script_that_cannot_start_is_a_failed_sample(invoke, script):
+@pytest.mark.parametrize(
+    ("start", "cause"),
+    [
+        (b"#!/bin/sh\r\n", "Windows line end"),
+        (b"#!/usr/bin/env sh\r\n", "Windows line end"),
+        (b"#!/no/such/python -u\n", "interpreter '/no/such/python'"),
+        (b"#!/usr/bin/env no-such-python\n", "interpreter 'no-such-python'"),
+        (b"#!/etc/passwd\n", "interpreter '/etc/passwd'"),
+        (b"\xef\xbb\xbf#!/bin/sh\n", "byte order mark"),
+        (b"", "no #! line"),
+    ],
+)
+def test_a_script_that_cannot_start_names_the_cause(invoke, script, start, cause):
     script("")
-    Path("solver").write_text("#!/no/such/interpreter\n")
-    assert "could not be started" in invoke(RACE, 1).stderr
+    Path("solver").write_bytes(start + b"echo 1\n")
+    assert cause in invoke(RACE, 1).stderr
+
+
+def test_a_script_that_exits_with_127_did_start(invoke, script):
+    script("exit 127")
+    assert "'x=0.1' failed" in invoke(RACE, 1).stderr
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "run './solver {x}' -p x=0.1,0.9 --rtol 5% --normal",
+        "run './solver {x}' -p x=0.1,0.9 --rtol 5% --normal --journal race.db",
+        "time './solver {x}' -p x=0.1,0.9 --normal --warmup 0 --journal race.db",
+    ],
+)
+def test_ctrl_c_in_the_first_stage(relpac, invoke, script, recorded_pids, wait_for, line):
+    script('echo $1 >> calls; [ "$(wc -l < calls)" -gt 5 ] && echo $$ > pids && sleep 600; echo $1')
+    process = relpac.start(f"{line} --json")
+    wait_for(recorded_pids)
+    process.send_signal(signal.SIGINT)
+    result = json.loads(relpac.finish(process, 130).stdout)
+    assert (result["status"], result["n_samples"], result["gap"]) == ("stopped", 5, None)
+    if line.startswith("run"):
+        assert [arm["mean"] for arm in result["arms"]] == pytest.approx([0.1, 0.9])
+    if "journal" in line:
+        assert json.loads(invoke("report race.db --json", 3).stdout) == result
+
+
+def test_ctrl_c_in_the_warm_up(relpac, script, recorded_pids, wait_for):
+    script("echo $$ > pids; sleep 600")
+    process = relpac.start("time './solver a' './solver b' --journal race.db")
+    wait_for(recorded_pids)
+    process.send_signal(signal.SIGINT)
+    assert relpac.finish(process, 130).stdout.startswith("No choice (the run was stopped)")
+    assert not Path("race.db").exists()
+
+
+@pytest.mark.parametrize(
+    ("flags", "n_calls"),
+    [("--measure time", 3), ("--sample-timeout 2 --on-error drop", 3), ("", 2)],
+)
+def test_ctrl_z_changes_no_score(relpac, script, recorded_pids, wait_for, flags, n_calls):
+    script(
+        "echo $1 >> calls\n"
+        "[ -e go ] || { echo $$ > pids; until [ -e go ]; do sleep 0.01; done; }\necho $1"
+    )
+    line = f"run './solver {{x}}' -p x=1,9 --bounds 0 100 --max-samples 2 --json {flags}"
+    process = relpac.start(line, process_group=0)
+    try:
+        wait_for(recorded_pids)
+        process.send_signal(signal.SIGTSTP)
+        wait_for(lambda: psutil.Process(process.pid).status() == psutil.STATUS_STOPPED)
+        Path("go").touch()
+        wait_for(lambda: not recorded_pids())
+        time.sleep(2 if "timeout" in flags else 0)
+    finally:
+        process.send_signal(signal.SIGCONT)
+    result = json.loads(relpac.finish(process, 3).stdout)
+    assert (result["n_samples"], result["n_failures"]) == (2, 0)
+    assert len(Path("calls").read_text().split()) == n_calls
 
 
 def test_a_shortage_on_the_machine_penalises_nobody(relpac, script):

@@ -1,7 +1,9 @@
 """The installed command, racing real child processes."""
 
+import contextlib
 import json
 import shlex
+import sqlite3
 import subprocess
 import sys
 from collections import defaultdict
@@ -205,6 +207,56 @@ def test_a_mended_program_resumes_after_its_failure(invoke, script):
     assert json.loads(invoke(line).stdout)["n_samples"] == len(calls()) - 1
 
 
+SLOW = "run './solver {x}' -p x=9,1 --bounds 0 10 --max-samples 2 --journal race.db"
+
+
+def as_released():
+    """Take from the journal's labels what relpac 0.1 did not write."""
+    with contextlib.closing(sqlite3.connect("race.db")) as db, db:
+        for arm, x in enumerate("91"):
+            label = json.dumps(f"./solver {x} (--measure output)")
+            db.execute("UPDATE arms SET label = ? WHERE arm = ?", (label, arm))
+
+
+@pytest.mark.parametrize("released", [False, True])
+def test_timeouts_are_not_reused_under_another_limit(invoke, script, released):
+    script("sleep 600")
+    invoke(f"{SLOW} --on-error 0 --sample-timeout 50ms", 3)
+    if released:
+        as_released()
+    for other in ("--sample-timeout 1h", ""):
+        assert "--sample-timeout 0.05" in invoke(f"{SLOW} --on-error 0 {other}", 2).stderr
+    invoke(f"{SLOW} --on-error 0 --sample-timeout 50ms", 3)
+
+
+def test_a_limit_may_change_where_no_score_rests_on_it(invoke, script):
+    script("sleep 600")
+    invoke(f"{SLOW} --sample-timeout 50ms", 1)
+    script("echo $1")
+    assert "x=9 leads" in invoke(f"{SLOW} --sample-timeout 1h", 3).stdout
+
+
+def test_a_lower_limit_might_have_failed_the_stored_samples(invoke, script):
+    script("echo $1 >> calls; echo $1")
+    invoke(SLOW, 3)
+    assert "no --sample-timeout" in invoke(f"{SLOW} --on-error 0 --sample-timeout 1m", 2).stderr
+    as_released()
+    assert "does not record" in invoke(f"{SLOW} --on-error 0 --sample-timeout 1m", 3).stderr
+    assert len(calls()) == 2
+
+
+def test_instances_may_be_a_folder(relpac, invoke, script):
+    script('echo "$2" >> calls; echo $1')
+    line = f"run './solver {{x}} {{instance}}' {TWO} --instances in --deterministic --bounds 0 1"
+    Path("in/deep").mkdir(parents=True)
+    assert "has no files" in invoke(line, 2).stderr
+    for name in ("#a b", "deep/c", ".hidden"):
+        Path("in", name).touch()
+    Path("in/deep/circle").symlink_to("..")
+    assert "these 2 instances" in relpac(line).stdout
+    assert set(Path("calls").read_text().splitlines()) == {"in/#a b", "in/deep/c"}
+
+
 IRACE = f"run target-runner --irace --candidates switches.txt --instances i.txt {GOAL}"
 
 
@@ -230,12 +282,86 @@ def test_irace_runner_runs_unchanged(relpac, script):
 
 
 @pytest.mark.usefixtures("_scenario")
-@pytest.mark.parametrize("crash", ["exit 1", "echo 0.1 2 3; exit", "echo -Inf; exit"])
+@pytest.mark.parametrize(
+    "crash", ["exit 1", "echo 0.1 2 3; exit", "echo 0.1 -2; exit", "echo NaN; exit"]
+)
 def test_irace_crash_drops_nobody_unasked(invoke, script, crash):
     script(f"echo $1 >> calls; if [ $1 = 3 ]; then {crash}; fi; echo $6", "target-runner")
     assert "./target-runner 3" in invoke(f"{IRACE} --retries 2", 1).stderr
     assert calls().count(["3"]) == 3
     assert invoke(f"{IRACE} --on-error drop").stdout.startswith("'--cost 0.9' has")
+
+
+@pytest.mark.usefixtures("_scenario")
+def test_irace_cost_comes_first_and_either_infinity_rejects(invoke, script):
+    script('echo " $6"; echo; echo "0.$1"', "target-runner")
+    Path("switches.txt").write_text("--c 0.9\n--c -Inf\n--c 0.1\n")
+    result = json.loads(invoke(f"{IRACE} --json").stdout)
+    assert [arm["mean"] for arm in result["arms"]] == pytest.approx([0.9, None, 0.1])
+    assert (result["best"], result["failure"]) == ("--c 0.1", "Arm --c -Inf printed -Inf.")
+    script("echo Inf", "target-runner")
+    assert "Every candidate was dropped. Candidate" in invoke(IRACE, 1).stderr
+
+
+def test_irace_instance_lines(relpac, script):
+    script("shift 3; printf '[%s]' \"$@\" >> calls; echo >> calls; echo 1", "target-runner")
+    Path("switches.txt").write_text("-a\n-b\n")
+    Path("it's #1.tsp").touch()
+    Path("i.txt").write_text('x.tsp --time 1\n"my file.tsp"\ny.tsp # hard\nit\'s #1.tsp\n')
+    assert "line 1: as in irace" in relpac(f"{IRACE} --deterministic --atol 0").stderr
+    assert {line for line in Path("calls").read_text().splitlines() if "[-a]" in line} == {
+        "[x.tsp][--time][1][-a]",
+        "[my file.tsp][-a]",
+        "[y.tsp][-a]",
+        "[it's #1.tsp][-a]",
+    }
+
+
+@pytest.mark.usefixtures("_scenario")
+@pytest.mark.parametrize("flags", ["", "--on-error drop"])
+def test_irace_calls_with_the_same_ids_take_turns(invoke, script, flags):
+    script("mkdir c$1-$2 || touch clash; sleep 0.02; rmdir c$1-$2; echo $6", "target-runner")
+    invoke(f"{IRACE} --jobs 8 {flags}")
+    assert not Path("clash").exists()
+
+
+@pytest.mark.usefixtures("_scenario")
+def test_irace_failure_that_is_never_needed_has_no_effect(invoke, script):
+    Path("switches.txt").write_text("--cost 0.9\n--cost 0.1\n")
+    Path("i.txt").write_text("\n".join(map(str, range(1000))))
+    line = f"{IRACE} --seed 1 --max-samples 1000 --json"
+    script('echo "$1 $3" >> needed; echo $6', "target-runner")
+    alone = json.loads(invoke(line).stdout)
+    # No needed call of the first candidate ends before one that is not needed has failed.
+    script(
+        'grep -qx "$1 $3" needed || { touch failed; exit 1; }\n'
+        "for _ in $(seq 500); do [ $1 = 2 ] || [ -e failed ] && break; sleep 0.02; done; echo $6",
+        "target-runner",
+    )
+    done = invoke(f"{line} --jobs 24")
+    assert Path("failed").exists()
+    assert (json.loads(done.stdout)["arms"], done.stderr) == (alone["arms"], "")
+
+
+@pytest.mark.usefixtures("_scenario")
+@pytest.mark.parametrize(
+    ("text", "status", "message"),
+    [
+        ('ants rho local\n10   0.5 "on"\n20 0.25 "off"\n', 2, "Lines of switches are wanted"),
+        ('"ants" "rho"\n"1" 10 0.5\n"2" 20 NA\n', 2, "Lines of switches are wanted"),
+        ("ants,rho\n10,0.5\n20,0.1\n", 2, "Lines of switches are wanted"),
+        ('ants "--ants " i (5, 100)\nrho "--rho " r (0, 1)\n', 2, "declares a parameter"),
+        ("algorithm\nmmas\nacs\n", 3, "If it is a header"),
+        ("12 --ants 10\n7 --ants 20\n", 3, "ids of configurations"),
+        ("'auto'\n10\n20\n", 3, ""),
+        ("greedy\ntabu --tenure 5\n", 3, ""),
+    ],
+)
+def test_irace_candidates_are_lines_of_switches(invoke, script, text, status, message):
+    script("echo 1", "target-runner")
+    Path("switches.txt").write_text(text)
+    stderr = invoke(f"{IRACE} --max-samples 3", status).stderr
+    assert message in stderr if message else not stderr
 
 
 def test_module_is_the_command():

@@ -70,6 +70,24 @@ MANY = ",".join(map(str, range(1000)))
         (f"run ./solver i.txt {GOAL}", "chmod"),
         (f"run ./solver absent {GOAL}", "no such program"),
         (f"run ./solver 'A=1 ./solver' {GOAL}", "begin it with env"),
+        (f"{RACE} {GOAL} --warmup 1", "setting of --measure time"),
+        (f"{RACE} {GOAL} --accept-status some", "such as 0,1, or any"),
+        ("time './solver {x}' --range x=1", "NAME=FIRST:LAST"),
+        ("time './solver {x}' --range x=3:1", "do not lead from 3 to 1"),
+        ("time './solver {x}' --range x=1:2:0", "do not lead from 1 to 2"),
+        ("time './solver {x}' --range x=1:1e12", "limit"),
+        ("time ./solver true --warmup 0", "Give --warmup 1"),
+        ("time ./solver true --warmup -1", "0 or more"),
+        ("time ./solver true --name a", "one --name for each of the 2"),
+        ("time ./solver true --name a --name a", "Two candidates are called 'a'"),
+        ("time ./solver true --name a --name {b}", "has no parameter {b}"),
+        ("time ./solver true" + " --prepare true" * 3, "one for each of the 2"),
+        ("time ./solver true --prepare absent", "no such program"),
+        ("time ./solver true --prepare 'true > a'", "Add --shell"),
+        ("time ./solver true --rtol 0", "Give --rtol"),
+        ("time ./solver true --max-samples 1", "too small"),
+        ("time ./solver true --journal nowhere/race.db", "does not exist"),
+        ("time ./solver true --journal solver", "not a relpac journal"),
         ("table i.txt", "--bounds LOW HIGH"),
         ("table i.txt --normal --arm a", "both --arm COLUMN and --score"),
         ("table i.txt --normal --sheet a", "not a workbook"),
@@ -98,13 +116,12 @@ def test_flags_replace_arguments_but_not_the_users_text():
 def test_values_of_flags():
     assert [*map(values.fraction, ["0.07", "7%", "99.9 %"])] == [0.07, 0.07, 0.999]
     assert [*map(values.seconds, ["90", "500ms", "1.5m", "2 h"])] == [90, 0.5, 90, 7200]
+    assert [*map(values.numbers, ["n=1:3", "n=0:0.35:0.1", "n=2e1:0:-10"])] == [
+        "n=1,2,3",
+        "n=0.0,0.1,0.2,0.3",
+        "n=20,10,0",
+    ]
     assert [*map(values.count, ["1e6", "1_000", str(2**70 + 1)])] == [10**6, 1000, 2**70 + 1]
-
-
-def test_a_shell_operator_gets_a_warning(invoke, script):
-    script("echo $1")
-    assert "'|' is a plain argument" in invoke(f"run './solver {{x}} | a' -p x=0,1 {GOAL}").stderr
-    assert invoke(f"run './solver {{x}} \"a | b\"' -p x=0,1 {GOAL}").stderr == ""
 
 
 def test_commands_take_only_the_parameters_that_they_use(invoke):
@@ -126,7 +143,7 @@ def test_help_has_examples(invoke, command):
 
 
 def test_every_flag_is_in_the_docs():
-    page = (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8")
+    page = "".join(each.read_text(encoding="utf-8") for each in ROOT.glob("docs/*.md"))
     options = [option for command in main.commands.values() for option in command.params]
     flags = {name for option in options for name in option.opts if name.startswith("--")}
     assert flags - set(re.findall(r"--[\w-]+", page)) == set()
@@ -171,6 +188,20 @@ def test_table_from_standard_input(relpac):
     process = relpac.start("table - --rtol 1% --normal --paired --json", stdin=subprocess.PIPE)
     done = relpac.finish(process, 0, (ROOT / "examples" / "cli" / "scores.csv").read_text())
     assert json.loads(done.stdout)["best"] == "annealing"
+
+
+def test_running_out_of_memory_is_no_failed_sample(invoke, monkeypatch):
+    def exhausted(*_):
+        raise MemoryError
+
+    monkeypatch.setattr("relpac.load", exhausted)
+    assert "ran out of memory" in invoke("report race.db", 2).stderr
+
+
+def test_ctrl_c_while_loading_is_quiet(relpac):
+    Path("click.py").write_text("import signal\nsignal.raise_signal(signal.SIGINT)")
+    path = os.pathsep.join([os.getcwd(), *sys.path])
+    assert relpac("methods", 130, env={"PYTHONPATH": path}).stderr == ""
 
 
 def test_start_up_is_light():

@@ -3,7 +3,9 @@
 import json
 import os
 import sys
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import attrs
 
@@ -36,10 +38,10 @@ class Output:
         except OSError as error:
             raise InputError(f"Cannot write --plot {self.plot}: {error.strerror}.") from None
 
-    def show(self, result: Selection | Estimate) -> int:
+    def show(self, result: Selection | Estimate, as_text: Callable[[Any], str] = str) -> int:
         """Print `result`, then draw it. Returns the exit status."""
         result = attrs.evolve(result, caveats=tuple(map(in_flags, result.caveats)))
-        write(json.dumps(result.to_dict(), allow_nan=False) if self.as_json else str(result))
+        write(json.dumps(result.to_dict(), allow_nan=False) if self.as_json else as_text(result))
         if self.plot is not None:
             from relpac.plot import save
 

@@ -1,41 +1,38 @@
 """``relpac run``: racing programs."""
 
 import functools
+import os
 import sys
 from typing import Any
 
 import attrs
 import click
 
-from relpac._support import checks
 from relpac.assumptions import Assumption
 from relpac.cli import options, values
-from relpac.cli.messages import InputError, note
+from relpac.cli.messages import InputError
 from relpac.cli.options import flag
 from relpac.cli.output import Output
-from relpac.cli.programs import irace, score
-from relpac.cli.programs.candidates import Candidates, check_candidates, from_templates
+from relpac.cli.programs import flags, irace, score
+from relpac.cli.programs.candidates import Candidates, check_candidates
+from relpac.cli.programs.contest import Contest, TargetContest
+from relpac.cli.programs.instances import read_instances
 from relpac.cli.programs.process import Launcher
 from relpac.cli.programs.race import race
-from relpac.cli.programs.sampling import Scorer, TargetRunner
+from relpac.cli.programs.sampling import Scorer
+from relpac.cli.timing.setup import timed_contest
 from relpac.goal import Goal
-from relpac.run import Limits, find_method
+from relpac.run import Limits, Options, find_method
 from relpac.tables.files.table import Layout
-from relpac.tables.files.text import read_lines
 
 
 @attrs.frozen(kw_only=True)
-class Programs:
-    """What to run, and how to score it."""
+class Scoring:
+    """Where a score comes from."""
 
-    param: tuple[str, ...]
-    candidates: str | None
-    ignore: tuple[str, ...]
-    instances: str | None
     irace: bool
     key: str | None
     measure: str
-    sample_timeout: float | None
 
     @property
     def timed(self) -> bool:
@@ -44,38 +41,19 @@ class Programs:
     def __attrs_post_init__(self) -> None:
         if self.timed + self.irace + (self.key is not None) > 1:
             raise InputError("--key, --measure time and --irace each set the score. Give one.")
-        if self.ignore and (self.candidates is None or self.irace):
-            raise InputError("--ignore names a column of a --candidates table. Leave it out.")
-
-    def read_candidates(self, commands: tuple[str, ...], layout: Layout) -> Candidates:
-        if not self.irace:
-            return from_templates(
-                commands, params=self.param, file=self.candidates, layout=layout, ignore=self.ignore
-            )
-        if self.candidates is None or self.instances is None or self.param:
-            raise InputError(
-                "--irace needs --instances FILE and --candidates FILE, with one candidate's "
-                "switches on each line. It takes no --param."
-            )
-        return irace.from_switches(commands, self.candidates, layout.encoding)
 
     def reader(self) -> tuple[score.Reader, str]:
-        """How to read a score, and the same in words."""
+        """How to read a score from the output, and the same in words."""
         if self.key is not None:
             return functools.partial(score.json_key, self.key), f"--key {self.key}"
-        if self.irace:
-            return irace.cost, "--irace"
-        return score.wall_time if self.timed else score.last_number, f"--measure {self.measure}"
+        return (irace.cost, "--irace") if self.irace else (score.last_number, "--measure output")
 
 
 @click.command(cls=options.Sectioned, short_help="Race programs, or the settings of one.")
 @click.argument("commands", metavar="COMMAND...", nargs=-1, required=True)
+@flags.programs
 @options.section(
-    "Candidates and scores",
-    flag("-p --param NAME=A,B", "Values for {NAME}. Repeat for a grid.", multiple=True),
-    flag("--candidates FILE", "A table with a column for each {NAME}."),
-    flag("--ignore COLUMN", "Leave out this column of --candidates.", multiple=True),
-    flag("--instances FILE", "Values for {instance}, one on a line."),
+    "Scores",
     flag("--irace", "COMMAND is an irace target runner, and --candidates has lines of switches."),
     flag("--key KEY", "The last line is a JSON object with the score under KEY."),
     flag(
@@ -84,44 +62,29 @@ class Programs:
         type=click.Choice(["output", "time"]),
         default="output",
     ),
-    flag("--sample-timeout TIME", "End a command after this long; it fails.", type=values.seconds),
-    into=("programs", Programs),
+    into=("scoring", Scoring),
 )
 @options.goal
 @options.section("Goal", flag("--minimize --minimise", "The best mean is the lowest."))
 @options.assumption
-@options.section(
-    "The race",
+@flags.race(
     flag("--method NAME", "See relpac methods.  [default: betting]", default="betting"),
     flag("--paired", "Give all candidates the same seeds. --instances implies it."),
     flag("--deterministic", "Find the winner of one full pass over the instances."),
-    flag("--max-samples N", "Stop after N samples in all.", type=values.count),
-    flag("--max-time TIME", "Stop after this long, as 90, 10m or 2h.", type=values.seconds),
-    flag("--rng --seed N", "The same seed gives the same race.", type=values.count),
-    flag(
-        "--on-error WHAT",
-        "After a failure: raise (the default), drop the candidate, or a penalty score.",
-        type=values.on_error,
-        default="raise",
-    ),
-    flag("--retries N", "Try a failed sample N more times.", type=values.count, default=0),
     flag("-j --jobs N", "Commands at once; -1 is one a core.", type=values.jobs, default=1),
-    flag("--journal FILE", "Keep every sample here, and resume from it."),
 )
 @options.layout
 @options.output
-@options.section(
-    "Output",
-    flag("--history", "Include the race's checkpoints in --json."),
-    flag("--progress/--no-progress", "On stderr.  [default: on a terminal]", default=None),
-)
+@flags.watching
 def run(
     commands: tuple[str, ...],
-    programs: Programs,
+    programs: flags.Programs,
+    scoring: Scoring,
     goal: Goal,
     minimize: bool,
     assume: Assumption | None,
     jobs: int,
+    warmup: int | None,
     layout: Layout,
     output: Output,
     history: bool,
@@ -129,9 +92,9 @@ def run(
 ) -> None:
     """Run commands until one is certified to have the best mean score, within the tolerance.
 
-    Each COMMAND is a program with its arguments, in quotes. No shell is involved. {seed} is a new
-    integer for each sample, {instance} a line of --instances, and any other {NAME} a parameter.
-    The score is the last line that the command prints on stdout.
+    Each COMMAND is a program with its arguments, in quotes. No shell is involved, unless with
+    --shell. {seed} is a new integer for each sample, {instance} one of --instances, and any other
+    {NAME} a parameter. The score is the last line that the command prints on stdout.
 
     \b
     Examples:
@@ -144,40 +107,69 @@ def run(
           --instances instances.txt --rtol 1% --normal --journal race.db
     """
     method = find_method(arguments["method"], selecting=True)
-    if assume is None and method.needs_assumption:
+    if assume is None and method.needs_assumption and not scoring.timed:
         raise options.no_assumption()
-    candidates = programs.read_candidates(commands, layout)
+    if warmup is not None and not scoring.timed:
+        raise InputError("--warmup is a setting of --measure time. Add that, or leave it out.")
+    read = _read_irace if scoring.irace else _read_commands
+    candidates, caveats = read(commands, programs, layout)
     check_candidates(candidates, with_instances=programs.instances is not None)
-    if programs.instances is not None:
-        lines = read_lines(programs.instances, layout.encoding)
-        arguments["instances"] = list(enumerate(lines.values(), 1))
-    if programs.timed and jobs > 1:
-        note("commands that run at once slow each other. For clean times, leave out --jobs.")
-    scorer = _scorer(programs, Limits.of(assume), arguments, may_drop=method.supports_dropping)
-    status = race(
-        candidates,
-        scorer,
-        output,
+    if (path := programs.instances) is not None:
+        arguments["instances"] = read_instances(path, layout.encoding, irace=scoring.irace)
+    settings = Options(
         **attrs.asdict(goal),
-        minimize=minimize or programs.timed or programs.irace,
+        minimize=minimize or scoring.irace,
         assume=assume,
         n_jobs=jobs,
         history=history or output.plot is not None,
         **arguments,
     )
-    sys.exit(status)
+    contest: Contest
+    if scoring.timed:
+        capped = assume is None and method.needs_assumption
+        contest = timed_contest(
+            candidates,
+            programs,
+            settings,
+            caveats,
+            warmup=int(capped) if warmup is None else warmup,
+            in_rounds=capped and method.name == "betting" and not settings.deterministic,
+        )
+    elif scoring.irace and method.supports_dropping and settings.on_error == "raise":
+        scorer = _scorer(programs, scoring, assume)
+        contest = TargetContest(candidates, scorer, settings, caveats)
+    else:
+        contest = Contest(candidates, _scorer(programs, scoring, assume), settings, caveats)
+    sys.exit(race(contest, output))
 
 
-def _scorer(
-    programs: Programs, limits: Limits, arguments: dict[str, Any], *, may_drop: bool
-) -> Scorer:
-    """The scorer. A target runner's takes the handling of failures out of `arguments`."""
-    read, measure = programs.reader()
-    launcher = Launcher(timeout=programs.sample_timeout, keep_stdout=not programs.timed)
-    if not (programs.irace and may_drop and arguments["on_error"] == "raise"):
-        return Scorer(launcher=launcher, read=read, measure=measure, limits=limits)
-    retries = checks.whole("retries", arguments["retries"], 0)
-    arguments.update(on_error="drop", retries=0)
-    return TargetRunner(
-        launcher=launcher, read=read, measure=measure, limits=limits, retries=retries
+def _read_commands(
+    commands: tuple[str, ...], programs: flags.Programs, layout: Layout
+) -> tuple[Candidates, list[str]]:
+    caveats = programs.caveats(commands)
+    return programs.read_candidates(commands, layout), caveats
+
+
+def _read_irace(
+    runners: tuple[str, ...], programs: flags.Programs, layout: Layout
+) -> tuple[Candidates, list[str]]:
+    unfit = programs.param, programs.ranges, programs.ignore, programs.names, programs.prepare
+    if programs.candidates is None or programs.instances is None or any(unfit) or programs.shell:
+        raise InputError(
+            "--irace needs --instances PATH and --candidates FILE, with one candidate's switches "
+            "on each line. It takes no --param, --range, --ignore, --name, --prepare or --shell."
+        )
+    caveats = programs.caveats(tuple(each for each in runners if not os.path.isfile(each)))
+    candidates, doubts = irace.from_switches(runners, programs.candidates, layout.encoding)
+    return candidates, caveats + doubts
+
+
+def _scorer(programs: flags.Programs, scoring: Scoring, assume: Assumption | None) -> Scorer:
+    read, measure = scoring.reader()
+    return Scorer(
+        launcher=Launcher(timeout=programs.sample_timeout),
+        read=read,
+        measure=programs.scoring(measure),
+        limits=Limits.of(assume),
+        accepted=programs.accept_status or (0,),
     )

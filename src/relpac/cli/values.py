@@ -36,6 +36,36 @@ def count(text: str) -> int:
     return int(number)
 
 
+def natural(text: str) -> int:
+    """A count of 0 or more."""
+    if (number := count(text)) < 0:
+        raise BadParameter(f"give 0 or more, not {text}.")
+    return number
+
+
+def numbers(text: str) -> str:
+    """n=1:3 or n=0:1:0.5, as the ``--param`` that lists them. The last is included."""
+    example = f"NAME=FIRST:LAST or NAME=FIRST:LAST:STEP, such as jobs=1:8, not {text!r}"
+    name, _, span = text.partition("=")
+    if not name or span.count(":") not in (1, 2):
+        raise BadParameter(f"give {example}.")
+    first, last, step = (_number(each, example) for each in [*span.split(":"), "1"][:3])
+    if not float(step) or (last - first) * step < 0:
+        raise BadParameter(f"steps of {step} do not lead from {first} to {last}.")
+    size = int((last - first) / step) + 1
+    capacity.check_candidates(size, f"The numbers of --range {name}")
+    return f"{name}=" + ",".join(f"{first + at * step:f}" for at in range(size))
+
+
+def statuses(text: str) -> frozenset[int]:
+    """0,1 or any. That leaves out 126 and above, which mean that a program never ran or died."""
+    if text == "any":
+        return frozenset(range(126))
+    if not all(each.strip().isdecimal() for each in text.split(",")):
+        raise BadParameter(f"give exit statuses such as 0,1, or any, not {text!r}.")
+    return frozenset(map(int, text.split(",")))
+
+
 def line(text: str) -> int:
     """A line number."""
     if not text.isdecimal():

@@ -2,21 +2,47 @@
 
 import itertools
 import math
-import os
 import shutil
 from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 
+import attrs
+
 from relpac.cli.messages import InputError
 from relpac.cli.programs.parameters import Setting, parse_params, read_settings
+from relpac.cli.programs.starting import why_not_found
 from relpac.cli.programs.template import Template
 from relpac.results.names import Params
 from relpac.tables import capacity
 from relpac.tables.files.table import Layout
 from relpac.tables.messages import nearest, quoted
 
-Candidates = dict[Hashable, Template]
-
 _PER_SAMPLE = ("seed", "instance")
+
+
+@attrs.frozen
+class Candidate:
+    """A command, and what is run before each of its runs."""
+
+    command: Template
+    prepare: Template | None = None
+
+    @property
+    def templates(self) -> list[Template]:
+        return [self.command] if self.prepare is None else [self.command, self.prepare]
+
+    @property
+    def names(self) -> list[str]:
+        """The placeholders, in order of appearance."""
+        return list(dict.fromkeys(name for each in self.templates for name in each.names))
+
+    def bound(self, values: Mapping[str, str]) -> "Candidate":
+        return Candidate(*(each.bound(values) for each in self.templates))
+
+    def __str__(self) -> str:
+        return " after ".join(map(str, self.templates))
+
+
+Candidates = dict[Hashable, Candidate]
 
 
 def from_templates(
@@ -26,24 +52,54 @@ def from_templates(
     file: str | None = None,
     layout: Layout,
     ignore: Sequence[str] = (),
+    names: Sequence[str] = (),
+    prepares: Sequence[str] = (),
+    shell: bool = False,
 ) -> Candidates:
     """A candidate for each command and each combination of the values that it uses."""
-    templates, lists = list(map(Template.parse, commands)), parse_params(params)
-    if len(set(templates)) < len(templates):
-        raise InputError("The same command is given twice. Remove one.")
+    templates, lists = _parsed(commands, prepares, shell=shell), parse_params(params)
+    if names and len(names) != len(commands):
+        raise InputError(f"Give one --name for each of the {len(commands)} commands, or none.")
+    if len(set(templates)) < len(templates) and not names:
+        raise InputError("The same command is given twice. Remove one, or give each a --name.")
     used = dict.fromkeys(name for template in templates for name in template.names)
     wanted = [name for name in used if name not in lists and name not in _PER_SAMPLE]
     _check_placeholders(lists, used, wanted, file)
     settings = [Setting({})] if file is None else read_settings(file, layout, wanted, ignore)
-    candidates: Candidates = {}
-    for template in templates:
-        for values, label in _combinations(template, lists, settings, len(candidates)):
-            command = template.bound(values)
-            name: Hashable = str(command)
-            if len(templates) == 1 and values:
+    named: list[tuple[Hashable, Candidate]] = []
+    for template, title in itertools.zip_longest(templates, names):
+        for values, label in _combinations(template, lists, settings, len(named)):
+            name: Hashable = None
+            if title is not None:
+                name = _titled(title, {key: values[key] for key in values if key in template.names})
+            elif len(templates) == 1 and values:
                 name = label or Params(values)
-            candidates.setdefault(name, command)
+            named.append((name, template.bound(values)))
+    # A --prepare is part of a name only where the commands alone would not tell candidates apart.
+    apart = len({str(each.command) for _, each in named}) == len({str(each) for _, each in named})
+    candidates: Candidates = {}
+    for name, each in named:
+        name = str(each.command if apart else each) if name is None else name
+        if str(candidates.setdefault(name, each)) != str(each):
+            raise InputError(f"Two candidates are called {quoted(str(name))}. Change one --name.")
     return candidates
+
+
+def _parsed(commands: Sequence[str], prepares: Sequence[str], *, shell: bool) -> list[Candidate]:
+    if len(prepares) not in (0, 1, len(commands)):
+        raise InputError(f"Give one --prepare, or one for each of the {len(commands)} commands.")
+    before = itertools.cycle([Template.parse(each, scripted=shell) for each in prepares] or [None])
+    return [Candidate(Template.parse(each, scripted=shell), next(before)) for each in commands]
+
+
+def _titled(title: str, values: Mapping[str, str]) -> str:
+    """A --name with its placeholders filled, and then the values that it does not mention."""
+    template = Template.of_text(title)
+    if unknown := [name for name in template.names if name not in values]:
+        raise InputError(f"--name {quoted(title)}: its command has no parameter {{{unknown[0]}}}.")
+    (text,) = template.arguments(values)
+    rest = {name: value for name, value in values.items() if name not in template.names}
+    return f"{text}, {Params(rest)}" if rest else text
 
 
 def _check_placeholders(
@@ -67,7 +123,7 @@ def _check_placeholders(
 
 
 def _combinations(
-    template: Template, lists: Mapping[str, list[str]], settings: list[Setting], so_far: int
+    template: Candidate, lists: Mapping[str, list[str]], settings: list[Setting], so_far: int
 ) -> Iterator[Setting]:
     names = template.names
     own = {name: values for name, values in lists.items() if name in names}
@@ -82,12 +138,13 @@ def _combinations(
 
 def check_candidates(candidates: Candidates, *, with_instances: bool) -> None:
     """Refuse a race that cannot work, before any command runs."""
-    for program in dict.fromkeys(template.program for template in candidates.values()):
+    templates = (template for each in candidates.values() for template in each.templates)
+    for program in dict.fromkeys(template.program for template in templates):
         if program is not None and shutil.which(program) is None:
-            raise InputError(f"Cannot run {quoted(program)}: {_why_not_runnable(program)}")
+            raise InputError(f"Cannot run {quoted(program)}: {why_not_found(program)}")
     for template in candidates.values():
         if "instance" in template.names and not with_instances:
-            raise InputError("Nothing fills {instance}. Give --instances FILE, with one on a line.")
+            raise InputError("Nothing fills {instance}. Give --instances, with a file or a folder.")
         if with_instances and "instance" not in template.names:
             raise InputError(
                 f"--instances is not used: {quoted(str(template))} lacks {{instance}}."
@@ -97,13 +154,3 @@ def check_candidates(candidates: Candidates, *, with_instances: bool) -> None:
             "There is only one candidate, and a race needs two. Give several commands, or several "
             "values with --param or --candidates."
         )
-
-
-def _why_not_runnable(program: str) -> str:
-    if not os.path.isfile(program):
-        if "=" in program:
-            return "no shell runs the command. To set a variable, begin it with env."
-        return "there is no such program. Each command goes in quotes, with its arguments."
-    if os.access(program, os.X_OK):
-        return f"it is not on the PATH. Write {os.path.join(os.curdir, program)}."
-    return "it is not executable. Use chmod +x, or name its interpreter in the same quotes."

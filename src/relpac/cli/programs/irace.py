@@ -4,24 +4,33 @@ import os
 import re
 from collections.abc import Sequence
 
+import click
+
 from relpac.cli.messages import InputError
-from relpac.cli.programs.candidates import Candidates
+from relpac.cli.programs.candidates import Candidate, Candidates
 from relpac.cli.programs.process import Outcome
-from relpac.cli.programs.score import NoScore, finite, last_line
+from relpac.cli.programs.score import NoScore, finite
 from relpac.cli.programs.template import Template, split
 from relpac.tables import capacity
 from relpac.tables.files.text import name_of, read_lines
 from relpac.tables.messages import quoted
 
-_INFINITY = re.compile(r"\+?inf(?:inity)?", re.IGNORECASE)
+_INFINITY = re.compile(r"[+-]?inf(?:inity)?", re.IGNORECASE)
+_SWITCH = re.compile(r"""(?<!\S)["']?--?[^\W\d]|=""")
+_COLUMN_NAMES = re.compile(r'"?[A-Za-z_.][\w.]*"?(?:[\s,;]+"?[A-Za-z_.][\w.]*"?)*')
+_TABLE_CELL = re.compile(r'(?<![^\s,;])(?:[-+]?\.?\d[\d.e+-]*|<?NA>?|"[^"]*")(?![^\s,;])')
+_DECLARATION = re.compile(r'\w+\s+"[^"]*"\s+[cior](?:,log)?\s*\(')
+_WANTED = "Lines of switches are wanted, one for each candidate, such as --ants 10 --rho 0.5."
 
 
 class Rejected(NoScore):
-    """The runner printed Inf, which rules its candidate out."""
+    """The runner printed Inf or -Inf, which rules its candidate out."""
 
 
-def from_switches(runners: Sequence[str], path: str, encoding: str | None) -> Candidates:
-    """A candidate for each line of switches. Ids count from 1, as in irace."""
+def from_switches(
+    runners: Sequence[str], path: str, encoding: str | None
+) -> tuple[Candidates, list[str]]:
+    """A candidate for each line of switches, and any caveat. Ids count from 1, as in irace."""
     if len(runners) > 1:
         raise InputError("--irace takes one target runner. Put any interpreter in the same quotes.")
     (runner,) = runners
@@ -32,6 +41,7 @@ def from_switches(runners: Sequence[str], path: str, encoding: str | None) -> Ca
         program[0] = os.path.join(os.curdir, program[0]) if os.sep not in program[0] else program[0]
     lines = read_lines(path, encoding)
     capacity.check_candidates(len(lines), name_of(path))
+    caveats = _check_switches(list(lines.values()), f"{name_of(path)}, line {min(lines)}")
     candidates: Candidates = {}
     for number, (at, line) in enumerate(lines.items(), 1):
         where = f"{name_of(path)}, line {at}"
@@ -40,20 +50,47 @@ def from_switches(runners: Sequence[str], path: str, encoding: str | None) -> Ca
         if name in candidates:
             raise InputError(f"{where}: {quoted(line)} is there twice. Remove one.")
         per_sample = ["instance id", "seed", "instance"]
-        candidates[name] = Template.around([*program, str(number)], per_sample, switches)
-    return candidates
+        candidates[name] = Candidate(Template.around([*program, str(number)], per_sample, switches))
+    return candidates, caveats
+
+
+def _check_switches(lines: list[str], where: str) -> list[str]:
+    """Refuse irace's own files of configurations and of parameters, and doubt what may be one."""
+    first, *others = lines
+    if _DECLARATION.match(first):
+        raise InputError(f"{where}: this declares a parameter, and is no candidate. {_WANTED}")
+    if all(re.match(r"\d+\s+--?[^\W\d]", line) for line in lines):
+        return [
+            f"{where}: each line begins with a number, which the runner gets as an argument. If "
+            "these are irace's ids of configurations, remove them."
+        ]
+    if not _COLUMN_NAMES.fullmatch(first) or any(map(_SWITCH.search, others)):
+        return []
+    if any(map(_TABLE_CELL.search, others)):
+        raise InputError(
+            f"{where}: {quoted(first)} looks like the header of a table of configurations. "
+            f"{_WANTED} If it is a candidate, put its first word in single quotes."
+        )
+    return [
+        f"{where}: no line has a switch, and {quoted(first)} is raced like the others. If it is "
+        "a header, write lines of switches; if not, put its first word in single quotes."
+    ]
 
 
 def cost(outcome: Outcome) -> float:
-    """The cost in a last line of ``cost`` or ``cost time``."""
-    line = last_line(outcome)
-    first, *others = line.split()
-    if _INFINITY.fullmatch(first):
-        raise Rejected("printed Inf")
+    """The cost in an output that is ``cost`` or ``cost time``, split on any white space."""
+    words = click.unstyle(outcome.stdout).split()
+    if not words:
+        raise NoScore("printed nothing on stdout. Print 'cost' or 'cost time'")
+    if len(words) <= 2 and _INFINITY.fullmatch(words[0]):
+        raise Rejected(f"printed {words[0]}")
     try:
-        numbers = [finite(word) for word in (first, *others)]
+        numbers = [finite(word) for word in words[:3]]
     except NoScore:
         numbers = []
-    if not 1 <= len(numbers) <= 2:
-        raise NoScore(f"ended with {quoted(line)}, which is neither 'cost' nor 'cost time'")
+    if not 1 <= len(numbers) <= 2 or min(numbers[1:], default=0) < 0:
+        raise NoScore(
+            f"printed {quoted(' '.join(words))}, which is neither 'cost' nor 'cost time'. Send "
+            "anything else to stderr"
+        )
     return numbers[0]

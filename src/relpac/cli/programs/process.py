@@ -8,6 +8,7 @@ import os
 import shlex
 import signal
 import subprocess
+import sys
 import tempfile
 import threading
 import time
@@ -16,6 +17,8 @@ from typing import IO
 
 import attrs
 
+from relpac.cli.programs.signals import Pauses
+from relpac.cli.programs.starting import why_not_started
 from relpac.tables import capacity
 
 _POLL_SECONDS = 0.02
@@ -45,9 +48,13 @@ class Outcome:
     directory: str
     status: int | None = None
     seconds: float = 0.0
+    user_seconds: float = math.nan
+    system_seconds: float = math.nan
     stdout: str = ""
     stderr: str = ""
     cut_short: str | None = None
+    #: Its time matters, and is unknown because relpac was suspended. It must be run again.
+    unwatched: bool = False
 
     def report(self) -> str:
         """What is needed to run the command again by hand, and the end of its output."""
@@ -69,8 +76,9 @@ class Launcher:
     """Runs commands until `cancel`. Call `run` off the main thread, where no signal lands."""
 
     timeout: float | None = None
-    #: False discards stdout, for a command that is only timed.
-    keep_stdout: bool = True
+    #: The time is the score, and stdout is discarded.
+    timed: bool = False
+    pauses: Pauses = attrs.field(factory=Pauses, init=False)
     _directory: str = attrs.field(factory=os.getcwd, init=False)
     _cancelled: bool = attrs.field(default=False, init=False)
 
@@ -82,14 +90,16 @@ class Launcher:
         """End the commands that are running, and start no more. Safe in a signal handler."""
         self._cancelled = True
 
-    def run(self, arguments: Sequence[str]) -> Outcome:
+    def run(self, arguments: Sequence[str], *, limited: bool = True) -> Outcome:
+        """Unless `limited`, the timeout does not apply."""
         if self._cancelled:
             raise Cancelled
         outcome = Outcome(arguments=arguments, directory=self._directory)
+        limit, mark = (limited and self.timeout) or math.inf, self.pauses.mark
         try:
             # Files, unlike pipes, cannot block the command, nor be held open against us.
             with tempfile.TemporaryFile("a+b") as out, tempfile.TemporaryFile("a+b") as err:
-                outcome = self._run(outcome, out, err)
+                outcome = self._run(outcome, out, err, limit)
         except (OSError, RuntimeError) as error:  # no file, process or thread is to be had
             lack = getattr(error, "strerror", None) or error
             raise Fatal(
@@ -98,30 +108,32 @@ class Launcher:
             ) from None
         if self._cancelled:
             raise Cancelled
-        return outcome
+        time_matters = self.timed or outcome.seconds >= limit
+        return attrs.evolve(outcome, unwatched=time_matters and self.pauses.since(mark))
 
-    def _run(self, outcome: Outcome, out: IO[bytes], err: IO[bytes]) -> Outcome:
+    def _run(self, outcome: Outcome, out: IO[bytes], err: IO[bytes], limit: float) -> Outcome:
         start = time.perf_counter()
         try:
             process = subprocess.Popen(
                 outcome.arguments,
                 stdin=subprocess.DEVNULL,
-                stdout=out if self.keep_stdout else subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL if self.timed else out,
                 stderr=err,
                 start_new_session=True,
             )
         except OSError as error:
             if error.errno in _SHORTAGES:
                 raise
-            return attrs.evolve(outcome, cut_short=f"could not be started ({error.strerror})")
+            cause = why_not_started(outcome.arguments[0], error)
+            return attrs.evolve(outcome, cut_short=f"could not be started: {cause}")
         ended, reasons = threading.Event(), list[str]()
 
         def watch() -> None:
-            deadline = start + (self.timeout or math.inf)
+            deadline = start + limit
             while not ended.wait(min(_POLL_SECONDS, deadline - time.perf_counter())):
                 late = time.perf_counter() >= deadline
                 if late:
-                    reasons.append(f"ran past --sample-timeout ({self.timeout:g} s)")
+                    reasons.append(f"ran past --sample-timeout ({limit:g} s)")
                 if late or _flooded(out, err) or self._cancelled:
                     _end_tree(process, ended)
                     return
@@ -130,7 +142,7 @@ class Launcher:
         try:
             watcher.start()
             # A wait with a timeout polls, which would blur the time measured.
-            status = process.wait()
+            user_seconds, system_seconds = _wait(process)
             seconds = time.perf_counter() - start
         finally:
             ended.set()
@@ -143,12 +155,25 @@ class Launcher:
             )
         return attrs.evolve(
             outcome,
-            status=status,
+            status=process.returncode,
             seconds=seconds,
+            user_seconds=user_seconds,
+            system_seconds=system_seconds,
             stdout=_tail(out),
             stderr=_tail(err),
             cut_short=reasons[0] if reasons else None,
         )
+
+
+def _wait(process: subprocess.Popen[bytes]) -> tuple[float, float]:
+    """Its user and system seconds, with those of the children that it waited for."""
+    if sys.platform != "win32":
+        with contextlib.suppress(ChildProcessError):  # SIGCHLD is ignored, so it is gone
+            _, status, usage = os.wait4(process.pid, 0)
+            process.returncode = os.waitstatus_to_exitcode(status)
+            return usage.ru_utime, usage.ru_stime
+    process.wait()
+    return math.nan, math.nan
 
 
 def _flooded(*files: IO[bytes]) -> bool:

@@ -1,111 +1,67 @@
 """Running a race of commands, so that however it ends no command is left running."""
 
-import contextlib
-import signal
-from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
 
-import attrs
-
-import relpac
 from relpac.cli.messages import SampleFailed, note
 from relpac.cli.output import Output
-from relpac.cli.programs.candidates import Candidates
+from relpac.cli.programs.contest import Contest
 from relpac.cli.programs.process import Fatal
-from relpac.cli.programs.sampling import ADVICE, CommandArm, CommandError, Scorer
+from relpac.cli.programs.sampling import ADVICE, CommandError, Scorer
+from relpac.cli.programs.signals import Signalled, ending_raises
 from relpac.cli.wording import in_flags
 from relpac.errors import SampleError
-from relpac.results.records import Selection
-
-_ENDING_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT")
+from relpac.run import Options
 
 
-class _Signalled(KeyboardInterrupt):
-    """Ctrl-C, or another signal that ends the race. Its argument is the signal's number."""
-
-
-def race(
-    candidates: Candidates, scorer: Scorer, output: Output, *, n_jobs: int, **arguments: Any
-) -> int:
-    """Call `select` with these `arguments`, show how it ended, and return the exit status."""
-    latest: Selection | None = None
-
-    def remember(result: Selection) -> None:
-        nonlocal latest
-        latest = result
-
+def race(contest: Contest, output: Output) -> int:
+    """Play the `contest`, show how it ended, and return the exit status."""
+    scorer, launcher, options = contest.scorer, contest.scorer.launcher, contest.options
+    for caveat in contest.caveats:
+        note(caveat, label="Warning")
     try:
         # Even one job gets a thread: a time limit or a signal then never looks like a failure.
-        with _signals_raise(scorer.launcher.cancel), ThreadPoolExecutor(n_jobs) as threads:
+        with (
+            ending_raises(launcher.cancel),
+            launcher.pauses.watched(),
+            ThreadPoolExecutor(options.n_jobs) as threads,
+        ):
             try:
-                result = relpac.select(
-                    {name: CommandArm(name, each, scorer) for name, each in candidates.items()},
-                    executor=threads,
-                    n_jobs=n_jobs,
-                    callback=remember,
-                    **arguments,
-                )
+                result = contest.play(threads)
             finally:
-                scorer.launcher.cancel()
-    except _Signalled as interruption:
+                launcher.cancel()
+    except Signalled as interruption:
         _mention_failures(scorer)
-        note(f"interrupted.{_how_to_resume(arguments)}")
-        if latest is not None:
-            output.show(attrs.evolve(latest, status="stopped"))
+        note(f"interrupted.{_how_to_resume(options)}")
+        output.show(contest.final(contest.so_far()), contest.text)
         return 128 + int(interruption.args[0])
     except (SampleError, Fatal) as error:
-        raise SampleFailed(_explained(error, scorer, arguments)) from None
+        raise SampleFailed(_explained(error, scorer, options)) from None
     _mention_failures(scorer)
-    return output.show(result)
+    return output.show(contest.final(result), contest.text)
 
 
-@contextlib.contextmanager
-def _signals_raise(cancel: Callable[[], None]) -> Iterator[None]:
-    """Commands have sessions of their own, so a signal reaches them only through us."""
-    raised = False
-
-    def handle(number: int, frame: object) -> None:
-        nonlocal raised
-        if not raised:  # a second Ctrl-C must not cut the cleaning up short
-            raised = True
-            cancel()  # the exception may land on the very line that would have done it
-            raise _Signalled(number)
-
-    numbers = [getattr(signal, name) for name in _ENDING_SIGNALS if hasattr(signal, name)]
-    previous = {
-        number: signal.signal(number, handle)
-        for number in numbers
-        if signal.getsignal(number) != signal.SIG_IGN  # as under nohup
-    }
-    try:
-        yield
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
-
-
-def _how_to_resume(arguments: dict[str, Any]) -> str:
-    if arguments["journal"] is None:
+def _how_to_resume(options: Options) -> str:
+    if options.journal is None:
         return " With --journal FILE, a race can be resumed."
     return " The same command resumes from the journal."
 
 
-def _explained(error: SampleError | Fatal, scorer: Scorer, arguments: dict[str, Any]) -> str:
+def _explained(error: SampleError | Fatal, scorer: Scorer, options: Options) -> str:
     if isinstance(error, Fatal):
-        return f"{error}{_how_to_resume(arguments)}"
+        return f"{error}{_how_to_resume(options)}"
     where = f"\nThis was its sample {error.index} under --seed {error.seed}."
     if outside := scorer.outside.get((error.arm, error.value)):
         return f"{outside}{where}"
     cause = error.__cause__ if isinstance(error.__cause__, CommandError) else None
+    cause = cause or scorer.failed_cells.get((error.arm, error.index))
     if cause is None:
         # A failure read from a journal comes as text alone.
         _, found, report = str(error).partition(f"raised {CommandError.__name__}: ")
         if not found:
             return in_flags(str(error))
-    if arguments["on_error"] == "drop":
+    if error.result and all(arm.state == "dropped" for arm in error.result.arms.values()):
         return f"Every candidate was dropped. {cause or report}"
-    return f"{cause or report}{where}{ADVICE}{_how_to_resume(arguments)}"
+    return f"{cause or report}{where}{ADVICE}{_how_to_resume(options)}"
 
 
 def _mention_failures(scorer: Scorer) -> None:

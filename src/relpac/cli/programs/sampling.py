@@ -1,22 +1,27 @@
 """One sample: fill in a command, run it, and read its score."""
 
-from collections.abc import Hashable
+import contextlib
+import math
+import threading
+from collections.abc import Collection, Hashable
 
 import attrs
 import numpy as np
 
-from relpac.cli.programs.irace import Rejected
+from relpac.cli.programs.candidates import Candidate
+from relpac.cli.programs.instances import Instance
+from relpac.cli.programs.labels import Label
 from relpac.cli.programs.process import Fatal, Launcher, Outcome
 from relpac.cli.programs.score import NoScore, Reader
-from relpac.cli.programs.template import Template
+from relpac.cli.programs.starting import fault_in_first_line
 from relpac.cli.wording import in_flags
 from relpac.run import Limits, integer_seed
 from relpac.tables.messages import quoted
 
 ADVICE = "\nTo go on after a failure, see --retries and --on-error."
-
-#: A position counted from 1, and the text of the line.
-Instance = tuple[int, str]
+# What env and a shell exit with when they cannot start a program.
+_NOT_STARTED = (126, 127)
+_SCORES_KEPT = 10_000
 
 
 class CommandError(Exception):
@@ -24,6 +29,7 @@ class CommandError(Exception):
 
     def __init__(self, name: Hashable, reason: str, outcome: Outcome) -> None:
         super().__init__(f"Candidate {quoted(str(name))} {reason}.\n{outcome.report()}")
+        self.name, self.reason = name, reason
 
 
 @attrs.define(kw_only=True)
@@ -34,8 +40,12 @@ class Scorer:
     ----------
     measure
         What is read, in words.
+    accepted
+        The exit statuses that are no failure.
     failures
         Each candidate's first failure.
+    failed_cells
+        The failure of each candidate and row, where the driver is the command's own.
     outside
         The error for each candidate and score that broke the bounds. The run itself refuses such a
         score, but does not know the command.
@@ -45,14 +55,17 @@ class Scorer:
     read: Reader
     measure: str
     limits: Limits
+    accepted: Collection[int] = (0,)
     failures: dict[Hashable, CommandError] = attrs.field(factory=dict, init=False)
+    failed_cells: dict[tuple[Hashable, int | None], CommandError] = attrs.field(
+        factory=dict, init=False
+    )
     outside: dict[tuple[Hashable, float], CommandError] = attrs.field(factory=dict, init=False)
 
-    def score(self, name: Hashable, arguments: list[str]) -> float:
-        outcome = self.launcher.run(arguments)
+    def score(self, name: Hashable, outcome: Outcome) -> float:
         try:
-            if outcome.cut_short or outcome.status:
-                raise NoScore(outcome.cut_short or "failed")
+            if reason := _failure(outcome, self.accepted):
+                raise NoScore(reason)
             score = self.read(outcome)
         except NoScore as reason:
             error = CommandError(name, str(reason), outcome)
@@ -63,40 +76,70 @@ class Scorer:
             self.outside[name, score] = CommandError(name, complaint.rstrip("."), outcome)
         return score
 
-
-@attrs.define(kw_only=True)
-class TargetRunner(Scorer):
-    """As in irace, only Inf drops a candidate: other failures, after `retries`, end the race."""
-
-    retries: int
-
-    def score(self, name: Hashable, arguments: list[str]) -> float:
-        for _ in range(self.retries + 1):
-            try:
-                return super().score(name, arguments)
-            except CommandError as error:
-                if isinstance(error.__cause__, Rejected):
-                    raise
-                report = str(error)
-        raise Fatal(report + ADVICE)
+    def forget(self, error: CommandError) -> None:
+        """For a failure that the race will either end on or never use."""
+        self.failures.pop(error.name, None)
 
 
-@attrs.frozen
+def _failure(outcome: Outcome, accepted: Collection[int]) -> str | None:
+    if outcome.cut_short or outcome.status in accepted:
+        return outcome.cut_short
+    fault = outcome.status in _NOT_STARTED and fault_in_first_line(outcome.arguments[0])
+    return f"could not be started: {fault}" if fault else "failed"
+
+
+@attrs.define(eq=False)
 class CommandArm:
-    """One candidate's sampler."""
+    """One candidate's sampler.
+
+    Attributes
+    ----------
+    first_scores
+        The first scores of calls by the library, in the order of their start; NaN if there is none.
+    retries
+        The attempts repeated for each row, where the driver is the command's own.
+    """
 
     name: Hashable
-    command: Template
+    candidate: Candidate
     scorer: Scorer
+    label: Label
+    first_scores: list[float] = attrs.field(factory=list, init=False)
+    retries: dict[int, int] = attrs.field(factory=dict, init=False)
+    _locks: dict[int, threading.Lock] = attrs.field(factory=dict, init=False)
 
-    def __call__(self, rng: np.random.Generator, instance: Instance = (0, "")) -> float:
-        position, line = instance
-        values = {"instance id": str(position), "instance": line}
-        if "seed" in self.command.names:  # otherwise the run should see that `rng` goes unused
-            values["seed"] = str(integer_seed(rng))
-        return self.scorer.score(self.name, self.command.arguments(values))
+    def __call__(self, rng: np.random.Generator, instance: Instance | None = None) -> float:
+        with self._lock(0):
+            if (place := len(self.first_scores)) < _SCORES_KEPT:
+                self.first_scores.append(math.nan)
+        # Without a {seed}, the run should see that `rng` goes unused.
+        score, _ = self.sample(integer_seed(rng) if "seed" in self.candidate.names else 0, instance)
+        if place < _SCORES_KEPT:
+            self.first_scores[place] = score
+        return score
+
+    def sample(self, seed: int, instance: Instance | None) -> tuple[float, Outcome]:
+        position, text = instance or (0, "")
+        values = {"instance id": str(position), "instance": text, "seed": str(seed)}
+        command, prepare = self.candidate.command, self.candidate.prepare
+        # Target runners name their scratch files after the two ids.
+        with self._lock(position) if "instance id" in command.names else contextlib.nullcontext():
+            while True:
+                if prepare is not None:
+                    self._prepare(prepare.arguments(values))
+                outcome = self.scorer.launcher.run(command.arguments(values))
+                if not outcome.unwatched:
+                    return self.scorer.score(self.name, outcome), outcome
+
+    def _prepare(self, arguments: list[str]) -> None:
+        outcome = self.scorer.launcher.run(arguments, limited=False)
+        if reason := _failure(outcome, (0,)):
+            raise Fatal(f"The --prepare of {quoted(str(self.name))} {reason}.\n{outcome.report()}")
+
+    def _lock(self, position: int) -> threading.Lock:
+        return self._locks.setdefault(position, threading.Lock())
 
     @property
     def _journal_label(self) -> str:
         """A journal refuses to resume when this changes."""
-        return f"{self.command} ({self.scorer.measure})"
+        return str(self.label)

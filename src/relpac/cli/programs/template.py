@@ -9,12 +9,11 @@ from collections.abc import Iterable, Mapping
 
 import attrs
 
-from relpac.cli.messages import InputError, note
+from relpac.cli.messages import InputError
+from relpac.cli.programs import shell
 from relpac.tables.messages import quoted
 
-_PLACEHOLDER = r"\{(?P<name>[^\W\d][\w.-]*)\}"
-_QUOTED = re.compile(r"""\\.|'[^']*'|"(?:[^"\\]|\\.)*\"""")
-_SHELL_OPERATOR = re.compile(r"(?<!\S)(?:\|\|?|&&|;|\d?>>?|<)(?!\S)|(?<!\S)\d?>[&/]\S+")
+_SHELL = "/bin/sh"
 
 
 def split(command: str, where: str) -> list[str]:
@@ -32,6 +31,11 @@ def split(command: str, where: str) -> list[str]:
 @attrs.frozen
 class _Slot:
     name: str
+    #: Stands in a shell's script, so that its value needs quotes.
+    quoted: bool = False
+
+    def filled(self, value: str) -> str:
+        return shell.as_text(value) if self.quoted else value
 
 
 _Word = tuple[str | _Slot, ...]
@@ -42,19 +46,24 @@ class Template:
     """The words of a command, each made of plain text and placeholders."""
 
     words: tuple[_Word, ...]
+    #: The last word is a script for the shell that the others start.
+    scripted: bool = False
 
     @classmethod
-    def parse(cls, command: str) -> Template:
-        words = split(command, "The command")
-        if not words:
+    def parse(cls, command: str, *, scripted: bool = False) -> Template:
+        if not command.strip():
             raise InputError("A command is empty. Give a program and its arguments, in quotes.")
-        if operator := _SHELL_OPERATOR.search(_QUOTED.sub("_", command)):
-            note(
-                f"no shell runs the command, so {quoted(operator[0])} is a plain argument. For a "
-                "pipe or a redirection, use a script or sh -c.",
-                label="Warning",
-            )
-        return cls(tuple(map(_parse_word, words)))
+        if scripted:
+            parts: list[str | _Slot] = []
+            for text, name in shell.pieces(command):
+                parts += [text] if name is None else [text, _Slot(name, quoted=True)]
+            return cls(((_SHELL,), ("-c",), tuple(parts)), scripted=True)
+        return cls(tuple(map(_parse_word, split(command, "The command"))))
+
+    @classmethod
+    def of_text(cls, text: str) -> Template:
+        """One word, whatever spaces and quotes it has."""
+        return cls((_parse_word(text),))
 
     @classmethod
     def around(cls, before: Iterable[str], names: Iterable[str], after: Iterable[str]) -> Template:
@@ -78,18 +87,29 @@ class Template:
         """With these placeholders filled. Braces in a value are plain text."""
 
         def fill(part: str | _Slot) -> str | _Slot:
-            return values.get(part.name, part) if isinstance(part, _Slot) else part
+            if isinstance(part, _Slot) and part.name in values:
+                return part.filled(values[part.name])
+            return part
 
-        return Template(tuple(tuple(map(fill, word)) for word in self.words))
+        return attrs.evolve(self, words=tuple(tuple(map(fill, word)) for word in self.words))
 
-    def arguments(self, values: Mapping[str, str]) -> list[str]:
-        """The command to run."""
-        return [
-            "".join(values[part.name] if isinstance(part, _Slot) else part for part in word)
-            for word in self.words
-        ]
+    def arguments(self, values: Mapping[str, str | tuple[str, ...]]) -> list[str]:
+        """The command to run. A value of several words takes the place of a whole word."""
+        arguments: list[str] = []
+        for word in self.words:
+            text = ""
+            for part in word:
+                value = values[part.name] if isinstance(part, _Slot) else part
+                if isinstance(value, tuple):
+                    arguments += value[:-1]
+                    value = value[-1]
+                text += part.filled(value) if isinstance(part, _Slot) else value
+            arguments.append(text)
+        return arguments
 
     def __str__(self) -> str:
+        if self.scripted:
+            return "".join(f"{{{p.name}}}" if isinstance(p, _Slot) else p for p in self.words[-1])
         words = self.arguments({name: f"{{{name}}}" for name in self.names})
         bare = (re.sub("[{}]", "_", word) for word in words)
         return " ".join(
@@ -100,7 +120,7 @@ class Template:
 
 def _parse_word(word: str) -> _Word:
     # JSON often ends in }}, so doubled braces are escapes only in a word that has {{.
-    pattern = rf"\{{\{{|\}}\}}|{_PLACEHOLDER}" if "{{" in word else _PLACEHOLDER
+    pattern = rf"\{{\{{|\}}\}}|{shell.PLACEHOLDER}" if "{{" in word else shell.PLACEHOLDER
     parts: list[str | _Slot] = []
     end = 0
     for match in re.finditer(pattern, word):

@@ -1,0 +1,111 @@
+"""The flags that `run` and `time` share, and the candidates that they describe."""
+
+from typing import Any
+
+import attrs
+
+from relpac.cli import options, values
+from relpac.cli.messages import InputError
+from relpac.cli.options import flag
+from relpac.cli.programs import shell
+from relpac.cli.programs.candidates import Candidates, from_templates
+from relpac.tables.files.table import Layout
+
+
+@attrs.frozen(kw_only=True)
+class Programs:
+    """What to run."""
+
+    param: tuple[str, ...]
+    ranges: tuple[str, ...]
+    candidates: str | None
+    ignore: tuple[str, ...]
+    instances: str | None
+    names: tuple[str, ...]
+    shell: bool
+    prepare: tuple[str, ...]
+    accept_status: frozenset[int] | None
+    sample_timeout: float | None
+
+    def __attrs_post_init__(self) -> None:
+        if self.ignore and self.candidates is None:
+            raise InputError("--ignore names a column of a --candidates table. Leave it out.")
+
+    def caveats(self, commands: tuple[str, ...]) -> list[str]:
+        """For text that a shell would have read otherwise. Plain cases of that are refused."""
+        unshelled = () if self.shell else dict.fromkeys([*commands, *self.prepare])
+        return list(filter(None, map(shell.unshelled_caveat, unshelled)))
+
+    def read_candidates(self, commands: tuple[str, ...], layout: Layout) -> Candidates:
+        return from_templates(
+            commands,
+            params=[*self.param, *self.ranges],
+            file=self.candidates,
+            layout=layout,
+            ignore=self.ignore,
+            names=self.names,
+            prepares=self.prepare,
+            shell=self.shell,
+        )
+
+    def scoring(self, measure: str) -> str:
+        """`measure`, with the other flags that decide a score."""
+        statuses = ",".join(map(str, sorted(self.accept_status or ())))
+        accepting = f" --accept-status {statuses}" if statuses not in ("", "0") else ""
+        return measure + " --shell" * self.shell + accepting
+
+
+programs = options.section(
+    "Candidates",
+    flag("-p --param NAME=A,B", "Values for {NAME}. Repeat for a grid.", multiple=True),
+    flag(
+        "--range ranges NAME=FIRST:LAST",
+        "Numbers for {NAME}. Add :STEP if it is not 1.",
+        type=values.numbers,
+        multiple=True,
+    ),
+    flag("--candidates FILE", "A table with a column for each {NAME}."),
+    flag("--ignore COLUMN", "Leave out this column of --candidates.", multiple=True),
+    flag("--instances PATH", "Values for {instance}: a file's lines, or a folder's files."),
+    flag("-n --name names NAME", "What to call a command. One for each.", multiple=True),
+    flag("--shell", "Run commands with sh, for pipes and redirections."),
+    flag("--prepare COMMAND", "Run before each run. One, or one a command.", multiple=True),
+    flag(
+        "--accept-status LIST",
+        "Exit statuses that are no failure, as 0,1 or any.",
+        type=values.statuses,
+    ),
+    flag("--sample-timeout TIME", "End a command after this long; it fails.", type=values.seconds),
+    into=("programs", Programs),
+)
+
+
+def race(*own: Any) -> options.Decorator:
+    """The flags of a race, after a command's `own`. They arrive as arguments of `select`."""
+    return options.section(
+        "The race",
+        *own,
+        flag(
+            "-w --warmup N",
+            "Untimed runs of each command first.  [default: 1; 0 for run with an assumption]",
+            type=values.natural,
+        ),
+        flag("--max-samples N", "Stop after N samples in all.", type=values.count),
+        flag("--max-time TIME", "Stop after this long, as 90, 10m or 2h.", type=values.seconds),
+        flag("--rng --seed N", "The same seed gives the same race.", type=values.count),
+        flag(
+            "--on-error WHAT",
+            "After a failure: raise (the default), drop the candidate, or a penalty score.",
+            type=values.on_error,
+            default="raise",
+        ),
+        flag("--retries N", "Try a failed sample N more times.", type=values.count, default=0),
+        flag("--journal FILE", "Keep every sample here, and resume from it."),
+    )
+
+
+watching = options.section(
+    "Output",
+    flag("--history", "Include the race's checkpoints in --json."),
+    flag("--progress/--no-progress", "On stderr.  [default: on a terminal]", default=None),
+)

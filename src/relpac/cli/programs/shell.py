@@ -1,0 +1,80 @@
+"""What a shell would make of a command: where it has operators, and where quoting is safe."""
+
+import re
+from collections.abc import Iterator
+
+from relpac.cli.messages import InputError
+from relpac.tables.messages import quoted
+
+PLACEHOLDER = r"\{(?P<name>[^\W\d][\w.-]*)\}"
+
+_QUOTED = re.compile(r"""\\.|'[^']*'|"(?:[^"\\]|\\.)*\"""", re.DOTALL)
+_OPERATOR = re.compile(r"(?:(?<!\S)\d(?=>))?[|&;<>]+|`|\$\(")
+_EXPANSION = re.compile(r"\$\{?[^\W\d]\w*\}?|\*|(?<!\S)~(?=/)|\n")
+
+# Text that leaves the quoting as it found it, and has no placeholder.
+_CLOSED = r"""\\[^{\n]|(?<=\s)\\\n|\$\{\w+\}|\$\((?![^)]*\bcase\b)[^()'"`\\\#<{]*\)"""
+# After one of these, only a full parser could tell what a quote means.
+_NESTED = r"\$[({\[]|`|\\"
+_TOKEN = re.compile(
+    rf"""(?P<plain>{_CLOSED}|'[^']*'|"(?:{_CLOSED}|(?!{_NESTED})[^"])*+")
+    |(?P<nested>{_NESTED}|\$?['"]|<<|\(\(|\[\[|(?<![^\s;&|()<>])\#)""",
+    re.VERBOSE,
+)
+_BRACES = re.compile(rf"\{{(?P<text>\{{[^\W\d][\w.-]*\}})\}}|(?<!\$){PLACEHOLDER}")
+_READS_CODE = re.compile(r"(?<![\w./-])(?:eval|trap|alias|let)\s")
+_SHELL_SCRIPT = re.compile(r"(?<![\w.-])[a-z]{0,2}sh\s+(?:-\w+\s+)*-\w*c\s+\S*$")
+
+
+def unshelled_caveat(command: str) -> str | None:
+    """Refuse what is plainly meant for a shell, and give a caveat for what may be."""
+    bare = _QUOTED.sub("_", command).strip()
+    operators = list(_OPERATOR.finditer(bare))
+    for found in operators:
+        before, after = bare[: found.start()][-1:], bare[found.end() :][:1]
+        if not (before.strip() and after.strip()):
+            raise InputError(
+                f"No shell runs {quoted(command)}, so {quoted(found[0])} would be passed to the "
+                "program as text. Add --shell, or put it in quotes if text is what you mean."
+            )
+    doubtful = operators[0] if operators else _EXPANSION.search(bare)
+    return doubtful and (
+        f"No shell runs {quoted(command)}, so its {quoted(doubtful[0])} has no special meaning. "
+        "Add --shell if it should, or else put it in quotes."
+    )
+
+
+def pieces(script: str) -> Iterator[tuple[str, str | None]]:
+    """Each stretch of plain text, and the placeholder after it, where a quoted value is safe."""
+    end = 0
+    for found in _BRACES.finditer(script):
+        if found["name"] and (place := _unsafe_place(script, found.start())):
+            raise InputError(
+                f"Under --shell, a value of {found[0]} could be read as code, as it stands "
+                f"{place} in {quoted(script)}. relpac quotes values itself, so write it outside "
+                f'quotes; or begin with v={found[0]}; and use "$v". For plain braces write '
+                f"{{{found[0]}}}."
+            )
+        yield script[end : found.start()] + (found["text"] or ""), found["name"]
+        end = found.end()
+    yield script[end:], None
+
+
+def as_text(value: str) -> str:
+    """Always in quotes, as even a bare 2 or `if` means something in the wrong place."""
+    return "'" + value.replace("'", r"'\''") + "'"
+
+
+def _unsafe_place(script: str, at: int) -> str | None:
+    if found := _READS_CODE.search(script):
+        return f"beside {found[0].strip()}"
+    if _SHELL_SCRIPT.search(script[:at]):
+        return "in the script of another shell"
+    for token in _TOKEN.finditer(script):
+        if token.start() >= at:
+            break
+        if token["nested"]:
+            return f"after {quoted(token[0])}"
+        if token.end() > at:
+            return "inside quotes"
+    return None

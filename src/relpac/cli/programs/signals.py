@@ -1,0 +1,61 @@
+"""Signals during a race. Commands have sessions of their own, so none reaches them directly."""
+
+import contextlib
+import signal
+from collections.abc import Callable, Iterator
+
+_ENDING = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT")
+
+
+class Signalled(KeyboardInterrupt):
+    """Ctrl-C, or another signal that ends the race. Its argument is the signal's number."""
+
+
+def ending_raises(cancel: Callable[[], None]) -> contextlib.AbstractContextManager[None]:
+    """Make the first signal that ends a race call `cancel`, and raise `Signalled`."""
+    raised = False
+
+    def handle(number: int, frame: object) -> None:
+        nonlocal raised
+        if not raised:  # a second Ctrl-C must not cut the cleaning up short
+            raised = True
+            cancel()  # the exception may land on the very line that would have done it
+            raise Signalled(number)
+
+    return _handled(dict.fromkeys(_ENDING, handle))
+
+
+class Pauses:
+    """Tells whether relpac was suspended, and so blind to its commands, since some moment."""
+
+    def __init__(self) -> None:
+        #: Odd while a pause is under way. It is raised first, as threads wake in any order.
+        self.mark = 0
+
+    def since(self, mark: int) -> bool:
+        return self.mark != mark or mark % 2 == 1
+
+    def watched(self) -> contextlib.AbstractContextManager[None]:
+        return _handled({"SIGTSTP": self._suspend, "SIGCONT": self._resumed})
+
+    def _suspend(self, number: int, frame: object) -> None:
+        self.mark += 1
+        signal.signal(number, signal.SIG_DFL)
+        try:
+            signal.raise_signal(number)
+        finally:
+            signal.signal(number, self._suspend)
+            self.mark += 1
+
+    def _resumed(self, number: int, frame: object) -> None:
+        self.mark += 2  # SIGSTOP gives no notice
+
+
+@contextlib.contextmanager
+def _handled(handlers: dict[str, Callable[[int, object], None]]) -> Iterator[None]:
+    with contextlib.ExitStack() as undo:
+        for name, handler in handlers.items():
+            number = getattr(signal, name, None)
+            if number is not None and signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+                undo.callback(signal.signal, number, signal.signal(number, handler))
+        yield

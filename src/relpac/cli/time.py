@@ -1,0 +1,67 @@
+"""``relpac time``: finding the fastest command."""
+
+import sys
+from typing import Any
+
+import attrs
+import click
+
+from relpac.assumptions import Assumption
+from relpac.cli import options
+from relpac.cli.output import Output
+from relpac.cli.programs import flags
+from relpac.cli.programs.candidates import check_candidates
+from relpac.cli.programs.instances import read_instances
+from relpac.cli.programs.race import race
+from relpac.cli.timing.setup import timed_contest
+from relpac.goal import Goal
+from relpac.run import Options
+from relpac.tables.files.table import Layout
+
+_RTOL = 0.05
+
+
+@click.command(cls=options.Sectioned, short_help="Find the fastest command.")
+@click.argument("commands", metavar="COMMAND...", nargs=-1, required=True)
+@flags.programs
+@options.goal
+@options.assumption
+@flags.race()
+@options.layout
+@options.output
+@flags.watching
+def time(
+    commands: tuple[str, ...],
+    programs: flags.Programs,
+    goal: Goal,
+    assume: Assumption | None,
+    warmup: int | None,
+    layout: Layout,
+    output: Output,
+    history: bool,
+    **arguments: Any,
+) -> None:
+    """Time commands until one is certified to be the fastest, to within 5% or your tolerance.
+
+    After a warm-up they run in rounds, each in a fresh random order. No assumption is needed: a
+    run then counts as at most three times its command's warm-up time. Times are in seconds.
+
+    \b
+    Examples:
+      relpac time 'gzip -c big.txt' 'zstd -c big.txt'
+      relpac time 'make -j {jobs}' --range jobs=1:8 --prepare 'make clean' --rtol 10%
+      relpac time --shell 'sort big.txt | uniq' 'sort -u big.txt' --name pipe --name flag
+    """
+    source = click.get_current_context().get_parameter_source
+    if source("rtol") == source("atol") == click.core.ParameterSource.DEFAULT:
+        goal = attrs.evolve(goal, rtol=_RTOL)
+    caveats = programs.caveats(commands)
+    candidates = programs.read_candidates(commands, layout)
+    check_candidates(candidates, with_instances=programs.instances is not None)
+    if programs.instances is not None:
+        arguments["instances"] = read_instances(programs.instances, layout.encoding, irace=False)
+    history = history or output.plot is not None
+    settings = Options(**attrs.asdict(goal), assume=assume, n_jobs=1, history=history, **arguments)
+    warmup = 1 if warmup is None else warmup
+    contest = timed_contest(candidates, programs, settings, caveats, warmup=warmup, in_rounds=True)
+    sys.exit(race(contest, output))

@@ -1,0 +1,227 @@
+"""`relpac time`: on real commands, and on a simulated clock where the times matter."""
+
+import json
+import math
+import re
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import relpac as library
+from relpac.assumptions import Bounded, Normal
+from relpac.cli.programs.process import Launcher, Outcome
+from relpac.cli.timing import ratio
+from relpac.selectors.betting.sampling.together import Rounds
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """Makes `sleep X` take ``seconds(X, calls so far)``, or fail on None. Returns the calls."""
+
+    def install(seconds=lambda mean, calls: mean):
+        calls, rng = [], np.random.default_rng(0)
+
+        def run(self, arguments):
+            taken = seconds(float(arguments[1]), calls)
+            calls.append(float(arguments[1]))
+            return Outcome(
+                arguments=arguments,
+                directory=".",
+                status=int(taken is None),
+                seconds=(taken or 0) * rng.uniform(0.99, 1.01),
+                user_seconds=0.25,
+                system_seconds=0.125,
+            )
+
+        monkeypatch.setattr(Launcher, "run", run)
+        return calls
+
+    return install
+
+
+@pytest.fixture
+def timed(invoke):
+    def run(means, flags="", status=0):
+        commands = " ".join(f"'sleep {mean}'" for mean in means)
+        return json.loads(invoke(f"time {commands} --seed 1 --json {flags}", status).stdout)
+
+    return run
+
+
+def test_real_commands(relpac, script):
+    script('echo "run $1" >> calls; i=0; while [ $i -lt 5000 ]; do i=$((i+1)); done; exit 1')
+    result = relpac.json(
+        "time './solver {n}' --range n=1:2 --name 'size {n}' --warmup 2 --accept-status 0,1 "
+        "--shell --prepare 'echo prepare {n} >> calls' --max-samples 4",
+        3,
+    )
+    calls = Path("calls").read_text().splitlines()
+    assert Counter(calls[1::2]) == {"run 1": 4, "run 2": 4}
+    assert calls[::2] == [call.replace("run", "prepare") for call in calls[1::2]]
+    assert (result["rtol"], result["minimize"], result["method"]) == (0.05, True, "rounds")
+    first, second = result["details"]["timing"]["commands"]
+    assert (first["name"], second["name"], len(first["times"])) == ("size 1", "size 2", 2)
+    assert first["user"] + first["system"] > 0
+
+
+@pytest.mark.parametrize(("slower", "most"), [(1.3, 70), (2, 28)])
+def test_few_runs_are_needed(clock, timed, slower, most):
+    calls = clock()
+    result = timed([slower, 1])
+    assert (result["best"], result["caveats"]) == ("sleep 1", [])
+    assert len(calls) == result["n_samples"] + 2 <= most
+    rival = result["details"]["timing"]["commands"][0]
+    assert rival["cap"] == pytest.approx(3 * slower, rel=0.02)
+    assert rival["ratio_interval"][0] < slower < rival["ratio_interval"][1]
+
+
+def test_the_report(clock, invoke):
+    clock()
+    shown = invoke("time 'sleep 0.4' 'sleep 0.524' -n quick -n slow --seed 1").stdout
+    assert shown.startswith("'quick' has a mean within 5% of the lowest")
+    assert "at most 3 times its command's warm-up time" in shown
+    assert re.search(r"\nquick +[34]\d\d\.\d ms +\d\.\d ms .* 250\.0 ms +125\.0 ms +\d\d\n", shown)
+    assert re.search(
+        r"1\.31 times faster than 'slow' \(95% interval: 0\.\d\d to [12]\.\d\d\)", shown
+    )
+
+
+def test_rounds_are_whole_and_shuffled(clock, timed):
+    calls = clock()
+    result = timed([1, 1.1, 4])
+    n_rounds, _, n_early = (arm["n_samples"] for arm in result["arms"])
+    early, late = np.split(calls[3:], [3 * n_early])
+    early, late = early.reshape(-1, 3), late.reshape(-1, 2)
+    assert n_early < n_rounds / 5
+    assert (np.sort(early) == [1, 1.1, 4]).all()
+    assert (np.sort(late) == [1, 1.1]).all()
+    assert 0.3 < (late[:, 0] == 1).mean() < 0.7
+
+
+def test_a_slow_first_slot_and_drift_favour_nobody(clock, timed):
+    clock(lambda mean, calls: mean * (1.4 - 0.4 * (len(calls) % 2)) * (1 + 0.98 ** len(calls)))
+    assert timed([1, 1.1])["best"] == timed([1.1, 1])["best"] == "sleep 1"
+
+
+def test_a_cap_that_often_binds(clock, timed):
+    clock(lambda mean, calls: 20 if mean == 2 and calls.count(2) % 3 == 1 else mean)
+    result = timed([1, 2])
+    rival = result["details"]["timing"]["commands"][1]
+    assert f"{rival['n_capped']} of the {len(rival['times'])} runs of" in result["caveats"][0]
+    assert result["arms"][1]["mean"] < 4 < rival["mean"]
+
+
+def test_a_cap_that_binds_once_and_decides(clock, timed):
+    clock(lambda mean, calls: 500 if mean == 1 and calls.count(1) == 5 else mean)
+    (caveat,) = timed([1, 1.3])["caveats"]
+    assert "counted in full it would lose" in caveat
+
+
+def test_an_assumption_takes_the_place_of_the_cap(clock, timed):
+    clock(lambda mean, calls: mean * (10 if len(calls) > 1 else 1))
+    for flags in ("--normal", "--spread 0.1", "--bounds 0 30", "--subgaussian 1"):
+        result = timed([1, 2], flags)
+        low, high = result["details"]["timing"]["commands"][1]["ratio_interval"]
+        assert result["arms"][0]["mean"] == pytest.approx(10, rel=0.02)
+        assert 0 < low < 2 < (high or math.inf)
+
+
+def test_a_journal_keeps_the_caps(clock, timed, invoke):
+    clock()
+    caps = [
+        each["cap"]
+        for each in timed([1, 2], "--journal t.db --max-samples 7", 3)["details"]["timing"][
+            "commands"
+        ]
+    ]
+    calls = clock(lambda mean, calls: mean * (0.1 if len(calls) < 2 else 1))
+    result = timed([1, 2], "--journal t.db")
+    assert [each["cap"] for each in result["details"]["timing"]["commands"]] == caps
+    assert result["details"]["timing"]["commands"][1]["ratio"] == pytest.approx(2, rel=0.02)
+    assert (result["caveats"], len(calls)) == ([], 2 + result["n_samples"] - 7)
+    assert json.loads(invoke("report t.db --json").stdout) == result
+    assert timed([1, 2], "--journal t.db")["arms"] == result["arms"]
+    assert len(calls) == 2 + result["n_samples"] - 7
+
+
+def test_a_command_may_join_a_journal(clock, timed):
+    clock()
+    before = timed([1, 2], "--journal t.db")["details"]["timing"]["commands"]
+    clock(lambda mean, calls: 1.1 * mean)
+    joined, again = (timed([4, 2, 1], "--journal t.db") for _ in range(2))
+    assert "For true rounds, use a new journal" in joined["caveats"][-1] == again["caveats"][-1]
+    after = joined["details"]["timing"]["commands"]
+    caps = [pytest.approx(13.2, rel=0.02), before[1]["cap"], before[0]["cap"]]
+    assert [each["cap"] for each in after] == caps
+
+
+def test_failures(clock, timed, invoke):
+    clock(lambda mean, calls: None if mean == 0.5 else mean)
+    assert "in its warm-up" in invoke("time 'sleep 0.5' 'sleep 1'", 1).stderr
+    dropped = timed([0.5, 1, 2], "--on-error drop")
+    assert (dropped["best"], dropped["failure"]) == ("sleep 1", "Arm sleep 0.5 failed.")
+    assert timed([0.5, 1], "--on-error 60")["arms"][0]["mean"] == 60
+    clock(lambda mean, calls: None if len(calls) == 5 else mean)
+    assert "This was its sample 1" in invoke("time 'sleep 2' 'sleep 1'", 1).stderr
+    clock(lambda mean, calls: None if len(calls) == 5 else mean)
+    retried = timed([1, 2], "--retries 1")
+    assert retried["n_retries"] == 1
+    assert "only on a retry" in retried["caveats"][0]
+
+
+def test_a_failed_prepare_is_no_fault_of_the_candidate(invoke):
+    stderr = invoke("time true 'true 1' --prepare false --on-error drop", 1).stderr
+    assert "The --prepare of" in stderr
+
+
+def test_any_status_leaves_out_a_program_that_is_missing(invoke):
+    invoke("time --shell 'exit 1' 'exit 2' --accept-status any --max-samples 2", 3)
+    assert "127" in invoke("time --shell true no-such-program --accept-status any", 1).stderr
+
+
+def test_one_command_with_two_preparations(invoke):
+    done = invoke("time true true --prepare 'true a' --prepare 'true b' --max-samples 2 --json", 3)
+    names = [arm["name"] for arm in json.loads(done.stdout)["arms"]]
+    assert names == ["true after true a", "true after true b"]
+
+
+@pytest.mark.parametrize("flags", ["", "--normal --warmup 0"])
+def test_max_time_ends_a_command_that_hangs(invoke, flags):
+    done = invoke(f"time 'sleep 600' 'sleep 601' --max-time 50ms {flags}", 3)
+    assert done.stdout.startswith("No choice (time ran out)")
+
+
+def test_run_needs_no_assumption_for_times(clock, invoke):
+    clock()
+    done = invoke("run 'sleep 1' 'sleep 2' --measure time --rtol 5% --warmup 3 --jobs 2 --json")
+    assert json.loads(done.stdout)["details"]["timing"]["n_warmup_runs"] == 6
+
+
+def test_rows_drawn_to_come_level_prove_nothing():
+    """B leaves early. When A fails, C must beat it on rounds that B really took part in."""
+    rows = iter([1.0] * 40 + [math.nan])
+    arms = {"A": lambda rng: next(rows), "B": lambda rng: 0.0, "C": lambda rng: 1.0}
+    options = {"bounds": (0, 1), "atol": 0.01, "paired": True, "on_error": "drop", "rng": 0}
+    result = library.select(arms, method=Rounds(), **options)
+    ((arm, start, stop),) = result.details["late_rows"]
+    assert (result.best, result.certified, arm, stop) == ("C", True, 1, 41)
+    # A round about doubles the capital at most, and after a drop it must grow 800 times.
+    assert start < math.log2(800) <= result.arms["B"].n_samples - (stop - start)
+
+
+def test_rounds_keep_the_guarantee():
+    arms = {p: lambda rng, p=p: float(rng.beta(p, 1 - p)) for p in (0.5, 0.29, 0.295)}
+    options = {"bounds": (0, 1), "atol": 0.2, "confidence": 0.8, "paired": True}
+    chosen = [library.select(arms, method=Rounds(), rng=seed, **options).best for seed in range(30)]
+    assert chosen.count(0.5) >= 24
+
+
+@pytest.mark.parametrize("law", [Bounded(0, 4), Normal()])
+def test_the_ratio_is_covered(law):
+    rng = np.random.default_rng(0)
+    draws = rng.uniform(0, 2, (20, 2, 60)) * [[1.5], [1]]
+    ends = np.array([ratio.of_pairs(*rows, law, law, 0.05) for rows in draws])
+    assert ((ends[:, 0] < 1.5) & (ends[:, 1] > 1.5)).sum() >= 18
+    assert np.median(ends[:, 1] / ends[:, 0]) < 4
