@@ -1,15 +1,24 @@
 """Files as people save them give the clean file's values, or a message that names the cause."""
 
+import bz2
+import gzip
 import io
+import json
+import lzma
+import pickle
+import sys
 import zipfile
 from pathlib import Path
 
+import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 
 from relpac.cli.messages import InputError
 from relpac.cli.programs.parameters import read_settings
 from relpac.tables import capacity
+from relpac.tables.files import grid
 from relpac.tables.files.table import Layout, read_table
 from relpac.tables.files.text import read_lines
 from relpac.tables.messages import NOTES, TableError
@@ -20,6 +29,8 @@ SCORES = {"café": [1234.5, 0.25, 3], "b c": [-2, 7, 1.5]}
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 HEADER, BODY = CLEAN.split("\n", 1)
 ROWS = [["café", "b c"], [1234.5, -2], [0.25, 7], [3, 1.5]]
+FRAME = pd.DataFrame(SCORES)
+SPACED = 'café "b c"\n' + BODY.replace(",", " ")
 
 
 def saved(content):
@@ -77,6 +88,28 @@ SAME = {
     "numpy header": f"# {CLEAN}",
     "code fence": f"```csv\n{CLEAN}```\n",
     "remark below": f"{CLEAN}\nSource: our own runs\n",
+    "metadata as in yaml": f"---\ntitle: costs\nruns: 3\n---\n{CLEAN}",
+    "spaces between cells": SPACED,
+    "aligned with spaces": SPACED.replace("\n", "  \n   ").replace(" -", "     -"),
+    "spaces and decimal commas": SPACED.replace(".", ","),
+    "spaces under comments": f"# made on 3 March\n#{SPACED}",
+    "numpy header over commas": f'# café "b c"\n{BODY}',
+    "short header": FRAME.set_axis([1, 2, 3]).to_csv(sep="\t", index_label=False),
+    "short header and spaces": FRAME.set_axis([*"xyz"]).to_csv(sep=" ", index_label=False),
+    "short header, trailing separator": FRAME.to_csv(index_label=False).replace("\n", ",\n"),
+    "gzip": gzip.compress(EUROPEAN.encode("utf-16")),
+    "parquet": FRAME.to_parquet(),
+    "parquet with an index": FRAME.set_axis(pd.Index([9.5, 2, 4], name="size")).to_parquet(),
+    **{
+        f"json {way}": FRAME.to_json(orient=way) for way in ("records", "columns", "split", "table")
+    },
+    "json lists": json.dumps(SCORES, indent=1).encode("utf-16"),
+    "json lists with remarks": json.dumps({"about": "costs", **SCORES}),
+    "json rows": json.dumps(ROWS),
+    "json lines": FRAME.to_json(orient="records", lines=True),
+    "json lines of rows": "\n".join(map(json.dumps, ROWS)),
+    "json lines in any order": '{"café":1234.5,"b c":-2}\n\n{"b c":7,"café":"0.25"}\r\n'
+    '{"café":3,"x":"y","b c":1.5}',
     "xlsx": workbook(s=ROWS),
     "xlsx offset": workbook(s=[[], [None, "Title"], [], *([None, *row] for row in ROWS)]),
     "xlsx numbers as text": workbook(s=[[*map(str, row)] for row in ROWS]),
@@ -88,6 +121,24 @@ SAME = {
 @pytest.mark.parametrize("variant", SAME)
 def test_variant_gives_the_clean_scores(variant):
     assert scores(SAME[variant]) == SCORES
+
+
+@pytest.mark.parametrize("variant", ["blank rows", "title", "european thousands", "json lists"])
+def test_the_size_of_the_blocks_has_no_effect(monkeypatch, variant):
+    monkeypatch.setattr(grid, "BLOCK_CELLS", 3)
+    monkeypatch.setattr(grid, "_PIECE_CHARACTERS", 2)
+    assert scores(SAME[variant]) == SCORES
+
+
+def test_parquet_without_its_reader_names_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyarrow", None)
+    with pytest.raises(TableError, match=r"relpac\[parquet\]"):
+        scores(SAME["parquet"])
+
+
+def _written(write):
+    write(file := io.BytesIO())
+    return file.getvalue()
 
 
 def _zip():
@@ -110,7 +161,35 @@ REFUSED = {
     "unquoted decimal commas": ("a,b\n1,5,2,5\n3,5,4,5\n", "line 2: 4 cells"),
     "open quote": (f'{CLEAN}"1,2\n3,4\n', "line 5: a quote"),
     "line after a long cell": ('id,a,b\n"x\ny",1,2\nz,oops,3\n', "line 4, column 'a'"),
-    "spaces as separator": ("a b\n1 2\n", "--separator"),
+    "unusual separator": ("a|b\n1|2\n", "--separator"),
+    "name with a space": ("big a b\n1 2\n3 4\n", "line 2: 2 cells, but the header .* has 3"),
+    "gap among spaces": ("a b c\n1 2 3\n4   6\n", "line 3: 2 cells"),
+    "short header, bad cell": ("a,b,c\n1,inf,2,3\n2,4,5,7\n", "line 2, column 'a': 'inf'"),
+    "comment with too few names": ("# a b\n0.5 1 2\n", "line 1: this comment does not name the 3"),
+    "last name lost after an id": ("run,a\n1,0.5,0.6\n2,0.7,0.8\n", "line 2: 3 cells"),
+    "last name lost": ("a,b\n0.5,1,2\n0.7,3,4\n", "line 2: 3 cells"),
+    "json cut short": ('{"a": 1, "b": 2}\n{"a": 1, "b', "line 2: this is not valid JSON"),
+    "json list cut short": ('[{"a": 1, "b": 2},\n', "line 2: this is not valid JSON"),
+    "json key twice": ('{"a": [1], "a": [2]}', "the key 'a' twice"),
+    "json two tables": ('{"x": [{"a": 1}], "y": [{"a": 2}]}', "any of 'x', 'y' could be"),
+    "json stray value": ('{"a": 1, "b": 2}\n7\n', "line 2: this value is not a row"),
+    "json hole": ('{"a": [1, null, 3], "b": [1, 5, 3]}', "row 2, column 'a': .* missing"),
+    "json too deep": ("[" * 10**5, "nested too deeply"),
+    "gzip cut short": (gzip.compress(CLEAN.encode())[:-9], "gzip file that is damaged"),
+    "parquet cut short": (FRAME.to_parquet()[:-9], "Parquet file that is damaged"),
+    "bzip2": (bz2.compress(CLEAN.encode()), "is a bzip2 file"),
+    "xz": (lzma.compress(CLEAN.encode()), "is an xz file"),
+    "pickle": (pickle.dumps(SCORES), "is a Python pickle"),
+    "npy": (_written(lambda file: np.save(file, [1.0])), "is a NumPy .npy file"),
+    "npz": (_written(lambda file: np.savez(file, a=[1.0])), "is a NumPy .npz file"),
+    "feather": (_written(FRAME.to_feather), "is an Arrow or Feather file"),
+    "unknown binary": (bytes(range(250, -1, -1)), "binary file of an unknown format"),
+    "html": (FRAME.to_html(), "is HTML"),
+    "xml": ("<data>\n <row><a>1</a></row>\n</data>\n", "is XML"),
+    "markdown": ("| a | b |\n|--:|--:|\n| 1 | 2 |\n", "is a Markdown table"),
+    "latex": ("\\begin{tabular}{rr}\na & b \\\\\n", "is a LaTeX table"),
+    "yaml": ("a:\n- 1\n- 2\nb: [3, 4]\n", "is YAML"),
+    "toml": ("a = [1, 2]\nb = [3, 4]\n", "is TOML"),
     "thousands or not": (
         'a,b\n"1,234",5\n6,7\n',
         "line 2, column 'a': '1,234' could be 1.234 or 1234",
@@ -155,6 +234,10 @@ def test_doubtful_file_is_refused(variant):
         ("a;b\n1,234;5,678\n", {}, {"a": [1.234], "b": [5.678]}),
         ("a,b\n1.234,987\n", {}, {"a": [1.234], "b": [987]}),
         ("a,b\n50%,7.5 %\n", {}, {"a": [0.5], "b": [0.075]}),
+        ("[a],{b}\n1,2\n", {}, {"[a]": [1], "{b}": [2]}),
+        ("PAR1,PAR2\n1,2\n", {}, {"PAR1": [1], "PAR2": [2]}),
+        ("# a b\n1 5 6\n2 7 9\n", {}, {"a": [5, 7], "b": [6, 9]}),
+        ('{"x": {"a": [1], "b": [true, 3]}}', {}, {"x.a": [1], "x.b": [1, 3]}),
         ("a,b\nTRUE,false\n", {}, {"a": [1], "b": [0]}),
         ("0.1,0.5\n1,2\n", {"header_line": 1}, {"0.1": [1], "0.5": [2]}),
         ("run,0.1,0.5\n1,3,2\n", {}, {"0.1": [3], "0.5": [2]}),
@@ -202,8 +285,13 @@ def test_a_huge_file_is_refused_unread():
 
 @pytest.mark.parametrize(
     ("limit", "value", "content"),
-    [("CELLS", 5, CLEAN), ("CANDIDATES", 1, CLEAN), ("WORKBOOK_BYTES", 1000, SAME["xlsx"])],
-    ids=range(3),
+    [
+        ("CELLS", 5, CLEAN),
+        ("CANDIDATES", 1, CLEAN),
+        ("WORKBOOK_BYTES", 1000, SAME["xlsx"]),
+        ("FILE_BYTES", 999, gzip.compress(bytes(1000))),
+    ],
+    ids=range(4),
 )
 def test_limits_are_enforced(monkeypatch, limit, value, content):
     monkeypatch.setattr(capacity, limit, value)
@@ -232,8 +320,14 @@ def settings(content, wanted="ab", ignore=(), **layout):
         ("a\nfast start\n\nslow start\n", {"wanted": "a"}, [["fast start"], ["slow start"]]),
         ("a,b\n1,2\n", {"wanted": "a", "ignore": ["2"]}, [["1"]]),
         (workbook(s=[["a", "b"], [1, 0.1], ["01", True]]), {}, [["1", "0.1"], ["01", "TRUE"]]),
+        ("name,a,b\nx,1,0.5\ny,2,2\nTotal,3,2.5\nMean,1.5,1.25\n", {}, [["1", "0.5"], ["2", "2"]]),
+        ("a,b\nx,1\ny,2\nTOTAL,3\n", {}, [["x", "1"], ["y", "2"]]),
+        ("a,b\nmin,1\nmax,1\nmean,1\n", {}, [["min", "1"], ["max", "1"], ["mean", "1"]]),
+        ("name,a,b\nx,1,2\ny,2,3\nbest,9,9\n", {}, [["1", "2"], ["2", "3"], ["9", "9"]]),
+        ("a\nlevel 1\nlevel 2\n", {"wanted": "a"}, [["level 1"], ["level 2"]]),
+        ('[{"a": "x", "b": 1}, {"a": "y", "b": 2.5}]', {}, [["x", "1"], ["y", "2.5"]]),
     ],
-    ids=range(8),
+    ids=range(14),
 )
 def test_parameters_stay_as_typed(content, options, expected):
     assert settings(content, **options) == expected

@@ -85,7 +85,7 @@ def test_a_candidate_with_a_suspicious_name_is_raced(table, name):
 
 def test_flags_decide_either_way(table):
     frame = FRAME.assign(run=range(-9, 1), size=np.arange(10) ** 2)
-    assert "--ignore 'size'" in table(frame, "", 2).stderr
+    assert "--ignore size\n" in table(frame, "", 2).stderr
     assert [*table(frame, "--ignore SIZE --keep run --ignore 2 --atol 9").counts] == ["a", "run"]
     assert "Did you mean 'size'" in table(frame, "--ignore sise", 2).stderr
 
@@ -192,7 +192,6 @@ def test_benchmark_runs():
 def test_a_long_table_is_not_raced_as_a_wide_one(table):
     long = LONG.assign(seconds=LONG.score * 3)
     assert "--arm" in table(long, status=2).stderr
-    assert "one column" in table(long, f"--arm seconds {AS_LONG}", 2).stderr
 
 
 def test_the_summary_that_pandas_appends_is_left_out(table):

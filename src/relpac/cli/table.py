@@ -1,5 +1,6 @@
 """``relpac table``: judging scores that are already recorded."""
 
+import shlex
 import sys
 
 import click
@@ -10,23 +11,63 @@ from relpac.cli.messages import InputError, note
 from relpac.cli.options import flag
 from relpac.cli.output import Output
 from relpac.goal import Goal
+from relpac.tables import capacity
 from relpac.tables.files.table import Layout, read_table
+from relpac.tables.files.text import name_of
 from relpac.tables.judge import judge
-from relpac.tables.scores.long import long_scores
-from relpac.tables.scores.wide import wide_scores
+from relpac.tables.messages import Remedy, TableError
+from relpac.tables.reading import Form, read_scores
 
 
-@click.command(cls=options.Sectioned, short_help="Say whether recorded scores certify a winner.")
+class _WithRemedies(options.Sectioned):
+    """Follows a refusal with the commands that would settle it."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta[__name__] = list(args)
+        return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: click.Context) -> None:
+        try:
+            super().invoke(ctx)
+        except TableError as error:
+            cures = [_command(remedy, ctx.meta[__name__]) for remedy in error.remedies]
+            raise InputError("\n".join([str(error), *cures])) from None
+
+
+def _command(remedy: Remedy, typed: list[str]) -> str:
+    added = ["--by-row"] if remedy.by_row else []
+    scores = [] if remedy.score is None else [remedy.score]
+    given = {"arm": remedy.arm, "score": scores, "ignore": remedy.ignore, "keep": remedy.keep}
+    added += [word for key, names in given.items() for name in names for word in (f"--{key}", name)]
+    end = typed.index("--") if "--" in typed else len(typed)
+    words = _without_choices(typed[:end]) if scores else typed[:end]
+    return f"{remedy.condition}:\n  {shlex.join(['relpac', 'table', *words, *added, *typed[end:]])}"
+
+
+def _without_choices(typed: list[str]) -> list[str]:
+    """The words less --ignore and --keep, which the long form does not take."""
+    words, rest = [], iter(typed)
+    for word in rest:
+        if word in ("--ignore", "--keep"):
+            next(rest, None)
+        elif not word.startswith(("--ignore=", "--keep=")):
+            words.append(word)
+    return words
+
+
+@click.command(cls=_WithRemedies, short_help="Say whether recorded scores certify a winner.")
 @click.argument("file")
 @options.section(
     "Columns",
-    flag("--arm arms COLUMN", "Long form: the column that names the candidate.", multiple=True),
+    flag("--arm COLUMN", "The column that names the candidate. Repeatable.", multiple=True),
     flag("--score COLUMN", "Long form: the column of scores."),
+    flag("--by-row", "There is a row for each candidate, and a column for each run."),
     flag("--paired", "The candidates share each row's seed or instance."),
     flag("--pair-by COLUMN", "Long form: what they share. Repeatable.", multiple=True),
     flag("--ignore COLUMN", "Leave this column out. Repeatable.", multiple=True),
-    flag("--keep COLUMN", "Race this column, though it looks like an id.", multiple=True),
+    flag("--keep COLUMN", "Race this column, whatever it looks like.", multiple=True),
     flag("--skip-missing", "Leave out missing scores, if chance alone made them so."),
+    into=("form", Form),
 )
 @options.goal
 @options.section("Goal", flag("--minimize --minimise", "The best mean is the lowest."))
@@ -35,13 +76,7 @@ from relpac.tables.scores.wide import wide_scores
 @options.output
 def table(
     file: str,
-    arms: tuple[str, ...],
-    score: str | None,
-    paired: bool,
-    pair_by: tuple[str, ...],
-    ignore: tuple[str, ...],
-    keep: tuple[str, ...],
-    skip_missing: bool,
+    form: Form,
     goal: Goal,
     minimize: bool,
     assume: Assumption | None,
@@ -50,9 +85,11 @@ def table(
 ) -> None:
     """Say whether the scores in FILE certify a winner and, if not, what gap they support.
 
-    FILE is CSV, TSV or xlsx, or - for standard input. It has a column for each candidate and a row
-    for each replication; or, in long form, a row for each score. Rows count as random draws from a
-    larger population. With no tolerance, only the exact best is certified.
+    FILE is CSV or the like, xlsx, JSON, JSON Lines or Parquet, gzipped or not, or - for standard
+    input. It has a column for each candidate and a row for each replication; or a row for each
+    candidate; or, in long form, a row for each score. The JSON of hyperfine and pytest-benchmark
+    is read as it is. Rows count as random draws from a larger population. With no tolerance, only
+    the exact best is certified.
 
     \b
     Examples:
@@ -62,40 +99,23 @@ def table(
     """
     if assume is None:
         raise options.no_assumption()
-    if len(arms) > 1:
-        raise InputError("--arm takes one column. Join the columns that name a candidate into one.")
-    arm = arms[0] if arms else None
-    paired = paired or bool(pair_by)
-    if arm is None and score is None and not pair_by:
-        columns = wide_scores(
-            read_table(file, layout),
-            ignore=ignore,
-            keep=keep,
-            paired=paired,
-            skip_missing=skip_missing,
+    with capacity.enough_memory(name_of(file)):
+        scores = read_scores(lambda: read_table(file, layout, form.wanted), form, assume)
+        result = judge(
+            scores.columns,
+            goal=goal,
+            minimize=minimize or scores.timings,
             assume=assume,
+            paired=scores.paired,
+            caveats=scores.caveats,
         )
-    elif arm is None or score is None:
-        raise InputError("The long form needs both --arm COLUMN and --score COLUMN.")
-    elif ignore or keep:
-        raise InputError("--arm and --score choose the columns: leave out --ignore and --keep.")
-    else:
-        columns = long_scores(
-            read_table(file, layout, [name for name in (arm, score) if not name.isdecimal()]),
-            arm=arm,
-            score=score,
-            paired=paired,
-            pair_by=pair_by,
-            skip_missing=skip_missing,
-            assume=assume,
-        )
-    result = judge(
-        dict(columns.items()), goal=goal, minimize=minimize, assume=assume, paired=paired
-    )
-    fewest = min(len(scores) for scores in columns.values())
+        _note_too_few(min(map(len, scores.columns.values())), assume)
+        sys.exit(output.show(result))
+
+
+def _note_too_few(fewest: int, assume: Assumption) -> None:
     if isinstance(assume, Normal) and fewest < assume.first_stage:
         note(
             f"--normal needs {assume.first_stage} scores of each candidate, and one has {fewest}. "
             "Lower --first-stage, if you trust the assumption on so few."
         )
-    sys.exit(output.show(result))

@@ -1,5 +1,8 @@
 """The stated limits on files, candidates and what a command may print."""
 
+import contextlib
+from collections.abc import Iterator
+
 from relpac.tables.messages import TableError
 
 MB = 10**6
@@ -20,3 +23,15 @@ def check_candidates(count: int, source: str, cure: str = "Race fewer at a time.
     """Refuse too many candidates, before anything is built for them."""
     if count > CANDIDATES:
         raise TableError(f"{source}: {count:,} candidates pass the limit of {CANDIDATES:,}. {cure}")
+
+
+@contextlib.contextmanager
+def enough_memory(source: str) -> Iterator[None]:
+    """Make running out of memory an error of the input, with its cure."""
+    try:
+        yield
+    except MemoryError:
+        raise TableError(
+            f"Ran out of memory on {source}. Free some, or give a random part of the rows, or only "
+            "the columns that are needed."
+        ) from None

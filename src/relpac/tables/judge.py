@@ -1,17 +1,19 @@
 """Judging a table of scores that already exists."""
 
-from collections.abc import Hashable, Mapping
+import warnings
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
 from relpac._support.arrays import Floats
-from relpac.errors import ArgumentError
+from relpac.errors import ArgumentError, warn
 from relpac.goal import Goal
 from relpac.results.records import Selection
 from relpac.run import Cells, Options, Run, make_plan
 from relpac.selectors.betting.recorded import Recorded
+from relpac.tables.scores import draws
 
 
 def judge(
@@ -22,8 +24,12 @@ def judge(
     bounds: Any = None,
     assume: Any = None,
     paired: bool = False,
+    caveats: Sequence[str] = (),
 ) -> Selection:
-    """Say whether recorded draws certify a winner. Every value is used, in whatever order."""
+    """Say whether recorded draws certify a winner. Every value is used, in whatever order.
+
+    `caveats` are the doubts that came up in reading the columns.
+    """
     lengths = tuple(len(column) for column in columns.values())
     if 0 in lengths:
         raise ArgumentError(f"{list(columns)[lengths.index(0)]!r} has no scores. Leave it out.")
@@ -33,10 +39,40 @@ def judge(
         {**locals(), **attrs.asdict(goal), "method": Recorded(lengths), "rng": 0}
     )
     plan = make_plan(list(columns), attrs.evolve(options, progress=False), sampled=False)
-    with Run(attrs.evolve(plan, recorded=True)) as run:
-        for arm, column in enumerate(columns.values()):
-            run.record(Cells(arm, 0, np.asarray(column, dtype=float)))
+    arrays = {name: np.asarray(column, dtype=float) for name, column in columns.items()}
+    found = [*caveats, draws.sorted_apart(arrays) if paired else None]
+    found.append(draws.copied_scores(list(arrays.values())))
+    # The run's own warnings wait, so that each is given once and in a table's terms.
+    with (
+        warnings.catch_warnings(record=True, action="always") as warned,
+        Run(attrs.evolve(plan, recorded=True)) as run,
+    ):
+        for arm, column in enumerate(arrays.values()):
+            run.record(Cells(arm, 0, column))
         run.advance()
     result = run.result()
     assert isinstance(result, Selection)
-    return result
+    for each in warned:
+        if str(each.message) not in result.caveats:
+            warn(str(each.message))
+    found += map(_of_a_table, result.caveats)
+    said = _once_each(filter(None, found))
+    for caveat in said:
+        warn(caveat)
+    premise = "" if paired else "the columns are independent and "
+    return attrs.evolve(result, caveats=said, assumption=premise + result.assumption)
+
+
+def _of_a_table(caveat: str) -> str:
+    """A run blames copies on a sampler's use of rng, and a table has no sampler."""
+    if "rng argument" not in caveat:
+        return caveat
+    return f"{caveat.rpartition('. ')[0]}. {draws.COPIES}"
+
+
+def _once_each(caveats: Iterable[str]) -> tuple[str, ...]:
+    """The first caveat of each cure, as several signs may point to the same copies."""
+    by_cure: dict[str, str] = {}
+    for caveat in caveats:
+        by_cure.setdefault(draws.COPIES if draws.COPIES in caveat else caveat, caveat)
+    return tuple(by_cure.values())

@@ -1,8 +1,12 @@
 """What the readers of tables say: errors, notes, and the user's text within them."""
 
+import contextlib
 import difflib
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from contextvars import ContextVar
+
+import attrs
 
 from relpac.errors import ArgumentError
 
@@ -11,12 +15,45 @@ _MOST_LISTED = 12
 NOTES = logging.getLogger("relpac.tables")
 #: Tells of something that was assumed or left out.
 note = NOTES.info
-#: Tells of a reading that may well be wrong.
-doubt = NOTES.warning
+_DOUBTS: ContextVar[list[str] | None] = ContextVar("doubts", default=None)
+
+
+@attrs.frozen
+class Remedy:
+    """What to add to the call, if `condition` holds, to settle a doubt about the columns."""
+
+    condition: str
+    by_row: bool = False
+    arm: Sequence[str] = ()
+    score: str | None = None
+    ignore: Sequence[str] = ()
+    keep: Sequence[str] = ()
 
 
 class TableError(ArgumentError):
     """A mistake in a file, or in what was said of it."""
+
+    def __init__(self, message: str, *remedies: Remedy) -> None:
+        super().__init__(message)
+        self.remedies = remedies
+
+
+def doubt(message: str | None) -> None:
+    """Tell of a reading that may well be wrong: as a caveat if there is a result to carry it."""
+    if message is not None:
+        gathered = _DOUBTS.get()
+        (NOTES.warning if gathered is None else gathered.append)(message)
+
+
+@contextlib.contextmanager
+def gathered_doubts() -> Iterator[list[str]]:
+    """Collect the doubts that are raised within."""
+    gathered: list[str] = []
+    token = _DOUBTS.set(gathered)
+    try:
+        yield gathered
+    finally:
+        _DOUBTS.reset(token)
 
 
 def quoted(text: str) -> str:

@@ -11,6 +11,7 @@ from relpac.tables.files.header import folded
 from relpac.tables.files.notation import SPREADSHEET_ERROR, WRITTEN, to_plain
 from relpac.tables.files.table import Layout, Table, read_table
 from relpac.tables.messages import listed, nearest, quoted
+from relpac.tables.scores.summaries import without_totals
 
 _UNESCAPED_COMMA = re.compile(r"(?<!\\),")
 _NO_PARAMETER = re.compile(r"(?:.*[ _.])?id\.?|#|notes?|remarks?|comments?|description", re.I)
@@ -52,6 +53,7 @@ def read_settings(
     table = read_table(path, layout, wanted)
     capacity.check_candidates(len(table), table.rows.source)
     positions = {name: _position(table, name) for name in wanted}
+    table = without_totals(table, positions.values())
     spare = set(range(len(table.names))) - set(positions.values())
     spare -= {table.find(name, "--ignore") for name in ignore}
     label_at = next((at for at in sorted(spare) if folded(table.names[at]) == "name"), None)
@@ -94,7 +96,7 @@ def _leave_out(table: Table, at: int) -> None:
 
 
 def _filled(table: Table, at: int) -> list[str]:
-    cells = table.column(at)
+    cells = list(table.column(at))
     for row, cell in enumerate(cells):
         if not cell or SPREADSHEET_ERROR.fullmatch(cell):
             found = f"{quoted(cell)} is a spreadsheet error" if cell else "the cell is empty"

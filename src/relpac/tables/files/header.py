@@ -3,8 +3,9 @@
 import unicodedata
 from collections.abc import Collection
 
+from relpac.tables.files.grid import Grid, Row
 from relpac.tables.files.notation import is_missing, is_number
-from relpac.tables.files.rows import Row, Rows
+from relpac.tables.files.rows import Rows
 from relpac.tables.messages import TableError
 
 _ROWS_SEARCHED = 200
@@ -45,17 +46,24 @@ def find_header(rows: Rows, wanted: Collection[str]) -> int:
     return max(range(len(top)), key=likeness)
 
 
-def _above_scores(rows: Rows, top: list[Row]) -> int:
+def _above_scores(rows: Rows, top: Grid) -> int:
     first = next((at for at, row in enumerate(top) if _is_scores(row)), len(top))
     above = [at for at in range(first) if _count_filled(top[at]) > 1]
     header = max(above, key=lambda at: (not _count_numbers(top[at]), at), default=None)
     width = 0 if header is None else _count_filled(top[header])
-    if first < len(top) and _count_filled(top[first]) > width and _heads(top[first:]):
+    wider = first < len(top) and _count_filled(top[first]) > width
+    if wider and not _is_short_header(top, header, first) and _heads(top[first:]):
         return first
     if header is None:
         if first == len(top):
             return 0
         line = rows.lines[first]
+        if first and top[first - 1][0].startswith("#"):
+            raise TableError(
+                f"{rows.place(rows.lines[first - 1])}: this comment does not name the "
+                f"{len(top[first])} columns below it. Give each one word, or a name in quotes; or "
+                f"add --header-line {line} if the numbers are names, or 0 if there are none."
+            )
         raise TableError(
             f"{rows.place(line)}: numbers stand where the columns' names should. If they are the "
             f"names, add --header-line {line}; if they are scores, add --header-line 0."
@@ -71,7 +79,14 @@ def _above_scores(rows: Rows, top: list[Row]) -> int:
     return header
 
 
-def _heads(top: list[Row]) -> bool:
+def _is_short_header(top: Grid, header: int | None, first: int) -> bool:
+    """Whether the row above the scores lacks just a cell for the rows' names, as R writes it."""
+    if header != first - 1 or len(top[first - 1]) + 1 != len(top[first]):
+        return False
+    return len({is_number(row[0]) for row in top[first : first + 2]}) == 1
+
+
+def _heads(top: Grid) -> bool:
     """Whether the first row, though it has numbers, is evidently a header."""
     row, below = top[0], top[1:4]
     if [cells[0] for cells in top[:3]] in (["", "0", "1"], ["", "1", "2"]):  # pandas and R

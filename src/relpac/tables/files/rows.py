@@ -1,28 +1,60 @@
-"""What CSV and workbooks are both read into."""
+"""What every format is read into."""
+
+from __future__ import annotations
+
+import array
+from collections.abc import Iterable, Sequence
 
 import attrs
 
 from relpac.tables import capacity
+from relpac.tables.files import grid
+from relpac.tables.files.grid import Block, Grid, Row
 from relpac.tables.messages import TableError
-
-Row = tuple[str, ...]
 
 
 @attrs.frozen
 class Rows:
-    """The rows that hold anything, as trimmed text, with the line on which each begins.
+    """Rows of trimmed text, each with the number of the line (or other `unit`) where it begins.
 
-    `separator` is None for a workbook.
+    `separator` is None unless the file is delimited text. `names` is None unless the format
+    itself names the columns. `timings` are a benchmark tool's raw times, a column for each entrant.
     """
 
     source: str
-    cells: list[Row]
-    lines: list[int]
-    separator: str | None
+    cells: Grid
+    lines: Sequence[int]
+    separator: str | None = None
+    unit: str = "row"
+    names: list[str] | None = None
+    timings: bool = False
 
-    def place(self, line: int) -> str:
-        """A line of the file, as the start of a message."""
-        return f"{self.source}, {'line' if self.separator else 'row'} {line}"
+    @classmethod
+    def of(cls, source: str, numbered: Iterable[tuple[int, Row]], unit: str = "row") -> Rows:
+        """Pack rows as they come."""
+        blocks: list[Block] = []
+        waiting: list[Row] = []
+        lines, width, n_cells = array.array("I"), 1, 0
+        for line, row in numbered:
+            if len(row) > width:
+                width = len(row)
+            if waiting and len(waiting) * width > grid.BLOCK_CELLS:
+                blocks.append(Block.of(len(lines) - len(waiting), waiting))
+                n_cells += len(waiting) * len(blocks[-1].columns)
+                check_cells(n_cells, source)
+                waiting, width = [], len(row) or 1
+            waiting.append(row)
+            lines.append(line)
+        if waiting:
+            blocks.append(Block.of(len(lines) - len(waiting), waiting))
+        return cls(source, Grid(blocks, range(len(lines))), memoryview(lines), unit=unit)
+
+    def part(self, start: int, end: int) -> Rows:
+        return attrs.evolve(self, cells=self.cells[start:end], lines=self.lines[start:end])
+
+    def place(self, line: int | None) -> str:
+        """A line of the file, or the whole file, as the start of a message."""
+        return self.source if line is None else f"{self.source}, {self.unit} {line}"
 
 
 def check_cells(count: int, source: str) -> None:

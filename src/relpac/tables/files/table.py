@@ -4,16 +4,24 @@ from __future__ import annotations
 
 import bisect
 import gc
-import operator
 from collections.abc import Collection
 
 import attrs
+import numpy as np
 
-from relpac.tables.files import header, text
+from relpac.tables import capacity
+from relpac.tables.files import formats, header, text
 from relpac.tables.files.delimited import read_delimited
-from relpac.tables.files.rows import Row, Rows, check_cells
+from relpac.tables.files.grid import Column, Row
+from relpac.tables.files.notation import is_number
+from relpac.tables.files.parquet import is_parquet, read_parquet
+from relpac.tables.files.records import is_json, read_json
+from relpac.tables.files.rows import Rows, check_cells
 from relpac.tables.files.workbook import read_workbook
-from relpac.tables.messages import TableError, listed, nearest, note, quoted
+from relpac.tables.messages import TableError, doubt, listed, nearest, note, quoted
+from relpac.tables.names import is_id_name
+
+_ROWS_SEARCHED = 10_000
 
 
 @attrs.frozen(kw_only=True)
@@ -30,23 +38,33 @@ class Layout:
 
 @attrs.frozen
 class Table:
-    """The rows below the header, all as wide as `names`. A column may be unnamed."""
+    """The rows below the header. A column may be unnamed."""
 
     names: list[str]
     rows: Rows
-    header_line: int
+    header_line: int | None
     layout: Layout
 
     def __len__(self) -> int:
         return len(self.rows.cells)
 
-    def column(self, at: int) -> list[str]:
-        return list(map(operator.itemgetter(at), self.rows.cells))
+    def column(self, at: int) -> Column:
+        return self.rows.cells.column(at)
+
+    def row(self, at: int) -> Row:
+        """A row, as wide as `names`."""
+        row = self.rows.cells[at]
+        return row[: len(self.names)] + ("",) * (len(self.names) - len(row))
 
     def head(self, count: int) -> Table:
         """The first `count` rows."""
-        rows = attrs.evolve(self.rows, cells=self.rows.cells[:count], lines=self.rows.lines[:count])
-        return attrs.evolve(self, rows=rows)
+        return attrs.evolve(self, rows=self.rows.part(0, count))
+
+    def handle(self, column: int) -> str:
+        """What a flag can call the column: its name, or failing that its position."""
+        name = self.names[column]
+        usable = name and name.isprintable() and self.names.count(name) == 1
+        return name if usable else str(column + 1)
 
     def label(self, column: int) -> str:
         return f"column {quoted(self.names[column]) if self.names[column] else column + 1}"
@@ -86,31 +104,45 @@ class Table:
 
 
 def read_table(path: str, layout: Layout, wanted: Collection[str] = ()) -> Table:
-    """Read CSV, TSV or xlsx, whatever the file is called. The header has the `wanted` names."""
+    """Read a file by its content, whatever it is called. The header has the `wanted` names."""
+    collecting = gc.isenabled()
     gc.disable()  # rows hold no cycles, and searching millions of them for some is slow
     try:
-        rows = _read_rows(path, layout, wanted)
+        with capacity.enough_memory(text.name_of(path)):
+            return table_of(_read_rows(path, layout, wanted), layout, wanted)
     finally:
-        gc.enable()
-    if not rows.cells:
+        if collecting:
+            gc.enable()
+
+
+def table_of(rows: Rows, layout: Layout, wanted: Collection[str] = ()) -> Table:
+    """The rows that lie between the header and any remarks below."""
+    if not rows.cells or rows.names == []:
         raise TableError(f"{rows.source} is empty.")
-    if layout.header_line == 0:
+    if rows.names is not None:
+        if layout.header_line is not None:
+            raise TableError(f"{rows.source} names its columns itself. Leave out --header-line.")
+        start, line, names = 0, None, rows.names
+    elif layout.header_line == 0:
         start, line = 0, rows.lines[0]
-        names = [f"column {at + 1}" for at in range(max(map(len, rows.cells)))]
+        names = [f"column {at + 1}" for at in range(rows.cells.widths().max())]
     else:
         at = _header_position(rows, layout, wanted)
         start, line = at + 1, rows.lines[at]
-        first, *others = rows.cells[at]
+        first, *others = rows.cells[at] or ("",)
         # NumPy writes its header as a comment.
         names = [header.tidy(name) for name in (first.removeprefix("# "), *others)]
     end = _end(rows, layout, len(names))
     if start >= end:
         raise TableError(f"{rows.place(line)}: there are no rows below this header.")
     check_cells((end - start) * len(names), rows.source)
-    body = attrs.evolve(rows, cells=rows.cells[start:end], lines=rows.lines[start:end])
-    table = Table(names, body, line, layout)
-    if set(map(len, body.cells)) != {len(names)}:
-        body.cells[:] = [_fitted(table, at, row) for at, row in enumerate(body.cells)]
+    table = Table(names, rows.part(start, end), line, layout)
+    if _has_row_names(table):
+        note(
+            f"{table.place(None)}: the header is one cell short, so each row starts with its name."
+        )
+        table = attrs.evolve(table, names=["", *names])
+    _check_widths(table)
     return table
 
 
@@ -120,14 +152,22 @@ def _read_rows(path: str, layout: Layout, wanted: Collection[str]) -> Rows:
         return read_workbook(data, source, layout.sheet, lambda r: header.holds_table(r, wanted))
     if layout.sheet is not None:
         raise TableError(f"{source} is not a workbook, so it has no sheets. Leave out --sheet.")
-    return read_delimited(text.decode(data, source, layout.encoding), source, layout.separator)
+    if is_parquet(data):
+        return read_parquet(data, source, wanted)
+    content = text.decode(data, source, layout.encoding)
+    del data
+    if layout.separator is None:
+        if is_json(content):
+            return read_json(content, source)
+        formats.refuse_markup(content, source)
+    return read_delimited(content, source, layout.separator, wanted)
 
 
 def _header_position(rows: Rows, layout: Layout, wanted: Collection[str]) -> int:
     if layout.header_line is not None:
         if layout.header_line not in rows.lines:
             raise TableError(f"{rows.place(layout.header_line)} is empty. Correct --header-line.")
-        return rows.lines.index(layout.header_line)
+        return bisect.bisect_left(rows.lines, layout.header_line)
     at = header.find_header(rows, wanted)
     if at:
         note(f"{rows.place(rows.lines[at])}: took this as the header, and skipped what is above.")
@@ -139,8 +179,8 @@ def _end(rows: Rows, layout: Layout, width: int) -> int:
     if layout.last_line is not None:
         return bisect.bisect_right(rows.lines, layout.last_line)
     end = len(rows.cells)
-    for at in range(end - 1, 0, -1):
-        first, *others = filter(None, rows.cells[at])
+    for at in range(end - 1, 0, -1) if rows.names is None else ():
+        first, *others = [*filter(None, rows.cells[at])] or [""]
         marked = first.startswith(("# ", "```"))
         if not marked and (others or width == 1 or not header.is_remark(first)):
             break
@@ -151,12 +191,52 @@ def _end(rows: Rows, layout: Layout, width: int) -> int:
     return end
 
 
-def _fitted(table: Table, at: int, row: Row) -> Row:
+def _has_row_names(table: Table) -> bool:
+    """Whether, as R writes, every row starts with a name of its own that the header passes over."""
     width = len(table.names)
-    if any(row[width:]):
-        raise TableError(
-            f"{table.place(at)}: {len(row)} cells, but the header on line {table.header_line} has "
-            f"{width}. Name every column, and put quotes around a cell that holds "
-            f"{table.rows.separator!r}; or correct the reading with --separator or --header-line."
+    if len(table) < 2 or np.any(table.rows.cells.widths() != width + 1):
+        return False
+    top = table.head(_ROWS_SEARCHED)
+    if not _could_name_rows(list(top.column(0))):
+        return False
+    if is_id_name(table.names[0]) and any(
+        "." in cell and is_number(cell) for cell in top.column(1)
+    ):
+        return False  # the labels have their name, so it is the last name that is lost
+    last = max((at for at, name in enumerate(table.names, 1) if name), default=width)
+    if any(table.column(last)):
+        return True
+    if table.names[0] and not is_id_name(table.names[0]) and is_number(table.row(0)[0]):
+        doubt(
+            f"{table.place(None)}: the header is one cell short, and the last column is empty. If "
+            "each row starts with its name, every name is over the wrong column: add one in front."
         )
-    return row[:width] + ("",) * (width - len(row))
+    return False
+
+
+def _could_name_rows(labels: list[str]) -> bool:
+    if len(set(labels)) < len(labels):
+        return False
+    if not all(label.removesuffix(".0").isdecimal() for label in labels):
+        return not any(map(is_number, labels))
+    numbers = list(map(float, labels))
+    return numbers == sorted(numbers) or max(numbers) <= len(labels)
+
+
+def _check_widths(table: Table) -> None:
+    width, widths = len(table.names), table.rows.cells.widths()
+    found = [
+        next((row for row, cell in enumerate(table.column(at)) if cell), len(table))
+        for at in range(width, int(widths.max()))
+    ]
+    if table.rows.separator == " ":
+        # Spaces cannot mark an empty cell, so a short row may have its cells under wrong names.
+        checked = widths if table.layout.separator is None else widths[:1]
+        found += np.flatnonzero(checked < width)[:1].tolist()
+    if (row := min(found, default=len(table))) < len(table):
+        header = "header" if table.header_line is None else f"header on line {table.header_line}"
+        raise TableError(
+            f"{table.place(row)}: {widths[row]} cells, but the {header} has {width}. Name every "
+            f"column, and put quotes around a cell that holds {table.rows.separator or ','!r}; or "
+            "correct the reading with --separator or --header-line."
+        )

@@ -1,12 +1,17 @@
 """From a path to bytes, and from bytes to text."""
 
 import codecs
+import gzip
+import io
 import os
 import re
+import zlib
+from typing import IO
 
 import click
 
 from relpac.tables import capacity
+from relpac.tables.files import formats
 from relpac.tables.messages import TableError, note
 
 # UTF-32 comes first, as its little-endian mark begins with UTF-16's.
@@ -33,13 +38,15 @@ def is_workbook(data: bytes) -> bool:
 
 
 def read_bytes(path: str) -> bytes:
-    """The content of a file, or of standard input for "-"."""
+    """The content of a file, or of standard input for "-"; unpacked, if it is gzip."""
     try:
         too_large = os.path.isfile(path) and os.path.getsize(path) > capacity.FILE_BYTES
         with click.open_file(path, "rb") as file:
-            data: bytes = b"" if too_large else file.read(capacity.FILE_BYTES + 1)
+            data: bytes = b"" if too_large else _up_to_the_limit(file)
     except OSError as error:
         raise TableError(f"Cannot read {name_of(path)}: {error.strerror}.") from None
+    if data.startswith(b"\x1f\x8b") and len(data) <= capacity.FILE_BYTES:
+        data = _unpacked(data, name_of(path))
     if too_large or len(data) > capacity.FILE_BYTES:
         raise TableError(
             f"{name_of(path)} is larger than the limit of {capacity.FILE_BYTES // capacity.MB} MB. "
@@ -48,14 +55,36 @@ def read_bytes(path: str) -> bytes:
     return data
 
 
+def _unpacked(data: bytes, name: str) -> bytes:
+    try:
+        return _up_to_the_limit(gzip.GzipFile(fileobj=io.BytesIO(data)))
+    except (OSError, EOFError, zlib.error):
+        raise TableError(
+            f"{name} is a gzip file that is damaged or cut short. Write it again."
+        ) from None
+
+
+def _up_to_the_limit(file: IO[bytes] | gzip.GzipFile) -> bytes:
+    """One read of the whole limit would ask for that much memory, however small the file."""
+    content = io.BytesIO()
+    while content.tell() <= capacity.FILE_BYTES and (piece := file.read(capacity.MB)):
+        content.write(piece)
+    return content.getvalue()
+
+
 def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     """Text with plain line ends, in the encoding that is marked, given or evident."""
+    formats.refuse_binary(data, name)
     marked = next((codec for mark, codec in _MARKS.items() if data.startswith(mark)), None)
     known = marked or encoding or _unmarked_utf16(data)
     try:
         text = data.decode(known or "utf-8")
     except UnicodeDecodeError as error:
         line = len(_LINE_END.findall(data[: error.start].decode(error.encoding, "replace"))) + 1
+        if not known and b"\0" in data:
+            raise TableError(
+                f"{name} is a binary file of an unknown format. Save the table as CSV."
+            ) from None
         western = None if known else _as_western(data)
         if western is None:
             raise TableError(

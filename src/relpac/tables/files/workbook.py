@@ -7,12 +7,20 @@ import zlib
 from collections.abc import Callable
 
 from relpac.tables import capacity
+from relpac.tables.files.columns import as_text
 from relpac.tables.files.rows import Rows, check_cells
 from relpac.tables.messages import TableError, listed, note, quoted
 
 #: Stands for a formula that was saved without its value.
 UNCOMPUTED = "#UNCOMPUTED!"
 
+_ARCHIVES = {
+    ".npy": "a NumPy .npz file",
+    "content.xml": "an OpenDocument file",
+    "workbook.bin": "an xlsb workbook",
+    "document.xml": "a Word document",
+    ".iwa": "a Numbers file",
+}
 _ERROR_TYPE = re.compile(rb"""(<(?:\w+:)?c\s[^>]*?\bt=)["']e["']""")
 _BARE_FORMULA = re.compile(
     rb'<c (r="\w+")(?![^>]*t="str")[^>]*><f\b[^>]*?(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
@@ -31,13 +39,11 @@ def read_workbook(
         book = calamine.CalamineWorkbook.from_filelike(_with_errors_as_text(data, source))
 
         def read(name: str) -> Rows:
-            rows = Rows(f"{source}, sheet {quoted(name)}", [], [], None)
             found = book.get_sheet_by_name(name)
-            for line, cells in enumerate(found.to_python(), (found.start or (0, 0))[0] + 1):
-                if any(row := tuple(map(_as_text, cells))):
-                    rows.cells.append(row)
-                    rows.lines.append(line)
-            return rows
+            rows = (tuple(map(_as_text, cells)) for cells in found.to_python())
+            numbered = enumerate(rows, (found.start or (0, 0))[0] + 1)
+            filled = ((line, row) for line, row in numbered if any(row))
+            return Rows.of(f"{source}, sheet {quoted(name)}", filled)
 
         if sheet is not None:
             return read(_sheet_named(sheet, book.sheet_names, source))
@@ -54,7 +60,8 @@ def read_workbook(
 
 def _not_xlsx(source: str) -> TableError:
     return TableError(
-        f"{source} is damaged, has a password, or is not in xlsx format. Save it as xlsx or CSV."
+        f"{source} is damaged, has a password, or is in the older xls format. "
+        "Save it as xlsx or CSV."
     )
 
 
@@ -84,7 +91,12 @@ def _with_errors_as_text(data: bytes, source: str) -> io.BytesIO:
     archive = zipfile.ZipFile(io.BytesIO(data))
     parts = [part for part in archive.infolist() if part.filename.endswith((".xml", ".rels"))]
     if "xl/workbook.xml" not in archive.namelist():
-        raise _not_xlsx(source)
+        names = archive.namelist()
+        kinds = (kind for end, kind in _ARCHIVES.items() if any(n.endswith(end) for n in names))
+        raise TableError(
+            f"{source} is {next(kinds, 'a zip archive')}, not in xlsx format. Unpack the table, or "
+            "save it as xlsx or CSV."
+        )
     if sum(part.file_size for part in parts) > capacity.WORKBOOK_BYTES:
         raise TableError(
             f"{source} unpacks to more than the limit of "
@@ -119,4 +131,4 @@ def _span(xml: bytes) -> int:
 def _as_text(cell: object) -> str:
     if isinstance(cell, float):
         return repr(cell).removesuffix(".0")
-    return str(cell).upper() if isinstance(cell, bool) else str(cell).strip()
+    return str(cell).upper() if isinstance(cell, bool) else as_text(cell)

@@ -2,13 +2,14 @@
 
 import itertools
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from relpac._support.arrays import Floats
 from relpac.run import Limits
+from relpac.tables.files.grid import Column
 from relpac.tables.files.notation import (
     AMBIGUOUS,
     SPREADSHEET_ERROR,
@@ -27,10 +28,8 @@ _HUNDREDS = re.compile(r"[-+]?[1-9]\d\d")
 
 
 class _Column(NamedTuple):
-    """`joined` is the cells with NULs between them, which one search covers far faster."""
-
     at: int
-    cells: list[str]
+    cells: Column
     joined: str
 
 
@@ -40,30 +39,40 @@ class _Cell(NamedTuple):
     text: str
 
 
-def read_numbers(table: Table, cells: Mapping[int, list[str]]) -> dict[int, Floats]:
+def read_numbers(table: Table, positions: Iterable[int]) -> dict[int, Floats]:
     """These columns of `table` as finite numbers, with NaN where a score is missing."""
-    columns = [_Column(at, each, "\0".join(each)) for at, each in cells.items()]
+    columns = [_Column(at, cells := table.column(at), cells.joined) for at in positions]
     decimal = table.layout.decimal or _proven_decimal(columns) or _implied_decimal(table, columns)
     divisor = 100 if _in_percent(table, columns) else 1
     numbers = {}
     for column in columns:
-        values = plain_numbers(column.joined, decimal)
+        values = plain_numbers(column.cells, decimal)
         if values is None:
             values = _convert(table, column, decimal)
         for row in np.flatnonzero(np.isinf(values))[:1].tolist():
             raise TableError(f"{table.place(row, column.at)}: this score is too large to hold.")
-        numbers[column.at] = values / divisor
+        numbers[column.at] = np.divide(values, divisor, out=values)
     return numbers
 
 
-def plain_numbers(joined: str, decimal: str = "point") -> Floats | None:
-    """Cells joined by NULs as numbers, if all are empty (NaN) or as plain as -1.5e3."""
-    if _NOT_PLAIN[decimal].search(joined):
+def plain_numbers(cells: Column, decimal: str = "point") -> Floats | None:
+    """The cells as numbers, if all are empty (NaN) or as plain as -1.5e3."""
+    if _NOT_PLAIN[decimal].search(cells.joined):
         return None
     try:
-        return _floats(joined.replace(",", "."))
+        return np.concatenate([_floats(piece.replace(",", ".")) for piece in cells.pieces()])
     except ValueError:
         return None
+
+
+def rough_numbers(cells: Column) -> Floats:
+    """Those cells that are numbers in either notation: enough to tell what a column is."""
+    values = plain_numbers(cells)
+    if values is None:
+        point = WRITTEN["point"].fullmatch
+        plain = (to_plain(c, "point" if point(c) else "comma") for c in filter(is_number, cells))
+        values = np.fromiter(map(float, plain), float)
+    return values[np.isfinite(values)]
 
 
 def check_bounds(table: Table, column: int, values: Floats, limits: Limits) -> None:
@@ -77,7 +86,7 @@ def check_bounds(table: Table, column: int, values: Floats, limits: Limits) -> N
             why = "too large to compute with. Correct it, or rescale the scores."
         if limits == Limits(0.0) and values[row] < 0:
             why = "negative, which --spread rules out. Correct it, or choose another assumption."
-        cell = quoted(table.rows.cells[row][column])
+        cell = quoted(table.row(row)[column])
         raise TableError(f"{table.place(row, column)}: {cell} is {why}")
 
 
@@ -146,13 +155,16 @@ def _in_percent(table: Table, columns: list[_Column]) -> bool:
 
 
 def _convert(table: Table, column: _Column, decimal: str) -> Floats:
-    at, cells, joined = column
-    others = dict.fromkeys(itertools.filterfalse(WRITTEN[decimal].fullmatch, cells))
-    for text in itertools.filterfalse(is_missing, others):
-        raise TableError(f"{table.place(cells.index(text), at)}: {_complaint(text, decimal)}")
-    if others:
-        joined = "\0".join(["" if cell in others else cell for cell in cells])
-    return _floats(to_plain(joined, decimal))
+    at, cells, _ = column
+    parts = []
+    for piece in cells.pieces():
+        part = piece.split("\0")
+        others = dict.fromkeys(itertools.filterfalse(WRITTEN[decimal].fullmatch, part))
+        for text in itertools.filterfalse(is_missing, others):
+            raise TableError(f"{table.place(cells.index(text), at)}: {_complaint(text, decimal)}")
+        numbers = "\0".join(["" if cell in others else cell for cell in part])
+        parts.append(_floats(to_plain(numbers, decimal)))
+    return np.concatenate(parts)
 
 
 def _complaint(text: str, decimal: str) -> str:

@@ -1,15 +1,17 @@
 """Totals and means, which people add to a table and which are not samples."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from relpac._support.arrays import Floats
+from relpac.tables.files.grid import Column
 from relpac.tables.files.notation import is_number
 from relpac.tables.files.table import Table
 from relpac.tables.messages import TableError, doubt, note, quoted
-from relpac.tables.scores.ids import is_id_name
+from relpac.tables.names import is_id_name
+from relpac.tables.scores.numbers import rough_numbers
 
 _LABEL = re.compile(
     r"(?:grand |sub|overall |row |column )?"
@@ -19,6 +21,8 @@ _LABEL = re.compile(
     r"(?: score| of .*| ?\(.*\))?[.:]?",
     re.IGNORECASE,
 )
+_TOTAL = re.compile(r"(?:grand |sub)?totals?:?|summe|gesamt|somme", re.IGNORECASE)
+_MEAN = re.compile(r"(?:mean|average|avg|mittelwert|moyenne|media|promedio)\b.*", re.IGNORECASE)
 _ROWS_SEARCHED = 10_000
 _LONGEST_UNLABELLED_FOOTER = 3
 _FEWEST_ROWS_SUMMED = 3
@@ -41,6 +45,46 @@ def without_footer(table: Table) -> Table:
     return table
 
 
+def without_totals(table: Table, values: Collection[int]) -> Table:
+    """Settings less the last rows that sum them up. "max" may name a setting, so figures decide.
+
+    `values` are the columns that hold the settings.
+    """
+    if table.layout.last_line is not None:
+        return table
+    end = len(table)
+    while end > 2 and any(map(_LABEL.fullmatch, table.row(end - 1))):
+        end -= 1
+    for start in range(end, len(table)):
+        if label := _totals_label(table, start, values):
+            note(
+                f"{table.place(start)}: left out the summary ({quoted(label)}) from here on. "
+                f"--last-line {table.rows.lines[-1]} keeps it."
+            )
+            return table.head(start)
+    for label in filter(_TOTAL.fullmatch, table.row(len(table) - 1)):
+        doubt(
+            f"{table.place(len(table) - 1)}: {quoted(label)} is raced. If it is a sum, remove it."
+        )
+    return table
+
+
+def _totals_label(table: Table, row: int, values: Collection[int]) -> str | None:
+    cells = table.row(row)
+    label_at = next(at for at, cell in enumerate(cells) if _LABEL.fullmatch(cell))
+    label, others = cells[label_at], [at for at in values if at != label_at]
+    matches = []
+    for at in others:
+        above, own = rough_numbers(table.head(row).column(at)), rough_numbers(Column(cells[at]))
+        if above.size and own.size:
+            figure = above.mean() if _MEAN.fullmatch(label) else above.sum()
+            matches.append(bool(np.isclose(own[0], figure, rtol=0.005, atol=0)))
+    blank = not all(cells[at] for at in others)
+    if _TOTAL.fullmatch(label):
+        return label if blank or any(matches) else None
+    return label if label_at not in values and (blank or (matches and all(matches))) else None
+
+
 def _query_inner_labels(table: Table) -> None:
     """Above other rows, "sum" may as well be the name of an instance."""
     for at in (at for at, name in enumerate(table.names) if at == 0 or is_id_name(name)):
@@ -56,10 +100,10 @@ def _query_inner_labels(table: Table) -> None:
 
 def _label(table: Table, row: int) -> str | None:
     """The cell that marks a summary row. A candidate called "mean" has many rows, so is none."""
-    for at, cell in enumerate(table.rows.cells[row]):
+    for at, cell in enumerate(table.row(row)):
         if _LABEL.fullmatch(cell) and (
             is_id_name(table.names[at])
-            or is_number(table.rows.cells[0][at])
+            or is_number(table.row(0)[at])
             or table.column(at).count(cell) == 1
         ):
             return cell
@@ -91,11 +135,12 @@ def _sums_up(values: Floats, row: int, word: str, n_columns: int) -> bool:
         return bool(abs(values[row] - summary) < slack and values[row] not in above)
 
 
-def summary_columns(table: Table, columns: Mapping[int, Floats]) -> list[int]:
+def among(names: Mapping[int, str], columns: Mapping[int, Floats]) -> list[int]:
     """The columns that are named as a summary of the others, and are one."""
-    named = [at for at in columns if _LABEL.fullmatch(table.names[at])]
+    named = [at for at in columns if _LABEL.fullmatch(names[at])]
     if not named or len(columns) - len(named) < 2:
         return []
+    columns = {at: values[:_ROWS_SEARCHED] for at, values in columns.items()}
     others = np.ma.masked_invalid([values for at, values in columns.items() if at not in named])
     statistics = [others.sum(0), others.mean(0), others.min(0), others.max(0)]
     statistics += [np.median(others.data, 0), others.std(0), others.std(0, ddof=1)]

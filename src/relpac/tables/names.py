@@ -1,0 +1,69 @@
+"""What the name of a column suggests. No rule acts on a name without the values' support."""
+
+import re
+from collections.abc import Sequence
+
+_THINGS = (
+    "run|rep|repeat|repetition|replicate|replication|trial|seed|instance|fold|split|row|line"
+    "|iter|iteration|sample|case|episode|epoch|step|round|item|task|problem|question|example"
+    "|prompt|query|subject|participant|scenario|experiment|observation|obs|dataset|batch|block"
+    "|day|week|month|year|index|idx|number|num|no|nr|n|i"
+)
+
+
+def _anywhere(choices: str) -> re.Pattern[str]:
+    return re.compile(rf"(?:.* )?(?:{choices})(?: .*)?")
+
+
+SURE_ID = re.compile(
+    r"(?:.* )?(?:id|uuid|seed)|id .*|#|date|datetime|timestamp|unnamed \d+|level 0"
+)
+ID = re.compile(
+    rf"(?:test |random |cv )?(?:{_THINGS})s?(?: ?(?:id|#|no|nr|num|number|index|idx|name))?"
+    rf"|test ?(?:#|no|nr|number)|random state|{SURE_ID.pattern}"
+)
+CANDIDATE = re.compile(
+    r"(?:(?:model|method|algorithm|algo|alg|candidate|arm|solver|system|classifier|estimator|policy"
+    r"|agent|variant|strategy|approach|optimi[sz]er|config|configuration|param|command)s?)"
+    r"(?: name| id)?"
+)
+CENTRE = _anywhere("mean|avg|average|median|p50")
+DISPERSION = _anywhere(r"sd|std|stdev|stddev|stderr|se|sem|var|variance|deviation|iqr|ci\d*")
+LEAST, MOST = _anywhere("min|minimum"), _anywhere("max|maximum")
+RANK = _anywhere("rank")
+PARAMETER = re.compile(
+    r"(?:h|hyper)?param(?:eter)?s? .+|(?:config )?(?:learning rate|batch size|weight decay"
+    r"|max depth|(?:n|num) (?:estimators|layers|epochs|threads|neighbors)|epochs|hidden size)"
+)
+METRIC = re.compile(
+    r"score|value|result|accuracy|acc|loss|error|f1|precision|recall|auc|rmse|mse|mae|r2|bleu|reward"
+    r"|cost|time|seconds|runtime|duration|latency|throughput|memory|tokens"
+)
+FOLD = _anywhere(r"(?:fold|split|cv) ?\d+")
+_NUMBERED_DRAW = re.compile(rf"(?:.* )?(?:{_THINGS}|r|q)s? ?\d+(?: .*)?|\d+")
+
+
+def words(name: str) -> str:
+    """run_id, runID and "Run Id." alike as "run id"."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    return " ".join(re.findall(r"[^\W_]+|#", spaced.lower()))
+
+
+def says(kind: re.Pattern[str], name: str) -> bool:
+    return bool(kind.fullmatch(words(name)))
+
+
+def is_id_name(name: str) -> bool:
+    """Whether a column of this name usually labels the rows."""
+    return says(ID, name)
+
+
+def series(names: Sequence[str]) -> list[list[str]]:
+    """The groups of names that number the draws, as run1, run2 and run3 do; longest first."""
+    groups: dict[str, list[str]] = {}
+    for name in names:
+        if says(_NUMBERED_DRAW, name):
+            groups.setdefault(re.sub(r"\d+", "0", words(name)), []).append(name)
+    if (bare := groups.get("0")) and int(words(bare[-1])) - int(words(bare[0])) != len(bare) - 1:
+        del groups["0"]  # 1, 2, 4 and 8 are settings
+    return sorted((group for group in groups.values() if len(group) > 1), key=len, reverse=True)

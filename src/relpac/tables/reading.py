@@ -1,0 +1,91 @@
+"""From a table and what the user said of it to each candidate's scores, and on to the verdict."""
+
+import functools
+from collections.abc import Callable, Hashable, Mapping, Sequence
+
+import attrs
+
+from relpac._support.arrays import Floats
+from relpac.assumptions import Assumption
+from relpac.tables.files.table import Table
+from relpac.tables.messages import TableError, gathered_doubts
+from relpac.tables.scores.by_row import row_scores
+from relpac.tables.scores.long import long_scores
+from relpac.tables.scores.wide import wide_scores
+
+
+@attrs.frozen(kw_only=True)
+class Form:
+    """Where the user says that the candidates and their scores are."""
+
+    arm: Sequence[str] = ()
+    score: str | None = None
+    pair_by: Sequence[str] = ()
+    paired: bool = False
+    by_row: bool = False
+    ignore: Sequence[str] = ()
+    keep: Sequence[str] = ()
+    skip_missing: bool = False
+
+    def __attrs_post_init__(self) -> None:
+        if self.by_row and (self.score is not None or self.pair_by):
+            raise TableError(
+                "--by-row takes each row's scores from its columns. Leave out --score and "
+                "--pair-by; --paired says that the candidates share each column's run."
+            )
+        if self.by_row or not (self.arm or self.score is not None or self.pair_by):
+            return
+        if not self.arm or self.score is None:
+            raise TableError("The long form needs both --arm and --score, each with a column.")
+        if self.ignore or self.keep:
+            raise TableError("--arm and --score choose the columns: leave out --ignore and --keep.")
+
+    @property
+    def wanted(self) -> list[str]:
+        """The names that the header must have."""
+        named = [] if self.score is None else [*self.arm, self.score]
+        return [name for name in named if not name.isdecimal()]
+
+
+@attrs.frozen(kw_only=True)
+class Scores:
+    """Each candidate's scores, with the doubts that came up in reading them."""
+
+    columns: Mapping[Hashable, Floats]
+    paired: bool
+    #: They are run times, so the lowest mean is the best whatever the user said.
+    timings: bool
+    caveats: Sequence[str]
+
+
+def read_scores(read: Callable[[], Table], form: Form, assume: Assumption | None) -> Scores:
+    """The scores in the table that `read` gives. The table's text is let go on return."""
+    paired = form.paired or bool(form.pair_by)
+    with gathered_doubts() as caveats:
+        table = read()
+        columns: Mapping[Hashable, Floats]
+        if table.rows.timings and (form.by_row or form.score is not None):
+            raise TableError(
+                f"{table.rows.source} names its candidates and their times itself. Give no columns."
+            )
+        if form.score is not None:
+            (columns,) = long_scores(
+                table,
+                arm=form.arm,
+                scores=[form.score],
+                paired=paired,
+                pair_by=form.pair_by,
+                skip_missing=form.skip_missing,
+                assume=assume,
+            )
+        else:
+            across = functools.partial(row_scores, arm=form.arm) if form.by_row else wide_scores
+            columns = across(
+                table,
+                ignore=form.ignore,
+                keep=form.keep,
+                paired=paired,
+                skip_missing=form.skip_missing,
+                assume=assume,
+            )
+    return Scores(columns=columns, paired=paired, timings=table.rows.timings, caveats=caveats)

@@ -1,0 +1,95 @@
+"""Signs that the rows are not independent draws: they were sorted apart, or copied."""
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
+
+import numpy as np
+from scipy.special import gammaln, pdtrc
+
+from relpac._support.arrays import Floats, Ints
+from relpac.tables.files.table import Table
+from relpac.tables.messages import listed
+from relpac.tables.scores.labels import hashed, mixed
+
+#: Honest rows show a sign about this often, at most.
+_CHANCE = 1e-3
+_ROWS_SAMPLED = 100_000
+_MOST_COLUMNS = 20
+_FEWEST_DISTINCT = 10
+COPIES = "Copies narrow the intervals, and add no knowledge. Keep one row for each run."
+
+
+def sorted_apart(columns: Mapping[Hashable, Floats]) -> str | None:
+    """One sorted column is a table sorted by it. Two suggest that each was sorted alone."""
+    found = [str(name) for name, values in columns.items() if _is_sorted(values)]
+    if len(found) < 2:
+        return None
+    return (
+        f"The paired columns {listed(found)} are each sorted. If they were sorted apart, their "
+        "rows are no longer pairs, and the differences look too steady. Restore the order, or "
+        "judge them unpaired."
+    )
+
+
+def _is_sorted(values: Floats) -> bool:
+    if not (np.all(values[1:] >= values[:-1]) or np.all(values[1:] <= values[:-1])):
+        return False
+    ties = np.unique(values, return_counts=True)[1]
+    return bool(gammaln(values.size + 1) - gammaln(ties + 1).sum() > -math.log(_CHANCE))
+
+
+def copied_scores(columns: Sequence[Floats]) -> str | None:
+    """Rows of scores that come again more often than their precision explains."""
+    columns = columns[:_MOST_COLUMNS]
+    groups = [[each] for each in columns]
+    if len(columns) > 1 and len({each.size for each in columns}) == 1:
+        groups.insert(0, list(columns))
+    if any(map(_has_copies, groups)):
+        return f"Rows of scores are repeated, more often than chance explains. {COPIES}"
+    return None
+
+
+def _sample(hashes: Ints) -> tuple[Ints, int]:
+    """One in so many rows, chosen by their hashes so that copies stay together."""
+    share = hashes.size // _ROWS_SAMPLED + 1
+    return np.flatnonzero(hashes % share == 0)[: 2 * _ROWS_SAMPLED], share
+
+
+def _has_copies(columns: list[Floats]) -> bool:
+    hashes = mixed(np.asarray(each, dtype=float) for each in columns)
+    rows, share = _sample(hashes)
+    _, first, counts = np.unique(hashes[rows], return_index=True, return_counts=True)
+    if counts.size >= _FEWEST_DISTINCT and np.gcd.reduce(counts) > 1:
+        return True
+    if len(columns) < 2 or counts.size < 3:
+        return False
+    distinct = np.array([each[rows[first]] for each in columns])
+    # A tie of all candidates, as at zero or at a time limit, comes again honestly.
+    n_repeated = int(np.sum((counts > 1) & (np.ptp(distinct, axis=0) > 0)))
+    finest, *others = sorted(distinct, key=_tie_chance)
+    if not n_repeated or 2 * np.unique(finest).size < finest.size:
+        return False
+    # Columns that move together tie together, which their differences show.
+    chances = [max(_tie_chance(each), _tie_chance(np.float32(each - finest))) for each in others]
+    expected = share * math.comb(rows.size, 2) * _tie_chance(finest) * math.prod(chances[:2])
+    return bool(n_repeated > 10 * expected and pdtrc(n_repeated - 1, expected) < _CHANCE)
+
+
+def _tie_chance(values: Floats | np.float32) -> float:
+    counts = np.unique(values, return_counts=True)[1]
+    return float((np.sum(counts * (counts - 1)) + 1) / (values.size * (values.size - 1)))
+
+
+def copied_rows(table: Table, labels: Sequence[int], scores: Sequence[Floats]) -> str | None:
+    """Whole rows that come again where `labels` otherwise name each row once."""
+    if not labels:
+        return None
+    keys = mixed(hashed(table, at) for at in labels[:_MOST_COLUMNS])
+    rows = _sample(keys)[0]
+    whole = mixed([keys[rows], *(each[rows] for each in scores[:_MOST_COLUMNS])])
+    first = np.unique(whole, return_index=True)[1]
+    named_once = np.unique(keys[rows]).size == first.size >= max(_FEWEST_DISTINCT, rows.size / 4)
+    if not named_once or first.size == rows.size:
+        return None
+    copy = int(np.delete(rows, first)[0])
+    return f"{table.place(copy)}: an earlier row is repeated, labels and all. {COPIES}"
