@@ -1,8 +1,9 @@
-"""Time `relpac table` on a million rows, from the command's start to its exit.
+"""Time `relpac table` from the command's start to its exit, and measure its peak memory.
 
-    python examples/benchmarks/table.py [--quick]
+    python examples/benchmarks/table.py [--quick | --large]
 
-The scores are so close that the verdict needs most of the rows. The target is 10 s for each table.
+The scores are so close that the verdict needs most of the rows. The targets are 10 s for a million
+rows, and 1 GB for a file of 120 MB (--large). It runs on Linux.
 """
 
 import argparse
@@ -12,11 +13,14 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
 
 TARGET_SECONDS = 10
+TARGET_MB = 1000
+LARGE_BYTES = 120 * 10**6
 MEANS = {"a": 0.500, "b": 0.499, "c": 0.495, "d": 0.480}
 GOAL = ["--rtol", "0.1%"]
 BOUNDS = ["--bounds", "0", "1"]
@@ -28,6 +32,23 @@ CASES = [
     ("wide, decimal commas", "commas.csv", BOUNDS),
     ("long", "long.csv", [*BOUNDS, *LONG]),
     ("long, paired", "long.csv", [*BOUNDS, *LONG, "--paired"]),
+]
+#: The header, the form of a run's rows, and the scores in them.
+LARGE_FILES = {
+    "wide.csv": ("a,b\n", "{:.2f},{:.2f}\n", 2),
+    "long.csv": ("run,arm,score\n", "{run},a,{:.2f}\n{run},b,{:.2f}\n", 2),
+    "long.jsonl": (
+        "",
+        '{{"run":{run},"arm":"a","score":{:.2f}}}\n{{"run":{run},"arm":"b","score":{:.2f}}}\n',
+        2,
+    ),
+}
+LARGE_CASES = [
+    ("wide", "wide.csv", BOUNDS),
+    ("wide, paired", "wide.csv", [*BOUNDS, "--paired"]),
+    ("long", "long.csv", [*BOUNDS, *LONG]),
+    ("long, paired", "long.csv", [*BOUNDS, *LONG, "--paired"]),
+    ("long, JSON Lines", "long.jsonl", [*BOUNDS, *LONG]),
 ]
 
 
@@ -49,31 +70,59 @@ def write_tables(folder: Path, n_rows: int) -> None:
     (folder / "long.csv").write_text("run,arm,score\n" + long)
 
 
-def children_cpu() -> float:
-    times = os.times()
-    return times.children_user + times.children_system
+def write_large(path: Path, header: str, form: str, n_scores: int) -> None:
+    """Rows up to 120 MB. Short cells are the hard case, as there are the most of them."""
+    rng = np.random.default_rng(0)
+    with path.open("w") as file:
+        size, run = file.write(header), 0
+        while size < LARGE_BYTES:
+            scores = rng.uniform(0.1, 0.9, (10_000, n_scores)) - 0.001 * np.arange(n_scores)
+            rows = (form.format(*row, run=run + at) for at, row in enumerate(scores.tolist()))
+            size, run = size + file.write("".join(rows)), run + len(scores)
+
+
+def measure(command: list[str], folder: str) -> tuple[dict, float, float, float]:
+    """The result, wall seconds, CPU seconds and peak megabytes."""
+    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as errors:
+        start = time.perf_counter()
+        with subprocess.Popen(command, cwd=folder, stdout=out, stderr=errors) as process:
+            _, status, used = os.wait4(process.pid, 0)
+        wall = time.perf_counter() - start
+        out.seek(0)
+        errors.seek(0)
+        if os.waitstatus_to_exitcode(status) not in (0, 3):
+            sys.exit(errors.read())
+        return json.load(out), wall, used.ru_utime + used.ru_stime, used.ru_maxrss * 1024 / 1e6
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description="Time relpac table on a million rows.")
-    parser.add_argument("--quick", action="store_true", help="use 20,000 rows")
-    n_rows = 20_000 if parser.parse_args().quick else 1_000_000
-    slowest = 0.0
+    parser = argparse.ArgumentParser(description="Measure relpac table on a million rows.")
+    size = parser.add_mutually_exclusive_group()
+    size.add_argument("--quick", action="store_true", help="use 20,000 rows")
+    size.add_argument("--large", action="store_true", help="use files of 120 MB")
+    given = parser.parse_args()
+    n_rows = 20_000 if given.quick else 1_000_000
+    slowest = largest = 0.0
     with tempfile.TemporaryDirectory() as folder:
-        write_tables(Path(folder), n_rows)
-        print(f"{f'{n_rows:,} rows':<22}{'scores':>10}{'wall s':>8}{'CPU s':>7}  best  status")
-        for title, file, flags in CASES:
+        if given.large:
+            for file, layout in LARGE_FILES.items():
+                write_large(Path(folder, file), *layout)
+        else:
+            # A child's peak counts its parent's memory, so the rows are built elsewhere.
+            with ProcessPoolExecutor(1) as pool:
+                pool.submit(write_tables, Path(folder), n_rows).result()
+        title = "120 MB" if given.large else f"{n_rows:,} rows"
+        print(f"{title:<22}{'scores':>11}{'wall s':>8}{'CPU s':>7}{'peak MB':>9}  best  status")
+        for title, file, flags in LARGE_CASES if given.large else CASES:
             command = [sys.executable, "-m", "relpac", "table", file, *GOAL, *flags, "--json"]
-            start, cpu = time.perf_counter(), children_cpu()
-            done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
-            wall, cpu = time.perf_counter() - start, children_cpu() - cpu
-            if done.returncode not in (0, 3):
-                sys.exit(done.stderr)
-            result = json.loads(done.stdout)
-            verdict = f"{result['best']:<4}  {result['status']}"
-            print(f"{title:<22}{result['n_samples']:>10,}{wall:>8.1f}{cpu:>7.1f}  {verdict}")
-            slowest = max(slowest, wall)
-    print(f"The slowest took {slowest:.1f} s; the target is {TARGET_SECONDS} s.")
+            result, wall, cpu, peak = measure(command, folder)
+            costs = f"{result['n_samples']:>11,}{wall:>8.1f}{cpu:>7.1f}{peak:>9,.0f}"
+            print(f"{title:<22}{costs}  {result['best']:<4}  {result['status']}", flush=True)
+            slowest, largest = max(slowest, wall), max(largest, peak)
+    if given.large:
+        print(f"The largest took {largest:,.0f} MB; the target is {TARGET_MB:,} MB.")
+    else:
+        print(f"The slowest took {slowest:.1f} s; the target is {TARGET_SECONDS} s.")
 
 
 if __name__ == "__main__":

@@ -205,12 +205,12 @@ def test_copied_rows_of_hits_are_told_by_their_labels(judged):
 
 
 def test_honest_ties_are_not_taken_for_copies():
-    rng = np.random.default_rng(1)
+    rng, floors = np.random.default_rng(1), [[-0.5], [-0.4], [-0.3]]
     for n_rows in (12, 50, 400):
         for digits in range(4):
             for noise in (0.01, 1):
                 shared = rng.normal(0, 1, n_rows)
-                table = np.maximum(shared + rng.normal(0, noise, (3, n_rows)), -0.5).round(digits)
+                table = np.maximum(shared + rng.normal(0, noise, (3, n_rows)), floors).round(digits)
                 assert draws.copied_scores(list(table)) is None
 
 

@@ -64,8 +64,9 @@ def _has_copies(columns: list[Floats]) -> bool:
     if len(columns) < 2 or counts.size < 3:
         return False
     distinct = np.array([each[rows[first]] for each in columns])
-    # A tie of all candidates, as at zero or at a time limit, comes again honestly.
-    n_repeated = int(np.sum((counts > 1) & (np.ptp(distinct, axis=0) > 0)))
+    # A tie of all candidates comes again honestly, and so does a row of floors and time limits.
+    inside = (distinct > distinct.min(axis=1)[:, None]) & (distinct < distinct.max(axis=1)[:, None])
+    n_repeated = int(np.sum((counts > 1) & (np.ptp(distinct, axis=0) > 0) & inside.any(axis=0)))
     finest, *others = sorted(distinct, key=_tie_chance)
     if not n_repeated or 2 * np.unique(finest).size < finest.size:
         return False

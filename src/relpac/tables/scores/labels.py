@@ -40,9 +40,18 @@ def coded(table: Table, columns: list[int]) -> tuple[Ints, Ints]:
                 "or end the table above it with --last-line."
             )
     hashes = mixed(hashed(table, at) for at in columns)
-    distinct = np.unique(hashes)
-    codes = np.searchsorted(distinct, hashes)
-    del hashes
-    first = np.full(distinct.size, len(table))
-    np.minimum.at(first, codes, np.arange(len(table)))
-    return np.sort(first), np.argsort(np.argsort(first))[codes]
+    order = np.argsort(hashes)
+    hashes.sort()
+    starts = np.flatnonzero(np.append(True, hashes[1:] != hashes[:-1]))
+    first = np.minimum.reduceat(order, starts)
+    ranks = np.empty_like(first)
+    ranks[np.argsort(first)] = np.arange(first.size)
+    hashes[order] = np.repeat(ranks, np.diff(starts, append=order.size))  # its memory is reused
+    return np.sort(first), hashes
+
+
+def count_distinct(table: Table, at: int) -> int:
+    """The number of different labels. Sorting is several times faster here than `np.unique`."""
+    hashes = hashed(table, at)
+    hashes.sort()
+    return int(np.count_nonzero(hashes[1:] != hashes[:-1])) + 1

@@ -15,7 +15,7 @@ from relpac.tables.files.table import Table
 from relpac.tables.messages import TableError, doubt, listed, note, quoted
 from relpac.tables.names import is_id_name
 from relpac.tables.scores import draws
-from relpac.tables.scores.labels import coded, hashed
+from relpac.tables.scores.labels import coded, count_distinct
 from relpac.tables.scores.missing import report_missing
 from relpac.tables.scores.numbers import check_bounds, read_numbers
 from relpac.tables.scores.summaries import without_footer
@@ -94,7 +94,7 @@ def _rows_of(arms: Ints) -> list[Ints]:
 
 def _evident_keys(table: Table, columns: list[int]) -> list[int]:
     """The columns that say which row is shared; none if the table has no other column."""
-    others = {at: np.unique(hashed(table, at)).size for at in columns if any(table.column(at))}
+    others = {at: count_distinct(table, at) for at in columns if any(table.column(at))}
     # A label that is on one row only, such as a row number, pairs nothing.
     shared = [at for at, n_labels in others.items() if 1 < n_labels < len(table)]
     named = [at for at in shared if is_id_name(table.names[at])]

@@ -12,7 +12,7 @@ from relpac.tables.files.table import Table
 from relpac.tables.messages import Remedy, TableError, doubt, listed, note
 from relpac.tables.scores import draws, meaning, summaries
 from relpac.tables.scores.ids import Ids
-from relpac.tables.scores.labels import hashed
+from relpac.tables.scores.labels import count_distinct
 from relpac.tables.scores.missing import report_missing
 from relpac.tables.scores.numbers import check_bounds, read_numbers
 
@@ -67,6 +67,13 @@ def _reasons(table: Table, ids: Ids, ignored: set[int], kept: set[int]) -> dict[
         reasons[at] = reason = None if at in kept else ids.why_no_candidate(at)
         if reason and (table.names[at] or any(table.column(at))):
             _left_out(table, at, reason)
+        # An empty column of a sheet is spare. One that a program filled with NaN had runs.
+        written = reason == "no scores" and (table.rows.names or any(table.column(at)))
+        if written and table.names[at]:
+            doubt(
+                f"{table.place(None, at)}: every score is missing, so it was left out. If it is a "
+                "candidate, the claim does not cover it."
+            )
     return reasons
 
 
@@ -74,7 +81,7 @@ def _refuse_long_form(table: Table, text: list[int], columns: Collection[int]) -
     repeating = [
         at
         for at in text
-        if all(table.column(at)) and 1 < np.unique(hashed(table, at)).size <= len(table) / 2
+        if all(table.column(at)) and 1 < count_distinct(table, at) <= len(table) / 2
     ]
     if not repeating:
         return
