@@ -1,0 +1,135 @@
+"""`relpac.judge`."""
+
+import os
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+from relpac._support import checks
+from relpac.assumptions import Assumption, stated
+from relpac.goal import Goal
+from relpac.results.names import Params
+from relpac.results.records import Selection
+from relpac.tables import capacity
+from relpac.tables import judge as verdict
+from relpac.tables.files.columns import as_list, as_text, from_columns
+from relpac.tables.files.header import folded, tidy
+from relpac.tables.files.table import Layout, Table, read_table, table_of
+from relpac.tables.frames import columns_of
+from relpac.tables.messages import TableError, doubt, listed
+from relpac.tables.reading import Form, read_scores
+from relpac.tables.wording import in_python, python_error
+
+_Columns = list[tuple[Hashable, Any]]
+
+
+def judge(
+    table: Any,
+    *,
+    rtol: float = 0.0,
+    atol: float = 0.0,
+    confidence: float = 0.95,
+    minimize: bool = False,
+    bounds: tuple[float, float] | None = None,
+    assume: Assumption | None = None,
+    paired: bool = False,
+    arm: Hashable | list[Hashable] = None,
+    score: Hashable = None,
+    pair_by: Hashable | list[Hashable] = None,
+) -> Selection:
+    """Say whether recorded scores certify a winner and, if not, what gap they support.
+
+    The rows count as random draws from a larger population, and their order has no effect.
+
+    Parameters
+    ----------
+    table
+        A frame (pandas, polars or Arrow), a mapping from names to arrays, or the path of a file
+        that ``relpac table`` reads. It has a column for each candidate, unless `arm` is given.
+    rtol, atol, confidence, minimize, bounds, assume
+        As for `select`. The times in a file of hyperfine or pytest-benchmark are always minimised.
+    paired
+        The candidates share each row's seed or instance. Otherwise they are taken as independent.
+    arm, score
+        For a table with a row for each score: the column that names the candidate, or a list of
+        such columns, and the column of scores.
+    pair_by
+        With those, the column or columns that say what the candidates share. It implies `paired`.
+
+    Returns
+    -------
+    Selection
+        Its `caveats` tell of anything doubtful in the table.
+    """
+    goal = Goal(rtol=rtol, atol=atol, confidence=confidence)
+    assume, minimize = stated(bounds, assume), checks.flag("minimize", minimize)
+    arms, keys = _several(arm), _several(pair_by)
+    is_path = isinstance(table, str | os.PathLike)
+    columns = [] if is_path else columns_of(table, [*arms, *keys, score])
+
+    def read() -> Table:
+        if is_path:
+            return read_table(os.fsdecode(table), Layout(), form.wanted)
+        if isinstance(table, Mapping):
+            _doubt_last_missing(columns)
+        names, values = [name for name, _ in columns], [values for _, values in columns]
+        return table_of(from_columns("The table", names, values, first=0), Layout())
+
+    try:
+        with capacity.enough_memory(os.fsdecode(table) if is_path else "the table"):
+            form = Form(
+                arm=[*map(_text, arms)],
+                score=None if score is None else _text(score),
+                pair_by=[*map(_text, keys)],
+                paired=checks.flag("paired", paired),
+            )
+            scores = read_scores(read, form, assume)
+            names = _own_names(scores.columns, columns, form)
+            return verdict.judge(
+                dict(zip(names, scores.columns.values(), strict=True)),
+                goal=goal,
+                minimize=minimize or scores.timings,
+                assume=assume,
+                paired=scores.paired,
+                caveats=[*map(in_python, scores.caveats)],
+            )
+    except TableError as error:
+        raise python_error(error) from None
+
+
+def _several(given: Any) -> list[Hashable]:
+    return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+
+
+def _text(value: object) -> str:
+    return tidy(as_text(value))
+
+
+def _doubt_last_missing(columns: _Columns) -> None:
+    """A frame pads its short columns. An array has no need to, so its NaN is a failure."""
+    if ended := [str(name) for name, values in columns if not as_text(as_list(values[-1:])[0])]:
+        doubt(
+            f"The last scores of {listed(ended)} are missing, and were left out. If those runs "
+            "failed, give them a penalty."
+        )
+
+
+def _own_names(found: Iterable[Hashable], columns: _Columns, form: Form) -> list[Hashable]:
+    """The candidates under the caller's own names, which need not be text."""
+    if not form.arm:
+        own = {_text(name): name for name, _ in columns}
+        return [own.get(str(name), name) for name in found]
+    labels = {
+        folded(_text(name)): {_text(v): v for v in as_list(values) if isinstance(v, Hashable)}
+        for name, values in columns
+        if folded(_text(name)) in map(folded, form.arm)
+    }
+
+    def label(column: str, text: Any) -> Any:
+        return labels.get(folded(column), {}).get(text, text)
+
+    return [
+        Params({column: label(column, text) for column, text in name.items()})
+        if isinstance(name, Params)
+        else label(form.arm[0], name)
+        for name in found
+    ]
