@@ -36,7 +36,7 @@ class Form:
         if self.by_row or not (self.arm or self.score is not None or self.pair_by):
             return
         if not self.arm or self.score is None:
-            raise TableError("The long form needs both --arm and --score, each with a column.")
+            raise TableError("The long form needs both --arm COLUMN and --score COLUMN.")
         if self.ignore or self.keep:
             raise TableError("--arm and --score choose the columns: leave out --ignore and --keep.")
 

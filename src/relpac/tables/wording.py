@@ -6,7 +6,7 @@ from relpac.tables.messages import Remedy, TableError
 
 _ARGUMENTS = {
     r"--bounds (\S+) (\S*\d)": r"bounds=(\1, \2)",
-    r"--(arm|score)\b": r"\1=",
+    r"--(arm|score)\b(?: COLUMN)?": r"\1=",
     r"--pair-by\b": "pair_by=",
     r"--paired\b": "paired=True",
     r"--spread\b": "Spread",

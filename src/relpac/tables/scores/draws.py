@@ -4,7 +4,6 @@ import math
 from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
-from scipy.special import gammaln, pdtrc
 
 from relpac._support.arrays import Floats, Ints
 from relpac.tables.files.table import Table
@@ -35,7 +34,8 @@ def _is_sorted(values: Floats) -> bool:
     if not (np.all(values[1:] >= values[:-1]) or np.all(values[1:] <= values[:-1])):
         return False
     ties = np.unique(values, return_counts=True)[1]
-    return bool(gammaln(values.size + 1) - gammaln(ties + 1).sum() > -math.log(_CHANCE))
+    log_orders = math.lgamma(values.size + 1) - sum(map(math.lgamma, ties[ties > 1] + 1))
+    return log_orders > -math.log(_CHANCE)
 
 
 def copied_scores(columns: Sequence[Floats]) -> str | None:
@@ -73,7 +73,8 @@ def _has_copies(columns: list[Floats]) -> bool:
     # Columns that move together tie together, which their differences show.
     chances = [max(_tie_chance(each), _tie_chance(np.float32(each - finest))) for each in others]
     expected = share * math.comb(rows.size, 2) * _tie_chance(finest) * math.prod(chances[:2])
-    return bool(n_repeated > 10 * expected and pdtrc(n_repeated - 1, expected) < _CHANCE)
+    log_tail = n_repeated * math.log(expected) - math.lgamma(n_repeated + 1)  # bounds Poisson's
+    return n_repeated > 10 * expected and log_tail < math.log(_CHANCE)
 
 
 def _tie_chance(values: Floats | np.float32) -> float:
