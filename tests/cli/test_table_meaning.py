@@ -249,6 +249,7 @@ def test_rows_may_end_early_but_have_no_holes(judged):
 def test_timings_tell_of_failures_and_of_missing_runs(judged):
     assert "failed" in judged(hyperfine(exit_codes=[0, 1]))["caveats"][0]
     assert judged(hyperfine(command="seed"))["best"] == "seed #3"
+    assert "entry 1 has no name" in judged(hyperfine(command=None), status=2)
     assert "not each run's time" in judged(pytest_benchmark("mean"), status=2)
 
 

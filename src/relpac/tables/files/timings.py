@@ -34,6 +34,8 @@ def read_timings(document: dict[str, Any], source: str) -> Rows | None:
     if not all(isinstance(each, list) and each for each in times):
         raise TableError(f"{source} holds {tool}'s summaries, but not each run's time. {cure}")
     note(f"{source}: read {tool}'s raw times, in seconds. The lowest mean is the best.")
+    if "" in names:
+        raise TableError(f"{source}: entry {names.index('') + 1} has no name. Give it one.")
     counts = Counter(names)
     names = [f"{name} #{at}" if counts[name] > 1 else name for at, name in enumerate(names, 1)]
     return attrs.evolve(from_columns(source, names, times), unit="run", timings=True)
@@ -47,5 +49,4 @@ def _entries(document: dict[str, Any], key: str, *fields: str) -> list[dict[str,
 
 
 def _names(entries: list[dict[str, Any]], *keys: str) -> list[str]:
-    found = (next(filter(None, map(entry.get, keys)), None) for entry in entries)
-    return [str(name or f"entry {at}") for at, name in enumerate(found, 1)]
+    return [str(next(filter(None, map(entry.get, keys)), "")) for entry in entries]
