@@ -70,3 +70,15 @@ def test_simulation_agrees_with_the_queue_recursion():
     assert names["cost_of_a_shift"](np.random.default_rng(1), clerks=5) == pytest.approx(cost(1, 5))
     means = {name: np.mean([cost(seed, **name) for seed in range(500)]) for name in names["arms"]}
     assert_near_lowest(names["result"], means)
+
+
+def test_staffing_finds_the_fewest_clerks_within_the_limit():
+    names = run("staffing")
+    result, clerks = names["result"], names["result"].best["clerks"]
+
+    def mean_wait(clerks):
+        shifts = (names["shift"](np.random.default_rng(seed), clerks=clerks) for seed in range(100))
+        return np.mean([each["wait"] for each in shifts])
+
+    assert (result.certified, result.caveats) == (True, ())
+    assert mean_wait(clerks) < 2 < mean_wait(clerks - 1)

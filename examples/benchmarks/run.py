@@ -20,12 +20,13 @@ from pathlib import Path
 import psutil
 from harness import parser_for
 
-SEEDED = ("samples", "calibration", "skewed", "premises", "spread")
+SEEDED = ("samples", "calibration", "skewed", "premises", "questions", "spread")
 TITLES = {
     "samples": "Samples",
     "calibration": "Calibration",
     "skewed": "Skewed data",
     "premises": "Strained premises",
+    "questions": "Other questions",
     "spread": "Skewed data under Spread",
     "overhead": "Overhead",
     "published_speed": "Speed of the published selectors",

@@ -2,8 +2,7 @@
 
 import importlib
 import sys
-from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from relpac import confidence, protocol
 from relpac._support import moved
@@ -18,12 +17,14 @@ from relpac.errors import (
     RelpacWarning,
     SampleError,
 )
+from relpac.questions import AtLeast, AtMost, Best, Cheapest, NoWorse, Passing, Top
 from relpac.results.fields import ArmSummary, Checkpoint
 from relpac.results.records import Estimate, Selection
 from relpac.study import Study, Trial
 
 if TYPE_CHECKING:
     from relpac import estimators, selectors
+    from relpac.tables.api import judge
 
 sys.meta_path.append(moved.Finder())
 
@@ -34,12 +35,18 @@ __all__ = [
     "ArgumentTypeError",
     "Arm",
     "ArmSummary",
+    "AtLeast",
+    "AtMost",
+    "Best",
     "Bounded",
+    "Cheapest",
     "Checkpoint",
     "Estimate",
     "JournalError",
     "Moment",
+    "NoWorse",
     "Normal",
+    "Passing",
     "RelpacError",
     "RelpacWarning",
     "SampleError",
@@ -47,11 +54,13 @@ __all__ = [
     "Spread",
     "Study",
     "SubGaussian",
+    "Top",
     "Trial",
     "confidence",
     "estimate",
     "estimators",
     "grid",
+    "judge",
     "load",
     "load_samples",
     "protocol",
@@ -60,8 +69,10 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> ModuleType:
+def __getattr__(name: str) -> Any:
     """Load the heavier submodules on first use."""
+    if name == "judge":
+        return importlib.import_module("relpac.tables.api").judge
     if name in ("estimators", "plot", "selectors", "signs", "sklearn", "theory", "names", "result"):
         return importlib.import_module(f"relpac.{name}")
     raise AttributeError(f"module 'relpac' has no attribute {name!r}")

@@ -9,6 +9,7 @@ from typing import Any
 from relpac.arm import Arm
 from relpac.assumptions import Assumption
 from relpac.protocol import Estimator, Selector
+from relpac.questions import Want
 from relpac.results.records import Estimate, Selection
 from relpac.run import OnError, Options, drive, make_plan
 
@@ -23,6 +24,7 @@ def select(
     bounds: tuple[float, float] | None = None,
     assume: Assumption | None = None,
     method: str | Selector = "betting",
+    want: Want | None = None,
     metric: str | None = None,
     paired: bool = False,
     instances: Any = None,
@@ -60,6 +62,9 @@ def select(
         or `Moment`. One is required, here or on each arm.
     method
         A name, or an object from `relpac.selectors`.
+    want
+        Another question than the single best: `Best` with limits, `Top`, `Cheapest`, `Passing` or
+        `NoWorse`. The answer is the result's `chosen`.
     metric
         The one to race, if samplers return mappings of numbers. The others are recorded.
     paired

@@ -167,6 +167,8 @@ class Board:
     details: dict[str, Any] = attrs.Factory(dict)
     gap: Callable[[int], Callable[[], float]] | None = None
     interval: tuple[float, float] | None = None
+    #: For a question other than the single best, gives the answer as it stands.
+    _report: Callable[[], Any] | None = None
 
 
 class Method(abc.ABC):
@@ -287,10 +289,10 @@ def cut_evenly(counts: Sequence[int] | Ints, total: float) -> Ints:
 
 def first_stages(problem: Problem) -> Ints:
     """How many samples each arm starts with."""
-    return np.array([_first_stage(each) for each in problem.assumptions])
+    return np.array([first_stage_of(each) for each in problem.assumptions])
 
 
-def _first_stage(assumption: Assumption | None) -> int:
+def first_stage_of(assumption: Assumption | None) -> int:
     match assumption:
         case Normal(first_stage):
             return first_stage

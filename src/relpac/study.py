@@ -12,6 +12,7 @@ from typing import Any, Self
 from relpac.assumptions import Assumption
 from relpac.errors import ArgumentError, JournalError, RelpacError
 from relpac.protocol import Selector
+from relpac.questions import Want
 from relpac.results.records import Selection
 from relpac.run import AskTell, Options, Run, Trial, make_plan
 
@@ -41,6 +42,7 @@ class Study:
         bounds: tuple[float, float] | None = None,
         assume: Assumption | None = None,
         method: str | Selector = "betting",
+        want: Want | None = None,
         metric: str | None = None,
         paired: bool = False,
         instances: Any = None,

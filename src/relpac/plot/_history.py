@@ -71,6 +71,10 @@ def race(result: Selection | Estimate, ax: Axes | None = None) -> Axes:
         ax.axhspan(*edges, color=_style.BAND, zorder=0, label=tolerance.label)
         _style.legend(ax, loc="lower left", bbox_to_anchor=(1, 1), borderaxespad=0)
 
+    for limit in _style.limits_of(result):
+        if limit.metric == result.metric:
+            _style.draw_limit(ax.axhline, ax.axhspan, limit)
+
     if rest:
         lines = [tracks[arm] for arm in rest[:: -(-len(rest) // _MOST_GREY_LINES)]]
         ax.add_collection(LineCollection(lines, colors=_style.PALE, linewidths=0.5, zorder=1))

@@ -21,7 +21,7 @@ def arm_labels(shown: Sequence[Hashable], every: Sequence[Hashable]) -> list[str
     """Labels of one or two lines for the `shown` names, out of `every` name of a run."""
     shared = _shared_parameters(every)
     for key_length in _KEY_LENGTHS:
-        texts = [_drawable(printable(_text(name, shared, key_length))) for name in shown]
+        texts = [drawable(_text(name, shared, key_length)) for name in shown]
         if all(len(_lines(text)) <= 2 for text in texts):
             break
     labels = [_fit(text) for text in texts]
@@ -55,8 +55,9 @@ def _text(name: Hashable, omitted: set[str], key_length: int) -> str:
     )
 
 
-def _drawable(text: str) -> str:
-    """Spell out the characters that the fonts lack, which would all look alike."""
+def drawable(text: str) -> str:
+    """Spell out control characters, and those that the fonts lack, which would look alike."""
+    text = printable(text)
     if text.isascii():
         return text
     fonts = [

@@ -1,7 +1,7 @@
 """What the pictures share: colours, axes, the tolerance and the choice of limits."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from matplotlib.axes import Axes
@@ -10,6 +10,7 @@ from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatt
 from relpac.errors import ArgumentError, ArgumentTypeError
 from relpac.goal import Goal
 from relpac.plot._labels import LITERAL
+from relpac.results.asked import AskedLimit
 from relpac.results.records import Estimate, Selection
 
 Result = Selection | Estimate
@@ -37,7 +38,7 @@ def tolerance_of(result: Result) -> Tolerance | None:
     if isinstance(result, Estimate):
         centre = math.nan if result.value is None else result.value
     else:
-        centre = next((arm.mean for arm in result.arms.values() if arm.state == "best"), math.nan)
+        centre = _reference(result)
     if math.isnan(centre):
         return None
     size = Goal(rtol=result.rtol, atol=result.atol).tolerance(centre)
@@ -46,6 +47,32 @@ def tolerance_of(result: Result) -> Tolerance | None:
         low, high = (centre, high) if result.minimize else (low, centre)
     stated = f"{result.rtol * 100:.4g}%" if size > result.atol else f"{size:.4g}"
     return Tolerance(centre, low, high, size, f"tolerance {stated}")
+
+
+def _reference(result: Selection) -> float:
+    """The sample mean that the question's tolerance is measured from; NaN if it has none."""
+    asked, arms = result._asked, list(result.arms.values())
+    if asked is None or asked.kind == "best":
+        return result.arms[result.best].mean if result.chosen else math.nan
+    if not asked.compares:
+        return math.nan
+    if asked.kind == "no worse":
+        return arms[asked.order[1]].mean
+    rivals = [
+        arm for arm in arms if arm.n_samples and (asked.kind != "top" or arm.state != "chosen")
+    ]
+    return (min if result.minimize else max)((arm.mean for arm in rivals), default=math.nan)
+
+
+def limits_of(result: Result) -> tuple[AskedLimit, ...]:
+    return result._asked.limits if isinstance(result, Selection) and result._asked else ()
+
+
+def draw_limit(line: Callable[..., Any], span: Callable[..., Any], limit: AskedLimit) -> Any:
+    """Draw a limit and its band with these methods of an axes, and return the line."""
+    span(limit.near, limit.far, color=ORANGE, alpha=0.2, linewidth=0, zorder=0)
+    label = f"limit: {limit}".replace("+/-", "±")
+    return line(limit.value, color=INK, linestyle="--", linewidth=1, zorder=1, label=label)
 
 
 def check_result(result: Any, *, needs_history: bool = False) -> None:

@@ -6,11 +6,12 @@ from typing import Any, Literal
 
 import attrs
 
-from relpac.results.lazy import Lazy
+from relpac.results.asked import Asked
+from relpac.results.lazy import Lazy, known
 from relpac.results.names import to_json
 
 Status = Literal["certified", "finished", "budget", "timeout", "stopped", "running"]
-State = Literal["best", "open", "closed", "dropped"]
+State = Literal["best", "chosen", "open", "closed", "dropped"]
 
 
 def finite(number: float | None) -> float | None:
@@ -45,7 +46,10 @@ class ArmSummary(_Growing):
         Holds for all arms at once at the run's confidence, as a statement of its own.
     state
         "best" (the result's `best`), "open" (still in contention), "closed" (needs no more
-        samples) or "dropped" (failed under ``on_error="drop"``).
+        samples) or "dropped" (failed under ``on_error="drop"``). Under any other question than
+        the single best, each arm of the answer is "chosen".
+    reason
+        Under such a question, why the arm is in or out, in words.
     n_failures
         Failed samples that the method met.
     metrics
@@ -59,6 +63,9 @@ class ArmSummary(_Growing):
     state: State
     n_failures: int = 0
     metrics: Mapping[str, float] = attrs.field(factory=dict, hash=False)
+    reason: str = ""
+    #: The interval for the mean under each limit.
+    _limit_intervals: Lazy[tuple[tuple[float, float], ...]] = attrs.Factory(lambda: known(()))
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -78,6 +85,8 @@ class ArmSummary(_Growing):
             "state": self.state,
             "n_failures": self.n_failures,
             "metrics": dict(self.metrics),
+            "reason": self.reason,
+            "limit_intervals": [list(map(finite, ends)) for ends in self._limit_intervals()],
         }
 
 
@@ -166,14 +175,29 @@ class ResultFields(_Growing):
 class SelectionFields(ResultFields):
     best: Hashable
     minimize: bool
+    _asked: Asked | None = None
+    _chosen: tuple[Hashable, ...] = ()
+
+    @property
+    def chosen(self) -> tuple[Hashable, ...]:
+        if self._asked is not None:
+            return self._chosen
+        return (
+            (self.best,) if self.best in self.arms and self.arms[self.best].state == "best" else ()
+        )
 
     def ranking(self) -> list[Hashable]:
-        """The names, with `best` first and the others from the best sample mean to the worst."""
+        """The names: the chosen first, then the others from the best sample mean to the worst."""
+        places = {name: at for at, name in enumerate(self.chosen)}
 
-        def place(name: Hashable) -> tuple[bool, bool, float]:
+        def place(name: Hashable) -> tuple[int, bool, float]:
             arm = self.arms[name]
             loss = arm.mean if self.minimize else -arm.mean
-            return arm.state != "best", arm.state == "dropped", loss if arm.n_samples else math.inf
+            return (
+                places.get(name, len(places)),
+                arm.state == "dropped",
+                loss if arm.n_samples else math.inf,
+            )
 
         return sorted(self.arms, key=place)
 

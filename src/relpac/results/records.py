@@ -13,9 +13,13 @@ class Selection(SelectionFields):
     Attributes
     ----------
     best
-        The chosen arm's name; None before any sample.
+        The first of `chosen`; None if there is none.
+    chosen
+        The names that answer the question. It is empty before any sample, if no arm meets the
+        limits, or if a gate fails.
     certified
-        `best` is within the tolerance of the best mean, at the stated confidence.
+        The question's promise holds at the stated confidence: by default, that `best` is within
+        the tolerance of the best mean.
     status
         "certified", "finished" (the method ended without that promise), "budget", "timeout",
         "stopped" (by the callback) or "running".
@@ -43,7 +47,13 @@ class Selection(SelectionFields):
 
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON types; None stands for NaN and infinity."""
-        return {"best": to_json(self.best), "minimize": self.minimize, **self._shared_fields()}
+        return {
+            "best": to_json(self.best),
+            "chosen": list(map(to_json, self.chosen)),
+            "question": self._asked and self._asked.to_dict(),
+            "minimize": self.minimize,
+            **self._shared_fields(),
+        }
 
     def __str__(self) -> str:
         return rendering.selection_text(self)

@@ -2,23 +2,26 @@
 
 import html
 import math
-from collections.abc import Hashable, Iterable
-from decimal import ROUND_CEILING, Context
 
+from relpac.results.answers import answer_columns, answer_lines
 from relpac.results.fields import EstimateFields, ResultFields, SelectionFields
 from relpac.results.names import printable
+from relpac.results.phrases import (
+    WHY_UNCERTIFIED,
+    any_dropped,
+    caveat_lines,
+    digits_for,
+    gap_clause,
+    interval_text,
+    number_text,
+    short_name,
+    terms_of,
+    tolerance_text,
+)
 
 _MOST_ROWS = 20
-_ROWS_WHEN_CUT = 12
-_LONGEST_NAME = 60
-_TEXT_COLUMNS = ("arm", "interval", "state")
-_WHY_UNCERTIFIED = {
-    "finished": "the method ended with no certificate",
-    "budget": "the sample budget ran out",
-    "timeout": "time ran out",
-    "stopped": "the run was stopped",
-    "running": "still running",
-}
+_ROWS_WHEN_CUT, _MOST_CHOSEN = 12, 50
+_TEXT_COLUMNS = ("arm", "interval", "state", "answer", "why")
 
 
 def selection_text(result: SelectionFields) -> str:
@@ -34,7 +37,7 @@ def selection_text(result: SelectionFields) -> str:
             padded.append(cell + space if title in _TEXT_COLUMNS else space + cell)
         return "  ".join(padded).rstrip()
 
-    lines = [_selection_claim(result), *_caveats(result), _cost(result), ""]
+    lines = [*_selection_lines(result), *caveat_lines(result), _cost(result), ""]
     lines += map(line, [header, *rows])
     return "\n".join([*lines, rest] if rest else lines)
 
@@ -46,7 +49,7 @@ def selection_html(result: SelectionFields) -> str:
         return "<tr>" + "".join(_element(tag, cell) for cell in cells) + "</tr>"
 
     table = f"<thead>{line('th', header)}</thead><tbody>{''.join(line('td', r) for r in rows)}"
-    lines = [_selection_claim(result), *_caveats(result), _cost(result)]
+    lines = [*_selection_lines(result), *caveat_lines(result), _cost(result)]
     return _division(
         "".join(_element("p", line) for line in lines)
         + f"<table>{table}</tbody></table>"
@@ -56,21 +59,22 @@ def selection_html(result: SelectionFields) -> str:
 
 def estimate_text(result: EstimateFields) -> str:
     if result.value is None:
-        return f"No estimate ({_WHY_UNCERTIFIED[result.status]}): there is no sample yet."
-    digits = _digits([result.value], [result.gap])
-    value = _number(result.value, digits)
-    mean = "mean" if result.metric is None else f"mean {_name(result.metric)}"
+        return f"No estimate ({WHY_UNCERTIFIED[result.status]}): there is no sample yet."
+    digits = digits_for([result.value], [result.gap])
+    value = number_text(result.value, digits)
+    mean = "mean" if result.metric is None else f"mean {short_name(result.metric)}"
     if result.certified:
-        claim = f"The {mean} is {value}, to within {_tolerance(result)}, {_terms(result)}."
+        tolerance = tolerance_text(result.rtol, result.atol)
+        claim = f"The {mean} is {value}, to within {tolerance}, {terms_of(result)}."
     else:
-        claim = f"Not certified ({_WHY_UNCERTIFIED[result.status]}): the {mean} is about {value}"
-        claim += _gap_clause(result, "of the true mean")
-    claim = "\n".join([claim, *_caveats(result)])
+        claim = f"Not certified ({WHY_UNCERTIFIED[result.status]}): the {mean} is about {value}"
+        claim += gap_clause(result, "of the true mean")
+    claim = "\n".join([claim, *caveat_lines(result)])
     if math.isinf(result.gap):
         return f"{claim}\n{_cost(result)}"
     (arm,) = result.arms.values()
-    average = f"Sample average {_number(arm.mean, digits)}"
-    return f"{claim}\n{average}, interval {_interval(result.interval, digits)}. {_cost(result)}"
+    average = f"Sample average {number_text(arm.mean, digits)}"
+    return f"{claim}\n{average}, interval {interval_text(result.interval, digits)}. {_cost(result)}"
 
 
 def estimate_html(result: EstimateFields) -> str:
@@ -86,57 +90,32 @@ def _division(content: str) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{content}</div>'
 
 
+def _selection_lines(result: SelectionFields) -> list[str]:
+    return (
+        [_selection_claim(result)] if result._asked is None else answer_lines(result, result._asked)
+    )
+
+
 def _selection_claim(result: SelectionFields) -> str:
     if result.best not in result.arms or result.arms[result.best].state != "best":
-        return f"No choice ({_WHY_UNCERTIFIED[result.status]}): no arm has a usable sample."
-    name = _name(result.best)
+        return f"No choice ({WHY_UNCERTIFIED[result.status]}): no arm has a usable sample."
+    name = short_name(result.best)
     name = f"'{name}'" if isinstance(result.best, str) else f"Arm {name}"
     top = "lowest" if result.minimize else "highest"
-    if result.n_failures and _any_dropped(result):
+    if result.n_failures and any_dropped(result):
         top += " remaining"
     scope = f" {result._scope}" if result._scope else ""
-    mean = "mean" if result.metric is None else f"mean {_name(result.metric)}"
+    mean = "mean" if result.metric is None else f"mean {short_name(result.metric)}"
     if not result.certified:
-        why = _WHY_UNCERTIFIED[result.status]
+        why = WHY_UNCERTIFIED[result.status]
         if (result.status, result.method) == ("finished", "betting"):  # a table of scores
             why = "the samples do not prove it"
-        gap = _gap_clause(result, f"of the {top}{scope}")
+        gap = gap_clause(result, f"of the {top}{scope}")
         return f"{name} leads but is not certified ({why}){gap}"
     if result.rtol == result.atol == 0:
-        return f"{name} has the {top} {mean}{scope}, {_terms(result)}."
-    return f"{name} has a {mean} within {_tolerance(result)} of the {top}{scope}, {_terms(result)}."
-
-
-def _caveats(result: ResultFields) -> list[str]:
-    return [f"Caveat: {printable(caveat)}" for caveat in result.caveats]
-
-
-def _gap_clause(result: ResultFields, reference: str) -> str:
-    if math.isinf(result.gap):
-        normal = result.assumption.endswith("normal")
-        hint = " Normal needs a full first stage of every arm, with some spread." * normal
-        return f"; no bound on its error is known yet.{hint}"
-    # Rounding down would promise more than is known.
-    gap = float(Context(prec=3, rounding=ROUND_CEILING).create_decimal(repr(result.gap)))
-    return f"; it is within {gap:g} {reference}, {_terms(result)}."
-
-
-def _tolerance(result: ResultFields) -> str:
-    relative, absolute = f"{result.rtol * 100:.10g}%", f"{result.atol:.10g}"
-    if result.rtol and result.atol:
-        return f"{relative} or {absolute} (whichever is larger)"
-    return relative if result.rtol else absolute
-
-
-def _terms(result: ResultFields) -> str:
-    terms = f"with {result.confidence * 100:.12g}% confidence, assuming {result.assumption}"
-    if result.n_failures and not _any_dropped(result):
-        terms += ", with failures scored as the penalty"
-    return terms
-
-
-def _any_dropped(result: ResultFields) -> bool:
-    return any(arm.state == "dropped" for arm in result.arms.values())
+        return f"{name} has the {top} {mean}{scope}, {terms_of(result)}."
+    tolerance = tolerance_text(result.rtol, result.atol)
+    return f"{name} has a {mean} within {tolerance} of the {top}{scope}, {terms_of(result)}."
 
 
 def _cost(result: ResultFields) -> str:
@@ -149,48 +128,26 @@ def _cost(result: ResultFields) -> str:
 def _table(result: SelectionFields) -> tuple[list[str], list[list[str]], str]:
     """The header, the rows, and a line about the arms left out."""
     ranked = result.ranking()
-    shown = ranked if len(ranked) <= _MOST_ROWS else ranked[:_ROWS_WHEN_CUT]
+    n_shown = max(_ROWS_WHEN_CUT, min(len(result.chosen) + 2, _MOST_CHOSEN))
+    shown = ranked if len(ranked) <= _MOST_ROWS else ranked[:n_shown]
     arms = [result.arms[name] for name in shown]
-    digits = _digits((a.mean for a in arms), (a.interval[1] - a.interval[0] for a in arms))
+    digits = digits_for((a.mean for a in arms), (a.interval[1] - a.interval[0] for a in arms))
     header = ["arm", "mean", "interval", "samples", "state"]
     rows = [
         [
-            _name(name),
-            _number(arm.mean, digits),
-            _interval(arm.interval, digits),
+            short_name(name),
+            number_text(arm.mean, digits),
+            interval_text(arm.interval, digits),
             f"{arm.n_samples:,}",
             arm.state + (f" ({arm.n_failures:,} failed)" if arm.n_failures else ""),
         ]
         for name, arm in zip(shown, arms, strict=True)
     ]
+    if result._asked is not None:
+        header, rows = answer_columns(result, result._asked, shown)
     hidden = [result.arms[name] for name in ranked[len(shown) :]]
     if not hidden:
         return header, rows, ""
     n_open = sum(arm.state == "open" for arm in hidden)
     n_samples = sum(arm.n_samples for arm in hidden)
     return header, rows, f"... and {len(hidden):,} more ({n_open:,} open, {n_samples:,} samples)"
-
-
-def _name(name: Hashable) -> str:
-    text = printable(name)
-    half = _LONGEST_NAME // 2
-    return text if len(text) <= _LONGEST_NAME + 3 else f"{text[:half]}...{text[-half:]}"
-
-
-def _digits(values: Iterable[float], spreads: Iterable[float]) -> int:
-    """Enough significant digits to show the smallest spread beside the largest value."""
-    finite = [value for value in values if math.isfinite(value)]
-    extent = max(finite, default=0) - min(finite, default=0)
-    size = max(map(abs, finite), default=0)
-    spread = min((each for each in (*spreads, extent) if 0 < each < math.inf), default=0)
-    if not size or not spread:
-        return 6
-    return min(15, max(4, math.ceil(math.log10(size) - math.log10(spread)) + 2))
-
-
-def _number(value: float, digits: int) -> str:
-    return "-" if math.isnan(value) else f"{value + 0.0:#.{digits}g}".rstrip(".")
-
-
-def _interval(ends: tuple[float, float], digits: int) -> str:
-    return f"[{_number(ends[0], digits)}, {_number(ends[1], digits)}]"

@@ -68,9 +68,14 @@ class Engine:
     def __init__(self, plan: Plan) -> None:
         problem, size = plan.problem, len(plan.arms)
         self.plan = plan
+        pairs = enumerate(zip(plan.layouts(), plan.assumptions, strict=True))
         self.columns = [
-            Column(layout, assumption, sign=plan.sign, penalty=plan.options.penalty)
-            for layout, assumption in zip(plan.layouts(), plan.assumptions, strict=True)
+            Column(*both, sign=plan.sign, penalty=plan.options.penalty, limited=plan.checks_of(arm))
+            for arm, both in pairs
+        ]
+        #: For each limit, the evidence on its metric for each arm.
+        self.limit_evidence = [
+            [evidence_for(each, problem.population) for each in own] for own in plan.limited
         ]
         self.evidence = [evidence_for(each, problem.population) for each in problem.assumptions]
         self.board = Board(
@@ -103,6 +108,7 @@ class Engine:
             return None
         twin = copy.copy(self)
         twin.evidence = [each.copy() for each in self.evidence]
+        twin.limit_evidence = [[each.copy() for each in own] for own in self.limit_evidence]
         arrays = {
             name: getattr(self.board, name).copy() for name in ("counts", "means", "variances")
         }
@@ -259,6 +265,10 @@ class Engine:
         return values
 
     def _absorb(self, arm: int, values: Floats) -> None:
+        if self.limit_evidence:
+            values, *limited = values
+            for evidence, own in zip(self.limit_evidence, limited, strict=True):
+                evidence[arm].absorb(own)
         if values.size:
             board, stats = self.board, self.evidence[arm].stats
             self.evidence[arm].absorb(values)

@@ -19,13 +19,17 @@ from relpac.run.engine import Engine
 from relpac.run.table.cells import Seen
 from relpac.run.table.instances import count_instances, scope_of
 
-#: An arm's evidence, its interval, and the means of its metrics.
-_Frozen = tuple[Evidence, Lazy[tuple[float, float]], dict[str, float]]
+#: An arm's evidence, its interval, the means of its metrics, and its intervals under the limits.
+_Frozen = tuple[
+    Evidence, Lazy[tuple[float, float]], dict[str, float], Lazy[tuple[tuple[float, float], ...]]
+]
 
 
 def leader_of(engine: Engine) -> int | None:
     """The arm that the run would report now; None before any sample."""
     board = engine.board
+    if board._report is not None:
+        return next(iter(board._report().chosen), None)
     leader = engine.verdict.arm if isinstance(engine.verdict, Choice) else board.leader
     if leader is not None and not board.dropped[leader]:
         return leader
@@ -34,6 +38,12 @@ def leader_of(engine: Engine) -> int | None:
         if candidates.any():
             return int(np.where(candidates, board.means, -np.inf).argmax())
     return None
+
+
+def chosen_by(engine: Engine) -> tuple[int, ...]:
+    if engine.board._report is not None:
+        return tuple(engine.board._report().chosen)
+    return () if (leader := leader_of(engine)) is None else (leader,)
 
 
 class Summariser:
@@ -95,7 +105,7 @@ class Summariser:
             "n_drawn": engine.n_drawn,
             "n_failures": int(failures.sum()),
             "failure": self._failure(failures),
-            "arms": self._arms(leader, failures.tolist()),
+            "arms": self._arms(failures.tolist()),
             "method": plan.method.name,
             "seed": plan.seed,
             "rtol": plan.problem.goal.rtol,
@@ -112,6 +122,9 @@ class Summariser:
         }
         if plan.selecting:
             best = None if leader is None else plan.names[leader]
+            if plan.asked is not None:
+                chosen = tuple(plan.names[arm] for arm in chosen_by(engine))
+                shared |= {"asked": plan.asked, "chosen": chosen}
             return Selection(best=best, minimize=plan.problem.negated, **shared)
         return Estimate(value=self._value(), interval=self._estimate_interval(), **shared)
 
@@ -124,16 +137,27 @@ class Summariser:
         for arm in moved:
             evidence = engine.evidence[arm].copy()
             interval = Lazy(functools.partial(evidence.interval, risk=risk))
+            limited = [own[arm].copy() for own in engine.limit_evidence]
             means = {name: stats.mean for name, stats in engine.columns[arm].metrics.items()}
-            self._frozen[arm] = evidence, interval, means
+            self._frozen[arm] = (
+                evidence,
+                interval,
+                means,
+                Lazy(functools.partial(_intervals, limited, risk / max(len(limited), 1))),
+            )
         return self._frozen
 
-    def _arms(self, leader: int | None, failures: list[int]) -> ByName[ArmSummary]:
+    def _arms(self, failures: list[int]) -> ByName[ArmSummary]:
         frozen, sign = self._freeze(), self.engine.plan.sign
         is_open, dropped = self.engine.board.open.copy(), self.engine.board.dropped.copy()
+        chosen, why = set(chosen_by(self.engine)), None
+        if (report := self.engine.board._report) is not None:
+            from relpac.run.reasons import reasons
+
+            why = reasons(self.engine.plan, report())
 
         def summarise(arm: int) -> ArmSummary:
-            evidence, interval, metrics = frozen[arm]
+            evidence, interval, metrics, limit_intervals = frozen[arm]
             count = evidence.stats.count
             state: State = "dropped" if dropped[arm] else "open" if is_open[arm] else "closed"
             return ArmSummary(
@@ -141,7 +165,9 @@ class Summariser:
                 mean=sign * evidence.stats.mean + 0.0 if count else math.nan,
                 std=math.sqrt(evidence.stats.squares / (count - 1)) if count > 1 else math.nan,
                 interval=Lazy(lambda: _signed(interval(), sign)),
-                state="best" if arm == leader else state,
+                state=state if arm not in chosen else "best" if why is None else "chosen",
+                reason="" if why is None else why(arm),
+                limit_intervals=limit_intervals,
                 n_failures=failures[arm],
                 metrics=metrics,
             )
@@ -181,6 +207,8 @@ class Summariser:
             if value is None:
                 return known(math.inf)
             return Lazy(lambda: max(value - interval()[0], interval()[1] - value))
+        if board._report is not None:
+            return Lazy(board._report().freeze_gap())
         if leader is None:
             return known(math.inf)
         rivals = [arm for arm in np.flatnonzero(~board.dropped).tolist() if arm != leader]
@@ -190,6 +218,10 @@ class Summariser:
             return Lazy(board.gap(leader))
         of = self.intervals()
         return Lazy(lambda: max(0.0, max(of(arm)[1] for arm in rivals) - of(leader)[0]))
+
+
+def _intervals(evidence: list[Evidence], risk: float) -> tuple[tuple[float, float], ...]:
+    return tuple(_signed(each.interval(risk=risk), 1) for each in evidence)
 
 
 def _signed(interval: tuple[float, float], sign: int) -> tuple[float, float]:

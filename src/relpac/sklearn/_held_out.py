@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any
 
@@ -18,11 +19,12 @@ from relpac.arm import Arm
 from relpac.assumptions import CHOICES, Assumption, Bounded, stated
 from relpac.errors import ArgumentError, ArgumentTypeError
 from relpac.protocol import Selector
+from relpac.questions import Best, Want, limits_of
 from relpac.results.records import Selection
 from relpac.run import OnError, Options, drive, make_plan
 from relpac.sklearn._rows import count_rows, indexed, take_rows
 
-RowScore = Callable[[Any, Any], ArrayLike]
+RowScore = Callable[[Any, Any], ArrayLike | Mapping[str, ArrayLike]]
 _EXAMPLE = "such as lambda y, predicted: -abs(y - predicted)"
 
 
@@ -40,6 +42,8 @@ def race(
     bounds: tuple[float, float] | None = None,
     assume: Assumption | None = None,
     method: str | Selector = "betting",
+    want: Want | None = None,
+    metric: str | None = None,
     block: int | None = None,
     max_samples: int | None = None,
     max_time: float | None = None,
@@ -64,6 +68,7 @@ def race(
     score
         ``score(y_rows, predicted)`` gives one number for each row. It gets the targets as a
         NumPy array. By default 1 where the prediction is right (in every output), otherwise 0.
+        It may give a mapping of such arrays, for `metric` and for the limits of `want`.
     response_method
         The method whose output `score` gets, such as "predict_proba".
     bounds, assume
@@ -84,7 +89,7 @@ def race(
             f"X has {n_rows} rows and y has {count_rows(targets)}. "
             "Give at least one row, and a target for each."
         )
-    assumption = stated(bounds, assume)
+    assumption, limits = stated(bounds, assume), limits_of(want)
     if score is None:
         _check_accuracy_applies(named, targets, response_method)
         score, assumption = _is_right, assumption or Bounded(0, 1)
@@ -93,10 +98,11 @@ def race(
             f"score must be a function that gives a number for each row, {_EXAMPLE}, "
             f"not {score!r}. Leave it out for accuracy."
         )
-    elif assumption is None:
+    elif assumption is None and not (limits and not isinstance(want, Best)):
         raise ArgumentError(f"Say what is known of one row's score, with one of:\n{CHOICES}")
 
-    deterministic = isinstance(assumption, Bounded)
+    assumed = [assumption, *(limit.assume for _, limit in limits)]
+    deterministic = all(isinstance(each, Bounded) for each in assumed if each is not None)
     arms = {}
     for name, model in named.items():
         scorer = functools.partial(_score_rows, getattr(model, response_method), score, X, targets)
@@ -112,11 +118,12 @@ def _score_rows(
     predict: Callable[[Any], Any], score: RowScore, X: Any, y: Any, rng: Any, rows: Ints
 ) -> Any:
     scores = score(_dense(y[rows]), _dense(predict(take_rows(X, rows))))
-    if np.shape(scores) != rows.shape:
-        raise ValueError(
-            f"score gave shape {np.shape(scores)} for {rows.size} rows. It must give one number "
-            f"for each row, {_EXAMPLE}; the functions of sklearn.metrics give their average."
-        )
+    for each in scores.values() if isinstance(scores, Mapping) else [scores]:
+        if np.shape(each) != rows.shape:
+            raise ValueError(
+                f"score gave shape {np.shape(each)} for {rows.size} rows. It must give one number "
+                f"for each row, {_EXAMPLE}; the functions of sklearn.metrics give their average."
+            )
     return scores
 
 
@@ -125,15 +132,19 @@ class _Remembered:
 
     def __init__(self, sampler: Callable[[Any, Ints], Any], n_rows: int) -> None:
         self._sampler = sampler
-        self._scores = np.full(n_rows, np.nan)
+        #: Each metric's scores, or plain ones under None.
+        self._scores: dict[Any, Floats] = defaultdict(lambda: np.full(n_rows, np.nan))
         self._seen = np.zeros(n_rows, bool)
 
-    def __call__(self, rng: Any, rows: Ints) -> Floats:
+    def __call__(self, rng: Any, rows: Ints) -> Any:
         new = np.unique(rows[~self._seen[rows]])
         if new.size:
-            self._scores[new] = self._sampler(rng, new)
+            scores = self._sampler(rng, new)
+            for name, each in scores.items() if isinstance(scores, Mapping) else [(None, scores)]:
+                self._scores[name][new] = each
             self._seen[new] = True
-        return self._scores[rows]
+        found = {name: each[rows] for name, each in self._scores.items()}
+        return found.get(None, found)
 
 
 def _is_right(y: Any, predicted: Any) -> Any:

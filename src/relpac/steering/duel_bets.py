@@ -11,20 +11,80 @@ _MULTIPLES: Floats = np.array([0.5, 1, 2])
 _RUNGS = 14
 
 
-def weights(*, hedged: bool) -> tuple[float, ...]:
-    """How a duel's gamblers share its capital."""
-    return TUNED.hedged_shares if hedged else TUNED.duel_shares
+def hedged_weights() -> tuple[float, ...]:
+    """How the gamblers of a duel under `Spread` share its capital."""
+    return TUNED.hedged_shares
 
 
-def bounded_bets(sums: Floats, seen: Ints, head_start: Floats | float) -> Floats:
-    """Bets as (gambler, row). `sums` are of the margins, their squares, and the least margins."""
-    mean, square, least = (sums + np.array([[0], [TUNED.duel_prior], [0]])) / (seen + 1)
-    error = np.sqrt(square / (seen + 1))
-    aim = np.maximum(np.maximum(least, mean - error), TUNED.duel_least_aim * error)
-    kelly = np.maximum(aim + head_start, 0) / square
-    bets = np.vstack([np.outer(_MULTIPLES, kelly), np.ones(seen.size)])
-    capped: Floats = np.minimum(bets, np.array(TUNED.duel_caps)[:, None])
-    return capped
+class Bettor:
+    """Bets half, one and two times Kelly's estimate, and once heavily."""
+
+    @property
+    def weights(self) -> tuple[float, ...]:
+        """How the gamblers share the capital."""
+        return TUNED.duel_shares
+
+    def least(self, tied: Floats) -> Floats:
+        """The least margin worth aiming at, given each row's margin if the two arms tied."""
+        return tied
+
+    def bounded_bets(
+        self, sums: Floats, seen: Ints, head_start: Floats | float, top: float
+    ) -> Floats:
+        """Bets as (gambler, row), on margins from -1 to `top`.
+
+        `sums` are of the earlier margins, of their squares, and of the least ones.
+        """
+        mean, square, least = (sums + np.array([[0], [TUNED.duel_prior], [0]])) / (seen + 1)
+        error = np.sqrt(square / (seen + 1))
+        aim = np.maximum(np.maximum(least, mean - error), TUNED.duel_least_aim * error)
+        kelly = np.maximum(aim + head_start, 0) / square
+        bets = np.vstack([np.outer(_MULTIPLES, kelly), np.ones(seen.size)])
+        capped: Floats = np.minimum(bets, np.array(TUNED.duel_caps)[:, None])
+        return capped
+
+
+class Ladder(Bettor):
+    """Kelly's bet at each of a ladder of margins, from the least that a claim can have.
+
+    That is `share` of the margin of a tie, plus `constant`.
+    """
+
+    def __init__(self, share: float, constant: float = 0.0) -> None:
+        self._share, self._constant = share, constant
+
+    @property
+    def weights(self) -> tuple[float, ...]:
+        return TUNED.ladder_weights
+
+    def least(self, tied: Floats) -> Floats:
+        return self._share * tied + self._constant
+
+    def bounded_bets(
+        self, sums: Floats, seen: Ints, head_start: Floats | float, top: float
+    ) -> Floats:
+        prior = TUNED.duel_prior * max(top, 1)
+        mean, square, least = (sums + np.array([[0], [prior], [0]])) / (seen + 1)
+        variance = np.maximum(square - np.maximum(mean, 0) ** 2, prior / (seen + 1))
+        margins = np.maximum(self._margins(least, variance, seen) + head_start, 0)
+        bets: Floats = np.minimum(margins / (variance + margins**2), TUNED.ladder_cap)
+        bets[-1] = TUNED.ladder_cap
+        return bets
+
+    def normal_bets(self, sums: Floats, seen: Ints) -> Floats:
+        """`sums` are of the margins less the first, of their squares, and of the least ones."""
+        total, squares, least = sums
+        count = np.maximum(seen, 1)
+        variance = np.maximum(squares - total**2 / count, 0) / np.maximum(seen - 3, 1)
+        margins = self._margins(least / count, variance, seen)
+        bets: Floats = (seen > 3) * margins / (variance + margins**2 + 1e-300)
+        return bets
+
+    def _margins(self, least: Floats, variance: Floats, seen: Ints) -> Floats:
+        base = np.maximum(abs(least), TUNED.ladder_least * np.sqrt(variance / (seen + 1)))
+        margins = base * TUNED.ladder_ratio ** np.arange(len(self.weights))[:, None]
+        capped: Floats = np.minimum(margins, np.maximum(np.sqrt(variance), base))
+        return capped
 
 
 def next_stage(rows: int, cv: float) -> int:

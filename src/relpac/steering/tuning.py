@@ -71,6 +71,14 @@ class Tuning:
     hedged_shares: tuple[float, ...] = (0.1, 0.7, 0.2)  # under Spread: half, one and two bets
     hedge_doubt: float = 2.5  # the mean loss's relative error at a win, in relative margins
 
+    # Answers made of claims
+    ladder_ratio: float = 2.1  # between the margins at which a claim's gamblers aim
+    ladder_weights: tuple[float, ...] = (0.3, 0.33, 0.18, 0.09, 0.05, 0.05)  # the last is bold
+    ladder_least: float = 0.25  # the least aim, in standard errors
+    ladder_cap: float = 0.95  # the largest bet under bounds
+    claim_step: float = 0.025  # the least share by which a claim's rows grow between tests
+    claim_leap: float = 0.3  # the share added to that while it has no evidence
+
     # One mean
     aimed_share: float = 0.9  # of the risk, for bets aimed at the tolerance; below 1
     estimator_weights: tuple[float, ...] = (0.05, 0.94, 0.01)  # bold, main and idle

@@ -74,6 +74,7 @@ class Options:
     bounds: Any = None
     assume: Any = None
     method: Any = "betting"
+    want: Any = None
     metric: str | None = _checked(None, _text)
     paired: bool = _checked(False, checks.flag)
     instances: Any = None

@@ -10,11 +10,15 @@ from relpac.assumptions import Assumption, Bounded, Spread, negated, stated
 from relpac.errors import ArgumentError
 from relpac.goal import Goal
 from relpac.protocol import Estimator, Problem, Selector
+from relpac.questions import Best, limits_of
+from relpac.results.asked import Asked
+from relpac.run.arguments import wants
 from relpac.run.arguments.arms import assumptions_of, check_sampler, named_arms
 from relpac.run.arguments.methods import find_method
 from relpac.run.arguments.options import Options
 from relpac.run.table.blocks import Layout
 from relpac.run.table.instances import InstanceOrder, count_instances
+from relpac.run.table.limits import Limits
 from relpac.run.table.streams import seed_from
 
 
@@ -33,6 +37,9 @@ class Plan:
     lanes: tuple[int, ...]
     #: The metrics that each sample must have, the raced one first; none for plain numbers.
     metrics: tuple[str, ...]
+    #: The question, unless it is the single best; and each limit's assumption about each arm.
+    asked: Asked | None = None
+    limited: tuple[tuple[Assumption, ...], ...] = ()
     #: The samples exist already, and no more can be had.
     recorded: bool = False
 
@@ -44,6 +51,14 @@ class Plan:
     def sign(self) -> int:
         """Multiplies the user's values into the method's, and back."""
         return -1 if self.problem.negated else 1
+
+    def checks_of(self, arm: int) -> list[tuple[str | None, Limits]]:
+        """For each limit, its metric (None for the raced one), and the values that it may take."""
+        metrics = [limit.metric for limit in self.asked.limits] if self.asked else []
+        return [
+            (None if metric == self.options.metric else metric, Limits.of(own[arm]))
+            for metric, own in zip(metrics, self.limited, strict=True)
+        ]
 
     def layouts(self) -> list[Layout]:
         return [Layout.of(arm, self.problem.population) for arm in self.arms]
@@ -57,6 +72,9 @@ class Plan:
 
 def make_plan(arms: Any, options: Options, *, selecting: bool = True, sampled: bool = True) -> Plan:
     """Check the arguments against each other. Unless `sampled`, the arms need no samplers."""
+    plain = wants.is_plain_best(options.want)
+    Goal(rtol=options.rtol, atol=options.atol)  # checked even if the question has no use for them
+    options = wants.without_objective(options)
     goal = Goal(rtol=options.rtol, atol=options.atol, confidence=options.confidence)
     named = named_arms(arms, sampled=sampled)
     rule = find_method(options.method, selecting=selecting)
@@ -64,9 +82,20 @@ def make_plan(arms: Any, options: Options, *, selecting: bool = True, sampled: b
     for name, arm in named.items() if sampled else ():
         check_sampler(name, arm, with_instances=options.instances is not None)
     shared = stated(options.bounds, options.assume)
-    assumptions = assumptions_of(named, shared, required=rule.needs_assumption)
+    limits = limits_of(options.want)
+    only_limits = bool(limits) and not isinstance(options.want, Best)
+    assumptions = assumptions_of(named, shared, required=rule.needs_assumption and not only_limits)
+    limited = wants.limit_assumptions(options, list(assumptions))
+    if only_limits:
+        assumptions = limited[0]
     if options.penalty is not None:
-        _check_penalty(options.penalty, dict(zip(named, assumptions, strict=True)))
+        raced = (
+            own
+            for (name, _), own in zip(limits, limited, strict=True)
+            if name in (None, options.metric)
+        )
+        for own in (assumptions, *raced):
+            _check_penalty(options.penalty, dict(zip(named, own, strict=True)))
     problem = Problem(
         goal=goal,
         assumptions=tuple(map(negated, assumptions)) if options.minimize else assumptions,
@@ -76,6 +105,11 @@ def make_plan(arms: Any, options: Options, *, selecting: bool = True, sampled: b
         negated=options.minimize,
         may_drop=options.on_error == "drop",
     )
+    asked = None
+    if not plain:
+        rule, asked = wants.method_for(options, rule, problem, list(named), limited)
+    if limits and limits[0][0] is not None and options.metric is None:
+        raise ArgumentError("The limits name metrics, so name the one to race too, with metric=.")
     _check_pairing(problem, named)
     _check_method(rule, problem)
     _check_ending(rule, problem, timed=options.max_time is not None)
@@ -88,7 +122,9 @@ def make_plan(arms: Any, options: Options, *, selecting: bool = True, sampled: b
         seed=seed_from(options.rng),
         options=options,
         lanes=tuple(range(len(named))),
-        metrics=() if options.metric is None else (options.metric,),
+        metrics=tuple(dict.fromkeys(filter(None, [options.metric, *dict(limits)]))),
+        asked=asked,
+        limited=limited,
     )
 
 

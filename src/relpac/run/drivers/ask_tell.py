@@ -196,7 +196,12 @@ class AskTell:
         elif (limits := Limits.of(plan.assumptions[arm])).outside(values).any():
             complaint = f"is {limits.complaint(values[0])}"
         else:
-            return Cells(arm, index, values, metrics=metrics)
+            for name, limits in plan.checks_of(arm):
+                if limits.outside(own := (metrics or {}).get(name or "", values)).any():
+                    complaint = f"has {limits.beyond_a_limit(name, float(own[0]))}"
+                    break
+            else:
+                return Cells(arm, index, values, metrics=metrics)
         reason = f"was told {reprlib.repr(value)}, which {complaint} The trial is still pending."
         raise self._run.error(Halt(arm, index, Failure(reason, value)))
 

@@ -18,12 +18,16 @@ def settings_of(plan: Plan) -> Settings:
     goal, assumption = plan.problem.goal, describe(plan.assumptions, paired=plan.problem.paired)
     chosen = goal.rtol, goal.atol, goal.confidence, plan.method.name, assumption
     settings = dict(zip(_KEYS, chosen, strict=True))
+    if plan.asked is not None and not plan.asked.compares:  # it has no tolerance of its own
+        del settings["rtol"], settings["atol"]
     if plan.metrics:
         settings["metric"] = plan.metrics[0]
     if len(set(plan.assumptions)) > 1 or plan.options.assume is plan.options.bounds is None:
         pairs = zip(plan.names, plan.assumptions, strict=True)
         del settings["assumption"]
         settings |= {f"assumption of arm {name}": str(each) for name, each in pairs}
+    for limit in plan.asked.limits if plan.asked else ():
+        settings[f"limit on {limit.metric or 'the score'}"] = f"{limit} ({limit.assumption})"
     if plan.options.penalty is not None:
         settings["penalty"] = plan.options.penalty
     return settings

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from relpac.errors import JournalError
+from relpac.results.asked import Asked
 from relpac.results.fields import ArmSummary, Checkpoint
 from relpac.results.lazy import by_name, known
 from relpac.results.names import from_json, literals
@@ -71,6 +72,9 @@ def result_from(plain: dict[str, Any], scope: str = "") -> Selection | Estimate:
         "gap": known(_or(plain["gap"], math.inf)),
     }
     if "best" in plain:
+        if question := plain.get("question"):
+            chosen = tuple(names[repr(name)] for name in plain["chosen"])
+            shared |= {"asked": Asked.from_dict(question), "chosen": chosen}
         return Selection(best=names.get(repr(plain["best"])), minimize=plain["minimize"], **shared)
     return Estimate(value=plain["value"], interval=known(_interval(plain)), **shared)
 
@@ -84,6 +88,8 @@ def _arm(plain: dict[str, Any]) -> ArmSummary:
         state=plain["state"],
         n_failures=plain["n_failures"],
         metrics=plain.get("metrics", {}),
+        reason=plain.get("reason", ""),
+        limit_intervals=known(tuple(map(_ends, plain.get("limit_intervals", ())))),
     )
 
 
@@ -98,7 +104,11 @@ def _checkpoint(plain: dict[str, Any], names: dict[str, Hashable]) -> Checkpoint
 
 
 def _interval(plain: dict[str, Any]) -> tuple[float, float]:
-    low, high = plain["interval"]
+    return _ends(plain["interval"])
+
+
+def _ends(interval: list[float | None]) -> tuple[float, float]:
+    low, high = interval
     return _or(low, -math.inf), _or(high, math.inf)
 
 

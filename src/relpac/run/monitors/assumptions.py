@@ -1,11 +1,15 @@
 """Samples that speak against the assumption on their tails."""
 
+import itertools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from relpac.assumptions import RESCALE, SMALLEST, Moment, Spread
+from relpac.assumptions import RESCALE, SMALLEST, Assumption, Moment, Spread
+from relpac.confidence import Evidence, NormalEvidence
 from relpac.protocol import first_stages
+from relpac.results.asked import AskedLimit
 from relpac.run.engine import Engine, Halt
 from relpac.run.monitors.wording import which
 from relpac.run.summary import leader_of
@@ -50,10 +54,33 @@ def not_normal(engine: Engine) -> str | None:
     return None
 
 
+def limit_not_normal(engine: Engine) -> str | None:
+    """The same sign in a limited metric."""
+    for limit, evidence in zip(_limits(engine), engine.limit_evidence, strict=True):
+        odd = [
+            arm
+            for arm, each in enumerate(evidence)
+            if isinstance(each, NormalEvidence)
+            and each.stats.count >= each.first_stage
+            and each.looks_discrete
+        ]
+        if odd and limit.metric != engine.plan.options.metric:
+            return (
+                f"The values of {limit.metric!r} for {which(engine, odd)} are all equal, or only 0 "
+                f"and 1. They are not normal, and Normal can then give a wrong verdict. {_INSTEAD}"
+            )
+    return None
+
+
+def _limits(engine: Engine) -> tuple[AskedLimit, ...]:
+    return engine.plan.asked.limits if engine.plan.asked else ()
+
+
 def exact_ties(engine: Engine) -> str | None:
     """A winner that tied with a rival on every row, which may hide a rare, large difference."""
     leader = leader_of(engine)
-    if leader is None or not (engine.done and engine.plan.problem.paired):
+    compares = engine.plan.asked is None or engine.plan.asked.compares
+    if leader is None or not (engine.done and engine.plan.problem.paired and compares):
         return None
     own, tied = engine.columns[leader].head(), []
     for arm, column in enumerate(engine.columns):
@@ -70,17 +97,26 @@ def exact_ties(engine: Engine) -> str | None:
 
 def refuted_tails(engine: Engine) -> None:
     """End a run whose samples refute its `SubGaussian`, `Moment` or `Spread` assumption."""
-    level = _REFUTED + math.log(len(engine.evidence))
-    for arm, assumption in enumerate(engine.plan.assumptions):
-        if engine.evidence[arm].doubt() < level:
+    plan, level = engine.plan, _REFUTED + math.log(len(engine.evidence))
+    streams: list[tuple[str, int, Sequence[Assumption | None], list[Evidence]]]
+    streams = [("", plan.sign, plan.assumptions, engine.evidence)]
+    for limit, assumed, seen_by_arm in zip(
+        _limits(engine), plan.limited, engine.limit_evidence, strict=True
+    ):
+        streams.append((f" of {limit.metric!r}" if limit.metric else "", 1, assumed, seen_by_arm))
+    for (metric, sign, own, evidence), arm in itertools.product(streams, range(len(plan.arms))):
+        if evidence[arm].doubt() < level:
             continue
-        mean, variance = engine.plan.sign * engine.board.means[arm], engine.board.variances[arm]
+        assumption, stats = own[arm], evidence[arm].stats
+        mean, variance = sign * stats.mean, stats.variance
         cure = "Raise sigma: it is at least the standard deviation."
         if isinstance(assumption, Moment):
             cure = "Raise the bound: it limits the moment about 0, not the variance."
         elif isinstance(assumption, Spread):
             cure = "Raise cv: it is at least the standard deviation divided by the mean."
-        seen = f"has mean {mean:.4g} and standard deviation {math.sqrt(variance):.4g} so far"
+        seen = (
+            f"has mean {mean:.4g} and standard deviation {math.sqrt(variance):.4g}{metric} so far"
+        )
         raise Halt(
             arm, None, Failure(f"{seen}, which refutes the assumption that {assumption}. {cure}")
         )

@@ -57,7 +57,13 @@ def _checks_for(engine: Engine) -> dict[str, Check]:
     if isinstance(plan.assumptions[0], Normal):
         checks["not normal"] = assumptions.not_normal
         checks["ties"] = assumptions.exact_ties
-    if any(isinstance(each, SubGaussian | Moment | Spread) for each in plan.assumptions):
+    if plan.limited:
+        checks["limit not normal"] = assumptions.limit_not_normal
+    if any(
+        isinstance(each, SubGaussian | Moment | Spread)
+        for own in (plan.assumptions, *plan.limited)
+        for each in own
+    ):
         checks["tails"] = assumptions.refuted_tails
     if problem.population is None:
         checks["repeats"] = streams.Repeats(len(plan.arms))

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from relpac._support.arrays import Ints
+from relpac._support.arrays import Bools, Ints
 from relpac.run.engine import Engine, Halt
 from relpac.run.monitors.wording import which
-from relpac.run.summary import leader_of
+from relpac.run.summary import chosen_by
 from relpac.run.table.cells import Seen
 
 # A run in which one sample in twenty succeeds seldom starts with this many failures.
@@ -25,14 +25,13 @@ def only_failures(engine: Engine) -> str | None:
     counts, failed = engine.board.counts, _n_failed(engine)
     broken = (failed == counts) & (counts > 0)
     enough = engine.n_samples >= max(_HOPELESS, _HOPELESS_EACH * counts.size)
-    if broken.all() and (enough or engine.status == "certified"):
+    if broken[_in_play(engine)].all() and (enough or engine.status == "certified"):
         raise _hopeless(engine)
-    leader = leader_of(engine)
-    if engine.done and leader is not None and broken[leader]:
+    if engine.done and (winners := [arm for arm in chosen_by(engine) if broken[arm]]):
         if engine.status == "certified":
             engine.status = "finished"
         return (
-            f"Every sample of {which(engine, [leader])} failed, so its mean is only the penalty. "
+            f"Every sample of {which(engine, winners)} failed, so its mean is only the penalty. "
             "Mend the cause, or make the penalty worse than any real score."
         )
     suspects = np.flatnonzero(broken & (counts >= _SUSPICIOUS)).tolist()
@@ -44,14 +43,21 @@ def only_failures(engine: Engine) -> str | None:
     return None
 
 
+def _in_play(engine: Engine) -> Bools:
+    """A question need not sample every arm."""
+    wanted: Bools = (engine.board.counts > 0) | engine.board.open
+    return wanted if engine.plan.asked else np.ones_like(wanted)
+
+
 def _hopeless(engine: Engine) -> Halt:
-    failure = engine.columns[0].first_failure
+    arm = int((engine.board.counts > 0).argmax())
+    failure = engine.columns[arm].first_failure
     assert failure is not None
     preface = (
         f"All {engine.n_samples:,} samples so far failed, so there is nothing but the penalty to "
         "go by. Mend the cause of the first: "
     )
-    return Halt(0, 0, failure, preface)
+    return Halt(arm, 0, failure, preface)
 
 
 class Outages:

@@ -1,6 +1,7 @@
 """One arm's column of the sample table, filled in any order and read in index order."""
 
 from collections import deque
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -46,7 +47,13 @@ class Column:
     """
 
     def __init__(
-        self, layout: Layout, assumption: Assumption | None, *, sign: int, penalty: float | None
+        self,
+        layout: Layout,
+        assumption: Assumption | None,
+        *,
+        sign: int,
+        penalty: float | None,
+        limited: list[tuple[str | None, Limits]],
     ) -> None:
         self.layout = layout
         self.used = self.filled = self.n_penalties = self.longest_failing = 0
@@ -54,7 +61,7 @@ class Column:
         self.metrics: dict[str, RunningStats] = {}
         self._unread_metrics: deque[tuple[int, Metrics]] = deque()
         self.fault: Fault | None = None
-        self._sign, self._penalty = sign, penalty
+        self._sign, self._penalty, self._limited = sign, penalty, limited
         self.limits = Limits.of(assumption)
         self._ready: deque[Floats] = deque()
         self._early: dict[int, Cells] = {}
@@ -95,7 +102,10 @@ class Column:
                 self._unread_notes.extend(sorted(arrived.notes))
             if arrived.metrics:
                 self._unread_metrics.append((arrived.start, arrived.metrics))
-            self._ready.append(values if self._sign > 0 else -values)
+            signed = values if self._sign > 0 else -values
+            if self._limited:
+                signed = np.vstack([signed, *self._under_limits(arrived, values)])
+            self._ready.append(signed)
             self.filled += values.size
 
     def peek(self, most: float) -> Floats:
@@ -107,10 +117,10 @@ class Column:
 
     def ready(self, most: int) -> Floats:
         """The readable samples that come next, up to `most`, without using them."""
-        return np.concatenate([np.empty(0), *self._ready])[: min(most, self.readable - self.used)]
+        return self._joined(self._ready)[..., : min(most, self.readable - self.used)]
 
     def take(self, count: int) -> Floats:
-        """Use the next `count` samples."""
+        """Use the next `count` samples. With limits, each one's metric is a further row."""
         room = _SAMPLES_KEPT - self.used
         self.used += count
         while self._penalised and self._penalised[0] < self.used:
@@ -127,15 +137,31 @@ class Column:
         pieces = []
         while count:
             piece = self._ready.popleft()
-            if piece.size > count:
-                self._ready.appendleft(piece[count:])
-                piece = piece[:count]
+            if piece.shape[-1] > count:
+                self._ready.appendleft(piece[..., count:])
+                piece = piece[..., :count]
             pieces.append(piece)
-            count -= piece.size
-        values = pieces[0] if len(pieces) == 1 else np.concatenate([np.empty(0), *pieces])
+            count -= piece.shape[-1]
+        values = pieces[0] if len(pieces) == 1 else self._joined(pieces)
         if room > 0:
-            self._head.append(values[:room].copy())
+            self._head.append((values[0] if self._limited else values)[:room].copy())
         return values
+
+    def _joined(self, pieces: Iterable[Floats]) -> Floats:
+        nothing = np.empty((1 + len(self._limited), 0) if self._limited else 0)
+        return np.concatenate([nothing, *pieces], axis=-1)
+
+    def _under_limits(self, cells: Cells, raced: Floats) -> Iterator[Floats]:
+        """Each limited metric, noting the first value that breaks its assumption."""
+        for name, limits in self._limited:
+            values = raced if name is None else (cells.metrics or {}).get(name, raced)
+            outside = limits.outside(values) & np.isfinite(cells.values)
+            row = cells.start + int(outside.argmax())
+            if outside.any() and (self.fault is None or row < self.fault.row):
+                value = float(values[row - cells.start])
+                reason = f"returned {limits.beyond_a_limit(name, value)}"
+                self.fault = Fault(row, Failure(reason, value), True)
+            yield np.clip(values, *limits)
 
     def _tally(self, start: int, metrics: Metrics) -> None:
         count = self.used - start

@@ -46,6 +46,11 @@ class Limits(NamedTuple):
             return "negative, which Spread rules out. Choose another assumption."
         return f"outside its bounds {self}. Widen the bounds: the guarantee rests on them."
 
+    def beyond_a_limit(self, metric: str | None, value: float) -> str:
+        """As `complaint`, for a value under a limit, whose assumption may have been the run's."""
+        which = "" if metric is None else f" for {metric!r}"
+        return f"{value!r}{which}, which is {self.complaint(value)} A limit may have its own."
+
     def _slack(self, bound: float) -> float:
         """Rounding goes by the size of the bound itself, however far off the other one is."""
         if self == Limits(0.0):  # with no scale to go by, no negative value is small

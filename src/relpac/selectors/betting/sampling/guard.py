@@ -90,30 +90,58 @@ def rows_needed(problem: Problem, leader: Floats, rival: Floats) -> int:
     """How many shared rows a paired leader needs before its evidence against a rival counts."""
     if not 1 < leader.size < TUNED.guard_enough:
         return 0
-    needs = [rows_for_ties(problem, leader, rival)]
-    if not (skew.all_equal(leader) and skew.all_equal(rival)):
-        for own, other in ((rival, leader), (-leader, rival)):
-            # Like arms cancel each other's skew. A noisy arm against a quiet one shows all of its.
-            excess = (own.var() - other.var()) / ((own.var() + other.var()) or 1)
-            needs.append(skew.samples_for_upper_tail(own, caution=1.5 * max(excess, 0) - 0.5))
-    return max(needs)
-
-
-def skew_could_explain(problem: Problem, leader: Floats, rival: Floats) -> bool:
-    """Whether a paired leader's win may be owed to rare rows on which the rival is far ahead."""
-    risk, count, leads = problem.goal.risk / (problem.n_arms - 1), leader.size, rival - leader
-    if not (hidden := skew.hidden_by_tail(leads, count, risk)):
-        return False
-    error = skew.sequential_quantile(count, risk) * leads.std() / np.sqrt(count)
-    return bool(_margin(problem, leader, rival) < hidden + error)
+    return max(rows_for_ties(problem, leader, rival), _rows_for_tails(leader, rival))
 
 
 def rows_for_ties(problem: Problem, leader: Floats, rival: Floats) -> int:
     """The part of `rows_needed` for a pair that mostly differs by the same amount, such as 0."""
-    if not skew.mostly_tied(leader, rival):
+    return _rows_for_ties(leader, rival, _margin(problem, leader, rival), problem.goal.risk)
+
+
+def skew_could_explain(problem: Problem, leader: Floats, rival: Floats) -> bool:
+    """Whether a paired leader's win may be owed to rare rows on which the rival is far ahead."""
+    risk = problem.goal.risk / (problem.n_arms - 1)
+    return _skew_could_explain(rival - leader, _margin(problem, leader, rival), risk)
+
+
+def rows_for_claim(
+    first: Floats, second: Floats | None, margin: float, risk: float, recorded: bool
+) -> int:
+    """All of the above for a claim that `first` is high, against `second` or against a limit."""
+    other, needed = 0 * first if second is None else second, 0
+    if _skew_could_explain(other - first, margin, risk):
+        needed = first.size + 1
+    if 1 < first.size < TUNED.guard_enough:
+        if second is not None or skew.all_equal(first):
+            needed = max(needed, _rows_for_ties(first, other, margin, risk))
+        if not recorded:
+            needed = max(needed, _rows_for_tails(first, second))
+    return needed
+
+
+def _rows_for_tails(leader: Floats, rival: Floats | None) -> int:
+    if skew.all_equal(leader) and (rival is None or skew.all_equal(rival)):
         return 0
-    margin = _margin(problem, leader, rival)
-    return skew.samples_for_ties(_size(leader, rival), margin, problem.goal.risk)
+    if rival is None:
+        return skew.samples_for_upper_tail(-leader)
+    needs = []
+    for own, other in ((rival, leader), (-leader, rival)):
+        # Like arms cancel each other's skew. A noisy arm against a quiet one shows all of its.
+        excess = (own.var() - other.var()) / ((own.var() + other.var()) or 1)
+        needs.append(skew.samples_for_upper_tail(own, caution=1.5 * max(excess, 0) - 0.5))
+    return max(needs)
+
+
+def _rows_for_ties(leader: Floats, rival: Floats, margin: float, risk: float) -> int:
+    tied = skew.mostly_tied(leader, rival)
+    return skew.samples_for_ties(_size(leader, rival), margin, risk) if tied else 0
+
+
+def _skew_could_explain(leads: Floats, margin: float, risk: float) -> bool:
+    if not (hidden := skew.hidden_by_tail(leads, leads.size, risk)):
+        return False
+    error = skew.sequential_quantile(leads.size, risk) * leads.std() / np.sqrt(leads.size)
+    return bool(margin < hidden + error)
 
 
 def least_paired_gap(problem: Problem, leader: Floats, rivals: list[Floats]) -> Callable[[], float]:

@@ -14,9 +14,11 @@ from relpac.assumptions import Assumption, Bounded, Moment, Normal, SubGaussian
 from relpac.confidence import evidence_for
 from relpac.confidence.population import fair_values
 from relpac.goal import Goal
-from relpac.steering import duel_bets
+from relpac.steering.duel_bets import Bettor, Ladder
 
 _LARGEST_BET = 0.99
+# The t mixture's share of a normal duel's risk. It settles wide margins in the first stage.
+_STUDENT_SHARE = 0.2
 
 
 class Line(NamedTuple):
@@ -80,14 +82,14 @@ class MixtureDuel:
 
 
 class AimedDuel:
-    """Bets on the non-negative ``Y = D + stake``, sized from the rows before each."""
+    """Bets on the non-negative ``Y = D + stake``, sized by `bettor` from the rows before each."""
 
-    def __init__(self, bounds: Bounded, line: Line, population: int | None) -> None:
-        self._line, self._population = line, population
-        self._stake = -bounds.low - line.allowance
-        self._log_wealth = log_shares(duel_bets.weights(hedged=False))
+    def __init__(self, bounds: Bounded, line: Line, population: int | None, bettor: Bettor) -> None:
+        self._line, self._population, self._bettor = line, population, bettor
+        self._stake, self._width = -bounds.low - line.allowance, bounds.width
+        self._log_wealth = log_shares(bettor.weights)
         self._count = 0
-        #: Sums of D, of its square, and of the D that a tie would give; all over the stake.
+        #: Sums of D, of its square, and of the least D worth aiming at; all over the stake.
         self._sums = np.zeros((3, 1))
 
     def feed(self, leader: Floats, rival: Floats) -> float:
@@ -95,8 +97,8 @@ class AimedDuel:
             return math.inf
         slope, allowance = self._line.slope, self._line.allowance
         margins = np.maximum((leader - slope * rival + allowance) / self._stake, -1)
-        tied = ((1 - slope) * rival + allowance) / self._stake
-        sums = np.concatenate([self._sums, [margins, margins**2, tied]], axis=1).cumsum(axis=1)
+        least = self._bettor.least((1 - slope) * rival + allowance) / self._stake
+        sums = np.concatenate([self._sums, [margins, margins**2, least]], axis=1).cumsum(axis=1)
         seen = self._count + np.arange(margins.size)
         fair: Floats | float = 1.0
         if self._population is not None:
@@ -105,8 +107,34 @@ class AimedDuel:
                 return math.inf  # the rows to come cannot undo the lead
             fair = fair_values(margins + 1, 1, self._population, self._count, total)
         # A lead lowers the fair value of the rows to come, which earns a bolder bet.
-        bets = np.clip(duel_bets.bounded_bets(sums[:, :-1], seen, 1 - fair), 0, _LARGEST_BET)
+        top = self._width / self._stake - 1
+        bets = np.clip(
+            self._bettor.bounded_bets(sums[:, :-1], seen, 1 - fair, top), 0, _LARGEST_BET
+        )
         returns = (margins + 1) / fair - 1
         self._log_wealth = self._log_wealth + np.log1p(bets * returns).sum(axis=1)
         self._count, self._sums = self._count + margins.size, sums[:, -1:]
         return float(np.logaddexp.reduce(self._log_wealth))
+
+
+class NormalDuel:
+    """Factors ``1 + tanh(b D)``, sized from the rows before each, or else Lai's t mixture."""
+
+    def __init__(self, assumption: Normal, line: Line, bettor: Ladder) -> None:
+        self._line, self._bettor, self._student = line, bettor, MixtureDuel(assumption, line)
+        self._log_wealth, self._first_stage = log_shares(bettor.weights), assumption.first_stage
+        self._count, self._origin, self._sums = 0, 0.0, np.zeros((3, 1))
+
+    def feed(self, leader: Floats, rival: Floats) -> float:
+        slope, allowance = self._line.slope, self._line.allowance
+        margins = leader - slope * rival + allowance
+        self._origin = self._origin if self._count else float(margins[0])
+        shifted, least = margins - self._origin, self._bettor.least((1 - slope) * rival + allowance)
+        sums = np.concatenate([self._sums, [shifted, shifted**2, least]], axis=1).cumsum(axis=1)
+        bets = self._bettor.normal_bets(sums[:, :-1], self._count + np.arange(margins.size))
+        gains = math.log(2) - np.logaddexp(0, -2 * np.maximum(bets, 0) * margins)
+        self._log_wealth = self._log_wealth + gains.sum(axis=1)
+        self._count, self._sums = self._count + margins.size, sums[:, -1:]
+        aimed = float(np.logaddexp.reduce(self._log_wealth)) + math.log(1 - _STUDENT_SHARE)
+        student = self._student.feed(leader, rival) + math.log(_STUDENT_SHARE)
+        return max(aimed, student) if self._count >= self._first_stage else -math.inf

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from relpac._support.arrays import Floats, Ints
-from relpac.assumptions import Bounded, Normal, Spread
+from relpac.assumptions import Assumption, Bounded, Normal, Spread
 from relpac.confidence import Evidence, evidence_for
 from relpac.confidence.population import appended
 from relpac.protocol import Board, Choice, Problem
@@ -22,13 +22,14 @@ from relpac.selectors.betting.stopping.duels import (
     lines_of,
 )
 from relpac.selectors.betting.stopping.spread_duels import AimedSpreadDuel, FixedSpreadDuel
+from relpac.steering.duel_bets import Bettor
 
 # With several lines, the risk goes mostly to the one on which the best mean lies. The rest is
 # shared equally between finding out which that is, and all the other lines.
 _MAIN_SHARE = 0.9
 _SIDE_SHARE = (1 - _MAIN_SHARE) / 2
 # Under Spread, the duels first spend this share of the risk on limits for the arms' own means.
-_SPREAD_SHARE = 0.1
+SPREAD_SHARE = 0.1
 _PIECE = 2**15
 
 
@@ -42,7 +43,7 @@ class Pairs:
         self._problem, self._board, self._ordered = problem, board, ordered
         self._won: set[tuple[int, int]] = set()
         self.risk = risk_per_best_arm(problem, any_dropped=False)
-        self._spent = _SPREAD_SHARE if isinstance(problem.assumptions[0], Spread) else 0.0
+        self._spent = SPREAD_SHARE if isinstance(problem.assumptions[0], Spread) else 0.0
         self._stores: list[Floats] = [np.empty(0)] * problem.n_arms
         self._counts = [0] * problem.n_arms
         self._bounds = list(zip(*problem.bounds(), strict=True))
@@ -110,18 +111,8 @@ class Pairs:
         def gap() -> float:
             worst = 0.0
             for rival, rows in others.items():
-                common = min(own.size, rows.size)
-                first, second = problem.assumptions[leader], problem.assumptions[rival]
-                if isinstance(first, Spread) and isinstance(second, Spread):
-                    line = Line(1, worst, -math.inf, math.inf)
-                    duel = FixedSpreadDuel(first, second, line, side_risk)
-                    if duel.feed(own[:common], rows[:common]) < level:
-                        worst = max(worst, duel.least_allowance(level))
-                    continue
-                evidence = evidence_for(difference(first, second, 1), problem.population)
-                evidence.absorb(own[:common] - rows[:common])
-                if evidence.above(-worst) < level:
-                    worst = max(worst, -evidence.limit(level, +1))
+                both = problem.assumptions[leader], problem.assumptions[rival]
+                worst = excess(both, own, rows, level, side_risk, problem.population, worst)
             return worst
 
         return gap
@@ -143,7 +134,7 @@ class Pairs:
             kind = AimedSpreadDuel if self._ordered else FixedSpreadDuel
             return _Pair(lines, [kind(first, second, line, self._side_risk) for line in lines], 0)
         duels: list[Duel] = [
-            AimedDuel(law, line, problem.population)
+            AimedDuel(law, line, problem.population, Bettor())
             if isinstance(law := difference(*both, line.slope), Bounded) and self._ordered
             else MixtureDuel(law, line)
             for line in lines
@@ -173,6 +164,25 @@ class Pairs:
         evidence = self._marginals[arm]
         evidence.absorb(self.rows(arm)[evidence.stats.count :])
         return evidence
+
+
+def excess(
+    both: tuple[Assumption | None, Assumption | None],
+    own: Floats,
+    other: Floats,
+    level: float,
+    side_risk: float,
+    population: int | None,
+    least: float,
+) -> float:
+    """An upper limit for the mean of `other` less that of `own`, if it is above `least`."""
+    own, other, (first, second) = own[: other.size], other[: own.size], both
+    if isinstance(first, Spread) and isinstance(second, Spread):
+        duel = FixedSpreadDuel(first, second, Line(1, least, -math.inf, math.inf), side_risk)
+        return least if duel.feed(own, other) >= level else max(least, duel.least_allowance(level))
+    evidence = evidence_for(difference(first, second, 1), population)
+    evidence.absorb(own - other)
+    return least if evidence.above(-least) >= level else max(least, -evidence.limit(level, +1))
 
 
 class _Pair:

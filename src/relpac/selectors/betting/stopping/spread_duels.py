@@ -20,7 +20,7 @@ from relpac.confidence import SpreadEvidence
 from relpac.confidence.evidence import ladder_log_weights
 from relpac.confidence.running import pieces
 from relpac.selectors.betting.stopping.duels import Line, log_shares
-from relpac.steering.duel_bets import RowForecast, fixed_bets, next_stage, weights
+from relpac.steering.duel_bets import RowForecast, fixed_bets, hedged_weights, next_stage
 
 _LARGEST_BET, _LEAST_FACTOR = 0.6, 0.1
 # Squares of anything smaller could not be held.
@@ -107,7 +107,7 @@ class AimedSpreadDuel:
         self._forecast = RowForecast(self._sides.cv)
         self._rows = self._tightened_at = self._stage_start = 0
         self._stage_end = next_stage(0, self._sides.cv)
-        self._log_payouts = log_shares(weights(hedged=True))
+        self._log_payouts = log_shares(hedged_weights())
         self._hedge: Hedge | None = None
         #: The bets, centre, scale and number of rows of each stage that was bet on.
         self._stages: Floats = np.empty((0, self._log_payouts.size + 3))

@@ -1,0 +1,158 @@
+"""What `select` can be asked besides the single best, and the limits that it can be set."""
+
+import math
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, ClassVar
+
+import attrs
+
+from relpac._support import checks
+from relpac.assumptions import LARGEST, Assumption, stated
+from relpac.errors import ArgumentError, ArgumentTypeError
+from relpac.goal import Goal
+
+
+@attrs.frozen(init=False)
+class Limit:
+    """What `AtLeast` and `AtMost` share."""
+
+    value: float
+    rtol: float
+    atol: float
+    assume: Assumption | None
+    #: Multiplies the metric into one that should be high.
+    sign: ClassVar[int]
+
+    def __init__(
+        self,
+        value: float,
+        *,
+        rtol: float = 0.0,
+        atol: float = 0.0,
+        bounds: tuple[float, float] | None = None,
+        assume: Assumption | None = None,
+    ) -> None:
+        if abs(value := checks.real("A limit's value", value)) > LARGEST:
+            raise ArgumentError(
+                f"A limit's value must be finite, not {value}. Leave the limit out."
+            )
+        goal = Goal(rtol=rtol, atol=atol)
+        self.__attrs_init__(value, goal.rtol, goal.atol, stated(bounds, assume))
+
+    @property
+    def band(self) -> float:
+        """How far from `value`, on either side, a mean may get either verdict."""
+        return max(self.atol, self.rtol * abs(self.value))
+
+
+class AtLeast(Limit):
+    """A mean must be at least `value`, give or take ``max(atol, rtol * abs(value))``.
+
+    Within that band either verdict may come; without one, a mean on the limit never gets a verdict.
+    `bounds` or `assume` is what is known of this metric, by default the same as for the run.
+    """
+
+    __slots__ = ()
+    sign = 1
+
+
+class AtMost(Limit):
+    """A mean must be at most `value`. The arguments are those of `AtLeast`."""
+
+    __slots__ = ()
+    sign = -1
+
+
+#: One limit on samples that are plain numbers, or one for each of some metrics.
+Limits = Limit | Mapping[str, Limit]
+
+
+def _limits(given: Any) -> Limits:
+    if isinstance(given, Limit):
+        return given
+    if isinstance(given, Mapping) and not given:
+        raise ArgumentError(
+            "There are no limits. Give one, as in {'wait': AtMost(120, rtol=0.05)}."
+        )
+    if isinstance(given, Mapping) and all(
+        isinstance(name, str) and isinstance(limit, Limit) for name, limit in given.items()
+    ):
+        return dict(given)
+    raise ArgumentTypeError(
+        "Limits must map the names of metrics to AtLeast or AtMost, as in "
+        f"{{'wait': AtMost(120, rtol=0.05)}}, or be one of those, not {given!r}."
+    )
+
+
+def _any_limits(given: Any) -> Limits | None:
+    return None if given is None else _limits(given)
+
+
+def _prices(given: Any) -> Mapping[Hashable, float] | Callable[[Any], float] | None:
+    if hasattr(given, "items"):
+        return {name: check_price(name, price) for name, price in given.items()}
+    if given is None or callable(given):
+        return given  # type: ignore[no-any-return]
+    raise ArgumentTypeError(f"prices must map the arms' names to numbers, not {given!r}.")
+
+
+def check_price(name: Hashable, price: Any) -> float:
+    if math.isinf(number := checks.real(f"The price of arm {name!r}", price)):
+        raise ArgumentError(f"The price of arm {name!r} must be finite. Or leave the arm out.")
+    return number
+
+
+@attrs.frozen
+class Best:
+    """The best arm or, with `subject_to`, the best that meets those limits, if any does."""
+
+    subject_to: Limits | None = attrs.field(default=None, converter=_any_limits)
+
+
+@attrs.frozen
+class Top:
+    """The best `k` arms; if `ordered`, in their order too."""
+
+    k: int = attrs.field(validator=checks.on_field(checks.whole))
+    ordered: bool = attrs.field(default=False, validator=checks.on_field(checks.flag))
+
+
+@attrs.frozen
+class Cheapest:
+    """The cheapest arm within the tolerance of the best or, with `subject_to`, within those limits.
+
+    `prices` maps each name to a number, or is a function of the name. Without it, and among equal
+    prices, the arms' order is the order of preference.
+    """
+
+    prices: Mapping[Hashable, float] | Callable[[Any], float] | None = attrs.field(
+        default=None, converter=_prices
+    )
+    subject_to: Limits | None = attrs.field(default=None, converter=_any_limits)
+
+
+@attrs.frozen
+class Passing:
+    """Every arm that meets the `limits`."""
+
+    limits: Limits = attrs.field(converter=_limits)
+
+
+@attrs.frozen
+class NoWorse:
+    """A gate: is `arm` within the tolerance of the arm named `than`, or better?
+
+    A pass says so. A fail says that it is worse by more than half the tolerance.
+    """
+
+    arm: Any
+    than: Any
+
+
+Want = Best | Top | Cheapest | Passing | NoWorse
+
+
+def limits_of(want: Want | None) -> list[tuple[str | None, Limit]]:
+    """Each limit with its metric's name, or with None if it is on the raced samples."""
+    limits = want.limits if isinstance(want, Passing) else getattr(want, "subject_to", None)
+    return [(None, limits)] if isinstance(limits, Limit) else list((limits or {}).items())

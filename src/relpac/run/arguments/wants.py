@@ -1,0 +1,176 @@
+"""From the user's `want` to the question that a method answers, and to the record of it."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import attrs
+
+from relpac.assumptions import CHOICES, Assumption, Bounded
+from relpac.errors import ArgumentError, ArgumentTypeError
+from relpac.protocol import Estimator, Problem, Selector
+from relpac.questions import (
+    Best,
+    Cheapest,
+    NoWorse,
+    Passing,
+    Top,
+    Want,
+    check_price,
+    limits_of,
+)
+from relpac.results.asked import Asked, AskedLimit
+from relpac.results.names import Params
+from relpac.run.arguments.arms import describe
+from relpac.run.arguments.options import Options
+
+
+def is_plain_best(want: Any) -> bool:
+    if want is not None and not isinstance(want, Want):
+        hint = f" Write {want.__name__}(...)." if isinstance(want, type) else ""
+        raise ArgumentTypeError(
+            f"want must be one of Best, Top, Cheapest, Passing and NoWorse, not {want!r}.{hint}"
+        )
+    return want is None or want == Best() or (isinstance(want, Top) and want.k == 1)
+
+
+def without_objective(options: Options) -> Options:
+    """A question that has only limits needs no score, so its first limit stands in for one."""
+    limits = limits_of(options.want)
+    if not limits or isinstance(options.want, Best):
+        return options
+    return attrs.evolve(
+        options, metric=limits[0][0] or options.metric, minimize=False, rtol=0, atol=0
+    )
+
+
+def method_for(
+    options: Options,
+    rule: Selector | Estimator,
+    problem: Problem,
+    names: list[Hashable],
+    limited: Any,
+) -> tuple[Selector, Asked]:
+    """`limited` has each limit's assumption about each arm."""
+    from relpac.selectors.betting import Betting
+    from relpac.selectors.betting.claims import Claims
+    from relpac.selectors.betting.stopping.claims import Band
+
+    if not isinstance(rule, Betting):
+        rule.refuse(
+            f"finds only the single best, so it cannot answer want={type(options.want).__name__}"
+        )
+    limits = limits_of(options.want)
+    question, asked = _question(options.want, names, len(limits))
+    lengths = getattr(rule, "lengths", None)
+    _check(options, problem, compares=question.compares, endless=lengths is None)
+    bands, records = [], []
+    for (metric, limit), own in zip(limits, limited, strict=True):
+        centre = limit.sign * limit.value
+        bands.append(Band(limit.sign, centre - limit.band, centre + limit.band, own))
+        if problem.population is not None and not all(isinstance(each, Bounded) for each in own):
+            raise ArgumentError(f"deterministic=True needs bounds on {_the_limit(metric)} too.")
+        words = describe(own, paired=False)
+        records.append(
+            AskedLimit(metric or options.metric, limit.sign > 0, limit.value, limit.band, words)
+        )
+    return Claims(question, tuple(bands), lengths), attrs.evolve(asked, limits=tuple(records))
+
+
+def _question(want: Any, names: list[Hashable], n_limits: int) -> tuple[Any, Asked]:
+    from relpac.selectors.betting.stopping import questions
+
+    arms = tuple(range(len(names)))
+    if isinstance(want, Top):
+        if want.k > len(names):
+            raise ArgumentError(f"There is no top {want.k} of {len(names)} arms. Ask for fewer.")
+        return questions.TopK(arms, k=want.k, ordered=want.ordered), Asked(
+            "top", want.k, want.ordered
+        )
+    if isinstance(want, NoWorse):
+        pair = _position(want.arm, names, "NoWorse"), _position(want.than, names, "NoWorse")
+        if pair[0] == pair[1]:
+            raise ArgumentError(f"A gate needs two arms, not {want.arm!r} twice.")
+        return questions.Gate(pair), Asked("no worse", order=pair)
+    if isinstance(want, Cheapest):
+        prices = _prices(want.prices, names)
+        order = tuple(sorted(arms, key=prices.__getitem__)) if prices else arms
+        kind = questions.FirstFeasible if n_limits else questions.FirstGoodEnough
+        return kind(order, n_limits), Asked("cheapest", order=order, prices=prices)
+    if isinstance(want, Passing):
+        return questions.WhichFeasible(arms, n_limits), Asked("passing")
+    return questions.BestFeasible(arms, n_limits), Asked("best")
+
+
+def _prices(prices: Any, names: list[Hashable]) -> tuple[float, ...] | None:
+    if prices is None:
+        return None
+    if not isinstance(prices, Mapping):
+        return tuple(check_price(name, prices(name)) for name in names)
+    known = set(names)
+    for name in prices.keys() - known:
+        _position(name, names, "prices")
+    for name in names:
+        if name not in prices:
+            raise ArgumentError(f"Arm {name!r} has no price. Give one for each arm.")
+    return tuple(prices[name] for name in names)
+
+
+def _position(name: Any, names: list[Hashable], where: str) -> int:
+    try:
+        return names.index(Params(name) if isinstance(name, dict) else name)
+    except ValueError:
+        some = ", ".join(map(repr, names[:10])) + ", ..." * (len(names) > 10)
+        raise ArgumentError(
+            f"{where} names {name!r}, which is no arm. The arms are {some}."
+        ) from None
+
+
+def _check(options: Options, problem: Problem, *, compares: bool, endless: bool) -> None:
+    if problem.may_drop:
+        raise ArgumentError(
+            "This question is about a fixed set of arms, so on_error='drop' cannot be used. Make "
+            "it 'raise' or a penalty, or leave the failing arms out."
+        )
+    if compares and len({type(each) for each in problem.assumptions}) > 1:
+        raise ArgumentError(
+            "This question compares arms only under one kind of assumption for all."
+        )
+    endless &= (options.max_time, options.max_samples, problem.population) == (None, None, None)
+    for metric, limit in limits_of(options.want):
+        raced = metric in (None, options.metric)
+        if options.penalty is not None and not raced:
+            raise ArgumentError(
+                f"A penalty is a score, and says nothing of {metric!r}. Leave on_error out, and "
+                "let the sampler return a value of each metric for a failure."
+            )
+        if raced and limit.assume and {type(limit.assume)} != set(map(type, problem.assumptions)):
+            raise ArgumentError(
+                f"The run and {_the_limit(metric)} have different kinds of assumption about the "
+                "same samples. Give just one of them."
+            )
+        if endless and not limit.band:
+            raise ArgumentError(
+                f"There is no band around {_the_limit(metric)}, so a mean near it would keep the "
+                "run going for ever. Give the limit its own rtol or atol, or limit the run with "
+                "max_samples or max_time."
+            )
+
+
+def limit_assumptions(
+    options: Options, arms: list[Assumption | None]
+) -> tuple[tuple[Assumption, ...], ...]:
+    """For each limit, its own assumption or else each arm's."""
+    found = []
+    for metric, limit in limits_of(options.want):
+        own = [limit.assume or each for each in arms]
+        if None in own:
+            raise ArgumentError(
+                f"Nothing is assumed about the samples under {_the_limit(metric)}, so no number of "
+                f"them can bound a mean. Give it one of these:\n{CHOICES}"
+            )
+        found.append(tuple(filter(None, own)))
+    return tuple(found)
+
+
+def _the_limit(metric: str | None) -> str:
+    return "the limit" if metric is None else f"the limit on {metric!r}"

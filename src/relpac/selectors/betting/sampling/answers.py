@@ -1,0 +1,111 @@
+"""Guessing a question's answer from the means so far, and the claims by which to prove it."""
+
+import math
+
+import numpy as np
+
+from relpac._support.arrays import Floats
+from relpac.confidence import RunningStats
+from relpac.protocol import Problem
+from relpac.selectors.betting.stopping import questions
+from relpac.selectors.betting.stopping.claims import ClaimsRule, mean_of
+from relpac.selectors.betting.stopping.questions import ANY, Arms, Claim, Need, Says
+
+
+class Planner:
+    """A proved claim wins a choice. Otherwise the widest margin does, in standard deviations."""
+
+    def __init__(self, problem: Problem, rule: ClaimsRule) -> None:
+        self._problem, self._rule, self._question = problem, rule, rule.question
+        shape = 1 + len(rule.bands), problem.n_arms
+        self._stats = [[RunningStats() for _ in range(shape[0])] for _ in range(problem.n_arms)]
+        self._signs = [1, *(band.sign for band in rule.bands)]
+        self.counts = np.zeros(problem.n_arms, np.int64)
+        #: For the objective and then each limited metric, signed so that high is good.
+        self._means, self._variances = np.zeros(shape), np.zeros(shape)
+        self._objective: Floats = self._means[0]
+
+    def add(self, arm: int, streams: Floats) -> None:
+        self.counts[arm] += streams.shape[1]
+        for stream, (stats, sign) in enumerate(zip(self._stats[arm], self._signs, strict=True)):
+            stats.add(sign * streams[stream])
+            self._means[stream, arm], self._variances[stream, arm] = stats.mean, stats.variance
+            if stats.count == self._problem.population:  # as the rule will reckon it
+                claim = (
+                    Claim(Says.PASSES, arm, stream - 1) if stream else Claim(Says.HOLDS, arm, arm)
+                )
+                self._means[stream, arm] = mean_of(self._rule.rows(claim)[0])
+
+    def plan(self) -> tuple[Arms, list[Claim]]:
+        """The answer that looks right, and one claim for each of its needs."""
+        self._objective = self._estimates()
+        self._highest = max(self._question.arms, key=self._objective.__getitem__)
+        chosen = self._guess()
+        return chosen, list(map(self._choose, self._question.needs(chosen)))
+
+    def _guess(self) -> Arms:
+        question = self._question
+        ranked = sorted(question.arms, key=lambda arm: -self._objective[arm])
+        if isinstance(question, questions.TopK):
+            return tuple(ranked[: question.k])
+        if isinstance(question, questions.FirstGoodEnough):
+            return (next(filter(self._looks_good_enough, question.arms[:-1]), question.arms[-1]),)
+        order = ranked if isinstance(question, questions.BestFeasible) else question.arms
+        feasible = tuple(filter(self._looks_feasible, order))
+        return feasible if isinstance(question, questions.WhichFeasible) else feasible[:1]
+
+    def _looks_good_enough(self, arm: int) -> bool:
+        proved, best = self._rule.proved, self._objective[self._highest]
+        if Claim(Says.HOLDS, arm, ANY) in proved:
+            needs = self._question.needs((arm,))
+            if all(claim in proved for (claim,) in needs if claim.says is Says.HOLDS):
+                return True
+        midway = (self._problem.goal.floor(best) + self._rule.trailing.floor(best)) / 2
+        return Claim(Says.TRAILS, arm, ANY) not in proved and self._objective[arm] >= midway
+
+    def _looks_feasible(self, arm: int) -> bool:
+        proved = self._rule.proved
+        doubtful = [
+            at for at in range(len(self._rule.bands)) if Claim(Says.PASSES, arm, at) not in proved
+        ]
+        if not doubtful or not self.counts[arm]:
+            return True
+        middles = ((self._rule.bands[at].low + self._rule.bands[at].high) / 2 for at in doubtful)
+        meets = (
+            self._means[1 + at, arm] >= middle for at, middle in zip(doubtful, middles, strict=True)
+        )
+        return Claim(Says.FAILS, arm, ANY) not in proved and all(meets)
+
+    def _choose(self, need: Need) -> Claim:
+        if proved := next(filter(None, map(self._rule.proved.get, need)), None):
+            return proved
+        claims = [each for claim in need for each in self._spelled_out(claim)]
+        return claims[0] if len(claims) == 1 else max(claims, key=self._clarity)
+
+    def _spelled_out(self, claim: Claim) -> list[Claim]:
+        if claim.other != ANY:
+            return [claim]
+        others = [self._highest] if claim.says is Says.TRAILS else range(len(self._rule.bands))
+        return [claim._replace(other=other) for other in others]
+
+    def _clarity(self, claim: Claim) -> tuple[bool, float]:
+        """Whether a Holds or a Fails looks true, and how plainly."""
+        _, arm, other = claim
+        if claim.says is Says.HOLDS:
+            margin = self._rule.margin(claim, self._objective[arm], self._objective[other])
+            variance, true = self._variances[0, arm] + self._variances[0, other], margin >= 0
+        else:
+            margin = self._rule.margin(claim, -self._means[1 + other, arm], 0)
+            variance, true = self._variances[1 + other, arm], margin > 0
+        return bool(true), float(margin) / (math.sqrt(variance) or 1e-150)
+
+    def _estimates(self) -> Floats:
+        """Each arm's objective; if paired, less the luck that its rows gave the longest arm."""
+        means: Floats = self._means[0].copy()
+        most = int(self.counts.argmax())
+        if self._problem.paired:
+            rows = self._rule.rows(Claim(Says.HOLDS, most, most))[0]
+            fewer = np.flatnonzero((self.counts > 0) & (self.counts < rows.size))
+            luck = (rows - means[most]).cumsum()[self.counts[fewer] - 1] / self.counts[fewer]
+            means[fewer] -= luck
+        return means
