@@ -114,6 +114,8 @@ def estimate(
     assume: Assumption | None = None,
     method: str | Estimator = "betting",
     metric: str | None = None,
+    instances: Any = None,
+    deterministic: bool = False,
     max_samples: int | None = None,
     max_time: float | None = None,
     rng: Any = None,

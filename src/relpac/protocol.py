@@ -255,6 +255,11 @@ class Estimator(Method):
     def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Answer]:
         """Ask for samples until the mean is known well enough."""
 
+    def _exact(self, board: Board) -> Verdict:
+        mean = float(board.means[0])
+        board.interval = mean, mean
+        return Answer(mean, certified=True)
+
 
 def averages(
     arms: Sequence[int] | Ints, n: int, transform: Callable[[Floats], Floats] | None = None

@@ -43,12 +43,14 @@ class Betting(Estimator):
     """
 
     name: ClassVar[str] = "betting"
+    supports_population: ClassVar[bool] = True
 
     def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Answer]:
-        goal, evidence = problem.goal, evidence_for(problem.assumptions[0])
+        goal, evidence = problem.goal, evidence_for(problem.assumptions[0], problem.population)
         aimed = _AimedSequence(problem, board)
         # The rest goes to a mixture over all sizes of bet, which serves a run that is cut short.
-        aimed_risk = 0 if goal.exact else TUNED.aimed_share * goal.risk
+        # The aimed bets are fair only on draws with replacement.
+        aimed_risk = 0 if goal.exact or problem.population else TUNED.aimed_share * goal.risk
         batch, low, high = int(first_stages(problem)[0]), -math.inf, math.inf
         (assumption,) = problem.assumptions
         guard = (

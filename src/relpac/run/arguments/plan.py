@@ -100,7 +100,7 @@ def make_plan(arms: Any, options: Options, *, selecting: bool = True, sampled: b
         goal=goal,
         assumptions=tuple(map(negated, assumptions)) if options.minimize else assumptions,
         max_samples=_budget(options.max_samples, len(named)),
-        paired=options.paired or options.instances is not None,
+        paired=selecting and (options.paired or options.instances is not None),
         population=population,
         negated=options.minimize,
         may_drop=options.on_error == "drop",
@@ -132,7 +132,7 @@ def _population(instances: Any, deterministic: bool) -> int | None:
     if instances is None:
         if deterministic:
             raise ArgumentError(
-                "deterministic=True asks for the winner of one pass over the instances, so it "
+                "deterministic=True asks about one pass over the instances, so it "
                 "needs instances=. Give those, or leave it out."
             )
         return None
