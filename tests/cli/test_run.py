@@ -122,7 +122,7 @@ def test_failure_shows_how_to_repeat_it(relpac, script):
         ("echo nan", "", "not a finite number"),
         ("echo 0,5", "", "gave '0,5'"),
         ("echo 1.5", "--on-error drop", "scored 1.5, which is outside its bounds"),
-        ("""echo '{"a": 1}'""", "", "--key"),
+        ("""echo '{"a": 1}'""", "", "--key, one of 'a'"),
         ("""echo '{"a": 1}'""", "--key b", "no key 'b', only 'a'"),
         ("""echo '{"a": null}'""", "--key a", "gave 'null'"),
         ("echo 1", "--key a", "needs a JSON object"),

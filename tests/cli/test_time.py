@@ -225,3 +225,14 @@ def test_the_ratio_is_covered(law):
     ends = np.array([ratio.of_pairs(*rows, law, law, 0.05) for rows in draws])
     assert ((ends[:, 0] < 1.5) & (ends[:, 1] > 1.5)).sum() >= 18
     assert np.median(ends[:, 1] / ends[:, 0]) < 4
+
+
+@pytest.mark.parametrize(("new", "status", "verdict"), [(0.1, 0, "passes"), (0.14, 4, "fails")])
+def test_a_gate_times_true_rounds(invoke, clock, new, status, verdict):
+    calls = clock()
+    line = f"time 'sleep 0.11' 'sleep {new}' -n old -n new --no-worse-than old --rtol 10% --seed 0"
+    stdout = invoke(line, status).stdout
+    assert stdout.startswith(f"Certified: 'new' {verdict} against 'old'.")
+    assert "times faster than" in stdout
+    rounds = list(zip(calls[::2], calls[1::2], strict=True))
+    assert set(rounds) == {(0.11, new), (new, 0.11)}

@@ -71,4 +71,5 @@ def main() -> None:
     Exit status:
       0  certified                 2  a mistake in the flags or a file
       1  a sample failed           3  ended without a certificate
+      4  certified that a gate fails, or that none meets the limits
     """

@@ -13,7 +13,7 @@ from relpac.cli.messages import InputError, note
 from relpac.cli.wording import in_flags
 from relpac.results.records import Estimate, Selection
 
-CERTIFIED, UNCERTIFIED, INTERRUPTED = 0, 3, 130
+CERTIFIED, UNCERTIFIED, NOTHING_CHOSEN, INTERRUPTED = 0, 3, 4, 130
 
 
 @attrs.frozen(kw_only=True)
@@ -49,7 +49,9 @@ class Output:
                 save(result, self.plot)
             except Exception as error:  # the result was paid for, and its status stands
                 note(f"could not draw {self.plot}: {error}", label="Warning")
-        return CERTIFIED if result.certified else UNCERTIFIED
+        if not result.certified:
+            return UNCERTIFIED
+        return NOTHING_CHOSEN if isinstance(result, Selection) and not result.chosen else CERTIFIED
 
 
 def write(text: str) -> None:

@@ -9,12 +9,12 @@ import attrs
 import click
 
 from relpac.assumptions import Assumption
-from relpac.cli import options, values
+from relpac.cli import options, questions, values
 from relpac.cli.messages import InputError
 from relpac.cli.options import flag
 from relpac.cli.output import Output
 from relpac.cli.programs import flags, irace, score
-from relpac.cli.programs.candidates import Candidates, check_candidates
+from relpac.cli.programs.candidates import Candidates, check_candidates, price_in
 from relpac.cli.programs.contest import Contest, TargetContest
 from relpac.cli.programs.instances import read_instances
 from relpac.cli.programs.process import Launcher
@@ -24,6 +24,7 @@ from relpac.cli.timing.setup import timed_contest
 from relpac.goal import Goal
 from relpac.run import Limits, Options, find_method
 from relpac.tables.files.table import Layout
+from relpac.tables.messages import quoted
 
 
 @attrs.frozen(kw_only=True)
@@ -42,10 +43,22 @@ class Scoring:
         if self.timed + self.irace + (self.key is not None) > 1:
             raise InputError("--key, --measure time and --irace each set the score. Give one.")
 
-    def reader(self) -> tuple[score.Reader, str]:
+    def keys(self, question: questions.Question) -> tuple[str, ...]:
+        """What a command's JSON line must hold, the raced key first."""
+        limited = question.limits.metrics
+        if limited and (self.timed or self.irace):
+            raise InputError(
+                f"This score is a plain number, so there is no {quoted(limited[0])} to limit. "
+                "Give the value alone, as in --at-most 120."
+            )
+        if limited and self.key is None and question.needs_score:
+            raise InputError("Name the metric to race with --key, or ask --cheapest or --passing.")
+        return tuple(dict.fromkeys([*([] if self.key is None else [self.key]), *limited]))
+
+    def reader(self, keys: tuple[str, ...]) -> tuple[score.Reader, str]:
         """How to read a score from the output, and the same in words."""
-        if self.key is not None:
-            return functools.partial(score.json_key, self.key), f"--key {self.key}"
+        if keys:
+            return functools.partial(score.json_score, keys), f"--key {keys[0]}"
         return (irace.cost, "--irace") if self.irace else (score.last_number, "--measure output")
 
 
@@ -66,6 +79,7 @@ class Scoring:
 )
 @options.goal
 @options.section("Goal", flag("--minimize --minimise", "The best mean is the lowest."))
+@questions.every
 @options.assumption
 @flags.race(
     flag("--method NAME", "See relpac methods.  [default: betting]", default="betting"),
@@ -82,6 +96,7 @@ def run(
     scoring: Scoring,
     goal: Goal,
     minimize: bool,
+    question: questions.Question,
     assume: Assumption | None,
     jobs: int,
     warmup: int | None,
@@ -102,24 +117,30 @@ def run(
           --rtol 5% --bounds 0 1
       relpac run 'solver -t {threads} {instance}' --candidates settings.csv \\
           --instances files.txt --key cost --minimize --rtol 2% --normal --jobs 8
+      relpac run 'clinic --staff {n} --seed {seed}' --range n=2:9 --cheapest \\
+          --at-most wait=120 --band 5% --spread 1 --paired
       relpac run 'gzip -c big.txt' 'zstd -c big.txt' --measure time --rtol 5% --normal
       relpac run ./target-runner --irace --candidates switches.txt \\
           --instances instances.txt --rtol 1% --normal --journal race.db
     """
     method = find_method(arguments["method"], selecting=True)
-    if assume is None and method.needs_assumption and not scoring.timed:
+    keys, covered = scoring.keys(question), scoring.timed or question.has_own_assumptions
+    if assume is None and method.needs_assumption and not covered:
         raise options.no_assumption()
     if warmup is not None and not scoring.timed:
         raise InputError("--warmup is a setting of --measure time. Add that, or leave it out.")
     read = _read_irace if scoring.irace else _read_commands
-    candidates, caveats = read(commands, programs, layout)
+    candidates, caveats = read(commands, programs, layout, question.price_by)
     check_candidates(candidates, with_instances=programs.instances is not None)
     if (path := programs.instances) is not None:
         arguments["instances"] = read_instances(path, layout.encoding, irace=scoring.irace)
+    price_of = functools.partial(price_in, candidates, question.price_by)
     settings = Options(
         **attrs.asdict(goal),
         minimize=minimize or scoring.irace,
         assume=assume,
+        want=question.want(candidates, goal, score=scoring.key, price_of=price_of),
+        metric=scoring.key,
         n_jobs=jobs,
         history=history or output.plot is not None,
         **arguments,
@@ -135,23 +156,22 @@ def run(
             warmup=int(capped) if warmup is None else warmup,
             in_rounds=capped and method.name == "betting" and not settings.deterministic,
         )
-    elif scoring.irace and method.supports_dropping and settings.on_error == "raise":
-        scorer = _scorer(programs, scoring, assume)
-        contest = TargetContest(candidates, scorer, settings, caveats)
     else:
-        contest = Contest(candidates, _scorer(programs, scoring, assume), settings, caveats)
+        drops = method.supports_dropping and settings.on_error == "raise" and not settings.want
+        kind = TargetContest if scoring.irace and drops else Contest
+        contest = kind(candidates, _scorer(programs, scoring, assume, keys), settings, caveats)
     sys.exit(race(contest, output))
 
 
 def _read_commands(
-    commands: tuple[str, ...], programs: flags.Programs, layout: Layout
+    commands: tuple[str, ...], programs: flags.Programs, layout: Layout, price_by: str | None
 ) -> tuple[Candidates, list[str]]:
     caveats = programs.caveats(commands)
-    return programs.read_candidates(commands, layout), caveats
+    return programs.read_candidates(commands, layout, price_by), caveats
 
 
 def _read_irace(
-    runners: tuple[str, ...], programs: flags.Programs, layout: Layout
+    runners: tuple[str, ...], programs: flags.Programs, layout: Layout, price_by: str | None
 ) -> tuple[Candidates, list[str]]:
     unfit = programs.param, programs.ranges, programs.ignore, programs.names, programs.prepare
     if programs.candidates is None or programs.instances is None or any(unfit) or programs.shell:
@@ -164,11 +184,14 @@ def _read_irace(
     return candidates, caveats + doubts
 
 
-def _scorer(programs: flags.Programs, scoring: Scoring, assume: Assumption | None) -> Scorer:
-    read, measure = scoring.reader()
+def _scorer(
+    programs: flags.Programs, scoring: Scoring, assume: Assumption | None, keys: tuple[str, ...]
+) -> Scorer:
+    read, measure = scoring.reader(keys)
     return Scorer(
         launcher=Launcher(timeout=programs.sample_timeout),
         read=read,
+        keys=keys,
         measure=programs.scoring(measure),
         limits=Limits.of(assume),
         accepted=programs.accept_status or (0,),

@@ -2,11 +2,12 @@
 
 import shlex
 import sys
+from typing import Any
 
 import click
 
 from relpac.assumptions import Assumption, Normal
-from relpac.cli import options
+from relpac.cli import options, questions
 from relpac.cli.messages import InputError, note
 from relpac.cli.options import flag
 from relpac.cli.output import Output
@@ -67,18 +68,20 @@ def _without_choices(typed: list[str]) -> list[str]:
     flag("--ignore COLUMN", "Leave this column out. Repeatable.", multiple=True),
     flag("--keep COLUMN", "Race this column, whatever it looks like.", multiple=True),
     flag("--skip-missing", "Leave out missing scores, if chance alone made them so."),
-    into=("form", Form),
+    into=("columns", dict),
 )
 @options.goal
 @options.section("Goal", flag("--minimize --minimise", "The best mean is the lowest."))
+@questions.every
 @options.assumption
 @options.layout
 @options.output
 def table(
     file: str,
-    form: Form,
+    columns: dict[str, Any],
     goal: Goal,
     minimize: bool,
+    question: questions.Question,
     assume: Assumption | None,
     layout: Layout,
     output: Output,
@@ -96,11 +99,18 @@ def table(
       relpac table scores.csv --rtol 5% --bounds 0 100
       relpac table costs.xlsx --paired --minimize --rtol 2% --normal
       relpac table log.tsv --arm model --score correct --pair-by question --bounds 0 1
+      relpac table runs.csv --paired --no-worse-than old --rtol 2% --normal
     """
-    if assume is None:
+    limited, of_score = question.limits.metrics, assume
+    if limited and columns["arm"] and not question.needs_score:
+        columns["score"] = columns["score"] or limited[0]
+        of_score = dict(question.limits.assumptions).get(columns["score"], assume)
+    form = Form(**columns, limited=limited, price_by=question.price_by)
+    if assume is None and not question.has_own_assumptions:
         raise options.no_assumption()
     with capacity.enough_memory(name_of(file)):
-        scores = read_scores(lambda: read_table(file, layout, form.wanted), form, assume)
+        scores = read_scores(lambda: read_table(file, layout, form.wanted), form, of_score)
+        score = form.score if limited else None
         result = judge(
             scores.columns,
             goal=goal,
@@ -108,12 +118,16 @@ def table(
             assume=assume,
             paired=scores.paired,
             caveats=scores.caveats,
+            want=question.want(
+                scores.columns, goal, score=score, price_of=scores.prices.__getitem__
+            ),
+            metrics=scores.metrics,
         )
         _note_too_few(min(map(len, scores.columns.values())), assume)
         sys.exit(output.show(result))
 
 
-def _note_too_few(fewest: int, assume: Assumption) -> None:
+def _note_too_few(fewest: int, assume: Assumption | None) -> None:
     if isinstance(assume, Normal) and fewest < assume.first_stage:
         note(
             f"--normal needs {assume.first_stage} scores of each candidate, and one has {fewest}. "

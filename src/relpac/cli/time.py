@@ -7,7 +7,7 @@ import attrs
 import click
 
 from relpac.assumptions import Assumption
-from relpac.cli import options
+from relpac.cli import options, questions
 from relpac.cli.output import Output
 from relpac.cli.programs import flags
 from relpac.cli.programs.candidates import check_candidates
@@ -25,6 +25,7 @@ _RTOL = 0.05
 @click.argument("commands", metavar="COMMAND...", nargs=-1, required=True)
 @flags.programs
 @options.goal
+@questions.gate
 @options.assumption
 @flags.race()
 @options.layout
@@ -34,6 +35,7 @@ def time(
     commands: tuple[str, ...],
     programs: flags.Programs,
     goal: Goal,
+    question: questions.Question,
     assume: Assumption | None,
     warmup: int | None,
     layout: Layout,
@@ -50,6 +52,7 @@ def time(
     Examples:
       relpac time 'gzip -c big.txt' 'zstd -c big.txt'
       relpac time 'make -j {jobs}' --range jobs=1:8 --prepare 'make clean' --rtol 10%
+      relpac time ./old ./new --no-worse-than ./old --rtol 10%
       relpac time --shell 'sort big.txt | uniq' 'sort -u big.txt' --name pipe --name flag
     """
     source = click.get_current_context().get_parameter_source
@@ -60,6 +63,7 @@ def time(
     check_candidates(candidates, with_instances=programs.instances is not None)
     if programs.instances is not None:
         arguments["instances"] = read_instances(programs.instances, layout.encoding, irace=False)
+    arguments["want"] = question.want(candidates, goal)
     history = history or output.plot is not None
     settings = Options(**attrs.asdict(goal), assume=assume, n_jobs=1, history=history, **arguments)
     warmup = 1 if warmup is None else warmup

@@ -20,6 +20,16 @@ def _number(text: str, example: str) -> Decimal:
     raise BadParameter(f"give {example}.")
 
 
+def real(text: str, example: str) -> float:
+    return float(_number(text, example))
+
+
+def price(text: str) -> tuple[str, float]:
+    """small=0.2. A name may have an equals sign of its own."""
+    name, sign, number = text.rpartition("=")
+    return name, real(number * bool(sign), f"a name and a number, as in small=0.2, not {text!r}")
+
+
 def fraction(text: str | float) -> float:
     """0.05 or 5%."""
     text = str(text).strip()

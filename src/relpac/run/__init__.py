@@ -10,6 +10,7 @@ from relpac.run.arguments.plan import make_plan
 from relpac.run.drivers.ask_tell import AskTell, Trial
 from relpac.run.drivers.choice import drive
 from relpac.run.drivers.interface import Run
+from relpac.run.journal.preview import preview
 from relpac.run.table.cells import Cells
 from relpac.run.table.limits import Limits
 from relpac.run.table.streams import integer_seed, seed_from
@@ -29,5 +30,6 @@ __all__ = [
     "make_plan",
     "methods_by_name",
     "named_arms",
+    "preview",
     "seed_from",
 ]

@@ -7,6 +7,7 @@ from typing import Any
 from relpac._support import checks
 from relpac.assumptions import Assumption, stated
 from relpac.goal import Goal
+from relpac.questions import Best, Want, limits_of
 from relpac.results.names import Params
 from relpac.results.records import Selection
 from relpac.tables import capacity
@@ -32,6 +33,7 @@ def judge(
     bounds: tuple[float, float] | None = None,
     assume: Assumption | None = None,
     paired: bool = False,
+    want: Want | None = None,
     arm: Hashable | list[Hashable] = None,
     score: Hashable = None,
     pair_by: Hashable | list[Hashable] = None,
@@ -49,6 +51,8 @@ def judge(
         As for `select`. The times in a file of hyperfine or pytest-benchmark are always minimised.
     paired
         The candidates share each row's seed or instance. Otherwise they are taken as independent.
+    want
+        As for `select`. Its limits name columns, in a table with a row for each score.
     arm, score
         For a table with a row for each score: the column that names the candidate, or a list of
         such columns, and the column of scores.
@@ -63,8 +67,11 @@ def judge(
     goal = Goal(rtol=rtol, atol=atol, confidence=confidence)
     assume, minimize = stated(bounds, assume), checks.flag("minimize", minimize)
     arms, keys = _several(arm), _several(pair_by)
+    limited = {name: limit for name, limit in limits_of(want) if name is not None}
+    if limited and arms and not isinstance(want, Best):  # the limits are all that is asked
+        score = next(iter(limited))
     is_path = isinstance(table, str | os.PathLike)
-    columns = [] if is_path else columns_of(table, [*arms, *keys, score])
+    columns = [] if is_path else columns_of(table, [*arms, *keys, score, *limited])
 
     def read() -> Table:
         if is_path:
@@ -78,11 +85,12 @@ def judge(
         with capacity.enough_memory(os.fsdecode(table) if is_path else "the table"):
             form = Form(
                 arm=[*map(_text, arms)],
-                score=None if score is None else _text(score),
+                score=None if score is None else str(score) if score in limited else _text(score),
                 pair_by=[*map(_text, keys)],
+                limited=list(limited),
                 paired=checks.flag("paired", paired),
             )
-            scores = read_scores(read, form, assume)
+            scores = read_scores(read, form, _of_the_score(want, assume))
             names = _own_names(scores.columns, columns, form)
             return verdict.judge(
                 dict(zip(names, scores.columns.values(), strict=True)),
@@ -91,9 +99,17 @@ def judge(
                 assume=assume,
                 paired=scores.paired,
                 caveats=[*map(in_python, scores.caveats)],
+                want=want,
+                metrics=scores.metrics,
             )
     except TableError as error:
         raise python_error(error) from None
+
+
+def _of_the_score(want: Want | None, assume: Assumption | None) -> Assumption | None:
+    """Where only limits are asked, the first one's column is read as the score."""
+    limits = [] if isinstance(want, Best) else limits_of(want)
+    return (limits[0][1].assume if limits else None) or assume
 
 
 def _several(given: Any) -> list[Hashable]:

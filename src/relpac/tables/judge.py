@@ -10,6 +10,7 @@ import numpy as np
 from relpac._support.arrays import Floats
 from relpac.errors import ArgumentError, warn
 from relpac.goal import Goal
+from relpac.questions import Want
 from relpac.results.records import Selection
 from relpac.run import Cells, Options, Run, make_plan
 from relpac.selectors.betting.recorded import Recorded
@@ -25,16 +26,20 @@ def judge(
     assume: Any = None,
     paired: bool = False,
     caveats: Sequence[str] = (),
+    want: Want | None = None,
+    metrics: Mapping[str, Mapping[Hashable, Floats]] | None = None,
 ) -> Selection:
     """Say whether recorded draws certify a winner. Every value is used, in whatever order.
 
-    `caveats` are the doubts that came up in reading the columns.
+    `caveats` are the doubts that came up in reading the columns. If limits name `metrics`, the
+    first of those is the one in `columns`, and each has the candidates in the same order.
     """
     lengths = tuple(len(column) for column in columns.values())
     if 0 in lengths:
         raise ArgumentError(f"{list(columns)[lengths.index(0)]!r} has no scores. Leave it out.")
     if paired and len(set(lengths)) > 1:
         raise ArgumentError("Paired columns need a score in every row. Remove incomplete rows.")
+    metric = next(iter(metrics or ()), None)
     options = Options.among(
         {**locals(), **attrs.asdict(goal), "method": Recorded(lengths), "rng": 0}
     )
@@ -47,8 +52,10 @@ def judge(
         warnings.catch_warnings(record=True, action="always") as warned,
         Run(attrs.evolve(plan, recorded=True)) as run,
     ):
+        sides = {name: list(each.values()) for name, each in (metrics or {}).items()}
         for arm, column in enumerate(arrays.values()):
-            run.record(Cells(arm, 0, column))
+            own = {name: each[arm] for name, each in sides.items()} or None
+            run.record(Cells(arm, 0, own[plan.metrics[0]] if own else column, metrics=own))
         run.advance()
     result = run.result()
     assert isinstance(result, Selection)

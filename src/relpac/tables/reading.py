@@ -8,9 +8,10 @@ import attrs
 from relpac._support.arrays import Floats
 from relpac.assumptions import Assumption
 from relpac.tables.files.table import Table
-from relpac.tables.messages import TableError, gathered_doubts
+from relpac.tables.messages import TableError, gathered_doubts, quoted
 from relpac.tables.scores.by_row import row_scores
 from relpac.tables.scores.long import long_scores
+from relpac.tables.scores.prices import prices_in
 from relpac.tables.scores.wide import wide_scores
 
 
@@ -26,8 +27,16 @@ class Form:
     ignore: Sequence[str] = ()
     keep: Sequence[str] = ()
     skip_missing: bool = False
+    #: Further columns of the long form: those that have limits, and the one of prices.
+    limited: Sequence[str] = ()
+    price_by: str | None = None
 
     def __attrs_post_init__(self) -> None:
+        if self.score is None and (named := [*self.limited, *filter(None, [self.price_by])]):
+            raise TableError(
+                f"{quoted(named[0])} can be a column only where there is a row for each score. "
+                "Give --arm COLUMN and --score COLUMN; a limit on the scores needs no name."
+            )
         if self.by_row and (self.score is not None or self.pair_by):
             raise TableError(
                 "--by-row takes each row's scores from its columns. Leave out --score and "
@@ -43,7 +52,7 @@ class Form:
     @property
     def wanted(self) -> list[str]:
         """The names that the header must have."""
-        named = [] if self.score is None else [*self.arm, self.score]
+        named = [] if self.score is None else [*self.arm, self.score, *self.limited]
         return [name for name in named if not name.isdecimal()]
 
 
@@ -56,6 +65,9 @@ class Scores:
     #: They are run times, so the lowest mean is the best whatever the user said.
     timings: bool
     caveats: Sequence[str]
+    #: In the long form, the score and each limited column, under the names given for them.
+    metrics: Mapping[str, Mapping[Hashable, Floats]]
+    prices: Mapping[Hashable, float]
 
 
 def read_scores(read: Callable[[], Table], form: Form, assume: Assumption | None) -> Scores:
@@ -64,20 +76,25 @@ def read_scores(read: Callable[[], Table], form: Form, assume: Assumption | None
     with gathered_doubts() as caveats:
         table = read()
         columns: Mapping[Hashable, Floats]
+        metrics, prices = {}, {}
         if table.rows.timings and (form.by_row or form.score is not None):
             raise TableError(
                 f"{table.rows.source} names its candidates and their times itself. Give no columns."
             )
         if form.score is not None:
-            (columns,) = long_scores(
+            named = list(dict.fromkeys([form.score, *form.limited]))
+            found = long_scores(
                 table,
                 arm=form.arm,
-                scores=[form.score],
+                scores=named,
                 paired=paired,
                 pair_by=form.pair_by,
                 skip_missing=form.skip_missing,
                 assume=assume,
             )
+            columns, metrics = found[0], dict(zip(named, found, strict=True))
+            if form.price_by is not None:
+                prices = prices_in(table, form.arm, form.price_by)
         else:
             across = functools.partial(row_scores, arm=form.arm) if form.by_row else wide_scores
             columns = across(
@@ -88,4 +105,11 @@ def read_scores(read: Callable[[], Table], form: Form, assume: Assumption | None
                 skip_missing=form.skip_missing,
                 assume=assume,
             )
-    return Scores(columns=columns, paired=paired, timings=table.rows.timings, caveats=caveats)
+    return Scores(
+        columns=columns,
+        paired=paired,
+        timings=table.rows.timings,
+        caveats=caveats,
+        metrics=metrics if form.limited else {},
+        prices=prices,
+    )

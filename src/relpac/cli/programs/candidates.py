@@ -15,6 +15,7 @@ from relpac.results.names import Params
 from relpac.tables import capacity
 from relpac.tables.files.table import Layout
 from relpac.tables.messages import nearest, quoted
+from relpac.tables.scores.prices import as_price
 
 _PER_SAMPLE = ("seed", "instance")
 
@@ -25,6 +26,7 @@ class Candidate:
 
     command: Template
     prepare: Template | None = None
+    values: Mapping[str, str] = attrs.field(factory=dict, eq=False, kw_only=True)
 
     @property
     def templates(self) -> list[Template]:
@@ -36,7 +38,7 @@ class Candidate:
         return list(dict.fromkeys(name for each in self.templates for name in each.names))
 
     def bound(self, values: Mapping[str, str]) -> "Candidate":
-        return Candidate(*(each.bound(values) for each in self.templates))
+        return Candidate(*(each.bound(values) for each in self.templates), values=values)
 
     def __str__(self) -> str:
         return " after ".join(map(str, self.templates))
@@ -55,6 +57,7 @@ def from_templates(
     names: Sequence[str] = (),
     prepares: Sequence[str] = (),
     shell: bool = False,
+    price_by: str | None = None,
 ) -> Candidates:
     """A candidate for each command and each combination of the values that it uses."""
     templates, lists = _parsed(commands, prepares, shell=shell), parse_params(params)
@@ -65,6 +68,8 @@ def from_templates(
     used = dict.fromkeys(name for template in templates for name in template.names)
     wanted = [name for name in used if name not in lists and name not in _PER_SAMPLE]
     _check_placeholders(lists, used, wanted, file)
+    if price_by is not None and price_by not in used:
+        wanted.append(price_by)
     settings = [Setting({})] if file is None else read_settings(file, layout, wanted, ignore)
     named: list[tuple[Hashable, Candidate]] = []
     for template, title in itertools.zip_longest(templates, names):
@@ -134,6 +139,17 @@ def _combinations(
     for (values, label), chosen in itertools.product(settings, itertools.product(*own.values())):
         extra = dict(zip(own, chosen, strict=True))
         yield Setting(values | extra, f"{label}, {Params(extra)}" if label and extra else label)
+
+
+def price_in(candidates: Candidates, parameter: str | None, name: Hashable) -> float:
+    """The value of a candidate's `parameter`, as a price."""
+    values = candidates[name].values
+    if parameter is None or parameter not in values:
+        raise InputError(
+            f"--price-by: {quoted(str(name))} has no parameter {quoted(str(parameter))}. Name a "
+            "--param or a column of --candidates, or give a --price for each candidate."
+        )
+    return as_price(name, values[parameter])
 
 
 def check_candidates(candidates: Candidates, *, with_instances: bool) -> None:

@@ -33,8 +33,9 @@ class Contest:
         self.scorer, self.options, self.caveats = scorer, options, tuple(caveats)
         self.stored = Stored.read(options.journal)
         limit = self.stored.limit_for(scorer.launcher.timeout, options.on_error)
+        measure = self.stored.measure_for(scorer.measure, scorer.keys)
         self.arms = [
-            CommandArm(name, each, scorer, Label(f"{each} ({scorer.measure})", limit))
+            CommandArm(name, each, scorer, Label(f"{each} ({measure})", limit))
             for name, each in candidates.items()
         ]
         self.plan = self._new_plan()
@@ -57,8 +58,10 @@ class Contest:
                 if run.journal is not None:
                     run.advance()
                 for at, arm in enumerate(self.arms if run.journal is None else ()):
-                    if scores := list(itertools.takewhile(math.isfinite, arm.first_scores)):
-                        run.record(Cells(at, 0, np.array(scores)))
+                    if samples := list(
+                        itertools.takewhile(lambda s: s is not None, arm.first_samples)
+                    ):
+                        run.record(_cells(at, samples, run.plan.metrics))
                 _cut_short(run)
             self._latest, self._summary_stored = _selection(run.result()), False
         else:
@@ -177,6 +180,13 @@ class TargetContest(OwnContest):
         if not isinstance(error.__cause__, Rejected):
             self.scorer.forget(error)
             raise Fatal(f"{error}{ADVICE}")
+
+
+def _cells(arm: int, samples: list[Any], keys: Sequence[str]) -> Cells:
+    if not keys:
+        return Cells(arm, 0, np.array(samples))
+    metrics = {key: np.array([each[key] for each in samples]) for key in keys}
+    return Cells(arm, 0, metrics[keys[0]], metrics=metrics)
 
 
 def _cut_short(run: Run) -> None:

@@ -36,7 +36,9 @@ class Programs:
         unshelled = () if self.shell else dict.fromkeys([*commands, *self.prepare])
         return list(filter(None, map(shell.unshelled_caveat, unshelled)))
 
-    def read_candidates(self, commands: tuple[str, ...], layout: Layout) -> Candidates:
+    def read_candidates(
+        self, commands: tuple[str, ...], layout: Layout, price_by: str | None = None
+    ) -> Candidates:
         return from_templates(
             commands,
             params=[*self.param, *self.ranges],
@@ -46,6 +48,7 @@ class Programs:
             names=self.names,
             prepares=self.prepare,
             shell=self.shell,
+            price_by=price_by,
         )
 
     def scoring(self, measure: str) -> str:

@@ -1,21 +1,17 @@
 """How a journal's label says that a candidate's scores were made, and when they may be reused."""
 
-import contextlib
 import json
 import math
-import os
 import re
-from collections.abc import Hashable
-from pathlib import Path
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple, Self
 
-import relpac
 from relpac.cli.messages import InputError, note
-from relpac.errors import JournalError
 from relpac.results.names import to_json
-from relpac.run import OnError
+from relpac.run import OnError, preview
 
 _LABEL = re.compile(r"(.*?)(?: \[time limit (\S+) s\])?(?: \[cap (\S+) s\])?", re.DOTALL)
+_KEY = re.compile(r".* \(--key (.*?)(?: --shell)?(?: --accept-status [\d,]+)?\)", re.DOTALL)
 _TIMED_OUT = re.compile(r"ran past --sample-timeout \((\S+) s\)")
 
 
@@ -33,6 +29,11 @@ class Label(NamedTuple):
         return cls(
             found[1], *(None if each is None else float(each) for each in found.groups()[1:])
         )
+
+    @property
+    def key(self) -> str | None:
+        found = _KEY.fullmatch(self.recipe)
+        return found[1] if found else None
 
     def __str__(self) -> str:
         parts = {"time limit": self.limit, "cap": self.cap}
@@ -53,28 +54,19 @@ class Stored(NamedTuple):
         """A journal that cannot be used is refused here, before any warm-up is paid for."""
         if journal is None:
             return cls({}, [])
-        path = Path(os.path.realpath(os.path.expanduser(journal)))
-        if not os.path.isdir(path.parent):
-            raise JournalError(f"The journal's folder {path.parent} does not exist. Make it.")
-        if (caveats := _caveats_in(path)) is None:
-            return cls({}, [])
-        import sqlite3
-
-        try:
-            with contextlib.closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as db:
-                labels = db.execute("SELECT name, label FROM arms WHERE label NOT NULL").fetchall()
-                failures = db.execute("SELECT failure FROM samples WHERE failure NOT NULL")
-                return cls(
-                    {name: Label.parse(json.loads(text)) for name, text in labels},
-                    [text for (text,) in failures],
-                    caveats,
-                )
-        except sqlite3.Error as error:
-            raise JournalError(f"Cannot read the journal {path}: {error}.") from None
+        labels, failures, caveats = preview(journal)
+        return cls({name: Label.parse(text) for name, text in labels.items()}, failures, caveats)
 
     def cap_of(self, name: Hashable) -> float | None:
         label = self.labels.get(json.dumps(to_json(name, labelled=True), sort_keys=True))
         return None if label is None else label.cap
+
+    def measure_for(self, measure: str, keys: Sequence[str]) -> str:
+        """All of a JSON line is stored, so any key may follow the one that the labels name."""
+        first = next(iter(self.labels.values())).key if self.labels else None
+        return (
+            measure.replace(f"--key {keys[0]}", f"--key {first}", 1) if keys and first else measure
+        )
 
     def limit_for(self, timeout: float | None, on_error: OnError) -> float | None:
         """The limit that this call's labels state, if the stored scores hold under `timeout`.
@@ -102,13 +94,3 @@ class Stored(NamedTuple):
         if before is None and timeout is not None and not met:
             note("the journal does not record its --sample-timeout. It is taken to be the same.")
         return before
-
-
-def _caveats_in(path: Path) -> tuple[str, ...] | None:
-    """None if there is no run there yet."""
-    try:
-        return relpac.load(path).caveats if os.path.exists(path) else None
-    except JournalError as error:
-        if "holds no run" not in str(error):
-            raise
-        return None

@@ -1,9 +1,9 @@
 """One sample: fill in a command, run it, and read its score."""
 
 import contextlib
-import math
 import threading
 from collections.abc import Collection, Hashable
+from typing import Any
 
 import attrs
 import numpy as np
@@ -12,7 +12,7 @@ from relpac.cli.programs.candidates import Candidate
 from relpac.cli.programs.instances import Instance
 from relpac.cli.programs.labels import Label
 from relpac.cli.programs.process import Fatal, Launcher, Outcome
-from relpac.cli.programs.score import NoScore, Reader
+from relpac.cli.programs.score import NoScore, Reader, json_record
 from relpac.cli.programs.starting import fault_in_first_line
 from relpac.cli.wording import in_flags
 from relpac.run import Limits, integer_seed
@@ -40,6 +40,8 @@ class Scorer:
     ----------
     measure
         What is read, in words.
+    keys
+        What a JSON line must hold, if the samples are such lines.
     accepted
         The exit statuses that are no failure.
     failures
@@ -55,6 +57,7 @@ class Scorer:
     read: Reader
     measure: str
     limits: Limits
+    keys: tuple[str, ...] = ()
     accepted: Collection[int] = (0,)
     failures: dict[Hashable, CommandError] = attrs.field(factory=dict, init=False)
     failed_cells: dict[tuple[Hashable, int | None], CommandError] = attrs.field(
@@ -94,8 +97,8 @@ class CommandArm:
 
     Attributes
     ----------
-    first_scores
-        The first scores of calls by the library, in the order of their start; NaN if there is none.
+    first_samples
+        What the library's first calls gave, in the order of their start; None if nothing did.
     retries
         The attempts repeated for each row, where the driver is the command's own.
     """
@@ -104,19 +107,21 @@ class CommandArm:
     candidate: Candidate
     scorer: Scorer
     label: Label
-    first_scores: list[float] = attrs.field(factory=list, init=False)
+    first_samples: list[Any] = attrs.field(factory=list, init=False)
     retries: dict[int, int] = attrs.field(factory=dict, init=False)
     _locks: dict[int, threading.Lock] = attrs.field(factory=dict, init=False)
 
-    def __call__(self, rng: np.random.Generator, instance: Instance | None = None) -> float:
+    def __call__(self, rng: np.random.Generator, instance: Instance | None = None) -> Any:
         with self._lock(0):
-            if (place := len(self.first_scores)) < _SCORES_KEPT:
-                self.first_scores.append(math.nan)
+            if (place := len(self.first_samples)) < _SCORES_KEPT:
+                self.first_samples.append(None)
         # Without a {seed}, the run should see that `rng` goes unused.
-        score, _ = self.sample(integer_seed(rng) if "seed" in self.candidate.names else 0, instance)
+        seed, keys = integer_seed(rng) if "seed" in self.candidate.names else 0, self.scorer.keys
+        score, outcome = self.sample(seed, instance)
+        record = json_record(keys, outcome) if keys else None
         if place < _SCORES_KEPT:
-            self.first_scores[place] = score
-        return score
+            self.first_samples[place] = {key: record[key] for key in keys} if record else score
+        return record or score
 
     def sample(self, seed: int, instance: Instance | None) -> tuple[float, Outcome]:
         position, text = instance or (0, "")
@@ -143,3 +148,8 @@ class CommandArm:
     def _journal_label(self) -> str:
         """A journal refuses to resume when this changes."""
         return str(self.label)
+
+    @property
+    def _journal_metric(self) -> str | None:
+        """The metric that a journal's plain numbers are."""
+        return self.label.key

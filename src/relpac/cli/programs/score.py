@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import click
@@ -25,19 +25,36 @@ def wall_time(outcome: Outcome) -> float:
 def last_number(outcome: Outcome) -> float:
     line = last_line(outcome)
     if line.startswith("{"):
-        raise NoScore("ended with what looks like JSON. Name the score in it with --key")
+        keys = f", one of {listed(record)}" if (record := _object_in(line)) else ""
+        raise NoScore(f"ended with what looks like JSON. Name the score in it with --key{keys}")
     return finite(line)
 
 
-def json_key(key: str, outcome: Outcome) -> float:
-    """The value of `key` in the last line; dots in it go into nested objects."""
+def json_score(keys: Sequence[str], outcome: Outcome) -> float:
+    return float(json_record(keys, outcome)[keys[0]])
+
+
+def json_record(keys: Sequence[str], outcome: Outcome) -> dict[str, Any]:
+    """The object on the last line, with a finite number under each of the `keys`."""
     line = last_line(outcome)
+    if (record := _object_in(line)) is None:
+        raise NoScore(
+            f"ended with {quoted(line)}, but {quoted(keys[0])} needs a JSON object on one line"
+        )
+    numbers = {key: _number_under(key, record) for key in keys}
+    return {key: value for key, value in record.items() if key not in numbers} | numbers
+
+
+def _object_in(line: str) -> dict[str, Any] | None:
     try:
-        value: Any = json.loads(line)
+        value = json.loads(line)
     except (ValueError, RecursionError):
-        value = None
-    if not isinstance(value, dict):
-        raise NoScore(f"ended with {quoted(line)}, but --key needs a JSON object on one line")
+        return None
+    return value if isinstance(value, dict) else None
+
+
+def _number_under(key: str, value: Any) -> float:
+    """Dots in a key go into nested objects."""
     for part in [key] if key in value else key.split("."):
         if not isinstance(value, dict) or part not in value:
             keys = f", only {listed(value)}" if isinstance(value, dict) and value else ""

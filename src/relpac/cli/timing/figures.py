@@ -1,7 +1,7 @@
 """What the runs of a timed race show: each command's figures, and whether the caps mattered."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -53,6 +53,12 @@ class Runs(NamedTuple):
         return int((self.wall >= self.cap).sum())
 
 
+def reference(result: Selection) -> Hashable:
+    """The command that the others are set against: the chosen one, or else the fastest so far."""
+    sampled = (name for name in result.ranking() if result.arms[name].n_samples)
+    return result.best if result.chosen else next(sampled, None)
+
+
 def of_commands(
     result: Selection,
     runs: Sequence[Runs],
@@ -60,11 +66,11 @@ def of_commands(
     *,
     one_pass: bool,
 ) -> list[dict[str, Any]]:
-    """Plain JSON types, in the order of the arms. A ratio is a mean over that of the best."""
+    """Plain JSON types, in the arms' order. A ratio is a mean over that of the `reference`."""
     commands = [_figures(name, each) for name, each in zip(result.arms, runs, strict=True)]
-    if result.best not in result.arms:
+    if (name := reference(result)) is None:
         return commands
-    arms, best = list(result.arms.values()), list(result.arms).index(result.best)
+    arms, best = list(result.arms.values()), list(result.arms).index(name)
     # The best is chosen after the fact, so the risk is shared among all ordered pairs.
     risk = (1 - result.confidence) / (len(arms) * (len(arms) - 1))
     rows = _true_rounds(result, runs)
@@ -83,10 +89,10 @@ def of_commands(
 
 def cap_caveats(result: Selection, runs: Sequence[Runs]) -> list[str]:
     """For a cap that often binds, or that decides the race."""
-    if result.best not in result.arms:
+    if (winner := reference(result)) is None:
         return []
     named = dict(zip(result.arms, runs, strict=True))
-    best, goal = named[result.best], Goal(rtol=result.rtol, atol=result.atol)
+    best, goal = named[winner], Goal(rtol=result.rtol, atol=result.atol)
 
     def decides(rival: Runs) -> bool:
         whole, capped = _shared(best.wall, rival.wall), _shared(best.counted, rival.counted)
@@ -104,7 +110,7 @@ def cap_caveats(result: Selection, runs: Sequence[Runs]) -> list[str]:
 
     cure = "The claim is about capped times. For whole ones, state --spread CV or --bounds."
     if best.n_capped and any(map(decides, runs)):
-        return [f"{tally(result.best)}, and with those counted in full it would lose. {cure}"]
+        return [f"{tally(winner)}, and with those counted in full it would lose. {cure}"]
     often = [
         n for n, each in named.items() if each.n_capped >= max(_FEWEST, _OFTEN * each.wall.size)
     ]

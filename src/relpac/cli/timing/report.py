@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from typing import Any
 
+from relpac.cli.timing.figures import reference
 from relpac.results.names import printable
 from relpac.results.records import Selection
 
@@ -24,7 +25,7 @@ def text(result: Selection) -> str:
     if len(commands) > len(shown):
         lines.append(f"... and {len(commands) - len(shown):,} more")
     if ratios := list(_ratios(result, shown)):
-        lines += ["", f"'{printable(result.best)}' ran", *ratios]
+        lines += ["", f"'{printable(reference(result))}' ran", *ratios]
     if fastest < _SHORT_SECONDS:
         lines += ["", "Times include the start of a process, which is much of a run this short."]
     return "\n".join(lines)

@@ -35,7 +35,9 @@ def timed_contest(
     if in_rounds:
         from relpac.selectors.betting.sampling.together import Rounds
 
-        options = attrs.evolve(options, method=Rounds(), paired=True)
+        # A gate's two commands are always sampled together, so its rows are true rounds as it is.
+        method = options.method if options.want else Rounds()
+        options = attrs.evolve(options, method=method, paired=True)
     scorer = Scorer(
         launcher=Launcher(timeout=programs.sample_timeout, timed=True),
         read=score.wall_time,

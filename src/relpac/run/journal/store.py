@@ -157,6 +157,8 @@ class Journal:
                 "Repeat the call that wrote it, or give another path."
             )
         self.facts |= {"first arms": len(stored.arms)} | file.read_facts(db)
+        named = getattr(self.plan.arms[0].sampler, "_journal_metric", None)
+        self.facts["metric"] = self.facts["metric"] or named
         check_randomness(stored, self.facts, self.path)
         self._identity = stored.joined(call)
         lanes = {name: lane for lane, name in enumerate(self._identity.arms)}

@@ -1,0 +1,144 @@
+"""The flags that ask something other than the single best, and the `want` that they spell."""
+
+from collections.abc import Callable, Collection, Hashable, Sequence
+from typing import Any
+
+import attrs
+
+from relpac.cli import limits, options, values
+from relpac.cli.limits import LimitFlags
+from relpac.cli.messages import InputError
+from relpac.cli.options import flag
+from relpac.goal import Goal
+from relpac.questions import Best, Cheapest, NoWorse, Passing, Top, Want
+from relpac.results.names import Params
+from relpac.tables.messages import listed, nearest, quoted
+
+
+@attrs.frozen(kw_only=True)
+class Question:
+    """What was asked, before the candidates are known."""
+
+    top: int | None = None
+    ordered: bool = False
+    cheapest: bool = False
+    prices: Sequence[tuple[str, float]] = ()
+    price_by: str | None = None
+    passing: bool = False
+    no_worse_than: str | None = None
+    new: str | None = None
+    limits: LimitFlags
+
+    def __attrs_post_init__(self) -> None:
+        ranks, gate = self.top is not None, self.no_worse_than is not None
+        priced = bool(self.prices) + (self.price_by is not None)
+        mistakes = {
+            "Ask one of --top, --cheapest, --passing and --no-worse-than.": (
+                ranks + gate + self.cheapest + self.passing > 1
+            ),
+            "--ordered is a setting of --top K. Add that.": self.ordered and not ranks,
+            "--new is a setting of --no-worse-than. Add that.": self.new is not None and not gate,
+            "Prices are a setting of --cheapest. Add that.": priced and not self.cheapest,
+            "--price and --price-by each set the prices. Give one.": priced > 1,
+            "--passing needs a limit: --at-most or --at-least.": self.passing and not self.limits,
+            "--top and --no-worse-than take no limits. Leave them out, or ask --passing first.": (
+                self.limits and (ranks or gate)
+            ),
+        }
+        for mistake in filter(mistakes.get, mistakes):
+            raise InputError(mistake)
+
+    @property
+    def needs_score(self) -> bool:
+        return not (self.limits and (self.cheapest or self.passing))
+
+    @property
+    def has_own_assumptions(self) -> bool:
+        """Whether the limits' assumptions leave nothing for the run's to cover."""
+        covered = set(self.limits.metrics) <= dict(self.limits.assumptions).keys()
+        return not self.needs_score and bool(self.limits.metrics) and covered
+
+    def want(
+        self,
+        names: Collection[Hashable],
+        goal: Goal,
+        *,
+        score: str | None = None,
+        price_of: Callable[[Any], float] | None = None,
+    ) -> Want | None:
+        """`score` is the raced metric's name, and `price_of` reads a candidate's --price-by."""
+        subject_to = self.limits.limits(score, goal)
+        if self.top is not None:
+            return Top(self.top, ordered=self.ordered)
+        if self.no_worse_than is not None:
+            return self._gate(_named(self.no_worse_than, names, "--no-worse-than"), names)
+        if self.cheapest:
+            prices = {_named(name, names, "--price"): price for name, price in self.prices}
+            if len(prices) < len(self.prices):
+                raise InputError("A candidate has two prices. Give one --price for each.")
+            return Cheapest(prices or (None if self.price_by is None else price_of), subject_to)
+        if subject_to is None:
+            return None
+        return Passing(subject_to) if self.passing else Best(subject_to)
+
+    def _gate(self, baseline: Hashable, names: Collection[Hashable]) -> NoWorse:
+        if self.new is not None:
+            return NoWorse(_named(self.new, names, "--new"), baseline)
+        if len(names) != 2:
+            raise InputError(f"There are {len(names):,} candidates. Say which to judge with --new.")
+        return NoWorse(next(name for name in names if name != baseline), baseline)
+
+
+def _named(text: str, names: Collection[Hashable], flag: str) -> Hashable:
+    """By its name as it is printed or, if it has a single parameter, by the value of that."""
+    shown = {str(name): name for name in names}
+    bare = {
+        str(*name.values()): name for name in names if isinstance(name, Params) and len(name) == 1
+    }
+    if text not in (known := bare | shown):
+        raise InputError(
+            f"{flag} names {quoted(text)}, which is no candidate.{nearest(text, shown)} The "
+            f"candidates are {listed(shown)}."
+        )
+    return known[text]
+
+
+def _question(**given: Any) -> Question:
+    own = {name: given.pop(name) for name in attrs.fields_dict(LimitFlags) if name in given}
+    return Question(**given, limits=LimitFlags(**own))
+
+
+def _gate_flags() -> list[Any]:
+    return [
+        flag("--no-worse-than NAME", "A gate: is the other candidate within the tolerance of it?"),
+        flag("--new NAME", "The candidate that the gate judges, if there are more than two."),
+    ]
+
+
+gate = options.section("A gate", *_gate_flags(), into=("question", _question))
+
+every = options.section(
+    "Another question than the best",
+    flag("--top K", "The best K.", type=values.count),
+    flag("--ordered", "And in their order."),
+    flag("--cheapest", "The cheapest, or first, that is near the best or meets the limits."),
+    flag("--price prices NAME=PRICE", "A candidate's price.", type=values.price, multiple=True),
+    flag("--price-by NAME", "The parameter or column that holds the prices."),
+    flag("--at-most METRIC=VALUE", "A limit on a mean.", type=limits.level, multiple=True),
+    flag("--at-least METRIC=VALUE", "The same, from below.", type=limits.level, multiple=True),
+    flag(
+        "--band bands WIDTH",
+        "Around a limit, either verdict may come: 5%, 6 or wait=6.  [default: --rtol]",
+        type=limits.band,
+        multiple=True,
+    ),
+    flag(
+        "--assume assumptions METRIC=KIND",
+        "A limit's own assumption: bounds:0:9, spread:2 or normal.",
+        type=limits.assumption,
+        multiple=True,
+    ),
+    flag("--passing", "All that meet the limits. Without it or --cheapest, the best that does."),
+    *_gate_flags(),
+    into=("question", _question),
+)
