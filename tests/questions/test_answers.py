@@ -121,7 +121,7 @@ def test_the_single_best_keeps_its_own_race(want):
         ),
         ("none", ["Certified: none meets the limit.", "no arm has a mean load of 9.1 or more"]),
         ("gate", ["'d' fails against 'b'", "more than 10% worse", "is the baseline"]),
-        ("best within", ["'b' is the best that meets the limit", "has load over 3.6"]),
+        ("best within", ["'b' is the best that meets the limit", "has a mean load over 3.6"]),
     ],
 )
 def test_the_result_states_its_promise_and_its_reasons(question, sentences):
@@ -320,6 +320,9 @@ def test_the_plots_show_the_limits_and_the_chosen(question, tmp_path):
         bool(result.chosen),
         limited,
     )
+    names = relpac.plot.race(result, Figure().add_subplot()).texts
+    bold = {text.get_text()[0] for text in names if text.get_fontweight() == "bold"}
+    assert bold == set(result.chosen)
     if question in ("none", "cheapest within"):
         relpac.plot.save(result, tmp_path / "answer.svg")
         assert (tmp_path / "answer.svg").stat().st_size

@@ -26,6 +26,11 @@ _LOOKS = (
     (_style.INK, "P", (0, (3, 1, 1, 1, 1, 1))),
 )
 _MOST_GREY_LINES = 60
+_GAP_TITLES = {
+    "mean": "How far from the mean the answer can be",
+    "top": "How far a chosen arm can be behind one that it is placed above",
+    "no worse": "How far the new arm can be behind the old",
+}
 
 
 def race(result: Selection | Estimate, ax: Axes | None = None) -> Axes:
@@ -80,20 +85,20 @@ def race(result: Selection | Estimate, ax: Axes | None = None) -> Axes:
         ax.add_collection(LineCollection(lines, colors=_style.PALE, linewidths=0.5, zorder=1))
         size = 2 if len(rest) > _MOST_GREY_LINES else 3.5
         ax.plot(*ends[rest].T, "o", color=_style.GREY, markersize=size, mew=0, zorder=1.5)
-    labels = _labels(result, named)
+    labels, n_chosen = _labels(result, named), len(_answer(result))
     for place, (arm, (colour, marker, dashes)) in enumerate(zip(named, _LOOKS, strict=False)):
         ax.plot(
             *tracks[arm].T,
             color=colour,
             linestyle=dashes,
-            linewidth=1.4 if place else 2.2,
+            linewidth=2.2 if place < n_chosen else 1.4,
             marker=marker,
             markevery=[-1],
             zorder=3 - place / len(_LOOKS),
             label=labels[place],
         )
     texts = [f"{label} (n={counts[-1, arm]:,})" for label, arm in zip(labels, named, strict=True)]
-    _name_lines(ax, ends[named], texts)
+    _name_lines(ax, ends[named], texts, n_chosen)
     bottom, top = ax.get_ylim()
     n_hidden = int(((ends[rest, 1] < bottom) | (ends[rest, 1] > top)).sum())
     ax.set_title(_race_title(result, len(rest), n_hidden), loc="left")
@@ -122,8 +127,8 @@ def gap(result: Selection | Estimate, ax: Axes | None = None) -> Axes:
     tolerance = _style.tolerance_of(result)
     target = tolerance.size if tolerance else 0.0
     ax.set_ylabel("gap")
-    reference = "best mean" if isinstance(result, Selection) else "mean"
-    ax.set_title(f"How far from the {reference} the answer can be", loc="left")
+    kind = "mean" if isinstance(result, Estimate) else result._asked.kind if result._asked else ""
+    ax.set_title(_GAP_TITLES.get(kind, "How far from the best mean the answer can be"), loc="left")
     _scale_gaps(ax, np.append(gaps[known], [target] if target else []))
 
     if known.any():
@@ -157,8 +162,13 @@ def _spent(ax: Axes, result: Result) -> Ints:
 
 def _by_interest(result: Result, counts: Ints) -> list[int]:
     """The sampled arms: the answer, then the others from the most samples to the fewest."""
-    is_best = np.array([arm.state == "best" for arm in result.arms.values()])
-    return [int(arm) for arm in np.lexsort((-counts, ~is_best)) if counts[arm]]
+    answer = _answer(result)
+    left_out = [name not in answer for name in result.arms]
+    return [int(arm) for arm in np.lexsort((-counts, left_out)) if counts[arm]]
+
+
+def _answer(result: Result) -> set[Hashable]:
+    return set(result.chosen if isinstance(result, Selection) else result.arms)
 
 
 def _labels(result: Result, arms: list[int]) -> list[str]:
@@ -179,7 +189,7 @@ def _race_title(result: Result, n_unnamed: int, n_hidden: int) -> str:
     return f"{title} ({n_hidden:,} end out of view)" if n_hidden else title
 
 
-def _name_lines(ax: Axes, ends: Floats, texts: list[str]) -> None:
+def _name_lines(ax: Axes, ends: Floats, texts: list[str], n_bold: int) -> None:
     """Write each text to the right of the axes, as near its line's end as the others allow."""
     bottom, top = ax.get_ylim()
     wrapped = any("\n" in text for text in texts)
@@ -206,7 +216,7 @@ def _name_lines(ax: Axes, ends: Floats, texts: list[str]) -> None:
             textcoords="offset points",
             va="center",
             fontsize="x-small" if wrapped else "small",
-            fontweight="normal" if place else "bold",
+            fontweight="bold" if place < n_bold else "normal",
             **LITERAL,
         )
 

@@ -116,7 +116,7 @@ def samples_axis(ax: Axes, first: int, last: int) -> None:
 
 
 def mean_label(result: Result, what: str) -> str:
-    if isinstance(result, Estimate):
+    if isinstance(result, Estimate) or (result._asked and not result._asked.compares):
         return what
     return f"{what} ({'lower' if result.minimize else 'higher'} is better)"
 

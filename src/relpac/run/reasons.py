@@ -42,7 +42,8 @@ def _words(plan: Plan, arm: int, claim: Claim) -> str:
     if claim.says is Says.FAILS:
         limit = asked.limits[claim.other]
         side = "under" if limit.at_least else "over"
-        return f"has {short_name(limit.metric or 'a mean')} {side} {limit.near:.10g}"
+        mean = f"mean {short_name(limit.metric)}" if limit.metric else "mean"
+        return f"has a {mean} {side} {limit.near:.10g}"
     if claim.says is Says.TRAILS:
         half = tolerance_text(TRAILING_SHARE * goal.rtol, TRAILING_SHARE * goal.atol, brief=True)
         return f"trails {quoted_name(plan.names[claim.other])}" + f" by over {half}" * (
@@ -50,7 +51,8 @@ def _words(plan: Plan, arm: int, claim: Claim) -> str:
         )
     tolerance = tolerance_text(goal.rtol, goal.atol, brief=True)
     if arm == claim.arm:
-        return "trails no rival" + f" by over {tolerance}" * (not goal.exact)
+        rival = "rival that clearly does" if asked.limits else "rival"
+        return f"trails no {rival}" + f" by over {tolerance}" * (not goal.exact)
     if asked.kind == "top":
         return "leads no chosen arm" + f" by over {tolerance}" * (not goal.exact)
     chosen = quoted_name(plan.names[claim.arm])
