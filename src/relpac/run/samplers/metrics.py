@@ -20,7 +20,9 @@ _DEEPEST = 4
 
 def read_sample(value: Any, wanted: Sequence[str], start: int, size: int | None = None) -> Sample:
     """What a call returned: one sample, or a block of `size`. The first of `wanted` is raced."""
-    if (metrics := _metrics(value, size)) is not None:
+    # A record that converts to a number is that number, unless a part of it is asked for.
+    plain = not wanted and _is_number_too(value[0] if isinstance(value, list) and value else value)
+    if not plain and (metrics := _metrics(value, size)) is not None:
         return picked(metrics, wanted, start, size or 1)
     scores = as_number(value) if size is None else as_block(value, size)
     if isinstance(scores, Failure):
@@ -64,9 +66,14 @@ def _items(value: Any, *, rows: bool) -> list[tuple[Any, Any]] | None:
     return [(name, value[name]) for name in names] if names else None
 
 
+def _is_number_too(record: Any) -> bool:
+    # Structured arrays and Series have the method whatever they hold.
+    return hasattr(record, "__float__") and not hasattr(record, "dtype")
+
+
 def _leaves(value: Any, rows: bool, prefix: str, depth: int = 0) -> Iterator[tuple[str, Any]]:
     items = _items(value, rows=rows) if depth < _DEEPEST else None
-    if items is None:
+    if items is None or (depth and _is_number_too(value)):
         yield prefix[:-1], value
     for key, part in items or ():
         yield from _leaves(part, rows, f"{prefix}{key}.", depth + 1)

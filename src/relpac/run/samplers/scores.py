@@ -14,17 +14,7 @@ from relpac.run.table.failure import Failure, not_finite
 
 def as_number(value: Any) -> float | Failure:
     """One finite sample from whatever a scalar sampler returned."""
-    if value is np.ma.masked:
-        return not_finite(math.nan)
-    if isinstance(value, int | numbers.Real | np.bool_ | Decimal) or (
-        getattr(value, "ndim", None) == 0 and _real_array(value) is not None
-    ):
-        try:
-            number = float(value)
-        except OverflowError:
-            number = math.inf
-        except (TypeError, ValueError):  # a signalling NaN, or a timedelta
-            number = math.nan
+    if (number := _real(value)) is not None:
         return number if math.isfinite(number) else not_finite(number)
     cure = "Return one real number"
     if value is None:
@@ -46,15 +36,46 @@ def as_block(value: Any, size: int) -> Floats | Failure:
     return block
 
 
+def _real(value: Any) -> float | None:
+    """What `float` makes of one real number. It would also parse text, and that is no score."""
+    if isinstance(value, np.ndarray):
+        if value.size != 1 or value.dtype.kind not in "biufO":
+            return None
+        return math.nan if np.ma.is_masked(value) else _real(value.item())
+    plainly_real = isinstance(value, int | numbers.Real | Decimal)
+    converts = hasattr(value, "__float__") or hasattr(value, "__index__")
+    if not (plainly_real or (converts and not _is_text_or_complex(value))):
+        return None
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf
+    except Exception:  # each library has its own error for a tensor of several numbers
+        return math.nan if plainly_real else None  # a signalling NaN, or a timedelta
+
+
+def _is_text_or_complex(value: Any) -> bool:
+    kind = getattr(getattr(value, "dtype", None), "kind", None)
+    return isinstance(value, str | bytes) or kind in ("U", "S", "T", "c", "M", "V")
+
+
 def _real_array(value: Any) -> Floats | None:
     try:
         if np.ma.is_masked(value):
             return np.asarray(value.astype(float).filled(np.nan))
         array = np.asarray(value)
-        numeric = array.dtype.kind in "biuf" or (
-            array.dtype.kind == "O" and all(isinstance(each, numbers.Real) for each in array.flat)
-        )
-        # A copy, since a sampler may reuse its buffer.
-        return array.astype(float) if numeric else None
     except (TypeError, ValueError, OverflowError, RuntimeError):
+        # Tensors refuse NumPy while they track gradients, or lie on a GPU.
+        return _one_by_one(value)
+    if array.dtype.kind in "biuf":
+        return array.astype(float)  # a copy, since a sampler may reuse its buffer
+    block = _one_by_one(array.ravel()) if array.dtype.kind == "O" else None
+    return None if block is None else block.reshape(array.shape)
+
+
+def _one_by_one(values: Any) -> Floats | None:
+    try:
+        reals = list(map(_real, values.tolist() if hasattr(values, "tolist") else values))
+    except (TypeError, ValueError, RuntimeError):
         return None
+    return None if None in reals else np.array(reals, float)
