@@ -14,7 +14,7 @@ from relpac.errors import ArgumentError, JournalError, RelpacError
 from relpac.protocol import Selector
 from relpac.questions import Want
 from relpac.results.records import Selection
-from relpac.run import AskTell, Options, Run, Trial, make_plan
+from relpac.run import AskTell, OnError, Options, Run, Trial, make_plan
 
 __all__ = ["Study", "Trial"]
 
@@ -51,6 +51,7 @@ class Study:
         max_time: float | None = None,
         rng: Any = None,
         journal: str | os.PathLike[str] | None = None,
+        on_error: OnError = "raise",
         progress: bool | None = None,
         callback: Callable[[Selection], Any] | None = None,
         history: bool = False,
@@ -112,15 +113,24 @@ class Study:
         """Give the value of a trial, or of its `id`, in any order. Repeating it is harmless.
 
         The value is a number or, if the study has a `metric`, a mapping of numbers.
-        A value that is not a sample of the arm raises `SampleError`, and the trial stays pending.
+        One that is no finite number has failed, if `on_error` is a penalty or "drop". Any other
+        value that is not a sample of the arm raises `SampleError`, and the trial stays pending.
         """
         with self._lock:
             self._check_open()
             self._driver.tell(trial, value)
-            if self._run.summary_is_stale and self._timer is None:
-                self._timer = threading.Timer(_IDLE_SECONDS, Study._refresh, [weakref.ref(self)])
-                self._timer.daemon = True
-                self._timer.start()
+            self._refresh_soon()
+
+    def fail(self, trial: Trial | int, reason: BaseException | str | None = None) -> None:
+        """Say that a trial failed, as if its sampler had raised. `on_error` says what follows.
+
+        With "raise", the call that brings the method to this trial raises `SampleError`, and the
+        study ends. That may be a later `tell`, or none if the trial is never needed.
+        """
+        with self._lock:
+            self._check_open()
+            self._driver.fail(trial, reason)
+            self._refresh_soon()
 
     def result(self) -> Selection:
         """The study as it stands."""
@@ -135,6 +145,12 @@ class Study:
         with self._lock:
             self._closed = True
             self._release()
+
+    def _refresh_soon(self) -> None:
+        if self._run.summary_is_stale and self._timer is None:
+            self._timer = threading.Timer(_IDLE_SECONDS, Study._refresh, [weakref.ref(self)])
+            self._timer.daemon = True
+            self._timer.start()
 
     @staticmethod
     def _refresh(reference: weakref.ref[Study]) -> None:

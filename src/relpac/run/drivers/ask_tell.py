@@ -20,8 +20,8 @@ from relpac.run.drivers.interface import Run
 from relpac.run.drivers.read_ahead import Task
 from relpac.run.engine import Halt
 from relpac.run.samplers.metrics import read_sample
-from relpac.run.table.cells import Cells
-from relpac.run.table.failure import Failure
+from relpac.run.table.cells import Cells, Note, Sample, Seen
+from relpac.run.table.failure import Failure, raised
 from relpac.run.table.limits import Limits
 from relpac.run.table.streams import Streams, integer_seed
 
@@ -133,12 +133,12 @@ class AskTell:
     def pending(self) -> list[Trial]:
         return list(map(self._trial, self._asked))
 
-    def ask(self) -> Trial | None:
+    def ask(self, n_workers: int = _WORKERS) -> Trial | None:
         self.advance()
         while self._to_repeat and not self._run.done:
             if (number := self._to_repeat.popleft()) in self._asked:
                 return self._trial(number)
-        task = self._tasks.next(_WORKERS)
+        task = self._tasks.next(n_workers)
         if task is None:
             return None
         number = self._ids.of(task.arm, task.start)
@@ -148,12 +148,43 @@ class AskTell:
         return self._trial(number)
 
     def tell(self, trial: Any, value: Any) -> None:
+        """A value that would end the run is refused instead, so that it can be put right."""
         number = self._id_of(trial)
+        sample = self._read(number, value)
+        if number in self._asked:
+            self._check_value(number, value, sample)
+        self._settle(number, sample, reprlib.repr(value))
+
+    def accept(self, trial: Any, value: Any, *, n_retries: int = 0) -> None:
+        """Take a value just as `select` takes a sampler's, whatever follows from it."""
+        number = self._id_of(trial)
+        self._settle(number, self._read(number, value), reprlib.repr(value), n_retries)
+
+    def fail(self, trial: Any, reason: BaseException | str | None, *, n_retries: int = 0) -> None:
+        number = self._id_of(trial)
+        if isinstance(reason, Exception):
+            failure = raised(reason)
+        elif isinstance(reason, str | BaseException | None):
+            words = repr(reason) if isinstance(reason, BaseException) else reason
+            failure = Failure(f"failed: {words}" if words else "failed.")
+        else:
+            raise ArgumentTypeError(
+                f"The reason for a failure is an exception or text, not {reprlib.repr(reason)}. "
+                "Give a score to tell, and a penalty to the Study's on_error."
+            )
+        self._settle(number, Sample.failed(failure, 1), "a failure", n_retries)
+
+    def _read(self, number: int, value: Any) -> Sample:
+        return read_sample(value, self._run.plan.metrics, self._ids.cell(number)[1])
+
+    def _settle(self, number: int, sample: Sample, shown: str, n_retries: int = 0) -> None:
         if number not in self._asked:
-            self._check_repeat(number, value)
+            self._check_repeat(number, float(sample.values[0]), shown)
             return
         arm, index = self._ids.cell(number)
-        cells = self._cells(arm, index, value)
+        kind = Seen.RETRIED if sample.whole else Seen.RETRIED_IN_VAIN
+        notes = (Note(index, kind, n_retries),) if n_retries else ()
+        cells = Cells(arm, index, sample.values, sample.failure, notes, sample.metrics)
         late = self._run.closed
         if late:
             self._keep_late(cells)
@@ -186,13 +217,18 @@ class AskTell:
             raise ArgumentTypeError(f"tell takes a Trial or its id, an int, not {trial!r}.")
         return int(trial)
 
-    def _cells(self, arm: int, index: int, value: Any) -> Cells:
-        plan = self._run.plan
-        values, failure, metrics = read_sample(value, plan.metrics, index)
+    def _check_value(self, number: int, value: Any, sample: Sample) -> None:
+        plan, (arm, index), (values, failure, metrics) = (
+            self._run.plan,
+            self._ids.cell(number),
+            sample,
+        )
+        if failure is not None and not failure.fatal and plan.options.on_error != "raise":
+            return
         if failure is not None and (failure.fatal or metrics is not None):
             complaint = f"is no sample: it {failure.reason.replace('returned', 'has', 1)}"
         elif failure is not None:
-            complaint = "is not a finite number. Tell a number: a penalty, if the trial failed."
+            complaint = "is not a finite number. Tell a number or, if the trial failed, call fail."
         elif (limits := Limits.of(plan.assumptions[arm])).outside(values).any():
             complaint = f"is {limits.complaint(values[0])}"
         else:
@@ -201,11 +237,11 @@ class AskTell:
                     complaint = f"has {limits.beyond_a_limit(name, float(own[0]))}"
                     break
             else:
-                return Cells(arm, index, values, metrics=metrics)
+                return
         reason = f"was told {reprlib.repr(value)}, which {complaint} The trial is still pending."
         raise self._run.error(Halt(arm, index, Failure(reason, value)))
 
-    def _check_repeat(self, number: int, value: Any) -> None:
+    def _check_repeat(self, number: int, value: float, shown: str) -> None:
         arm, index = self._ids.cell(number)
         told = self._told.get(number)
         if told is None and self._run.journal is not None:
@@ -213,10 +249,11 @@ class AskTell:
                 told = journal.value_at(arm, index)
         if told is None:
             raise _unknown(number)
-        if read_sample(value, self._run.plan.metrics, index).values[0] != told:
+        if value != told and (math.isfinite(value) or math.isfinite(told)):
+            first = repr(told) if math.isfinite(told) else "that it failed"
             raise ArgumentError(
                 f"Trial {number} (arm {self._run.plan.names[arm]!r}, sample {index}) was already "
-                f"told {told!r}, which conflicts with {reprlib.repr(value)}. The first stands."
+                f"told {first}, which conflicts with {shown}. The first stands."
             )
 
     def _keep_late(self, cells: Cells) -> None:
