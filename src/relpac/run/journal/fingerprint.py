@@ -3,16 +3,20 @@
 Journals rely on it: changing it changes the journal format.
 """
 
+import contextlib
 import enum
 import functools
 import hashlib
 import inspect
+import itertools
 import os
 import re
 from collections.abc import Iterable, Mapping, Set
 from typing import Any
 
 import numpy as np
+
+from relpac.run.table.frames import TableRows, rows_of
 
 # A sequence of some other class may load each item from disk, or have billions.
 _MOST_FETCHED = 1000
@@ -25,6 +29,20 @@ def fingerprint(instances: Any, *, one_unit: bool = True, one_gap: bool = True) 
     Versions of pandas differ in the unit of their times, and in what they put for missing text.
     Format 1 took both as they came, without `one_unit` and `one_gap`.
     """
+    if isinstance(rows := rows_of(instances), TableRows):
+        instances = list(rows.columns())
+    return _of_items(instances, one_unit, one_gap)
+
+
+def was_fingerprint(digest: str | None, instances: Any) -> bool:
+    """Whether an earlier release gave this digest. It took a polars frame for a sequence."""
+    with contextlib.suppress(IndexError):  # the items of an Arrow table are its columns
+        flags = itertools.product((False, True), repeat=2)
+        return any(digest == _of_items(instances, *each) for each in flags)
+    return False
+
+
+def _of_items(instances: Any, one_unit: bool, one_gap: bool) -> str:
     if not isinstance(instances, list | tuple | np.ndarray) and not any(
         hasattr(instances, mark) for mark in ("iloc", "tocsr")
     ):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import itertools
 import json
 import sqlite3
 from collections.abc import Hashable, Iterator
@@ -18,7 +17,7 @@ from relpac.errors import ArgumentError, ArgumentTypeError, JournalError
 from relpac.results.names import is_plain, to_json
 from relpac.run.arguments.plan import Plan
 from relpac.run.journal import file
-from relpac.run.journal.fingerprint import fingerprint
+from relpac.run.journal.fingerprint import fingerprint, was_fingerprint
 from relpac.run.table.instances import InstanceOrder, count_instances
 from relpac.run.table.streams import Streams
 
@@ -108,9 +107,8 @@ class Identity:
             yield f"its seed is {self.seed}, not {call.seed} (rng=None takes the journal's)"
         if self.n_instances != call.n_instances:
             yield f"it has {self.n_instances or 'no'} instances, not {call.n_instances or 'none'}"
-        elif self.fingerprint != call.fingerprint and not any(
-            self.fingerprint == fingerprint(instances, one_unit=unit, one_gap=gap)
-            for unit, gap in itertools.product((False, True), repeat=2)
+        elif self.fingerprint != call.fingerprint and not was_fingerprint(
+            self.fingerprint, instances
         ):
             yield "its instances have other contents, or another order"
         if self.paired != call.paired:

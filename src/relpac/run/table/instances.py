@@ -7,6 +7,7 @@ import numpy as np
 
 from relpac._support.arrays import Ints
 from relpac.errors import ArgumentError, ArgumentTypeError
+from relpac.run.table.frames import rows_of
 from relpac.run.table.streams import instance_rng
 
 _CHUNK = 1024
@@ -19,7 +20,7 @@ def count_instances(instances: Any) -> int:
         raise ArgumentTypeError(
             "instances is one piece of text. Give a sequence, such as a file's list of lines."
         )
-    indexed = hasattr(instances, "__getitem__") or hasattr(instances, "tocsr")
+    indexed = rows_of(instances) or hasattr(instances, "__getitem__") or hasattr(instances, "tocsr")
     if isinstance(instances, Mapping) or not indexed:
         raise ArgumentTypeError(
             f"instances must be a sequence in a fixed order, not a {kind}. Make a list of them."
@@ -48,7 +49,7 @@ class InstanceOrder:
     def __init__(self, instances: Any, seed: int, *, shuffled: bool) -> None:
         self._count = count_instances(instances)
         self._instances = instances.tocsr() if hasattr(instances, "tocsr") else instances
-        self._seed = seed
+        self._rows, self._seed = rows_of(instances), seed
         self._shuffle = instance_rng(seed, 0).permutation(self._count) if shuffled else None
         self._cached: tuple[int, Ints] = (-1, np.empty(0, np.int64))
 
@@ -63,11 +64,16 @@ class InstanceOrder:
 
     def one(self, index: int) -> Any:
         """The instance of one row."""
-        return getattr(self._instances, "iloc", self._instances)[int(self.positions(index, 1)[0])]
+        position = int(self.positions(index, 1)[0])
+        if self._rows is not None:
+            return self._rows.one(position)
+        return getattr(self._instances, "iloc", self._instances)[position]
 
     def many(self, start: int, size: int) -> Any:
         """The instances of a block: an array or frame if they came as one, otherwise a list."""
         source, positions = self._instances, self.positions(start, size)
+        if self._rows is not None:
+            return self._rows.many(positions)
         if hasattr(source, "iloc"):
             return source.iloc[positions]
         if isinstance(source, np.ndarray) or hasattr(source, "tocsr"):
