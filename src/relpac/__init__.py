@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from relpac import confidence, protocol
 from relpac._support import moved
-from relpac.api import estimate, load, load_samples, select
+from relpac.api import estimate, estimate_async, load, load_samples, select, select_async
 from relpac.arm import Arm, grid
 from relpac.assumptions import Bounded, Moment, Normal, Spread, SubGaussian
 from relpac.errors import (
@@ -58,6 +58,7 @@ __all__ = [
     "Trial",
     "confidence",
     "estimate",
+    "estimate_async",
     "estimators",
     "grid",
     "judge",
@@ -65,6 +66,7 @@ __all__ = [
     "load_samples",
     "protocol",
     "select",
+    "select_async",
     "selectors",
 ]
 

@@ -1,17 +1,21 @@
-"""The main calls: `select`, `estimate`, `load` and `load_samples`."""
+"""The main calls: `select`, `estimate`, their async forms, `load` and `load_samples`."""
 
 from __future__ import annotations
 
+import inspect
 import os
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Coroutine, Iterable, Mapping
+from typing import Any, ParamSpec, TypeVar
 
 from relpac.arm import Arm
 from relpac.assumptions import Assumption
 from relpac.protocol import Estimator, Selector
 from relpac.questions import Want
 from relpac.results.records import Estimate, Selection
-from relpac.run import OnError, Options, drive, make_plan
+from relpac.run import OnError, Options, drive, drive_async, make_plan
+
+P = ParamSpec("P")
+R = TypeVar("R")
 
 
 def select(
@@ -37,6 +41,8 @@ def select(
     journal: str | os.PathLike[str] | None = None,
     on_error: OnError = "raise",
     retries: int = 0,
+    backoff: float = 0.0,
+    sample_timeout: float | None = None,
     progress: bool | None = None,
     callback: Callable[[Selection], Any] | None = None,
     history: bool = False,
@@ -50,7 +56,7 @@ def select(
     ----------
     arms
         A mapping from names, or a sequence, of `Arm`s, functions ``f(rng) -> float`` or SciPy
-        distributions.
+        distributions. A function may be ``async``.
     rtol, atol
         The tolerance. With neither, only the exact best will do, and the run needs a limit.
     confidence
@@ -80,7 +86,8 @@ def select(
         A seed or a NumPy Generator. The same seed gives the same answer.
     n_jobs
         Draw in this many processes; -1 is all cores. With `executor`, the number of samples to
-        keep in flight, by default its size. The answer is the same with any workers.
+        keep in flight, by default its size. For async samplers, the calls in flight, by default
+        8. The answer is the same with any workers.
     executor
         A `concurrent.futures` executor or a Dask `Client`. It is left running.
     journal
@@ -88,6 +95,11 @@ def select(
     on_error, retries
         A failed sample is tried again `retries` times with the same stream. Then "raise" raises
         `SampleError`, a number is used as its score, and "drop" removes its arm.
+    backoff
+        The seconds to wait before the first retry of a sample. Each further wait is twice as long.
+    sample_timeout
+        An attempt that takes more seconds than this is ended, and fails. It needs async samplers,
+        or processes from `n_jobs`.
     progress
         Show how the run stands on stderr; by default only on a terminal or in a notebook.
     callback
@@ -124,6 +136,8 @@ def estimate(
     journal: str | os.PathLike[str] | None = None,
     on_error: OnError = "raise",
     retries: int = 0,
+    backoff: float = 0.0,
+    sample_timeout: float | None = None,
     progress: bool | None = None,
     callback: Callable[[Estimate], Any] | None = None,
     history: bool = False,
@@ -141,6 +155,41 @@ def estimate(
     """
     options = Options.among(locals())
     result = drive(make_plan([arm if isinstance(arm, Arm) else Arm(arm)], options, selecting=False))
+    assert isinstance(result, Estimate)
+    return result
+
+
+def _with_arguments_of(
+    blocking: Callable[P, R],
+) -> Callable[[Callable[..., Coroutine[Any, Any, R]]], Callable[P, Coroutine[Any, Any, R]]]:
+    """Show `help`, editors and type checkers the signature of `blocking`."""
+
+    def sign(function: Any) -> Any:
+        function.__signature__ = inspect.signature(blocking)
+        return function
+
+    return sign
+
+
+@_with_arguments_of(select)
+async def select_async(arms: Mapping[Any, Any] | Iterable[Any], **arguments: Any) -> Selection:
+    """`select` as a coroutine, with the same arguments and the same answer.
+
+    Async samplers and the callback run on the caller's event loop, and the rest in threads. If it
+    is cancelled, so are the samples in flight, and the journal is closed whole.
+    """
+    inspect.signature(select).bind(arms, **arguments)
+    result = await drive_async(lambda: make_plan(arms, Options(**arguments)))
+    assert isinstance(result, Selection)
+    return result
+
+
+@_with_arguments_of(estimate)
+async def estimate_async(arm: Any, **arguments: Any) -> Estimate:
+    """`estimate` as a coroutine, in the way of `select_async`."""
+    inspect.signature(estimate).bind(arm, **arguments)
+    arms = [arm if isinstance(arm, Arm) else Arm(arm)]
+    result = await drive_async(lambda: make_plan(arms, Options(**arguments), selecting=False))
     assert isinstance(result, Estimate)
     return result
 

@@ -1,4 +1,5 @@
 import math
+import signal
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
@@ -164,11 +165,26 @@ def test_a_failure_in_unused_read_ahead_changes_nothing(on_error):
     assert answer(result) == answer(clean)
 
 
-def test_sys_exit_in_a_worker_is_a_failure_of_that_sample():
-    with ThreadPoolExecutor(4) as executor:
-        error = error_of(failing_at(("b", 1), fail=lambda: sys.exit(2)), executor=executor)
+def test_sys_exit_is_a_failure_of_that_sample(driver):
+    arms = failing_at(("b", 1), fail=lambda: sys.exit(2))
+    error = error_of(arms, **driver)
     assert (error.arm, error.index) == ("b", 1)
-    assert "sys.exit(2)" in str(error)
+    assert "called sys.exit(2)" in str(error)
+    result = relpac.select(arms, **GOAL, on_error=0.0, **driver)
+    assert result.arms == relpac.select(failing_at(("b", 1)), **GOAL, on_error=0.0).arms
+    block = relpac.Arm(lambda rng, n: sys.exit("usage"), vectorized=True)
+    assert "sys.exit('usage')" in str(error_of([block, block], **driver))
+
+
+@pytest.mark.parametrize("handler", [lambda *_: sys.exit(9), lambda number, frame: sys.exit(9)])
+def test_a_signal_handler_that_exits_during_a_sample_ends_the_program(handler):
+    arms = failing_at(("b", 1), fail=lambda: signal.raise_signal(signal.SIGTERM))
+    previous = signal.signal(signal.SIGTERM, handler)
+    try:
+        with pytest.raises(SystemExit, match="9"):
+            relpac.select(arms, **GOAL, on_error=0.0)
+    finally:
+        signal.signal(signal.SIGTERM, previous)
 
 
 def test_an_exception_that_cannot_be_printed():

@@ -151,13 +151,15 @@ def test_max_time_does_not_wait_for_a_thread_that_hangs():
 
 # Its workers hang, each in a child process of its own.
 HANGING = """
-import os, signal, subprocess, sys, time
+import ctypes, os, signal, subprocess, sys, time
 import psutil, relpac
 
 def sampler(rng):
     if rng.bit_generator.seed_seq.index >= 3:
         child = subprocess.Popen([sys.executable, "-S", "-c", "import time; time.sleep(600)"])
         os.write(1, b"%d %d\\n" % (os.getpid(), child.pid))  # in one piece, as both write
+        if "gil" in sys.argv:
+            ctypes.PyDLL(None).sleep(600)
         assert child.wait() == 0  # a retry would start a child that nobody knows of
     time.sleep(0.006)
     return 0.5
@@ -186,14 +188,14 @@ print(ending, sum("resource_tracker" not in str(child.cmdline()) for child in ch
         (os.killpg, "SIGINT", "interrupted 0", "stopped"),
         (os.kill, "SIGKILL", "", "running"),
     ],
-    ids=["max_time", "ctrl-c at a terminal", "kill"],
+    ids=["max_time", "ctrl-c at a terminal", "kill, while they hold the GIL"],
 )
 def test_hanging_workers_and_their_children_end_with_the_run(
     send, number, printed, stored, tmp_path
 ):
     path = tmp_path / "run.db"
     with subprocess.Popen(
-        [sys.executable, "-c", HANGING, path],
+        [sys.executable, "-c", HANGING, path, *["gil"] * (number == "SIGKILL")],
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,

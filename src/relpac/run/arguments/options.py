@@ -39,6 +39,13 @@ def _n_jobs(name: str, value: Any) -> int:
     return int(number)
 
 
+def _seconds(name: str, value: Any) -> float:
+    number = checks.real(name, value)
+    if not 0 <= number < math.inf:
+        raise ArgumentError(f"{name} must be a number of seconds, 0 or more, not {value!r}.")
+    return number
+
+
 def _callback(name: str, value: Any) -> Any:
     if not callable(value):
         raise ArgumentTypeError(f"{name} must be a function of the result, not {value!r}.")
@@ -87,9 +94,17 @@ class Options:
     journal: Any = None
     on_error: OnError = _checked("raise", _on_error)  # noqa: RUF009
     retries: int = _checked(0, checks.whole, 0)
+    backoff: float = _checked(0.0, _seconds)
+    sample_timeout: float | None = _checked(None, checks.positive)
     progress: bool | None = _checked(None, checks.flag)
     callback: Callable[[Any], Any] | None = _checked(None, _callback)  # noqa: RUF009
     history: bool = _checked(False, checks.flag)
+
+    def __attrs_post_init__(self) -> None:
+        if self.backoff and not self.retries:
+            raise ArgumentError(
+                "backoff is the wait before a retry, and there are none. Give retries too."
+            )
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Self:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 import os
+import threading
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -39,10 +40,13 @@ class Run:
     """Until the run is `done`, a driver takes tasks, `record`s their cells, and calls `advance`.
 
     The tasks come from `needed`, or from `read_ahead` if several can be done at once.
+    Another thread can stop the run by setting `cancelled`.
     """
 
-    def __init__(self, plan: Plan, *, audited: bool = True) -> None:
-        options = plan.options
+    def __init__(
+        self, plan: Plan, *, audited: bool = True, cancelled: threading.Event | None = None
+    ) -> None:
+        options, self._cancelled = plan.options, cancelled
         self.deadline = time.monotonic() + (options.max_time or math.inf)
         self.journal: Journal | None = None
         self.closed = False
@@ -102,10 +106,13 @@ class Run:
                 yield Task(arm, column.filled, end - column.filled)
 
     def read_ahead(self, outstanding: Sequence[tuple[int, int]] = ()) -> ReadAhead:
-        """A source of tasks, less the `outstanding` cells. Get it before the first `advance`."""
+        """A source of tasks, less the `outstanding` cells. Get it before any comes out of order."""
         taken: dict[int, list[Span]] = defaultdict(list)
         for arm, spans in self.journal.spans.items() if self.journal else ():
             taken[arm] += spans
+        for arm, column in enumerate(self._engine.columns):
+            if column.filled:
+                taken[arm].append((0, column.filled))
         for arm, index in outstanding:
             taken[arm].append((index, index + 1))
         return ReadAhead(self._engine, taken, outstanding=len(outstanding))
@@ -134,6 +141,8 @@ class Run:
             recalled = self.journal is not None and self._recall(self.journal)
             if not engine.done and time.monotonic() >= self.deadline:
                 self.stop("timeout")
+            if self._cancelled is not None and self._cancelled.is_set() and not engine.done:
+                self.stop("stopped")
             stuck = bool(engine.waiting) and not recalled
             self._caught_up |= stuck
             self._report()

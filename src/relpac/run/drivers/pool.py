@@ -3,6 +3,7 @@
 import contextlib
 import queue
 import time
+from collections.abc import Callable
 from concurrent.futures import BrokenExecutor
 
 import numpy as np
@@ -12,6 +13,8 @@ from relpac.run.drivers.interface import TICK_SECONDS, Run
 from relpac.run.drivers.read_ahead import Task
 from relpac.run.drivers.workers.base import Died, Outcome, Workers
 from relpac.run.drivers.workers.remote import Drawn
+from relpac.run.samplers.attempts import Abandoned
+from relpac.run.samplers.callers import NeedsLoop
 from relpac.run.table.cells import Cells
 from relpac.run.table.failure import Failure
 
@@ -19,9 +22,12 @@ from relpac.run.table.failure import Failure
 _LEAST_DEATHS = 3
 
 
-def drive_pool(run: Run, workers: Workers) -> None:
-    """Draw until the run ends. Samples still in flight then are abandoned."""
-    pool = _Pool(run, workers)
+def drive_pool(run: Run, workers: Workers, for_async: Callable[[], Workers]) -> None:
+    """Draw until the run ends. Samples still in flight then are abandoned.
+
+    The workers `for_async` take over if these find that a sampler is async, and leave it alone.
+    """
+    pool = _Pool(run, workers, for_async)
     try:
         run.advance()
         while not run.done:
@@ -32,15 +38,15 @@ def drive_pool(run: Run, workers: Workers) -> None:
         try:
             pool.salvage()
         finally:
-            workers.close()
+            pool.close()
 
 
 class _Pool:
-    def __init__(self, run: Run, workers: Workers) -> None:
-        self._run, self._workers = run, workers
+    def __init__(self, run: Run, workers: Workers, for_async: Callable[[], Workers]) -> None:
+        self._run, self._workers, self._for_async = run, workers, for_async
         self._tasks = run.read_ahead()
         self._layouts = run.plan.layouts()
-        self._n_flying = 0
+        self._flying: set[Task] = set()
         #: For each cell that was in flight when a worker died, the deaths that it surely caused.
         self._suspects: dict[tuple[int, int], int] = {}
         #: A suspect that flies alone, or waits to, because its workers cannot tell who killed them.
@@ -50,6 +56,7 @@ class _Pool:
         """Give each idle worker a task."""
         try:
             self._fill(self._workers.size())
+            self._workers.poll()
         except Exception as error:
             raise self._broken(error)  # noqa: B904 (it has its cause)
 
@@ -61,6 +68,9 @@ class _Pool:
         self._run.record(*(cells for cells in settled if cells is not None))
         self._run.commit()
         for _, outcome in arrivals:
+            if isinstance(outcome, NeedsLoop):
+                self._change_workers()
+                return
             if isinstance(outcome, BaseException):
                 raise self._broken(outcome)
 
@@ -70,8 +80,17 @@ class _Pool:
             if isinstance(outcome, Drawn) and np.isfinite(outcome.cells.values).all():
                 self._run.record(outcome.cells)
 
+    def close(self) -> None:
+        self._workers.close()
+
+    def _change_workers(self) -> None:
+        self._workers.close()
+        self._workers = self._for_async()
+        while self._flying:
+            self._tasks.settle(self._flying.pop(), 0)
+
     def _fill(self, size: int) -> None:
-        while self._isolated is None and self._n_flying < size:
+        while self._isolated is None and len(self._flying) < size:
             task = self._tasks.next(size)
             if task is None:
                 break
@@ -81,12 +100,12 @@ class _Pool:
                     self._isolated = task
                     break
             self._submit(task)
-        if self._isolated is not None and not self._n_flying:
+        if self._isolated is not None and not self._flying:
             self._submit(self._isolated)
 
     def _submit(self, task: Task) -> None:
         self._workers.submit(task)
-        self._n_flying += 1
+        self._flying.add(task)
 
     def _arrivals(self, patience: float) -> list[tuple[Task, Outcome]]:
         arrivals = []
@@ -97,7 +116,7 @@ class _Pool:
         return arrivals
 
     def _settle(self, task: Task, outcome: Outcome) -> Cells | None:
-        self._n_flying -= 1
+        self._flying.remove(task)
         alone = task == self._isolated
         if alone:
             self._isolated = None
@@ -125,7 +144,8 @@ class _Pool:
 
     def _broken(self, error: BaseException) -> BaseException:
         """What to raise when the workers, and no one sample, have failed."""
-        if isinstance(error, RelpacError) or not isinstance(error, Exception):
+        explained = isinstance(error, RelpacError) and not isinstance(error, Abandoned)
+        if explained or not isinstance(error, Exception):
             return error
         self._run.stop("stopped")
         advice = "Their finished samples are in the journal: call again."

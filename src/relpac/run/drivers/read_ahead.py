@@ -121,5 +121,5 @@ def _gaps(spans: Iterable[Span]) -> list[Span]:
     for start, stop in sorted(spans):
         if start > reached:
             gaps.append((reached, start))
-        reached = stop
+        reached = max(reached, stop)
     return [*gaps, (reached, _ENDLESS)]

@@ -23,6 +23,7 @@ from relpac.run.journal.lock import sole_writer
 from relpac.run.journal.rows import rows_for, sample_of, scored
 from relpac.run.journal.stored import result_from, summary_of
 from relpac.run.journal.survey import Survey
+from relpac.run.journal.time_limit import loosest_limit
 from relpac.run.table.cells import Cells, Note, Seen, Span
 
 #: A commit outlives the process. Surviving a power cut costs more, so is seen to this often.
@@ -55,6 +56,7 @@ class Journal:
         self.has_summary = False
         self.caveats: dict[str, str] = {}
         self.facts: dict[str, Any] = {"first arms": len(plan.names), "metric": None}
+        self._loosest_limit = plan.options.sample_timeout
         self._settings: list[looks.Settings] = []
         self._arrivals: list[Cells] = []
         self._synced_at, self._unsynced = time.monotonic(), False
@@ -171,6 +173,9 @@ class Journal:
             Changes(plan),
         )
         self._survey.read(db, self.path)
+        if db.execute("SELECT 1 FROM samples").fetchone():
+            before = self.facts.get("sample timeout")
+            self._loosest_limit = loosest_limit(before, self._survey, options, self.path)
         arms = {lane: arm for arm, lane in enumerate(plan.lanes)}
         untold = db.execute("SELECT arm, start FROM pending ORDER BY rowid")
         self.pending = [(arms[lane], index) for lane, index in untold if lane in arms]
@@ -228,6 +233,7 @@ class Journal:
         """Bring the file up to date, all or nothing."""
         plan, db = self.plan, self._db
         self.facts["metric"] = primary = self.facts["metric"] or next(iter(plan.metrics), None)
+        self.facts["sample timeout"] = self._loosest_limit
         with db:
             file.begin_upgrade(db)
             file.write_facts(db, self.facts | {"last arms": sorted(plan.lanes)})

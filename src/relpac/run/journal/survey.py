@@ -10,6 +10,7 @@ from relpac.run.arguments.plan import Plan
 from relpac.run.journal import access, file
 from relpac.run.journal.rows import OUTSIDE, sample_of
 from relpac.run.table.cells import Note, Seen, Span
+from relpac.run.table.failure import OVERRAN
 from relpac.run.table.limits import Limits
 
 
@@ -24,6 +25,8 @@ class Survey:
         Notes on the samples that ended earlier calls, each with its arm.
     unscored
         The rows that were stored before any call named a metric.
+    overrun_limits
+        Each `sample_timeout` that one of those cells ran past.
     """
 
     def __init__(self, plan: Plan, primary: str | None) -> None:
@@ -31,6 +34,7 @@ class Survey:
         self.endings: list[tuple[int, Note]] = []
         self.unscored: list[file.Row] = []
         self.any_failure = False
+        self.overrun_limits: set[float] = set()
         self._plan, self._primary = plan, primary
         self._arms = {lane: arm for arm, lane in enumerate(plan.lanes)}
         self._any_success = True
@@ -48,6 +52,8 @@ class Survey:
                 self.endings.append((arm, Note(row.start, Seen.OUTSIDE_BOUNDS, float(found[1]))))
             self.any_failure |= row.failure is not None
             if self.can_use(row):
+                if found := OVERRAN.match(row.failure or ""):
+                    self.overrun_limits.add(float(found[1]))
                 spans = self.spans.setdefault(arm, [])
                 joins = spans and spans[-1][1] == row.start
                 spans.append((spans.pop()[0] if joins else row.start, row.stop))

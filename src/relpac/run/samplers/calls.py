@@ -1,21 +1,29 @@
 """The only code that calls a sampler."""
 
+from __future__ import annotations
+
 import functools
+import inspect
 import math
 import threading
 import time
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from relpac._support.laws import KnownLaw
 from relpac.run.arguments.plan import Plan
+from relpac.run.samplers.attempts import Overran, failure_from, lacks_a_loop, pause_before
+from relpac.run.samplers.callers import Callers
 from relpac.run.samplers.generators import OwnGenerators, without_rng
 from relpac.run.samplers.metrics import read_sample
 from relpac.run.table.cells import Cells, Note, Sample, Seen, stacked
-from relpac.run.table.failure import raised
+from relpac.run.table.failure import OVERRAN, overran
 from relpac.run.table.streams import Streams
+
+if TYPE_CHECKING:
+    from asyncio import AbstractEventLoop
 
 T = TypeVar("T", bound=float | Sample)
 _Call = Callable[[int, int], T]
@@ -26,14 +34,18 @@ _ROWS_NOTED = 2000
 
 
 class Samplers:
-    """The samplers with their streams and instances. Safe to share between threads."""
+    """The samplers with their streams and instances. Safe to share between threads.
 
-    def __init__(self, plan: Plan) -> None:
+    Async samplers run on `loop`, or on one of our own, while the thread that draws them waits.
+    """
+
+    def __init__(self, plan: Plan, loop: AbstractEventLoop | None = None) -> None:
         self._seed, self._paired, self._retries = (
             plan.seed,
             plan.problem.paired,
             plan.options.retries,
         )
+        self._backoff, self.timeout = plan.options.backoff, plan.options.sample_timeout
         self._lanes, self._wanted = plan.lanes, plan.metrics
         self._usual_types = frozenset() if plan.metrics else _USUAL_TYPES
         self._order = plan.instance_order()
@@ -47,13 +59,20 @@ class Samplers:
         self._penalised = plan.options.penalty is not None
         # One pass over the instances is what it is, whatever generator made its noise.
         self._generators = OwnGenerators() if plan.problem.population is None else None
-        self._local = threading.local()
+        self._settle_in(loop)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_local"}
+        local = "_local", "callers", "_calls"
+        return {name: value for name, value in vars(self).items() if name not in local}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _local=threading.local())
+        vars(self).update(state)
+        self._settle_in(None)
+
+    def _settle_in(self, loop: AbstractEventLoop | None) -> None:
+        self._local = threading.local()
+        self.callers = Callers(self._samplers, self.timeout, loop)
+        self._calls = self.callers.calls
 
     def draw(self, arm: int, start: int, size: int, until: float = math.inf) -> Cells:
         """One whole block of a vectorized arm, or up to `size` samples of a scalar one.
@@ -88,23 +107,59 @@ class Samplers:
                 break
         return Cells(arm, start, np.array(values), None, tuple(notes))
 
+    def draw_after_overrun(self, arm: int, start: int, size: int, n_attempts: int) -> Cells:
+        """Go on with a sample or block whose last attempt was killed for taking too long."""
+        assert self.timeout is not None
+        self._local.streams, notes = Streams(self._seed, paired=self._paired), list[Note]()
+        vectorized = self._vectorized[arm]
+        call = functools.partial(self._call_block, size=size) if vectorized else self._call
+        killed = Sample.failed(overran(self.timeout), size if vectorized else 1)
+        sample = self._retry(arm, start, killed, notes, call, min(n_attempts - 1, self._retries))
+        sample = self._narrowed(arm, start, sample, notes)
+        return Cells(arm, start, sample.values, sample.failure, tuple(notes), sample.metrics)
+
     def _call(self, arm: int, index: int) -> float | Sample:
-        rng, sampler = self._local.streams.at(self._lanes[arm], index), self._samplers[arm]
+        rng, call = self._local.streams.at(self._lanes[arm], index), self._calls[arm]
         try:
-            value = sampler(rng) if self._order is None else sampler(rng, self._order.one(index))
-        except Exception as error:
-            return Sample.failed(raised(error), 1)
+            value = call(rng) if self._order is None else call(rng, self._order.one(index))
+        except (Exception, SystemExit) as error:
+            return self._after_error(error, call, arm, index, None)
         if type(value) in self._usual_types and math.isfinite(value):
             return float(value)
-        return read_sample(value, self._wanted, index)
+        return self._read(value, arm, index, None)
 
     def _call_block(self, arm: int, start: int, size: int) -> Sample:
-        rng, sampler = self._local.streams.at(self._lanes[arm], start), self._samplers[arm]
+        rng, call = self._local.streams.at(self._lanes[arm], start), self._calls[arm]
         try:
-            value = sampler(rng, size if self._order is None else self._order.many(start, size))
-        except Exception as error:
-            return Sample.failed(raised(error), size)
+            value = call(rng, size if self._order is None else self._order.many(start, size))
+        except (Exception, SystemExit) as error:
+            return self._after_error(error, call, arm, start, size)
+        return self._read(value, arm, start, size)
+
+    def _call_again(self, arm: int, start: int, size: int | None) -> Sample:
+        if size is None:
+            return _as_sample(self._call(arm, start))
+        return self._call_block(arm, start, size)
+
+    def _read(self, value: Any, arm: int, start: int, size: int | None) -> Sample:
+        if inspect.isawaitable(value):
+            if not self.callers.adopts(arm, value):
+                return self._call_again(arm, start, size)
+            try:
+                value = self.callers.value_of(value)
+            except (Exception, SystemExit) as error:
+                return self._after_error(error, self._calls[arm], arm, start, size)
         return read_sample(value, self._wanted, start, size)
+
+    def _after_error(
+        self, error: Exception | SystemExit, call: Any, arm: int, start: int, size: int | None
+    ) -> Sample:
+        if lacks_a_loop(error) and not self.callers.is_on_loop(call):
+            self.callers.move_to_loop(arm)
+            return self._call_again(arm, start, size)
+        if isinstance(error, Overran):  # the call may live on, and must keep off later streams
+            self._local.streams = Streams(self._seed, paired=self._paired)
+        return Sample.failed(failure_from(error), size or 1)
 
     def _watches(self, arm: int, index: int) -> bool:
         return self._generators is not None and (not index or self._generators.watches(arm))
@@ -125,11 +180,17 @@ class Samplers:
         return outcome
 
     def _retry(
-        self, arm: int, index: int, sample: Sample, notes: list[Note], call: _Call[float | Sample]
+        self,
+        arm: int,
+        index: int,
+        sample: Sample,
+        notes: list[Note],
+        call: _Call[float | Sample],
+        count: int = 0,
     ) -> Sample:
         """Repeat a call with the same stream, for as long as it fails and `retries` allows."""
-        count = 0
         while count < self._retries and not (sample.whole or _is_fatal(sample)):
+            self.callers.pause(pause_before(count, self._backoff))
             sample, count = _as_sample(call(arm, index)), count + 1
         if count:
             notes.append(Note(index, Seen.RETRIED if sample.whole else Seen.RETRIED_IN_VAIN, count))
@@ -147,11 +208,12 @@ class Samplers:
         """For a penalty, a block that failed whole is halved to find the instances at fault.
 
         If its call had used `rng`, chance may have failed it, and fresh draws would bias the mean.
+        If it ran out of time, its halves would each get the whole limit.
         """
         size = block.values.size
         if not self._penalised or self._order is None or size == 1 or _is_fatal(block):
             return block
-        if np.isfinite(block.values).any() or self._local.streams.used():
+        if np.isfinite(block.values).any() or self._local.streams.used() or _overran(block):
             return block
         halves, sizes = [], (size // 2, size - size // 2)
         for first, count in zip((start, start + size // 2), sizes, strict=True):
@@ -168,6 +230,10 @@ class Samplers:
 
 def _as_sample(outcome: float | Sample) -> Sample:
     return outcome if isinstance(outcome, Sample) else Sample(np.array([outcome]))
+
+
+def _overran(sample: Sample) -> bool:
+    return sample.failure is not None and bool(OVERRAN.match(sample.failure.reason))
 
 
 def _is_fatal(sample: Sample) -> bool:

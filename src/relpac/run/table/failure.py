@@ -1,11 +1,14 @@
 """Why a call gave no usable number, in a form that can cross between processes."""
 
 import pickle
+import re
 import reprlib
 import traceback
 from typing import Any, NamedTuple
 
 REPLAYED = " (from the journal)"
+#: Finds the limit in the reason of a sample that ran out of time.
+OVERRAN = re.compile(r"ran past sample_timeout \((\S+) s\)")
 _NOT_FINITE_CURE = " Return a finite number, or set on_error to a penalty or 'drop'."
 
 
@@ -40,6 +43,11 @@ def raised(error: Exception) -> Failure:
     except Exception:
         message = ""
     return Failure(f"raised {type(error).__name__}{': ' if message else '.'}{message}", None, error)
+
+
+def overran(limit: float) -> Failure:
+    reason = f"ran past sample_timeout ({limit!r} s)."
+    return Failure(reason, None, TimeoutError(f"The sampler {reason}"))
 
 
 def not_finite(number: float, metric: str | None = None) -> Failure:

@@ -1,1 +1,1 @@
-"""Where tasks run: our own processes, a user's executor, or a Dask cluster."""
+"""Where tasks run: our own processes or threads, a user's executor, or a Dask cluster."""

@@ -1,9 +1,6 @@
-"""What the driver asks of workers, and the plain case: an executor that the user owns."""
+"""What the driver asks of workers."""
 
 import abc
-import contextlib
-import functools
-import os
 import queue
 import secrets
 from typing import Any, NamedTuple
@@ -12,11 +9,7 @@ from relpac.errors import ArgumentTypeError
 from relpac.run.arguments.plan import Plan
 from relpac.run.drivers.read_ahead import Task
 from relpac.run.drivers.workers import remote
-from relpac.run.drivers.workers.signals import uninterrupted
 from relpac.run.samplers.calls import Samplers
-
-# Their `submit` never waits. Any other may, and so must stay open to Ctrl-C.
-_PROMPT_EXECUTORS = ("concurrent.futures.", "loky.")
 
 
 class Died(NamedTuple):
@@ -37,9 +30,9 @@ class Workers(abc.ABC):
     #: A dead worker takes no task with it but its own.
     separate = False
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, samplers: Samplers) -> None:
         self.arrivals: queue.SimpleQueue[tuple[Task, Outcome]] = queue.SimpleQueue()
-        self._plan = plan
+        self._plan, self._samplers = plan, samplers
         self._token = f"relpac-{secrets.token_hex(8)}"
 
     @abc.abstractmethod
@@ -53,16 +46,20 @@ class Workers(abc.ABC):
     def close(self) -> None:
         """Abandon the tasks in flight, without waiting for them."""
 
+    def poll(self) -> None:  # noqa: B027 (most have nothing to do)
+        """Look after the tasks in flight. The driver calls this every tick."""
+
     def _pack(self) -> bytes:
         """The samplers and instances, pickled together so that what they share goes once."""
         import cloudpickle
 
         try:
-            packed: bytes = cloudpickle.dumps(Samplers(self._plan))
+            packed: bytes = cloudpickle.dumps(self._samplers)
         except Exception as error:
             raise ArgumentTypeError(
                 f"{_unpicklable(self._plan)} cannot be sent to another process ({error}). Create "
-                "such objects inside the sampler, or use executor=ThreadPoolExecutor(n)."
+                "such objects inside the sampler, or use executor=ThreadPoolExecutor(n). If the "
+                "sampler returns an awaitable, define it with async def."
             ) from error
         return packed
 
@@ -96,61 +93,3 @@ def count_jobs(n_jobs: int | None, available: int) -> int:
     if n_jobs is not None and n_jobs > 0:
         return n_jobs
     return max(1, available + 1 + (n_jobs or -1))
-
-
-class Borrowed(Workers):
-    """A user's executor. It is never shut down, and what it has begun cannot be stopped."""
-
-    def __init__(self, plan: Plan) -> None:
-        super().__init__(plan)
-        self._executor, self._n_jobs = plan.options.executor, plan.options.n_jobs
-        self._futures: dict[Task, Any] = {}
-        #: Tasks that met a worker without the samplers. The next ones carry them.
-        self._misses: list[Task] = []
-        self._packed: bytes | None = None
-        prompt = str(getattr(self._executor.submit, "__module__", "")).startswith(_PROMPT_EXECUTORS)
-        self._guard = uninterrupted if prompt else contextlib.nullcontext
-
-    def size(self) -> int:
-        return count_jobs(self._n_jobs, self._own_size)
-
-    def submit(self, task: Task) -> None:
-        if self._token not in remote.lent:
-            remote.lent[self._token] = Samplers(self._plan)
-        arguments = self._token, os.getpid(), self._parcel(), *task
-        with self._guard():
-            self._watch(task, self._executor.submit(remote.draw, *arguments))
-
-    def close(self) -> None:
-        remote.lent.pop(self._token, None)
-        with self._guard():
-            for future in list(self._futures.values()):
-                future.cancel()
-
-    @functools.cached_property
-    def _own_size(self) -> int:
-        """Executors have no public size. These are where the standard ones and Dask's keep it."""
-        if isinstance(size := getattr(self._executor, "_max_workers", None), int):
-            return size
-        if hasattr(client := getattr(self._executor, "_client", None), "nthreads"):
-            return sum(client.nthreads().values())  # type: ignore[union-attr]
-        return os.cpu_count() or 1
-
-    def _parcel(self) -> bytes | None:
-        """The samplers, if a worker has been found without them since they were last sent."""
-        if not self._misses:
-            return None
-        self._misses.pop()
-        self._packed = self._packed or self._pack()
-        return self._packed
-
-    def _watch(self, task: Task, future: Any) -> None:
-        self._futures[task] = future
-        future.add_done_callback(functools.partial(self._arrive, task))
-
-    def _arrive(self, task: Task, future: Any) -> None:
-        outcome = outcome_of(future)
-        del self._futures[task]
-        if outcome is None:
-            self._misses.append(task)
-        self.arrivals.put((task, outcome))

@@ -1,68 +1,88 @@
-"""A Dask cluster. Imported only when the user gives a Client."""
+"""A Dask cluster, through its Client or the Client's executor. Imported only if Dask is."""
 
 import contextlib
 import math
-import os
 import threading
 import time
 from typing import Any
 
-from distributed import WorkerPlugin
+from distributed import Client
+from distributed.cfexecutor import ClientExecutor
 
+from relpac.errors import ArgumentError
 from relpac.run.arguments.plan import Plan
-from relpac.run.drivers.read_ahead import Task
+from relpac.run.drivers.interface import TICK_SECONDS
 from relpac.run.drivers.workers import remote
-from relpac.run.drivers.workers.base import Borrowed, count_jobs
+from relpac.run.drivers.workers.base import count_jobs
+from relpac.run.drivers.workers.borrowed import Borrowed
+from relpac.run.drivers.workers.delivery import Delivery
+from relpac.run.samplers.calls import Samplers
 
 _RECOUNT_SECONDS = 2.0
 _TIDY_SECONDS = 1.0
 
 
-class _Samplers(WorkerPlugin):
-    """Dask gives a plugin to each worker once, also to those that join or restart later."""
-
-    def __init__(self, token: str, packed: bytes) -> None:
-        self._token, self._packed = token, packed
-
-    def setup(self, worker: Any) -> None:
-        remote.lent.setdefault(self._token, self._packed)
-
-    def teardown(self, worker: Any) -> None:
-        # Workers that share a process share the samplers, and one may leave before the others.
-        if worker.status.name != "closing":
-            remote.lent.pop(self._token, None)
+def client_of(executor: Any) -> Any:
+    """The Dask Client that is, or is behind, `executor`; otherwise None."""
+    # A ClientExecutor has no public way to its parts. Without them it serves as any executor.
+    unwrap = isinstance(executor, ClientExecutor) and hasattr(executor, "_kwargs")
+    client: Any = getattr(executor, "_client", None) if unwrap else executor
+    if not isinstance(client, Client):
+        return None
+    if client.asynchronous:
+        raise ArgumentError("executor is an asynchronous Dask Client. Give a blocking one.")
+    if client.status in ("closing", "closed") or getattr(executor, "_shutdown", None) is True:
+        raise ArgumentError("executor has been closed. Give a Dask Client that is running.")
+    return client
 
 
 class Cluster(Borrowed):
     """Follows the cluster as it grows and shrinks."""
 
-    def __init__(self, plan: Plan) -> None:
-        super().__init__(plan)
-        self._n_threads, self._counted_at = 0, -math.inf
-        self._registered = False
+    def __init__(self, plan: Plan, samplers: Samplers) -> None:
+        super().__init__(plan, samplers)
+        self._client = client_of(self._executor)
+        wishes = {} if self._client is self._executor else self._executor._kwargs
+        # A pure task that is sent again would get its old outcome, a dead worker included.
+        self._wishes: dict[str, Any] = wishes | {"pure": False}
+        self._delivery: Delivery | None = None
+        #: While some worker is too busy to take the samplers, those that have.
+        self._served: list[str] | None = None
+        self._n_threads, self._recount_at = 0, -math.inf
 
     def size(self) -> int:
-        if time.monotonic() >= self._counted_at + _RECOUNT_SECONDS:
-            self._n_threads = sum(self._executor.nthreads().values())
-            self._counted_at = time.monotonic()
-        return count_jobs(self._n_jobs, self._n_threads)
-
-    def submit(self, task: Task) -> None:
-        if not self._registered:
-            plugin = _Samplers(self._token, self._pack())
-            self._registered = True
-            self._executor.register_plugin(plugin, name=self._token)
-        arguments = self._token, os.getpid(), self._parcel(), *task
-        self._watch(task, self._executor.submit(remote.draw, *arguments, pure=False))
+        if self._delivery is None:
+            remote.lent[self._token] = self._samplers  # for workers that are threads here
+            self._delivery = Delivery(self._client, self._token, self._pack())
+            self._delivery.wait(TICK_SECONDS)
+        if time.monotonic() >= self._recount_at:
+            self._served, threads = self._delivery.served(), self._client.nthreads()
+            usable = threads if self._served is None else self._served
+            self._n_threads = sum(threads.get(worker, 0) for worker in usable)
+            patience = _RECOUNT_SECONDS if self._served is None else TICK_SECONDS
+            self._recount_at = time.monotonic() + patience
+        return 0 if self._served == [] else count_jobs(self._n_jobs, self._n_threads)
 
     def close(self) -> None:
-        if self._registered:
+        remote.lent.pop(self._token, None)
+        if self._delivery is not None:
             # Both steps wait for the cluster, where a worker may hang.
-            tidying = threading.Thread(target=self._tidy, daemon=True)
+            tidying = threading.Thread(target=self._tidy, args=[self._delivery], daemon=True)
             tidying.start()
             tidying.join(_TIDY_SECONDS)
 
-    def _tidy(self) -> None:
+    def _send(self, *arguments: Any) -> Any:
+        wishes = self._wishes
+        if self._served and not (wishes.get("workers") or wishes.get("resources")):
+            wishes = wishes | {"workers": self._served, "allow_other_workers": True}
+        return self._client.submit(remote.draw, *arguments, **wishes)
+
+    def _parcel(self) -> bytes | None:
+        if self._delivery is not None and self._delivery.under_way:
+            self._misses.clear()
+        return super()._parcel()
+
+    def _tidy(self, delivery: Delivery) -> None:
         with contextlib.suppress(Exception):  # the cluster may be gone, and its data with it
-            self._executor.cancel(list(self._futures.values()))
-            self._executor.unregister_worker_plugin(self._token)
+            self._client.cancel(list(self._futures.values()))
+            delivery.take_back()

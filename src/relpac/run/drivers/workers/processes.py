@@ -2,15 +2,16 @@
 
 import contextlib
 import functools
-import math
 import os
 import re
-import signal
+import shutil
+import subprocess
 import sys
 import tempfile
-import threading
 import time
+from collections import Counter
 from concurrent.futures import BrokenExecutor, Future
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import loky
@@ -19,13 +20,13 @@ import psutil
 from relpac.errors import RelpacError
 from relpac.run.arguments.plan import Plan
 from relpac.run.drivers.read_ahead import Task
-from relpac.run.drivers.workers import remote
+from relpac.run.drivers.workers import child, reaper
 from relpac.run.drivers.workers.base import Died, Outcome, Workers, count_jobs, outcome_of
-from relpac.run.drivers.workers.signals import starting_deaf, stay_deaf, uninterrupted
+from relpac.run.drivers.workers.signals import starting_deaf, uninterrupted
+from relpac.run.samplers.calls import Samplers
 
 _THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
 _FILES_PER_WORKER = 10
-_WATCH_SECONDS = 0.25
 
 
 class _Process(NamedTuple):
@@ -39,14 +40,21 @@ class Processes(Workers):
 
     separate = True
 
-    def __init__(self, plan: Plan) -> None:
-        super().__init__(plan)
+    def __init__(self, plan: Plan, samplers: Samplers) -> None:
+        super().__init__(plan, samplers)
         self._size = count_jobs(plan.options.n_jobs, loky.cpu_count())
         self._executors: list[Any] = []
         self._idle: list[_Process] = []
         self._dead: list[_Process] = []
         self._false_starts = 0
-        self._path: str | None = None
+        self._folder: Path | None = None
+        self._reaper: subprocess.Popen[bytes] | None = None
+        #: Each process that has a task, and when it got it.
+        self._busy: dict[_Process, float] = {}
+        #: The processes killed for `sample_timeout`, with the attempts that each had begun.
+        self._killed: dict[_Process, int] = {}
+        #: The attempts that such processes spent on each cell.
+        self._spent: Counter[tuple[int, int]] = Counter()
         # Without a limit, each worker's numerical libraries would claim every core.
         threads = str(max(1, loky.cpu_count() // self._size))
         names = [f"{library}_NUM_THREADS" for library in _THREAD_LIMITS]
@@ -56,7 +64,7 @@ class Processes(Workers):
         return self._size
 
     def submit(self, task: Task) -> None:
-        if self._path is None:
+        if self._folder is None:
             self._store(self._pack())
         with uninterrupted():
             while self._dead:
@@ -65,46 +73,68 @@ class Processes(Workers):
                 self._executors.remove(executor)
             self._hand_over(task, self._idle.pop() if self._idle else self._start())
 
+    def poll(self) -> None:
+        if (limit := self._samplers.timeout) is None or self._folder is None:
+            return
+        for process, since in self._busy.copy().items():
+            if time.monotonic() < since + limit or (pid := _pid_of(process)) is None:
+                continue
+            if n_attempts := child.attempts_if_overdue(self._folder / str(pid)):
+                self._killed[process] = n_attempts
+                with contextlib.suppress(psutil.Error):
+                    reaper.kill_family(psutil.Process(pid))
+
     def close(self) -> None:
         with uninterrupted():
             for executor in self._executors:
                 executor.shutdown(kill_workers=True)
-            if self._path is not None:
-                _remove(self._path)
+            if self._folder is not None:
+                shutil.rmtree(self._folder, ignore_errors=True)
+            if self._reaper is not None:
+                self._reaper.kill()
+                self._reaper.wait()
 
     def _store(self, packed: bytes) -> None:
         # Through loky's pipes, large data would be copied for each worker, and a worker killed
         # while reading would leave its copy stuck there.
         with uninterrupted():
-            descriptor, self._path = tempfile.mkstemp(prefix="relpac-")
-        with open(descriptor, "wb") as file:
-            file.write(packed)
+            self._folder = Path(tempfile.mkdtemp(prefix="relpac-"))
+            self._reaper = reaper.start(self._folder)
+        (self._folder / child.SAMPLERS).write_bytes(packed)
 
     def _start(self) -> _Process:
         _allow_open_files(_FILES_PER_WORKER * self._size)
         executor = loky.ProcessPoolExecutor(
-            1, initializer=_serve, initargs=(os.getpid(), self._path), env=self._environment
+            1, initializer=child.begin, initargs=(self._folder,), env=self._environment
         )
         self._executors.append(executor)
         with starting_deaf():
-            return _Process(executor, executor.submit(remote.receive, self._token, self._path))
+            return _Process(executor, executor.submit(child.receive, self._token, self._folder))
 
     def _hand_over(self, task: Task, process: _Process) -> None:
+        spent = self._spent[task.arm, task.start]
         try:
-            future = process.executor.submit(remote.draw, self._token, os.getpid(), None, *task)
+            future = process.executor.submit(child.draw, self._token, spent, *task)
         except BrokenExecutor:  # it died before it had the task
             self._dead.append(process)
             self.arrivals.put((task, self._false_start()))
         else:
+            self._busy[process] = time.monotonic()
             future.add_done_callback(functools.partial(self._arrive, process, task))
 
     def _arrive(self, process: _Process, task: Task, future: Future[Any]) -> None:
         outcome = outcome_of(future)
+        del self._busy[process]
         if isinstance(outcome, loky.process_executor.ShutdownExecutorError):
             _freeze(process)
             return
         unready = process.ready.exception() if process.ready.done() else outcome
-        if isinstance(outcome, BrokenExecutor):
+        if n_attempts := self._killed.pop(process, 0):
+            self._dead.append(process)
+            if isinstance(outcome, BrokenExecutor):  # another process goes on from there
+                self._spent[task.arm, task.start] += n_attempts
+                outcome = None
+        elif isinstance(outcome, BrokenExecutor):
             self._dead.append(process)
             outcome = self._false_start() if unready else Died(_how(outcome), outcome)
         elif outcome is None:  # it could not load the samplers
@@ -127,9 +157,14 @@ class Processes(Workers):
 
 def _freeze(process: _Process) -> None:
     """loky is about to kill the worker, children first. Its sampler must not start new ones."""
-    if process.ready.done() and not process.ready.exception():
+    if (pid := _pid_of(process)) is not None:
         with contextlib.suppress(psutil.Error, OSError):
-            psutil.Process(process.ready.result()).suspend()
+            psutil.Process(pid).suspend()
+
+
+def _pid_of(process: _Process) -> int | None:
+    ready = process.ready
+    return ready.result() if ready.done() and not ready.exception() else None
 
 
 def _how(error: BrokenExecutor) -> str:
@@ -146,32 +181,3 @@ def _allow_open_files(extra: int) -> None:
         if 0 <= soft < 2 * extra:
             with contextlib.suppress(ValueError, OSError):
                 resource.setrlimit(resource.RLIMIT_NOFILE, (soft + extra, hard))
-
-
-def _serve(parent: int, path: str) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it. Runs first in each worker."""
-    stay_deaf()
-    # loky would take a model that a sampler loads on first use for a leak, and restart the worker.
-    # It has no public switch. Without this one, such a restart costs only time.
-    if hasattr(loky.process_executor, "_MAX_MEMORY_LEAK_SIZE"):
-        loky.process_executor._MAX_MEMORY_LEAK_SIZE = math.inf
-    threading.Thread(target=_follow, args=(parent, path), daemon=True).start()
-
-
-def _follow(parent: int, path: str) -> None:
-    with contextlib.suppress(psutil.NoSuchProcess):
-        driver = psutil.Process(parent)
-        while driver.is_running() and driver.status() != psutil.STATUS_ZOMBIE:
-            time.sleep(_WATCH_SECONDS)
-    _remove(path)
-    children = psutil.Process().children(recursive=True)
-    sys.setswitchinterval(60)  # the sampler gets no turn in which to replace them
-    for child in children:
-        with contextlib.suppress(OSError):
-            os.kill(child.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
-    os._exit(1)
-
-
-def _remove(path: str) -> None:
-    with contextlib.suppress(OSError):
-        os.unlink(path)

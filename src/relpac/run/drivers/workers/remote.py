@@ -10,6 +10,7 @@ import pickle
 import sys
 import threading
 import time
+from collections.abc import Callable
 from typing import NamedTuple
 
 from relpac.errors import ArgumentTypeError
@@ -32,29 +33,39 @@ class Drawn(NamedTuple):
 
 
 def draw(
-    token: str, home: int, packed: bytes | None, arm: int, start: int, size: int
+    token: str, home: int, packed: bytes | None, serial: int, arm: int, start: int, size: int
 ) -> Drawn | None:
-    """Do a task, or as much of it as a group's time allows. `home` is the driver's process id."""
-    source = _find(token, packed)
-    if source is None:
+    """Do a task, if this worker has the samplers. `home` is the driver's process id.
+
+    The `serial` number keeps an executor that caches from answering with an earlier outcome.
+    """
+    if (source := find(token, packed)) is None:
         return None
-    began = time.perf_counter()
-    cells = source.draw(arm, start, size, time.monotonic() + GROUP_SECONDS)
-    drawn = Drawn(cells, time.perf_counter() - began)
-    if os.getpid() != home:  # the worker may be killed with the sampler's prints in its buffer
-        with contextlib.suppress(AttributeError, OSError, ValueError):
-            sys.stdout.flush()
+    drawn = draw_group(source, arm, start, size)
+    if os.getpid() != home:
+        flush_prints()
     return drawn
 
 
-def receive(token: str, path: str) -> int:
-    """Load the samplers from a file, ahead of the first task, and give this process's id."""
-    with open(path, "rb") as packed:
-        _find(token, packed.read())
-    return os.getpid()
+def draw_group(source: Samplers, arm: int, start: int, size: int) -> Drawn:
+    """Do as much of a task as a group's time allows."""
+    return timed(source, lambda: source.draw(arm, start, size, time.monotonic() + GROUP_SECONDS))
 
 
-def _find(token: str, packed: bytes | None) -> Samplers | None:
+def timed(source: Samplers, work: Callable[[], Cells]) -> Drawn:
+    """Do `work` with the caller's context variables."""
+    began = time.perf_counter()
+    cells = source.callers.context.copy().run(work)
+    return Drawn(cells, time.perf_counter() - began)
+
+
+def flush_prints() -> None:
+    """A worker may be killed with the sampler's prints in its buffer."""
+    with contextlib.suppress(AttributeError, OSError, ValueError):
+        sys.stdout.flush()
+
+
+def find(token: str, packed: bytes | None) -> Samplers | None:
     if isinstance(found := lent.get(token) or _received.get(token), Samplers):
         return found
     with _unpacking:
