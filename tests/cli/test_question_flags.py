@@ -40,7 +40,7 @@ def n_calls():
         (f"{QUALITY} --atol 0.9 --cheapest --price 2=3 --price n=4=2 --price 8=9", ["4"], 0),
         (f"--cheapest --price-by n --at-most wait=45 {WAIT}", ["4"], 0),
         (f"--passing --at-most wait=45 {WAIT}", ["4", "8"], 0),
-        (f"--passing --at-most wait=1 {WAIT}", [], 4),
+        (f"--passing --at-most wait=7 {WAIT}", [], 4),
         (f"{QUALITY} --at-least wait=45 {WAIT}", ["2"], 0),
         (f"{QUALITY} --passing --at-least 0.7 --band 0.2", ["8"], 0),
         (f"{QUALITY} --no-worse-than 2 --new 8", ["8"], 0),
@@ -59,7 +59,7 @@ def test_a_fail_that_is_not_proved_keeps_status_3(invoke, script):
 
 def test_report_has_the_status_of_the_run(invoke, script):
     script(CLINIC)
-    invoke(f"{RUN} --passing --at-most wait=1 {WAIT} --journal j.db", 4)
+    invoke(f"{RUN} --passing --at-most wait=7 {WAIT} --journal j.db", 4)
     assert "none meets the limit" in invoke("report j.db", 4).stdout
 
 

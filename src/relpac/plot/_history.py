@@ -163,7 +163,7 @@ def _spent(ax: Axes, result: Result) -> Ints:
 def _by_interest(result: Result, counts: Ints) -> list[int]:
     """The sampled arms: the answer, then the others from the most samples to the fewest."""
     answer = _answer(result)
-    left_out = [name not in answer for name in result.arms]
+    left_out = np.array([name not in answer for name in result.arms])
     return [int(arm) for arm in np.lexsort((-counts, left_out)) if counts[arm]]
 
 

@@ -99,11 +99,14 @@ def _gap(result: SelectionFields, asked: Asked) -> str:
 
 
 def _assumptions(result: SelectionFields, asked: Asked) -> str:
-    found = {result.metric: result.assumption} if asked.compares else {}
-    found = {limit.metric: limit.assumption for limit in asked.limits} | found
-    if len(set(found.values())) == 1:
-        return next(iter(found.values()))
-    return " and ".join(f"{phrases.short_name(metric)} {words}" for metric, words in found.items())
+    found = [(result.metric, result.assumption)] * asked.compares
+    found = list(dict.fromkeys(found + [(each.metric, each.assumption) for each in asked.limits]))
+    if len({words for _, words in found}) == 1:
+        return found[0][1]
+    named = (
+        f"{phrases.short_name(metric)} {words}" if metric else words for metric, words in found
+    )
+    return " and ".join(named)
 
 
 def _limits(asked: Asked) -> str:

@@ -3,13 +3,17 @@
 from collections import defaultdict
 from collections.abc import Callable
 
+from relpac._support.arrays import Ints
 from relpac.results.phrases import quoted_name, short_name, tolerance_text
 from relpac.run.arguments.plan import Plan
 from relpac.selectors.betting.claims import Report
 from relpac.selectors.betting.stopping.questions import TRAILING_SHARE, Claim, Says
 
+# Those that a chosen arm is held against, where that is not every other arm.
+_RIVALS = {"top": "arm placed below it", "best": "rival that clearly does"}
 
-def reasons(plan: Plan, report: Report) -> Callable[[int], str]:
+
+def reasons(plan: Plan, report: Report, counts: Ints) -> Callable[[int], str]:
     """A function from an arm to its reason."""
     assert plan.asked is not None
     baseline = plan.asked.order[1:] if plan.asked.kind == "no worse" and report.claims else ()
@@ -26,6 +30,8 @@ def reasons(plan: Plan, report: Report) -> Callable[[int], str]:
             return "is all that is left"
         if not about[arm]:
             return "not needed for the answer" if report.claims or report.chosen else ""
+        if not counts[arm]:
+            return "not settled: it has no samples yet"
         words = " and ".join(dict.fromkeys(_words(plan, arm, claim) for claim, _ in about[arm]))
         return (
             words if all(proved for _, proved in about[arm]) else f"not settled: so far it {words}"
@@ -51,7 +57,7 @@ def _words(plan: Plan, arm: int, claim: Claim) -> str:
         )
     tolerance = tolerance_text(goal.rtol, goal.atol, brief=True)
     if arm == claim.arm:
-        rival = "rival that clearly does" if asked.limits else "rival"
+        rival = _RIVALS.get(asked.kind, "rival")
         return f"trails no {rival}" + f" by over {tolerance}" * (not goal.exact)
     if asked.kind == "top":
         return "leads no chosen arm" + f" by over {tolerance}" * (not goal.exact)

@@ -154,7 +154,7 @@ class Summariser:
         if (report := self.engine.board._report) is not None:
             from relpac.run.reasons import reasons
 
-            why = reasons(self.engine.plan, report())
+            why = reasons(self.engine.plan, report(), self.engine.board.counts.copy())
 
         def summarise(arm: int) -> ArmSummary:
             evidence, interval, metrics, limit_intervals = frozen[arm]

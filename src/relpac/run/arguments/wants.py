@@ -5,12 +5,13 @@ from typing import Any
 
 import attrs
 
-from relpac.assumptions import CHOICES, Assumption, Bounded
+from relpac.assumptions import CHOICES, Assumption, Bounded, negated, support
 from relpac.errors import ArgumentError, ArgumentTypeError
 from relpac.protocol import Estimator, Problem, Selector
 from relpac.questions import (
     Best,
     Cheapest,
+    Limit,
     NoWorse,
     Passing,
     Top,
@@ -38,6 +39,12 @@ def without_objective(options: Options) -> Options:
     limits = limits_of(options.want)
     if not limits or isinstance(options.want, Best):
         return options
+    if (
+        options.penalty is not None
+        and options.metric
+        and limits[0][0] not in (None, options.metric)
+    ):
+        raise _no_penalty_for(limits[0][0])
     return attrs.evolve(
         options, metric=limits[0][0] or options.metric, minimize=False, rtol=0, atol=0
     )
@@ -65,6 +72,7 @@ def method_for(
     _check(options, problem, compares=question.compares, endless=lengths is None)
     bands, records = [], []
     for (metric, limit), own in zip(limits, limited, strict=True):
+        _check_band(metric, limit, own)
         centre = limit.sign * limit.value
         bands.append(Band(limit.sign, centre - limit.band, centre + limit.band, own))
         if problem.population is not None and not all(isinstance(each, Bounded) for each in own):
@@ -139,11 +147,9 @@ def _check(options: Options, problem: Problem, *, compares: bool, endless: bool)
     for metric, limit in limits_of(options.want):
         raced = metric in (None, options.metric)
         if options.penalty is not None and not raced:
-            raise ArgumentError(
-                f"A penalty is a score, and says nothing of {metric!r}. Leave on_error out, and "
-                "let the sampler return a value of each metric for a failure."
-            )
-        if raced and limit.assume and {type(limit.assume)} != set(map(type, problem.assumptions)):
+            raise _no_penalty_for(metric)
+        own = negated(limit.assume) if problem.negated else limit.assume
+        if raced and own and {type(own)} != set(map(type, problem.assumptions)):
             raise ArgumentError(
                 f"The run and {_the_limit(metric)} have different kinds of assumption about the "
                 "same samples. Give just one of them."
@@ -154,6 +160,23 @@ def _check(options: Options, problem: Problem, *, compares: bool, endless: bool)
                 "run going for ever. Give the limit its own rtol or atol, or limit the run with "
                 "max_samples or max_time."
             )
+
+
+def _no_penalty_for(metric: str | None) -> ArgumentError:
+    return ArgumentError(
+        f"A penalty is a score, and says nothing of {metric!r}. Leave on_error out, and let the "
+        "sampler return a value of each metric for a failure."
+    )
+
+
+def _check_band(metric: str | None, limit: Limit, own: tuple[Assumption, ...]) -> None:
+    """If no possible mean is clear of the band, "none meets it" is true of any arms."""
+    near = limit.value + limit.sign * limit.band
+    if all(limit.sign * (near - support(each)[limit.sign > 0]) > 0 for each in own):
+        raise ArgumentError(
+            f"With its band, {_the_limit(metric)} reaches to {near:.10g}, which no mean can under "
+            "the assumption, so any arm could be rejected. Narrow the band, or move the limit."
+        )
 
 
 def limit_assumptions(

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from relpac.run.engine import Engine
 from relpac.run.summary import leader_of
 
@@ -11,6 +13,8 @@ _STANDARD_ERRORS = 2.0
 
 def zero_mean(engine: Engine) -> str | None:
     board, leader = engine.board, leader_of(engine)
+    if engine.plan.asked is not None:  # whichever comparison is still open
+        leader = max(np.flatnonzero(board.open).tolist(), key=board.means.item, default=None)
     if leader is None or engine.n_samples < _FEWEST_IN_ALL or engine.status == "certified":
         return None
     count = board.counts[leader]
@@ -26,6 +30,7 @@ def zero_mean(engine: Engine) -> str | None:
     if not low <= 0 <= high:
         return None
     which = "best mean" if engine.plan.selecting else "mean"
+    which += " still in doubt" * (engine.plan.asked is not None)
     return (
         f"After {engine.n_samples:,} samples the {which} cannot be told from 0, where a relative "
         "tolerance is no tolerance, so this run may never end. Give atol as well as rtol."

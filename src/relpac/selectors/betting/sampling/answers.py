@@ -13,13 +13,15 @@ from relpac.selectors.betting.stopping.questions import ANY, Arms, Claim, Need, 
 
 
 class Planner:
-    """A proved claim wins a choice. Otherwise the widest margin does, in standard deviations."""
+    """A proved claim wins a choice. Otherwise the one that should take the fewest rows does."""
 
     def __init__(self, problem: Problem, rule: ClaimsRule) -> None:
         self._problem, self._rule, self._question = problem, rule, rule.question
         shape = 1 + len(rule.bands), problem.n_arms
         self._stats = [[RunningStats() for _ in range(shape[0])] for _ in range(problem.n_arms)]
         self._signs = [1, *(band.sign for band in rule.bands)]
+        #: The rows at which each claim was last tested.
+        self.tested: dict[Claim, int] = {}
         self.counts = np.zeros(problem.n_arms, np.int64)
         #: For the objective and then each limited metric, signed so that high is good.
         self._means, self._variances = np.zeros(shape), np.zeros(shape)
@@ -80,7 +82,7 @@ class Planner:
         if proved := next(filter(None, map(self._rule.proved.get, need)), None):
             return proved
         claims = [each for claim in need for each in self._spelled_out(claim)]
-        return claims[0] if len(claims) == 1 else max(claims, key=self._clarity)
+        return claims[0] if len(claims) == 1 else min(claims, key=self._cost)
 
     def _spelled_out(self, claim: Claim) -> list[Claim]:
         if claim.other != ANY:
@@ -88,8 +90,8 @@ class Planner:
         others = [self._highest] if claim.says is Says.TRAILS else range(len(self._rule.bands))
         return [claim._replace(other=other) for other in others]
 
-    def _clarity(self, claim: Claim) -> tuple[bool, float]:
-        """Whether a Holds or a Fails looks true, and how plainly."""
+    def _cost(self, claim: Claim) -> tuple[float, float]:
+        """The rows that a Holds or a Fails should take; then, how far from plain it is."""
         _, arm, other = claim
         if claim.says is Says.HOLDS:
             margin = self._rule.margin(claim, self._objective[arm], self._objective[other])
@@ -97,7 +99,10 @@ class Planner:
         else:
             margin = self._rule.margin(claim, -self._means[1 + other, arm], 0)
             variance, true = self._variances[1 + other, arm], margin > 0
-        return bool(true), float(margin) / (math.sqrt(variance) or 1e-150)
+        errors = float(margin) / (math.sqrt(variance) or 1e-150)
+        rows = 2 * self._rule.level / errors / errors if true and errors else math.inf
+        # Quiet samples can promise a quick proof that the assumption does not allow.
+        return max(rows, self.tested.get(claim, 0)), -errors
 
     def _estimates(self) -> Floats:
         """Each arm's objective; if paired, less the luck that its rows gave the longest arm."""

@@ -22,6 +22,7 @@ from relpac.selectors.betting.stopping.questions import (
     Says,
     TopK,
 )
+from relpac.steering import skew
 from relpac.steering.tuning import TUNED
 
 
@@ -36,7 +37,7 @@ class ClaimsRace:
         self.claims: list[Claim] = []
         #: The rows at which each claim is next tested.
         self._due: dict[Claim, int] = {}
-        self._tested: dict[Claim, int] = {}
+        self._tested = self._planner.tested
         self._streams = [problem.assumptions, *(band.assumptions for band in rule.bands)]
         self._first_stage = max(first_stage_of(each) for own in self._streams for each in own)
         board.open = np.isin(np.arange(problem.n_arms), rule.question.arms)
@@ -72,11 +73,12 @@ class ClaimsRace:
         final, proved = final or not self._board.remaining, self.rule.proved
         while True:
             self.chosen, self.claims = self._planner.plan()
-            before = len(proved)
+            before = len(proved), dict(self._tested) if final else None
             for claim in self.claims:
                 if claim not in proved:
                     self._test(claim, final=final)
-            if len(proved) == before:
+            # With no more rows to come, a claim that fails gives its alternative a turn.
+            if (len(proved), self._tested if final else None) == before:
                 break
         open_claims = [claim for claim in self.claims if claim not in proved]
         self._board.open = np.zeros_like(self._board.open)
@@ -94,10 +96,15 @@ class ClaimsRace:
             claims = [Claim(Says.HOLDS, arm, other) for other in question.arms if other != arm]
             risk = problem.goal.risk / len(claims)
         gap, pairs = self.rule.freeze_gap(claims, risk), list(map(self.rule.rows, claims))
+        if not self.rule.has_rows:  # only columns that are constant tie in any order
+            pairs = [
+                self.rule.rows(claim)
+                for claim in claims
+                if all(map(skew.all_equal, self.rule.columns(claim)))
+            ]
         floors = [guard.least_paired_gap(problem, own, [other]) for own, other in pairs]
-        return lambda: max(
-            gap(), *(floor() if guard.is_guarded(problem) else 0 for floor in floors)
-        )
+        gaps = [gap, *floors] if guard.is_guarded(problem) else [gap]
+        return lambda: max(each() for each in gaps)
 
     def _rows(self, claim: Claim) -> int:
         return int(min(self._planner.counts[arm] for arm in _arms_of(claim)))
@@ -121,9 +128,17 @@ class ClaimsRace:
         assumption = self._streams[(1 + claim.other) * alone][claim.arm]
         if not (isinstance(assumption, Normal) and assumption.guard):
             return 0
+        recorded = not self.rule.ordered
+        if not (alone or self.rule.has_rows):
+            first, second = self.rule.columns(claim)
+            margin = self.rule.margin(claim, first.mean(), second.mean())
+            short = any(
+                guard.rows_for_claim(each, None, margin, self.rule.risk, recorded) > each.size
+                for each in (first, -second)
+            )
+            return short * (self._rows(claim) + 1)
         first, second = self.rule.rows(claim)
         margin = self.rule.margin(claim, first.mean(), second.mean())
-        recorded = not self.rule.ordered
         return guard.rows_for_claim(
             first, None if alone else second, margin, self.rule.risk, recorded
         )

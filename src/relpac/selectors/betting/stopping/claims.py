@@ -69,6 +69,8 @@ class ClaimsRule:
         #: Each proved claim, also under `ANY` in place of its other arm or limit.
         self.proved: dict[Claim, Claim] = {}
         self._problem, self.ordered = problem, ordered
+        #: False for recorded columns that share nothing, whose samples cannot be matched up.
+        self.has_rows = ordered or problem.paired
         rtol, atol = (TRAILING_SHARE * each for each in (problem.goal.rtol, problem.goal.atol))
         self.trailing = attrs.evolve(problem.goal, rtol=rtol, atol=atol)
         self._stores = [[np.empty(0)] * (1 + len(bands)) for _ in range(problem.n_arms)]
@@ -93,6 +95,10 @@ class ClaimsRule:
             (first, 0 * first) if second is None else (first[: second.size], second[: first.size])
         )
 
+    def columns(self, claim: Claim) -> list[Floats]:
+        """All the samples of each of the claim's sides."""
+        return [self._values(side) for side in self._sides(claim) if side]
+
     def margin(self, claim: Claim, first: float, second: float) -> float:
         """By how much the claim is true if its sides have these means."""
         if claim.says is Says.HOLDS:
@@ -107,10 +113,10 @@ class ClaimsRule:
         strict = claim.says in (Says.TRAILS, Says.FAILS)
         if first.size == self._problem.population:
             evidence = math.inf
-        elif self.ordered or self._problem.paired or claim.says in (Says.PASSES, Says.FAILS):
+        elif self.has_rows or claim.says in (Says.PASSES, Says.FAILS):
             evidence = self._evidence(claim, first, second)
-        else:  # recorded columns that share nothing, and whose rows cannot be matched up
-            first, second = (self._values(side) for side in self._sides(claim) if side)
+        else:
+            first, second = self.columns(claim)
             evidence = self.level if self.margin(claim, *self._far_limits(claim)) > 0 else 0.0
         if evidence >= self.level:
             # At the last instance this decides. Before it, it keeps a tie from a strict claim.
@@ -128,7 +134,7 @@ class ClaimsRule:
         spent = SPREAD_SHARE if isinstance(problem.assumptions[0], Spread) else 0.0
         level = -math.log((1 - spent) * risk)
         for claim in claims:
-            if not (self.ordered or problem.paired):
+            if not self.has_rows:
                 low, high = self._far_limits(claim, risk)
                 limits.append(functools.partial(max, high - low))
                 continue
@@ -144,15 +150,16 @@ class ClaimsRule:
         for start in range(fed, first.size, step := _PIECE if self.ordered else first.size):
             rows = first[start : start + step], second[start : start + step]
             found = [duel.feed(*rows) for duel in running]
-        if isinstance(running[0], AimedSpreadDuel | FixedSpreadDuel):
-            found = [each + math.log(1 - SPREAD_SHARE) for each in found]
+        left = 1 - SPREAD_SHARE * isinstance(running[0], AimedSpreadDuel | FixedSpreadDuel)
+        found = [each + math.log(left) for each in found]
         if claim.says is not Says.HOLDS or len(found) == 1:
             return min(found)
         # The line that the tolerance follows at the other's mean must be won, or wrongly ruled out.
         found = [each + math.log(1 - _SIDE_SHARE) for each in found]
         if max(found) < self.level:
             return max(found)
-        low, high = self._marginal(_Side(claim.other, 0, 1)).interval(risk=_SIDE_SHARE * self.risk)
+        side_risk = _SIDE_SHARE * left * self.risk
+        low, high = self._marginal(_Side(claim.other, 0, 1)).interval(risk=side_risk)
         pairs = zip(found, lines, strict=True)
         return min((e for e, line in pairs if line.first <= high and low <= line.last), default=0)
 
