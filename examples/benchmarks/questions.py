@@ -7,10 +7,12 @@ Round robin samples every arm in turn until the arms' own intervals, with the ri
 prove an answer. KL-LUCB is that of Kaufmann and Kalyanakrishnan (2013), at its proved rate.
 """
 
+import contextlib
 import itertools
 import math
 import warnings
 from typing import Any
+from unittest import mock
 
 import numpy as np
 from harness import each, parser_for, print_table, rate
@@ -18,7 +20,8 @@ from kl_lucb import exploration_rate, upper_bound
 from question_problems import Posed, at_the_boundary, ten_problems
 from scipy.stats import gmean
 
-from relpac import Top, confidence
+from relpac import NoWorse, Top, confidence
+from relpac.selectors.betting.stopping import questions
 
 RUNS, BASELINE_RUNS, BOUNDARY_RUNS = 100, 4, 300
 BATCH = 0.08
@@ -30,6 +33,16 @@ def default(problem: Posed, seeds: range) -> tuple[list[int], int]:
         results = [problem.solve(seed) for seed in seeds]
     wrong = sum(not problem.is_right(result.chosen) for result in results)
     return [result.n_samples for result in results], wrong
+
+
+def unsplit(problem: Posed, seeds: range) -> str:
+    """The rate of wrong answers if each claim gets the whole risk, as a gate's one claim does."""
+    if isinstance(problem.want, NoWorse):
+        return ""
+    with contextlib.ExitStack() as patches:
+        for kind in questions.Question.__subclasses__():
+            patches.enter_context(mock.patch.object(kind, "count", lambda self: 1))
+        return rate(default(problem, seeds)[1], len(seeds))
 
 
 def round_robin(problem: Posed, seed: int) -> int:
@@ -96,9 +109,15 @@ def boundary(options: Any) -> None:
     problems = at_the_boundary()[:1] if options.quick else at_the_boundary()
     runs = 2 if options.quick else max(2, round(BOUNDARY_RUNS * options.effort))
     found = each(default, [(problem, range(runs)) for problem in problems], options.jobs)
-    rows = [[p.name, rate(wrong, runs)] for p, (_, wrong) in zip(problems, found, strict=True)]
+    controls = each(unsplit, [(problem, range(runs)) for problem in problems], options.jobs)
+    rows = [
+        [problem.name, rate(wrong, runs), control]
+        for problem, (_, wrong), control in zip(problems, found, controls, strict=True)
+    ]
     note = f"Per cent of {runs} runs at confidence 0.8, where 20 is allowed."
-    print_table("Wrong answers at the boundary", ["question and arms", "wrong"], rows, note)
+    print_table(
+        "Wrong answers at the boundary", ["question and arms", "wrong", "with N = 1"], rows, note
+    )
 
 
 def main() -> None:
