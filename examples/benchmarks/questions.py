@@ -41,7 +41,7 @@ def unsplit(problem: Posed, seeds: range) -> str:
         return ""
     with contextlib.ExitStack() as patches:
         for kind in questions.Question.__subclasses__():
-            patches.enter_context(mock.patch.object(kind, "count", lambda self: 1))
+            patches.enter_context(mock.patch.object(kind, "count", return_value=1))
         return rate(default(problem, seeds)[1], len(seeds))
 
 
