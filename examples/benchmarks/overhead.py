@@ -160,7 +160,8 @@ def crowd(n_arms: int) -> Cost:
 def import_seconds(repeats: int) -> float:
     """With bytecode cached, as in an installed package; a first import fills the cache."""
     code = (
-        "import numpy; from time import perf_counter as t; s = t(); import relpac; print(t() - s)"
+        "import numpy; from time import perf_counter as t; s = t(); "
+        "from relpac import select; print(t() - s)"
     )
     with tempfile.TemporaryDirectory() as cache:
         settings = os.environ | {"PYTHONPYCACHEPREFIX": cache, "PYTHONDONTWRITEBYTECODE": ""}
@@ -204,7 +205,11 @@ def figures(quick: bool) -> Generator[tuple[str, str, str], None, None]:
         yield what, f"{unfinished}{cost.seconds:.1f} s, {cost.megabytes:.0f} MB", aim
     ratio = f"{'≥ ' if unfinished else ''}{more.seconds / fewer.seconds:.1f} times the time"
     yield "ten times the arms", ratio, "at most 15"
-    yield "`import relpac`, after NumPy", f"{import_seconds(1 if quick else 9):.3f} s", "0.15 s"
+    yield (
+        "`from relpac import select`, after NumPy",
+        f"{import_seconds(1 if quick else 9):.3f} s",
+        "0.15 s",
+    )
 
 
 def main() -> None:

@@ -1,29 +1,29 @@
 """Pick the best of several costly random candidates, to a relative tolerance, with a guarantee."""
 
 import importlib
+import importlib.util
 import sys
 from typing import TYPE_CHECKING, Any
 
-from relpac import confidence, protocol
 from relpac._support import moved
-from relpac.api import estimate, estimate_async, load, load_samples, select, select_async
-from relpac.arm import Arm, grid
-from relpac.assumptions import Bounded, Moment, Normal, Spread, SubGaussian
-from relpac.errors import (
-    ArgumentError,
-    ArgumentTypeError,
-    JournalError,
-    RelpacError,
-    RelpacWarning,
-    SampleError,
-)
-from relpac.questions import AtLeast, AtMost, Best, Cheapest, NoWorse, Passing, Top
-from relpac.results.fields import ArmSummary, Checkpoint
-from relpac.results.records import Estimate, Selection
-from relpac.study import Study, Trial
 
 if TYPE_CHECKING:
-    from relpac import estimators, selectors
+    from relpac import confidence, estimators, protocol, selectors
+    from relpac.api import estimate, estimate_async, load, load_samples, select, select_async
+    from relpac.arm import Arm, grid
+    from relpac.assumptions import Bounded, Moment, Normal, Spread, SubGaussian
+    from relpac.errors import (
+        ArgumentError,
+        ArgumentTypeError,
+        JournalError,
+        RelpacError,
+        RelpacWarning,
+        SampleError,
+    )
+    from relpac.questions import AtLeast, AtMost, Best, Cheapest, NoWorse, Passing, Top
+    from relpac.results.fields import ArmSummary, Checkpoint
+    from relpac.results.records import Estimate, Selection
+    from relpac.study import Study, Trial
     from relpac.tables.api import judge
 
 sys.meta_path.append(moved.Finder())
@@ -71,10 +71,33 @@ __all__ = [
 ]
 
 
+# The modules that hold those names, the lightest first.
+_HOMES = (
+    "errors",
+    "assumptions",
+    "questions",
+    "arm",
+    "results.fields",
+    "results.records",
+    "api",
+    "study",
+    "tables.api",
+)
+
+
 def __getattr__(name: str) -> Any:
-    """Load the heavier submodules on first use."""
-    if name == "judge":
-        return importlib.import_module("relpac.tables.api").judge
-    if name in ("estimators", "plot", "selectors", "signs", "sklearn", "theory", "names", "result"):
+    """Load each name on first use, so that the command can see to Ctrl-C before NumPy loads."""
+    if (
+        name.isidentifier()
+        and not name.startswith("__")
+        and importlib.util.find_spec(f"relpac.{name}")
+    ):
         return importlib.import_module(f"relpac.{name}")
+    for home in _HOMES if name in __all__ else ():
+        if found := getattr(importlib.import_module(f"relpac.{home}"), name, None):
+            return globals().setdefault(name, found)
     raise AttributeError(f"module 'relpac' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

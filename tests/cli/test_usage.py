@@ -198,8 +198,9 @@ def test_running_out_of_memory_is_no_failed_sample(invoke, monkeypatch):
     assert "ran out of memory" in invoke("report race.db", 2).stderr
 
 
-def test_ctrl_c_while_loading_is_quiet(relpac):
-    Path("click.py").write_text("import signal\nsignal.raise_signal(signal.SIGINT)")
+@pytest.mark.parametrize("library", ["click", "numpy"])
+def test_ctrl_c_while_loading_is_quiet(relpac, library):
+    Path(f"{library}.py").write_text("import signal\nsignal.raise_signal(signal.SIGINT)")
     path = os.pathsep.join([os.getcwd(), *sys.path])
     assert relpac("methods", 130, env={"PYTHONPATH": path}).stderr == ""
 
