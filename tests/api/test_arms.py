@@ -119,7 +119,9 @@ def test_history_follows_the_run_without_changing_it():
 
 def test_import_loads_nothing_heavy():
     heavy = {"scipy", "matplotlib", "rich", "loky", "sqlite3", "click", "sklearn", "dask"}
-    code = f"import sys, relpac; print(sorted({heavy} & set(sys.modules)))"
+    code = (
+        f"import sys; from relpac import Study, select; print(sorted({heavy} & set(sys.modules)))"
+    )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
 
 

@@ -105,5 +105,5 @@ def test_further_columns_come_from_the_same_rows(tmp_path):
 
 
 def test_importing_relpac_loads_no_reader():
-    code = "import sys, relpac; sys.exit('relpac.tables' in sys.modules)"
+    code = "import sys; from relpac import Study, select; sys.exit('relpac.tables' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True, timeout=60)
