@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import contextvars
 import os
 import sys
 import warnings
 from collections.abc import Hashable
+from types import FrameType
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -63,10 +65,31 @@ class RelpacWarning(UserWarning):
     """The run goes on, but may never end or may rest on a doubtful assumption."""
 
 
+_awaited_at = contextvars.ContextVar[tuple[str, int, dict[str, Any]]]("awaited_at")
+
+
 def warn(message: str) -> None:
     """Issue a `RelpacWarning` that points at the caller's own line."""
+    frame, level = _callers_frame()
+    if frame.f_globals.get("__name__") == "threading" and (place := _awaited_at.get(None)):
+        file, line, names = place
+        registry = names.setdefault("__warningregistry__", {})
+        module = names.get("__name__", "<string>")
+        warnings.warn_explicit(message, RelpacWarning, file, line, module, registry)
+    else:
+        warnings.warn(message, RelpacWarning, stacklevel=level - 1)
+
+
+def context_for_a_thread() -> contextvars.Context:
+    """A copy of the context, in which a thread's warnings point at the present caller's line."""
+    frame, context = _callers_frame()[0], contextvars.copy_context()
+    context.run(_awaited_at.set, (frame.f_code.co_filename, frame.f_lineno, frame.f_globals))
+    return context
+
+
+def _callers_frame() -> tuple[FrameType, int]:
     package = os.path.dirname(__file__) + os.sep
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, RelpacWarning, stacklevel=level)
+    return frame, level

@@ -293,6 +293,15 @@ def test_irace_crash_drops_nobody_unasked(invoke, script, crash):
 
 
 @pytest.mark.usefixtures("_scenario")
+@pytest.mark.parametrize("race", [IRACE, f"run './target-runner {{x}}' {TWO} {GOAL}"])
+def test_backoff_holds_a_retry_back_but_not_the_end(invoke, script, race):
+    script("echo call >> calls; exit 1", "target-runner")
+    invoke(f"{race} --retries 3 --backoff 1h --max-time 0.5", 3)
+    assert calls() == [["call"]]
+    assert "Give --retries too" in invoke(f"{race} --backoff 2", 2).stderr
+
+
+@pytest.mark.usefixtures("_scenario")
 def test_irace_cost_comes_first_and_either_infinity_rejects(invoke, script):
     script('echo " $6"; echo; echo "0.$1"', "target-runner")
     Path("switches.txt").write_text("--c 0.9\n--c -Inf\n--c 0.1\n")

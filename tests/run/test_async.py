@@ -178,6 +178,19 @@ def test_samplers_and_the_callback_run_on_the_callers_loop(threads):
         asyncio.run(main(executor if threads else None))
 
 
+@pytest.mark.parametrize("blocking", [False, True])
+def test_a_warning_points_at_the_callers_line(blocking):
+    async def main():
+        options = SHORT | {"confidence": 0.05}
+        if blocking:
+            return relpac.select(tosses(), **options)
+        return await relpac.select_async(tosses(), **options)
+
+    with pytest.warns(relpac.RelpacWarning, match="did you mean") as caught:
+        asyncio.run(main())
+    assert caught[0].filename == __file__
+
+
 def test_an_async_callback_is_awaited(select):
     async def enough(result):
         return True

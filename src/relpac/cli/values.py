@@ -93,6 +93,11 @@ def seconds(text: str) -> float:
     return number
 
 
+def pause(text: str) -> float:
+    """As `seconds`, or 0."""
+    return 0.0 if re.fullmatch(rf"0+(\.0*)?\s*({'|'.join(_UNITS)}|)", text) else seconds(text)
+
+
 def jobs(text: str) -> int:
     """A number of commands at once; -1 is one for each core."""
     number = count(text)

@@ -19,7 +19,7 @@ from relpac.cli.programs.sampling import ADVICE, CommandArm, CommandError, Score
 from relpac.errors import SampleError
 from relpac.results.names import printable
 from relpac.results.records import Selection
-from relpac.run import Cells, Options, Run, Trial, drive, make_plan
+from relpac.run import Cells, Options, Run, Trial, drive, make_plan, pause_before
 
 _Driver = Callable[[Run, drivers.Draw, Executor, int], None]
 
@@ -136,6 +136,7 @@ class OwnContest(Contest):
             finally:
                 if n_retries:
                     arm.retries[trial.index] = n_retries
+            self.scorer.launcher.wait(pause_before(n_retries, self.options.backoff))
         raise AssertionError
 
     def _counted(self, at: int, row: int, score: float, outcome: Outcome) -> float:

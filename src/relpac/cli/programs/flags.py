@@ -103,6 +103,12 @@ def race(*own: Any) -> options.Decorator:
             default="raise",
         ),
         flag("--retries N", "Try a failed sample N more times.", type=values.count, default=0),
+        flag(
+            "--backoff TIME",
+            "Wait this long before a retry, and twice as long before each further one.",
+            type=values.pause,
+            default="0",
+        ),
         flag("--journal FILE", "Keep every sample here, and resume from it."),
     )
 

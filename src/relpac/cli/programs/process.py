@@ -90,6 +90,12 @@ class Launcher:
         """End the commands that are running, and start no more. Safe in a signal handler."""
         self._cancelled = True
 
+    def wait(self, seconds: float) -> None:
+        """Sleep, but not past `cancel`."""
+        end = time.monotonic() + seconds
+        while not self._cancelled and (left := end - time.monotonic()) > 0:
+            time.sleep(min(left, _POLL_SECONDS))
+
     def run(self, arguments: Sequence[str], *, limited: bool = True) -> Outcome:
         """Unless `limited`, the timeout does not apply."""
         if self._cancelled:

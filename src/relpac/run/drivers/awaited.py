@@ -1,10 +1,10 @@
 """A run that a coroutine awaits. The driver gets a thread, so that the loop stays free."""
 
 import contextlib
-import contextvars
 import threading
 from collections.abc import Callable
 
+from relpac.errors import context_for_a_thread
 from relpac.results.records import Estimate, Selection
 from relpac.run.arguments.plan import Plan
 from relpac.run.drivers.choice import drive
@@ -25,7 +25,7 @@ async def drive_async(make_plan: Callable[[], Plan]) -> Selection | Estimate:
         with contextlib.suppress(RuntimeError):  # the loop is closed
             loop.call_soon_threadsafe(ended.set)
 
-    context = contextvars.copy_context()
+    context = context_for_a_thread()
     threading.Thread(target=context.run, args=[work], name="relpac-driver", daemon=True).start()
     try:
         await ended.wait()

@@ -21,6 +21,8 @@ def is_async(sampler: Any, depth: int = 0) -> bool:
     """Whether it is an ``async def``, or returns a call of one. If not, only a call can tell."""
     if depth > _DEEPEST or is_proxy(sampler) or not callable(sampler):
         return False
+    if inspect.iscoroutinefunction(sampler):  # also compiled ones, and mocks
+        return True
     if isinstance(sampler, functools.partial):
         return is_async(sampler.func, depth + 1)
     if isinstance(sampler, type):

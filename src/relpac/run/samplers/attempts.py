@@ -30,7 +30,7 @@ class Overran(Exception):
     """The attempt took longer than `sample_timeout`, which is the argument."""
 
 
-def failure_from(error: Exception | SystemExit) -> Failure:
+def failure_from(error: Exception | SystemExit, *, on_loop: bool) -> Failure:
     """What a sampler's exception means. One that is not the sampler's own is raised again."""
     if isinstance(error, Abandoned):
         raise error
@@ -41,7 +41,8 @@ def failure_from(error: Exception | SystemExit) -> Failure:
             raise error
         return Failure(f"called sys.exit({error.code!r}).", None, error)
     failure = raised(error)
-    if isinstance(error, RuntimeError) and any(sign in failure.reason for sign in _FOREIGN_LOOP):
+    foreign = isinstance(error, RuntimeError) and any(s in failure.reason for s in _FOREIGN_LOOP)
+    if on_loop and foreign:
         return failure._replace(reason=failure.reason + _FOREIGN_LOOP_CURE, fatal=True)
     return failure
 

@@ -13,7 +13,7 @@ from relpac.run.samplers.attempts import Abandoned, Overran
 
 # How long a cancelled coroutine gets to close its connections.
 _GRACE_SECONDS = 1.0
-_TICK_SECONDS = 0.1
+_TICK_SECONDS = 1.0
 _Loop = asyncio.AbstractEventLoop
 #: A call's value, or else its exception.
 _Ending = tuple[Any, BaseException | None]

@@ -154,12 +154,13 @@ class Samplers:
     def _after_error(
         self, error: Exception | SystemExit, call: Any, arm: int, start: int, size: int | None
     ) -> Sample:
-        if lacks_a_loop(error) and not self.callers.is_on_loop(call):
+        on_loop = self.callers.is_on_loop(call)
+        if lacks_a_loop(error) and not on_loop:
             self.callers.move_to_loop(arm)
             return self._call_again(arm, start, size)
         if isinstance(error, Overran):  # the call may live on, and must keep off later streams
             self._local.streams = Streams(self._seed, paired=self._paired)
-        return Sample.failed(failure_from(error), size or 1)
+        return Sample.failed(failure_from(error, on_loop=on_loop), size or 1)
 
     def _watches(self, arm: int, index: int) -> bool:
         return self._generators is not None and (not index or self._generators.watches(arm))
