@@ -57,6 +57,7 @@ def received(instances, *, vectorized=False, **options):
         pd.array([0.5, None, 1.5], "double[pyarrow]"),
         pd.Categorical([0.5, 0.5, 1.5]),
         ["a", "b", "c"],
+        pd.array(["1", "2", "3"], pd.ArrowDtype(pa.string())),
     ],
 )
 @pytest.mark.parametrize("kind", ["int64", "Int64", "category"])

@@ -16,9 +16,12 @@ class PandasRows:
     """A row is a Series, and several are a frame."""
 
     def __init__(self, frame: Any) -> None:
+        from pandas.api.types import is_string_dtype
+
         self._frame = frame
         kinds = {each.kind if isinstance(each, np.dtype) else each for each in frame.dtypes}
-        self._mixed = len(kinds) > 1
+        # Beside text or objects, pandas leaves every value as it is.
+        self._mixed = len(kinds) > 1 and not any(map(is_string_dtype, set(frame.dtypes)))
 
     def one(self, position: int) -> Any:
         frame = self._frame
