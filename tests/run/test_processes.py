@@ -126,7 +126,8 @@ def test_a_sample_that_always_kills_its_worker_is_the_only_one_blamed():
 
 
 def test_a_broken_pool_of_the_users_blames_no_sample_and_keeps_the_rest(tmp_path):
-    path, arms = tmp_path / "run.db", failing_at(("b", 20), fail=lambda: os._exit(7))
+    arms = failing_at(("b", 20), fail=lambda: multiprocessing.parent_process() and os._exit(7))
+    path = tmp_path / "run.db"
     options = GOAL | {"method": Reader(30), "on_error": 0.0, "journal": path}
     with (
         ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor,
@@ -135,7 +136,7 @@ def test_a_broken_pool_of_the_users_blames_no_sample_and_keeps_the_rest(tmp_path
         relpac.select(arms, **options, executor=executor)
     assert caught.value.arm is None
     assert caught.value.result.n_drawn == len(stored_cells(path)) > 0
-    assert relpac.select(coins(), **options).n_failures == 0
+    assert relpac.select(arms, **options).n_failures == 0
 
 
 def test_max_time_does_not_wait_for_a_thread_that_hangs():

@@ -25,6 +25,11 @@ def dawdle(*_):
     time.sleep(random.random() * 0.002)
 
 
+def only_in_threads():
+    """For a sampler that a resumed run, which is inline, must not call."""
+    assert threading.current_thread() is not threading.main_thread()
+
+
 def first_accepted(call):
     """The first settings that a method takes, with their result."""
     for settings in SETTINGS:
@@ -59,13 +64,12 @@ def test_every_selector_under_every_driver(method, threads, tmp_path):
     options, inline = first_accepted(lambda **each: relpac.select(coins(), method=method, **each))
     options |= {"method": method}
     path = tmp_path / "run.db"
-    parallel = relpac.select(coins(dawdle), **options, executor=threads, journal=path)
-    arms, calls = counted()
+    arms = coins(lambda *_: dawdle(only_in_threads()))
+    parallel = relpac.select(arms, **options, executor=threads, journal=path)
     resumed = relpac.select(arms, **options, journal=path)
     told = tell_all(relpac.Study(list(CHANCES), **options), toss)
     assert answer(parallel) == answer(resumed) == answer(told) == answer(inline)
     assert relpac.load(path) == resumed
-    assert not calls
 
 
 @pytest.mark.filterwarnings("ignore:.*They are not normal")
@@ -75,8 +79,10 @@ def test_every_estimator_under_every_driver(method, vectorized, threads, tmp_pat
     arm = bernoulli(0.7) if vectorized else lambda rng: rng.random() < 0.7
     options, inline = first_accepted(lambda **each: relpac.estimate(arm, method=method, **each))
     options |= {"method": method, "journal": tmp_path / "run.db"}
-    parallel = relpac.estimate(arm, **options, executor=threads)
-    resumed = relpac.estimate(relpac.Arm(lambda *_: 1 / 0, vectorized=vectorized), **options)
+    sampler = arm.sampler if vectorized else arm
+    guarded = relpac.Arm(lambda *given: only_in_threads() or sampler(*given), vectorized=vectorized)
+    parallel = relpac.estimate(guarded, **options, executor=threads)
+    resumed = relpac.estimate(guarded, **options)
     assert answer(parallel) == answer(resumed) == answer(inline)
     assert answer(relpac.load(options["journal"])) == answer(inline)
 
