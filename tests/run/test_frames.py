@@ -123,3 +123,25 @@ def test_a_frame_is_still_known_by_the_digest_of_the_first_release(make, release
     with contextlib.closing(sqlite3.connect(path)) as db, db:
         db.execute("UPDATE run SET fingerprint = ?", [released])
     assert received(frame, journal=path) == []
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        np.exp,
+        lambda row: np.sqrt(row[["size", "noise"]] * 2),
+        lambda row: np.log(row.values) + np.log(row.to_numpy()),
+        lambda row: np.random.default_rng(0).normal(row),
+        lambda row: np.linalg.norm(row) + row @ [1.0, 2.0] + row.std() + np.ones(2) * row,
+        lambda row: np.isnan(row) | row.round(1).gt(1),
+    ],
+)
+def test_a_row_of_whole_numbers_and_floats_still_goes_into_numpy(use):
+    frame = pd.DataFrame({"size": [3], "noise": [0.25]})
+    (row,) = received(frame)
+    assert np.asarray(use(row)).tolist() == np.asarray(use(frame.iloc[0])).tolist()
+
+
+def test_an_estimate_states_the_instances_that_it_is_about():
+    result = relpac.estimate(lambda rng, x: x, instances=[0.2, 0.4], **PASS)
+    assert str(result).startswith("The mean in one full pass over these 2 instances is 0.3")

@@ -63,6 +63,7 @@ def estimate_text(result: EstimateFields) -> str:
     digits = digits_for([result.value], [result.gap])
     value = number_text(result.value, digits)
     mean = "mean" if result.metric is None else f"mean {short_name(result.metric)}"
+    mean += f" {result._scope}" if result._scope else ""
     if result.certified:
         tolerance = tolerance_text(result.rtol, result.atol)
         claim = f"The {mean} is {value}, to within {tolerance}, {terms_of(result)}."

@@ -27,11 +27,11 @@ class PandasRows:
         frame = self._frame
         if not self._mixed:
             return frame.iloc[position]
-        import pandas as pd
+        from relpac.run.table.exact_row import ExactRow
 
         # Left to itself, pandas casts the row to one type, which rounds large whole numbers.
         values = [column[position] for column in self._columns]
-        return pd.Series(values, index=frame.columns, name=frame.index[position], dtype=object)
+        return ExactRow(values, index=frame.columns, name=frame.index[position], dtype=object)
 
     def many(self, positions: Ints) -> Any:
         return self._frame.iloc[positions]
