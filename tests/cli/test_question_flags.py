@@ -107,7 +107,7 @@ def test_a_missing_metric_lists_those_that_came(invoke, script):
     script(CLINIC)
     stderr = invoke(f"{RUN} --passing --at-most wiat=1 --band 1 --normal", 1).stderr
     assert "no key 'wiat', only 'wait', 'out', 'note'" in stderr
-    assert "--key, one of 'wait', 'out'" in invoke(f"{RUN} --bounds 0 1 --atol 1", 1).stderr
+    assert "--key, one of 'wait', 'out.quality'" in invoke(f"{RUN} --bounds 0 1 --atol 1", 1).stderr
 
 
 def test_another_key_draws_nothing_that_the_journal_has(invoke, script):
@@ -132,6 +132,9 @@ def test_a_format_1_journal_knows_which_key_its_numbers_are(invoke, script):
     done = invoke(f"{RUN} --key wait --bounds 0 60 --atol 30 --journal j.db --json")
     assert [arm["mean"] for arm in json.loads(done.stdout)["arms"]] == [60, 30, 15]
     assert n_calls() == json.loads(done.stdout)["n_samples"]
+    quality = relpac.load_samples("j.db")["out.quality"]
+    assert quality.size >= 16
+    assert set(quality) == {0.2, 0.4, 0.8}
 
 
 @pytest.fixture

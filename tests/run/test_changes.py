@@ -1,15 +1,22 @@
 """A journal outlives changes to the arms, and says so when their samplers have changed."""
 
+import collections
+import contextlib
+import datetime
 import os
 import subprocess
 import sys
+import tempfile
+import time
 import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 from run.kit import GOAL, PATIENCE, Reader, answer, index_of, score
+from scipy.interpolate import CubicSpline
 from sklearn.linear_model import LinearRegression
+from sklearn.tree import DecisionTreeRegressor
 
 import relpac
 
@@ -194,3 +201,89 @@ def test_grid_objects_whose_content_differs(make, named, sampled, path):
     assert race(0.5).caveats == ()
     with pytest.warns(relpac.RelpacWarning, match=named):
         assert race(0.7).n_samples == 4
+
+
+class KeepsItsResult:
+    def __init__(self, k):
+        self.k = k
+
+    def __call__(self, rng):
+        self.result = rng.random()
+        return self.result
+
+
+def gains_a_key(k):
+    settings = {"k": k}
+    return lambda rng: settings.setdefault(int(rng.integers(99)), rng.random())
+
+
+def holding(value):
+    return lambda rng: (value, rng.random())[1]
+
+
+def drew_a_caveat(sampler, path, n_samples):
+    with warnings.catch_warnings(action="ignore"):
+        result = relpac.estimate(sampler, bounds=(0, 1), max_samples=n_samples, journal=path)
+    return any("before a change" in caveat for caveat in result.caveats)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        KeepsItsResult,
+        gains_a_key,
+        lambda k: holding(type("Model", (), {"_RATE": k})()),
+        lambda k: holding([KeepsItsResult(k)] * 300),
+        lambda k: holding(collections.deque([k])),
+        lambda k: holding(CubicSpline([0, 1, 2], [0, k, 1])),
+        lambda k: holding(np.polynomial.Polynomial([k, 1])),
+        lambda k: holding(np.vectorize(lambda x: k * x)),
+        lambda k: holding(DecisionTreeRegressor().fit([[0], [1]], [0, k])),
+        lambda k: holding(pd.Series([1, 2], index=[k, 3])),
+    ],
+)
+def test_a_changed_constant_is_seen_wherever_it_is_kept(make, path):
+    seen = [drew_a_caveat(make(k), path, n) for k, n in [(0.9, 5), (0.9, 8), (0.6, 8)]]
+    assert seen == [False, False, True]
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda folder: tempfile.mkdtemp(prefix="sim_", dir=folder),
+        lambda folder: time.time_ns(),
+        lambda folder: time.perf_counter(),
+        lambda folder: time.time() + 3600,
+        lambda folder: f"run-{datetime.datetime.now():%Y%m%d-%H%M%S.%f}",
+    ],
+)
+def test_what_each_start_makes_anew_is_no_change(make, path):
+    assert not any(drew_a_caveat(holding(make(path.parent)), path, n) for n in (5, 8))
+
+
+@pytest.mark.filterwarnings("ignore::relpac.RelpacWarning")
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_a_failed_draw_for_another_metric_costs_no_stored_one(vectorized, path):
+    def working(rng, n=None):
+        return {"q": rng.random(n)}
+
+    def down(rng, n=None):
+        raise OSError("503")
+
+    options = {"bounds": (0, 1), "max_samples": 30, "journal": path}
+    first = relpac.estimate(relpac.Arm(working, vectorized=vectorized), metric="q", **options)
+    broken = relpac.Arm(down, vectorized=vectorized)
+    with contextlib.suppress(relpac.SampleError):
+        relpac.estimate(broken, metric="w", on_error=0, **options)
+    again = relpac.estimate(broken, metric="q", **options)
+    assert (again.arms, again.n_failures) == (first.arms, 0)
+
+
+def test_a_study_that_stores_nothing_leaves_the_time_limit_alone(path):
+    async def sample(rng):
+        return rng.random()
+
+    options = GOAL | {"journal": path, "on_error": 0, "max_samples": 8}
+    first = relpac.select([sample] * 2, sample_timeout=50, **options)
+    relpac.Study([0, 1], **options).close()
+    assert relpac.select([sample] * 2, sample_timeout=50, **options).arms == first.arms

@@ -133,6 +133,7 @@ def test_a_frame_is_still_known_by_the_digest_of_the_first_release(make, release
         lambda row: np.log(row.values) + np.log(row.to_numpy()),
         lambda row: np.random.default_rng(0).normal(row),
         lambda row: np.linalg.norm(row) + row @ [1.0, 2.0] + row.std() + np.ones(2) * row,
+        lambda row: row.nsmallest(1).iloc[0] + row.describe()["min"],
         lambda row: np.isnan(row) | row.round(1).gt(1),
     ],
 )

@@ -25,7 +25,7 @@ def wall_time(outcome: Outcome) -> float:
 def last_number(outcome: Outcome) -> float:
     line = last_line(outcome)
     if line.startswith("{"):
-        keys = f", one of {listed(record)}" if (record := _object_in(line)) else ""
+        keys = f", one of {listed(names)}" if (names := _names_in(_object_in(line) or {})) else ""
         raise NoScore(f"ended with what looks like JSON. Name the score in it with --key{keys}")
     return finite(line)
 
@@ -51,6 +51,17 @@ def _object_in(line: str) -> dict[str, Any] | None:
     except (ValueError, RecursionError):
         return None
     return value if isinstance(value, dict) else None
+
+
+def _names_in(record: dict[str, Any], depth: int = 4) -> list[str]:
+    """The keys that lead to numbers."""
+    names = []
+    for key, value in record.items():
+        if isinstance(value, dict) and depth:
+            names += [f"{key}.{name}" for name in _names_in(value, depth - 1)]
+        elif isinstance(value, int | float):
+            names.append(key)
+    return names
 
 
 def _number_under(key: str, value: Any) -> float:

@@ -9,9 +9,11 @@ from relpac.run.arguments.plan import Plan
 from relpac.run.journal import file
 from relpac.run.journal.fingerprint import fingerprint
 from relpac.run.journal.identity import OLD_DIGEST, Identity
-from relpac.run.journal.makeup import STEP, THIS_PYTHON, Makeup, Parts
+from relpac.run.journal.makeup import LIST, STEP, THIS_PYTHON, Makeup, Parts
 
 _MOST_NAMED = 3
+# The last step of a path which says that its parent's items come and go.
+_ANY_ITEMS = STEP + "*"
 
 
 class Changes:
@@ -74,7 +76,7 @@ class Changes:
         """What changed during the run is the sampler's state, such as a counter or a cache."""
         moved = []
         for lane, after in _parts_of(self._plan).items():
-            if paths := _differences(self._now[lane], after, same_items=True):
+            if paths := _state(self._now[lane], after):
                 self._kept[lane] = self._kept[lane] | dict.fromkeys(paths)
                 moved.append(lane)
         self.write(db, moved)
@@ -92,6 +94,17 @@ def _parts_of(plan: Plan) -> dict[int, Parts]:
     return {lane: makeup.of(name, arm.sampler) for lane, name, arm in arms}
 
 
+def _state(before: Parts, after: Parts) -> list[str]:
+    """The parts that a run changed. An item that came or went leaves the others to be compared."""
+    found = _differences(before, after, same_items=False)
+    for path in before.keys() ^ after.keys():
+        parent = path.rpartition(STEP)[0]
+        if (kind := before.get(parent)) and kind == after.get(parent):
+            # The items of a list have no names by which to follow them.
+            found += [parent] if kind == LIST else [path, parent + _ANY_ITEMS]
+    return found
+
+
 def _differences(old: Parts, new: Parts, *, same_items: bool) -> list[str]:
     """The outermost parts that differ. With `same_items`, so does one that gained or lost any."""
     found, skipped = [], set()
@@ -102,7 +115,8 @@ def _differences(old: Parts, new: Parts, *, same_items: bool) -> list[str]:
             skipped.add(path)
         elif not (was and now):
             skipped.add(path)
-            if parent and same_items and not str(old.get(parent)).startswith("py3."):
+            counts = same_items and parent + _ANY_ITEMS not in old
+            if parent and counts and not str(old.get(parent)).startswith("py3."):
                 found.append(parent)
         elif was != now and (was.startswith(THIS_PYTHON) or not was.startswith("py3.")):
             found.append(path)

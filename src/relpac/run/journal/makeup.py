@@ -5,6 +5,7 @@ plainly data, and clock readings and temporary paths do not count at all.
 """
 
 import argparse
+import collections
 import contextlib
 import dataclasses
 import datetime
@@ -14,11 +15,11 @@ import enum
 import fractions
 import functools
 import hashlib
+import itertools
 import os
 import re
 import sys
 import sysconfig
-import time
 import types
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Set
 from typing import Any
@@ -28,23 +29,24 @@ import numpy as np
 
 from relpac.results.names import Params
 from relpac.run.journal.fingerprint import Describer
+from relpac.run.journal.fleeting import is_fleeting, lasting_text
 from relpac.run.samplers.captured import is_proxy, names_in, variables
 
 #: From the path of each part, its steps joined by `STEP`, to its digest. None is for any content.
 Parts = dict[str, str | None]
 STEP = " > "
+#: The digest of a short sequence, whose items are parts of their own.
+LIST = "list"
 #: Digests of code start with this, and only compare with others that do.
 THIS_PYTHON = f"py{sys.version_info.major}.{sys.version_info.minor}:"
-_DEEPEST, _MOST_ITEMS, _MOST_PARTS = 10, 200, 5000
+_DEEPEST, _MOST_ITEMS, _FIRST_ITEMS, _MOST_PARTS = 10, 200, 20, 5000
 _LIBRARIES = tuple(sysconfig.get_path(each) + os.sep for each in ("stdlib", "purelib", "platlib"))
 _TEXTUAL = (enum.Enum, decimal.Decimal, fractions.Fraction, range, slice, re.Pattern, os.PathLike)
 _TIMES = (datetime.date, datetime.time, datetime.timedelta)
 _SCALARS = (str, bytes, int, float, complex, np.generic, type(None))
-_RECENT_SECONDS = 7 * 86400
-# A temporary file's name, a UUID, or a port that the system chose.
-_FLEETING_TEXT = re.compile(
-    r"\btmp\w{8}\b|[0-9a-f]{8}(-?[0-9a-f]{4}){4}[0-9a-f]{8}|(localhost|127\.0\.0\.1):[3-6]\d{4}"
-)
+_SEQUENCES = (list, tuple, collections.deque)
+# Libraries whose objects are data, though they keep it in private attributes.
+_FITTED = ("scipy.interpolate", "numpy.polynomial")
 
 
 class Makeup:
@@ -65,15 +67,18 @@ class Makeup:
             parts[path] = None
             # The user's objects may do anything when they are looked at.
             with contextlib.suppress(Exception):
-                if is_proxy(value) or depth > _DEEPEST or len(queue) > _MOST_PARTS:
+                if is_proxy(value) or depth > _DEEPEST:
                     continue
                 if isinstance(value, types.FunctionType | type):
                     if seen.setdefault(id(value), path) != path:
                         continue
                     if isinstance(value, types.FunctionType):
                         names = frozenset(names_in(value.__code__))
-                parts[path], pieces = self._split(value, names)
-                queue += [(path + STEP + key, piece, depth + 1, names) for key, piece in pieces]
+                digest, pieces = self._split(value, names)
+                inner = [(path + STEP + key, piece, depth + 1, names) for key, piece in pieces]
+                if not inner or len(queue) <= _MOST_PARTS:
+                    parts[path] = digest
+                    queue += inner
         return parts
 
     def _split(self, value: Any, names: Set[str]) -> tuple[str | None, Iterable[tuple[str, Any]]]:
@@ -81,7 +86,7 @@ class Makeup:
         kind = type(value)
         if isinstance(value, _SCALARS + _TEXTUAL + _TIMES):
             plain = value.item() if isinstance(value, np.generic) else value
-            return None if _is_fleeting(plain) else _digest(_FLEETING_TEXT.sub("", repr(plain))), ()
+            return None if is_fleeting(plain) else _digest(lasting_text(repr(plain))), ()
         if isinstance(value, functools.partial):
             arguments = [(f"argument {at}", each) for at, each in enumerate(value.args)]
             return "partial", [("function", value.func), *arguments, *value.keywords.items()]
@@ -93,11 +98,8 @@ class Makeup:
             return "wrapper", [("function", getattr(value, "__wrapped__", None) or value.fget)]
         if isinstance(value, types.FunctionType | type | types.ModuleType):
             return self._split_code(value, names)
-        if isinstance(value, Mapping | list | tuple) and len(value) <= _MOST_ITEMS:
-            items = value.items() if isinstance(value, Mapping) else enumerate(value)
-            return "items", [(f"[{key!r}]", each) for key, each in items if _is_key(key)]
-        if isinstance(value, Mapping | list | tuple | Set) or _is_array(value):
-            return _digest(self._describer.describe(value, 0)) if _is_data(value) else None, ()
+        if isinstance(value, (Mapping, Set, *_SEQUENCES)) or _is_array(value):
+            return self._split_collection(value)
         if _is_users(kind):
             return kind.__name__, [("class", kind), *_attributes(value)]
         if _is_record(value):  # what a library notes of its own timings is no content
@@ -108,13 +110,29 @@ class Makeup:
             str(value) if hasattr(value, "icdf") else getattr(value, "__name__", kind.__name__)
         ), ()
 
+    def _split_collection(self, value: Any) -> tuple[str | None, Iterable[tuple[str, Any]]]:
+        if isinstance(value, (Mapping, *_SEQUENCES)):
+            items = value.items() if isinstance(value, Mapping) else enumerate(value)
+            named = ((f"[{key!r}]", each) for key, each in items if _is_key(key))
+            if len(value) <= _MOST_ITEMS:
+                return "items" if isinstance(value, Mapping) else LIST, named
+            if not _is_data(value):
+                return f"{len(value)} items", itertools.islice(named, _FIRST_ITEMS)
+        if not _is_data(value):
+            return None, ()
+        labels = [("index", value.index.to_numpy())] if hasattr(value, "iloc") else []
+        plain = list(value) if isinstance(value, collections.deque) else value
+        return _digest(self._describer.describe(plain, 0)), labels
+
     def _split_code(self, value: Any, names: Set[str]) -> tuple[str, Iterable[tuple[str, Any]]]:
         if not _is_users(value):
             return _digest(value.__name__), ()
         if isinstance(value, types.ModuleType):
             return "module", sorted((k, v) for k, v in vars(value).items() if k in names)
         if isinstance(value, type):
-            own = [(k, v) for k, v in vars(value).items() if not k.startswith("_") or _is_method(v)]
+            own = [
+                (k, v) for k, v in vars(value).items() if not k.startswith("__") or _is_method(v)
+            ]
             return "class", [*own, *((base.__name__, base) for base in value.__bases__)]
         if value.__code__ not in self._codes:
             self._codes[value.__code__] = THIS_PYTHON + _digest(repr([*_steps(value.__code__)]))
@@ -165,8 +183,10 @@ def _is_method(value: Any) -> bool:
 def _is_record(value: Any) -> bool:
     kind = type(value)
     return (
-        isinstance(value, types.SimpleNamespace | argparse.Namespace)
-        or kind.__module__.startswith(("relpac._support", "sklearn.", "scipy.stats._distn"))
+        isinstance(value, types.SimpleNamespace | argparse.Namespace | np.vectorize)
+        or kind.__module__.startswith(
+            ("relpac._support", "sklearn.", "scipy.stats._distn", *_FITTED)
+        )
         or (kind.__module__.startswith("scipy.stats") and hasattr(value, "rvs"))
         or ((dataclasses.is_dataclass(kind) or attrs.has(kind)) and not hasattr(value, "close"))
     )
@@ -178,7 +198,7 @@ def _is_array(value: Any) -> bool:
 
 def _is_data(value: Any) -> bool:
     """Whether a large collection seems to hold plain values, by its first few."""
-    if isinstance(value, Mapping | list | tuple | Set):
+    if isinstance(value, (Mapping, Set, *_SEQUENCES)):
         items = iter(value.values() if isinstance(value, Mapping) else value)
         return all(_is_data(each) for _, each in zip(range(5), items, strict=False))
     return isinstance(value, _SCALARS + _TEXTUAL + _TIMES) or _is_array(value)
@@ -195,20 +215,10 @@ def _attributes(value: Any) -> list[tuple[str, Any]]:
     own = dict(getattr(value, "__dict__", {})) | {
         name: getattr(value, name, None) for name in slots
     }
-    hidden = "__" if _is_users(type(value)) else "_"
+    if type(value).__module__ == "sklearn.tree._tree":  # compiled, so it lists no attributes
+        own = {name: getattr(value, name) for name in ("feature", "threshold", "value")}
+    hidden = "__" if _is_users(type(value)) or type(value).__module__.startswith(_FITTED) else "_"
     return [(name, each) for name, each in own.items() if not name.startswith(hidden)]
-
-
-def _is_fleeting(value: Any) -> bool:
-    """Whether a value looks like a clock reading or a process id, which each start makes anew."""
-    if isinstance(value, datetime.datetime):
-        value = value.timestamp() + 1e-7
-    if isinstance(value, float) and value != round(value, 3):
-        clocks = time.time(), time.monotonic(), time.perf_counter()
-        return any(max(now / 2, now - _RECENT_SECONDS) <= value <= now + 1 for now in clocks)
-    return type(value) is int and (
-        value == os.getpid() or 0 <= time.time() - value <= _RECENT_SECONDS
-    )
 
 
 def _digest(content: str | bytes) -> str:

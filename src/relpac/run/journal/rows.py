@@ -58,6 +58,26 @@ def scored(row: Row, seed: int, primary: str | None) -> Row:
     return Row.of(seed, row.arm, row.start, metrics.get(primary or "", row.values), None, metrics)
 
 
+def one_by_one(row: Row, seed: int) -> list[Row]:
+    """A run of plain samples as rows that can each be drawn again."""
+    values = enumerate(row.values.reshape(-1, 1), row.start)
+    return [Row.of(seed, row.arm, start, value, None) for start, value in values]
+
+
+def merged(old: Row, new: Row, plan: Plan, primary: str | None) -> Row:
+    """A sample drawn again for one metric keeps its others, even if this attempt failed."""
+    before = old.metrics or ({primary: old.values} if primary else {})
+    if not any(np.isfinite(values).any() for values in before.values()):
+        return new
+    missing, fresh = np.full(new.stop - new.start, math.nan), new.metrics or {}
+    metrics = dict.fromkeys(plan.metrics, missing) | fresh | before
+    for name in fresh.keys() & before.keys():
+        metrics[name] = np.where(np.isfinite(fresh[name]), fresh[name], before[name])
+    scores = metrics.get(primary or "", missing)
+    spared = np.isfinite(scores).all() and not OUTSIDE.fullmatch(new.failure or "")
+    return Row.of(plan.seed, new.arm, new.start, scores, None if spared else new.failure, metrics)
+
+
 def _joined(arrivals: Iterable[Cells], plan: Plan) -> Iterator[Cells]:
     """Adjacent plain samples of a scalar arm as one run, which ends at a failure."""
     runs: list[list[Cells]] = []

@@ -20,7 +20,7 @@ from relpac.run.journal.changes import Changes
 from relpac.run.journal.file import Row
 from relpac.run.journal.identity import Identity, check_randomness
 from relpac.run.journal.lock import sole_writer
-from relpac.run.journal.rows import rows_for, sample_of, scored
+from relpac.run.journal.rows import merged, one_by_one, rows_for, sample_of, scored
 from relpac.run.journal.stored import result_from, summary_of
 from relpac.run.journal.survey import Survey
 from relpac.run.journal.time_limit import loosest_limit
@@ -122,7 +122,10 @@ class Journal:
         if self._arrivals:
             rows = list(rows_for(self._arrivals, self.plan, self.facts["metric"]))
             with self._writing() as db:
-                file.write_rows(db, rows)
+                file.write_rows(db, list(map(self._merged, rows)))
+                if self.facts.get("sample timeout") != self._loosest_limit:
+                    self.facts["sample timeout"] = self._loosest_limit
+                    file.write_facts(db, {"sample timeout": self._loosest_limit})
                 self._write_notes((one.arm, note) for one in self._arrivals for note in one.notes)
                 self._changes.note_draws(db, {row.arm for row in rows})
             self._arrivals, self._unsynced = [], True
@@ -200,6 +203,12 @@ class Journal:
         rows = [(self.plan.lanes[arm], *note) for arm, note in notes]
         self._db.executemany("INSERT OR IGNORE INTO notes VALUES (?, ?, ?, ?)", rows)
 
+    def _merged(self, row: Row) -> Row:
+        if row.arm in self._survey.incomplete:
+            for old in list(file.read_rows(self._db, "arm=? AND stop=?", row.arm, row.stop)):
+                return merged(old, row, self.plan, self.facts["metric"])
+        return row
+
     def _span_after(self, arm: int, index: int) -> Span | None:
         spans = self.spans.get(arm, [])
         at = bisect.bisect_right(spans, index, key=lambda span: span[1])
@@ -233,7 +242,8 @@ class Journal:
         """Bring the file up to date, all or nothing."""
         plan, db = self.plan, self._db
         self.facts["metric"] = primary = self.facts["metric"] or next(iter(plan.metrics), None)
-        self.facts["sample timeout"] = self._loosest_limit
+        if not self._survey.spans:  # otherwise this call's limit counts once it stores a sample
+            self.facts["sample timeout"] = self._loosest_limit
         with db:
             file.begin_upgrade(db)
             file.write_facts(db, self.facts | {"last arms": sorted(plan.lanes)})
@@ -242,6 +252,8 @@ class Journal:
             looks.write_settings(db, [*self._settings, looks.settings_of(plan)])
             self._write_notes(self._survey.endings)  # their rows give way when they are drawn again
             file.write_rows(db, [scored(row, plan.seed, primary) for row in self._survey.unscored])
+            for row in self._survey.runs:
+                file.write_rows(db, one_by_one(row, plan.seed))
         self._sync()
 
     @contextlib.contextmanager

@@ -25,6 +25,10 @@ class Survey:
         Notes on the samples that ended earlier calls, each with its arm.
     unscored
         The rows that were stored before any call named a metric.
+    incomplete
+        The lanes that have samples which will be drawn again for a metric.
+    runs
+        Those of their rows that hold several plain samples of a scalar arm.
     overrun_limits
         Each `sample_timeout` that one of those cells ran past.
     """
@@ -33,6 +37,8 @@ class Survey:
         self.spans: dict[int, list[Span]] = {}
         self.endings: list[tuple[int, Note]] = []
         self.unscored: list[file.Row] = []
+        self.incomplete: set[int] = set()
+        self.runs: list[file.Row] = []
         self.any_failure = False
         self.overrun_limits: set[float] = set()
         self._plan, self._primary = plan, primary
@@ -57,8 +63,13 @@ class Survey:
                 spans = self.spans.setdefault(arm, [])
                 joins = spans and spans[-1][1] == row.start
                 spans.append((spans.pop()[0] if joins else row.start, row.stop))
-            elif row.failure is not None and self._any_success:
+                continue
+            if row.failure is not None and self._any_success:
                 ended.append((arm, Note(row.start, Seen.ENDED_A_CALL)))
+            if self._plan.metrics:
+                self.incomplete.add(row.arm)
+            if row.stop > row.start + 1 and not self._plan.arms[arm].vectorized:
+                self.runs.append(row)
         self.endings += ended[:1]
         if file.format_of(db) > 1:
             query = "SELECT arm, sample, kind, value FROM notes WHERE kind IN (?, ?)"

@@ -87,7 +87,7 @@ def picked(metrics: Metrics, wanted: Sequence[str], start: int, size: int) -> Sa
     for name in wanted:
         if (bad := ~np.isfinite(metrics[name])).any():
             values = np.where(bad, math.nan, values)
-            reasons.append(not_finite(float(metrics[name][bad][0]), name))
+            reasons.append(not_finite(float(metrics[name][bad][0]), name, raced=name == wanted[0]))
     return Sample(values, reasons[0] if reasons else None, metrics)
 
 

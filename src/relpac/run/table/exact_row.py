@@ -1,9 +1,14 @@
 """A pandas row that keeps each column's type, and still goes into NumPy as numbers."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+
+def _on_numbers(name: str) -> Callable[..., Any]:
+    return lambda row, *args, **options: getattr(row._as_numbers(), name)(*args, **options)
 
 
 class ExactRow(pd.Series):  # type: ignore[misc]
@@ -17,11 +22,9 @@ class ExactRow(pd.Series):  # type: ignore[misc]
     def values(self) -> Any:
         return self._as_numbers().values
 
-    def to_numpy(self, *args: Any, **options: Any) -> Any:
-        return self._as_numbers().to_numpy(*args, **options)
-
-    def round(self, *args: Any, **options: Any) -> Any:
-        return self._as_numbers().round(*args, **options)
+    to_numpy, round, describe, interpolate, nlargest, nsmallest = map(
+        _on_numbers, ("to_numpy", "round", "describe", "interpolate", "nlargest", "nsmallest")
+    )
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
         return np.array(self._as_numbers(), dtype=dtype)

@@ -9,7 +9,10 @@ from typing import Any, NamedTuple
 REPLAYED = " (from the journal)"
 #: Finds the limit in the reason of a sample that ran out of time.
 OVERRAN = re.compile(r"ran past sample_timeout \((\S+) s\)")
-_NOT_FINITE_CURE = " Return a finite number, or set on_error to a penalty or 'drop'."
+_NOT_FINITE_CURE, _OTHER_CURES = (
+    " Return a finite number",
+    ", or set on_error to a penalty or 'drop'",
+)
 
 
 class Failure(NamedTuple):
@@ -28,7 +31,7 @@ class Failure(NamedTuple):
     def gist(self) -> str:
         """The reason in one line, with no advice, and the same when it is replayed."""
         line = self.reason.removesuffix(REPLAYED).splitlines()[0]
-        return line.removesuffix(_NOT_FINITE_CURE)[:200]
+        return line.partition(_NOT_FINITE_CURE)[0][:200]
 
     def __reduce__(self) -> tuple[Any, ...]:
         # An exception or a value that cannot make the trip must not break the executor.
@@ -50,9 +53,9 @@ def overran(limit: float) -> Failure:
     return Failure(reason, None, TimeoutError(f"The sampler {reason}"))
 
 
-def not_finite(number: float, metric: str | None = None) -> Failure:
+def not_finite(number: float, metric: str | None = None, *, raced: bool = True) -> Failure:
     which = "" if metric is None else f" for {metric!r}"
-    return Failure(f"returned {number}{which}.{_NOT_FINITE_CURE}", number)
+    return Failure(f"returned {number}{which}.{_NOT_FINITE_CURE}{_OTHER_CURES * raced}.", number)
 
 
 def _pack(anything: Any) -> bytes:
