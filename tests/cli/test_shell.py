@@ -94,3 +94,28 @@ def test_values_stay_text_in_a_shell(relpac):
 def test_a_placeholder_that_could_be_code_is_refused(invoke, command):
     done = invoke(f"run --shell {shlex.quote(command)} -p v=1,2 {FLAGS}", 2)
     assert "could be read as code" in done.stderr
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "sh -c 'echo '{v}",
+        'bash -c "echo "{v}',
+        "bash -o pipefail -c {v}",
+        "bash --norc -ce {v}",
+        "sh -c -- {v}",
+        '"$SHELL" -c {v}',
+        "A='x y' eval {v}",
+        "if true; then command eval {v}; fi",
+        "> log eval {v}",
+    ],
+)
+def test_a_value_is_never_part_of_another_script(invoke, command):
+    line = f"run --shell {shlex.quote(command)} -p v=1,2 --bounds 0 9 --rtol 20%"
+    assert "could be read as code" in invoke(line, 2).stderr
+
+
+@pytest.mark.parametrize("command", ["true --mode eval x; echo {v}", "sh -c 'echo $1' _ {v}"])
+def test_a_value_may_be_an_argument_beside_such_words(invoke, command):
+    line = f"run --shell {shlex.quote(command)} -p v=1,8 --bounds 0 9 --rtol 20%"
+    assert "v=8" in invoke(line).stdout.splitlines()[0]

@@ -104,7 +104,8 @@ def _assumptions(result: SelectionFields, asked: Asked) -> str:
     if len({words for _, words in found}) == 1:
         return found[0][1]
     named = (
-        f"{phrases.short_name(metric)} {words}" if metric else words for metric, words in found
+        f"{words} (for {phrases.short_name(metric)})" if metric else words
+        for metric, words in found
     )
     return " and ".join(named)
 

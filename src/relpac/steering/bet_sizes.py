@@ -46,8 +46,9 @@ class BetSizer:
     def __call__(self, arms: Ints, aims: Aims) -> Bets:
         sizes, pivots = np.empty((2, *aims.distances.shape))
         for rule, users in self._users.items():
-            own = slice(None) if len(self._users) == 1 else users[arms]
-            if arms[own].size:
+            if len(self._users) == 1:
+                sizes[:], pivots[:] = rule(aims, self._constants[:, arms])
+            elif (own := users[arms]).any():
                 part = Aims(*(each[..., own] for each in aims))
                 sizes[..., own], pivots[..., own] = rule(part, self._constants[:, arms[own]])
         return Bets(sizes, pivots, aims.means, aims.variances)

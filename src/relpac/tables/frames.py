@@ -11,14 +11,15 @@ from relpac.tables.messages import TableError, quoted
 
 
 def columns_of(table: Any, wanted: Collection[Hashable]) -> list[tuple[Hashable, Any]]:
-    """The name and the values of each column. `wanted` may name a level of a pandas index."""
+    """The name and the values of each column. If any is `wanted`, so is a named pandas index."""
     if hasattr(table, "iloc") and hasattr(table, "columns"):
+        long = any(name is not None for name in wanted)
         levels = map(table.index.get_level_values, range(table.index.nlevels))
         index = [
             ("" if level.name is None else level.name, level)
             for level in levels
             if level.name not in table.columns
-            and (level.name in wanted or level.dtype.kind not in "iufM")
+            and (level.dtype.kind not in "iufM" or (long and level.name is not None))
         ]
         return [*index, *((name, column.array) for name, column in table.items())]
     if hasattr(table, "column_names") and hasattr(table, "columns"):  # Arrow

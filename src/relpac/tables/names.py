@@ -30,6 +30,14 @@ CANDIDATE = re.compile(
 CENTRE = _anywhere("mean|avg|average|median|p50")
 DISPERSION = _anywhere(r"sd|std|stdev|stddev|stderr|se|sem|var|variance|deviation|iqr|ci\d*")
 LEAST, MOST = _anywhere("min|minimum"), _anywhere("max|maximum")
+LOW = _anywhere(r"min|minimum|low|lower|lo|[pq]\d\d")
+HIGH = _anywhere(r"max|maximum|high|upper|hi|[pq]\d\d")
+#: In the long form, columns that say what a row measures, and on what.
+QUANTITY = re.compile(r"(?:.* )?(?:metric|measure|variable|statistic|unit)s?(?: name)?")
+INSTANCE = re.compile(
+    r"(?:test )?(?:instance|task|problem|question|item|example|case|dataset|prompt|query|scenario)"
+    r"(?: id| name)?"
+)
 RANK = _anywhere("rank")
 PARAMETER = re.compile(
     r"(?:h|hyper)?param(?:eter)?s? .+|(?:config )?(?:learning rate|batch size|weight decay"

@@ -22,8 +22,15 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _BRACES = re.compile(rf"\{{(?P<text>\{{[^\W\d][\w.-]*\}})\}}|(?<!\$){PLACEHOLDER}")
-_READS_CODE = re.compile(r"(?<![\w./-])(?:eval|trap|alias|let)\s")
-_SHELL_SCRIPT = re.compile(r"(?<![\w.-])[a-z]{0,2}sh\s+(?:-\w+\s+)*-\w*c\s+\S*$")
+# What may stand before the name of a command: keywords, options, assignments and redirections.
+_PREFIX = r"!|if|then|elif|else|while|until|do|time|command|builtin|exec|-\S*|\S*=\S*|\S*[<>]\s*\S+"
+_READS_CODE = re.compile(
+    rf"""(?:^|[;&|(){{}}`'"\n])\s*(?:(?:{_PREFIX})\s+)*\\?(?P<word>eval|trap|alias|let)['"]?\s"""
+)
+_OPTIONS = r"(?:[-+]\S*\s+(?:\w+\s+)?)*"
+_SHELL_SCRIPT = re.compile(
+    rf"(?:(?<![\w.-])[a-z]{{0,2}}sh|\$SHELL)\s+{_OPTIONS}-\w*c\w*\s+{_OPTIONS}\S*$"
+)
 
 
 def unshelled_caveat(command: str) -> str | None:
@@ -67,8 +74,8 @@ def as_text(value: str) -> str:
 
 def _unsafe_place(script: str, at: int) -> str | None:
     if found := _READS_CODE.search(script):
-        return f"beside {found[0].strip()}"
-    if _SHELL_SCRIPT.search(script[:at]):
+        return f"beside {found['word']}"
+    if _SHELL_SCRIPT.search(_QUOTED.sub(lambda text: re.sub(r"[\s'\"]", "", text[0]), script[:at])):
         return "in the script of another shell"
     for token in _TOKEN.finditer(script):
         if token.start() >= at:

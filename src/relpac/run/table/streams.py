@@ -87,6 +87,7 @@ class Streams:
         self._bits = np.random.Philox(self._seeds)  # type: ignore[arg-type]
         self._rng = np.random.Generator(self._bits)
         self._key = [0, 0]
+        self._arm: int | None = None
         self._state: Any = {
             "bit_generator": "Philox",
             "state": {"counter": [0] * 4, "key": self._key},
@@ -99,12 +100,13 @@ class Streams:
     def at(self, arm: int, index: int) -> np.random.Generator:
         """The Generator, set to the start of this cell's stream."""
         seeds = self._seeds
-        seeds.lane = lane = 0 if self._paired else arm + 1
+        # The cell goes in the key, so that a sampler's own `jumped()` reaches no other cell.
+        if arm != self._arm:
+            self._arm, seeds.lane = arm, 0 if self._paired else arm + 1
+            self._key[1] = self._words[1] ^ seeds.lane
+        self._key[0] = self._words[0] ^ index
         seeds.index = index
         seeds.n_children_spawned = 0
-        # The cell goes in the key, so that a sampler's own `jumped()` reaches no other cell.
-        self._key[0] = self._words[0] ^ index
-        self._key[1] = self._words[1] ^ lane
         self._bits.state = self._state
         return self._rng
 

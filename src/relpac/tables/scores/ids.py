@@ -82,9 +82,9 @@ class Ids:
         alike = any(resemble(values, each) for each in peers)
         distinct, constant = np.unique(values).size == values.size, not np.ptp(values)
         regular = not alike if constant else _is_regular(values)
-        if alike and not regular:
-            said = doubt if sure or distinct else note
-            said(f"{place}: raced, as its values are like the scores. If it is an id, remove it.")
+        stands_out = are_whole(values) and not any(map(are_whole, peers))
+        if alike and not regular and not stands_out:
+            doubt(f"{place}: raced, as its values are like the scores. If it is an id, remove it.")
             return False
         comparable = any(
             are_whole(each) and (not sure or like_scale(values, each)) for each in peers

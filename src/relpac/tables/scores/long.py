@@ -13,9 +13,9 @@ from relpac.tables.files.header import folded, tidy
 from relpac.tables.files.rows import check_cells
 from relpac.tables.files.table import Table
 from relpac.tables.messages import TableError, doubt, listed, note, quoted
-from relpac.tables.names import is_id_name
+from relpac.tables.names import INSTANCE, QUANTITY, is_id_name, says
 from relpac.tables.scores import draws
-from relpac.tables.scores.labels import coded, count_distinct
+from relpac.tables.scores.labels import coded, count_distinct, hashed, mixed
 from relpac.tables.scores.missing import report_missing
 from relpac.tables.scores.numbers import check_bounds, read_numbers
 from relpac.tables.scores.summaries import without_footer
@@ -48,6 +48,8 @@ def long_scores(
     if others and not paired:  # pairing refuses a row that comes again
         doubt(draws.copied_rows(table, [*arm_at, *others], columns))
     names, arms = candidates_in(table, arm_at)
+    for at in others:
+        doubt(_unlike_rows(table, at, arms, paired=paired))
     absent = np.zeros(len(table), bool)
     for at, values in zip(score_at, columns, strict=True):
         absent |= (lacking := np.isnan(values))
@@ -86,6 +88,25 @@ def candidates_in(table: Table, columns: list[int]) -> tuple[list[Hashable], Int
         return [name for (name,) in labels], arms
     titles = list(map(table.handle, columns))
     return [Params(dict(zip(titles, each, strict=True))) for each in labels], arms
+
+
+def _unlike_rows(table: Table, at: int, arms: Ints, *, paired: bool) -> str | None:
+    """What a column that plays no part says against averaging each candidate's rows."""
+    place, name = table.place(None, at), table.names[at]
+    if says(QUANTITY, name) and count_distinct(table, at) > 1:
+        return (
+            f"{place}: the rows differ in this, yet they were averaged together. Keep the rows of "
+            "one metric, in one unit."
+        )
+    if paired or not says(INSTANCE, name):
+        return None
+    n_labels, met = count_distinct(table, at), np.unique(mixed([hashed(table, at), arms])).size
+    if n_labels < met < n_labels * (arms.max() + 1):
+        return (
+            f"{place}: the candidates share only some of these. Unless chance alone decided who "
+            "met which, their means are not comparable. Fill in the missing runs."
+        )
+    return None
 
 
 def _rows_of(arms: Ints) -> list[Ints]:

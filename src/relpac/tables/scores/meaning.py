@@ -10,10 +10,11 @@ from relpac.tables import names
 from relpac.tables.files.table import Table
 from relpac.tables.messages import Remedy, TableError, doubt, listed, quoted
 from relpac.tables.names import says, words
-from relpac.tables.scores.scales import UNLIKE, like_scale, scale
+from relpac.tables.scores.scales import UNLIKE, are_whole, like_scale, scale
 
 _ROWS_COMPARED = 1000
 _MOST_COMPARED = 50
+_ROWS_TO_TELL = 8
 # With a name that points the same way, a smaller difference in size is evidence enough.
 _APART = 1.5
 
@@ -30,6 +31,8 @@ def check_candidates(
         _parameters(table, top, unsure),
         _metrics(table, unsure),
         _scales(table, top, unsure),
+        _ranges(table, top, unsure),
+        _whole_numbers(table, top, unsure),
     ]
     if found := next(filter(None, doubts), None):
         doubt(f"{found} Every column of numbers was raced as a candidate: leave out any other.")
@@ -127,6 +130,7 @@ def _statistics(table: Table, top: Mapping[int, Floats], unsure: list[int]) -> s
     plain = any(
         not np.any(top[spread] < 0) and not like_scale(top[centre], top[spread], _APART)
         for centre, spread in pairs
+        if _subject(spelt[centre]) == _subject(spelt[spread])
     ) or any(
         np.all((top[low] <= top[mid]) & (top[mid] <= top[high]))
         for low, mid, high in itertools.product(least, centres, most)
@@ -143,6 +147,35 @@ def _statistics(table: Table, top: Mapping[int, Floats], unsure: list[int]) -> s
             _keep(table, accused),
         )
     return f"The names {_named(table, accused)} suggest statistics." if pairs else None
+
+
+def _subject(spelt: set[str]) -> set[str]:
+    """What a statistic is of: "loss", for mean_loss and for loss_sd."""
+    return {word for word in spelt if not _is_summarised([word])} - {"dev", "err", "standard"}
+
+
+def _ranges(table: Table, top: Mapping[int, Floats], unsure: list[int]) -> str | None:
+    """A least beside a most, the ends of an interval, or percentiles."""
+    lows, highs = (
+        [at for at in unsure if says(kind, table.names[at])][:_MOST_COMPARED]
+        for kind in (names.LOW, names.HIGH)
+    )
+    for low, high in itertools.product(lows, highs):
+        if low != high and not np.any(top[low] > top[high]):
+            return f"The names {_named(table, [low, high])} suggest statistics."
+    return None
+
+
+def _whole_numbers(table: Table, top: Mapping[int, Floats], unsure: list[int]) -> str | None:
+    known = {at: values[~np.isnan(values)] for at, values in top.items()}
+    known = {at: values for at, values in known.items() if values.size >= _ROWS_TO_TELL}
+    whole = [at for at in unsure if at in known and are_whole(known[at])]
+    fine = (not are_whole(each) and 2 * np.unique(each).size > each.size for each in known.values())
+    if whole and any(fine):
+        return (
+            f"Beside fractions, the whole numbers of {_named(table, whole)} may be ids or settings."
+        )
+    return None
 
 
 def _parameters(table: Table, top: Mapping[int, Floats], unsure: list[int]) -> str | None:

@@ -28,10 +28,11 @@ class IndependentRule:
     def play(self, arms: Ints, counts: Ints, bets: Bets) -> Generator[Request, Any, list[Floats]]:
         """Draw a batch of each arm, and settle `bets`, which were thus made without seeing it."""
         batches: list[Floats] = yield Draw(arms, counts)
-        drawn = np.flatnonzero([batch.size for batch in batches])
-        if drawn.size:
-            bets = bets if drawn.size == arms.size else bets.of(drawn)
-            self.certificate.wagers.settle(arms[drawn], [batches[at] for at in drawn], bets)
+        if batches and all(map(len, batches)):
+            self.certificate.wagers.settle(arms, batches, bets)
+        elif (drawn := np.flatnonzero([batch.size for batch in batches])).size:
+            some = [batches[at] for at in drawn]
+            self.certificate.wagers.settle(arms[drawn], some, bets.of(drawn))
         if self._level() != self.certificate.level:
             self.certificate.start_over(self._level())
             self._beaten.clear()
@@ -44,9 +45,9 @@ class IndependentRule:
 
     def rivals(self, leader: int) -> Ints:
         """The arms that `leader` has yet to beat."""
-        unbeaten = ~self._beaten[leader] & ~self._board.dropped
+        unbeaten = ~(self._beaten[leader] | self._board.dropped)
         unbeaten[leader] = False
-        return np.flatnonzero(unbeaten)
+        return unbeaten.nonzero()[0]
 
     def reopen(self, leader: int, arms: Ints) -> None:
         """Make `leader` beat `arms` again."""
