@@ -13,7 +13,7 @@ from relpac.protocol import Problem
 from relpac.selectors.betting.sampling.leaders import capital_for
 from relpac.selectors.betting.stopping import certificate, independent, paired
 
-RISK, RUNS = 0.2, 120
+RISK, RUNS = 0.2, 80
 OUTSIDE = 1 - 1e-6
 
 

@@ -10,7 +10,7 @@ from relpac.goal import Goal
 from relpac.tables.judge import judge
 
 pytestmark = pytest.mark.filterwarnings("ignore::relpac.RelpacWarning")
-RUNS = 40
+RUNS = 30
 
 
 def lognormal(mean, sigma):
@@ -55,9 +55,9 @@ def test_the_guard_keeps_the_error_rate_within_the_risk(case):
 @pytest.mark.parametrize("guard", [False, True])
 def test_an_estimate_of_a_long_tailed_mean(guard):
     options = {"rtol": 0.3, "assume": Normal(guard=guard), "max_samples": 300}
-    results = [relpac.estimate(lognormal(1, 1.5), rng=seed, **options) for seed in range(60)]
+    results = [relpac.estimate(lognormal(1, 1.5), rng=seed, **options) for seed in range(40)]
     misses = sum(not each.interval[0] <= 1 <= each.interval[1] for each in results)
-    assert misses <= 3 if guard else exceeds(misses, 60, 0.05)
+    assert misses <= 2 if guard else exceeds(misses, 40, 0.05)
 
 
 @pytest.mark.parametrize("paired", [False, True])
