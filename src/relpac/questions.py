@@ -156,3 +156,8 @@ def limits_of(want: Want | None) -> list[tuple[str | None, Limit]]:
     """Each limit with its metric's name, or with None if it is on the raced samples."""
     limits = want.limits if isinstance(want, Passing) else getattr(want, "subject_to", None)
     return [(None, limits)] if isinstance(limits, Limit) else list((limits or {}).items())
+
+
+def has_only_limits(want: Want | None) -> bool:
+    """Whether limits are all that is asked, so that no score is raced."""
+    return bool(limits_of(want)) and not isinstance(want, Best)

@@ -19,7 +19,7 @@ from relpac.inspect_ai._candidates import Candidate, candidates_of
 from relpac.inspect_ai._feed import Feed
 from relpac.inspect_ai._identity import arm_for, instances_of
 from relpac.inspect_ai._scores import scorer_names
-from relpac.questions import Best, Want, limits_of
+from relpac.questions import Want, has_only_limits, limits_of
 from relpac.results.records import Selection
 from relpac.run import OnError, Options, Run, make_plan
 
@@ -141,8 +141,7 @@ def _check_eval_args(eval_args: Mapping[str, Any]) -> None:
 
 
 def _only_scorer(candidates: Mapping[Hashable, Candidate], want: Want | None) -> str | None:
-    limits = limits_of(want)
-    if limits and limits[0][0] is not None and not isinstance(want, Best):
+    if has_only_limits(want) and limits_of(want)[0][0] is not None:
         return None  # the limits name all that is needed
     each = [scorer_names(candidate.task) for candidate in candidates.values()]
     if not all(each):

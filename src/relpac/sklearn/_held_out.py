@@ -19,7 +19,7 @@ from relpac.arm import Arm
 from relpac.assumptions import CHOICES, Assumption, Bounded, stated
 from relpac.errors import ArgumentError, ArgumentTypeError
 from relpac.protocol import Selector
-from relpac.questions import Best, Want, limits_of
+from relpac.questions import Want, has_only_limits, limits_of
 from relpac.results.records import Selection
 from relpac.run import OnError, Options, drive, make_plan
 from relpac.sklearn._rows import count_rows, indexed, take_rows
@@ -98,7 +98,7 @@ def race(
             f"score must be a function that gives a number for each row, {_EXAMPLE}, "
             f"not {score!r}. Leave it out for accuracy."
         )
-    elif assumption is None and not (limits and not isinstance(want, Best)):
+    elif assumption is None and not has_only_limits(want):
         raise ArgumentError(f"Say what is known of one row's score, with one of:\n{CHOICES}")
 
     assumed = [assumption, *(limit.assume for _, limit in limits)]

@@ -7,7 +7,7 @@ from typing import Any
 from relpac._support import checks
 from relpac.assumptions import Assumption, stated
 from relpac.goal import Goal
-from relpac.questions import Best, Want, limits_of
+from relpac.questions import Want, has_only_limits, limits_of
 from relpac.results.names import Params
 from relpac.results.records import Selection
 from relpac.tables import capacity
@@ -68,7 +68,7 @@ def judge(
     assume, minimize = stated(bounds, assume), checks.flag("minimize", minimize)
     arms, keys = _several(arm), _several(pair_by)
     limited = {name: limit for name, limit in limits_of(want) if name is not None}
-    if limited and arms and not isinstance(want, Best):  # the limits are all that is asked
+    if limited and arms and has_only_limits(want):
         score = next(iter(limited))
     is_path = isinstance(table, str | os.PathLike)
     columns = [] if is_path else columns_of(table, [*arms, *keys, score, *limited])
@@ -108,8 +108,8 @@ def judge(
 
 def _of_the_score(want: Want | None, assume: Assumption | None) -> Assumption | None:
     """Where only limits are asked, the first one's column is read as the score."""
-    limits = [] if isinstance(want, Best) else limits_of(want)
-    return (limits[0][1].assume if limits else None) or assume
+    own = limits_of(want)[0][1].assume if has_only_limits(want) else None
+    return own or assume
 
 
 def _several(given: Any) -> list[Hashable]:

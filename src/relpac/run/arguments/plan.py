@@ -10,7 +10,7 @@ from relpac.assumptions import Assumption, Bounded, Spread, negated, stated
 from relpac.errors import ArgumentError
 from relpac.goal import Goal
 from relpac.protocol import Estimator, Problem, Selector
-from relpac.questions import Best, limits_of
+from relpac.questions import has_only_limits, limits_of
 from relpac.results.asked import Asked
 from relpac.run.arguments import wants
 from relpac.run.arguments.arms import assumptions_of, check_sampler, named_arms
@@ -83,7 +83,7 @@ def make_plan(arms: Any, options: Options, *, selecting: bool = True, sampled: b
         check_sampler(name, arm, with_instances=options.instances is not None)
     shared = stated(options.bounds, options.assume)
     limits = limits_of(options.want)
-    only_limits = bool(limits) and not isinstance(options.want, Best)
+    only_limits = has_only_limits(options.want)
     assumptions = assumptions_of(named, shared, required=rule.needs_assumption and not only_limits)
     limited = wants.limit_assumptions(options, list(assumptions))
     if only_limits:

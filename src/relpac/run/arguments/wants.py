@@ -17,6 +17,7 @@ from relpac.questions import (
     Top,
     Want,
     check_price,
+    has_only_limits,
     limits_of,
 )
 from relpac.results.asked import Asked, AskedLimit
@@ -36,18 +37,12 @@ def is_plain_best(want: Any) -> bool:
 
 def without_objective(options: Options) -> Options:
     """A question that has only limits needs no score, so its first limit stands in for one."""
-    limits = limits_of(options.want)
-    if not limits or isinstance(options.want, Best):
+    if not has_only_limits(options.want):
         return options
-    if (
-        options.penalty is not None
-        and options.metric
-        and limits[0][0] not in (None, options.metric)
-    ):
-        raise _no_penalty_for(limits[0][0])
-    return attrs.evolve(
-        options, metric=limits[0][0] or options.metric, minimize=False, rtol=0, atol=0
-    )
+    first, _ = limits_of(options.want)[0]
+    if options.penalty is not None and options.metric and first not in (None, options.metric):
+        raise _no_penalty_for(first)
+    return attrs.evolve(options, metric=first or options.metric, minimize=False, rtol=0, atol=0)
 
 
 def method_for(
