@@ -2,6 +2,7 @@
 
 import ast
 import contextlib
+import json
 import math
 import re
 from collections.abc import Hashable, Iterator, Mapping
@@ -115,6 +116,11 @@ def to_json(name: Any, *, labelled: bool = False) -> Any:
     if type(name) is dict:
         return {str(key): to_json(part) for key, part in name.items()}
     return name if is_plain(name) else str(name)
+
+
+def journal_key(name: Hashable) -> str:
+    """The text by which a journal knows an arm."""
+    return json.dumps(to_json(name, labelled=True), sort_keys=True)
 
 
 def from_json(plain: Any, written: Mapping[str, str] | None = None) -> Hashable:

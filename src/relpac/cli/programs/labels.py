@@ -1,13 +1,12 @@
 """How a journal's label says that a candidate's scores were made, and when they may be reused."""
 
-import json
 import math
 import re
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple, Self
 
 from relpac.cli.messages import InputError, note
-from relpac.results.names import to_json
+from relpac.results.names import journal_key
 from relpac.run import OnError, preview
 
 _LABEL = re.compile(r"(.*?)(?: \[time limit (\S+) s\])?(?: \[cap (\S+) s\])?", re.DOTALL)
@@ -58,7 +57,7 @@ class Stored(NamedTuple):
         return cls({name: Label.parse(text) for name, text in labels.items()}, failures, caveats)
 
     def cap_of(self, name: Hashable) -> float | None:
-        label = self.labels.get(json.dumps(to_json(name, labelled=True), sort_keys=True))
+        label = self.labels.get(journal_key(name))
         return None if label is None else label.cap
 
     def measure_for(self, measure: str, keys: Sequence[str]) -> str:

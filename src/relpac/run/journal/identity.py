@@ -14,7 +14,7 @@ import numpy as np
 
 from relpac.arm import Arm
 from relpac.errors import ArgumentError, ArgumentTypeError, JournalError
-from relpac.results.names import is_plain, to_json
+from relpac.results.names import is_plain, journal_key
 from relpac.run.arguments.plan import Plan
 from relpac.run.journal import file
 from relpac.run.journal.fingerprint import fingerprint, was_fingerprint
@@ -161,4 +161,4 @@ def _name_as_json(name: Hashable) -> str:
             f"A journal cannot store the arm name {name!r}. Use text, an int, a finite float, a "
             "bool, None, a tuple of these, or the names that relpac.grid makes."
         )
-    return json.dumps(to_json(name, labelled=True), sort_keys=True)
+    return journal_key(name)

@@ -12,12 +12,9 @@ from relpac.tables.files.notation import is_missing, is_number
 from relpac.tables.files.table import Table
 from relpac.tables.messages import Remedy, TableError, doubt, note, quoted
 from relpac.tables.scores.numbers import plain_numbers, rough_numbers
-from relpac.tables.scores.scales import are_whole, like_scale, resemble
+from relpac.tables.scores.scales import ROWS_COMPARED, ROWS_TO_TELL, are_whole, like_scale, resemble
 
 _WITH_UNIT = re.compile(r"[$€£¥(<>~]?\s?[-+]?[\d.,]*\d\s?(?:\D{1,8}|(?:±|\+/?-)\s?[\d.,]+)?")
-# Fewer rows of whole scores are too often in order, or all different, by chance.
-_ROWS_TO_TELL = 8
-_ROWS_COMPARED = 1000
 _MOST_PEERS = 50
 
 
@@ -25,7 +22,7 @@ class Ids:
     """Says which columns of a table are left out of the race."""
 
     def __init__(self, table: Table) -> None:
-        self._table, self._top = table, table.head(_ROWS_COMPARED)
+        self._table, self._top = table, table.head(ROWS_COMPARED)
         #: About columns that may be ids or scores, to be raised unless a plainer fault is found.
         self.questions: list[TableError] = []
 
@@ -108,10 +105,10 @@ class Ids:
             return False
         if _is_count(values):
             peers = filter(are_whole, self._peers.values())
-            if values.size < _ROWS_TO_TELL and any(like_scale(values, each) for each in peers):
+            if values.size < ROWS_TO_TELL and any(like_scale(values, each) for each in peers):
                 self._doubt_leaving_out(at)
             return True
-        if values.size < _ROWS_TO_TELL:
+        if values.size < ROWS_TO_TELL:
             return False
         period = int(values.max() - values[0]) + 1
         cycles = period > 2 and np.all(values - values[0] == np.arange(values.size) % period)
@@ -128,7 +125,7 @@ class Ids:
 
 def _is_count(values: Floats) -> bool:
     """Whether the values number the rows, in any order if there are enough to tell."""
-    steps = np.diff(values if values.size < _ROWS_TO_TELL else np.sort(values))
+    steps = np.diff(values if values.size < ROWS_TO_TELL else np.sort(values))
     return are_whole(values) and bool(np.all(steps == 1))
 
 

@@ -10,11 +10,16 @@ from relpac.tables import names
 from relpac.tables.files.table import Table
 from relpac.tables.messages import Remedy, TableError, doubt, listed, quoted
 from relpac.tables.names import says, words
-from relpac.tables.scores.scales import UNLIKE, are_whole, like_scale, scale
+from relpac.tables.scores.scales import (
+    ROWS_COMPARED,
+    ROWS_TO_TELL,
+    UNLIKE,
+    are_whole,
+    like_scale,
+    scale,
+)
 
-_ROWS_COMPARED = 1000
 _MOST_COMPARED = 50
-_ROWS_TO_TELL = 8
 # With a name that points the same way, a smaller difference in size is evidence enough.
 _APART = 1.5
 
@@ -23,7 +28,7 @@ def check_candidates(
     table: Table, columns: Mapping[int, Floats], labels: Sequence[int], kept: Collection[int]
 ) -> None:
     """Refuse or doubt `columns` as candidates. `labels` hold text; the user vouches for `kept`."""
-    top = {at: values[:_ROWS_COMPARED] for at, values in columns.items()}
+    top = {at: values[:ROWS_COMPARED] for at, values in columns.items()}
     unsure = [at for at in columns if at not in kept]
     doubts = [
         _rows_are_candidates(table, list(columns), labels) if unsure else None,
@@ -68,7 +73,7 @@ def _rows_are_candidates(table: Table, columns: list[int], labels: Sequence[int]
         titled = says(names.CANDIDATE, table.names[at])
         if not titled and (not numbered or names.is_id_name(table.names[at])):
             continue
-        if len(table) > 100 * _ROWS_COMPARED or not 1 < len(set(table.column(at))) == len(table):
+        if len(table) > 100 * ROWS_COMPARED or not 1 < len(set(table.column(at))) == len(table):
             continue
         found = f"The rows may be the candidates, named in {table.label(at)}."
         if not numbered and _is_summarised(titles):
@@ -168,7 +173,7 @@ def _ranges(table: Table, top: Mapping[int, Floats], unsure: list[int]) -> str |
 
 def _whole_numbers(table: Table, top: Mapping[int, Floats], unsure: list[int]) -> str | None:
     known = {at: values[~np.isnan(values)] for at, values in top.items()}
-    known = {at: values for at, values in known.items() if values.size >= _ROWS_TO_TELL}
+    known = {at: values for at, values in known.items() if values.size >= ROWS_TO_TELL}
     whole = [at for at in unsure if at in known and are_whole(known[at])]
     fine = (not are_whole(each) and 2 * np.unique(each).size > each.size for each in known.values())
     if whole and any(fine):

@@ -7,6 +7,9 @@ from relpac._support.arrays import Floats
 #: Typical sizes further apart than this suggest different quantities.
 UNLIKE = 10.0
 _UNLIKE_SPREAD = 4.0
+#: Fewer rows of scores are too often whole, in order, or all different, by chance.
+ROWS_TO_TELL = 8
+ROWS_COMPARED = 1000
 
 
 def are_whole(values: Floats) -> bool:
