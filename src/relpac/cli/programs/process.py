@@ -98,6 +98,9 @@ class Launcher:
 
     def run(self, arguments: Sequence[str], *, limited: bool = True) -> Outcome:
         """Unless `limited`, the timeout does not apply."""
+        # After fg this thread may wake first, and a run begun then would have to be repeated.
+        while self.pauses.under_way and not self._cancelled:
+            time.sleep(_POLL_SECONDS)
         if self._cancelled:
             raise Cancelled
         outcome = Outcome(arguments=arguments, directory=self._directory)

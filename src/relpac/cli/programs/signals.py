@@ -32,6 +32,10 @@ class Pauses:
         #: Odd while a pause is under way. It is raised first, as threads wake in any order.
         self.mark = 0
 
+    @property
+    def under_way(self) -> bool:
+        return self.mark % 2 == 1
+
     def since(self, mark: int) -> bool:
         return self.mark != mark or mark % 2 == 1
 
@@ -41,9 +45,12 @@ class Pauses:
     def _suspend(self, number: int, frame: object) -> None:
         self.mark += 1
         signal.signal(number, signal.SIG_DFL)
+        # Its own SIGCONT, if handled late, would pass for another pause.
+        on_resuming = signal.signal(signal.SIGCONT, signal.SIG_IGN)
         try:
             signal.raise_signal(number)
         finally:
+            signal.signal(signal.SIGCONT, on_resuming)
             signal.signal(number, self._suspend)
             self.mark += 1
 
