@@ -1,4 +1,4 @@
-"""Make the pictures of the README and of docs/plots.md.
+"""Make the pictures of the README and of docs/reference/plots.md.
 
 python examples/pictures/make.py docs/images
 """

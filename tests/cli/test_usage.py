@@ -143,7 +143,7 @@ def test_help_has_examples(invoke, command):
 
 
 def test_every_flag_is_in_the_docs():
-    page = "".join(each.read_text(encoding="utf-8") for each in ROOT.glob("docs/*.md"))
+    page = "".join(each.read_text(encoding="utf-8") for each in ROOT.glob("docs/**/*.md"))
     options = [option for command in main.commands.values() for option in command.params]
     flags = {name for option in options for name in option.opts if name.startswith("--")}
     assert flags - set(re.findall(r"--[\w-]+", page)) == set()

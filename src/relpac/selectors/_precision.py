@@ -34,7 +34,7 @@ def bernstein_bands(problem: Problem, board: Board, power: float) -> Bands:
 class Precision:
     """How well two means must be known for the higher estimate to be within the tolerance.
 
-    docs/selectors.md proves the thresholds.
+    docs/methods/selectors.md proves the thresholds.
     """
 
     relative: float

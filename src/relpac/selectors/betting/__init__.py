@@ -1,4 +1,4 @@
-"""The default selector. docs/guarantee.md proves its stopping rules."""
+"""The default selector. docs/methods/guarantee.md proves its stopping rules."""
 
 from collections.abc import Generator
 from typing import Any, ClassVar

@@ -1,7 +1,7 @@
 """The sampling rule for timings: every arm still in play gives a sample to each round.
 
 Two arms are compared only on rounds that both took part in, so whatever slows a round slows both.
-docs/timing.md says what that proves under drift.
+docs/reference/timing.md says what that proves under drift.
 """
 
 import functools

@@ -1,4 +1,4 @@
-"""Each question as the claims that its answers need. docs/guarantee.md proves each `count`.
+"""Each question as the claims that its answers need. docs/methods/guarantee.md proves each `count`.
 
 A wrong answer needs one of at most `count` false claims, which the true means fix before any
 sample. So each claim is proved at the run's risk divided by `count`.
