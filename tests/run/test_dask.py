@@ -77,15 +77,36 @@ def test_a_driver_that_is_lost_leaves_nothing_behind(client):
         relpac.select(coins(), **GOAL, executor=own)
 
 
+def test_samples_arrive_while_dasks_thread_for_callbacks_is_blocked(client):
+    blocked, release = threading.Event(), threading.Event()
+    job = client.submit(abs, -2)
+    job.add_done_callback(lambda _: (blocked.set(), release.wait(2 * PATIENCE)))
+    try:
+        assert blocked.wait(PATIENCE)
+        result = relpac.select(coins(), **GOAL, method=Reader(2), executor=client)
+    finally:
+        release.set()
+    assert (result.status, result.n_samples) == ("finished", 6)
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="stops a process")
-def test_a_worker_that_does_not_answer_holds_nothing_up(client):
+@pytest.mark.parametrize("other_dies", [False, True])
+def test_a_worker_that_does_not_answer_holds_nothing_up(client, other_dies, tmp_path):
+    def before(*_):
+        if other_dies and not (tmp_path / "died").exists():
+            (tmp_path / "died").touch()
+            os._exit(7)
+        time.sleep(0.2)  # long enough for the scheduler to offer queued jobs to an idle worker
+
+    client.wait_for_workers(2, PATIENCE)
     frozen = psutil.Process(min(client.run(os.getpid).values()))
     frozen.suspend()
     try:
-        result = relpac.select(coins(), **GOAL, method=Reader(4), executor=client)
+        arms = coins(before)
+        result = relpac.select(arms, **GOAL, method=Reader(2, step=2), executor=client, n_jobs=6)
     finally:
         frozen.resume()
-    assert (result.status, result.n_samples) == ("finished", 12)
+    assert (result.status, result.n_samples) == ("finished", 6)
     wait_until(lambda: not plugins_on(client))
 
 
@@ -108,7 +129,7 @@ def test_an_executor_keeps_its_wishes_and_follows_a_cluster_that_starts_empty(tm
 
 
 def test_the_clients_own_executor_and_estimate(client):
-    options = {"rtol": 0.4, "bounds": (0, 1), "rng": 0}
+    options = GOAL | {"rtol": 0.4}
     result = relpac.estimate(coins()["a"], **options, executor=client.get_executor(), n_jobs=4)
     assert answer(result) == answer(relpac.estimate(coins()["a"], **options))
 

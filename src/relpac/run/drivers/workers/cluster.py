@@ -4,6 +4,7 @@ import contextlib
 import math
 import threading
 import time
+from concurrent.futures import Future
 from typing import Any
 
 from distributed import Client
@@ -12,10 +13,11 @@ from distributed.cfexecutor import ClientExecutor
 from relpac.errors import ArgumentError
 from relpac.run.arguments.plan import Plan
 from relpac.run.drivers.interface import TICK_SECONDS
+from relpac.run.drivers.read_ahead import Task
 from relpac.run.drivers.workers import remote
 from relpac.run.drivers.workers.base import count_jobs
 from relpac.run.drivers.workers.borrowed import Borrowed
-from relpac.run.drivers.workers.delivery import Delivery
+from relpac.run.drivers.workers.delivery import Delivery, ask
 from relpac.run.samplers.calls import Samplers
 
 _RECOUNT_SECONDS = 2.0
@@ -48,6 +50,9 @@ class Cluster(Borrowed):
         self._delivery: Delivery | None = None
         #: While some worker is too busy to take the samplers, those that have.
         self._served: list[str] | None = None
+        #: The jobs that only such workers may take, and which workers those were.
+        self._pinned: dict[Any, list[str]] = {}
+        self._recalled: set[Any] = set()
         self._n_threads, self._recount_at = 0, -math.inf
 
     def size(self) -> int:
@@ -56,9 +61,8 @@ class Cluster(Borrowed):
             self._delivery = Delivery(self._client, self._token, self._pack())
             self._delivery.wait(TICK_SECONDS)
         if time.monotonic() >= self._recount_at:
-            self._served, threads = self._delivery.served(), self._client.nthreads()
-            usable = threads if self._served is None else self._served
-            self._n_threads = sum(threads.get(worker, 0) for worker in usable)
+            with contextlib.suppress(TimeoutError):  # the last count serves until the next
+                self._recount(self._delivery)
             patience = _RECOUNT_SECONDS if self._served is None else TICK_SECONDS
             self._recount_at = time.monotonic() + patience
         return 0 if self._served == [] else count_jobs(self._n_jobs, self._n_threads)
@@ -72,10 +76,40 @@ class Cluster(Borrowed):
             tidying.join(_TIDY_SECONDS)
 
     def _send(self, *arguments: Any) -> Any:
-        wishes = self._wishes
-        if self._served and not (wishes.get("workers") or wishes.get("resources")):
-            wishes = wishes | {"workers": self._served, "allow_other_workers": True}
-        return self._client.submit(remote.draw, *arguments, **wishes)
+        if not self._served or self._wishes.get("workers") or self._wishes.get("resources"):
+            return self._client.submit(remote.draw, *arguments, **self._wishes)
+        # A mere preference would let a worker that hangs steal the job, since it looks idle.
+        wishes = self._wishes | {"workers": self._served, "allow_other_workers": False}
+        job = self._client.submit(remote.draw, *arguments, **wishes)
+        self._pinned[job] = self._served
+        return job
+
+    def _recount(self, delivery: Delivery) -> None:
+        self._served, threads = delivery.served(), ask(self._client, self._client.nthreads)
+        usable = threads if self._served is None else self._served
+        self._n_threads = sum(threads.get(worker, 0) for worker in usable)
+        for job, workers in list(self._pinned.items()):
+            if threads.keys().isdisjoint(workers):
+                self._recalled.add(job.key)
+                ask(self._client, job.cancel)
+
+    def _watch(self, task: Task, future: Any) -> None:
+        # Dask runs all done-callbacks of a process on one thread. A fetch from a worker that
+        # hangs, or through a client that closes, would block that thread for good.
+        self._futures[task] = future
+        self._client.loop.add_callback(self._fetch, task, future)
+
+    async def _fetch(self, task: Task, job: Any) -> None:
+        fetched: Future[remote.Drawn | None] = Future()
+        try:
+            fetched.set_result(await job)
+        except BaseException as error:
+            if job.key in self._recalled:
+                fetched.set_result(None)
+            else:
+                fetched.set_exception(error)
+        self._pinned.pop(job, None)
+        self._arrive(task, fetched)
 
     def _parcel(self) -> bytes | None:
         if self._delivery is not None and self._delivery.under_way:

@@ -2,6 +2,7 @@
 
 import contextlib
 import threading
+from collections.abc import Callable
 from typing import Any
 
 from distributed import SchedulerPlugin, WorkerPlugin
@@ -9,6 +10,12 @@ from distributed import SchedulerPlugin, WorkerPlugin
 from relpac.run.drivers.workers import remote
 
 _TOPIC = "relpac"
+_ANSWER_SECONDS = 2.0
+
+
+def ask(client: Any, question: Callable[..., Any], *arguments: Any) -> Any:
+    """Call the cluster, or raise TimeoutError. A plain call never returns if the client closes."""
+    return client.sync(question, *arguments, callback_timeout=_ANSWER_SECONDS)
 
 
 class Delivery:
@@ -31,7 +38,7 @@ class Delivery:
         """The workers that have the samplers; None once all do."""
         if not self.under_way and self._error is None:
             return None
-        receipts = (receipt for _, receipt in self._client.get_events(_TOPIC))
+        receipts = (receipt for _, receipt in ask(self._client, self._client.get_events, _TOPIC))
         workers = [each["address"] for each in receipts if each["token"] == self._token]
         if not workers and self._error is not None:
             raise self._error
