@@ -12,7 +12,7 @@ import attrs
 from numpy.typing import ArrayLike
 
 from relpac._support import checks
-from relpac._support.laws import Distribution, KnownLaw, Resample
+from relpac._support.laws import Distribution, KnownLaw, Resample, WeightedResample
 from relpac.assumptions import Assumption, Bounded, stated
 from relpac.errors import ArgumentError, ArgumentTypeError
 from relpac.results.names import Params, is_plain
@@ -79,6 +79,7 @@ class Arm:
     def from_data(
         cls,
         values: ArrayLike,
+        weights: ArrayLike | None = None,
         *,
         name: Hashable = None,
         bounds: tuple[float, float] | None = None,
@@ -87,9 +88,19 @@ class Arm:
     ) -> Arm:
         """An arm that resamples `values` with replacement, so its mean is their average.
 
-        With no assumption stated, their least and greatest are its bounds.
+        Parameters
+        ----------
+        values
+            A flat sequence of finite numbers. With no assumption stated, the least and the
+            greatest that can be drawn are the arm's bounds.
+        weights
+            How likely each value is to be drawn, such as counts or probabilities, in the order of
+            `values`. They need not sum to 1. The arm's mean is then the weighted average.
+        name, bounds, assume, block
+            As for `Arm`.
         """
-        return cls(Resample(values), name=name, bounds=bounds, assume=assume, block=block)
+        law = Resample(values) if weights is None else WeightedResample(values, weights)
+        return cls(law, name=name, bounds=bounds, assume=assume, block=block)
 
 
 def grid(f: Callable[..., Any] | Arm | None, /, **lists: Iterable[Any]) -> dict[Params, Arm]:

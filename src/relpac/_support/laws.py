@@ -88,3 +88,39 @@ class Resample(KnownLaw):
 
     def support(self) -> tuple[float, float]:
         return float(self.values.min()), float(self.values.max())
+
+
+class WeightedResample(Resample):
+    """Recorded values, each drawn with its chance in `weights`. Those with none are left out."""
+
+    def __init__(self, values: ArrayLike, weights: ArrayLike) -> None:
+        super().__init__(values)
+        given = _checked_weights(weights, self.values.size)
+        relative = given[given > 0] / given.max()  # whose sum cannot overflow
+        self.values = self.values[given > 0]
+        self.weights: Floats = relative / relative.sum()
+        self._steps = self.weights.cumsum()[:-1]
+
+    def by_inversion(self, rng: np.random.Generator, n: int) -> Floats:
+        drawn: Floats = self.values[self._steps.searchsorted(rng.random(n), side="right")]
+        return drawn
+
+
+def _checked_weights(weights: ArrayLike, n_values: int) -> Floats:
+    try:
+        given = np.array(weights, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ArgumentTypeError(f"The weights of Arm.from_data must be numbers: {error}.") from None
+    if given.shape != (n_values,):
+        raise ArgumentError(
+            f"Arm.from_data got {n_values:,} values, and weights of shape {given.shape}. "
+            "Give a flat sequence with one weight for each value."
+        )
+    if (bad := np.flatnonzero(~np.isfinite(given) | (given < 0))).size:
+        raise ArgumentError(
+            f"Arm.from_data got the weight {given[bad[0]]:g} at position {bad[0]}. "
+            "Give finite weights of 0 or more."
+        )
+    if not given.any():
+        raise ArgumentError("The weights of Arm.from_data are all 0. Make at least one positive.")
+    return given

@@ -1,5 +1,6 @@
 """What a result holds. `records` adds how it is shown."""
 
+import itertools
 import math
 from collections.abc import Hashable, Mapping
 from typing import Any, Literal
@@ -7,8 +8,9 @@ from typing import Any, Literal
 import attrs
 
 from relpac.results.asked import Asked
+from relpac.results.differences import Differences, MeanLimits, UnpairedDifferences
 from relpac.results.lazy import Lazy, known
-from relpac.results.names import to_json
+from relpac.results.names import Params, to_json
 
 Status = Literal["certified", "finished", "budget", "timeout", "stopped", "running"]
 State = Literal["best", "chosen", "open", "closed", "dropped"]
@@ -177,6 +179,8 @@ class SelectionFields(ResultFields):
     minimize: bool
     _asked: Asked | None = None
     _chosen: tuple[Hashable, ...] = ()
+    #: None in what earlier releases stored, which have only the arms' own intervals.
+    _differences: Differences | None = attrs.field(default=None, eq=False)
 
     @property
     def chosen(self) -> tuple[Hashable, ...]:
@@ -185,6 +189,51 @@ class SelectionFields(ResultFields):
         return (
             (self.best,) if self.best in self.arms and self.arms[self.best].state == "best" else ()
         )
+
+    def difference(self, a: Any, b: Any) -> tuple[float, float]:
+        """An interval for the mean of candidate `a` less that of candidate `b`.
+
+        It holds at the run's confidence, under the run's assumption, whenever the run stopped.
+        That is for one pair that you named before you saw the result. It is a statement of its
+        own, and can be wider than the tolerance, as a run draws only what its certificate needs.
+        In a paired run it uses the pairing, and is often far narrower than the two candidates'
+        own intervals.
+
+        Parameters
+        ----------
+        a, b
+            The names of two candidates. A plain dict finds the name that `grid` made.
+
+        Returns
+        -------
+        tuple of float
+            The ends ``(low, high)``, in the units and the sign of the samples, also under
+            ``minimize=True``. An end that the samples do not bound is infinite.
+
+        Raises
+        ------
+        KeyError
+            If no candidate has one of the names.
+        """
+        a, b = self._known_name(a), self._known_name(b)
+        if a == b:
+            return 0.0, 0.0
+        low, high = self._comparing(a, b).interval(a, b, every_pair=False)
+        return float(low) + 0.0, float(high) + 0.0
+
+    def _known_name(self, name: Any) -> Hashable:
+        key = Params(name) if isinstance(name, dict) else name
+        if not isinstance(key, Hashable) or key not in self.arms:
+            some = ", ".join(map(repr, itertools.islice(self.arms, 5)))
+            more = ", ..." * (len(self.arms) > 5)
+            raise KeyError(f"No candidate is named {name!r}. Give two of: {some}{more}")
+        return key
+
+    def _comparing(self, *names: Hashable) -> Differences:
+        if self._differences is not None:
+            return self._differences
+        own = {name: self.arms[name].interval for name in names}
+        return UnpairedDifferences({name: MeanLimits(ends, ends) for name, ends in own.items()})
 
     def ranking(self) -> list[Hashable]:
         """The names: the chosen first, then the others from the best sample mean to the worst."""

@@ -135,6 +135,12 @@ def from_json(plain: Any, written: Mapping[str, str] | None = None) -> Hashable:
     return name
 
 
+def of_one_type(names: list[Any]) -> list[Any]:
+    """A column of a frame wants one plain type, so any other names become their text."""
+    kinds = set(map(type, names))
+    return names if kinds in ({int}, {float}, {bool}) else list(map(str, names))
+
+
 def printable(name: Any) -> str:
     """`name` as one line of text, with control characters spelled out."""
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in str(name))

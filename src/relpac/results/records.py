@@ -4,6 +4,7 @@ from typing import Any
 
 from relpac.results import rendering
 from relpac.results.fields import EstimateFields, SelectionFields, finite
+from relpac.results.frames import frame_of
 from relpac.results.names import to_json
 
 
@@ -54,6 +55,19 @@ class Selection(SelectionFields):
             "minimize": self.minimize,
             **self._shared_fields(),
         }
+
+    def to_frame(self) -> Any:
+        """A pandas frame with a row for each candidate, in the order given.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The column "arm" has the names, as in `load_samples`. Then come a column for each
+            parameter of a `grid`; "chosen", "n_samples", "mean", "std", "low", "high" (the ends
+            of the candidate's interval) and "n_failures"; and the sample mean of each metric.
+            A title that is already taken gets the prefix ``param_`` or ``metric_``.
+        """
+        return frame_of(self)
 
     def __str__(self) -> str:
         return rendering.selection_text(self)

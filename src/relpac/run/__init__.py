@@ -7,6 +7,7 @@ from relpac.run.arguments.arms import assumptions_of, named_arms
 from relpac.run.arguments.methods import find_method, methods_by_name
 from relpac.run.arguments.options import OnError, Options
 from relpac.run.arguments.plan import make_plan
+from relpac.run.differences import PairedDifferences
 from relpac.run.drivers.ask_tell import AskTell, Trial
 from relpac.run.drivers.awaited import drive_async
 from relpac.run.drivers.choice import drive
@@ -23,6 +24,7 @@ __all__ = [
     "Limits",
     "OnError",
     "Options",
+    "PairedDifferences",
     "Run",
     "Trial",
     "assumptions_of",

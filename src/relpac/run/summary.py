@@ -10,11 +10,13 @@ import numpy as np
 from relpac._support.arrays import Ints
 from relpac.confidence import Evidence
 from relpac.protocol import Answer, Choice
+from relpac.results.differences import Differences, MeanLimits, UnpairedDifferences
 from relpac.results.fields import ArmSummary, Checkpoint, State
 from relpac.results.lazy import ByName, Lazy, known
 from relpac.results.names import printable
 from relpac.results.records import Estimate, Selection
 from relpac.run.arguments.arms import describe
+from relpac.run.differences import PairedDifferences, guarded
 from relpac.run.engine import Engine
 from relpac.run.table.cells import Seen
 from relpac.run.table.instances import count_instances, scope_of
@@ -125,7 +127,8 @@ class Summariser:
             if plan.asked is not None:
                 chosen = tuple(plan.names[arm] for arm in chosen_by(engine))
                 shared |= {"asked": plan.asked, "chosen": chosen}
-            return Selection(best=best, minimize=plan.problem.negated, **shared)
+            shared |= {"minimize": plan.problem.negated, "differences": self._differences()}
+            return Selection(best=best, **shared)
         return Estimate(value=self._value(), interval=self._estimate_interval(), **shared)
 
     def _freeze(self) -> dict[int, _Frozen]:
@@ -173,6 +176,24 @@ class Summariser:
             )
 
         return ByName(self._positions, summarise)
+
+    def _differences(self) -> Differences:
+        plan, goal = self.engine.plan, self.engine.plan.problem.goal
+        if rows := list(self.engine.rows):
+            counts = self.engine.board.counts.copy()
+            columns = ByName(
+                self._positions, lambda arm: (plan.assumptions[arm], rows[arm][: counts[arm]])
+            )
+            return PairedDifferences(columns, goal, plan.problem.population)
+        frozen = self._freeze()
+
+        def limits(arm: int) -> MeanLimits:
+            evidence, of_all = frozen[arm][0], frozen[arm][1]()
+            both = evidence.interval(risk=goal.risk / 2), of_all
+            wide = (guarded(ends, evidence, plan.assumptions[arm], goal) for ends in both)
+            return MeanLimits(*(_signed(ends, plan.sign) for ends in wide))
+
+        return UnpairedDifferences(ByName(self._positions, limits))
 
     def _failure(self, counts: Ints) -> str | None:
         """Why the first arm with a failure failed, in one line."""

@@ -47,19 +47,21 @@ class Atoms:
     weights: Floats
 
     @classmethod
-    def of(cls, samples: Floats) -> Atoms:
+    def of(cls, samples: Floats, weights: Floats | None = None) -> Atoms:
         """The empirical law. Many distinct values are shared between knots, keeping the mean."""
-        values, counts = np.unique(samples, return_counts=True)
+        weights = np.ones(samples.size) if weights is None else weights
+        values, places = np.unique(samples, return_inverse=True)
         if values.size <= _MOST_ATOMS:
-            return cls(values, counts / samples.size)
+            return cls(values, np.bincount(places, weights) / weights.sum())
         half = _MOST_ATOMS // 2
         even = np.linspace(values[0], values[-1], half)
         knots = np.union1d(even, np.quantile(samples, np.linspace(0, 1, half)))
         position = np.interp(samples, knots, np.arange(knots.size))
         cell = np.minimum(position.astype(np.int64), knots.size - 2)
-        upper = position - cell
-        mass = np.bincount(cell, 1 - upper, knots.size) + np.bincount(cell + 1, upper, knots.size)
-        return cls(knots[mass > 0], mass[mass > 0] / samples.size)
+        upper = weights * (position - cell)
+        mass = np.bincount(cell, weights - upper, knots.size)
+        mass += np.bincount(cell + 1, upper, knots.size)
+        return cls(knots[mass > 0], mass[mass > 0] / weights.sum())
 
     @property
     def mean(self) -> float:

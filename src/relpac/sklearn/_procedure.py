@@ -12,8 +12,10 @@ from relpac.confidence import evidence_for
 from relpac.errors import SampleError
 from relpac.goal import Goal
 from relpac.protocol import Selector
+from relpac.results.differences import MeanLimits, UnpairedDifferences
 from relpac.results.lazy import Lazy, by_name
 from relpac.results.records import Selection
+from relpac.run import PairedDifferences
 from relpac.sklearn import _doubts
 from relpac.sklearn._driver import drive
 from relpac.sklearn._fitting import Fit
@@ -65,7 +67,7 @@ class Search:
     def _race(self) -> Outcome:
         splits = self._table.splits
         selection, fits = self._drive(CoveredRace(splits), _NORMAL, self._budget, math.inf)
-        arms = {}
+        arms, columns = {}, {}
         for (name, arm), own in zip(selection.arms.items(), fits, strict=True):
             # An interval needs independent samples, which not all of the scores are.
             evidence = evidence_for(_NORMAL, None)
@@ -74,13 +76,17 @@ class Search:
                 evidence.absorb(samples)
             interval = functools.partial(evidence.interval, risk=self._goal.risk / self._n_arms)
             arms[name] = attrs.evolve(arm, interval=Lazy(interval))
+            columns[name] = _NORMAL, samples
         caveats = (*selection.caveats, *_doubts.of_a_race(selection, fits, splits))
+        selection = attrs.evolve(selection, differences=PairedDifferences(columns, self._goal))
         return Outcome(attrs.evolve(selection, arms=by_name(arms), caveats=caveats), fits)
 
     def _go_through(self, splits: FixedSplits) -> Outcome:
         """One pass settles it, unless the fits are random: then passes are raced."""
         rule = EverySplit(len(splits), self._repeatable)
         selection, fits = self._drive(rule, None, self._max_fits, len(splits))
+        if selection.certified:
+            selection = attrs.evolve(selection, differences=_exact(selection, len(splits)))
         if selection.status != "finished":
             assumption = "a second fit on a split would give the same score"
             return Outcome(attrs.evolve(selection, assumption=assumption), fits)
@@ -132,6 +138,15 @@ class Search:
         if all(any(fit.failed for fit in own) for own in fits):
             raise _no_winner(fits)
         return Outcome(selection, fits)
+
+
+def _exact(selection: Selection, n_splits: int) -> UnpairedDifferences:
+    """The mean of a candidate that has met every split is known."""
+    ends = {
+        name: (arm.mean, arm.mean) if arm.n_samples == n_splits else arm.interval
+        for name, arm in selection.arms.items()
+    }
+    return UnpairedDifferences({name: MeanLimits(each, each) for name, each in ends.items()})
 
 
 def _no_winner(fits: list[list[Fit]]) -> SampleError:

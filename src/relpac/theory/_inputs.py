@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from relpac._support.arrays import Floats
-from relpac._support.laws import Distribution, Resample
+from relpac._support.laws import Distribution, Resample, WeightedResample
 from relpac.arm import Arm
 from relpac.errors import ArgumentError, ArgumentTypeError
 from relpac.run import named_arms
@@ -52,6 +52,8 @@ def law_of(arm: Arm) -> Law:
     """The law of one of `known_arms`: exact if it is normal or on few points, else a quadrature."""
     from scipy.special import expit, ndtr
 
+    if isinstance(arm.sampler, WeightedResample):
+        return Atoms.of(arm.sampler.values, arm.sampler.weights)
     if isinstance(arm.sampler, Resample):
         return Atoms.of(arm.sampler.values)
     assert isinstance(arm.sampler, Distribution)

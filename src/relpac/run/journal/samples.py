@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from relpac.results.names import from_json
+from relpac.results.names import from_json, of_one_type
 from relpac.run.journal import access, file
 from relpac.run.journal.identity import Identity, check_randomness
 from relpac.run.journal.stored import existing, holds_no_run
@@ -27,7 +27,7 @@ def stored_samples(journal: Any) -> dict[str, Any]:
         check_randomness(run, facts, path)
         order = InstanceOrder(range(run.n_instances), run.seed, shuffled=run.deterministic)
         instances = order.positions(0, int(index.max()) + 1)[index].tolist()
-    names = _one_kind([from_json(json.loads(name)) for name in run.arms])
+    names = of_one_type([from_json(json.loads(name)) for name in run.arms])
     table = {
         "arm": [names[lane] for lane in lanes.tolist()],
         "index": index,
@@ -43,12 +43,6 @@ def stored_samples(journal: Any) -> dict[str, Any]:
             column = f"metric_{column}"
         table[column] = values
     return table
-
-
-def _one_kind(names: list[Any]) -> list[Any]:
-    """A column of a frame wants one plain type, so any other names become their text."""
-    kinds = set(map(type, names))
-    return names if kinds in ({int}, {float}, {bool}) else list(map(str, names))
 
 
 def _failures(row: file.Row) -> list[str | None]:

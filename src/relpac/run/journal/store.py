@@ -137,7 +137,7 @@ class Journal:
             db.execute("INSERT OR IGNORE INTO pending VALUES (?, ?)", (self.plan.lanes[arm], index))
 
     def store_summary(self, result: Selection | Estimate) -> None:
-        self._write_summary(summary_of(result))
+        self._write_summary(summary_of(result, self.plan))
 
     def mark_stopped(self) -> None:
         """Keep the stored summary, but do not let it say that the run goes on."""

@@ -6,13 +6,17 @@ from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
 
+import attrs
+
 from relpac.errors import JournalError
 from relpac.results.asked import Asked
 from relpac.results.fields import ArmSummary, Checkpoint
 from relpac.results.lazy import by_name, known
 from relpac.results.names import from_json, literals
 from relpac.results.records import Estimate, Selection
+from relpac.run.arguments.plan import Plan
 from relpac.run.journal import access, file
+from relpac.run.journal.differences import basis_of, differences_from, interval_from
 from relpac.run.journal.lock import lock_path
 from relpac.run.table.instances import scope_of
 
@@ -41,15 +45,20 @@ def load_summary(journal: Any) -> Selection | Estimate:
         with access.inspecting(path) as db:
             if db is not None and (summary := file.read_summary(db)) is not None:
                 ((count, one_pass),) = db.execute("SELECT n_instances, deterministic FROM run")
-                return result_from(summary, scope_of(count, one_pass=one_pass))
+                result = result_from(summary, scope_of(count, one_pass=one_pass))
+                if isinstance(result, Selection) and (basis := summary.get("differences")):
+                    return attrs.evolve(result, differences=differences_from(basis, result, db))
+                return result
         if not starting:
             raise holds_no_run(path)
         time.sleep(0.02)
 
 
-def summary_of(result: Selection | Estimate) -> dict[str, Any]:
-    """`to_dict`, with what JSON alone would lose: which parameters are lists or dicts."""
+def summary_of(result: Selection | Estimate, plan: Plan) -> dict[str, Any]:
+    """`to_dict`, with what it leaves out: differences, and which parameters are lists or dicts."""
     summary = result.to_dict()
+    if isinstance(result, Selection):
+        summary["differences"] = basis_of(result, plan)
     for name, arm in zip(result.arms, summary["arms"], strict=True):
         if written := literals(name):
             arm["literals"] = {key: repr(value) for key, value in written.items()}
@@ -89,7 +98,7 @@ def _arm(plain: dict[str, Any]) -> ArmSummary:
         n_failures=plain["n_failures"],
         metrics=plain.get("metrics", {}),
         reason=plain.get("reason", ""),
-        limit_intervals=known(tuple(map(_ends, plain.get("limit_intervals", ())))),
+        limit_intervals=known(tuple(map(interval_from, plain.get("limit_intervals", ())))),
     )
 
 
@@ -104,12 +113,7 @@ def _checkpoint(plain: dict[str, Any], names: dict[str, Hashable]) -> Checkpoint
 
 
 def _interval(plain: dict[str, Any]) -> tuple[float, float]:
-    return _ends(plain["interval"])
-
-
-def _ends(interval: list[float | None]) -> tuple[float, float]:
-    low, high = interval
-    return _or(low, -math.inf), _or(high, math.inf)
+    return interval_from(plain["interval"])
 
 
 def _or(number: float | None, missing: float) -> float:

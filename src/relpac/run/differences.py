@@ -1,0 +1,132 @@
+"""Confidence sequences for the difference of two means. docs/methods/differences.md proves them."""
+
+import math
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+
+from relpac._support.arrays import Floats
+from relpac.assumptions import Assumption, Normal, Spread
+from relpac.confidence import Evidence, evidence_for
+from relpac.confidence.evidence import ladder_log_weights
+from relpac.confidence.running import pieces
+from relpac.goal import Goal
+from relpac.results.differences import Interval, less
+from relpac.selectors.betting.stopping import duels
+from relpac.selectors.betting.stopping.spread_duels import Hedge
+from relpac.steering import skew
+
+# The share of the risk that goes to the arms' own intervals. They use the rows that are not shared.
+_OWN_SHARE = 0.2
+_HEDGED_BETS: Floats = 0.6 * 2.0 ** -np.arange(16)
+_MOST_OCTAVES = 12
+# A sample divided by anything smaller could overflow.
+_SMALLEST_MEAN = 1e-120
+_UNKNOWN = -math.inf, math.inf
+
+
+class PairedDifferences:
+    """Differences on shared rows. `columns` has each arm's assumption and its samples in order."""
+
+    def __init__(
+        self,
+        columns: Mapping[Hashable, tuple[Assumption | None, Floats]],
+        goal: Goal,
+        population: int | None = None,
+    ) -> None:
+        self._columns, self._goal, self._population = columns, goal, population
+        self._own_intervals: dict[tuple[Hashable, float], Interval] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (dict(self._columns), self._goal, self._population)
+
+    def interval(self, a: Hashable, b: Hashable, *, every_pair: bool) -> Interval:
+        n_arms = len(self._columns) if every_pair else 2
+        own = [self._own(name, _OWN_SHARE * self._goal.risk / n_arms) for name in (a, b)]
+        risk = (1 - _OWN_SHARE) * self._goal.risk / math.comb(n_arms, 2)
+        lows, highs = zip(less(*own), self._on_shared_rows(a, b, own, risk), strict=True)
+        low, high = sorted([max(lows), min(highs)])  # they cross only if one has failed
+        return low, high
+
+    def shared_average(self, a: Hashable, b: Hashable) -> float | None:
+        first, second = self._shared(a, b)
+        return float((first - second).mean()) if first.size else None
+
+    def _shared(self, a: Hashable, b: Hashable) -> tuple[Floats, Floats]:
+        first, second = self._columns[a][1], self._columns[b][1]
+        return first[: second.size], second[: first.size]
+
+    def _own(self, name: Hashable, risk: float) -> Interval:
+        if (name, risk) not in self._own_intervals:
+            assumption, values = self._columns[name]
+            evidence = self._evidence(assumption, values)
+            found = guarded(evidence.interval(risk=risk), evidence, assumption, self._goal)
+            self._own_intervals[name, risk] = found
+        return self._own_intervals[name, risk]
+
+    def _on_shared_rows(
+        self, a: Hashable, b: Hashable, own: list[Interval], risk: float
+    ) -> Interval:
+        (first, second), laws = self._shared(a, b), (self._columns[a][0], self._columns[b][0])
+        if not first.size or laws[0] is None or type(laws[0]) is not type(laws[1]):
+            return _UNKNOWN
+        if isinstance(laws[0], Spread) and isinstance(laws[1], Spread):
+            level = math.log(2 / risk)
+            return (
+                _hedged_limit(first, second, laws[1].cv, own[1], level),
+                -_hedged_limit(second, first, laws[0].cv, own[0], level),
+            )
+        law = duels.difference(*laws, 1)
+        interval = self._evidence(law, first - second).interval(risk=risk)
+        if not (isinstance(law, Normal) and skew.mostly_tied(first, second)):
+            return interval
+        # Scores such as accuracies can tie by chance, which Normal would take for no variance.
+        if first.size < 2 * law.first_stage:
+            return _UNKNOWN
+        if not any(map(_has_guard, laws)):
+            return interval
+        size, centre = max(abs(first).max(), abs(second).max()), float((first - second).mean())
+        return _at_least(interval, centre, skew.allowance(size, first.size, self._goal, size))
+
+    def _evidence(self, assumption: Assumption | None, values: Floats) -> Evidence:
+        evidence = evidence_for(assumption, self._population)
+        evidence.absorb(values)
+        return evidence
+
+
+def guarded(
+    interval: Interval, evidence: Evidence, assumption: Assumption | None, goal: Goal
+) -> Interval:
+    """`interval`, widened by the guard of `Normal` if the samples are all equal."""
+    stats = evidence.stats
+    if not (_has_guard(assumption) and skew.is_constant(stats.mean, stats.variance)):
+        return interval
+    room = skew.allowance(abs(stats.mean), stats.count, goal, stats.mean)
+    return _at_least(interval, stats.mean, room)
+
+
+def _has_guard(assumption: Assumption | None) -> bool:
+    return isinstance(assumption, Normal) and assumption.guard
+
+
+def _at_least(interval: Interval, centre: float, radius: float) -> Interval:
+    return min(interval[0], centre - radius), max(interval[1], centre + radius)
+
+
+def _hedged_limit(gains: Floats, losses: Floats, cv: float, loss: Interval, level: float) -> float:
+    """A lower limit for the mean of `gains` less `losses`, if that of `losses` is within `loss`."""
+    low, high = loss
+    if not _SMALLEST_MEAN < low <= high <= low * 2**_MOST_OCTAVES:
+        return -math.inf
+    limit = math.inf
+    for octave in range(math.frexp(low)[1], math.frexp(high)[1] + 1):
+        top = 2.0**octave
+        hedge = Hedge(_HEDGED_BETS, 0.7 * top, 0.7 * top)
+        wealth = ladder_log_weights(_HEDGED_BETS.size) - level
+        for rows in zip(pieces(gains - losses), pieces(losses), strict=True):
+            wealth += hedge.log_payouts(*rows)
+        price = hedge.log_price(cv, max(low, top / 2), min(high, top))
+        limits = (np.expm1(wealth / gains.size) - np.expm1(price)) * hedge.scale / hedge.bets
+        limit = min(limit, float(limits.max()))
+    return limit
