@@ -233,3 +233,7 @@ def test_the_one_command_knows_every_script_and_runs_one(load):
     output = subprocess.run(command, capture_output=True, encoding="utf-8", check=True).stdout
     assert f"numpy {np.__version__}" in output
     assert "| samples | runs | wrong, no guard |" in output
+
+
+def test_progress_scores_its_estimates(output_of):
+    assert "| all | 2 |" in output_of("progress")

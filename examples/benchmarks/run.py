@@ -20,7 +20,7 @@ from pathlib import Path
 import psutil
 from harness import parser_for
 
-SEEDED = ("samples", "calibration", "skewed", "premises", "questions", "spread")
+SEEDED = ("samples", "calibration", "skewed", "premises", "questions", "spread", "progress")
 TITLES = {
     "samples": "Samples",
     "calibration": "Calibration",
@@ -28,6 +28,7 @@ TITLES = {
     "premises": "Strained premises",
     "questions": "Other questions",
     "spread": "Skewed data under Spread",
+    "progress": "Progress",
     "overhead": "Overhead",
     "published_speed": "Speed of the published selectors",
     "parallel": "Parallel workers",

@@ -101,7 +101,8 @@ def select(
         An attempt that takes more seconds than this is ended, and fails. It needs async samplers,
         or processes from `n_jobs`.
     progress
-        Show how the run stands on stderr; by default only on a terminal or in a notebook.
+        Show a bar with a rough estimate of the samples and time left. By default it is shown only
+        if stderr is a terminal, or in a notebook.
     callback
         Called with the running result after each batch. Return True to stop.
     history

@@ -129,7 +129,7 @@ def test_verbose_shows_progress_and_the_default_is_silent(capsys):
     search({"mean": [0, 1]})
     assert capsys.readouterr() == ("", "")
     search({"mean": [0, 1]}, verbose=1)
-    assert "leader mean=1" in capsys.readouterr().err
+    assert "winner mean=1" in capsys.readouterr().err
 
 
 def test_one_candidate_still_gets_a_score():

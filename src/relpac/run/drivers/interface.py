@@ -71,10 +71,13 @@ class Run:
                 self._engine.observers.append(audit)
             if self.journal is not None and not self.journal.has_summary:
                 self._summarise(self.journal)
-            self._progress = progress_for(self._summariser, options.progress)
+            self._progress = progress_for(self._summariser, options.progress, self.deadline)
             undo.pop_all()
 
     def __enter__(self) -> Self:
+        # A Study never enters, so between its calls nothing is written over its user's prompt.
+        if self._progress is not None:
+            self._progress.start_ticking()
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -216,7 +219,7 @@ class Run:
         ):
             self._summarise(self.journal)
         if self._progress is not None:
-            self._progress.update()
+            self._progress.update(replaying=not self._caught_up)
 
     def _look_up(self) -> None:
         if time.monotonic() >= self._next_slice:

@@ -86,6 +86,11 @@ class Column:
         """How many of the last samples used were all failures."""
         return len(self._failing) if self._failing.stop == self.used else 0
 
+    @property
+    def n_failed(self) -> int:
+        """The failures before `filled`, whether or not the method has met them."""
+        return self.n_penalties + len(self._penalised) + (self.fault is not None)
+
     def head(self) -> Floats:
         """The first few thousand samples used."""
         if len(self._head) != 1:
