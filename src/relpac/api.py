@@ -47,70 +47,93 @@ def select(
     callback: Callable[[Selection], Any] | None = None,
     history: bool = False,
 ) -> Selection:
-    """Pick the arm with the best mean, in as few samples as possible.
+    """Pick the candidate with the best mean, in as few samples as possible.
 
-    With probability at least `confidence`, a certified `best` has a mean within
+    With probability at least `confidence`, a certified winner has a mean within
     ``max(atol, rtol * abs(best mean))`` of the best mean.
 
     Parameters
     ----------
     arms
-        A mapping from names, or a sequence, of `Arm`s, functions ``f(rng) -> float`` or SciPy
-        distributions. A function may be ``async``.
+        The candidates, as a mapping from names or as a sequence. Each is a function
+        ``f(rng) -> float``, which may be ``async``, a SciPy distribution or an `Arm`. See
+        docs/reference/samplers.md.
     rtol, atol
-        The tolerance. With neither, only the exact best will do, and the run needs a limit.
+        The relative and the absolute tolerance. With neither, only the exact best will do, and
+        the run needs a budget. See docs/guide/choosing.md.
     confidence
-        The probability that the promise holds, such as 0.95.
+        The probability with which the guarantee holds.
     minimize
-        The best mean is the lowest.
+        If True, the best mean is the lowest.
     bounds, assume
-        What is known of the tails: ``bounds=(low, high)``, or `Spread`, `Normal`, `SubGaussian`
-        or `Moment`. One is required, here or on each arm.
+        The assumption about the scores. Give either ``bounds=(low, high)`` or, as `assume`, one of
+        `Spread`, `Normal`, `SubGaussian` and `Moment`. It is required, unless each candidate has
+        its own.
     method
-        A name, or an object from `relpac.selectors`.
+        The name of a method, or an object from `relpac.selectors`. See docs/reference/methods.md.
     want
         Another question than the single best: `Best` with limits, `Top`, `Cheapest`, `Passing` or
         `NoWorse`. The answer is the result's `chosen`.
     metric
-        The one to race, if samplers return mappings of numbers. The others are recorded.
+        The name of the metric to compare, if samplers return mappings of numbers. The other
+        metrics are recorded.
     paired
-        Give sample t of every arm the same random stream.
+        If True, sample t of every candidate gets the same random stream.
     instances
-        A sequence. Sample t of every arm gets the same one, as ``f(rng, instance)``.
+        A sequence, or a table that stands for its rows. Sample t of every candidate gets the same
+        instance and the same stream, and samplers are called as ``f(rng, instance)``.
     deterministic
-        Ask for the winner of one full pass over the instances, whether or not scores are noisy.
-        Each is then used at most once for each arm, and the run ends, exact, when they run out.
+        If True, ask for the winner of one full pass over the instances, whether or not the scores
+        are noisy. No candidate meets an instance twice, and the answer is exact if they run out.
     max_samples, max_time
-        Limits on the samples of all arms together, and on this call's seconds.
+        The budget: the most samples to use, of all candidates together, and the most seconds that
+        this call may take. A run that reaches either is not certified.
     rng
-        A seed or a NumPy Generator. The same seed gives the same answer.
+        A seed or a NumPy Generator. The same seed gives the same answer, and the result's `seed`
+        repeats a run that was given none.
     n_jobs
-        Draw in this many processes; -1 is all cores. With `executor`, the number of samples to
-        keep in flight, by default its size. For async samplers, the calls in flight, by default
-        8. The answer is the same with any workers.
+        The number of processes that draw samples, or -1 for all cores. With `executor` it is the
+        number of samples to keep in flight, which by default is the executor's size. For async
+        samplers it is the number of calls in flight, which by default is 8.
     executor
-        A `concurrent.futures` executor or a Dask `Client`. It is left running.
+        A `concurrent.futures` executor or a Dask `Client`, which is left running. The answer is
+        the same with any workers. See docs/reference/workers.md.
     journal
-        The path of a file that keeps every sample. The same call again goes on from there.
-    on_error, retries
-        A failed sample is tried again `retries` times with the same stream. Then "raise" raises
-        `SampleError`, a number is used as its score, and "drop" removes its arm.
+        The path of a file that keeps every sample. The same call again goes on from there. See
+        docs/reference/journal.md.
+    on_error
+        What follows when a sample has failed and has no retry left. "raise" raises `SampleError`,
+        a number is used as the sample's score, and "drop" removes its candidate. See
+        docs/reference/failures.md.
+    retries
+        How often a failed sample is tried again, with the same stream.
     backoff
         The seconds to wait before the first retry of a sample. Each further wait is twice as long.
     sample_timeout
-        An attempt that takes more seconds than this is ended, and fails. It needs async samplers,
-        or processes from `n_jobs`.
+        An attempt that takes more seconds than this is ended, and fails. This needs async
+        samplers, or processes from `n_jobs`.
     progress
-        Show a bar with a rough estimate of the samples and time left. By default it is shown only
-        if stderr is a terminal, or in a notebook.
+        Whether to show a bar with a rough estimate of the samples and time left. By default it is
+        shown only if stderr is a terminal, or in a notebook.
     callback
-        Called with the running result after each batch. Return True to stop.
+        A function that is called with the running result after each batch. If it returns True,
+        the run stops.
     history
-        Keep checkpoints in the result, for plots.
+        If True, the result keeps checkpoints of the run, for plots.
 
     Returns
     -------
     Selection
+        The answer, whether it is certified, and a summary of each candidate.
+
+    Raises
+    ------
+    ArgumentError, ArgumentTypeError
+        If an argument cannot work. No sample has then been drawn.
+    SampleError
+        If a sample fails under ``on_error="raise"``, or the samples refute the assumption.
+    JournalError
+        If the journal is damaged, is in use, or belongs to another run.
     """
     result = drive(make_plan(arms, Options.among(locals())))
     assert isinstance(result, Selection)
@@ -146,13 +169,31 @@ def estimate(
     """Estimate one mean, in as few samples as possible.
 
     With probability at least `confidence`, a certified `value` is within
-    ``max(atol, rtol * abs(mean))`` of the mean. `arm` is an `Arm`, a function ``f(rng) -> float``
-    or a SciPy distribution; `method` is a name or an object from `relpac.estimators`. The other
-    arguments are those of `select`.
+    ``max(atol, rtol * abs(mean))`` of the mean.
+
+    The default method returns the value nearest the sample mean that is within the tolerance of
+    every mean that is still possible. Near a bound, the two can differ by almost the whole
+    tolerance. For example, if every sample is 0 and `atol` is 0.05, the run ends once the mean is
+    known to be under 0.1, and the value is nearly 0.05. The sample mean itself is
+    ``result.arms[0].mean``.
+
+    The arguments that are not listed here are those of `select`.
+
+    Parameters
+    ----------
+    arm
+        A function ``f(rng) -> float``, a SciPy distribution or an `Arm`.
+    method
+        The name of a method, or an object from `relpac.estimators`.
+    deterministic
+        If True, ask for the mean of one full pass over the instances.
+    on_error
+        "raise" or a penalty score. The only candidate cannot be dropped.
 
     Returns
     -------
     Estimate
+        The value, an interval for the mean, and whether they are certified.
     """
     options = Options.among(locals())
     result = drive(make_plan([arm if isinstance(arm, Arm) else Arm(arm)], options, selecting=False))
@@ -176,8 +217,8 @@ def _with_arguments_of(
 async def select_async(arms: Mapping[Any, Any] | Iterable[Any], **arguments: Any) -> Selection:
     """`select` as a coroutine, with the same arguments and the same answer.
 
-    Async samplers and the callback run on the caller's event loop, and the rest in threads. If it
-    is cancelled, so are the samples in flight, and the journal is closed whole.
+    Async samplers and the callback run on the caller's event loop, and the rest in threads. If the
+    call is cancelled, so are the samples in flight, and the journal is closed whole.
     """
     inspect.signature(select).bind(arms, **arguments)
     result = await drive_async(lambda: make_plan(arms, Options(**arguments)))
@@ -187,7 +228,7 @@ async def select_async(arms: Mapping[Any, Any] | Iterable[Any], **arguments: Any
 
 @_with_arguments_of(estimate)
 async def estimate_async(arm: Any, **arguments: Any) -> Estimate:
-    """`estimate` as a coroutine, in the way of `select_async`."""
+    """`estimate` as a coroutine. It runs, and is cancelled, as `select_async` is."""
     inspect.signature(estimate).bind(arm, **arguments)
     arms = [arm if isinstance(arm, Arm) else Arm(arm)]
     result = await drive_async(lambda: make_plan(arms, Options(**arguments), selecting=False))
@@ -196,9 +237,10 @@ async def estimate_async(arm: Any, **arguments: Any) -> Estimate:
 
 
 def load(journal: str | os.PathLike[str]) -> Selection | Estimate:
-    """The last summary stored in a journal, also while its run goes on.
+    """Read the last result that was stored in a journal, even while its run goes on.
 
-    It runs nothing and changes nothing. Raises `JournalError` if the file is not a sound journal.
+    This draws no samples and leaves the file as it is. It raises `JournalError` if the file is not
+    a sound journal.
     """
     from relpac.run.journal.stored import load_summary
 
@@ -206,10 +248,11 @@ def load(journal: str | os.PathLike[str]) -> Selection | Estimate:
 
 
 def load_samples(journal: str | os.PathLike[str]) -> dict[str, Any]:
-    """Every sample in a journal, as equally long columns for `pandas.DataFrame` and its like.
+    """Read every sample in a journal, as a dict of equally long columns for any data frame.
 
-    The columns are "arm", "index", "instance" (its position among the instances, or None),
-    "failure" (why, or None), and each metric, or "score" for plain numbers. It changes nothing.
+    The columns are "arm", "index", "instance" and "failure", and then one for each metric, or
+    "score" if the samples are plain numbers. The file is left as it is. See
+    docs/reference/journal.md for what each column holds.
     """
     from relpac.run.journal.samples import stored_samples
 

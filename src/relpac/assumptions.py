@@ -31,7 +31,10 @@ def _check_scale(scale: float, subject: str) -> None:
 
 @attrs.frozen
 class Bounded:
-    """Every sample lies between `low` and `high`."""
+    """The assumption that every sample lies between `low` and `high`.
+
+    ``bounds=(low, high)`` is short for it. Every sample is checked against the bounds.
+    """
 
     low: float = attrs.field(validator=checks.on_field(checks.real))
     high: float = attrs.field(validator=checks.on_field(checks.real))
@@ -58,9 +61,15 @@ class Bounded:
 
 @attrs.frozen
 class Normal:
-    """Samples are Gaussian, of unknown variance. Each arm starts with `first_stage` of them.
+    """The assumption that the samples are normal, with an unknown variance.
 
-    With `guard`, the default method takes more samples of an arm that looks skewed or constant.
+    Parameters
+    ----------
+    first_stage
+        The number of samples that each candidate starts with, at least 2.
+    guard
+        If True, the default method takes more samples of a candidate that looks skewed or
+        constant. That cannot reveal an outlier which has not been drawn yet.
     """
 
     first_stage: int = attrs.field(default=10, validator=checks.on_field(checks.whole, 2))
@@ -72,7 +81,10 @@ class Normal:
 
 @attrs.frozen
 class SubGaussian:
-    """``E exp(s (X - mean)) <= exp(s**2 * sigma**2 / 2)`` for every s."""
+    """The assumption that the tails are no heavier than a normal distribution's with this `sigma`.
+
+    Exactly, it says that ``E exp(s (X - mean)) <= exp(s**2 * sigma**2 / 2)`` for every s.
+    """
 
     sigma: float = attrs.field(validator=checks.on_field(checks.positive))
 
@@ -90,7 +102,11 @@ class SubGaussian:
 
 @attrs.frozen
 class Moment:
-    """``E |X|**order <= bound``, for an order above 1."""
+    """The assumption that ``E |X|**order <= bound``, for an order above 1.
+
+    This allows heavy tails of either sign. The bound is on the score X itself, and not on its
+    distance from the mean.
+    """
 
     order: float = attrs.field(validator=checks.on_field(checks.positive))
     bound: float = attrs.field(validator=checks.on_field(checks.positive))
@@ -114,9 +130,10 @@ class Moment:
 
 @attrs.frozen
 class Spread:
-    """Samples are never negative, and their standard deviation is at most `cv` times their mean.
+    """The assumption that no sample is negative, and that the spread is limited by the mean.
 
-    This suits waits, costs and run times, in any units. `cv` must count the rare outliers too.
+    The standard deviation is at most `cv` times the mean. This suits waits, costs and run times,
+    in any units. `cv` must count the rare outliers too.
     """
 
     cv: float = attrs.field(validator=checks.on_field(checks.positive))

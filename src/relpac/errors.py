@@ -15,30 +15,34 @@ if TYPE_CHECKING:
 
 
 class RelpacError(Exception):
-    """Base class of every relpac error."""
+    """The base class of every relpac error."""
 
 
 class ArgumentError(RelpacError, ValueError):
-    """An argument has a value that cannot work. Raised before any sample is drawn."""
+    """An argument has a value that cannot work. This is raised before any sample is drawn."""
 
 
 class ArgumentTypeError(RelpacError, TypeError):
-    """An argument is the wrong kind of object. Raised before any sample is drawn."""
+    """An argument is the wrong kind of object. This is raised before any sample is drawn."""
 
 
 class JournalError(RelpacError):
-    """A journal cannot be opened, or belongs to another run."""
+    """A journal cannot be opened, or is damaged, or is in use, or belongs to another run."""
 
 
 class SampleError(RelpacError):
-    """A sampler raised, or returned something that is not a sample of its arm.
+    """A sampler raised an exception, gave no valid score, or refuted the assumption.
 
     Attributes
     ----------
-    arm, index, seed
-        The arm's name, the sample's position in its column, and the run's seed.
+    arm
+        The candidate's name.
+    index
+        The sample's position among that candidate's samples.
+    seed
+        The run's seed.
     value
-        What the sampler returned; None if it raised.
+        What the sampler returned, or None if it raised.
     result
         The run as it stood before the bad sample.
     """
@@ -62,7 +66,7 @@ class SampleError(RelpacError):
 
 
 class RelpacWarning(UserWarning):
-    """The run goes on, but may never end or may rest on a doubtful assumption."""
+    """The warning that each caveat gives, once. The run goes on, but its result is in doubt."""
 
 
 _awaited_at = contextvars.ContextVar[tuple[str, int, dict[str, Any]]]("awaited_at")

@@ -32,7 +32,10 @@ def _confidence(value: Any) -> float:
 
 @attrs.frozen(kw_only=True)
 class Goal:
-    """Be within ``max(atol, rtol * |mean|)`` with probability at least `confidence`."""
+    """A tolerance and a confidence.
+
+    The goal is to be within ``max(atol, rtol * abs(mean))`` with probability at least `confidence`.
+    """
 
     rtol: float = attrs.field(default=0.0, converter=_relative)
     atol: float = attrs.field(default=0.0, converter=_absolute)

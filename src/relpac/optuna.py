@@ -1,4 +1,4 @@
-"""`certify`: race an Optuna study's best trials on fresh runs."""
+"""Certify the best of an Optuna study's trials. See docs/reference/optuna.md."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ def certify(
     """Race the best distinct trials of a study on fresh runs of its objective.
 
     The study's own values only make the shortlist: the luck that put a trial there would bias
-    them. The promise is about the shortlist, and the study is not changed.
+    them. The guarantee is about the shortlist, and the study is not changed.
 
     Parameters
     ----------
@@ -46,7 +46,7 @@ def certify(
     top
         How many sets of parameters to race, from the complete and feasible trials.
     **options
-        Those of `relpac.select`: at least a tolerance, and `bounds` or `assume`.
+        The arguments of `relpac.select`. Give at least a tolerance, and `bounds` or `assume`.
 
     Returns
     -------

@@ -64,7 +64,7 @@ Request = Draw | Peek
 
 @attrs.frozen
 class Choice:
-    """A selector's verdict. `certified` claims the promise of the goal."""
+    """A selector's verdict: the position of an arm, and whether the goal is proved for it."""
 
     arm: int = attrs.field(converter=int)
     certified: bool = attrs.field(converter=bool)
@@ -72,7 +72,7 @@ class Choice:
 
 @attrs.frozen
 class Answer:
-    """An estimator's verdict. `certified` claims the promise of the goal."""
+    """An estimator's verdict: a value, and whether the goal is proved for it."""
 
     value: float = attrs.field(converter=float)
     certified: bool = attrs.field(converter=bool)
@@ -91,8 +91,12 @@ class Problem:
 
     Attributes
     ----------
+    goal
+        The tolerance and the confidence.
+    max_samples
+        The budget for all arms together, or None.
     assumptions
-        One for each arm, about the samples as the method sees them.
+        One assumption for each arm, about the samples as the method sees them.
     paired
         Sample t of every arm shares its randomness, so arms are not independent.
     population
@@ -113,6 +117,7 @@ class Problem:
 
     @property
     def n_arms(self) -> int:
+        """The number of arms."""
         return len(self.assumptions)
 
     @property
@@ -176,15 +181,18 @@ class Method(abc.ABC):
 
     __slots__ = ()
 
+    #: The name that results and messages give to the method.
     name: ClassVar[str]
     _verdict: ClassVar[type[Verdict]]
     #: False for a method with no guarantee, which then never reports `certified`.
     certifies: ClassVar[bool] = True
+    #: False for a method that can run with no stated assumption.
     needs_assumption: ClassVar[bool] = True
     #: Valid when arms share their randomness.
     supports_pairing: ClassVar[bool] = False
     #: Valid on deterministic instances, which are drawn without replacement.
     supports_population: ClassVar[bool] = False
+    #: Valid under ``on_error="drop"``, when a failure may remove an arm.
     supports_dropping: ClassVar[bool] = False
 
     def check(self, problem: Problem) -> None:  # noqa: B027

@@ -46,10 +46,18 @@ class Limit:
 
 
 class AtLeast(Limit):
-    """A mean must be at least `value`, give or take ``max(atol, rtol * abs(value))``.
+    """The limit that a mean is at least `value`.
 
-    Within that band either verdict may come; without one, a mean on the limit never gets a verdict.
-    `bounds` or `assume` is what is known of this metric, by default the same as for the run.
+    Parameters
+    ----------
+    value
+        The limit itself, in the units of the metric.
+    rtol, atol
+        These set the band, which reaches ``max(atol, rtol * abs(value))`` to either side of
+        `value`. A mean within the band may get either verdict. Without a band, a mean that sits
+        on the limit never gets a verdict, so the run needs a budget.
+    bounds, assume
+        The assumption about this metric. By default it is the run's.
     """
 
     __slots__ = ()
@@ -57,7 +65,7 @@ class AtLeast(Limit):
 
 
 class AtMost(Limit):
-    """A mean must be at most `value`. The arguments are those of `AtLeast`."""
+    """The limit that a mean is at most `value`. The arguments are those of `AtLeast`."""
 
     __slots__ = ()
     sign = -1
@@ -104,14 +112,18 @@ def check_price(name: Hashable, price: Any) -> float:
 
 @attrs.frozen
 class Best:
-    """The best arm or, with `subject_to`, the best that meets those limits, if any does."""
+    """Ask for the best candidate, or for the best that meets the limits in `subject_to`.
+
+    `subject_to` maps the names of metrics to `AtLeast` or `AtMost`. For samples that are plain
+    numbers it is one such limit. With limits, the answer may be that no candidate meets them.
+    """
 
     subject_to: Limits | None = attrs.field(default=None, converter=_any_limits)
 
 
 @attrs.frozen
 class Top:
-    """The best `k` arms; if `ordered`, in their order too."""
+    """Ask for the best `k` candidates and, if `ordered`, for their order too."""
 
     k: int = attrs.field(validator=checks.on_field(checks.whole))
     ordered: bool = attrs.field(default=False, validator=checks.on_field(checks.flag))
@@ -119,10 +131,16 @@ class Top:
 
 @attrs.frozen
 class Cheapest:
-    """The cheapest arm within the tolerance of the best or, with `subject_to`, within those limits.
+    """Ask for the cheapest candidate that is good enough.
 
-    `prices` maps each name to a number, or is a function of the name. Without it, and among equal
-    prices, the arms' order is the order of preference.
+    Parameters
+    ----------
+    prices
+        A mapping from names to numbers, or a function of the name. Without it, and among equal
+        prices, the order of the candidates is the order of preference.
+    subject_to
+        Limits, as for `Best`. With them, a candidate is good enough if it meets them. Without
+        them, it is good enough if it is within the tolerance of the best.
     """
 
     prices: Mapping[Hashable, float] | Callable[[Any], float] | None = attrs.field(
@@ -133,16 +151,18 @@ class Cheapest:
 
 @attrs.frozen
 class Passing:
-    """Every arm that meets the `limits`."""
+    """Ask for every candidate that meets the `limits`, which are given as for `Best`."""
 
     limits: Limits = attrs.field(converter=_limits)
 
 
 @attrs.frozen
 class NoWorse:
-    """A gate: is `arm` within the tolerance of the arm named `than`, or better?
+    """Ask whether the candidate named `arm` is no worse than the one named `than`.
 
-    A pass says so. A fail says that it is worse by more than half the tolerance.
+    This is a gate. A pass says that `arm` is within the tolerance of `than`, or better, and the
+    result's `chosen` is ``(arm,)``. A fail says that it is worse by more than half the tolerance,
+    and `chosen` is empty. Either answer can be certified.
     """
 
     arm: Any

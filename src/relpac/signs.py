@@ -27,7 +27,9 @@ class SignTest:
     certified
         The verdict is right at the stated confidence, under the test's assumptions.
     average
-        Of the samples that decided.
+        The average of the samples that decided the verdict.
+    n_samples, seed
+        The number of samples that the test used, and its seed.
     """
 
     positive: bool

@@ -65,7 +65,9 @@ def test_the_docs_and_the_fixture_have_the_schema_of_the_code():
     def bare(sql):
         return re.sub(r"--.*|[\s;]", "", sql)
 
-    page = (Path(__file__).parents[2] / "docs/reference/journal.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/reference/journal-format.md").read_text(
+        encoding="utf-8"
+    )
     tables = query(DATA / "format-1-mixed.db", "SELECT sql FROM sqlite_master WHERE type = 'table'")
     assert bare(re.search(r"```sql\n(CREATE.*?)```", page, re.DOTALL)[1]) == bare(SCHEMA)
     assert bare("".join(sql for (sql,) in tables)) == bare(STEPS[1])

@@ -32,6 +32,7 @@ class GBAS(NonNegativeRule):
     Guarantee: the estimate is within the tolerance of the mean, at the stated confidence and
     hardly more, whatever the law. It is unbiased, and so may exceed the upper bound.
     Departs from print: Huber's talk of 2017 reverses the test for a hit, and has k + 2 for k - 1.
+    Past a million hits, a bound takes the place of the exact lower tail.
     """
 
     name: ClassVar[str] = "gbas"

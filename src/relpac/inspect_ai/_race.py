@@ -77,25 +77,31 @@ def race(
         A list of models, or a mapping from names. With a mapping of tasks it may be one model, or
         None for each task's own; several give a candidate for each pair (task, model).
     bounds, assume
-        What is known of the raced metric; by default that it lies in [0, 1].
+        The assumption about the compared metric. By default it lies in [0, 1].
     metric
-        A scorer's name, "scorer.key" for one that gives a dict, "tokens", "input_tokens",
-        "output_tokens" or "cost". By default the task's only scorer.
+        The metric to compare, which by default is the task's only scorer. Give a scorer's name, or
+        "scorer.key" for one that gives a dict. For usage, give "tokens", "input_tokens",
+        "output_tokens" or, if Inspect has prices, "cost".
     epochs
-        In place of the tasks' own.
+        The epochs of each sample, in place of the tasks' own.
     deterministic
         Ask about one full pass over the dataset, and run no sample twice. That is the default if
-        all is bounded. Otherwise samples are drawn with replacement.
+        every metric is bounded. Otherwise samples are drawn with replacement.
     n_jobs
-        The most samples under way at once, over all candidates.
+        The most samples under way at once, over all candidates. The answer does not depend on it,
+        and with 1 no call is wasted.
+    max_samples, max_time
+        The race's budget. Samples that are under way when it runs out are finished and kept.
     on_error
         What follows if an epoch ends in an error, or has no number for a score that is needed.
     **eval_args
-        For `inspect_ai.eval`, such as `log_dir`, `display`, `temperature` or `retry_on_error`.
+        Further arguments for `inspect_ai.eval`, such as `log_dir`, `display`, `temperature` or
+        `retry_on_error`. Those that would undo the race, such as `limit`, are refused.
 
     Returns
     -------
-    The result, and each candidate's log of the samples that this call ran.
+    tuple
+        The `Selection`, and a dict with each candidate's log of the samples that this call ran.
     """
     _check_eval_args(eval_args)
     n_jobs = checks.whole("n_jobs", n_jobs)

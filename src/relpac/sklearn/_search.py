@@ -36,7 +36,7 @@ from relpac.sklearn._table import Table
 class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
     """A `GridSearchCV` that races its candidates over shared random splits.
 
-    With probability at least `confidence`, the pick's mean score over random splits of the data
+    With probability at least `confidence`, the winner's mean score over random splits of the data
     is within ``max(atol, rtol * abs(best mean))`` of the best candidate's, assuming that the
     scores of a split are jointly normal. No candidate is beaten, and none wins, before its splits
     have held out every row.
@@ -44,31 +44,33 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
     Parameters
     ----------
     estimator, param_grid, n_jobs, return_train_score
-        As in `GridSearchCV`. The answer does not depend on `n_jobs`.
+        As in `GridSearchCV`. Spare workers fit ahead, and the answer does not depend on `n_jobs`.
+        On joblib's threads, fits that draw from a global generator take turns.
     rtol, atol, confidence
-        The promise. A best score near 0 needs `atol`.
+        The tolerance and the confidence. A best score near 0 needs `atol`.
     scoring
         As in `GridSearchCV`. With several metrics, `refit` names the one to race.
     cv
-        A number k (by default 5): each split holds out a random k-th of the rows, stratified for
-        a classifier, and whole `groups` if `fit` gets them. A splitter that shuffles or splits by
-        group: each split is drawn from it with a fresh seed. Fixed splits, such as a list or a
-        `TimeSeriesSplit`: every candidate is fitted on all of them, with a warning, and again with
-        fresh seeds if the fits are random.
+        For a number k, which by default is 5, each split holds out a random k-th of the rows. It
+        is stratified for a classifier, and keeps `groups` whole if `fit` gets them. For a splitter
+        that shuffles or splits by group, each split is drawn from it with a fresh seed. Fixed
+        splits, such as a list or a `TimeSeriesSplit`, draw a warning. Every candidate is then
+        fitted on all of them, and again with fresh seeds if the fits are random.
     max_fits
         The most fits to score, of all candidates together; by default 100 for each candidate.
         A search that reaches it warns, and returns its leader uncertified.
     refit
-        As in `GridSearchCV`. The promise does not cover the choice of a callable.
+        As in `GridSearchCV`. The guarantee does not cover the choice that a callable makes.
     error_score
         "raise" raises the error of a failed fit. A number stands for its score in `cv_results_`.
         A candidate that fails, or whose score is not finite, leaves the race and never wins.
         A split on which all fail is passed over, with a caveat.
     random_state
-        Seeds the splits, and during the race the global generators and any `random_state` of a
-        candidate that is None. By default the seed of `cv`, if it has one.
+        This seeds the splits. During the race it also seeds any `random_state` of a candidate that
+        is None, at any depth. It seeds NumPy's and Python's global generators for each fit, and
+        they are put back afterwards. By default it is the seed of `cv`, if that has one.
     verbose
-        Above 0, shows the progress of the race on stderr.
+        If this is above 0, the progress of the race is shown.
 
     Attributes
     ----------

@@ -38,7 +38,7 @@ def billaud_friess_bound(
     confidence: float = 0.95,
     power: float = 2.0,
 ) -> int:
-    """A count that the `billaud-friess` estimator passes with probability at most 4/3 of its risk.
+    """A count that `billaud-friess` exceeds with a probability of at most 4/3 of its risk.
 
     Source: Billaud-Friess, Macherey, Nouy and Prieur (2020), Proposition 2.4. `width` is that of
     the bounds, and the confidence must be 0.25 or more.
