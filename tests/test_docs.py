@@ -4,7 +4,7 @@ Each page runs in a folder of its own. Its `python` blocks run in order, sharing
 `text` block right after one is its exact output. In a `console` block, lines after `$ ` are run and
 the other lines are their output.
 A block after the line `<!-- output varies -->` is run, but its output is not compared.
-`RELPAC_UPDATE_DOCS=1 pytest tests/test_docs.py` rewrites the outputs.
+`RELPAC_UPDATE_DOCS=1 pytest tests/test_docs.py` rewrites the outputs, and `=all` those that vary too.
 """
 
 import contextlib
@@ -70,18 +70,19 @@ def test_page_shows_what_its_code_does(page, tmp_path, monkeypatch):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "__main__"}
+    update = os.environ.get("RELPAC_UPDATE_DOCS")
 
     def refreshed(block):
         part = "code" if block["kind"] == "console" else "output"
         actual = run_console(block["code"]) if part == "code" else run_python(block["code"], names)
-        if block["varies"] or block[part] is None:
+        if (block["varies"] and update != "all") or block[part] is None:
             return block[0]
         start, end = (at - block.start() for at in block.span(part))
         return block[0][:start] + actual + block[0][end:]
 
     text = TEXTS[page]
     actual = BLOCK.sub(refreshed, text)
-    if os.environ.get("RELPAC_UPDATE_DOCS"):
+    if update:
         page.write_text(text := actual, encoding="utf-8")
     assert text == actual
 
