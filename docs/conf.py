@@ -17,8 +17,9 @@ html_theme = "furo"
 html_title = f"relpac {release}"
 html_show_copyright = False
 html_copy_source = False
+html_static_path = ["static"]
+html_css_files = ["site.css"]
 highlight_language = "none"
-smartquotes = False  # it would turn the two hyphens of a flag into a dash
 myst_heading_anchors = 3
 
 default_role = "literal"
