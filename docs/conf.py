@@ -27,7 +27,8 @@ autodoc_default_options = {"members": True}
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_google_docstring = False
-napoleon_use_ivar = True
+napoleon_attr_annotations = False
+napoleon_custom_sections = [("Attributes", "params_style")]
 napoleon_use_param = False
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
@@ -71,6 +72,12 @@ def mark_up(app, what, name, obj, options, lines):
     lines[:] = LABEL.sub(r"\n**\1:**", PAGE.sub(r":doc:`/\1`", text)).split("\n")
 
 
+def skip_bare_fields(app, what, name, obj, skip, options):
+    """Leave out the fields of a named tuple, whose docstrings only number them."""
+    return True if str(obj.__doc__).startswith("Alias for field") else None
+
+
 def setup(app):
     app.connect("source-read", add_navigation)
+    app.connect("autodoc-skip-member", skip_bare_fields)
     app.connect("autodoc-process-docstring", mark_up, priority=600)  # after napoleon

@@ -4,7 +4,8 @@ Each page runs in a folder of its own. Its `python` blocks run in order, sharing
 `text` block right after one is its exact output. In a `console` block, lines after `$ ` are run and
 the other lines are their output.
 A block after the line `<!-- output varies -->` is run, but its output is not compared.
-`RELPAC_UPDATE_DOCS=1 pytest tests/test_docs.py` rewrites the outputs, and `=all` those that vary too.
+`RELPAC_UPDATE_DOCS=1 pytest tests/test_docs.py` rewrites the outputs. With `=all` it also rewrites
+those that vary.
 """
 
 import contextlib
