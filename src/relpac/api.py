@@ -87,7 +87,7 @@ def select(
         are noisy. No candidate meets an instance twice, and the answer is exact if they run out.
     max_samples, max_time
         The budget: the most samples to use, of all candidates together, and the most seconds that
-        this call may take. A run that reaches either is not certified.
+        this call may take. A run that the budget ends is not certified.
     rng
         A seed or a NumPy Generator. The same seed gives the same answer, and the result's `seed`
         repeats a run that was given none.

@@ -34,7 +34,7 @@ class MCA(Estimator):
     first_stage
         The samples drawn before the first look.
     two_stage
-        Top up once and return without looking again. This misses far more often.
+        If True, add samples once and return without looking again. This misses far more often.
     """
 
     name: ClassVar[str] = "mca"

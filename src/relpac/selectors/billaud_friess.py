@@ -128,7 +128,7 @@ class BFAdaptive(Selector):
     power
         An arm's t-th check spends a share of the risk proportional to ``t**-power``.
     batch
-        Samples of each active arm between checks.
+        The number of samples that each active arm gets between checks.
     relaxed
         Accept the precision ``rtol / (2 - rtol)`` in place of ``rtol / (2 + rtol)`` while the
         intervals prove that the best mean is positive.

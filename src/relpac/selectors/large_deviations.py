@@ -30,7 +30,8 @@ class LargeDeviations(Selector):
     Parameters
     ----------
     pilot
-        Samples of each arm first. By default a fifth of the budget, from 2 to 10,000 an arm.
+        The number of samples that each arm gets first. By default the pilots take a fifth of the
+        budget, but at least 2 and at most 10,000 samples of each arm.
     normal
         Model each arm as normal, with the pilot's mean and variance, not by its empirical law.
     """

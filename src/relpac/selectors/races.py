@@ -107,7 +107,8 @@ class HoeffdingRace(_HorizonRace):
     Parameters
     ----------
     rounds
-        By default ``max_samples // number of arms``. Never more than the deterministic instances.
+        The most rounds to run, by default ``max_samples // number of arms``. Under
+        ``deterministic=True`` there are never more rounds than instances.
     """
 
     name: ClassVar[str] = "hoeffding-race"
@@ -129,7 +130,8 @@ class BernsteinRace(_HorizonRace):
     Parameters
     ----------
     rounds
-        By default ``max_samples // number of arms``. Never more than the deterministic instances.
+        The most rounds to run, by default ``max_samples // number of arms``. Under
+        ``deterministic=True`` there are never more rounds than instances.
     """
 
     name: ClassVar[str] = "bernstein-race"

@@ -39,8 +39,8 @@ class UCBV(Selector):
     Parameters
     ----------
     stop
-        "certificate", or "printed" for the stop of `BFAdaptive` alone. That one's cost has a very
-        heavy tail, so give it `max_samples`.
+        With "certificate" it stops as `BFAdaptive` does, or sooner on a certificate. With "printed"
+        it stops only as `BFAdaptive` does. That cost has a very heavy tail, so give `max_samples`.
     power
         An arm's t-th check spends a share of the risk proportional to ``t**-power``.
     """

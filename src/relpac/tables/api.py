@@ -48,21 +48,23 @@ def judge(
         A frame (pandas, polars or Arrow), a mapping from names to arrays, or the path of a file
         that ``relpac table`` reads. It has a column for each candidate, unless `arm` is given.
     rtol, atol, confidence, minimize, bounds, assume
-        As for `select`. The times in a file of hyperfine or pytest-benchmark are always minimised.
+        These are as for `select`. The times in a file of hyperfine or pytest-benchmark are always
+        minimised.
     paired
         The candidates share each row's seed or instance. Otherwise they are taken as independent.
     want
         As for `select`. Its limits name columns, in a table with a row for each score.
     arm, score
-        For a table with a row for each score: the column that names the candidate, or a list of
-        such columns, and the column of scores.
+        These are for a table with a row for each score. `arm` is the column that names the
+        candidate, or a list of such columns, and `score` is the column of scores.
     pair_by
-        With those, the column or columns that say what the candidates share. It implies `paired`.
+        In such a table, the column or columns that say what the candidates share, such as a seed
+        or an instance. It implies `paired`.
 
     Returns
     -------
     Selection
-        Its `caveats` tell of anything doubtful in the table.
+        Its `caveats` tell of anything doubtful in the table. See docs/reference/tables.md.
     """
     goal = Goal(rtol=rtol, atol=atol, confidence=confidence)
     assume, minimize = stated(bounds, assume), checks.flag("minimize", minimize)

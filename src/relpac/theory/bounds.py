@@ -63,7 +63,7 @@ class RaceBound:
     Attributes
     ----------
     n_samples
-        The race takes no more.
+        The race takes no more samples than this.
     rounds
         No arm is sampled more often than its entry here.
     gaps
