@@ -33,6 +33,11 @@ def replay(values, *, vectorized, **options):
     )
 
 
+def unwrapped(printed):
+    """A result's text on one line, wherever it was broken."""
+    return " ".join(str(printed).split())
+
+
 def exceeds(errors, runs, risk):
     """Whether this many errors refute an error rate of at most `risk`, at the 0.1% level."""
     return stats.binom.sf(errors - 1, runs, risk) < 0.001

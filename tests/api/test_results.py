@@ -2,61 +2,70 @@
 
 import json
 import pickle
+import re
 
 import attrs
 import numpy as np
 import pytest
-from support import bernoulli, gaussian, uniform
+from support import bernoulli, gaussian, uniform, unwrapped
 
 import relpac
+from relpac.results import numbers
 
 UNIT = {"rtol": 0.05, "bounds": (0, 1), "rng": 0}
 ARMS = {"middle": bernoulli(0.5), "low": bernoulli(0.05), "high": bernoulli(0.95)}
 
 
 def first_words(result):
-    return [line.split()[0] for line in str(result).splitlines()[4:]]
+    return [line.split()[0] for line in rows_of(result)]
+
+
+def rows_of(result):
+    return [line for line in str(result).split("\n\n")[1].splitlines()[1:] if line[0] != " "]
 
 
 def test_the_claim_comes_first_then_the_arms_from_the_winner_down():
     result = relpac.select(ARMS, **UNIT)
-    assert str(result).splitlines()[0] == (
-        "'high' has a mean within 5% of the highest, with 95% confidence, "
-        "assuming samples lie in [0, 1]."
-    )
+    assert str(result).splitlines()[:2] == [
+        "Certified: 'high' is the winner. Its mean is within 5% of the highest.",
+        "This holds with 95% confidence, assuming samples lie in [0, 1].",
+    ]
+    assert rows_of(result)[1].endswith("winner is better, or within 5%")
     assert first_words(result) == result.ranking() == ["high", "middle", "low"]
 
 
 def test_minimising_reports_in_the_users_sign():
     result = relpac.select(ARMS, minimize=True, atol=0.1, **UNIT)
-    assert "'low' has a mean within 5% or 0.1 (whichever is larger) of the lowest" in str(result)
+    assert "Its mean is within 5% or 0.1 (whichever is larger) of the lowest" in unwrapped(result)
     assert first_words(result) == ["low", "middle", "high"]
     assert all(0 <= a.interval[0] <= a.mean <= a.interval[1] <= 1 for a in result.arms.values())
 
 
 def test_an_early_stop_says_so_and_never_rounds_its_gap_down():
     result = relpac.select([bernoulli(0.5)] * 2, max_samples=100, **UNIT)
-    claim = str(result).splitlines()[0]
-    assert "not certified (the sample budget ran out)" in claim
+    verdict, claim, _, cure = str(result).splitlines()[:4]
+    assert verdict.startswith("Not certified: the sample budget ran out. The leader so far is")
+    assert cure == "For a certificate, raise max_samples."
+    assert not re.search("best|winner", str(result))
     assert result.gap <= float(claim.split("within ")[1].split()[0]) < 1.02 * result.gap
 
 
 def test_thousands_of_arms_are_cut():
     result = relpac.select([uniform(0, 1)] * 2000, max_samples=2000, **UNIT)
     lines = str(result).splitlines()
-    assert len(lines) < 20
-    assert lines[-1] == "... and 1,988 more (1,988 open, 1,988 samples)"
+    assert len(lines) < 25
+    assert "... and 1,988 more, with 1,988 samples. Not settled: 1,988 of them." in lines
 
 
 def test_large_values_keep_the_digits_in_which_they_differ():
     arms = [gaussian(1e9, 0.1), gaussian(1e9 + 1, 0.1)]
-    assert "1000000001.0" in str(relpac.select(arms, atol=0.1, assume=relpac.Normal(200), rng=1))
+    assert "1000000000.99" in str(relpac.select(arms, atol=0.1, assume=relpac.Normal(200), rng=1))
 
 
 def test_names_stay_text():
     result = relpac.select({"<b>$x$": bernoulli(0.9), "[red]\x1b[2J\n": bernoulli(0.1)}, **UNIT)
     assert first_words(result) == ["<b>$x$", r"[red]\x1b[2J\n"]
-    assert "<td>&lt;b&gt;$x$</td>" in result._repr_html_()
+    assert ">&lt;b&gt;$x$</td>" in result._repr_html_()
     assert "<b>" not in result._repr_html_()
 
 
@@ -67,12 +76,14 @@ def test_to_dict_is_strict_json_even_when_nothing_is_known():
     assert json.loads(json.dumps(plain, allow_nan=False)) == plain
     assert [arm["name"] for arm in plain["arms"]] == [1, ["a", 2.5], "inf"]
     assert (plain["gap"], plain["arms"][0]["interval"]) == (None, [None, None])
-    assert "no bound on its error" in str(result)
+    assert "No bound on its error" in str(result)
 
 
 def test_an_estimate_states_its_value_and_interval():
     result = relpac.estimate(uniform(0, 1), **UNIT)
-    assert str(result).startswith(f"The mean is {result.value:.4f}, to within 5%, with 95%")
+    shown = float(re.match(r"Certified: the mean is (\S+), to within 5%.\n", str(result))[1])
+    assert shown == pytest.approx(result.value, abs=1e-4)
+    assert all(abs(shown - end) <= 0.05 * end for end in result.interval)
     assert result.interval[0] <= result.value <= result.interval[1]
     assert result.gap == pytest.approx(0.025, rel=0.15)
     assert result.to_dict()["value"] == result.value
@@ -91,10 +102,93 @@ def test_results_are_frozen_and_can_be_pickled(call):
 @pytest.mark.parametrize(
     ("on_error", "scope"), [("drop", "highest remaining"), (0, "failures scored as the penalty")]
 )
-@pytest.mark.filterwarnings("ignore:Every sample of arm 'typo' failed")
+@pytest.mark.filterwarnings("ignore:Every sample of candidate 'typo' failed")
 def test_failures_narrow_the_claim_and_show_a_reason(on_error, scope, tmp_path):
     arms = {"typo": lambda rng: rng.rand(), "fair": bernoulli(0.5)}
     result = relpac.select(arms, on_error=on_error, journal=tmp_path / "race.db", **UNIT)
-    assert scope in str(result).splitlines()[0]
-    assert "A failure: Arm typo raised AttributeError" in str(result)
+    assert scope in unwrapped(result)
+    assert "A failure: 'typo' raised AttributeError" in str(result)
     assert relpac.load(tmp_path / "race.db").failure == result.failure
+
+
+QUESTIONS = [
+    None,
+    relpac.Top(2, ordered=True),
+    relpac.Cheapest({"middle": 1 / 3, "low": 0.1, "high": 0.1 + 0.2}),
+    relpac.Passing(relpac.AtLeast(2 / 3, rtol=0.1)),
+    relpac.Best(relpac.AtMost(0.7, atol=0.1)),
+    relpac.NoWorse("middle", than="high"),
+]
+
+
+@pytest.mark.parametrize("want", QUESTIONS)
+@pytest.mark.parametrize("max_samples", [None, 12])
+def test_every_answer_has_a_plain_verdict_and_fits_a_terminal(want, max_samples):
+    options = UNIT | {"rtol": 1 / 7, "confidence": 1 - 0.05 / 12, "paired": True}
+    result = relpac.select(ARMS, want=want, max_samples=max_samples, **options)
+    text = str(result)
+    assert text.startswith("Not certified: " if max_samples else "Certified: ")
+    assert ("raise max_samples" in text) == bool(max_samples)
+    assert max(map(len, text.splitlines())) <= 80
+    assert not re.search(r"closed|betting|\b[Aa]rms?\b|\d{6}", text + result._repr_html_())
+
+
+@pytest.mark.parametrize("minimize", [False, True])
+def test_no_range_goes_beyond_the_certificate(minimize):
+    arms = {mean: gaussian(mean, sd) for mean, sd in [(10, 1), (10.02, 1.01), (9.98, 2), (11, 1)]}
+    options = {"atol": 0.3, "assume": relpac.Normal(guard=False), "paired": True}
+    ranges = []
+    for seed in range(4):
+        result = relpac.select(arms, minimize=minimize, rng=seed, **options)
+        for name, row in zip(result.ranking(), rows_of(result), strict=True):
+            lead = (name - result.best) if minimize else (result.best - name)
+            ranges += [(float(a), lead, float(b)) for a, b in re.findall(r"(\S+) to (\S+)", row)]
+    assert len(ranges) >= 4
+    assert all(-0.3 <= low <= lead <= high for low, lead, high in ranges)
+
+
+def test_a_winner_without_the_highest_sample_mean_is_explained():
+    result = relpac.select(ARMS, **UNIT)
+    assert "sample mean than" not in str(result)
+    lucky = attrs.evolve(result.arms["low"], mean=1.01, n_samples=1)
+    result = attrs.evolve(result, arms={**result.arms, "low": lucky})
+    note = "1 rival has a higher sample mean than the winner, from fewer samples. The certificate"
+    assert note in unwrapped(result)
+
+
+def test_an_unsettled_candidate_names_its_open_claim():
+    def sample(rng, n):
+        return {"quality": np.ones(n), "cost": rng.random(n)}
+
+    limits = {"quality": relpac.AtLeast(0.5, atol=0.1), "cost": relpac.AtMost(0.5, atol=0.001)}
+    arms, want = [relpac.Arm(sample, vectorized=True)], relpac.Passing(limits)
+    result = relpac.select(arms, want=want, bounds=(0, 1), max_samples=100, rng=0)
+    assert result.arms[0].reason == "not settled: whether it meets the limit on cost"
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (numbers.as_written(2.2 + 0.2, numbers.UP), "2.4"),
+        (numbers.as_written(1 - 0.9999, numbers.DOWN), "0.0001"),
+        (numbers.as_written(1e9 + 0.5), "1000000000.5"),
+        (numbers.as_written(1e-9 / 3), "3.333e-10"),
+        (numbers.percent(0.07, numbers.UP), "7%"),
+        (numbers.percent(1 / 3, numbers.UP), "33.34%"),
+        (numbers.confidence_text(1 - 0.05 / 12), "99.58%"),
+        (numbers.confidence_text(1 - 1e-6 / 3), "99.999966%"),
+        (numbers.confidence_text(1 - 1e-13), "99.99999999999%"),
+        (numbers.range_text(0.1299, 0.3401), "0.12 to 0.35"),
+        (numbers.range_text(-0.00123, 1234.5), "-0.0013 to 1300"),
+        (numbers.range_text(100.126, 100.201), "100.126 to 100.201"),
+        (numbers.range_text(0.129, np.inf), "at least 0.12"),
+    ],
+)
+def test_numbers_read_well_and_never_overstate(text, expected):
+    assert text == expected
+
+
+def test_a_sample_outside_its_bounds_is_shown_with_the_digits_that_matter():
+    for value, shown in [(2.2 + 0.2, "2.4"), (1 + 1e-6 / 3, "1.00000033")]:
+        with pytest.raises(relpac.SampleError, match=f"returned {shown}, which is outside"):
+            relpac.estimate(lambda rng, value=value: value, **UNIT)

@@ -77,7 +77,7 @@ def test_a_child_that_keeps_stdout_is_not_waited_for(
 def test_stdin_is_closed(relpac, script):
     script("echo $1; cat")
     done = relpac.finish(relpac.start(RACE, stdin=subprocess.PIPE), 0, stdin="not for the solver")
-    assert done.stdout.startswith("Arm x=0.9 has")
+    assert done.stdout.startswith("Certified: 'x=0.9' is")
 
 
 @pytest.mark.parametrize("body", ["yes", "yes >&2"])
@@ -138,7 +138,7 @@ def test_ctrl_c_in_the_warm_up(relpac, script, recorded_pids, wait_for):
     process = relpac.start("time './solver a' './solver b' --journal race.db")
     wait_for(recorded_pids)
     process.send_signal(signal.SIGINT)
-    assert relpac.finish(process, 130).stdout.startswith("No choice (the run was stopped)")
+    assert relpac.finish(process, 130).stdout.startswith("Not certified: the run was stopped")
     assert not Path("race.db").exists()
 
 

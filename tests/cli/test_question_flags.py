@@ -86,7 +86,7 @@ def test_prices_may_be_a_column_that_no_command_uses(invoke, script):
         ("--cheapest --price 2=1 --price n=2=1", "two prices"),
         ("--cheapest --price-by seed", "no parameter 'seed'"),
         ("--no-worse-than 2", "with --new"),
-        ("--no-worse-than 2 --new 2", "two arms"),
+        ("--no-worse-than 2 --new 2", "two candidates"),
         ("--at-most wait=45", "a --band"),
         ("--at-most wait=45 --band wiat=1", "Did you mean 'wait'"),
         ("--at-most wait=45 --at-least wait=1", "two limits on wait"),
@@ -204,4 +204,4 @@ def test_prices_that_vary_are_refused(invoke, log):
 
 def test_too_few_rows_show_what_is_not_settled(invoke, log):
     stdout = invoke(f"table {LONG} --score quality --passing --at-most wait=30 --band 0", 3).stdout
-    assert "1 of the 3 arms is not settled" in stdout
+    assert "not settled: whether it meets the limit" in stdout

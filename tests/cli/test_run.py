@@ -10,6 +10,7 @@ from collections import defaultdict
 from pathlib import Path
 
 import pytest
+from support import unwrapped
 
 import relpac as library
 from relpac.run.table.streams import integer_seed
@@ -62,7 +63,7 @@ def test_values_stay_one_argument_each(relpac):
 
 def test_several_commands_print_a_claim(relpac):
     done = relpac(f"run 'echo 0.1' 'echo 0.9' {GOAL}")
-    assert done.stdout.startswith("'echo 0.9' has a mean within 0.3 of the highest")
+    assert done.stdout.startswith("Certified: 'echo 0.9' is the winner. Its mean is within 0.3")
 
 
 def test_candidates_share_instances_and_seeds(relpac, script):
@@ -233,7 +234,7 @@ def test_a_limit_may_change_where_no_score_rests_on_it(invoke, script):
     script("sleep 600")
     invoke(f"{SLOW} --sample-timeout 50ms", 1)
     script("echo $1")
-    assert "x=9 leads" in invoke(f"{SLOW} --sample-timeout 1h", 3).stdout
+    assert "leader so far is 'x=9'" in invoke(f"{SLOW} --sample-timeout 1h", 3).stdout
 
 
 def test_a_lower_limit_might_have_failed_the_stored_samples(invoke, script):
@@ -253,7 +254,7 @@ def test_instances_may_be_a_folder(relpac, invoke, script):
     for name in ("#a b", "deep/c", ".hidden"):
         Path("in", name).touch()
     Path("in/deep/circle").symlink_to("..")
-    assert "these 2 instances" in relpac(line).stdout
+    assert "these 2 instances" in unwrapped(relpac(line).stdout)
     assert set(Path("calls").read_text().splitlines()) == {"in/#a b", "in/deep/c"}
 
 
@@ -289,7 +290,7 @@ def test_irace_crash_drops_nobody_unasked(invoke, script, crash):
     script(f"echo $1 >> calls; if [ $1 = 3 ]; then {crash}; fi; echo $6", "target-runner")
     assert "./target-runner 3" in invoke(f"{IRACE} --retries 2", 1).stderr
     assert calls().count(["3"]) == 3
-    assert invoke(f"{IRACE} --on-error drop").stdout.startswith("'--cost 0.9' has")
+    assert invoke(f"{IRACE} --on-error drop").stdout.startswith("Certified: '--cost 0.9'")
 
 
 @pytest.mark.usefixtures("_scenario")
@@ -307,7 +308,7 @@ def test_irace_cost_comes_first_and_either_infinity_rejects(invoke, script):
     Path("switches.txt").write_text("--c 0.9\n--c -Inf\n--c 0.1\n")
     result = json.loads(invoke(f"{IRACE} --json").stdout)
     assert [arm["mean"] for arm in result["arms"]] == pytest.approx([0.9, None, 0.1])
-    assert (result["best"], result["failure"]) == ("--c 0.1", "Arm --c -Inf printed -Inf.")
+    assert (result["best"], result["failure"]) == ("--c 0.1", "'--c -Inf' printed -Inf.")
     script("echo Inf", "target-runner")
     assert "Every candidate was dropped. Candidate" in invoke(IRACE, 1).stderr
 

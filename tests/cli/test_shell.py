@@ -6,6 +6,7 @@ import shlex
 from pathlib import Path
 
 import pytest
+from support import unwrapped
 
 FLAGS = "--bounds 0 1 --max-samples 2 --json"
 HOSTILE = ["2", "a  b", "it's", '"', "$(touch hacked)", "`touch hacked`", "; touch hacked", "*\n\\"]
@@ -48,7 +49,7 @@ def test_one_inside_a_word_draws_a_caveat(invoke, script, rest):
     (caveat,) = json.loads(done.stdout)["caveats"]
     assert "No shell runs" in caveat
     assert caveat in done.stderr
-    assert caveat in invoke("report race.db", 3).stdout
+    assert caveat in unwrapped(invoke("report race.db", 3).stdout)
     assert Path("seen").read_text() == rest
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from support import unwrapped
 
 from relpac.tables.files import table as reader
 from relpac.tables.scores import draws
@@ -105,11 +106,10 @@ def test_installed_command_prints_caveats_under_the_claim_and_warns_once(relpac)
     columns = pd.DataFrame(np.sort(COSTS.to_numpy(), axis=0), columns=["a", "b", "seed"])
     save(pd.concat([columns.assign(seed=COSTS.c, tiny=SCORES.rf)] * 2).sort_values(["a", "b"]))
     done = relpac(f"table t {GOAL} --paired")
-    claim, *caveats = done.stdout.split("\n")[:5]
-    assert claim.startswith("'seed' has a mean")
+    claim, *caveats = map(unwrapped, done.stdout.split("\nCaveat: "))
+    assert claim.startswith("Certified: 'seed' is the winner")
     signs = ["are like the scores", "differ in scale", "each sorted", "are repeated"]
     for caveat, sign in zip(caveats, signs, strict=True):
-        assert caveat.startswith("Caveat: ")
         assert sign in caveat
         assert done.stderr.count(sign) == 1
 

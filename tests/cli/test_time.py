@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support import unwrapped
 
 import relpac as library
 from relpac.assumptions import Bounded, Normal
@@ -80,12 +81,23 @@ def test_few_runs_are_needed(clock, timed, slower, most):
 def test_the_report(clock, invoke):
     clock()
     shown = invoke("time 'sleep 0.4' 'sleep 0.524' -n quick -n slow --seed 1").stdout
-    assert shown.startswith("'quick' has a mean within 5% of the lowest")
-    assert "at most 3 times its command's warm-up time" in shown
+    assert shown.startswith("Certified: 'quick' is the winner. Its mean is within 5%")
+    assert "at most 3 times its command's warm-up time" in unwrapped(shown)
     assert re.search(r"\nquick +[34]\d\d\.\d ms +\d\.\d ms .* 250\.0 ms +125\.0 ms +\d\d\n", shown)
-    assert re.search(
-        r"1\.31 times faster than 'slow' \(95% interval: 0\.\d\d to [12]\.\d\d\)", shown
-    )
+    assert "1.31 times faster than 'slow' (certified: faster, or within 5%)" in shown
+    shown = invoke("time 'sleep 0.4' 'sleep 0.524' --normal --seed 1").stdout
+    assert re.search(r"than 'sleep 0.524' \(95% interval: 1\.\d\d to 1\.\d\d\)", shown)
+
+
+def test_commands_are_named_as_typed_and_json_keeps_one_spelling(clock, invoke):
+    clock()
+    line = """time 'sleep   "0.4"' "'sleep' 0.8" --seed 1 --journal race.db"""
+    for done in invoke(line), invoke("report race.db"):
+        assert done.stdout.startswith("""Certified: 'sleep   "0.4"' is the winner.""")
+        assert "\n'sleep' 0.8  " in done.stdout
+    assert json.loads(invoke("report race.db --json").stdout)["best"] == "sleep 0.4"
+    for baseline in ("'sleep 0.8'", """ "'sleep' 0.8" """):
+        assert "passes against" in invoke(f"{line}2 --no-worse-than {baseline}").stdout
 
 
 def test_rounds_are_whole_and_shuffled(clock, timed):
@@ -161,7 +173,7 @@ def test_failures(clock, timed, invoke):
     clock(lambda mean, calls: None if mean == 0.5 else mean)
     assert "in its warm-up" in invoke("time 'sleep 0.5' 'sleep 1'", 1).stderr
     dropped = timed([0.5, 1, 2], "--on-error drop")
-    assert (dropped["best"], dropped["failure"]) == ("sleep 1", "Arm sleep 0.5 failed.")
+    assert (dropped["best"], dropped["failure"]) == ("sleep 1", "'sleep 0.5' failed.")
     assert timed([0.5, 1], "--on-error 60")["arms"][0]["mean"] == 60
     clock(lambda mean, calls: None if len(calls) == 5 else mean)
     assert "This was its sample 1" in invoke("time 'sleep 2' 'sleep 1'", 1).stderr
@@ -190,7 +202,7 @@ def test_one_command_with_two_preparations(invoke):
 @pytest.mark.parametrize("flags", ["", "--normal --warmup 0"])
 def test_max_time_ends_a_command_that_hangs(invoke, flags):
     done = invoke(f"time 'sleep 600' 'sleep 601' --max-time 50ms {flags}", 3)
-    assert done.stdout.startswith("No choice (time ran out)")
+    assert done.stdout.startswith("Not certified: time ran out. No candidate")
 
 
 def test_run_needs_no_assumption_for_times(clock, invoke):

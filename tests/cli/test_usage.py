@@ -109,7 +109,8 @@ def test_a_mistake_is_explained_before_any_sample(invoke, script, line, message)
 def test_flags_replace_arguments_but_not_the_users_text():
     message = "Arm 'rtol' in runs/rtol, or rtol.db, needs rtol or max_samples=4."
     assert (
-        in_flags(message) == "Arm 'rtol' in runs/rtol, or rtol.db, needs --rtol or --max-samples 4."
+        in_flags(message)
+        == "Candidate 'rtol' in runs/rtol, or rtol.db, needs --rtol or --max-samples 4."
     )
 
 
@@ -171,7 +172,7 @@ def test_names_stay_text_on_any_terminal(relpac):
     rows = "0.9,0.1,0.1,0.1\n" * 40
     Path("t.csv").write_text(f"[red]<b>$x$,\x1b[2Jb,日本,é\n{rows}", encoding="utf-8")
     shown = relpac(f"table t.csv {GOAL}", env={"PYTHONIOENCODING": "ascii"}).stdout
-    assert shown.startswith("'[red]<b>$x$' has")
+    assert shown.startswith("Certified: '[red]<b>$x$' is")
     assert r"\x1b[2Jb" in shown
     assert r"\u65e5\u672c" in shown
 

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pytest
 from scipy import stats
-from support import bernoulli, gaussian, uniform
+from support import bernoulli, gaussian, uniform, unwrapped
 
 import relpac
 from relpac import Arm, Moment, Normal, RelpacWarning, SubGaussian
@@ -118,7 +118,7 @@ def test_assumptions_other_than_normal_mix():
     ]
     result = relpac.select(arms, rtol=0.1, rng=0)
     assert (result.best, result.certified) == (1, True)
-    assert "bounds or sub-Gaussian sigma or moment bound" in str(result)
+    assert "bounds or sub-Gaussian sigma or moment bound" in unwrapped(result)
 
 
 @pytest.mark.parametrize(
@@ -151,7 +151,7 @@ def test_normal_warns_of_samples_that_cannot_be_normal(arm, paired):
         result = relpac.select(arms, rtol=0.1, assume=Normal(), paired=paired, rng=0)
     assert sum("not normal" in str(each.message) for each in caught) == 1
     assert result.best == "smooth"
-    assert result.caveats[0] in str(result)
+    assert result.caveats[0] in unwrapped(result)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -11,6 +11,7 @@ from inspect_ai.log import read_eval_log
 from inspect_ai.model import ChatMessageUser, ModelOutput, ModelUsage, get_model
 from inspect_ai.scorer import Score, accuracy, includes, match, scorer
 from inspect_ai.solver import generate, solver, system_message
+from support import unwrapped
 
 import relpac
 import relpac.inspect_ai
@@ -155,7 +156,7 @@ def spoilt(number, epoch):
 def test_an_epoch_with_no_score_fails_its_sample():
     result, arm, _ = tie(quiz(5, scorer=scripted(spoilt), epochs=2), on_error=0)
     assert (arm.n_samples, arm.n_failures, arm.mean) == (5, 4, pytest.approx(0.2))
-    assert "with failures scored as the penalty" in str(result)
+    assert "with failures scored as the penalty" in unwrapped(result)
     with pytest.raises(relpac.SampleError, match=r"'a', at sample 0.*grader is down.*id 0"):
         tie(quiz(1, scorer=scripted(spoilt), epochs=2))
 

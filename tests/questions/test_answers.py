@@ -8,7 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 from run.kit import answer, tell_all
 from sklearn.dummy import DummyRegressor
-from support import bernoulli, gaussian
+from support import bernoulli, gaussian, unwrapped
 
 import relpac
 from relpac import Arm, AtLeast, AtMost, Best, Cheapest, NoWorse, Passing, Top
@@ -91,7 +91,7 @@ def test_every_driver_and_the_journal_give_the_same_answer(question, tmp_path):
         inline.chosen
     )
     study = relpac.Study(list(MEANS), **options)
-    assert "No answer yet" in str(study.result())
+    assert "The first samples are not all in" in str(study.result())
     assert answer(tell_all(study, lambda trial: arms()[trial.arm].sampler(trial.rng))) == answer(
         inline
     )
@@ -109,24 +109,31 @@ def test_the_single_best_keeps_its_own_race(want):
     [
         (
             "top",
-            ["the top 2 are", "at most 20% worse than that of any left out", "leads no chosen"],
+            ["the top 2 are", "at most 20% worse than that of any left out", "ahead of any chosen"],
         ),
         (
             "cheapest",
-            ["'b' is the cheapest that is good enough", "cheaper arm is more than 10% worse"],
+            ["'b' is the cheapest that is good enough", "cheaper candidate is more than 10% worse"],
         ),
         (
             "passing",
-            ["at most 4 +/- 0.4", "load of 4.4 or less", "no other arm has a mean load of 3.6"],
+            [
+                "at most 4. From 3.6 to 4.4,",
+                "load of 4.4 or less",
+                "no other candidate has a mean load of 3.6",
+            ],
         ),
-        ("none", ["Certified: none meets the limit.", "no arm has a mean load of 9.1 or more"]),
+        (
+            "none",
+            ["Certified: none meets the limit.", "No candidate has a mean load of 9.1 or more"],
+        ),
         ("gate", ["'d' fails against 'b'", "more than 10% worse", "is the baseline"]),
-        ("best within", ["'b' is the best that meets the limit", "has a mean load over 3.6"]),
+        ("best within", ["'b' is the winner among those that meet", "has a mean load over 3.6"]),
     ],
 )
 def test_the_result_states_its_promise_and_its_reasons(question, sentences):
     result = relpac.select(arms(), want=WANTS[question][0], **USUAL)
-    assert [each for each in sentences if each not in str(result)] == []
+    assert [each for each in sentences if each not in unwrapped(result)] == []
     assert "not settled" not in str(result)
     assert result.arms["a"].reason in result._repr_html_().replace("&#x27;", "'")
 
@@ -141,7 +148,7 @@ def test_an_early_stop_shows_what_is_settled():
         True,
         False,
     ]
-    assert "1 of the 3 arms is not settled" in str(result)
+    assert result.arms["edge"].reason == "not settled: whether it meets the limit"
 
 
 @pytest.mark.parametrize("want", [Top(2), Top(3, ordered=True), Cheapest()])
@@ -270,7 +277,7 @@ def test_a_limited_metric_is_held_to_its_name_and_its_assumption(limits, message
 
 def test_an_arm_that_never_worked_is_not_certified_into_an_answer():
     coins = [bernoulli(0.9), lambda rng: 1 / 0]
-    with pytest.warns(relpac.RelpacWarning, match="Every sample of arm 1 failed"):
+    with pytest.warns(relpac.RelpacWarning, match="Every sample of candidate 1 failed"):
         result = relpac.select(
             coins, want=Passing(AtMost(0.5, atol=0.1)), bounds=(0, 1), on_error=0, rng=0
         )

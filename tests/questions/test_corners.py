@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import bernoulli
+from support import bernoulli, unwrapped
 
 import relpac
 from relpac import Arm, AtLeast, AtMost, Best, Cheapest, NoWorse, Passing, Spread, Top
@@ -47,7 +47,9 @@ def test_a_claim_that_only_looks_easy_gives_way(rival, cost, assume):
 
 def test_both_assumptions_about_one_metric_are_printed():
     want = Best(AtMost(2, rtol=0.1, assume=Spread(1)))
-    text = str(relpac.select(COSTS, want=want, minimize=True, rtol=0.1, assume=Spread(3), rng=0))
+    text = unwrapped(
+        relpac.select(COSTS, want=want, minimize=True, rtol=0.1, assume=Spread(3), rng=0)
+    )
     assert str(Spread(1)) in text
     assert str(Spread(3)) in text
 

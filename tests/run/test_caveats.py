@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from run.kit import GOAL, Reader, coins
-from support import bernoulli, gaussian, uniform
+from support import bernoulli, gaussian, uniform, unwrapped
 
 import relpac
 from relpac import Arm, Moment, Normal, Spread, SubGaussian
@@ -27,7 +27,7 @@ def caveat_of(match, call, *arguments, **options):
     (caveat,) = result.caveats
     assert len(caught) == 1
     assert caught[0].filename == __file__
-    assert f"\nCaveat: {caveat}\n" in str(result)
+    assert f"Caveat: {caveat}" in unwrapped(result)
     assert result.to_dict()["caveats"] == [caveat]
     return result
 
@@ -83,7 +83,7 @@ def test_failures_by_chance_draw_none(chance, paired):
     options = UNIT | {"on_error": 0, "paired": paired, "max_samples": 800}
     with warnings.catch_warnings(action="ignore"):
         results = [relpac.select(arms, **options | {"rng": seed}) for seed in range(3)]
-    assert not [result.caveats for result in results if "in a row" in str(result)]
+    assert not [result.caveats for result in results if "in a row" in unwrapped(result)]
 
 
 def test_an_arm_that_is_beaten_during_its_outage():
@@ -319,7 +319,7 @@ def test_spread_refuses_what_is_negative():
 @pytest.mark.parametrize(
     ("deterministic", "scope"),
     [
-        (False, "highest over these 20 instances,"),
+        (False, "highest over these 20 instances."),
         (True, "in one full pass over these 20 instances"),
     ],
 )
@@ -327,7 +327,7 @@ def test_the_claim_states_its_scope(deterministic, scope, tmp_path):
     arms = [lambda rng, row, p=p: rng.random() < p for p in (0.2, 0.9)]
     options = {"instances": range(20), "deterministic": deterministic, "journal": tmp_path / "j.db"}
     result = relpac.select(arms, **UNIT, **options)
-    assert scope in str(result)
+    assert scope in unwrapped(result)
     assert str(relpac.load(tmp_path / "j.db")) == str(result)
 
 

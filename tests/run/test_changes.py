@@ -141,7 +141,7 @@ def test_a_changed_sampler_draws_a_caveat_that_names_the_change(
     run_script(SCRIPT, 10)
     (caveat,), _ = run_script(SCRIPT.replace(old, new), 10)
     assert named in caveat
-    assert "rename the arm" in caveat
+    assert "rename the candidate" in caveat
     assert run_script(SCRIPT, 10)[0] == (), "undone before any new sample"
     run_script(SCRIPT.replace(old, new), 20)
     assert named in run_script(SCRIPT, 20)[0][0], "the samples are mixed now"

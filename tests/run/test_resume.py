@@ -196,7 +196,7 @@ def test_a_large_journal_is_replayed_in_little_memory(path):
 
 @pytest.mark.parametrize("bad", [lambda: 1 / 0, lambda: math.nan, lambda: 7.0])
 @pytest.mark.parametrize("driver", [{}, {"executor": Eager(), "n_jobs": 8}], ids=["inline", "pool"])
-@pytest.mark.filterwarnings("ignore:Arm 'b' gave 7")
+@pytest.mark.filterwarnings("ignore:Candidate 'b' gave 7")
 def test_a_failure_that_ended_the_run_is_drawn_again_once_its_cause_is_fixed(bad, driver, path):
     good, options = coins(), GOAL | driver | {"method": Reader(20, step=10), "journal": path}
     broken = good | {"b": lambda rng: bad() if index_of(rng) == 4 else good["b"](rng)}

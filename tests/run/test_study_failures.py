@@ -40,7 +40,7 @@ def test_failures_give_the_answer_of_select_and_are_journalled(on_error, width, 
     result = finish(relpac.Study(NAMES, **options), width=width)
     expected = selected(on_error=on_error)
     assert answer(result) == answer(expected)
-    assert result.failure == expected.failure == "Arm fragile raised TimeoutError: no solution"
+    assert result.failure == expected.failure == "'fragile' raised TimeoutError: no solution"
     again = relpac.Study(NAMES, **options)
     assert again.done
     assert again.result().n_failures == expected.n_failures > 0
@@ -89,9 +89,9 @@ def test_an_arm_that_only_fails_draws_the_caveat():
 
     with pytest.warns(relpac.RelpacWarning) as warned:
         run()
-    assert any("Every sample of arm 'down' failed" in str(each.message) for each in warned)
+    assert any("Every sample of candidate 'down' failed" in str(each.message) for each in warned)
     assert not study.result().certified
-    assert study.result().failure == "Arm down failed: the lab was closed"
+    assert study.result().failure == "'down' failed: the lab was closed"
 
 
 def test_repeats_conflicts_and_mistakes(tmp_path):

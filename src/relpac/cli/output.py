@@ -11,6 +11,7 @@ import attrs
 
 from relpac.cli.messages import InputError, note
 from relpac.cli.wording import in_flags
+from relpac.results.phrases import cure_of
 from relpac.results.records import Estimate, Selection
 
 CERTIFIED, UNCERTIFIED, NOTHING_CHOSEN, INTERRUPTED = 0, 3, 4, 130
@@ -40,7 +41,8 @@ class Output:
 
     def show(self, result: Selection | Estimate, as_text: Callable[[Any], str] = str) -> int:
         """Print `result`, then draw it. Returns the exit status."""
-        result = attrs.evolve(result, caveats=tuple(map(in_flags, result.caveats)))
+        cure = None if result.certified else in_flags(cure_of(result))
+        result = attrs.evolve(result, caveats=tuple(map(in_flags, result.caveats)), cure=cure)
         write(json.dumps(result.to_dict(), allow_nan=False) if self.as_json else as_text(result))
         if self.plot is not None:
             from relpac.plot import save

@@ -90,12 +90,13 @@ class Question:
 
 
 def _named(text: str, names: Collection[Hashable], flag: str) -> Hashable:
-    """By its name as it is printed or, if it has a single parameter, by the value of that."""
+    """By its name as printed or as in JSON or, if it has a single parameter, by that value."""
     shown = {str(name): name for name in names}
     bare = {
         str(*name.values()): name for name in names if isinstance(name, Params) and len(name) == 1
     }
-    if text not in (known := bare | shown):
+    plain = {name: name for name in names if isinstance(name, str)}
+    if text not in (known := bare | plain | shown):
         raise InputError(
             f"{flag} names {quoted(text)}, which is no candidate.{nearest(text, shown)} The "
             f"candidates are {listed(shown)}."

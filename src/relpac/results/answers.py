@@ -1,47 +1,63 @@
-"""The answer to a question other than the single best, in words: verdict, promise and reasons."""
+"""The answer to each question in words: the verdict, then what is proved and on what terms."""
 
 import math
-from collections.abc import Hashable, Sequence
 
 from relpac.results import phrases
 from relpac.results.asked import Asked, AskedLimit
 from relpac.results.fields import SelectionFields
-from relpac.results.phrases import quoted_name, tolerance_text
+from relpac.results.numbers import DOWN
+from relpac.results.phrases import far_edge, mean_of, near_edge, quoted_name, tolerance_text
 
 _MOST_NAMED = 8
 
 
-def answer_lines(result: SelectionFields, asked: Asked) -> list[str]:
-    why = phrases.WHY_UNCERTIFIED.get(result.status)
-    if result.status == "finished":
-        why = "the samples do not prove it"
-    if not result.certified and not any(arm.reason for arm in result.arms.values()):
-        return [f"No answer yet ({why}): the first samples are not all in."]
-    verdict, scope = _verdict(result, asked), f" {result._scope}" if result._scope else ""
-    terms = phrases.terms_of(result, _assumptions(result, asked))
-    lines = (
-        [f"The limit{'s are' if len(asked.limits) > 1 else ' is'} {_limits(asked)}."]
-        if asked.limits
-        else []
-    )
+def answer_paragraphs(result: SelectionFields) -> list[str]:
+    asked = result._asked
+    said = _single_best(result) if asked is None else _another_question(result, asked)
+    return said if result.certified else [*said, phrases.cure_of(result)]
+
+
+def _single_best(result: SelectionFields) -> list[str]:
+    if not result.chosen:
+        return [f"{phrases.not_certified(result)} No candidate has a usable sample."]
+    name, mean, scope = quoted_name(result.best), mean_of(result.metric), phrases.scope_of(result)
+    top = "lowest" if result.minimize else "highest"
+    if result.n_failures and phrases.any_dropped(result):
+        top += " remaining"
+    tolerance = tolerance_text(result.rtol, result.atol)
     if result.certified:
-        promise = (
-            f"{terms[0].upper()}{terms[1:]}{scope and ', and' + scope}: {_promise(result, asked)}."
-        )
-        return [f"Certified: {verdict}.", *lines, promise]
-    n_open = sum(arm.reason.startswith("not settled") for arm in result.arms.values())
-    lines.append(
-        f"{n_open:,} of the {len(result.arms):,} arms {'is' if n_open == 1 else 'are'} not settled."
-    )
-    if math.isfinite(result.gap):
-        lines.append(
-            f"{terms[0].upper()}{terms[1:]}{scope and ', and' + scope}: {_gap(result, asked)}."
-        )
-    return [f"Not certified ({why}). The likely answer: {verdict}.", *lines]
+        claim = f"Its {mean} is within {tolerance} of the {top}{scope}."
+        if result._exact:
+            claim = f"It has the {top} {mean}{scope}."
+        return [f"Certified: {name} is the winner. {claim}", phrases.terms_of(result)]
+    verdict = f"{phrases.not_certified(result)} The leader so far is {name}."
+    if math.isinf(result.gap):
+        return [verdict, phrases.no_bound_yet(result)]
+    claim = f"Its {mean} is within {phrases.rounded_up(result.gap)} of the {top}{scope}"
+    return [verdict, f"{claim}{_the_goal(result)}.", phrases.terms_of(result)]
+
+
+def _the_goal(result: SelectionFields) -> str:
+    return "" if result._exact else f"; the goal is {tolerance_text(result.rtol, result.atol)}"
+
+
+def _another_question(result: SelectionFields, asked: Asked) -> list[str]:
+    if not result.certified and not any(arm.reason for arm in result.arms.values()):
+        return [f"{phrases.not_certified(result)} The first samples are not all in."]
+    terms = phrases.terms_of(result, _assumptions(result, asked))
+    over = f"The means are those {result._scope}." if result._scope else ""
+    limits = [_the_limit(limit) for limit in asked.limits]
+    if result.certified:
+        promise = f"{_promise(result, asked)}. {over}".strip()
+        return [f"Certified: {_verdict(result, asked)}.", *limits, promise, terms]
+    verdict = f"{phrases.not_certified(result)} So far it seems that {_verdict(result, asked)}."
+    if math.isinf(result.gap):
+        return [verdict, *limits]
+    return [verdict, *limits, f"{_gap(result, asked)}{_the_goal(result)}. {over}".strip(), terms]
 
 
 def _verdict(result: SelectionFields, asked: Asked) -> str:
-    chosen, names = _listed(result.chosen), list(result.arms)
+    chosen, names = phrases.listed(result.chosen, _MOST_NAMED), list(result.arms)
     limits = "the limit" + "s" * (len(asked.limits) > 1)
     first = "first" if asked.prices is None else "cheapest"
     if asked.kind == "no worse":
@@ -50,52 +66,55 @@ def _verdict(result: SelectionFields, asked: Asked) -> str:
     if not result.chosen:
         return f"none meets {limits}"
     if asked.kind == "top":
-        return f"the top {asked.k} are{', in order,' * asked.ordered} {chosen}"
+        are = "is" if asked.k == 1 else "are"
+        return f"the top {asked.k:,} {are}{', in order,' * asked.ordered} {chosen}"
     if asked.kind == "passing":
         return f"{chosen} meet{'s' * (len(result.chosen) == 1)} {limits}"
-    if asked.kind == "cheapest" and not asked.limits:
-        return f"{chosen} is the {first} that is good enough"
-    return f"{chosen} is the {'best' if asked.kind == 'best' else first} that meets {limits}"
+    if asked.kind == "best":
+        place = "is the winner" if result.certified else "leads"
+        return f"{chosen} {place} among those that meet {limits}"
+    return f"{chosen} is the {first} that " + (
+        f"meets {limits}" if asked.limits else "is good enough"
+    )
 
 
 def _promise(result: SelectionFields, asked: Asked) -> str:
-    mean, exact = _mean(result.metric), not (result.rtol or result.atol)
-    within = (
-        "no worse than"
-        if exact
-        else f"at most {tolerance_text(result.rtol, result.atol)} worse than"
-    )
-    behind = (
-        "worse than"
-        if exact
-        else f"more than {tolerance_text(result.rtol / 2, result.atol / 2)} worse than"
-    )
-    earlier = "earlier" if asked.prices is None else "cheaper"
+    mean, earlier = mean_of(result.metric), "earlier" if asked.prices is None else "cheaper"
+    within, behind, between = "no worse than", "worse than", ""
+    if not result._exact:
+        whole = tolerance_text(result.rtol, result.atol)
+        half = tolerance_text(result.rtol / 2, result.atol / 2, way=DOWN)
+        within, behind = f"at most {whole} worse than", f"more than {half} worse than"
+        between = ". From half the tolerance to all of it, either verdict may come"
     if asked.kind == "top":
         others = "any later or left out" if asked.ordered else "any left out"
-        return f"each one's {mean} is {within} that of {others}"
+        return f"Each one's {mean} is {within} that of {others}"
     if asked.kind == "no worse":
-        return f"its {mean} is {within if result.chosen else behind} the other's"
+        if result.chosen:
+            return f"Its {mean} is {within} the baseline's"
+        return f"Its {mean} is {behind} the baseline's{between}"
     if not asked.limits:
-        return (
-            f"its {mean} is {within} the best, and that of each {earlier} arm is {behind} the best"
-        )
-    acceptable = " and ".join(_bound(limit, limit.far) for limit in asked.limits)
-    clear = " and ".join(_bound(limit, limit.near) for limit in asked.limits)
+        promise = f"Its {mean} is {within} the best"
+        if result.best == list(result.arms)[asked.order[0]]:
+            return promise
+        return f"{promise}, and that of each {earlier} candidate is {behind} the best{between}"
+    acceptable = " and ".join(_bound(limit, clear=False) for limit in asked.limits)
+    clear = " and ".join(_bound(limit, clear=True) for limit in asked.limits)
     if not result.chosen:
-        return f"no arm has {clear}"
+        return f"No candidate has {clear}"
     if asked.kind == "passing":
-        return f"each of them has {acceptable}, and no other arm has {clear}"
+        each = "It" if len(result.chosen) == 1 else "Each of them"
+        return f"{each} has {acceptable}, and no other candidate has {clear}"
     if asked.kind == "cheapest":
-        return f"it has {acceptable}, and no {earlier} arm has {clear}"
-    return f"it has {acceptable}, and its {mean} is {within} that of any arm with {clear}"
+        return f"It has {acceptable}, and no {earlier} candidate has {clear}"
+    return f"It has {acceptable}, and its {mean} is {within} that of any candidate with {clear}"
 
 
 def _gap(result: SelectionFields, asked: Asked) -> str:
-    within = f"{_mean(result.metric)} is at most {phrases.rounded_up(result.gap)} worse than"
+    within = f"{mean_of(result.metric)} is at most {phrases.rounded_up(result.gap)} worse than"
     if asked.kind == "top":
-        return f"each one's {within} that of any {'later or ' * asked.ordered}left out"
-    return f"its {within} the " + ("other's" if asked.kind == "no worse" else "best")
+        return f"Each one's {within} that of any {'later or ' * asked.ordered}left out"
+    return f"Its {within} the " + ("baseline's" if asked.kind == "no worse" else "best")
 
 
 def _assumptions(result: SelectionFields, asked: Asked) -> str:
@@ -110,57 +129,17 @@ def _assumptions(result: SelectionFields, asked: Asked) -> str:
     return " and ".join(named)
 
 
-def _limits(asked: Asked) -> str:
-    return " and ".join(f"a {_mean(limit.metric)} of {limit}" for limit in asked.limits)
+def _the_limit(limit: AskedLimit) -> str:
+    side = "at least" if limit.at_least else "at most"
+    value = phrases.in_units_of(limit, limit.value)
+    stated = f"Limit: a {mean_of(limit.metric)} of {side} {value}."
+    if not limit.band:
+        return stated
+    edges = [far_edge(limit), near_edge(limit)]
+    low, high = edges if limit.at_least else reversed(edges)
+    return f"{stated} From {low} to {high}, either verdict may come."
 
 
-def _bound(limit: AskedLimit, value: float) -> str:
-    return f"a {_mean(limit.metric)} of {value:.10g} or {'more' if limit.at_least else 'less'}"
-
-
-def _mean(metric: str | None) -> str:
-    return "mean" if metric is None else f"mean {phrases.short_name(metric)}"
-
-
-def _listed(names: Sequence[Hashable]) -> str:
-    words = list(map(quoted_name, names[:_MOST_NAMED]))
-    if len(names) > _MOST_NAMED:
-        words.append(f"{len(names) - _MOST_NAMED:,} more")
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
-
-
-def answer_columns(
-    result: SelectionFields, asked: Asked, shown: list[Hashable]
-) -> tuple[list[str], list[list[str]]]:
-    """The table's header and rows. Arms that have an order of preference are shown in it."""
-    positions = {name: at for at, name in enumerate(result.arms)}
-    if asked.kind == "cheapest":
-        places = {at: place for place, at in enumerate(asked.order)}
-        shown = sorted(shown, key=lambda name: places[positions[name]])
-    arms = [result.arms[name] for name in shown]
-    columns = [("arm", list(map(phrases.short_name, shown)))]
-    if asked.prices is not None:
-        columns.append(("price", [f"{asked.prices[positions[name]]:.6g}" for name in shown]))
-    for metric in dict.fromkeys([result.metric, *(limit.metric for limit in asked.limits)]):
-        raced = metric == result.metric
-        means = [arm.mean if raced else arm.metrics.get(metric or "", math.nan) for arm in arms]
-        digits = phrases.digits_for(means, ())
-        columns.append((_mean(metric), [phrases.number_text(mean, digits) for mean in means]))
-    columns += [
-        (
-            "samples",
-            [
-                f"{arm.n_samples:,}" + f" ({arm.n_failures:,} failed)" * bool(arm.n_failures)
-                for arm in arms
-            ],
-        ),
-        (
-            "answer",
-            ["in" if arm.state == "chosen" else "out" if arm.reason else "" for arm in arms],
-        ),
-        ("why", [arm.reason for arm in arms]),
-    ]
-    if asked.kind == "no worse":  # the verdict is about one arm alone
-        del columns[-2]
-    header, cells = zip(*columns, strict=True)
-    return list(header), list(map(list, zip(*cells, strict=True)))
+def _bound(limit: AskedLimit, *, clear: bool) -> str:
+    edge = near_edge(limit) if clear else far_edge(limit)
+    return f"a {mean_of(limit.metric)} of {edge} or {'more' if limit.at_least else 'less'}"

@@ -135,6 +135,10 @@ class ResultFields(_Growing):
     metric: str | None = None
     #: What the means are taken over, such as "over the 20 instances given"; empty for plain draws.
     _scope: str = ""
+    #: The samples came from a table, so the seed means nothing.
+    _recorded: bool = False
+    #: What would bring a certificate, where the caller's arguments are not those of `select`.
+    _cure: str | None = attrs.field(default=None, eq=False)
 
     @property
     def certified(self) -> bool:
@@ -145,6 +149,15 @@ class ResultFields(_Growing):
     def gap(self) -> float:
         """How far from the truth the answer can be, at the run's confidence; inf if unknown."""
         return self._gap()
+
+    @property
+    def _exact(self) -> bool:
+        return not (self.rtol or self.atol)
+
+    @property
+    def _needs_a_tolerance(self) -> bool:
+        """Whether a tie would keep the run from ever ending."""
+        return False
 
     def _shared_fields(self) -> dict[str, Any]:
         return {
@@ -189,6 +202,10 @@ class SelectionFields(ResultFields):
         return (
             (self.best,) if self.best in self.arms and self.arms[self.best].state == "best" else ()
         )
+
+    @property
+    def _needs_a_tolerance(self) -> bool:
+        return self._exact and (self._asked is None or self._asked.compares)
 
     def difference(self, a: Any, b: Any) -> tuple[float, float]:
         """An interval for the mean of candidate `a` less that of candidate `b`.

@@ -6,7 +6,7 @@ import json
 import math
 import re
 from collections.abc import Hashable, Iterator, Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -48,6 +48,23 @@ class Params(Mapping[str, Any]):
 
     def __str__(self) -> str:
         return ", ".join(f"{key}={self.labels.get(key, self[key])}" for key in self)
+
+
+class Titled(str):
+    """A name that is printed as `shown`. To JSON, journals and lookups it is the plain text."""
+
+    shown: str
+
+    def __new__(cls, name: str, shown: str = "") -> Self:
+        self = super().__new__(cls, name)
+        self.shown = shown or name
+        return self
+
+    def __str__(self) -> str:
+        return self.shown
+
+    def __repr__(self) -> str:
+        return repr(self.shown)
 
 
 def _hash_or_zero(value: Any) -> int:
@@ -108,6 +125,8 @@ def to_json(name: Any, *, labelled: bool = False) -> Any:
     """
     if isinstance(name, np.generic):
         name = name.item()
+    if isinstance(name, Titled):
+        return str.__str__(name)
     if isinstance(name, tuple | list):
         return [to_json(part, labelled=labelled) for part in name]
     if isinstance(name, Params):

@@ -4,13 +4,15 @@ from collections import defaultdict
 from collections.abc import Callable
 
 from relpac._support.arrays import Ints
+from relpac.results import phrases
+from relpac.results.numbers import DOWN
 from relpac.results.phrases import quoted_name, short_name, tolerance_text
 from relpac.run.arguments.plan import Plan
 from relpac.selectors.betting.claims import Report
 from relpac.selectors.betting.stopping.questions import TRAILING_SHARE, Claim, Says
 
 # Those that a chosen arm is held against, where that is not every other arm.
-_RIVALS = {"top": "arm placed below it", "best": "rival that clearly does"}
+_RIVALS = {"top": "any below it", "best": "any that clearly does", "no worse": "the baseline"}
 
 
 def reasons(plan: Plan, report: Report, counts: Ints) -> Callable[[int], str]:
@@ -32,12 +34,31 @@ def reasons(plan: Plan, report: Report, counts: Ints) -> Callable[[int], str]:
             return "not needed for the answer" if report.claims or report.chosen else ""
         if not counts[arm]:
             return "not settled: it has no samples yet"
-        words = " and ".join(dict.fromkeys(_words(plan, arm, claim) for claim, _ in about[arm]))
-        return (
-            words if all(proved for _, proved in about[arm]) else f"not settled: so far it {words}"
-        )
+        if unproved := [claim for claim, proved in about[arm] if not proved]:
+            return f"not settled: whether it {_doubts(plan, arm, unproved)}"
+        return "; ".join(dict.fromkeys(_words(plan, arm, claim) for claim, _ in about[arm]))
 
     return reason
+
+
+def _doubts(plan: Plan, arm: int, claims: list[Claim]) -> str:
+    """The open claims, as the end of a sentence that starts "whether it"."""
+    assert plan.asked is not None
+    by_kind = {says: [claim for claim in claims if claim.says is says] for says in Says}
+    doubts = []
+    if on_limits := by_kind[Says.PASSES] + by_kind[Says.FAILS]:
+        metrics = dict.fromkeys(plan.asked.limits[claim.other].metric for claim in on_limits)
+        named = " and ".join(map(short_name, filter(None, metrics)))
+        doubts.append(f"meets the limit on {named}" if plan.asked.limits[1:] else "meets the limit")
+    doubts += [_words(plan, arm, claim) for claim in by_kind[Says.TRAILS]]
+    if holds := by_kind[Says.HOLDS]:
+        trails = holds[0].arm == arm
+        others = [plan.names[claim.other if trails else claim.arm] for claim in holds]
+        rivals = quoted_name(others[0]) + f" or {len(others) - 1:,} more" * bool(others[1:])
+        goal = plan.problem.goal
+        by = "" if goal.exact else f" by over {tolerance_text(goal.rtol, goal.atol, brief=True)}"
+        doubts.append(f"{'trails' if trails else 'leads'} {rivals}{by}")
+    return ", and whether it ".join(doubts)
 
 
 def _words(plan: Plan, arm: int, claim: Claim) -> str:
@@ -48,18 +69,13 @@ def _words(plan: Plan, arm: int, claim: Claim) -> str:
     if claim.says is Says.FAILS:
         limit = asked.limits[claim.other]
         side = "under" if limit.at_least else "over"
-        mean = f"mean {short_name(limit.metric)}" if limit.metric else "mean"
-        return f"has a {mean} {side} {limit.near:.10g}"
+        return f"has a {phrases.mean_of(limit.metric)} {side} {phrases.near_edge(limit)}"
     if claim.says is Says.TRAILS:
-        half = tolerance_text(TRAILING_SHARE * goal.rtol, TRAILING_SHARE * goal.atol, brief=True)
-        return f"trails {quoted_name(plan.names[claim.other])}" + f" by over {half}" * (
-            not goal.exact
-        )
-    tolerance = tolerance_text(goal.rtol, goal.atol, brief=True)
+        rtol, atol = TRAILING_SHARE * goal.rtol, TRAILING_SHARE * goal.atol
+        by = "" if goal.exact else f" by over {tolerance_text(rtol, atol, brief=True, way=DOWN)}"
+        return f"trails {quoted_name(plan.names[claim.other])}{by}"
+    at_most = "not" if goal.exact else f"at most {tolerance_text(goal.rtol, goal.atol, brief=True)}"
     if arm == claim.arm:
-        rival = _RIVALS.get(asked.kind, "rival")
-        return f"trails no {rival}" + f" by over {tolerance}" * (not goal.exact)
-    if asked.kind == "top":
-        return "leads no chosen arm" + f" by over {tolerance}" * (not goal.exact)
-    chosen = quoted_name(plan.names[claim.arm])
-    return f"does not lead {chosen}" + f" by over {tolerance}" * (not goal.exact)
+        return f"{at_most} behind {_RIVALS.get(asked.kind, 'any rival')}"
+    chosen = "any chosen" if asked.kind == "top" else quoted_name(plan.names[claim.arm])
+    return f"{at_most} ahead of {chosen}"

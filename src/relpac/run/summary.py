@@ -14,6 +14,7 @@ from relpac.results.differences import Differences, MeanLimits, UnpairedDifferen
 from relpac.results.fields import ArmSummary, Checkpoint, State
 from relpac.results.lazy import ByName, Lazy, known
 from relpac.results.names import printable
+from relpac.results.phrases import quoted_name
 from relpac.results.records import Estimate, Selection
 from relpac.run.arguments.arms import describe
 from relpac.run.differences import PairedDifferences, guarded
@@ -120,6 +121,7 @@ class Summariser:
             "caveats": tuple(engine.caveats.values()),
             "n_retries": self._n_retries(),
             "scope": self._scope,
+            "recorded": plan.recorded,
             "metric": plan.metrics[0] if plan.metrics else None,
         }
         if plan.selecting:
@@ -202,7 +204,7 @@ class Summariser:
         if not counts[arm] or failure is None:
             return None
         plan = self.engine.plan
-        which = f"Arm {printable(plan.names[arm])}" if plan.selecting else "The sampler"
+        which = quoted_name(plan.names[arm]) if plan.selecting else "the sampler"
         return f"{which} {printable(failure.gist())}"
 
     def _n_retries(self) -> int:

@@ -81,7 +81,7 @@ class FixedSample(Selector):
 
 def _negative_sample(arm: int, index: int, value: float) -> SampleError:
     return SampleError(
-        f"returned {value!r}, but 'fixed-sample' under Moment needs samples that are never "
+        f"returned {value:g}, but 'fixed-sample' under Moment needs samples that are never "
         "negative. For signed samples use method 'betting' or 'successive-elimination'.",
         arm=arm,
         index=index,

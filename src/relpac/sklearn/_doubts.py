@@ -9,6 +9,7 @@ import numpy as np
 from sklearn.exceptions import FitFailedWarning
 
 from relpac.errors import warn
+from relpac.results.phrases import rounded_up
 from relpac.results.records import Selection
 from relpac.sklearn._fitting import Fit
 from relpac.sklearn._splits import RandomSplits, Splits
@@ -86,7 +87,11 @@ def warn_of(selection: Selection, fits: Fits) -> None:
         known = math.isfinite(selection.gap)
         warn(
             f"The search stopped at its limit of {selection.n_samples:,} fits, and its pick is "
-            + (f"only known to be within {selection.gap:.2g} of the best" if known else "a guess")
+            + (
+                f"only known to be within {rounded_up(selection.gap)} of the best"
+                if known
+                else "a guess"
+            )
             + ". Raise max_fits, or give a wider rtol or atol; a best score near 0 needs atol."
         )
     for caveat in selection.caveats:

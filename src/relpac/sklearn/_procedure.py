@@ -26,6 +26,8 @@ from relpac.sklearn._table import Table
 DEFAULT_FITS_EACH = 100
 # The check on rows guards a search, at far fewer fits than the default guard would take.
 _NORMAL = Normal(first_stage=FIRST_STAGE, guard=False)
+# A search that ends with no certificate has a caveat, which names the cure.
+_CURES = {"budget": "For a certificate, raise max_fits.", "finished": ""}
 
 
 class NoWinnerError(SampleError, ValueError, TypeError):
@@ -62,7 +64,8 @@ class Search:
         skipped = self._table.skipped(self._table.names.index(selection.best), max(map(len, fits)))
         scope += " that can be scored" * bool(skipped)
         caveats = (*selection.caveats, *_doubts.of_skipped_splits(skipped))
-        return Outcome(attrs.evolve(selection, caveats=caveats, scope=scope), fits)
+        cure = _CURES.get(selection.status)
+        return Outcome(attrs.evolve(selection, caveats=caveats, scope=scope, cure=cure), fits)
 
     def _race(self) -> Outcome:
         splits = self._table.splits

@@ -11,7 +11,7 @@ from relpac.cli.messages import InputError
 from relpac.cli.programs.parameters import Setting, parse_params, read_settings
 from relpac.cli.programs.starting import why_not_found
 from relpac.cli.programs.template import Template
-from relpac.results.names import Params
+from relpac.results.names import Params, Titled
 from relpac.tables import capacity
 from relpac.tables.files.table import Layout
 from relpac.tables.messages import nearest, quoted
@@ -84,10 +84,17 @@ def from_templates(
     apart = len({str(each.command) for _, each in named}) == len({str(each) for _, each in named})
     candidates: Candidates = {}
     for name, each in named:
-        name = str(each.command if apart else each) if name is None else name
+        name = _name_of(each.templates[:1] if apart else each.templates) if name is None else name
         if str(candidates.setdefault(name, each)) != str(each):
             raise InputError(f"Two candidates are called {quoted(str(name))}. Change one --name.")
     return candidates
+
+
+def _name_of(templates: Sequence[Template]) -> str:
+    """Journals and JSON know a command by its words, however it was quoted."""
+    name = " after ".join(map(str, templates))
+    typed = " after ".join(each.as_typed() for each in templates)
+    return name if typed == name else Titled(name, typed)
 
 
 def _parsed(commands: Sequence[str], prepares: Sequence[str], *, shell: bool) -> list[Candidate]:

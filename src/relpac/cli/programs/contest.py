@@ -17,7 +17,7 @@ from relpac.cli.programs.labels import Label, Stored
 from relpac.cli.programs.process import Fatal, Outcome
 from relpac.cli.programs.sampling import ADVICE, CommandArm, CommandError, Scorer
 from relpac.errors import SampleError
-from relpac.results.names import printable
+from relpac.results.phrases import quoted_name
 from relpac.results.records import Selection
 from relpac.run import Cells, Options, Run, Trial, drive, make_plan, pause_before
 
@@ -161,7 +161,7 @@ class OwnContest(Contest):
         failure = result.failure
         for name in [name for name, arm in result.arms.items() if arm.n_failures][:1]:
             errors = [e for cell, e in self.scorer.failed_cells.items() if cell[0] == name]
-            failure = f"Arm {printable(name)} {errors[0].reason if errors else 'failed earlier'}."
+            failure = f"{quoted_name(name)} {errors[0].reason if errors else 'failed earlier'}."
         n_retries = result.n_retries + sum(retried.values())
         return attrs.evolve(result, caveats=caveats, n_retries=n_retries, failure=failure)
 

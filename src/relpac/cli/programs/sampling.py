@@ -75,7 +75,8 @@ class Scorer:
             self.failures.setdefault(name, error)
             raise error from reason
         if self.limits.outside(np.array([score])).any():
-            complaint = f"scored {score:.15g}, which is {in_flags(self.limits.complaint(score))}"
+            fault = in_flags(self.limits.complaint(score))
+            complaint = f"scored {self.limits.shown(score)}, which is {fault}"
             self.outside[name, score] = CommandError(name, complaint.rstrip("."), outcome)
         return score
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import re
 import shlex
@@ -48,6 +49,8 @@ class Template:
     words: tuple[_Word, ...]
     #: The last word is a script for the shell that the others start.
     scripted: bool = False
+    #: The command with the user's own quotes and spaces.
+    typed: str = attrs.field(default="", eq=False)
 
     @classmethod
     def parse(cls, command: str, *, scripted: bool = False) -> Template:
@@ -58,7 +61,7 @@ class Template:
             for text, name in shell.pieces(command):
                 parts += [text] if name is None else [text, _Slot(name, quoted=True)]
             return cls(((_SHELL,), ("-c",), tuple(parts)), scripted=True)
-        return cls(tuple(map(_parse_word, split(command, "The command"))))
+        return cls(tuple(map(_parse_word, split(command, "The command"))), typed=command.strip())
 
     @classmethod
     def of_text(cls, text: str) -> Template:
@@ -91,7 +94,16 @@ class Template:
                 return part.filled(values[part.name])
             return part
 
-        return attrs.evolve(self, words=tuple(tuple(map(fill, word)) for word in self.words))
+        words = tuple(tuple(map(fill, word)) for word in self.words)
+        typed = re.sub(shell.PLACEHOLDER, lambda m: values.get(m["name"], m[0]), self.typed)
+        return attrs.evolve(self, words=words, typed=typed)
+
+    def as_typed(self) -> str:
+        """The user's own spelling, unless a value has made it mean another command."""
+        with contextlib.suppress(InputError):
+            if self.typed and str(Template.parse(self.typed)) == str(self):
+                return self.typed
+        return str(self)
 
     def arguments(self, values: Mapping[str, str | tuple[str, ...]]) -> list[str]:
         """The command to run. A value of several words takes the place of a whole word."""

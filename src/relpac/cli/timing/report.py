@@ -1,17 +1,22 @@
-"""A timed race as text: the claim, a row of times for each command, and the ratios."""
+"""A timed race as text: the verdict, a row of times for each command, and the ratios."""
 
 import math
 from collections.abc import Iterator, Mapping
-from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+from decimal import Decimal
 from typing import Any
 
-from relpac.cli.timing.figures import reference
-from relpac.results.names import printable
-from relpac.results.records import Selection
+import attrs
 
-_HEADER = ("command", "mean", "sd", "min", "max", "user", "system", "runs")
+from relpac.cli.timing.figures import reference
+from relpac.results import phrases, rendering
+from relpac.results.names import printable
+from relpac.results.numbers import DOWN, UP, confidence_text
+from relpac.results.records import Selection
+from relpac.results.standings import Column, higher_sample_means
+
 _TIMES = ("mean", "std", "min", "max", "user", "system")
 _MOST_ROWS = 20
+_OWN_METHOD = "rounds"
 # Below this, starting the process is much of what is timed.
 _SHORT_SECONDS = 0.005
 
@@ -21,49 +26,59 @@ def text(result: Selection) -> str:
     commands = dict(zip(result.arms, timing["commands"], strict=True))
     shown = {name: commands[name] for name in result.ranking()[:_MOST_ROWS]}
     fastest = min((each["mean"] for each in shown.values() if each["mean"]), default=math.inf)
-    lines = [str(result).partition("\n\n")[0], "", *_table(result, shown, fastest)]
+    lines = [*rendering.wrapped(rendering.opening(result)), "", *_table(result, shown, fastest)]
     if len(commands) > len(shown):
         lines.append(f"... and {len(commands) - len(shown):,} more")
     if ratios := list(_ratios(result, shown)):
-        lines += ["", f"'{printable(reference(result))}' ran", *ratios]
+        lines += ["", f"{phrases.quoted_name(reference(result))} ran", *ratios]
+    notes = higher_sample_means(result)
     if fastest < _SHORT_SECONDS:
-        lines += ["", "Times include the start of a process, which is much of a run this short."]
-    return "\n".join(lines)
+        notes.append("Times include the start of a process, which is much of a run this short.")
+    if result.method == _OWN_METHOD:  # which needs no mention
+        result = attrs.evolve(result, method=phrases.DEFAULT_METHOD)
+    return "\n".join([*lines, "", *rendering.wrapped(notes + rendering.cost_of(result))])
 
 
 def _table(result: Selection, commands: Mapping[Any, Any], fastest: float) -> Iterator[str]:
-    from rich.cells import cell_len
-
     unit, scale, places = ("ms", 1000, 1 + (fastest < 0.01)) if fastest < 1 else ("s", 1, 3)
-    rows, remarks = [list(_HEADER)], [""]
-    for name, figures in commands.items():
-        arm, times = result.arms[name], (figures[key] for key in _TIMES)
+    columns = [Column("command", list(map(printable, commands)), numeric=False)]
+    for key in _TIMES:
+        times = (figures[key] for figures in commands.values())
         cells = ["-" if each is None else f"{each * scale:.{places}f} {unit}" for each in times]
-        rows.append([printable(name), *cells, f"{arm.n_samples:,}"])
-        counts = {"capped": figures["n_capped"], "failed": arm.n_failures}
+        columns.append(Column("sd" if key == "std" else key, cells))
+    columns.append(Column("runs", [f"{result.arms[name].n_samples:,}" for name in commands]))
+    remarks = [""]
+    for name, figures in commands.items():
+        counts = {"capped": figures["n_capped"], "failed": result.arms[name].n_failures}
         said = [f"{count:,} {what}" for what, count in counts.items() if count]
-        said += ["dropped"] * (arm.state == "dropped")
+        said += ["dropped"] * (result.arms[name].state == "dropped")
         remarks.append(f" ({', '.join(said)})" if said else "")
-    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
-    for (name, *cells), remark in zip(rows, remarks, strict=True):
-        padded = name + " " * (widths[0] - cell_len(name))
-        yield "  ".join([padded, *map(str.rjust, cells, widths[1:])]) + remark
+    return map(str.__add__, rendering.table_lines(columns), remarks)
 
 
 def _ratios(result: Selection, commands: Mapping[Any, Any]) -> Iterator[str]:
     for name, figures in commands.items():
-        if figures["ratio"] is None:
-            continue
-        low, high = figures["ratio_interval"]
-        # Rounding inwards would promise more than is known.
-        ends = f"{_rounded(low, ROUND_FLOOR)} "
-        ends += "or more" if high is None else f"to {_rounded(high, ROUND_CEILING)}"
-        speed = "faster than" if figures["ratio"] >= 1 else "as fast as"
-        yield (
-            f"  {figures['ratio']:.2f} times {speed} '{printable(name)}' "
-            f"({result.confidence * 100:.12g}% interval: {ends})"
+        if figures["ratio"] is not None:
+            speed = "faster than" if figures["ratio"] >= 1 else "as fast as"
+            ratio = f"{figures['ratio']:.2f} times {speed} {phrases.quoted_name(name)}"
+            proved = f"({_proved(result, *figures['ratio_interval'])})"
+            fits = len(ratio) + len(proved) + 3 <= rendering.WIDTH
+            yield f"  {ratio} {proved}" if fits else f"  {ratio}\n    {proved}"
+
+
+def _proved(result: Selection, low: float, high: float | None) -> str:
+    """The interval, unless it allows a ratio that the certificate may have ruled out."""
+    if result.certified and low * (1 + result.rtol * bool(result.chosen)) < 1:
+        if not result.chosen:  # a gate that fails, and whose two commands alone have runs
+            return "certified: faster"
+        tolerance = phrases.tolerance_text(result.rtol, result.atol, brief=True)
+        return (
+            "certified: no slower" if result._exact else f"certified: faster, or within {tolerance}"
         )
+    # Rounding inwards would promise more than is known.
+    ends = f"{_rounded(low, DOWN)} " + ("or more" if high is None else f"to {_rounded(high, UP)}")
+    return f"{confidence_text(result.confidence)} interval: {ends}"
 
 
-def _rounded(number: float, rounding: str) -> Decimal:
-    return Decimal(repr(number)).quantize(Decimal("0.01"), rounding)
+def _rounded(number: float, way: str) -> Decimal:
+    return Decimal(repr(number)).quantize(Decimal("0.01"), way)

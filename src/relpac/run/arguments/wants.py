@@ -169,7 +169,7 @@ def _check_band(metric: str | None, limit: Limit, own: tuple[Assumption, ...]) -
     near = limit.value + limit.sign * limit.band
     if all(limit.sign * (near - support(each)[limit.sign > 0]) > 0 for each in own):
         raise ArgumentError(
-            f"With its band, {_the_limit(metric)} reaches to {near:.10g}, which no mean can under "
+            f"With its band, {_the_limit(metric)} reaches to {near:g}, which no mean can under "
             "the assumption, so any arm could be rejected. Narrow the band, or move the limit."
         )
 

@@ -53,12 +53,12 @@ class Changes:
         if not found:
             return {}
         (name, paths), more = found[0], f" (and {len(found) - 1:,} more)" * (len(found) > 1)
-        which = f"arm {str(name) if isinstance(name, Params) else name!r}{more}"
+        which = f"candidate {str(name) if isinstance(name, Params) else name!r}{more}"
         parts = ", ".join(dict.fromkeys(map(self._in_words, paths[:_MOST_NAMED])))
         return {
             "samplers": f"The journal's samples of {which if self._plan.selecting else 'this run'} "
-            f"were drawn before a change in {parts}. If that could change a score, rename the arm "
-            "to draw it afresh, or use a new journal. If not, the result stands."
+            f"were drawn before a change in {parts}. If that could change a score, rename the "
+            "candidate to draw it afresh, or use a new journal. If not, the result stands."
         }
 
     def write(self, db: sqlite3.Connection, lanes: Iterable[int]) -> None:

@@ -1,9 +1,11 @@
 """What earlier calls saw of a journal's samples, and the caveats that follow for this one."""
 
+import itertools
 import json
 import sqlite3
 from typing import Any
 
+from relpac.results.numbers import as_written
 from relpac.run.arguments.arms import describe
 from relpac.run.arguments.plan import Plan
 from relpac.run.journal import file
@@ -68,15 +70,20 @@ def caveats_for(
             "failing depends on the score, the means are those of the attempts that succeed."
         )
     if changes:
-        before = ", ".join(f"{key} {value!r}" for key, value in list(changes.items())[:5])
+        before = ", ".join(itertools.starmap(_in_words, list(changes.items())[:5]))
         caveats["settings"] = (
             f"This journal's samples were judged before with other settings ({before}). The "
             "guarantee does not cover settings chosen after seeing them; a new journal would."
         )
     for arm, value in list(outside.items())[:1]:
-        which = f"Arm {plan.names[arm]!r}" if plan.selecting else "The sampler"
+        which = f"Candidate {plan.names[arm]!r}" if plan.selecting else "The sampler"
         caveats["bounds"] = (
             f"{which} gave {value:.6g} in an earlier call, outside its bounds of the time. Neither "
             "drawing it again nor fitting the bounds to it shows that they hold. Cap the scores."
         )
     return caveats
+
+
+def _in_words(key: str, value: Any) -> str:
+    shown = as_written(value, digits=6) if isinstance(value, float) else repr(value)
+    return f"{key.replace('assumption of arm', 'assumption of candidate', 1)} {shown}"

@@ -12,7 +12,7 @@ from relpac.errors import JournalError
 from relpac.results.asked import Asked
 from relpac.results.fields import ArmSummary, Checkpoint
 from relpac.results.lazy import by_name, known
-from relpac.results.names import from_json, literals
+from relpac.results.names import Titled, from_json, literals
 from relpac.results.records import Estimate, Selection
 from relpac.run.arguments.plan import Plan
 from relpac.run.journal import access, file
@@ -55,19 +55,21 @@ def load_summary(journal: Any) -> Selection | Estimate:
 
 
 def summary_of(result: Selection | Estimate, plan: Plan) -> dict[str, Any]:
-    """`to_dict`, with what it leaves out: differences, and which parameters are lists or dicts."""
+    """`to_dict`, with what it leaves out: differences, and the exact form of each name."""
     summary = result.to_dict()
     if isinstance(result, Selection):
         summary["differences"] = basis_of(result, plan)
     for name, arm in zip(result.arms, summary["arms"], strict=True):
         if written := literals(name):
             arm["literals"] = {key: repr(value) for key, value in written.items()}
+        if isinstance(name, Titled):
+            arm["shown"] = name.shown
     return summary
 
 
 def result_from(plain: dict[str, Any], scope: str = "") -> Selection | Estimate:
     """The inverse of `summary_of`, with labels in place of the objects that they stood for."""
-    arms = {from_json(arm["name"], arm.get("literals")): arm for arm in plain["arms"]}
+    arms = {_name(arm): arm for arm in plain["arms"]}
     names = {repr(arm["name"]): name for name, arm in arms.items()}
     shared: dict[str, Any] = {
         **{field: plain[field] for field in _AS_THEY_ARE},
@@ -86,6 +88,12 @@ def result_from(plain: dict[str, Any], scope: str = "") -> Selection | Estimate:
             shared |= {"asked": Asked.from_dict(question), "chosen": chosen}
         return Selection(best=names.get(repr(plain["best"])), minimize=plain["minimize"], **shared)
     return Estimate(value=plain["value"], interval=known(_interval(plain)), **shared)
+
+
+def _name(arm: dict[str, Any]) -> Hashable:
+    if "shown" in arm:
+        return Titled(arm["name"], arm["shown"])
+    return from_json(arm["name"], arm.get("literals"))
 
 
 def _arm(plain: dict[str, Any]) -> ArmSummary:

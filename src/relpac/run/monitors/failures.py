@@ -99,8 +99,8 @@ class Outages:
 def _outage(engine: Engine, arms: list[int], length: int) -> str:
     return (
         f"{length:,} samples of {which(engine, arms)} failed in a row, which looks like an outage "
-        "and not like chance. Their penalties count against whichever arms ran then. Race again, "
-        "with retries or on_error='raise'."
+        "and not like chance. Their penalties count against whichever candidates ran then. Race "
+        "again, with retries or on_error='raise'."
     )
 
 

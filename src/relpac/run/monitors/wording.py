@@ -12,4 +12,4 @@ def which(engine: Engine, arms: Sequence[int]) -> str:
         return "this run"
     name = engine.plan.names[arms[0]]
     shown = str(name) if isinstance(name, Params) else name
-    return f"arm {shown!r}" + (f" (and {len(arms) - 1:,} more)" if len(arms) > 1 else "")
+    return f"candidate {shown!r}" + (f" (and {len(arms) - 1:,} more)" if len(arms) > 1 else "")

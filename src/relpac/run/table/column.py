@@ -207,5 +207,6 @@ class Column:
         value = float(cells.values[offset])
         failure = cells.failure or not_finite(value)
         if fatal:
-            failure = Failure(f"returned {value!r}, which is {self.limits.complaint(value)}", value)
+            shown, complaint = self.limits.shown(value), self.limits.complaint(value)
+            failure = Failure(f"returned {shown}, which is {complaint}", value)
         return Fault(cells.start + offset, failure, fatal)

@@ -9,9 +9,11 @@ import numpy as np
 
 from relpac._support.arrays import Bools, Floats
 from relpac.assumptions import LARGEST, RESCALE, Assumption, Bounded, Spread
+from relpac.results.numbers import as_written, digits_to_show
 
 # Enough for float32 arithmetic, and far too little to move a mean.
 _ROUNDING = 2e-7
+_OWN_LIMIT = "A limit may have its own."
 
 
 class Limits(NamedTuple):
@@ -38,6 +40,11 @@ class Limits(NamedTuple):
         outside: Bools = np.isfinite(values) & beyond
         return outside
 
+    def shown(self, value: float) -> str:
+        """A value outside the limits, with the digits that it takes to see that."""
+        excess = max(self.low - value, value - self.high)
+        return as_written(value, digits=max(6, digits_to_show(excess, value)))
+
     def complaint(self, value: float) -> str:
         """What is wrong with a value outside the limits, and the cure."""
         if abs(value) > LARGEST:
@@ -49,7 +56,7 @@ class Limits(NamedTuple):
     def beyond_a_limit(self, metric: str | None, value: float) -> str:
         """As `complaint`, for a value under a limit, whose assumption may have been the run's."""
         which = "" if metric is None else f" for {metric!r}"
-        return f"{value!r}{which}, which is {self.complaint(value)} A limit may have its own."
+        return f"{self.shown(value)}{which}, which is {self.complaint(value)} {_OWN_LIMIT}"
 
     def _slack(self, bound: float) -> float:
         """Rounding goes by the size of the bound itself, however far off the other one is."""

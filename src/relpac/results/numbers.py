@@ -1,0 +1,73 @@
+"""Numbers as a person would write them. One that states a claim is rounded to the safe side."""
+
+import math
+from collections.abc import Iterable
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
+
+UP, DOWN, NEAREST = ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN
+_MOST_DIGITS = 15
+# A number was typed if its later digits are zeros. After a subtraction, fewer of them are known.
+_TYPED_AND_KNOWN = (11, _MOST_DIGITS), (8, 12)
+
+
+def rounded(value: float, digits: int, way: str = NEAREST) -> str:
+    """`value` with at most so many significant digits. The last bits of a float do not count."""
+    if not math.isfinite(value):
+        return str(value)
+    exact = Decimal(f"{value + 0.0:.{_MOST_DIGITS}g}")
+    number = Context(prec=digits, rounding=way).normalize(exact)
+    return f"{number:f}" if -7 < number.adjusted() < _MOST_DIGITS else f"{number:e}"
+
+
+def as_written(value: float, way: str = NEAREST, digits: int = 4) -> str:
+    """In full if it was typed, or is a sum or product of such numbers; otherwise `rounded`."""
+    for typed, known in _TYPED_AND_KNOWN:
+        if (short := rounded(value, typed)) == rounded(value, known):
+            return short
+    return rounded(value, digits, way)
+
+
+def percent(share: float, way: str) -> str:
+    return f"{as_written(100 * share, way)}%"
+
+
+def confidence_text(confidence: float) -> str:
+    """With two digits of the risk or more, so it is never shown as 100%."""
+    digits = max(4, digits_to_show(1 - confidence, confidence))
+    return f"{rounded(100 * confidence, digits, DOWN)}%"
+
+
+def digits_to_show(step: float, size: float) -> int:
+    """The significant digits that show two of `step`'s in a number of this `size`."""
+    if not (0 < step < math.inf and 0 < abs(size) < math.inf):
+        return 2
+    above = math.floor(math.log10(abs(size))) - math.floor(math.log10(step))
+    return min(_MOST_DIGITS, 2 + max(0, above))
+
+
+def range_text(low: float, high: float, digits: int = 2) -> str:
+    """As in "0.12 to 0.35", rounded outwards; one number if the ends are the same."""
+    if math.isclose(low, high, rel_tol=1e-12):
+        return as_written(low)
+    if math.isinf(high):
+        return f"at least {rounded(low, 2, DOWN)}"
+    digits = max(digits, digits_to_show(high - low, min(abs(low), abs(high))))
+    return f"{rounded(low, digits, DOWN)} to {rounded(high, digits, UP)}"
+
+
+def digits_for(values: Iterable[float], spreads: Iterable[float]) -> int:
+    """Enough significant digits to show the smallest spread beside the largest value."""
+    finite = [value for value in values if math.isfinite(value)]
+    extent = max(finite, default=0) - min(finite, default=0)
+    spread = min((each for each in (*spreads, extent) if 0 < each < math.inf), default=0)
+    return max(4, digits_to_show(spread, max(map(abs, finite), default=0)))
+
+
+def column_of(values: list[float], digits: int, *, sign: str = "") -> list[str]:
+    """With the same decimals, unless their sizes are far apart or extreme. NaN is "-"."""
+    sizes = [abs(value) for value in values if math.isfinite(value) and value] or [1.0]
+    largest, smallest, form = max(sizes), min(sizes), f".{digits}g"
+    if 1e-4 < largest < min(10**_MOST_DIGITS, 1e4 * smallest):
+        places = digits - 1 - math.floor(math.log10(largest))
+        form = f".{max(0, places, -math.floor(math.log10(smallest)))}f"
+    return ["-" if math.isnan(value) else f"{value + 0.0:{sign}{form}}" for value in values]
