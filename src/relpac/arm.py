@@ -20,7 +20,10 @@ from relpac.results.names import Params, is_plain
 
 @attrs.frozen(init=False, eq=False)
 class Arm:
-    """One candidate.
+    """One candidate: its sampler, and what is known of its samples.
+
+    A plain function or a SciPy distribution is a candidate as it is. Wrap it in an `Arm` to give
+    it an assumption of its own, or to say that it is vectorized.
 
     Parameters
     ----------
@@ -28,9 +31,9 @@ class Arm:
         ``f(rng) -> float`` for a NumPy `Generator`, or a SciPy distribution. With the run's
         `instances` it is ``f(rng, instance)``. None for an arm of a `Study`.
     name
-        Any hashable. A key in the run's mapping of arms wins over it.
+        Any hashable. A key in the run's mapping of candidates wins over it.
     bounds, assume
-        This arm's assumption, which wins over the run's.
+        This candidate's assumption, which wins over the run's.
     vectorized
         The sampler is ``f(rng, n) -> array``, or ``f(rng, instances)`` with `instances`.
     block
@@ -104,11 +107,22 @@ class Arm:
 
 
 def grid(f: Callable[..., Any] | Arm | None, /, **lists: Iterable[Any]) -> dict[Params, Arm]:
-    """Make an arm of ``f(rng, **params)`` for each combination of the listed values.
+    """Make a candidate of ``f(rng, **params)`` for each combination of the listed values.
 
     Each name is a hashable mapping of its parameters, so ``f(rng, **result.best)`` works.
-    Pass an `Arm` as `f` to give every combination its assumption or make it vectorized,
-    and None for the arms of a `Study`.
+
+    Parameters
+    ----------
+    f
+        The sampler. Pass an `Arm` to give every combination its assumption or to make it
+        vectorized, and None for the candidates of a `Study`.
+    **lists
+        For each parameter of `f`, the values to try.
+
+    Returns
+    -------
+    dict
+        From names to `Arm` objects, ready for `select`.
     """
     if not lists:
         raise ArgumentError("grid needs at least one list of values, as in grid(f, depth=[1, 2]).")

@@ -1,4 +1,4 @@
-"""What a result keeps in order to bound the difference of two means. See docs/methods."""
+"""What a result keeps in order to bound the difference of two means."""
 
 from collections.abc import Hashable, Mapping
 from typing import NamedTuple, Protocol

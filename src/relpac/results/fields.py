@@ -38,20 +38,25 @@ class _Growing:
 
 @attrs.frozen(kw_only=True, getstate_setstate=False)
 class ArmSummary(_Growing):
-    """One arm's samples, in the user's sign and units.
+    """One candidate's samples, in the user's sign and units.
 
     Attributes
     ----------
+    n_samples
+        The samples of this candidate that the run used.
     mean, std
-        NaN with too few samples. `std` divides by n - 1.
+        Their mean and standard deviation, or NaN with too few samples. `std` divides by n - 1.
     interval
-        Holds for all arms at once at the run's confidence, as a statement of its own.
+        An interval ``(low, high)`` for the true mean. Those of all candidates hold at once at the
+        run's confidence, as a statement of their own. They often overlap in a certified result;
+        to compare two candidates, use `Selection.difference`.
     state
-        "best" (the result's `best`), "open" (still in contention), "closed" (needs no more
-        samples) or "dropped" (failed under ``on_error="drop"``). Under any other question than
-        the single best, each arm of the answer is "chosen".
+        "best" (the result's `best`, certified or not), "open" (still in contention), "closed"
+        (needs no more samples, which does not prove it worse) or "dropped" (failed under
+        ``on_error="drop"``). Under any other question than the single best, each candidate of
+        the answer is "chosen".
     reason
-        Under such a question, why the arm is in or out, in words.
+        Under such a question, why the candidate is in or out, or what is not settled, in words.
     n_failures
         Failed samples that the method met.
     metrics
@@ -71,6 +76,7 @@ class ArmSummary(_Growing):
 
     @property
     def interval(self) -> tuple[float, float]:
+        """An interval for the true mean, which holds together with all the others'."""
         return self._interval()
 
     def __repr__(self) -> str:
@@ -94,7 +100,20 @@ class ArmSummary(_Growing):
 
 @attrs.frozen(kw_only=True)
 class Checkpoint:
-    """A moment of a run. `counts` and `means` follow the order of the result's `arms`."""
+    """A moment of a run, as kept in a result's `history`.
+
+    Attributes
+    ----------
+    n_samples
+        The samples used until then, of all candidates together.
+    best
+        The name of the leader at the time, or None if there was none.
+    gap
+        The result's `gap` at the time.
+    counts, means
+        Each candidate's number of samples and their mean, in the order of the result's `arms`.
+        The mean is None for a candidate with no sample.
+    """
 
     n_samples: int
     best: Hashable
@@ -197,6 +216,7 @@ class SelectionFields(ResultFields):
 
     @property
     def chosen(self) -> tuple[Hashable, ...]:
+        """The names that answer the question, or that seem to if the result is not certified."""
         if self._asked is not None:
             return self._chosen
         return (
@@ -275,4 +295,5 @@ class EstimateFields(ResultFields):
 
     @property
     def interval(self) -> tuple[float, float]:
+        """A confidence interval for the mean."""
         return self._interval()

@@ -9,15 +9,16 @@ from relpac.results.names import to_json
 
 
 class Selection(SelectionFields):
-    """The result of `select`. Print it for the claim and a table of the arms.
+    """The result of `select`. Print it for the verdict and a table of the candidates.
 
     Attributes
     ----------
     best
-        The first of `chosen`; None if there is none.
+        The first of `chosen`, or None if there is none. It is the winner if the result is
+        `certified`, and otherwise only the leader.
     chosen
-        The names that answer the question. It is empty before any sample, if no arm meets the
-        limits, or if a gate fails.
+        The names that answer the question. It is empty before any sample, if no candidate meets
+        the limits, or if a gate fails.
     certified
         The question's promise holds at the stated confidence: by default, that `best` is within
         the tolerance of the best mean.
@@ -25,17 +26,31 @@ class Selection(SelectionFields):
         "certified", "finished" (the method ended without that promise), "budget", "timeout",
         "stopped" (by the callback) or "running".
     gap
-        `best` is at most this far from the best mean. A confidence statement of its own.
-    n_samples, n_drawn, n_failures
-        Samples used; samples obtained, read-ahead included; failed samples met.
+        The mean of `best` is at most this far from the best mean, in the units of the samples.
+        It is a confidence statement of its own, meant for a run that is not certified. In a
+        certified one it can be larger than the tolerance, and the certificate still holds.
+    n_samples
+        The samples that were used, of all candidates together.
+    n_drawn
+        The samples that were obtained, with those that workers drew ahead and nothing used.
+    n_failures
+        The failed samples that the run met.
+    failure
+        Why one of those failed, or None if none did.
     n_retries
-        Attempts that failed and were repeated.
+        The attempts that failed and were repeated.
     caveats
         Short sentences on what the samples showed against the premises of the guarantee.
-    failure
-        Why one of those failed; None if none did.
     arms
-        Each name's `ArmSummary`, in the order given.
+        A mapping from each candidate's name to its `ArmSummary`, in the order given.
+    rtol, atol, confidence, minimize
+        What the run was asked for.
+    assumption
+        What the run assumed about the samples, in words.
+    method
+        The name of the method.
+    seed
+        Pass it as `rng` to repeat the run.
     metric
         The metric that was raced; None if the samples are plain numbers.
     details
@@ -47,7 +62,7 @@ class Selection(SelectionFields):
     __slots__ = ()
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain JSON types; None stands for NaN and infinity."""
+        """The result in plain JSON types, as ``--json`` prints it. None stands for NaN and inf."""
         return {
             "best": to_json(self.best),
             "chosen": list(map(to_json, self.chosen)),
@@ -80,23 +95,28 @@ class Selection(SelectionFields):
 
 
 class Estimate(EstimateFields):
-    """The result of `estimate`. Its other attributes are those of `Selection`.
+    """The result of `estimate`. Print it for the verdict.
+
+    It shares with `Selection` the attributes that describe the run, such as `status`,
+    `n_samples`, `caveats` and `seed`. Its `arms` has one entry.
 
     Attributes
     ----------
     value
         The estimate of the mean; None before any sample. It need not be the sample average: it
         is moved as far as it takes to be within tolerance of every mean that is still possible.
+    certified
+        Whether `value` is within the tolerance of the mean, at the stated confidence.
     interval
-        A confidence interval for the mean.
+        A confidence interval ``(low, high)`` for the mean, which holds wherever the run stopped.
     gap
-        `value` is at most this far from the mean.
+        `value` is at most this far from the mean, if `interval` holds.
     """
 
     __slots__ = ()
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain JSON types; None stands for NaN and infinity."""
+        """The result in plain JSON types. None stands for NaN and infinity."""
         interval = [finite(end) for end in self.interval]
         return {"value": finite(self.value), "interval": interval, **self._shared_fields()}
 

@@ -15,7 +15,6 @@ import numpy as np
 
 from relpac._support.arrays import Floats
 from relpac.confidence import evidence_for
-from relpac.confidence.population import appended
 from relpac.errors import SampleError
 from relpac.protocol import Board, Draw, Peek, Request, Verdict, cut_evenly
 from relpac.results.fields import Status
@@ -59,7 +58,7 @@ class Engine:
         Called with the run after each `Draw` is served (the last too), so at points that depend
         on the seed alone.
     rows
-        If the arms are paired, each one's used samples in the user's sign, and room for more.
+        If the arms are paired, each one's used samples in the user's sign, batch by batch.
     caveats
         What the samples show against the premises of the guarantee, by topic.
     faulty
@@ -81,7 +80,7 @@ class Engine:
             [evidence_for(each, problem.population) for each in own] for own in plan.limited
         ]
         self.evidence = [evidence_for(each, problem.population) for each in problem.assumptions]
-        self.rows: list[Floats] = [np.empty(0)] * size if problem.paired else []
+        self.rows: list[list[Floats]] = [[] for _ in range(size if problem.paired else 0)]
         self.board = Board(
             counts=np.zeros(size, np.int64),
             means=np.zeros(size),
@@ -111,7 +110,7 @@ class Engine:
         if self.n_samples or not self.n_drawn or self.mid_step:
             return None
         twin = copy.copy(self)
-        twin.rows = list(self.rows)
+        twin.rows = [[] for _ in self.rows]
         twin.evidence = [each.copy() for each in self.evidence]
         twin.limit_evidence = [[each.copy() for each in own] for own in self.limit_evidence]
         arrays = {
@@ -277,7 +276,7 @@ class Engine:
         if values.size:
             board, stats = self.board, self.evidence[arm].stats
             if self.rows:
-                self.rows[arm] = appended(self.rows[arm], stats.count, self.plan.sign * values)
+                self.rows[arm].append(self.plan.sign * values)
             self.evidence[arm].absorb(values)
             board.counts[arm], board.means[arm] = stats.count, stats.mean
             board.variances[arm] = stats.variance

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from relpac._support.arrays import Ints
+from relpac._support.arrays import Floats, Ints
+from relpac.assumptions import Assumption
 from relpac.confidence import Evidence
 from relpac.protocol import Answer, Choice
 from relpac.results.differences import Differences, MeanLimits, UnpairedDifferences
@@ -181,12 +182,14 @@ class Summariser:
 
     def _differences(self) -> Differences:
         plan, goal = self.engine.plan, self.engine.plan.problem.goal
-        if rows := list(self.engine.rows):
+        if rows := self.engine.rows:
             counts = self.engine.board.counts.copy()
-            columns = ByName(
-                self._positions, lambda arm: (plan.assumptions[arm], rows[arm][: counts[arm]])
-            )
-            return PairedDifferences(columns, goal, plan.problem.population)
+
+            def column(arm: int) -> tuple[Assumption | None, Floats]:
+                values = np.concatenate([np.empty(0), *rows[arm]])
+                return plan.assumptions[arm], values[: counts[arm]]
+
+            return PairedDifferences(ByName(self._positions, column), goal, plan.problem.population)
         frozen = self._freeze()
 
         def limits(arm: int) -> MeanLimits:
