@@ -62,6 +62,13 @@ def test_large_values_keep_the_digits_in_which_they_differ():
     assert "1000000000.99" in str(relpac.select(arms, atol=0.1, assume=relpac.Normal(200), rng=1))
 
 
+@pytest.mark.parametrize("laws", [[(0.3, 0), (0.1 + 0.2, 0)], [(1e-9, 1e-10), (300, 30)]])
+def test_float_noise_and_unlike_scales_add_no_digits(laws):
+    arms = [gaussian(*law) for law in laws]
+    result = relpac.select(arms, bounds=(0, 1000), max_samples=20, rng=0)
+    assert not re.search(r"\d{6}", str(result))
+
+
 def test_names_stay_text():
     result = relpac.select({"<b>$x$": bernoulli(0.9), "[red]\x1b[2J\n": bernoulli(0.1)}, **UNIT)
     assert first_words(result) == ["<b>$x$", r"[red]\x1b[2J\n"]

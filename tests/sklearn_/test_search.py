@@ -254,3 +254,16 @@ def test_bad_settings_are_explained_before_any_fit(options, message):
 def test_a_scorer_must_give_a_number():
     with pytest.raises(relpac.ArgumentError, match="one number for a split"):
         search({"mean": [1, 2]}, scoring=lambda model, X: X)
+
+
+@pytest.mark.filterwarnings("ignore:cv has 3 fixed splits")
+def test_differences_are_exact_on_fixed_splits_and_take_a_pass_as_one_sample():
+    splits, names = [(np.arange(40), np.arange(40, 50))] * 3, ({"mean": 1.0}, {"mean": 0.5})
+    grid = {"mean": [1.0, 0.5]}
+    exact = RaceSearchCV(Scripted(random_state=0), grid, cv=splits).fit(ROWS).selection_
+    assert exact.difference(*names) == (0.5, 0.5)
+    search = RaceSearchCV(Scripted(sd=0.01), grid, cv=splits, random_state=0).fit(ROWS)
+    passes = search.selection_._differences._shared(*search.selection_.arms)[0]
+    assert 3 * passes.size == search.n_splits_
+    low, high = search.selection_.difference(*names)
+    assert 0 < low < 0.5 < high

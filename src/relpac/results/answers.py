@@ -33,7 +33,10 @@ def _single_best(result: SelectionFields) -> list[str]:
     verdict = f"{phrases.not_certified(result)} The leader so far is {name}."
     if math.isinf(result.gap):
         return [verdict, phrases.no_bound_yet(result)]
-    claim = f"Its {mean} is within {phrases.rounded_up(result.gap)} of the {top}{scope}"
+    # The gap may reach the goal where the method has not, and is then no certificate.
+    reached = result.gap <= result._tolerance_at(result.arms[result.best].mean)
+    its = "By a bound that is separate from the method, its" if reached else "Its"
+    claim = f"{its} {mean} is within {phrases.rounded_up(result.gap)} of the {top}{scope}"
     return [verdict, f"{claim}{_the_goal(result)}.", phrases.terms_of(result)]
 
 

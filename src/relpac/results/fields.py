@@ -173,6 +173,9 @@ class ResultFields(_Growing):
     def _exact(self) -> bool:
         return not (self.rtol or self.atol)
 
+    def _tolerance_at(self, mean: float) -> float:
+        return max(self.atol, self.rtol * abs(mean))
+
     @property
     def _needs_a_tolerance(self) -> bool:
         """Whether a tie would keep the run from ever ending."""

@@ -6,6 +6,8 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decima
 
 UP, DOWN, NEAREST = ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN
 _MOST_DIGITS = 15
+# Numbers this close, for their size, differ by the rounding of floats.
+_NOISE = 1e-13
 # A number was typed if its later digits are zeros. After a subtraction, fewer of them are known.
 _TYPED_AND_KNOWN = (11, _MOST_DIGITS), (8, 12)
 
@@ -47,7 +49,7 @@ def digits_to_show(step: float, size: float) -> int:
 
 def range_text(low: float, high: float, digits: int = 2) -> str:
     """As in "0.12 to 0.35", rounded outwards; one number if the ends are the same."""
-    if math.isclose(low, high, rel_tol=1e-12):
+    if math.isclose(low, high, rel_tol=_NOISE):
         return as_written(low)
     if math.isinf(high):
         return f"at least {rounded(low, 2, DOWN)}"
@@ -59,8 +61,9 @@ def digits_for(values: Iterable[float], spreads: Iterable[float]) -> int:
     """Enough significant digits to show the smallest spread beside the largest value."""
     finite = [value for value in values if math.isfinite(value)]
     extent = max(finite, default=0) - min(finite, default=0)
-    spread = min((each for each in (*spreads, extent) if 0 < each < math.inf), default=0)
-    return max(4, digits_to_show(spread, max(map(abs, finite), default=0)))
+    size = max(map(abs, finite), default=0)
+    spread = min((each for each in (*spreads, extent) if _NOISE * size < each), default=0)
+    return max(4, digits_to_show(spread, size))
 
 
 def column_of(values: list[float], digits: int, *, sign: str = "") -> list[str]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from relpac.results import numbers, phrases
 from relpac.results.asked import Asked
-from relpac.results.fields import SelectionFields
+from relpac.results.fields import ArmSummary, SelectionFields
 from relpac.results.phrases import counted
 
 _MOST_ROWS = 20
@@ -91,10 +91,14 @@ def _means(result: SelectionFields, shown: list[Hashable]) -> list[Column]:
     for metric in dict.fromkeys([result.metric, *(limit.metric for limit in limits)]):
         raced = metric == result.metric
         means = [arm.mean if raced else arm.metrics.get(metric or "", math.nan) for arm in arms]
-        errors = [4 * arm.std / math.sqrt(arm.n_samples or 1) for arm in arms if raced]
-        cells = numbers.column_of(means, numbers.digits_for(means, errors))
+        digits = max([numbers.digits_for(means, ()), *map(_digits_known, arms if raced else ())])
+        cells = numbers.column_of(means, digits)
         columns.append(Column(phrases.mean_of(metric) if metric else "sample mean", cells))
     return columns
+
+
+def _digits_known(arm: ArmSummary) -> int:
+    return numbers.digits_for([arm.mean], [4 * arm.std / math.sqrt(arm.n_samples or 1)])
 
 
 def _differences(result: SelectionFields, shown: list[Hashable]) -> tuple[list[Column], list[str]]:
@@ -140,12 +144,8 @@ def _proved_lead(result: SelectionFields, rival: Hashable) -> tuple[float, float
         return None
     pair = (rival, result.best) if result.minimize else (result.best, rival)
     low, high = result._comparing(*pair).interval(*pair, every_pair=True)
-    within = result.certified and low >= -_tolerance_at(result, rival)
+    within = result.certified and low >= -result._tolerance_at(result.arms[rival].mean)
     return (low, high) if low > 0 or within else None
-
-
-def _tolerance_at(result: SelectionFields, name: Hashable) -> float:
-    return max(result.atol, result.rtol * abs(result.arms[name].mean))
 
 
 def _standing(result: SelectionFields, name: Hashable, lead: tuple[float, float] | None) -> str:
@@ -189,7 +189,7 @@ def _margin_of_gate(result: SelectionFields, asked: Asked) -> list[str]:
     new, old = (list(result.arms)[at] for at in asked.order)
     ahead, behind = (new, old) if result.chosen else (old, new)
     low, high = result.difference(*((behind, ahead) if result.minimize else (ahead, behind)))
-    if low <= (0 if result.chosen else _tolerance_at(result, old) / 2):
+    if low <= (0 if result.chosen else result._tolerance_at(result.arms[old].mean) / 2):
         return []
     level = numbers.confidence_text(result.confidence)
     side = "better" if result.chosen else "worse"
