@@ -109,7 +109,11 @@ def test_the_single_best_keeps_its_own_race(want):
     [
         (
             "top",
-            ["the top 2 are", "at most 20% worse than that of any left out", "ahead of any chosen"],
+            [
+                "the top 2 are",
+                "at most 20% worse than that of any left out",
+                "each chosen is better, or within",
+            ],
         ),
         (
             "cheapest",

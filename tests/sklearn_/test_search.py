@@ -262,8 +262,8 @@ def test_differences_are_exact_on_fixed_splits_and_take_a_pass_as_one_sample():
     grid = {"mean": [1.0, 0.5]}
     exact = RaceSearchCV(Scripted(random_state=0), grid, cv=splits).fit(ROWS).selection_
     assert exact.difference(*names) == (0.5, 0.5)
-    search = RaceSearchCV(Scripted(sd=0.01), grid, cv=splits, random_state=0).fit(ROWS)
-    passes = search.selection_._differences._shared(*search.selection_.arms)[0]
-    assert 3 * passes.size == search.n_splits_
-    low, high = search.selection_.difference(*names)
+    raced = search(grid, sd=0.01, cv=splits)
+    passes = raced.selection_._differences._shared(*raced.selection_.arms)[0]
+    assert 3 * passes.size == raced.n_splits_
+    low, high = raced.selection_.difference(*names)
     assert 0 < low < 0.5 < high

@@ -88,7 +88,7 @@ def _promise(result: SelectionFields, asked: Asked) -> str:
         whole = tolerance_text(result.rtol, result.atol)
         half = tolerance_text(result.rtol / 2, result.atol / 2, way=DOWN)
         within, behind = f"at most {whole} worse than", f"more than {half} worse than"
-        between = ". From half the tolerance to all of it, either verdict may come"
+        between = f". From there to {whole}, either verdict may come"
     if asked.kind == "top":
         others = "any later or left out" if asked.ordered else "any left out"
         return f"Each one's {mean} is {within} that of {others}"

@@ -47,6 +47,5 @@ def _value_text(result: EstimateFields, value: float) -> str:
 
 def _fits(result: EstimateFields, value: float) -> bool:
     return all(
-        abs(value - end) <= result._tolerance_at(end) * (1 + 1e-9)
-        for end in result.interval
+        abs(value - end) <= result._tolerance_at(end) * (1 + 1e-9) for end in result.interval
     )

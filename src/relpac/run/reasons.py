@@ -74,8 +74,9 @@ def _words(plan: Plan, arm: int, claim: Claim) -> str:
         rtol, atol = TRAILING_SHARE * goal.rtol, TRAILING_SHARE * goal.atol
         by = "" if goal.exact else f" by over {tolerance_text(rtol, atol, brief=True, way=DOWN)}"
         return f"trails {quoted_name(plan.names[claim.other])}{by}"
-    at_most = "not" if goal.exact else f"at most {tolerance_text(goal.rtol, goal.atol, brief=True)}"
+    close = f"or within {tolerance_text(goal.rtol, goal.atol, brief=True)}"
     if arm == claim.arm:
-        return f"{at_most} behind {_RIVALS.get(asked.kind, 'any rival')}"
-    chosen = "any chosen" if asked.kind == "top" else quoted_name(plan.names[claim.arm])
-    return f"{at_most} ahead of {chosen}"
+        rival = _RIVALS.get(asked.kind, "any rival")
+        return f"as good as {rival}" + f", {close}" * (not goal.exact)
+    chosen = "each chosen" if asked.kind == "top" else quoted_name(plan.names[claim.arm])
+    return f"{chosen} is " + ("at least as good" if goal.exact else f"better, {close}")
