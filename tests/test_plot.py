@@ -1,5 +1,6 @@
 import io
 import math
+import re
 import subprocess
 import sys
 from xml.etree import ElementTree
@@ -13,14 +14,17 @@ from matplotlib.figure import Figure
 from support import bernoulli, gaussian
 
 import relpac
-from relpac import plot
-from relpac.results.lazy import Lazy, known
+from relpac import AtLeast, AtMost, Best, Cheapest, NoWorse, Passing, Top, plot
+from relpac.results.differences import MeanLimits, UnpairedDifferences
+from relpac.results.lazy import ByName, Lazy
 
 # Matplotlib reports a missing glyph, an empty range or a collapsed layout as a warning.
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 PICTURES = [plot.intervals, plot.race, plot.gap]
 NORMAL = relpac.Normal()
+INF = math.inf
+ANY = -INF, INF
 
 
 def select(arms, **options):
@@ -52,14 +56,26 @@ def line_of(ax, label):
     return line
 
 
-def band_of(ax):
-    (band,) = ax.patches
-    return band.get_window_extent().transformed(ax.transData.inverted())
+def words(ax):
+    legend = ax.get_legend().get_texts() if ax.get_legend() else []
+    texts = [*ax.texts, *legend, ax.xaxis.label, ax.yaxis.label]
+    return " ".join(" ".join(text.get_text().split()) for text in texts)
 
 
-def svg_texts(result, path):
+def unshaded(ax):
+    """For each named row, the true values that no shading covers."""
+    found, (left, right) = {}, ax.get_xlim()
+    for label, y in zip(ax.get_yticklabels(), ax.get_yticks(), strict=True):
+        boxes = [patch.get_bbox() for patch in ax.patches if patch.get_bbox().containsy(y)]
+        low = max((box.x1 for box in boxes if np.isclose(box.x0, left)), default=-math.inf)
+        high = min((box.x0 for box in boxes if np.isclose(box.x1, right)), default=math.inf)
+        found[label.get_text()] = low, high
+    return found
+
+
+def svg_texts(result, path, **options):
     with matplotlib.rc_context({"svg.fonttype": "none"}):
-        plot.save(result, path)
+        plot.save(result, path, **options)
     return [text.text for text in ElementTree.parse(path).findall(".//{*}text")]
 
 
@@ -69,25 +85,115 @@ def three():
     return select(arms, rtol=0.1, bounds=(0, 1))
 
 
-def test_intervals_shows_each_arm_in_rank_order(three):
-    ax = drawn(plot.intervals, three)
-    arms = [three.arms[name] for name in three.ranking()]
+def test_the_claim_is_drawn_as_differences_from_the_winner(three):
+    ax, (winner, *rivals) = drawn(plot.intervals, three), three.ranking()
+    best = three.arms[winner].mean
     assert row_labels(three) == three.ranking()
-    assert ax.yaxis_inverted()
-    assert [text.get_text() for text in ax.texts][:3] == [f"{arm.n_samples:,}" for arm in arms]
-    assert marks(ax, "D") == [(arms[0].mean, 0)]
-    assert marks(ax, "s") == [(arms[1].mean, 1), (arms[2].mean, 2)]
-    spans = [segment[:, 0] for lines in ax.collections for segment in lines.get_segments()]
-    assert np.allclose(spans, np.clip([arm.interval for arm in arms], *ax.get_xlim()))
+    assert str(three).splitlines()[0] in words(ax)
+    assert [x for x, _ in marks(ax, "D")] == [0]
+    assert [x for x, _ in marks(ax, "o")] == [three.arms[name].mean - best for name in rivals]
+    edge = best / 0.9 - best
+    assert unshaded(ax) == {winner: ANY} | dict.fromkeys(rivals, pytest.approx((-INF, edge)))
+    assert three._comparing().interval("middle", "high", every_pair=True)[1] > edge
+    ends = [
+        line[:, 0].max() for lines in ax.collections for line in lines.get_segments() if len(line)
+    ]
+    assert max(ends) == pytest.approx(edge)
+
+
+MEANS = {"a": (1, 1), "b": (5, 2), "c": (5.1, 6), "d": (3, 3)}
+PRICES = {"a": 1, "d": 2, "b": 3, "c": 4}
+LOAD = {"load": AtMost(4, atol=0.5)}
+NOT_BETTER, MEETS, MISSES = (-INF, 1), (-INF, 4.5), (3.5, INF)
+# The question, the metric to draw, and where the promise puts each candidate that it bounds.
+PROMISES = {
+    "top": (Top(2), None, dict.fromkeys("ad", NOT_BETTER)),
+    "in order": (Top(3, ordered=True), None, dict.fromkeys("abd", NOT_BETTER)),
+    "cheapest": (Cheapest(PRICES), None, dict.fromkeys("acd", NOT_BETTER)),
+    "pass": (NoWorse("b", than="c"), None, {"b": (-1, INF)}),
+    "fail": (NoWorse("d", than="c"), None, {"d": (-INF, -0.5)}),
+    "best within": (Best(LOAD), None, dict.fromkeys("ad", NOT_BETTER)),
+    "its limit": (Best(LOAD), "load", {"b": MEETS}),
+    "passing": (Passing(LOAD), "load", {"c": MISSES} | dict.fromkeys("abd", MEETS)),
+    "cheapest within": (
+        Cheapest(PRICES, subject_to={"load": AtLeast(2.5, atol=0.25)}),
+        "load",
+        {"a": (-INF, 2.75), "d": (2.25, INF)},
+    ),
+    "none": (Best({"load": AtLeast(9, atol=1)}), None, dict.fromkeys("abcd", (-INF, 10))),
+    "two limits": (Passing({"score": AtLeast(4, atol=0.5), **LOAD}), "load", {"b": MEETS}),
+}
+
+
+def answer_to(want, sign=1, **options):
+    def arm(score, load):
+        return lambda rng: {"score": sign * rng.normal(score, 0.01), "load": rng.normal(load, 0.01)}
+
+    arms = {name: arm(*means) for name, means in MEANS.items()}
+    assume = relpac.Normal(guard=False)
+    return select(arms, want=want, metric="score", atol=1, assume=assume, **options)
+
+
+def bounded(result, metric):
+    ax = plot.intervals(result, Figure().add_subplot(), metric=metric)
+    return {name: ends for name, ends in unshaded(ax).items() if ends != ANY}
+
+
+@pytest.mark.parametrize("question", PROMISES)
+def test_the_shading_is_what_each_question_promises_and_no_more(question):
+    want, metric, promised = PROMISES[question]
+    result = answer_to(want)
+    assert bounded(result, metric) == {name: pytest.approx(x) for name, x in promised.items()}
+    named = [text.get_text() for text in drawn(plot.race, result).texts]
+    assert {text[0] for text in named if text.endswith(("(chosen)", "(winner)"))} == {
+        *result.chosen
+    }
+
+
+@pytest.mark.parametrize("question", ["top", "pass", "fail", "best within"])
+def test_minimising_mirrors_the_shading(question):
+    want, metric, promised = PROMISES[question]
+    mirrored = {name: pytest.approx((-high, -low)) for name, (low, high) in promised.items()}
+    assert bounded(answer_to(want, -1, minimize=True), metric) == mirrored
+
+
+def test_without_a_certificate_only_the_gap_is_shaded_and_nothing_is_called_a_winner():
+    result = select([bernoulli(0.6), bernoulli(0.5)], rtol=0.01, bounds=(0, 1), max_samples=200)
+    assert list(bounded(result, None).values()) == [pytest.approx((-INF, result.gap))]
+    said = " ".join(words(drawn(picture, result)) for picture in PICTURES)
+    assert "Leader, not certified" in said
+    assert "winner" not in said.lower()
+    assert not bounded(answer_to(Passing(LOAD), max_samples=12), "load")
+
+
+def test_paired_differences_are_over_the_shared_samples():
+    def arm(mean):
+        return lambda rng: mean + 100 * rng.normal() + rng.normal(size=3)[mean % 3]
+
+    result = select([arm(0), arm(1), arm(-10)], atol=1, assume=NORMAL, paired=True)
+    assert abs(result.arms[2].mean - result.arms[1].mean + 11) > 3
+    assert min(marks(drawn(plot.intervals, result), "o"))[0] == pytest.approx(-11, abs=1.5)
 
 
 @pytest.mark.parametrize("minimize", [False, True])
-def test_the_band_lies_on_the_worse_side_of_the_answer(minimize):
-    result = select([gaussian(-10), gaussian(-20)], rtol=0.05, assume=NORMAL, minimize=minimize)
-    mean = result.arms[result.best].mean
-    expected = (mean, 0.95 * mean) if minimize else (1.05 * mean, mean)
-    assert band_of(drawn(plot.intervals, result)).intervalx == pytest.approx(expected)
-    assert band_of(drawn(plot.race, result)).intervaly == pytest.approx(expected)
+def test_the_band_of_the_race_lies_on_the_better_side_of_the_winner(minimize):
+    result = select([gaussian(-10), gaussian(-20)], atol=0.5, assume=NORMAL, minimize=minimize)
+    mean, ax = result.arms[result.best].mean, drawn(plot.race, result)
+    (band,) = ax.patches
+    edges = band.get_window_extent().transformed(ax.transData.inverted()).intervaly
+    assert sorted(edges) == pytest.approx([mean - 0.5, mean] if minimize else [mean, mean + 0.5])
+
+
+def test_units_come_from_the_user_or_from_a_timing(three, tmp_path):
+    for picture in PICTURES:
+        said = words(picture(three, Figure().add_subplot(), label="$hits$", unit="ms"))
+        assert re.search(r"\$hits\$.* \(ms\)", said)
+    timed = attrs.evolve(three, details={"timing": {}})
+    assert "wall time, minus that of the winner (s)" in words(drawn(plot.intervals, timed))
+    limited = attrs.evolve(answer_to(Best(LOAD)), history=())
+    texts = svg_texts(limited, tmp_path / "both.svg", label="profit", unit={"load": "kW"})
+    assert "load (kW)" in texts
+    assert any("profit, minus that of the winner  " in text for text in texts)
 
 
 def test_race_follows_each_arm_to_its_last_sample(three):
@@ -95,43 +201,48 @@ def test_race_follows_each_arm_to_its_last_sample(three):
     for place, (name, arm) in enumerate(three.arms.items()):
         end = next(at for at in three.history if at.counts[place] == arm.n_samples)
         assert tuple(line_of(ax, name).get_xydata()[-1]) == (end.n_samples, arm.mean)
-        assert f"{name} (n={arm.n_samples:,})" in [text.get_text() for text in ax.texts]
 
 
 def test_race_tells_arms_apart_without_colour_and_keeps_their_names_apart():
     result = select({name: lambda rng: 0.5 for name in "abcdef"}, rtol=0.5, bounds=(0, 1))
     ax = drawn(plot.race, result)
     assert len({line_of(ax, name).get_marker() for name in "abcdef"}) == 6
-    boxes = [text.get_window_extent() for text in ax.texts]
+    boxes = [text.get_window_extent() for text in ax.texts[:6]]
     assert [box.count_overlaps(boxes) for box in boxes] == [1] * 6
 
 
-def test_gap_shows_the_history_and_the_tolerance(three):
-    ax = drawn(plot.gap, three)
-    assert line_of(ax, "gap").get_xydata().tolist() == [[c.n_samples, c.gap] for c in three.history]
-    assert line_of(ax, "tolerance 10%").get_ydata()[0] == 0.1 * three.arms[three.best].mean
+def test_a_certified_gap_ends_on_or_under_its_line(three):
+    *earlier, last = three.history
+    ax = drawn(plot.gap, attrs.evolve(three, history=(*earlier, attrs.evolve(last, gap=0.5))))
+    curve, tolerance, end = ax.lines
+    assert curve.get_xydata()[:-1].tolist() == [[at.n_samples, at.gap] for at in earlier]
+    assert curve.get_ydata()[-1] == end.get_ydata()[0] == tolerance.get_ydata()[0] < 0.5
+    assert "The last point is the certificate" in words(ax)
+
+
+def test_a_gate_that_fails_does_not_end_on_the_line():
+    result = answer_to(PROMISES["fail"][0])
+    assert line_of(drawn(plot.gap, result), "certified to fail").get_ydata()[0] == result.gap > 1
 
 
 def test_gap_has_room_for_infinity_and_zero(three):
     *earlier, unbounded, last = three.history
     history = (*earlier, attrs.evolve(unbounded, gap=math.inf), attrs.evolve(last, gap=0.0))
     ax = drawn(plot.gap, attrs.evolve(three, history=history))
-    assert line_of(ax, "no bound").get_xdata().tolist() == [unbounded.n_samples]
+    assert line_of(ax, "no bound yet").get_xdata().tolist() == [unbounded.n_samples]
     assert ax.get_ylim()[0] < 0
 
 
 def test_infinite_intervals_end_in_arrowheads():
     result = select([gaussian(0), gaussian(1)], atol=0.1, assume=NORMAL, max_samples=2)
     ax = drawn(plot.intervals, result)
-    assert sorted(marks(ax, "<")) == [(ax.get_xlim()[0], 0), (ax.get_xlim()[0], 1)]
-    assert len(marks(ax, ">")) == 2
-    assert ax.get_title("left") == "Not certified (budget) after 2 samples"
-    assert "best" not in [text.get_text() for text in ax.get_legend().get_texts()]
+    assert [x for x, _ in marks(ax, "<") + marks(ax, ">")] == list(ax.get_xlim())
+    assert "nothing is proved, so any may beat the leader" in words(ax)
+    assert not ax.patches
 
 
-def test_values_near_1e9_stay_apart_under_a_wide_tolerance():
+def test_values_near_1e9_stay_apart_in_the_race():
     result = select([gaussian(1e9), gaussian(1e9 + 5)], rtol=0.05, assume=NORMAL)
-    assert 4 < np.ptp(drawn(plot.intervals, result).get_xlim()) < 50
     assert 4 < np.ptp(drawn(plot.race, result).get_ylim()) < 50
 
 
@@ -151,28 +262,33 @@ def test_a_thousand_arms_cost_few_intervals(three):
     end = relpac.Checkpoint(
         n_samples=2000, best=0, gap=1.0, counts=(2,) * 1000, means=tuple(range(0, -1000, -1))
     )
-    result = attrs.evolve(three, best=0, arms=arms, history=(end,), gap=known(1.0))
-    assert row_labels(result) == [*map(str, range(10)), "990 more\n5 open\n(60 drawn)"]
-    assert len(computed) == 70
-    assert 999 in computed
+    limits = ByName({at: at for at in arms}, lambda at: MeanLimits(*[arms[at].interval] * 2))
+    differences = UnpairedDifferences(limits)
+    result = attrs.evolve(three, best=0, arms=arms, history=(end,), differences=differences)
+    hidden = 999 - int(-drawn(plot.intervals, result).get_xlim()[0])
+    assert row_labels(result) == [*map(str, range(9)), f"991 more\n({hidden} out of view)"]
     ax = drawn(plot.race, result)
-    assert len(ax.texts) == 6
     hidden = sum(arm.mean < ax.get_ylim()[0] for arm in arms.values())
-    assert ax.get_title("left") == f"The race of 1,000 arms ({hidden} end out of view)"
+    assert f"994 more ({hidden} out of view)" in words(ax)
+    assert len(computed) == 9
 
 
-def test_an_estimate_has_its_band_on_both_sides():
+def test_an_estimate_rules_out_both_sides():
     result = relpac.estimate(gaussian(5), atol=0.5, assume=NORMAL, rng=0, history=True)
     ax = drawn(plot.intervals, result)
-    assert marks(ax, "D") == [(result.value, 0)]
-    assert band_of(ax).intervalx == pytest.approx((result.value - 0.5, result.value + 0.5))
-    assert line_of(drawn(plot.race, result), "mean").get_xdata()[-1] == result.n_samples
-    assert line_of(drawn(plot.gap, result), "gap").get_ydata()[-1] == result.gap
+    assert [x for x, _ in marks(ax, "D")] == [result.value]
+    assert unshaded(ax) == {"estimate": pytest.approx((result.value - 0.5, result.value + 0.5))}
+    assert line_of(drawn(plot.race, result), "sample mean").get_xdata()[-1] == result.n_samples
+    assert line_of(drawn(plot.gap, result), "certified").get_ydata()[0] == result.gap
 
 
 ODD = {
     "one arm": lambda: select([gaussian(0)], rtol=0.1, assume=NORMAL),
     "no time for a sample": lambda: select([gaussian(0)] * 2, assume=NORMAL, max_time=1e-9),
+    "no time for a gate": lambda: answer_to(NoWorse("a", than="b"), max_time=1e-9),
+    "no time for an estimate": lambda: relpac.estimate(
+        gaussian(0), atol=1, assume=NORMAL, max_time=1e-9, history=True
+    ),
     "dropped": lambda: select(
         [lambda rng: 1 / 0, bernoulli(0.1), bernoulli(0.9)],
         atol=0.3,
@@ -197,18 +313,16 @@ def test_odd_results_are_drawn_with_their_means_in_view(case):
         draw(result, ax) for draw, ax in zip(PICTURES, figure.subplots(3), strict=True)
     )
     figure.savefig(io.BytesIO(), format="raw")
-    assert len(upper.get_yticklabels()) == len(result.arms)
-    for low, high in (upper.get_xlim(), middle.get_ylim()):
-        assert low < high
-        assert all(low < arm.mean < high for arm in result.arms.values() if arm.n_samples)
+    assert upper.get_xlim()[0] < upper.get_xlim()[1]
+    low, high = middle.get_ylim()
+    assert all(low < arm.mean < high for arm in result.arms.values() if arm.n_samples)
 
 
 def test_names_stay_text(tmp_path):
     names = ["$x$", r"$\bad{$", "<b>--", "[red]", "_hidden", "a\n\x1b\0\U0002a700é"]
     texts = svg_texts(named(names), tmp_path / "names.svg")
     for label in [*names[:-1], r"a\n\x1b\x00\U0002a700é"]:
-        assert label in texts
-        assert any(text.startswith(f"{label} (n=") for text in texts)
+        assert sum(text in (label, f"{label} (leader)") for text in texts) == 2
 
 
 def test_grid_labels_keep_what_tells_the_arms_apart():
@@ -238,10 +352,10 @@ def test_pictures_use_the_axes_given_or_make_a_figure(picture, three):
 
 
 def test_save_leaves_out_the_panels_that_need_a_history(three, tmp_path):
-    assert svg_texts(three, tmp_path / "all.svg").count("samples spent") == 2
+    assert svg_texts(three, tmp_path / "all.svg").count("samples spent on all candidates") == 2
     alone = svg_texts(attrs.evolve(three, history=()), tmp_path / "one.SVG")
     assert "middle" in alone
-    assert "samples spent" not in alone
+    assert "samples spent on all candidates" not in alone
 
 
 def test_save_needs_no_pyplot(tmp_path):
@@ -262,6 +376,12 @@ def test_mistakes_get_a_cure(three, tmp_path):
         plot.intervals(three.to_dict())
     with pytest.raises(relpac.ArgumentTypeError, match="one Matplotlib Axes"):
         plot.intervals(three, Figure())
+    with pytest.raises(relpac.ArgumentError, match="no intervals for 'other', only for its scores"):
+        plot.intervals(three, metric="other")
+    with pytest.raises(relpac.ArgumentError, match=r"unit names 'wait'.* give plain text"):
+        plot.race(three, unit={"wait": "s"})
+    with pytest.raises(relpac.ArgumentTypeError, match="label must be text"):
+        plot.gap(three, label=3)
     (tmp_path / "scores.csv").write_text("kept")
     with pytest.raises(relpac.ArgumentError, match=r"End it with one of \.png"):
         plot.save(three, tmp_path / "scores.csv")

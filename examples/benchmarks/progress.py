@@ -28,11 +28,10 @@ from relpac.run.engine import Engine
 from relpac.run.monitors.outlook import Pace, first_samples_left, samples_left
 from relpac.run.summary import Summariser
 
-RUNS = 10
+#: For each kind, shared evenly among its problems.
+RUNS = 24
 EARLY, LATER = 0.25, (0.5, 0.6, 0.7, 0.8, 0.9)
 FAILURE_COST = 5
-#: What a bar could say with no look at the samples: that this share of them is still to come again.
-BLIND_SHARE = 0.5
 
 
 def estimates() -> list[Problem]:
@@ -121,7 +120,7 @@ class Watcher:
 
 
 def ratios(problem: Any, seed: int) -> np.ndarray:
-    """For each moment, the estimate over the truth: of samples, of time, and of the blind guess."""
+    """For each moment, the estimate over the truth: of the samples left, and of the time."""
     watcher = Watcher(seed)
     with (
         mock.patch.object(interface, "progress_for", watcher.attach),
@@ -134,27 +133,27 @@ def ratios(problem: Any, seed: int) -> np.ndarray:
     # Within a batch the bar counts down, and in the first it times the samples as they come.
     seconds, left = np.interp(samples, counts, clock), np.maximum(ends[latest] - samples, 1)
     seconds_left = left * np.where(latest, paces[latest], seconds / samples)
-    truth = counts[-1] - samples, clock[-1] - seconds, counts[-1] - samples
-    return np.array([left, seconds_left, BLIND_SHARE * samples]) / truth
+    return np.array([left / (counts[-1] - samples), seconds_left / (clock[-1] - seconds)])
 
 
-def runs_of(kind: str, seeds: range, most_problems: int | None) -> np.ndarray:
+def runs_of(kind: str, runs: float, most_problems: int | None) -> np.ndarray:
     chosen = KINDS[kind]()[:most_problems]
+    seeds = range(math.ceil(runs / len(chosen)))
     return np.array([ratios(problem, seed) for problem in chosen for seed in seeds])
 
 
 def row(kind: str, found: np.ndarray) -> list[str]:
-    samples, seconds, blind = ((found >= 0.5) & (found <= 2)).transpose(1, 0, 2)
-    shares = [samples[:, 0], samples[:, 1], samples[:, 1:], seconds[:, 1:], blind[:, 1:]]
+    samples, seconds = ((found >= 0.5) & (found <= 2)).transpose(1, 0, 2)
+    shares = [samples[:, 0], samples[:, 1], samples[:, 1:], seconds[:, 1:]]
     return [kind, f"{len(found):,}", *(f"{share.mean():.0%}" for share in shares)]
 
 
 def main() -> None:
     parser = parser_for(__doc__)
     options = parser.parse_args()
-    seeds = range(1 if options.quick else max(1, round(RUNS * options.effort)))
+    runs = 1 if options.quick else RUNS * options.effort
     kinds = ["paired", "`estimate`"] if options.quick else list(KINDS)
-    tasks = [(kind, seeds, 1 if options.quick else None) for kind in kinds]
+    tasks = [(kind, runs, 1 if options.quick else None) for kind in kinds]
     found = each(runs_of, tasks, options.jobs)
     print_table(
         "Estimates within a factor of 2 of what was left",
@@ -165,10 +164,9 @@ def main() -> None:
             "at 50%",
             "from 50% on",
             "time, from 50% on",
-            "blind",
         ],
         [*map(row, kinds, found), row("all", np.concatenate(found))],
-        'The last column is for always guessing "half as many samples again", from 50% on.',
+        'Always guessing "half as many again" is good from 50% to 80% of a run, and only then.',
     )
 
 

@@ -5,7 +5,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
 from run.kit import answer, tell_all
 from sklearn.dummy import DummyRegressor
 from support import bernoulli, gaussian, unwrapped
@@ -319,23 +318,3 @@ def test_fitted_models_can_be_asked_too(assumed):
     assert race(
         models, X, y, want=Top(2), metric="error", minimize=True, atol=0.05, **options
     ).chosen == (0.45, 0.9)
-
-
-@pytest.mark.parametrize("question", WANTS)
-def test_the_plots_show_the_limits_and_the_chosen(question, tmp_path):
-    result = relpac.select(arms(), want=WANTS[question][0], history=True, **USUAL)
-    limited = question not in ("top", "rank", "cheapest", "gate")
-    ax = relpac.plot.intervals(result, Figure().add_subplot(), metric="load" if limited else None)
-    keys = [text.get_text() for text in ax.get_legend().get_texts()]
-    assert ("chosen" in keys, any(key.startswith("limit: at") for key in keys)) == (
-        bool(result.chosen),
-        limited,
-    )
-    names = relpac.plot.race(result, Figure().add_subplot()).texts
-    bold = {text.get_text()[0] for text in names if text.get_fontweight() == "bold"}
-    assert bold == set(result.chosen)
-    if question in ("none", "cheapest within"):
-        relpac.plot.save(result, tmp_path / "answer.svg")
-        assert (tmp_path / "answer.svg").stat().st_size
-    with pytest.raises(relpac.ArgumentError, match="no intervals for 'other'"):
-        relpac.plot.intervals(result, ax, metric="other")

@@ -3,16 +3,18 @@
 import functools
 import io
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from relpac.errors import ArgumentError, ArgumentTypeError
-from relpac.plot._history import GAP_HEIGHT, RACE_HEIGHT, gap, race
-from relpac.plot._intervals import height_for, intervals
-from relpac.plot._style import check_result, limits_of
+from relpac.plot._captions import verdict
+from relpac.plot._gap import GAP_HEIGHT, gap
+from relpac.plot._intervals import draw, height_for, intervals, panel_of, views_of
+from relpac.plot._race import RACE_HEIGHT, race
+from relpac.plot._style import WIDTH, check_result, layout, limits_of, prepared
 from relpac.results.records import Estimate, Selection
 
 __all__ = ["gap", "intervals", "race", "save"]
@@ -20,35 +22,53 @@ __all__ = ["gap", "intervals", "race", "save"]
 _SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
 
 
-def save(result: Selection | Estimate, path: str | os.PathLike[str]) -> None:
-    """Write `intervals`, `race` and `gap` as one picture; without a history, `intervals` alone.
+def save(
+    result: Selection | Estimate,
+    path: str | os.PathLike[str],
+    *,
+    label: str | Mapping[str, str] | None = None,
+    unit: str | Mapping[str, str] | None = None,
+) -> None:
+    """Write the picture of the claim to a file, and under it how the run went.
 
-    A question with limits gets `intervals` for each limited metric, and no `gap`.
-    It needs no display, and leaves pyplot alone.
+    The file has ``intervals`` for the score and for each limit. If the result has a history, it
+    also has ``race`` and, for a question without limits, ``gap``. This needs no display, and
+    leaves pyplot alone.
 
     Parameters
     ----------
     result
-        From `select` or `estimate`.
+        From ``select`` or ``estimate``.
     path
         Its suffix gives the format: .png, .svg, .pdf, .jpg, .tif or .webp.
+    label, unit
+        What the samples measure and its unit, as for ``intervals``. Plain text is for the metric
+        that was raced, and a mapping gives text for each metric that it names.
+
+    Raises
+    ------
+    ArgumentError
+        If the suffix is none of these.
     """
     check_result(result)
     file_format = _format_of(path)
-    metrics = dict.fromkeys([result.metric, *(limit.metric for limit in limits_of(result))])
-    panels: dict[Callable[..., Any], float] = {
-        functools.partial(intervals, metric=metric): height_for(result) for metric in metrics
-    }
+    if result.metric is not None:
+        label, unit = ({result.metric: x} if isinstance(x, str) else x for x in (label, unit))
+    panels: dict[Callable[[Axes], Axes], float] = {}
+    for view in views_of(result):
+        panel, sentences = panel_of(result, view, label, unit), [] if panels else verdict(result)
+        picture_of_view = functools.partial(draw, result, panel, sentences)
+        panels[picture_of_view] = height_for(result, panel, sentences)
     if result.history:
-        panels[race] = RACE_HEIGHT
+        panels[functools.partial(race, result, label=label, unit=unit)] = RACE_HEIGHT
     if result.history and not limits_of(result):
-        panels[gap] = GAP_HEIGHT
+        panels[functools.partial(gap, result, label=label, unit=unit)] = GAP_HEIGHT
     heights = list(panels.values())
-    figure = Figure(figsize=(9, sum(heights)), layout="constrained")
+    figure = Figure(figsize=(WIDTH, sum(heights)), layout=layout())
     # Each panel has margins of its own, so that long names in one do not narrow the others.
-    parts = figure.subfigures(len(panels), squeeze=False, height_ratios=heights, hspace=0.02)
-    for draw, part in zip(panels, parts.flat, strict=True):
-        draw(result, part.add_subplot())
+    parts = figure.subfigures(len(panels), squeeze=False, height_ratios=heights, hspace=0.04)
+    for draw_on, part in zip(panels, parts.flat, strict=True):
+        draw_on(prepared(part.add_subplot(), 0))
     # Drawn in memory first, so that a failure leaves an older file whole.
     picture = io.BytesIO()
     figure.savefig(picture, format=file_format, dpi=150)

@@ -1,210 +1,310 @@
-"""The picture of where a run ended: each arm's mean and interval."""
+"""The picture of the claim: a row for each candidate, and shading over what is ruled out."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch, Rectangle
 
+from relpac._support.arrays import Floats
 from relpac.errors import ArgumentError
-from relpac.plot import _style
+from relpac.plot import _captions, _style
+from relpac.plot._comparisons import comparison_panel
 from relpac.plot._labels import LITERAL, arm_labels, drawable
+from relpac.plot._means import estimate_panel, limit_panel
+from relpac.plot._panels import ANYWHERE, Group, Panel, Role, Row
+from relpac.plot._quantity import Naming, Quantity, metrics_of
 from relpac.plot._style import Result
-from relpac.results.fields import ArmSummary, State
+from relpac.results.numbers import as_written, column_of, confidence_text, digits_for
 from relpac.results.records import Estimate, Selection
 
-_MOST_NAMED, _NAMED_IN_A_CROWD = 24, 10
-# The arms beyond those named share this many rows' height, where more lines would only overlap.
-_CROWD_ROWS, _MOST_IN_CROWD = 8, 60
-
-_MARKS: dict[State, dict[str, Any]] = {
-    "best": {"color": _style.BLUE, "marker": "D", "markersize": 7, "linewidth": 2.5},
-    "chosen": {"color": _style.BLUE, "marker": "D", "markersize": 7, "linewidth": 2.5},
-    "open": {"color": _style.VERMILION, "marker": "o", "markersize": 6, "linewidth": 1.5},
-    "closed": {"color": _style.GREY, "marker": "s", "markersize": 5, "linewidth": 1, "mfc": "w"},
-    "dropped": {"color": _style.INK, "marker": "x", "markersize": 6, "linewidth": 1, "ls": ":"},
+_MOST_NAMED, _NAMED_IN_A_CROWD = 30, 8
+# The rest of a large group shares this many rows' height.
+_CROWD_ROWS = 3
+# They may widen the view this many times, which leaves the tolerance just visible.
+_CROWD_REACH = 15
+_ROW_INCHES, _FRAME_INCHES = 0.25, 1.45
+# What is ruled out gets at least this share of the width, to hold its name.
+_SHADED_SHARE = 0.15
+_SHADE: dict[str, Any] = {"facecolor": "#E9E9E9", "edgecolor": "#CFCFCF", "hatch": "///", "lw": 0}
+_MARK: dict[str, Any] = {"color": _style.INK, "linestyle": "--", "linewidth": 1}
+_LOOKS: dict[Role, dict[str, Any]] = {
+    "certified": {"color": _style.BLUE, "marker": "D", "markersize": 7},
+    "likely": {"color": _style.VERMILION, "marker": "D", "markersize": 7, "mfc": "white"},
+    "other": {"color": _style.INK, "marker": "o", "markersize": 5},
+    "apart": {"color": _style.GREY, "marker": "x", "markersize": 6},
 }
-_UNCERTIFIED = {"best": "leader", "chosen": "likely"}
 
 
-class _Row(NamedTuple):
-    y: float
-    mean: float
-    low: float
-    high: float
-    state: State
+class _Block(NamedTuple):
+    """A group with its heading at `heading_y`, and its rows from `top` down, in rows' heights."""
 
-    @classmethod
-    def of(cls, y: float, arm: ArmSummary, limit: tuple[int, str] | None) -> _Row:
-        """`limit` is the position and the metric of a limit that is not on the raced metric."""
-        if limit is None:
-            return cls(y, arm.mean, *arm.interval, arm.state)
-        position, metric = limit
-        return cls(y, arm.metrics.get(metric, np.nan), *arm._limit_intervals()[position], arm.state)
+    group: Group
+    heading: list[str]
+    heading_y: float
+    top: float
+    named: Sequence[Row]
+    crowd: Sequence[Row]
+
+    @property
+    def heights(self) -> Floats:
+        return np.arange(len(self.named), dtype=np.float64) + self.top + 0.5
+
+    @property
+    def bottom(self) -> float:
+        return self.top + len(self.named) + _CROWD_ROWS * bool(self.crowd)
 
 
 def intervals(
-    result: Selection | Estimate, ax: Axes | None = None, *, metric: str | None = None
+    result: Selection | Estimate,
+    ax: Axes | None = None,
+    *,
+    metric: str | None = None,
+    label: str | Mapping[str, str] | None = None,
+    unit: str | Mapping[str, str] | None = None,
 ) -> Axes:
-    """Draw each arm's mean, interval and sample count, best first, with the tolerance or the limit.
+    """Draw the verdict, and under it what was and was not proved about each candidate.
 
-    Of more than 24 arms, the first 10 are named and the others drawn small beneath them.
+    Where the question compares candidates, the axis is each one's difference from the answer. For
+    a limit or an estimate, it is the mean itself. A mark is what the samples show, a line is an
+    interval for the true value, and shading covers the true values that are ruled out. Of more
+    than 30 candidates, the first few of each group are named and the others are small dots.
 
     Parameters
     ----------
     result
-        From `select` or `estimate`.
+        From ``select`` or ``estimate``.
     ax
         Where to draw. By default, a new pyplot figure.
     metric
-        The metric of one of the question's limits, to draw in place of the raced one.
+        The metric of one of the question's limits, to draw against that limit.
+    label
+        What the samples measure, such as ``"accuracy"``. By default it is the metric's name. A
+        mapping gives a label for each metric that it names.
+    unit
+        The unit of the samples, such as ``"ms"``, or a mapping from metrics to units. The results
+        of ``relpac time`` are known to be in seconds.
 
     Returns
     -------
     matplotlib.axes.Axes
+
+    Raises
+    ------
+    ArgumentError
+        If the result has no such metric.
     """
     _style.check_result(result)
-    limits = {limit.metric: (at, limit) for at, limit in enumerate(_style.limits_of(result))}
-    metric = metric or result.metric
-    if metric != result.metric and metric not in limits:
-        known = ", ".join(map(repr, dict.fromkeys(filter(None, [result.metric, *limits]))))
-        raise ArgumentError(
-            f"This result has no intervals for {metric!r}, only for {known or 'its scores'}."
-        )
-    side = (limits[metric][0], metric) if metric and metric != result.metric else None
-    ax = _style.prepared(ax, height_for(result))
-    crowd: list[_Row] = []
+    if metric is not None and metric not in metrics_of(result):
+        known = ", ".join(map(repr, metrics_of(result))) or "its scores"
+        raise ArgumentError(f"This result has no intervals for {metric!r}, only for {known}.")
+    limited = [limit.metric for limit in _style.limits_of(result)]
+    position = limited.index(metric) if metric and metric in limited else views_of(result)[0]
+    panel, verdict = panel_of(result, position, label, unit), _captions.verdict(result)
+    return draw(result, panel, verdict, _style.prepared(ax, height_for(result, panel, verdict)))
+
+
+def views_of(result: Result) -> list[int | None]:
+    """What there is to draw: None for the score, and the position of each limit."""
+    limits: list[int | None] = list(range(len(_style.limits_of(result))))
+    if isinstance(result, Selection) and result._asked and limits:
+        return [None, *limits] if result._asked.compares and result.chosen else limits
+    return [None]
+
+
+def panel_of(result: Result, view: int | None, label: Naming, unit: Naming) -> Panel:
+    metric = result.metric if view is None else _style.limits_of(result)[view].metric
+    quantity = Quantity.of(result, metric, label, unit)
     if isinstance(result, Estimate):
-        value = np.nan if result.value is None else result.value
-        named = [_Row(0, value, *result.interval, "best")]
-        _label_rows(ax, [(0, "estimate", f"{result.n_samples:,}")])
-    else:
-        named, crowd = _lay_out(ax, result, side)
-    ax.set_ylim((crowd or named)[-1].y + 0.6, -0.6)
+        return estimate_panel(result, quantity)
+    if view is not None:
+        return limit_panel(result, view, quantity)
+    if result.chosen or (result._asked and result._asked.kind == "no worse"):
+        return comparison_panel(result, quantity)
+    rows = [Row(name, arm.mean, arm.mean, arm.n_samples) for name, arm in result.arms.items()]
+    return Panel([Group("Nothing is proved", "other", rows)], quantity.on_axis(quantity.name))
 
-    rows, tolerance = named + crowd, None if side else _style.tolerance_of(result)
-    core = [*(row.mean for row in rows), named[0].low, named[0].high]
-    if metric in limits:
-        core += [limits[metric][1].near, limits[metric][1].far]
-    extras = [end for row in rows for end in (row.low, row.high)]
-    ax.set_xlim(_style.view(core, extras + ([tolerance.low, tolerance.high] if tolerance else [])))
 
-    keys: list[Artist] = []
-    for state, mark in _MARKS.items():
-        _draw(ax, [row for row in named if row.state == state], mark)
-        _draw(ax, [row for row in crowd if row.state == state], _small(mark))
-        if isinstance(result, Selection) and any(row.state == state for row in rows):
-            label = state if result.certified else _UNCERTIFIED.get(state, state)
-            keys.append(Line2D([], [], label=label, **mark))
-    if tolerance is not None:
-        ax.axvline(tolerance.centre, color=_style.BLUE, linewidth=0.6, zorder=1)
-        if tolerance.size:
-            ends = np.clip([tolerance.low, tolerance.high], *ax.get_xlim())
-            keys.append(ax.axvspan(*ends, color=_style.BAND, zorder=0, label=tolerance.label))
-    if metric in limits:
-        keys.append(_style.draw_limit(ax.axvline, ax.axvspan, limits[metric][1]))
-    _annotate(ax, result, keys, metric)
+def height_for(result: Result, panel: Panel, sentences: Sequence[str]) -> float:
+    """The inches that the picture needs."""
+    blocks = _lay_out(panel, None)
+    captions = _captions.inches_for(sentences, _notes(result, panel))
+    return _FRAME_INCHES + captions + _ROW_INCHES * blocks[-1].bottom
+
+
+def draw(result: Result, panel: Panel, sentences: Sequence[str], ax: Axes) -> Axes:
+    blocks = _lay_out(panel, ax)
+    ax.set_ylim(blocks[-1].bottom + 0.2, 0)
+    ends = [[row.interval() if row.interval else None for row in each.named] for each in blocks]
+    ax.set_xlim(_view(panel, blocks))
+    ax.set_xlabel(drawable(panel.axis_label), **LITERAL)
+    ax.locator_params(axis="x", nbins=6)
+    _label_rows(ax, result, blocks)
+    shaded = [_shade(ax, block) for block in blocks]
+    for block, own in zip(blocks, ends, strict=True):
+        colour = _LOOKS[block.group.role]["color"]
+        _captions.write_heading(ax, block.heading, block.heading_y, colour)
+        _draw_guides(ax, panel, block)
+        _draw_rows(ax, block, own)
+    keys = _keys(result, panel, shaded=any(shaded), lines=any(map(any, ends)))
+    _captions.write_above(ax, sentences, keys)
+    _captions.write_below(ax, _notes(result, panel))
     return ax
 
 
-def height_for(result: Result) -> float:
-    """The inches that the picture needs."""
-    size = len(result.arms)
-    return 1.5 + 0.3 * (size if size <= _MOST_NAMED else _NAMED_IN_A_CROWD + _CROWD_ROWS)
+def _lay_out(panel: Panel, ax: Axes | None) -> list[_Block]:
+    crowded = sum(len(group.rows) for group in panel.groups) > _MOST_NAMED
+    blocks: list[_Block] = []
+    for group in (group for group in panel.groups if group.rows):
+        start = blocks[-1].bottom if blocks else 0.0
+        heading = _captions.heading_lines(group.heading, ax)
+        top = start + 0.6 + 0.7 * len(heading)
+        cut = crowded and len(group.rows) > _NAMED_IN_A_CROWD + _CROWD_ROWS
+        size = _NAMED_IN_A_CROWD if cut else len(group.rows)
+        middle = (start + top) / 2 + 0.15
+        blocks.append(_Block(group, heading, middle, top, group.rows[:size], group.rows[size:]))
+    return blocks
 
 
-def _lay_out(
-    ax: Axes, result: Selection, limit: tuple[int, str] | None
-) -> tuple[list[_Row], list[_Row]]:
-    """Label the rows, and return those of the named arms and those of the crowd."""
-    ranked = result.ranking()
-    size = len(ranked) if len(ranked) <= _MOST_NAMED else _NAMED_IN_A_CROWD
-    arms = [result.arms[name] for name in ranked]
-    labels = arm_labels(ranked[:size], list(result.arms))
-    ticks: list[tuple[float, str, str]] = [
-        (y, label, f"{arms[y].n_samples:,}") for y, label in enumerate(labels)
-    ]
-    crowd: list[_Row] = []
-    if rest := arms[size:]:
-        # Intervals are computed when read, so only those drawn are paid for.
-        drawn = np.linspace(0, len(rest) - 1, min(len(rest), _MOST_IN_CROWD)).round().astype(int)
-        heights = np.linspace(size, size + _CROWD_ROWS - 1, drawn.size)
-        crowd = [_Row.of(y, rest[at], limit) for y, at in zip(heights, drawn, strict=True)]
-        label = f"{len(rest):,} more"
-        if n_open := sum(arm.state == "open" for arm in rest):
-            label += f"\n{n_open:,} open"
-        if drawn.size < len(rest):
-            label += f"\n({drawn.size} drawn)"
-        ticks.append((heights.mean(), label, f"{sum(arm.n_samples for arm in rest):,}\nin all"))
-    _label_rows(ax, ticks)
-    return [_Row.of(y, arm, limit) for y, arm in enumerate(arms[:size])], crowd
+def _view(panel: Panel, blocks: list[_Block]) -> tuple[float, float]:
+    """The named rows and the tolerance, with room to see what is ruled out beyond them."""
+    core = [*(row.position for block in blocks for row in block.named), *panel.marks]
+    core += [panel.limit.near, panel.limit.far] if panel.limit else []
+    floors, ceilings = zip(*(block.group.allowed for block in blocks), strict=True)
+    core += [*floors, *ceilings]
+    crowd = [row.position for block in blocks for row in block.crowd]
+    low, high = _style.view(core, crowd, _CROWD_REACH)
+    room = _SHADED_SHARE * (high - low)
+    low = min([low - room / 2, *(edge - 1.4 * room for edge in floors if math.isfinite(edge))])
+    high = max([high + room / 2, *(edge + 1.4 * room for edge in ceilings if math.isfinite(edge))])
+    return low, high
 
 
-def _label_rows(ax: Axes, ticks: Sequence[tuple[float, str, str]]) -> None:
-    """Names on the left, sample counts on the right."""
-    heights, labels, _ = zip(*ticks, strict=True)
-    size = "x-small" if max(map(len, labels)) > 36 else "medium"
+def _label_rows(ax: Axes, result: Result, blocks: list[_Block]) -> None:
+    """Names on the left, and columns of figures on the right."""
+    rows = [row for block in blocks for row in block.named]
+    heights = [y for block in blocks for y in block.heights]
+    labels = arm_labels([row.name for row in rows], list(result.arms))
+    size = "x-small" if any("\n" in label for label in labels) else 9.5
+    means = [row.mean for row in rows]
+    columns = {
+        "sample mean": column_of(means, digits_for(means, ())),
+        "samples": [f"{row.n_samples:,}" for row in rows],
+    }
+    if isinstance(result, Estimate):
+        del columns["sample mean"]
+    elif result._asked and result._asked.prices:
+        prices = dict(zip(result.arms, result._asked.prices, strict=True))
+        columns["price"] = [as_written(prices[row.name]) for row in rows]
+    for block in (block for block in blocks if block.crowd):
+        heights.append(block.bottom - _CROWD_ROWS / 2)
+        left, right = ax.get_xlim()
+        n_beyond = sum(row.position < left or row.position > right for row in block.crowd)
+        labels.append(
+            f"{len(block.crowd):,} more" + f"\n({n_beyond:,} out of view)" * bool(n_beyond)
+        )
+        columns["samples"].append(f"{sum(row.n_samples for row in block.crowd):,}")
     ax.set_yticks(heights, labels, fontsize=size, **LITERAL)
     ax.tick_params(axis="y", length=0, pad=7)
     ax.spines["left"].set_visible(False)
-    column: dict[str, Any] = {"xytext": (56, 0), "textcoords": "offset points", "ha": "right"}
-    for y, _, count in ticks:
-        ax.annotate(count, (1, y), xycoords=ax.get_yaxis_transform(), va="center", **column)
-    ax.annotate("samples", (1, 1), xycoords=ax.transAxes, va="bottom", color=_style.GREY, **column)
+    offset = 0.0
+    for title, cells in columns.items():
+        offset += 12 + 5.5 * max(map(len, [title, *cells]))
+        style: dict[str, Any] = {"textcoords": "offset points", "ha": "right", "fontsize": 9}
+        style |= {"xycoords": ax.get_yaxis_transform(), "xytext": (offset, 0), "va": "center"}
+        for y, cell in zip(heights, cells, strict=False):
+            ax.annotate(cell, (1, y), **style)
+        ax.annotate(title, (1, 0), color=_style.GREY, **style)
 
 
-def _small(mark: dict[str, Any]) -> dict[str, Any]:
-    return {**mark, "markersize": 0.4 * mark["markersize"], "linewidth": 0.3 * mark["linewidth"]}
+def _shade(ax: Axes, block: _Block) -> bool:
+    """Cover what is ruled out, and say whether there is any."""
+    (left, right), (floor, ceiling) = ax.get_xlim(), block.group.allowed
+    spans = [(start, end) for start, end in ((left, floor), (ceiling, right)) if start < end]
+    for start, end in spans:
+        size = end - start, block.bottom - block.top
+        ax.add_patch(Rectangle((start, block.top), *size, zorder=0.5, **_SHADE))
+        ax.text(
+            start + 0.08 * (right - left) if start == left else end - 0.08 * (right - left),
+            (block.top + block.bottom) / 2,
+            "ruled out",
+            ha="center",
+            va="center",
+            fontsize=8.5,
+            color=_style.INK,
+            bbox={"facecolor": _SHADE["facecolor"], "linewidth": 0, "pad": 1},
+            zorder=1.5,
+        )
+    return bool(spans)
 
 
-def _draw(ax: Axes, rows: list[_Row], mark: dict[str, Any]) -> None:
-    """Intervals and means. An interval that leaves the view ends in an arrowhead."""
-    if not rows:
-        return
-    y, mean, low, high = np.array([row[:4] for row in rows]).T
-    left, right = ax.get_xlim()
-    ax.hlines(
-        y,
-        np.clip(low, left, right),
-        np.clip(high, left, right),
-        color=mark["color"],
-        linewidth=mark["linewidth"],
-        linestyle=mark.get("ls", "-"),
-    )
-    points = {**mark, "ls": "none"}
-    ax.plot(mean, y, **points)
+def _draw_guides(ax: Axes, panel: Panel, block: _Block) -> None:
+    """The lines stop at each heading, which may run across them."""
+    reach = block.top, block.bottom
+    if panel.relative:
+        ax.vlines(0, *reach, color=_style.PALE, linewidth=1, zorder=0.7)
+    if panel.limit:
+        band = panel.limit.near, panel.limit.far
+        ax.fill_betweenx(reach, *band, color=_style.BAND, linewidth=0, zorder=0)
+    if _has_marks(panel, block.group):
+        ax.vlines(panel.marks, *reach, zorder=1, **_MARK)
+
+
+def _has_marks(panel: Panel, group: Group) -> bool:
+    """A tolerance on differences is not drawn through rows that are held to nothing."""
+    return bool(panel.marks) and not (panel.relative and group.allowed == ANYWHERE)
+
+
+def _draw_rows(ax: Axes, block: _Block, ends: list[tuple[float, float] | None]) -> None:
+    """An interval stops where the shading starts, and has an arrowhead where it leaves the view."""
+    look, (left, right) = _LOOKS[block.group.role], ax.get_xlim()
+    pairs = [pair or (math.nan, math.nan) for pair in ends]
+    low, high = np.clip(np.array(pairs, dtype=float).T, *block.group.allowed)
+    line: dict[str, Any] = {"color": look["color"], "alpha": 0.55}
+    ax.hlines(block.heights, *np.clip([low, high], left, right), linewidth=1.2, **line)
     for edge, beyond, arrow in ((left, low < left, "<"), (right, high > right, ">")):
         if beyond.any():
-            head = {**points, "marker": arrow, "mfc": mark["color"], "clip_on": False}
-            ax.plot(np.full(beyond.sum(), edge), y[beyond], **head)
+            at = np.full(beyond.sum(), edge), block.heights[beyond]
+            ax.plot(*at, arrow, markersize=4, mew=0, clip_on=False, **line)
+    ax.plot([row.position for row in block.named], block.heights, ls="none", zorder=3, **look)
+    if block.crowd:
+        heights = np.linspace(
+            block.bottom - _CROWD_ROWS + 0.2, block.bottom - 0.2, len(block.crowd)
+        )
+        dots = [row.position for row in block.crowd]
+        ax.plot(dots, heights, ".", color=look["color"], markersize=3, mew=0)
 
 
-def _annotate(ax: Axes, result: Result, keys: list[Artist], metric: str | None) -> None:
-    level = f"{result.confidence * 100:.10g}%"
-    what = f"mean{' ' + drawable(metric) if metric else ''}, with {level} interval" + (
-        "s" if len(result.arms) > 1 else ""
-    )
-    ax.set_xlabel(_style.mean_label(result, what) if metric == result.metric else what, **LITERAL)
-    ax.locator_params(axis="x", nbins=8)
-    spent = f"{result.n_samples:,} sample{'' if result.n_samples == 1 else 's'}"
-    verdict = "Certified" if result.certified else f"Not certified ({result.status})"
-    if isinstance(result, Selection) and result.certified and not result.chosen and result._asked:
-        verdict += (
-            ": the gate fails," if result._asked.kind == "no worse" else ": none meets the limits,"
+def _keys(result: Result, panel: Panel, *, shaded: bool, lines: bool) -> list[Artist]:
+    level = confidence_text(result.confidence)
+    dot = "estimate" if isinstance(result, Estimate) else "what the samples show"
+    look = _LOOKS[panel.groups[0].role if isinstance(result, Estimate) else "other"]
+    keys: list[Artist] = [Line2D([], [], ls="none", label=dot, **look)]
+    if lines:
+        words = "where the true value may be"
+        keys.append(Line2D([], [], color=look["color"], alpha=0.55, lw=1.2, label=words))
+    if any(_has_marks(panel, group) for group in panel.groups if group.rows):
+        keys.append(Line2D([], [], label=panel.mark_label, **_MARK))
+    if panel.limit and panel.limit.band:
+        keys.append(Patch(label="either verdict may come here", color=_style.BAND))
+    if shaded:
+        keys.append(Patch(label=f"ruled out, with {level} confidence", **_SHADE))
+    return keys
+
+
+def _notes(result: Result, panel: Panel) -> list[str]:
+    notes = list(panel.notes)
+    rows = [(row, group.allowed) for group in panel.groups for row in group.rows]
+    if any(row.position < low or row.position > high for row, (low, high) in rows):
+        notes.append(
+            "A sample mean can stray into the shading by luck. The claim is on true means."
         )
-    ax.set_title(f"{verdict} after {spent}", loc="left", pad=22 if keys else None)
-    if keys:
-        _style.legend(
-            ax,
-            handles=keys,
-            loc="lower left",
-            bbox_to_anchor=(0, 1),
-            ncols=len(keys),
-            borderaxespad=0,
-            handletextpad=0.5,
-            columnspacing=1.2,
-        )
+    if isinstance(result, Selection) and any(row.interval for row, _ in rows):
+        level = confidence_text(result.confidence)
+        cut = " and cut off at the shading" * any(each != ANYWHERE for _, each in rows)
+        notes.append(f"The lines are {level} intervals, proved apart from the verdict{cut}.")
+    return notes

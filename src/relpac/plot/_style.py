@@ -1,14 +1,16 @@
-"""What the pictures share: colours, axes, the tolerance and the choice of limits."""
+"""What the pictures share: colours, axes, and the choice of what is in view."""
 
 import math
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatter
 
+from relpac._support.arrays import Ints
 from relpac.errors import ArgumentError, ArgumentTypeError
-from relpac.goal import Goal
 from relpac.plot._labels import LITERAL
 from relpac.results.asked import AskedLimit
 from relpac.results.records import Estimate, Selection
@@ -18,61 +20,13 @@ Result = Selection | Estimate
 # Okabe and Ito's palette for colour-blind readers. Shapes and labels repeat what colour says.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"
 INK, GREY, PALE, BAND = "#222222", "#6E6E6E", "#C4C4C4", "#DCECF7"
+WIDTH = 8
 
-# An interval or a band may widen the view by this many times its core, on each side.
-_REACH = 3
-
-
-class Tolerance(NamedTuple):
-    """The means, from `low` to `high`, that are within the tolerance of the answer's, `centre`."""
-
-    centre: float
-    low: float
-    high: float
-    size: float
-    label: str
-
-
-def tolerance_of(result: Result) -> Tolerance | None:
-    """The tolerance at the answer's sample mean; None if there is no such mean."""
-    if isinstance(result, Estimate):
-        centre = math.nan if result.value is None else result.value
-    else:
-        centre = _reference(result)
-    if math.isnan(centre):
-        return None
-    size = Goal(rtol=result.rtol, atol=result.atol).tolerance(centre)
-    low, high = centre - size, centre + size
-    if isinstance(result, Selection):
-        low, high = (centre, high) if result.minimize else (low, centre)
-    stated = f"{result.rtol * 100:.4g}%" if size > result.atol else f"{size:.4g}"
-    return Tolerance(centre, low, high, size, f"tolerance {stated}")
-
-
-def _reference(result: Selection) -> float:
-    """The sample mean that the question's tolerance is measured from; NaN if it has none."""
-    asked, arms = result._asked, list(result.arms.values())
-    if asked is None or asked.kind == "best":
-        return result.arms[result.best].mean if result.chosen else math.nan
-    if not asked.compares:
-        return math.nan
-    if asked.kind == "no worse":
-        return arms[asked.order[1]].mean
-    rivals = [
-        arm for arm in arms if arm.n_samples and (asked.kind != "top" or arm.state != "chosen")
-    ]
-    return (min if result.minimize else max)((arm.mean for arm in rivals), default=math.nan)
+_SHORT_RUN = 200
 
 
 def limits_of(result: Result) -> tuple[AskedLimit, ...]:
     return result._asked.limits if isinstance(result, Selection) and result._asked else ()
-
-
-def draw_limit(line: Callable[..., Any], span: Callable[..., Any], limit: AskedLimit) -> Any:
-    """Draw a limit and its band with these methods of an axes, and return the line."""
-    span(limit.near, limit.far, color=ORANGE, alpha=0.2, linewidth=0, zorder=0)
-    label = f"limit: {limit}".replace("+/-", "±")
-    return line(limit.value, color=INK, linestyle="--", linewidth=1, zorder=1, label=label)
 
 
 def check_result(result: Any, *, needs_history: bool = False) -> None:
@@ -88,21 +42,30 @@ def check_result(result: Any, *, needs_history: bool = False) -> None:
         )
 
 
+def layout() -> ConstrainedLayoutEngine:
+    """Names and captions stand outside the axes, and need room."""
+    return ConstrainedLayoutEngine(w_pad=0.12, h_pad=0.08)
+
+
 def prepared(ax: Any, height: float) -> Axes:
     """`ax`, or the axes of a new pyplot figure `height` inches high, in the common style."""
     if ax is None:
         from matplotlib import pyplot
 
-        ax = pyplot.figure(figsize=(8, height), layout="constrained").add_subplot()
+        ax = pyplot.figure(figsize=(WIDTH, height), layout=layout()).add_subplot()
     if not isinstance(ax, Axes):
         raise ArgumentTypeError(f"ax must be one Matplotlib Axes or None, not {type(ax).__name__}.")
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
 
-def samples_axis(ax: Axes, first: int, last: int) -> None:
-    """Make x the samples spent: logarithmic, as checkpoints are, unless the run is short."""
-    if last >= 10 * first > 0:
+def samples_axis(ax: Axes, result: Result) -> Ints:
+    """Make x the samples spent, and return those of each checkpoint."""
+    spent = np.array([point.n_samples for point in result.history])
+    last = int(spent[-1])
+    # On a logarithmic axis the first handful of samples would take half the width.
+    first = max(int(spent[0]), min(10 * len(result.arms), last // 10))
+    if last >= 10 * first > 0 and last > _SHORT_RUN:
         ax.set_xscale("log")
         ax.set_xlim(first, last * (last / first) ** 0.02)
         ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if last < 300 * first else (1,)))
@@ -112,33 +75,22 @@ def samples_axis(ax: Axes, first: int, last: int) -> None:
         ax.set_xlim(first - margin, last + margin)
         ax.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5], integer=True, min_n_ticks=1))
     ax.xaxis.set_major_formatter(EngFormatter(sep="") if last >= 10**5 else "{x:,.0f}")
-    ax.set_xlabel("samples spent")
+    ax.set_xlabel("samples spent" + " on all candidates" * (len(result.arms) > 1))
+    return spent
 
 
-def mean_label(result: Result, what: str) -> str:
-    if isinstance(result, Estimate) or (result._asked and not result._asked.compares):
-        return what
-    return f"{what} ({'lower' if result.minimize else 'higher'} is better)"
-
-
-def view(core: Iterable[float], extras: Iterable[float]) -> tuple[float, float]:
-    """Limits that hold all of `core`, and those `extras` that would not squash it."""
+def view(core: Iterable[float], extras: Iterable[float], most: float = 3) -> tuple[float, float]:
+    """Limits that hold all of `core`, and `extras` within `most` times its width of it."""
     near = [value for value in extras if math.isfinite(value)]
     kept = [value for value in core if math.isfinite(value)] or near or [0.0, 1.0]
     low, high = min(kept), max(kept)
-    reach = _REACH * (high - low) or math.inf
+    reach = most * (high - low) or math.inf
     kept += [value for value in near if low - reach <= value <= high + reach]
     low, high = min(kept), max(kept)
     margin = 0.05 * (high - low) or 0.05 * abs(low) or 0.5
     # Matplotlib cannot place ticks in a range that is a few roundings wide.
     margin = max(margin, 1e-13 * max(-low, high))
     return low - margin, high + margin
-
-
-def legend(ax: Axes, **placement: Any) -> None:
-    """A quiet legend, whose per cent signs LaTeX may not touch."""
-    for text in ax.legend(frameon=False, fontsize="small", **placement).get_texts():
-        text.set(**LITERAL)
 
 
 def note(ax: Axes, text: str) -> None:

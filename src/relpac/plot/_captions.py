@@ -1,0 +1,125 @@
+"""The sentences above and below a picture, wrapped to the width that its axes may use."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.transforms import ScaledTranslation
+
+from relpac.plot._labels import LITERAL, drawable
+from relpac.plot._style import GREY, INK, WIDTH, Result
+from relpac.results.estimates import estimate_paragraphs
+from relpac.results.records import Estimate
+from relpac.results.rendering import cost_of, opening
+
+_TITLE, _BODY, _NOTE = 12.0, 9.5, 8.5
+# In points for each point of type: a line's height, and the width of a usual and a bold letter.
+_LEADING, _LETTER, _BOLD_LETTER = 1.25, 0.54, 0.62
+_LEGEND_LINE, _AXIS_DEPTH = 15, 38
+
+
+def verdict(result: Result) -> list[str]:
+    """The printed result's verdict, and then the rest of what it says outside its table."""
+    if isinstance(result, Estimate):
+        first, *rest = estimate_paragraphs(result)
+        rest += [f"Caveat: {caveat}" for caveat in result.caveats]
+    else:
+        first, *rest = opening(result)
+    return [first, " ".join([*rest, cost_of(result)[-1]])]
+
+
+def inches_for(sentences: Sequence[str], notes: Sequence[str]) -> float:
+    """The height of the captions in a figure of the usual width."""
+    blocks = [
+        (_wrapped(sentences[:1], WIDTH, _TITLE, bold=True), _TITLE),
+        (_wrapped(sentences[1:], WIDTH, _BODY), _BODY),
+        (_wrapped(notes, WIDTH, _NOTE), _NOTE),
+    ]
+    return sum(len(lines) * size * _LEADING for lines, size in blocks) / 72
+
+
+def write_above(ax: Axes, sentences: Sequence[str], keys: Sequence[Artist], gap: float = 4) -> None:
+    """From the top: the first sentence as a title, the others, and a legend of the `keys`."""
+    width, height = _width(ax), gap + _legend(ax, keys, gap)
+    for part, size, bold in ((sentences[1:], _BODY, False), (sentences[:1], _TITLE, True)):
+        if lines := _wrapped(part, width, size, bold=bold):
+            _write(ax, lines, (1, "axes fraction"), height + 4, size, va="bottom", bold=bold)
+            height += len(lines) * size * _LEADING + 4
+
+
+def write_below(ax: Axes, notes: Sequence[str]) -> None:
+    if lines := _wrapped(notes, _width(ax), _NOTE):
+        _write(ax, lines, (0, "axes fraction"), -_AXIS_DEPTH, _NOTE, va="top", color=GREY)
+
+
+def heading_lines(heading: str, ax: Axes | None) -> list[str]:
+    return _wrapped([heading], WIDTH if ax is None else _width(ax), _BODY, bold=True)
+
+
+def write_heading(ax: Axes, lines: list[str], y: float, color: str) -> None:
+    _write(ax, lines, (y, "data"), 0, _BODY, va="center", bold=True, color=color)
+
+
+def _write(
+    ax: Axes,
+    lines: list[str],
+    y: tuple[float, str],
+    rise: float,
+    size: float,
+    *,
+    va: str,
+    bold: bool = False,
+    color: str = INK,
+) -> None:
+    """Text that starts under the left edge of the y axis's labels, to have the whole width."""
+    coordinates: Any = ax.yaxis.get_tightbbox, y[1]
+    ax.annotate(
+        "\n".join(lines),
+        (0, y[0]),
+        (0, rise),
+        xycoords=coordinates,
+        textcoords="offset points",
+        annotation_clip=False,
+        va=va,
+        fontsize=size,
+        fontweight="bold" if bold else "normal",
+        color=color,
+        **LITERAL,
+    )
+
+
+def _legend(ax: Axes, keys: Sequence[Artist], rise: float) -> float:
+    """Returns its height in points."""
+    if not keys:
+        return 0
+    for key in keys:
+        key.set_label(drawable(str(key.get_label())))
+    n_columns = 2 if _width(ax) > 0.8 * WIDTH else 1
+    legend = ax.legend(
+        handles=keys,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        bbox_transform=ax.transAxes + ScaledTranslation(0, rise / 72, ax.figure.dpi_scale_trans),
+        ncols=n_columns,
+        frameon=False,
+        fontsize=_NOTE,
+        borderaxespad=0,
+    )
+    for text in legend.get_texts():
+        text.set(**LITERAL)
+    return -(-len(keys) // n_columns) * _LEGEND_LINE + 2
+
+
+def _width(ax: Axes) -> float:
+    """The inches across the axes' cell of their figure."""
+    cell = ax.get_subplotspec()
+    share = ax.get_position().width if cell is None else len(cell.colspan) / cell.get_geometry()[1]
+    return float(share * ax.figure.bbox.width / ax.figure.dpi)
+
+
+def _wrapped(texts: Sequence[str], inches: float, size: float, *, bold: bool = False) -> list[str]:
+    letters = max(20, int((inches - 0.3) * 72 / (size * (_BOLD_LETTER if bold else _LETTER))))
+    wrapper = textwrap.TextWrapper(letters, break_on_hyphens=False)
+    return [line for text in texts for line in wrapper.wrap(drawable(text))]

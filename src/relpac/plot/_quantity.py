@@ -1,0 +1,63 @@
+"""What the samples measure, and in which unit."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Self
+
+from relpac.errors import ArgumentError, ArgumentTypeError
+from relpac.plot._style import Result, limits_of
+from relpac.results.numbers import DOWN, UP, rounded
+from relpac.results.phrases import short_name, tolerance_text
+
+#: Text for the metric that is drawn, or for each of several by name.
+Naming = str | Mapping[str, str] | None
+
+
+class Quantity(NamedTuple):
+    name: str
+    unit: str
+
+    @classmethod
+    def of(cls, result: Result, metric: str | None, label: Naming, unit: Naming) -> Self:
+        timed = "timing" in result.details
+        name = _text_for(result, metric, "label", label) or metric
+        name = name or ("wall time" if timed else "score")
+        return cls(short_name(name), _text_for(result, metric, "unit", unit) or "s" * timed)
+
+    def on_axis(self, words: str) -> str:
+        return f"{words} ({self.unit})" if self.unit else words
+
+    def amount(self, number: str) -> str:
+        return f"{number} {self.unit}".rstrip()
+
+    def tolerance(self, result: Result, share: float = 1) -> str:
+        """The tolerance, or a `share` of it, rounded so as to promise no more than was proved."""
+        way = UP if share == 1 else DOWN
+        words = tolerance_text(share * result.rtol, share * result.atol, brief=True, way=way)
+        return self.amount(words) if result.atol else words
+
+    def tolerance_label(self, result: Result, size: float) -> str:
+        """A relative tolerance is a share of a true mean, so its `size` on an axis is a guess."""
+        about = f" (about {self.amount(rounded(abs(size), 2))})" if result.rtol else ""
+        return f"tolerance, {self.tolerance(result)}{about}"
+
+
+def metrics_of(result: Result) -> list[str]:
+    """The named metrics that can be drawn."""
+    found = [result.metric, *(limit.metric for limit in limits_of(result))]
+    return [metric for metric in dict.fromkeys(found) if metric is not None]
+
+
+def _text_for(result: Result, metric: str | None, argument: str, given: Any) -> str | None:
+    if isinstance(given, Mapping):
+        if unknown := [key for key in given if key not in metrics_of(result)]:
+            known = ", ".join(map(repr, metrics_of(result)))
+            cure = (
+                f"Its metrics are {known}." if known else "It has no metrics, so give plain text."
+            )
+            raise ArgumentError(f"{argument} names {unknown[0]!r}, which this result lacks. {cure}")
+        given = given.get(metric)
+    if given is None or isinstance(given, str):
+        return given
+    raise ArgumentTypeError(
+        f"{argument} must be text, or a mapping from metrics to text, not {given!r}."
+    )
