@@ -90,7 +90,7 @@ KINDS: dict[str, Callable[[], list[Any]]] = {
     "finite instances": finite,
     "other questions": ten_problems,
     "`estimate`": estimates,
-    "a fifth of the samples fail": failing,
+    "four coins that often fail": failing,
     "with a budget": budgets,
 }
 

@@ -102,7 +102,11 @@ def _targets(engine: Engine) -> Iterator[tuple[int, float]]:
             for duel in duels:
                 yield from _duel_targets(engine, level, *duel)
         elif duels:
-            yield from _field_targets(level + _FIELD_LOSS, duels)
+            level += _FIELD_LOSS
+            # What bounds cost varies most with the shape of the samples, so the gap has a say.
+            if plan.problem.bounded and board.gap is not None:
+                level = math.sqrt(level * _level_implied(board.gap(leader)(), duels))
+            yield from _field_targets(level, duels)
 
 
 def _sides_of(engine: Engine, claim: Claim) -> tuple[float, list[_Side]]:
@@ -168,6 +172,16 @@ def _field_targets(
     cheapest = int((choices[:, 0] + needed.sum(axis=1)).argmin())
     yield leader.arm, float(_at_least_more(leader.size, choices[cheapest, 0]))
     yield from zip((rival.arm for rival in rivals), needed[cheapest].tolist(), strict=True)
+
+
+def _level_implied(gap: float, duels: list[tuple[float, list[_Side]]]) -> float:
+    """The evidence that, by this reckoning, would just prove the `gap` against every rival."""
+
+    def evidence(sides: list[_Side]) -> float:
+        margin = gap + sum(side.mean for side in sides)
+        return margin**2 / sum(2 * side.noise(margin) / max(side.size, 1) for side in sides)
+
+    return max(1.0, min(evidence(sides) for _, sides in duels))
 
 
 def _rows_for_a_mean(engine: Engine) -> float:
