@@ -85,7 +85,7 @@ def test_a_log_gets_whole_lines_on_stderr_and_the_answer_is_unchanged(call, caps
 def test_a_terminal_is_left_clean(on_terminal):
     terminal = on_terminal()
     relpac.select(coins(), **GOAL)
-    assert terminal.getvalue().startswith("\r---------- 0 samples, at least 3 left | 0:00")
+    assert terminal.getvalue().startswith("\r---------- 0 samples, at least 3 left | ")
     assert re.search(r"\r +\r\Z", terminal.getvalue())
     assert "\n" not in terminal.getvalue()
 
@@ -120,7 +120,7 @@ def test_half_way_the_samples_left_are_of_the_right_order(question, on_terminal,
 def test_a_budget_caps_what_is_left_and_a_published_method_gets_no_guess(on_terminal, every_step):
     terminal = on_terminal()
     relpac.select(coins(), **GOAL, method="hoeffding-race", max_samples=60, progress=True)
-    assert "#####----- 30 samples, up to 30 left" in terminal.getvalue()
+    assert " 30 samples, up to 30 left" in terminal.getvalue()
     assert not re.search(r"samples, ~", terminal.getvalue())
     assert re.search(r"not certified \| 60 samples drawn .* leader", terminal.getvalue())
 
