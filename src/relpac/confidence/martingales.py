@@ -19,7 +19,7 @@ import numpy as np
 from relpac._support.arrays import Floats, Ints
 from relpac.assumptions import Assumption, Bounded, Moment, Normal, Spread, SubGaussian
 from relpac.confidence.betting import CELLS, KNOTS, share_between_knots
-from relpac.confidence.moment import catoni_gains
+from relpac.confidence.moment import catoni_gains, total_gains
 from relpac.confidence.spread import DEEPEST, LARGEST_BET_BELOW, LOG_FLOOR, below_fee, below_terms
 from relpac.confidence.student import student_log_evidence
 
@@ -27,6 +27,7 @@ UP, DOWN = 0, 1
 _SIGNS: Floats = np.array([1.0, -1.0])[:, None, None]
 _LARGEST_BET = 0.95
 _KEPT_BACK, _RUINOUS_LOSS = 0.03, 6.0
+_LONG_BATCH = 256
 _TINY = 1e-300
 
 
@@ -190,6 +191,11 @@ class TailWagers(Wagers):
         scaled = (values - origins[owner]) / scales[owner]
         if light.all():
             gains = _SIGNS * bets * np.add.reduceat(scaled, starts)
+        elif values.size > _LONG_BATCH * arms.size and not light.any() and bets.max() <= 1:
+            gains = np.empty(bets.shape)
+            for at, batch in enumerate(np.split(scaled, starts[1:])):
+                own = (_SIGNS * bets)[..., at]
+                gains[..., at] = total_gains(own.ravel(), batch, orders[at]).reshape(own.shape)
         else:
             staked = (_SIGNS * bets).take(owner, axis=2) * scaled
             each = np.where(light[owner], staked, catoni_gains(staked, orders[owner]))

@@ -7,10 +7,13 @@ import numpy as np
 from relpac._support.arrays import Floats
 from relpac.assumptions import Moment
 from relpac.confidence.evidence import Evidence, ladder_log_weights, mixture_of_lines_limit
+from relpac.confidence.running import pieces
 
 _RUNGS = 28
 _LOG_WEIGHTS = ladder_log_weights(_RUNGS)
-_PIECE = 256
+# Factors are multiplied in groups, which saves most logarithms. These limits keep a product finite.
+_GROUP, _LARGEST_GROUPED = 16, 1e6
+_SMALL_STAKE = 2.0**-9
 # Bets that the moment is above its bound.
 _DOUBTS: Floats = np.array([[0.9], [0.1]])
 
@@ -20,6 +23,27 @@ def catoni_gains(staked: Floats, order: float | Floats) -> Floats:
     staked = np.clip(staked, -1e100, 1e100)  # the gain rises with |s| out there, so this is safe
     gains: Floats = np.log1p(staked + np.abs(staked) ** order / order)
     return gains
+
+
+def total_gains(bets: Floats, values: Floats, order: float) -> Floats:
+    """The sum of `catoni_gains` over `values`, or a hair less, for each of `bets` from -1 to 1."""
+    totals, terms = np.zeros(bets.size), np.column_stack([bets, np.abs(bets) ** order / order])
+    for piece in pieces(values):
+        grouped = piece[: piece.size - piece.size % _GROUP]
+        if not grouped.size or (largest := np.abs(grouped).max()) > _LARGEST_GROUPED:
+            totals += catoni_gains(bets[:, None] * piece, order).sum(axis=1)
+            continue
+        totals += catoni_gains(bets[:, None] * piece[grouped.size :], order).sum(axis=1)
+        powers = np.array([grouped, np.abs(grouped) ** order])
+        # A factor is 1 + u, and log(1 + u) >= u - u**2 / (2 - 2 e) wherever u >= -e.
+        small = np.abs(bets) * largest <= _SMALL_STAKE
+        squares = (terms[small] @ (powers @ powers.T) * terms[small]).sum(axis=1)
+        totals[small] += terms[small] @ powers.sum(axis=1) - squares / (2 - 2 * _SMALL_STAKE)
+        factors = terms[~small] @ powers
+        factors += 1
+        products = factors.reshape(-1, _GROUP, grouped.size // _GROUP).prod(axis=1)
+        totals[~small] += np.log(products).sum(axis=1)
+    return totals
 
 
 class MomentEvidence(Evidence):
@@ -40,11 +64,10 @@ class MomentEvidence(Evidence):
 
     def absorb(self, block: Floats) -> None:
         self.stats.add(block)
-        signed_bets = np.stack([self._bets, -self._bets])[:, :, None]
-        for start in range(0, block.size, _PIECE):
-            scaled = block[start : start + _PIECE] / self._scale
-            self._gains = self._gains + catoni_gains(signed_bets * scaled, self._order).sum(axis=2)
-            moments = np.minimum(np.abs(scaled), 1e100) ** self._order
+        scaled, signed_bets = block / self._scale, np.concatenate([self._bets, -self._bets])
+        self._gains = self._gains + total_gains(signed_bets, scaled, self._order).reshape(2, -1)
+        for piece in pieces(scaled):
+            moments = np.minimum(np.abs(piece), 1e100) ** self._order
             self._excess = self._excess + np.log1p(_DOUBTS * (moments - 1)).sum(axis=1)
 
     def doubt(self) -> float:
