@@ -174,6 +174,8 @@ class Board:
     interval: tuple[float, float] | None = None
     #: For a question other than the single best, gives the answer as it stands.
     _report: Callable[[], Any] | None = None
+    #: Forecasts how many more samples each arm will need, for reading ahead.
+    _needs: Callable[[], Floats] | None = None
 
 
 class Method(abc.ABC):

@@ -36,7 +36,7 @@ def settled(assumption, batches):
     for batch in batches:
         aims = Aims(np.tile(DISTANCES, (2, 1, size)), means, np.full(size, assumption.cv**2))
         arms = np.arange(size)
-        wagers.settle(arms, list(batch), BetSizer([assumption] * size)(arms, aims))
+        wagers.settle(arms, list(batch), BetSizer([assumption] * size, 0.5)(arms, aims))
         means = (means + batch.mean(axis=1)) / 2
     return wagers
 
@@ -75,7 +75,7 @@ def test_the_stored_bounds_are_monotone_and_below_the_true_wealth(cv):
     assert (np.diff(up) <= 0).all()
     assert (np.diff(down) >= 0).all()
     aims = Aims(np.tile(DISTANCES, (2, 1, 1)), np.ones(1), np.array([cv**2]))
-    above, below = np.minimum(BetSizer([Spread(cv)])(arm, aims).sizes, [[[0.95]], [[3]]])
+    above, below = np.minimum(BetSizer([Spread(cv)], 0.5)(arm, aims).sizes, [[[0.95]], [[3]]])
     for gambler, (high, low) in enumerate(zip(above[:, 0], below[:, 0], strict=True)):
         slack = np.log1p(high * (samples[:, None] / means - 1)).sum(axis=0) - up[gambler]
         assert -1e-9 <= slack.min() < 0.01

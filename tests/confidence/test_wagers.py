@@ -23,7 +23,7 @@ def settled(assumption, batches):
     for batch in batches:
         distances = np.tile(DISTANCES[:, None], (2, 1, size))
         arms, aims = np.arange(size), Aims(distances, means, np.full(size, 0.2))
-        wagers.settle(arms, list(batch), BetSizer([assumption] * size)(arms, aims))
+        wagers.settle(arms, list(batch), BetSizer([assumption] * size, 0.5)(arms, aims))
         means = (means + batch.mean(axis=1)) / 2
     return wagers
 
@@ -80,7 +80,7 @@ def test_arms_under_different_assumptions_each_get_their_own_wagers():
     batch, grid = np.random.default_rng(2).random((4, 9)), np.linspace(0.1, 0.9, 5)
     mixed = wagers_for(assumptions, EFFECTS)
     aims = Aims(np.tile(DISTANCES[:, None], (2, 1, 4)), np.full(4, 0.5), np.full(4, 0.2))
-    mixed.settle(np.arange(4), list(batch), BetSizer(assumptions)(np.arange(4), aims))
+    mixed.settle(np.arange(4), list(batch), BetSizer(assumptions, 0.5)(np.arange(4), aims))
     for arm, assumption in enumerate(assumptions):
         alone = settled(assumption, [batch[[arm]]]).log_wealth(DOWN, 3, np.array([0]), grid)
         assert mixed.log_wealth(DOWN, 3, np.array([arm]), grid) == pytest.approx(alone)

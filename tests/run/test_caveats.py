@@ -70,7 +70,7 @@ def test_an_outage_draws_a_caveat(n_arms, paired):
     calls = itertools.count()
 
     def sample(rng):
-        return refused(rng) if 200 <= next(calls) < 240 else rng.random()
+        return refused(rng) if 120 <= next(calls) < 160 else rng.random()
 
     options = UNIT | {"rtol": 0.001, "on_error": 0, "paired": paired, "max_samples": 600}
     caveat_of("failed in a row", relpac.select, [sample] * n_arms, **options)

@@ -85,7 +85,7 @@ class _AimedSequence:
         self._goal, self._board = problem.goal, board
         self._capital = Mixture.of(TUNED.estimator_weights)
         self._wagers = wagers_for(problem.assumptions, np.array(TUNED.effects[:2]))
-        self._sizer = BetSizer(problem.assumptions)
+        self._sizer = BetSizer(problem.assumptions, TUNED.estimator_two_point_power)
         self._forecast = Forecast(problem.assumptions, problem.goal)
 
     def sample(self, count: int) -> Generator[Request, Any, Floats]:

@@ -1,5 +1,6 @@
 """From what the gamblers on independent arms expect, to the sizes of their bets."""
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -11,10 +12,10 @@ from relpac.confidence.martingales import Bets
 from relpac.steering.tuning import TUNED
 
 #: BOLD bets heavily, and so settles wide gaps in a few samples. MAIN aims at the margin. PATIENT
-#: aims one standard error away, which keeps `gap` shrinking whatever the tolerance. The RESERVES
+#: aims near the standard error, which keeps `gap` shrinking whatever the tolerance. The RESERVES
 #: bet like MAIN, on one arm each, and only from the time when they are given to a leader.
 BOLD, MAIN, PATIENT = range(3)
-RESERVES = (3, 4)
+RESERVES = (3, 4, 5)
 _SIGNS: Floats = np.array([1.0, -1.0])[:, None, None]
 _TINY = 1e-300
 
@@ -36,10 +37,14 @@ _Rule = Callable[[Aims, Floats], tuple[Floats, Floats]]
 
 
 class BetSizer:
-    """Sizes each arm's bets by the rule for its assumption."""
+    """Sizes each arm's bets by the rule for its assumption.
 
-    def __init__(self, assumptions: Sequence[Assumption | None]) -> None:
-        rules, constants = zip(*map(_rule_for, assumptions), strict=True)
+    A bounded law counts as two-point by the `two_point_power` of its noisiness.
+    """
+
+    def __init__(self, assumptions: Sequence[Assumption | None], two_point_power: float) -> None:
+        bounded = functools.partial(_bounded, two_point_power)
+        rules, constants = zip(*(_rule_for(each, bounded) for each in assumptions), strict=True)
         self._constants = np.array(constants).T
         self._users = {rule: np.array([each is rule for each in rules]) for rule in set(rules)}
 
@@ -54,10 +59,10 @@ class BetSizer:
         return Bets(sizes, pivots, aims.means, aims.variances)
 
 
-def _rule_for(assumption: Assumption | None) -> tuple[_Rule, tuple[float, float]]:
+def _rule_for(assumption: Assumption | None, bounded: _Rule) -> tuple[_Rule, tuple[float, float]]:
     match assumption:
         case Bounded(low, high):
-            return _bounded, (low, high)
+            return bounded, (low, high)
         case Spread(cv):
             return _spread, (cv, assumption.sign)
         case SubGaussian(sigma):
@@ -67,20 +72,29 @@ def _rule_for(assumption: Assumption | None) -> tuple[_Rule, tuple[float, float]
     return _normal, (0, 0)
 
 
-def _kelly(distances: Floats, variances: Floats, room: Floats | int) -> tuple[Floats, Floats]:
-    """Kelly's bet to second order, for a mean that is `room` above a lower bound."""
+def _kelly(
+    distances: Floats, variances: Floats, room: Floats | int, two_point: Floats | int = 0
+) -> tuple[Floats, Floats]:
+    """Kelly's bet, for a mean that is `room` above a lower bound.
+
+    It is a blend of the bet to second order and, in the share `two_point`, the exact bet for a law
+    with one value at that bound. The first is several times too small for rare misses.
+    """
     distances = np.minimum(distances, TUNED.farthest_aim * room)
     pivots = room - distances
-    spread = variances + TUNED.kelly_caution * distances**2 * pivots / room
-    bets = distances * pivots / (spread + _TINY)
+    smooth = variances + TUNED.kelly_caution * distances**2 * pivots / room
+    exact = pivots * (variances / room + distances)
+    bets = distances * pivots / (smooth + two_point * (exact - smooth) + _TINY)
     bets[..., BOLD, :] = np.inf
     return bets, pivots
 
 
-def _bounded(aims: Aims, bounds: Floats) -> tuple[Floats, Floats]:
+def _bounded(two_point_power: float, aims: Aims, bounds: Floats) -> tuple[Floats, Floats]:
     widths = bounds[1] - bounds[0]
     room = np.maximum(_SIGNS * (aims.means - bounds[:, None]) / widths, 1e-12)
-    return _kelly(aims.distances / widths, aims.variances / widths**2, room)
+    variances = aims.variances / widths**2
+    noisiness = np.minimum(variances / (room[0] * room[1]), 1)
+    return _kelly(aims.distances / widths, variances, room, noisiness**two_point_power)
 
 
 def _spread(aims: Aims, constants: Floats) -> tuple[Floats, Floats]:
@@ -107,6 +121,8 @@ def _heavy(aims: Aims, constants: Floats) -> tuple[Floats, Floats]:
     scales, orders = constants
     bets = np.minimum(aims.distances / scales, 1) ** (1 / (orders - 1))
     bets[:, BOLD] = np.maximum(bets[:, BOLD], TUNED.bold_heavy)
+    # The heavier the tails, the more slowly an error shrinks than a standard error does.
+    bets[:, PATIENT : PATIENT + 1] **= 2 * (orders - 1) / orders
     return bets, bets
 
 

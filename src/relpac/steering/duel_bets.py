@@ -1,10 +1,11 @@
 """The sizes of bets on paired rows. The duels show these rules only the rows before each bet."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from relpac._support.arrays import Floats, Ints
+from relpac._support.arrays import Bools, Floats, Ints
 from relpac.steering.tuning import TUNED
 
 _MULTIPLES: Floats = np.array([0.5, 1, 2])
@@ -85,6 +86,49 @@ class Ladder(Bettor):
         margins = base * TUNED.ladder_ratio ** np.arange(len(self.weights))[:, None]
         capped: Floats = np.minimum(margins, np.maximum(np.sqrt(variance), base))
         return capped
+
+
+class PanelHistory(NamedTuple):
+    """What is known before each row, as (panel, rival, row), in units of the worst margin.
+
+    `leads`, `squares` and `allowances` are sums over the `seen` earlier rows. `heaviest` is the
+    largest weight of a member, and so the most of the allowance that a leader can be credited with,
+    unless the panel is `anchored`. Without replacement, each row left is worth `boost` rows.
+    """
+
+    seen: Ints
+    leads: Floats
+    squares: Floats
+    allowances: Floats
+    heaviest: Floats
+    anchored: Bools
+    boost: Floats | float
+
+
+class PanelBettor:
+    """Bets Kelly's estimate on each panel, and once boldly."""
+
+    @property
+    def panel_weights(self) -> tuple[float, ...]:
+        return TUNED.panel_shares
+
+    @property
+    def weights(self) -> tuple[float, ...]:
+        return TUNED.panel_bet_shares
+
+    def bets(self, past: PanelHistory, stakes: Floats) -> Floats:
+        """Shares of the wealth, as (gambler, panel, rival, row), to put on losses of `stakes`."""
+        t, rows = TUNED, past.seen + 1
+        credited = np.where(past.anchored, t.anchored_allowance, t.panel_allowance * past.heaviest)
+        lead, allowance = past.leads / rows, credited * np.abs(past.allowances) / rows
+        square = (past.squares + t.panel_prior) / rows + allowance**2
+        error = np.sqrt(square / rows)
+        least = np.where(past.anchored, t.anchored_least_aim, t.panel_least_aim) * error
+        aim = np.maximum(t.panel_trust * lead - t.panel_caution * error, least) + allowance
+        kelly = aim * past.boost / square * stakes
+        multiples, caps = np.array([t.panel_multiples, t.panel_caps])[..., None, None, None]
+        bets: Floats = np.minimum(multiples * kelly, caps)
+        return bets
 
 
 def next_stage(rows: int, cv: float) -> int:

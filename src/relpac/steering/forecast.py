@@ -93,6 +93,23 @@ class Forecast:
         pooled = (squares.sum() + TUNED.pooled_prior) / (most.sum() + TUNED.pooled_prior)
         weight = TUNED.variance_prior / 4
         noisiness = np.minimum((squares + weight * pooled) / (most + weight), 1)
-        shrunk = (counts * unit + TUNED.mean_prior / 2) / (counts + TUNED.mean_prior)
+        shrunk = _towards_the_field(self._bounded * counts, unit, pooled * self._bounded.sum())
         smooth_means = self._low + self._width * (unit + noisiness * (shrunk - unit))
         return smooth_means, noisiness * shrunk * (1 - shrunk) * self._width**2
+
+
+def _towards_the_field(counts: Ints, means: Floats, chance_scatter: float) -> Floats:
+    """Means from 0 to 1, pulled towards that of all samples.
+
+    Near a bound the pull is worth a few rare misses, and so many more samples. It weakens as the
+    arms prove to differ by more than the chi-squared `chance_scatter` of their noise.
+    """
+    total = int(counts.sum())
+    centre = (float(counts @ means) + 1) / (total + 2)
+    noise, own = centre * (1 - centre), (counts * means + 0.5) / (counts + 1)
+    scatter = max(float(counts @ (means - centre) ** 2) / noise - chance_scatter, 0) / (total + 1)
+    weights = 1 / (
+        4 * np.maximum(own * (1 - own), noise) / TUNED.mean_prior + TUNED.scatter_weight * scatter
+    )
+    shrunk: Floats = (counts * means + weights * centre) / (counts + weights)
+    return shrunk

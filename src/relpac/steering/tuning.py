@@ -1,66 +1,82 @@
-"""The default methods' tuned constants. They were fitted on random problems of many shapes."""
+"""The default methods' tuned constants. examples/benchmarks/tuning.py searches for them."""
 
 import attrs
 
 
 @attrs.frozen(kw_only=True)
 class Tuning:
-    """Any positive values keep the guarantee. Capital is given as weights, which are normalised."""
+    """No positive value breaks the guarantee. Capital is given as weights, which are normalised."""
 
     # Forecasts
-    mean_prior: float = 5.0  # imaginary samples that pull a bounded mean to the middle
-    variance_prior: float = 3.0  # imaginary samples that pull its noisiness to that of all arms
-    pooled_prior: float = 0.125  # imaginary variance that starts that pool at 0/1 noise
+    mean_prior: float = 21  # imaginary samples that pull a mean of 1/2 towards that of all arms
+    scatter_weight: float = 0.7  # how fast that pull weakens as the arms prove to differ
+    variance_prior: float = 3.6  # imaginary samples that pull its noisiness to that of all arms
+    pooled_prior: float = 0.06  # imaginary variance that starts that pool at 0/1 noise
     cv_prior: float = 2  # imaginary samples that pull a sample cv to the stated one
 
     # Capital on independent arms, beside a weight of 1 for the main gambler
-    bold_down: float = 0.15  # the bold gambler's, on a rival
-    bold_up: float = 0.07  # the bold gambler's, on the leader
+    bold_down: float = 0.07  # the bold gambler's, on a rival
+    bold_up: float = 0.085  # the bold gambler's, on the leader
     bold_normal: float = 3  # multiplies both under Normal, whose first stage often settles a race
-    patient: float = 0.03  # the patient gambler's, on either side
-    reserve: float = 0.7  # the second reserve's; the first has twice that
-    reserve_normal: float = 0.4  # the same under Normal, whose first stage comes before any reserve
-    idle_down: float = 0.015  # never bet against a rival
-    idle_up: float = 0.4  # never bet on a leader; distant rivals are measured against it
-    idle_up_of_two: float = 0.04  # the same with two arms, which need no reserve
+    patient_down: float = 0.12  # the patient gambler's, on a rival
+    patient_up: float = 0.3  # the patient gambler's, on the leader
+    reserves: tuple[float, ...] = (2.3, 0.93, 0.37)  # each goes to a new leader, in turn
+    reserve_normal: float = 0.57  # multiplies them under Normal, whose first stage comes before any
+    idle_down: float = 0.008  # never bet against a rival
+    idle_up: float = 0.56  # never bet on a leader; distant rivals are measured against it
+    idle_up_of_two: float = 0.1  # the same with two arms, which need no reserve
     usual_arms: float = 5  # the number of arms that these weights are for
     most_arms: float = 50  # past this many, the bold and reserve weights grow no more
-    bold_growth: float = 0.45  # the power of the number of arms in `bold_down`
-    reserve_growth: float = 0.65  # the same in `reserve`
-    idle_arms: float = 30  # from this many arms on, `idle_up` grows
+    bold_growth: float = 0.6  # the power of the number of arms in `bold_down`
+    reserve_growth: float = 0.5  # the same in `reserves`
+    idle_arms: float = 25  # from this many arms on, `idle_up` grows
     idle_growth: float = 0.8  # the power by which it does
-    reserve_times: tuple[float, ...] = (0.2, 0.7)  # the leader's expected evidence at each handout
-    effects: tuple[float, ...] = (1.0, 0.15, 0.05, 0, 0)  # mean / sigma expected of a first stage
+    reserve_times: tuple[float, ...] = (
+        0.2,
+        0.39,
+        0.55,
+    )  # the leader's expected evidence at each handout
+    effects: tuple[float, ...] = (
+        1.0,
+        0.15,
+        0.05,
+        0,
+        0,
+        0,
+    )  # mean / sigma expected of a first stage
 
     # Where the gamblers aim
-    margin_prior_power: float = 1.5  # how fast belief falls over ever larger margins
+    margin_prior_power: float = 2.4  # how fast belief falls over ever larger margins
     margin_prior_offset: float = 4  # how flat it starts
-    least_margin: float = 0.25  # in standard errors, so that a tiny tolerance leaves a useful gap
-    closeness_power: float = 3.5  # how much more a close rival counts in the leader's part
-    aim_up: float = 1.2  # the main bet on the leader, as a multiple of its part of the margin
-    aim_down: float = 0.85  # the main bet on a rival, likewise
-    least_rival_part: float = 0.25  # of the margin
-    aim_bold: float = 2.5  # the bold bet on the leader, as a multiple of the main one
+    least_margin: float = 0.09  # in standard errors, so that a tiny tolerance leaves a useful gap
+    closeness_power: float = 3.6  # how much more a close rival counts in the leader's part
+    aim_up: float = 1.4  # the main bet on the leader, as a multiple of its part of the margin
+    aim_down: float = 0.84  # the main bet on a rival, likewise
+    least_rival_part: float = 0.52  # of the margin
+    aim_bold: float = 1.6  # the bold bet on the leader, as a multiple of the main one
+    aim_patient: float = 1.6  # the patient bets, in standard errors
 
     # The sizes of bets
-    farthest_aim: float = 0.8  # as a share of the way to a bound
-    kelly_caution: float = 1.5  # holds a bet back where its aim is far
+    two_point_power: float = 0.14  # a law counts as two-point by this power of its noisiness
+    farthest_aim: float = 0.62  # as a share of the way to a bound; below 1
+    kelly_caution: float = 1.05  # holds a bet back where its aim is far
     bold_light: float = 1.5  # the least bold bet under SubGaussian
     bold_heavy: float = 0.5  # the same under Moment
 
     # Which independent arms to sample
     crowd: int = 200  # past this many arms, the lead does not pass to every lucky start
     crowd_caution: float = 3  # standard errors taken off a mean in a crowd
-    holder_bonus: float = 0.15  # tolerances added to the mean of an arm that holds a reserve
+    holder_bonus: float = 0.19  # tolerances added to the mean of an arm that holds a reserve
     report_caution: float = 2  # standard errors taken off a mean after an early stop
-    count_penalty: float = 1.5  # evidence counted against a rival for each e-fold of its samples
-    leader_growth_floor: float = 0.025  # added to the growth of the leader's evidence
-    rival_growth_floor: float = 0.1  # added to that of a rival's
-    leader_threshold: float = 1.7  # the leader is sampled if it helps this many times as much
+    count_penalty: float = 1  # evidence counted against a rival for each e-fold of its samples
+    leader_growth_floor: float = 0.095  # added to the growth of the leader's evidence
+    rival_growth_floor: float = 0.135  # added to that of a rival's
+    leader_threshold: float = 2.1  # the leader is sampled if it helps this many times as much
     least_leader_share: float = 0.2  # or if it has under this share of the closest rival's samples
-    urgency_band: float = 0.3  # rivals this near the closest in evidence are sampled with it
-    tie_errors: float = 1.5  # a rival this many standard errors behind may be a tie
+    urgency_band: float = 0.15  # rivals this near the closest in evidence are sampled with it
+    tie_errors: float = 1.75  # a rival this many standard errors behind may be a tie
     least_tied_count: int = 16  # with fewer samples than this, every arm looks like one
+    least_tied_share: float = 0.22  # of a fair share, below which a tied rival is sampled first
     left_behind: float = 0.3  # contenders with under this share of the median count catch up
 
     # Paired arms
@@ -70,6 +86,37 @@ class Tuning:
     duel_least_aim: float = 0.3  # in standard errors
     hedged_shares: tuple[float, ...] = (0.1, 0.7, 0.2)  # under Spread: half, one and two bets
     hedge_doubt: float = 2.5  # the mean loss's relative error at a win, in relative margins
+
+    # Paired arms with bounds
+    panel_shares: tuple[float, ...] = (
+        0.48,
+        0.24,
+        0.28,
+    )  # the narrow panel, the wide one, the leader
+    panel_widths: tuple[float, ...] = (
+        0.1,
+        0.43,
+    )  # standard errors behind, for each e-fold of weight
+    panel_bet_shares: tuple[float, ...] = (0.72, 0.28)  # the main gambler and the bold one
+    panel_multiples: tuple[float, ...] = (0.8, 1.5)  # of Kelly's bet, for each of them
+    panel_caps: tuple[float, ...] = (0.78, 0.95)  # the largest bet of each
+    panel_prior: float = 0.32  # the squared margin of one imaginary row
+    panel_trust: float = 0.72  # the share of a lead so far that is expected to last
+    panel_caution: float = 0.5  # standard errors taken off that
+    panel_least_aim: float = 0.15  # in standard errors
+    panel_allowance: float = 1.75  # multiplies the allowance that is added to the aim
+    lag: float = 0.58  # e-folds of rows that a rival waits, for each standard error that it trails
+    lag_behind: float = 3.5  # past this many standard errors, it waits no longer
+    lag_ahead: float = 0.4  # a rival that is ahead is hurried, up to this many
+    lag_band: float = 0.35  # rivals this near the most urgent, in e-folds, are sampled with it
+    anchor_rows: float = 9  # no anchors are chosen on fewer rows
+    anchor_doubt: float = 0.55  # standard errors mixed into a margin when rows are forecast
+    anchor_ratio: float = 3  # anchors pay if the rivals need this many times the rows left
+    anchor_count: float = 1.45  # their number, in square roots of that ratio
+    anchored_lag: float = 0.6  # `lag`, once there are anchors
+    anchored_allowance: float = 2.1  # `panel_allowance`, likewise
+    anchored_least_aim: float = 0.5  # `panel_least_aim`, likewise
+    tenure_bonus: float = 0.45  # tolerances added to the mean of an arm that has always led
 
     # Answers made of claims
     ladder_ratio: float = 2.1  # between the margins at which a claim's gamblers aim
@@ -82,6 +129,7 @@ class Tuning:
     # One mean
     aimed_share: float = 0.9  # of the risk, for bets aimed at the tolerance; below 1
     estimator_weights: tuple[float, ...] = (0.05, 0.94, 0.01)  # bold, main and idle
+    estimator_two_point_power: float = 0.7  # its aim is known, so its bets need less caution
 
     # The guard of Normal
     guard_enough: int = 200  # it asks for no more samples than this

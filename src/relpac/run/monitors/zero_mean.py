@@ -22,7 +22,9 @@ def zero_mean(engine: Engine) -> str | None:
     all_zero = not board.means[board.open].any() and count >= 3
     if count < _FEWEST_OF_THE_LEADER and not all_zero:
         return None
-    if abs(board.means[leader]) > _STANDARD_ERRORS * math.sqrt(board.variances[leader] / count):
+    # The more arms there are, the luckier their leader.
+    errors = math.sqrt(_STANDARD_ERRORS**2 + 2 * math.log(board.counts.size))
+    if abs(board.means[leader]) > errors * math.sqrt(board.variances[leader] / count):
         return None
     low, high = engine.evidence[leader].interval(
         risk=engine.plan.problem.goal.risk / board.counts.size

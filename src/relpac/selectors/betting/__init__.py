@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import attrs
 
 from relpac.protocol import Board, Choice, Problem, Request, Selector
-from relpac.selectors.betting.sampling import independent, paired
+from relpac.selectors.betting.sampling import independent, paired, panels
 
 
 @attrs.frozen
@@ -32,5 +32,7 @@ class Betting(Selector):
             )
 
     def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
+        if panels.applies(problem):
+            return panels.race(problem, board)
         race = paired.race if problem.paired else independent.race
         return race(problem, board)

@@ -32,12 +32,13 @@ class Standing(NamedTuple):
 def capital_for(problem: Problem) -> Capital:
     t, normal = TUNED, isinstance(problem.assumptions[0], Normal)
     bold, crowding = t.bold_normal if normal else 1, min(problem.n_arms, t.most_arms) / t.usual_arms
-    reserve = (t.reserve_normal if normal else t.reserve) * crowding**t.reserve_growth
+    reserves = np.multiply(t.reserves, crowding**t.reserve_growth)
+    reserves *= t.reserve_normal if normal else 1
     idle = t.idle_up * max(1, problem.n_arms / t.idle_arms) ** t.idle_growth
     if problem.n_arms == 2:
-        reserve, idle = 0, t.idle_up_of_two
-    down = np.array([t.bold_down * bold * crowding**t.bold_growth, 1, t.patient, t.idle_down])
-    up = np.array([t.bold_up * bold, 1, t.patient, 2 * reserve, reserve, idle])
+        reserves, idle = 0 * reserves, t.idle_up_of_two
+    down = np.array([t.bold_down * bold * crowding**t.bold_growth, 1, t.patient_down, t.idle_down])
+    up = np.array([t.bold_up * bold, 1, t.patient_up, *reserves, idle])
     return Capital.of(down, up, problem.n_arms)
 
 
@@ -50,7 +51,7 @@ class Leaderboard:
         self.guard = Guard(problem, board) if is_guarded(problem) else None
         self._problem, self._board, self._certificate = problem, board, self.rule.certificate
         self._forecast = Forecast(problem.assumptions, problem.goal)
-        self._sizer = BetSizer(problem.assumptions)
+        self._sizer = BetSizer(problem.assumptions, TUNED.two_point_power)
         self.margins = Margins(problem.goal, self._forecast)
         self._situation: tuple[float, ...] = ()
         self._tested_at = np.full(problem.n_arms, -1)
@@ -59,10 +60,14 @@ class Leaderboard:
 
     def sample(self, arms: Ints, counts: Ints) -> Generator[Request, Any, None]:
         board, certificate = self._board, self._certificate
-        given, count = len(certificate.capital.holders), board.counts[self.leader]
+        holders, count = certificate.capital.holders, board.counts[self.leader]
         # Sooner, a reserve may go to the wrong arm; later, it misses the right one's samples.
-        due = (*TUNED.reserve_times, math.inf)[given]
-        if count >= 3 and count * self.margins.leader_rate() >= due:
+        due = (*TUNED.reserve_times, math.inf)[len(holders)]
+        if (
+            holders[-1:] != (self.leader,)
+            and count >= 3
+            and count * self.margins.leader_rate() >= due
+        ):
             certificate.capital = certificate.capital.with_reserve_for(self.leader)
         bets = self._sizer(arms, self.margins.aims(arms, certificate.capital.holders))
         batches = yield from self.rule.play(arms, affordable(counts, board), bets)

@@ -54,12 +54,12 @@ class Margins:
         return float(bet * (distance - bet * variance / 2))
 
     def neglected(self, rivals: Ints, counts: Ints) -> Ints:
-        """Rivals that may well tie with the leader, and have under half of a fair share."""
+        """Rivals that may well tie with the leader, and have far less than a fair share."""
         tied = rivals.compress(self._leads[rivals] < TUNED.tie_errors * self._noise[rivals])
         own, theirs = self._forecast.up_variances[self._leader], self._forecast.down_variances[tied]
         ratios = np.minimum(theirs, own) / own / max(tied.size, 1)
-        fair = counts[self._leader] * np.sqrt(ratios)
-        return tied.compress((counts[tied] >= TUNED.least_tied_count) & (counts[tied] < fair / 2))
+        least = TUNED.least_tied_share * counts[self._leader] * np.sqrt(ratios)
+        return tied.compress((counts[tied] >= TUNED.least_tied_count) & (counts[tied] < least))
 
     def aims(self, arms: Ints, holders: tuple[int, ...]) -> Aims:
         """What to expect of the next batch of `arms`, given who holds the reserves."""
@@ -77,7 +77,7 @@ class Margins:
         distances[DOWN, MAIN] = down = TUNED.aim_down * uncovered
         distances[UP, BOLD] = TUNED.aim_bold * up
         distances[DOWN, BOLD] = np.maximum(self._tolerance + leads - covered, down)
-        distances[:, PATIENT] = self._forecast.errors[arms]
+        distances[:, PATIENT] = TUNED.aim_patient * self._forecast.errors[arms]
         for reserve, holder in zip(RESERVES, holders, strict=False):
             distances[UP, reserve] = up * (arms == holder)
         return Aims(distances, self._forecast.means[arms], self._forecast.variances[arms])

@@ -79,18 +79,22 @@ class Pairs:
     def _test(self, leader: int, rival: int) -> tuple[bool, float]:
         common = min(self._counts[leader], self._counts[rival])
         if common == self._problem.population:
-            lead = self.lead(leader, rival) / common
-            tolerance = self._problem.goal.tolerance(float(self.rows(rival).mean()))
-            return lead >= -tolerance, -math.inf
+            return self._is_within_tolerance(leader, rival), -math.inf
         if (leader, rival) not in self._duels:
             self._duels[leader, rival] = self._new_pair(leader, rival)
         pair = self._duels[leader, rival]
-        while not self._proves(pair, rival):
+        while not self._proves(pair.lines, pair.peaks, rival, self._level):
             if pair.fed == common:
                 return False, pair.score
             piece = slice(pair.fed, min(common, pair.fed + _PIECE) if self._ordered else common)
             pair.feed(self.rows(leader)[piece], self.rows(rival)[piece])
         return True, pair.score
+
+    def _is_within_tolerance(self, leader: int, rival: int) -> bool:
+        """The exact answer, once both arms have met every instance."""
+        theirs = self.rows(rival)
+        tolerance = self._problem.goal.tolerance(float(theirs.mean()))
+        return self.lead(leader, rival) / theirs.size >= -tolerance
 
     def lead(self, leader: int, rival: int) -> float:
         """How far the leader's total is ahead on their shared rows; exact when those are all."""
@@ -142,8 +146,8 @@ class Pairs:
         plain = difference(*both, 1)
         return _Pair(lines, duels, 2 * plain.first_stage if isinstance(plain, Normal) else 0)
 
-    def _proves(self, pair: _Pair, rival: int) -> bool:
-        level, peak, n_lines = self._level, max(pair.peaks), len(pair.lines)
+    def _proves(self, lines: list[Line], peaks: list[float], rival: int, level: float) -> bool:
+        peak, n_lines = max(peaks), len(lines)
         if n_lines == 1:
             return peak >= level
         if peak >= level + math.log((n_lines - 1) / _SIDE_SHARE):
@@ -154,7 +158,7 @@ class Pairs:
         low, high = self._marginal(rival).interval(risk=_SIDE_SHARE * (1 - self._spent) * self.risk)
         return all(
             line_peak >= level or line.last < low or line.first > high
-            for line, line_peak in zip(pair.lines, pair.peaks, strict=True)
+            for line, line_peak in zip(lines, peaks, strict=True)
         )
 
     def _marginal(self, arm: int) -> Evidence:

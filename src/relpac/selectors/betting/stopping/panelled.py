@@ -1,0 +1,131 @@
+"""The stopping rule for three or more paired arms with bounds, none of which can be dropped."""
+
+import math
+from collections.abc import Callable, Generator
+from typing import Any
+
+import numpy as np
+
+from relpac._support.arrays import Bools, Floats, Ints
+from relpac.protocol import Board, Draw, Problem, Request
+from relpac.selectors.betting.stopping.challenge import Challenge, Leader
+from relpac.selectors.betting.stopping.duels import Line, lines_of, log_shares
+from relpac.selectors.betting.stopping.paired import Pairs, excess
+from relpac.selectors.betting.stopping.panels import Panels
+from relpac.steering.duel_bets import PanelBettor
+
+_GAP_PRECISION = 0.003
+
+
+class PanelledPairs(Pairs):
+    """`Pairs`, with the evidence of panels in place of a union over duels."""
+
+    def __init__(self, problem: Problem, board: Board) -> None:
+        super().__init__(problem, board, ordered=True)
+        self._shares = log_shares(PanelBettor().panel_weights)
+        self.panels = Panels(self._shares.size - 1, problem.n_arms)
+        lows, highs = problem.bounds()
+        self._origin, self._lines = lows.min(), lines_of(problem.goal, lows.min(), highs.max())
+        self._totals = np.zeros(problem.n_arms)
+        self._challenges: dict[int, tuple[int, list[Challenge]]] = {}
+        self._beaten: dict[int, Bools] = {}
+
+    def draw(self, arms: Ints, counts: Ints) -> Generator[Request, Any, list[Floats]]:
+        """Draw rows that the panels have met."""
+        batches: list[Floats] = yield Draw(arms, counts)
+        for arm, values in zip(arms.tolist(), batches, strict=True):
+            self.add(arm, values)
+            self._totals[arm] += (values - self._origin).sum()
+        return batches
+
+    def play(
+        self, members: Ints, counts: Ints, weights: Floats, *, anchored: bool
+    ) -> Generator[Request, Any, Floats]:
+        """Draw rows that no arm has met, for panels whose `weights` thus cannot depend on them."""
+        totals = self._totals[members]
+        batches = yield from self.draw(members, counts)
+        common = min(map(len, batches))  # a budget may cut the round
+        scores: Floats = np.array([batch[:common] for batch in batches]) - self._origin
+        if common:
+            self.panels.extend(members, weights, totals, scores, anchored=anchored)
+        return scores
+
+    def rivals(self, leader: int) -> Ints:
+        """Test `leader` on any new rows, and return the arms that it has yet to beat."""
+        beaten = self._beaten.setdefault(leader, np.arange(self._problem.n_arms) == leader)
+        rivals, level = np.flatnonzero(~beaten), -math.log(self.risk)
+        shared = np.minimum(self._board.counts[rivals], self._counts[leader])
+        exact = shared == self._problem.population
+        challenges, ends = self._challenges_of(leader), np.minimum(shared, self.panels.n_rows)
+        for challenge in challenges:
+            enough = level if len(challenges) == 1 else math.inf
+            challenge.advance(rivals[~exact], ends[~exact], enough)
+        peaks = np.array([challenge.peaks[rivals] for challenge in challenges])
+        for at in np.flatnonzero(exact | (peaks.max(axis=0) >= level)).tolist():
+            rival = int(rivals[at])
+            beaten[rival] = (
+                self._is_within_tolerance(leader, rival)
+                if exact[at]
+                else self._proves(self._lines, peaks[:, at].tolist(), rival, level)
+            )
+            if beaten[rival]:
+                self._won.add((leader, rival))
+        return np.flatnonzero(~beaten)
+
+    def evidence(self, leader: int, rivals: Ints) -> Floats:
+        """The log evidence against `rivals` at the last test of `leader`."""
+        peaks: Floats = np.max([each.peaks[rivals] for each in self._challenges_of(leader)], axis=0)
+        return peaks
+
+    def freeze_gap(self, leader: int, rivals: Ints) -> Callable[[], float]:
+        """For each rival, the lesser of the panels' limit and that of the leader alone."""
+        problem, panels, known = self._problem, self.panels, self._known(leader)
+        rows = list(map(self.rows, range(problem.n_arms)))
+        ends = np.minimum(self._board.counts, min(rows[leader].size, panels.n_rows))
+        level, aimed = -math.log(self.risk), self._lines[0]
+        own_level = self._level - float(self._shares[-1])
+
+        def unrefuted(allowance: float, among: Ints) -> Ints:
+            line = Line(1, allowance, -math.inf, math.nan)
+            challenge = Challenge(problem, panels, rows.__getitem__, known, line, aimed)
+            challenge.advance(among, ends[among], level)
+            return among[challenge.peaks[among] < level]
+
+        def alone(rival: int, least: float) -> float:
+            both = problem.assumptions[leader], problem.assumptions[rival]
+            return excess(both, rows[leader], rows[rival], own_level, 0, problem.population, least)
+
+        def gap() -> float:
+            low, partial = 0.0, ends[rivals] != problem.population
+            for rival in rivals[~partial].tolist():
+                low = alone(rival, low)
+            among = unrefuted(low, rivals[partial])
+            while among.size:
+                # Settle the rival with the most rows first; most others then need no search.
+                rival = among[[ends[among].argmax()]]
+                high = alone(int(rival[0]), low)
+                while high - low > _GAP_PRECISION * high > 1e-12 * abs(self._origin):
+                    middle = (low + high) / 2
+                    low, high = (middle, high) if unrefuted(middle, rival).size else (low, middle)
+                low, among = high, unrefuted(high, among[among != rival])
+            return low
+
+        return gap
+
+    def _known(self, leader: int) -> Leader:
+        """Once two arms have met every instance, the difference of their means is exact."""
+        shortfalls = {leader: 0.0}
+        if (size := self._problem.population) == self._counts[leader]:
+            for arm in np.flatnonzero(self._board.counts == size).tolist():
+                if (lead := self.lead(leader, arm)) >= 0:
+                    shortfalls[arm] = lead / size
+        return Leader(leader, np.array(list(shortfalls)), np.array(list(shortfalls.values())))
+
+    def _challenges_of(self, leader: int) -> list[Challenge]:
+        """They start anew when more means are known, as that adds to the evidence of past rows."""
+        whole = self._board.counts == self._problem.population
+        n_known = int(whole.sum() * whole[leader])
+        if self._challenges.get(leader, (-1,))[0] != n_known:
+            parts = self._problem, self.panels, self.rows, self._known(leader)
+            self._challenges[leader] = n_known, [Challenge(*parts, on, on) for on in self._lines]
+        return self._challenges[leader][1]
