@@ -1,8 +1,10 @@
 """Reading ahead, on a simulated clock."""
 
+import itertools
+
 import numpy as np
 
-from relpac import Arm
+from relpac import Arm, Study
 from relpac.run import Options
 from relpac.run.arguments.plan import make_plan
 from relpac.run.drivers.read_ahead import ReadAhead, Task
@@ -59,3 +61,26 @@ def test_taken_cells_are_skipped_and_returned_ones_come_again():
     assert [task.start for task in drain(schedule, 5) if task.arm == 0][:4] == [0, 3, 5, 6]
     schedule.settle(Task(1, 0, 1), 0)
     assert drain(schedule, 5) == [Task(1, 0, 1)]
+
+
+def on_instances():
+    options = {"instances": range(2000), "deterministic": True, "bounds": (0, 1), "rng": 0}
+    return Study(range(8), rtol=0.001, **options)
+
+
+def test_a_study_keeps_many_trials_out_while_one_hangs():
+    study, out = on_instances(), []
+    while study.result().n_samples < 300:
+        trial = study.ask()
+        study.tell(trial, trial.instance % 2)
+    study.ask()  # never told
+    for _ in range(800):
+        out += [trial for _ in range(128 - len(out)) if (trial := study.ask())]
+        trial = out.pop(0)
+        study.tell(trial, trial.instance % 2)
+    assert len(out) == 127
+
+
+def test_asking_until_none_comes_to_an_early_end():
+    study = on_instances()
+    assert 96 <= len(list(itertools.islice(iter(study.ask, None), 1000))) <= 110

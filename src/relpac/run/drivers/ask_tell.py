@@ -28,8 +28,6 @@ from relpac.run.table.streams import Streams, integer_seed
 if TYPE_CHECKING:
     from relpac.run.journal.store import Journal
 
-# A study cannot see how many workers its user has, so it reads ahead as if for this many.
-_WORKERS = 32
 # A trial that took this long is worth a wait for the disk.
 _COSTLY_SECONDS = 1.0
 _LATE = 2**52
@@ -133,7 +131,7 @@ class AskTell:
     def pending(self) -> list[Trial]:
         return list(map(self._trial, self._asked))
 
-    def ask(self, n_workers: int = _WORKERS) -> Trial | None:
+    def ask(self, n_workers: int | None = None) -> Trial | None:
         self.advance()
         while self._to_repeat and not self._run.done:
             if (number := self._to_repeat.popleft()) in self._asked:

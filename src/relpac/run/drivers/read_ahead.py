@@ -1,8 +1,9 @@
 """Reading ahead: which cells to draw next when several can be drawn at once.
 
 What the method waits for comes first. Spare workers then read ahead on the open arms, keeping
-each ahead by the same fraction of its count: an arm that the method favours uses up its lead, and
-so is refilled first. None of this can change the answer, only its cost.
+each ahead by the same fraction of its count, or of the need that the method forecasts. An arm that
+the method favours uses up its lead, and so is refilled first. None of this can change the answer,
+only its cost.
 """
 
 import heapq
@@ -13,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from relpac._support.arrays import Floats
 from relpac.protocol import next_batch
 from relpac.run.engine import Engine
 from relpac.run.table.cells import Span
@@ -24,6 +26,9 @@ _ENDLESS = 2**62
 # blocks) for each worker. This bounds the waste while the method waits for one slow sample.
 _SHARE_AHEAD = 0.35
 _AHEAD_PER_WORKER = 3.0
+# Deterministic instances are few, so each open arm is likely to need its next ones.
+_INSTANCES_PER_WORKER = 12.0
+_LEAST_WINDOW = 96
 _MOST_HELD = 2**22
 # Added to each count, as a young arm's count says little of how much more it will need.
 _HEAD_START = 10.0
@@ -52,9 +57,13 @@ class ReadAhead:
         self._outstanding = outstanding
         self._due: deque[int] = deque()
         self._due_for: object = None
+        self._sized_at, self._last_sizes = -1, np.zeros(len(engine.columns))
 
-    def next(self, n_workers: int) -> Task | None:
-        """The most useful task, or None if none is worth its cost until another is settled."""
+    def next(self, n_workers: int | None) -> Task | None:
+        """The most useful task, or None if none is worth its cost until another is settled.
+
+        Without `n_workers`, the tasks that are out show how many there are.
+        """
         return None if self._engine.done else self._needed() or self._ahead(n_workers)
 
     def settle(self, task: Task, n_drawn: int, seconds: float | None = None) -> None:
@@ -86,7 +95,7 @@ class ReadAhead:
                 return self._take(arm, lacking)
         return None
 
-    def _ahead(self, n_workers: int) -> Task | None:
+    def _ahead(self, n_workers: int | None) -> Task | None:
         engine, counts = self._engine, self._engine.board.counts
         budget = (engine.plan.problem.max_samples or math.inf) - engine.n_drawn - self._outstanding
         wanted = engine.board.open & ~engine.faulty & (self._first < self._length)
@@ -95,12 +104,33 @@ class ReadAhead:
             return None
         lead = self._first - counts
         room = np.minimum(_SHARE_AHEAD * counts, _MOST_HELD / n_wanted) - lead
-        room += self._units * (_AHEAD_PER_WORKER * n_workers / n_wanted)
-        depth = np.where(wanted & (room > 0), (lead + 0.5) / (counts + _HEAD_START), np.inf)
+        sizes = self._sizes()
+        parts = sizes / (sizes @ wanted) if engine.board._needs else 1 / n_wanted
+        room += self._units * (self._window(n_workers, int(counts @ wanted)) * parts)
+        depth = np.where(wanted & (room > 0), (lead + 0.5) / sizes, np.inf)
         arm = int(depth.argmin())
         if depth[arm] == np.inf:
             return None
         return self._take(arm, math.ceil(min(room[arm], budget, next_batch(counts[arm]))))
+
+    def _sizes(self) -> Floats:
+        """How to share the reading ahead: by the method's forecast if it has one, or by counts."""
+        engine, forecast = self._engine, self._engine.board._needs
+        if self._sized_at != engine.n_samples:
+            self._sized_at = engine.n_samples
+            self._last_sizes[:] = (forecast() if forecast else engine.board.counts) + _HEAD_START
+        return self._last_sizes
+
+    def _window(self, n_workers: int | None, n_used: int) -> float:
+        """How many samples or blocks to read ahead in all, beyond each arm's share of its count."""
+        deterministic = self._length < _ENDLESS
+        each = _INSTANCES_PER_WORKER if deterministic else _AHEAD_PER_WORKER
+        if n_workers is not None:
+            return each * n_workers
+        # One who asks until there is nothing left to ask for must come to an end, and soon.
+        if self._outstanding >= _LEAST_WINDOW + _SHARE_AHEAD * n_used:
+            return _LEAST_WINDOW
+        return max(_LEAST_WINDOW, each * self._outstanding)
 
     def _take(self, arm: int, most: int) -> Task:
         start, stop = heapq.heappop(self._free[arm])
