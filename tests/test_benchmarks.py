@@ -6,6 +6,7 @@ import runpy
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import attrs
 import numpy as np
@@ -15,6 +16,7 @@ from support import replay
 
 import relpac
 from relpac.protocol import Choice, Draw, Selector
+from relpac.steering.tuning import TUNED
 
 FOLDER = Path(__file__).parents[1] / "examples" / "benchmarks"
 
@@ -228,7 +230,7 @@ def test_spread_states_the_true_cv_of_each_law_and_runs(load, output_of):
 
 def test_the_one_command_knows_every_script_and_runs_one(load):
     scripts = {path.stem for path in FOLDER.glob("*.py") if "__main__" in path.read_text("utf-8")}
-    assert scripts == {"run", *runpy.run_path(str(FOLDER / "run.py"))["TITLES"]}
+    assert scripts == {"run", "tuning", *runpy.run_path(str(FOLDER / "run.py"))["TITLES"]}
     command = [sys.executable, FOLDER / "run.py", "--quick", "--only", "skewed"]
     output = subprocess.run(command, capture_output=True, encoding="utf-8", check=True).stdout
     assert f"numpy {np.__version__}" in output
@@ -237,3 +239,39 @@ def test_the_one_command_knows_every_script_and_runs_one(load):
 
 def test_progress_scores_its_estimates(output_of):
     assert "| all | 2 |" in output_of("progress")
+
+
+def test_halving_keeps_to_its_budget_and_the_pruners_run(load, output_of):
+    scores = np.repeat(np.linspace(0, 1, 8)[:, None], 100, axis=1)
+    assert load("pruners").halving(scores, 96, np.random.default_rng(0)) == (7, 96)
+    assert output_of("pruners").count("| a small field |") == 3
+
+
+def test_one_worker_on_the_virtual_clock_wastes_nothing_and_many_are_faster(load):
+    problem = load("leaderboards").close_field(0.05, 0, shape=(8, 100))
+    one, many = (load("latency").simulate(problem, n_workers, 0) for n_workers in (1, 16))
+    assert one == (pytest.approx(1, abs=0.25), 0)
+    assert many.speed_up > 8
+
+
+def test_the_tuning_finds_the_least_of_a_known_cost_and_restores_the_record(load):
+    class Bowl:
+        def solve(self, seed, max_samples):
+            cost = math.log(TUNED.aim_up / 3) ** 2 + math.log(TUNED.aim_down / 0.5) ** 2
+            return SimpleNamespace(n_samples=math.exp(cost))
+
+    tuning, before = load("tuning"), attrs.asdict(TUNED)
+    group = tuning.Group("aim_up", "aim_down", (), {"bowl": lambda seed: Bowl()}, {})
+    found = tuning.search(group, 60, 1, 1)
+    assert found == pytest.approx({"aim_up": 3, "aim_down": 0.5}, rel=0.05)
+    assert attrs.asdict(TUNED) == before
+
+
+def test_the_tuning_checks_each_family(load, output_of):
+    output, groups = output_of("tuning", "panels"), load("tuning").GROUPS
+    assert all(f"| {name} | checking |" in output for name in groups["panels"].checking)
+    assert all(f"| {name} |" in output for name in groups["panels"].names)
+    others = groups["independent"]
+    assert {"mean_prior", "reserves", "least_tied_share"} < set(others.names)
+    for name, family in (others.tuning | others.checking).items():
+        assert family(0).about == name

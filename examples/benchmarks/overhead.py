@@ -84,12 +84,12 @@ def scalar(n_arms: int, n_samples: int) -> Cost:
     return cost._replace(seconds=cost.seconds - 1e-6 * timed(bare).microseconds * cost.count)
 
 
-def vectorized(n_arms: int, n_samples: int, binary: bool) -> Cost:
+def vectorized(n_arms: int, n_samples: int, binary: bool, options: dict[str, Any]) -> Cost:
     def sampler(rng: np.random.Generator, n: int) -> np.ndarray:
         return rng.random(n) < 0.5 if binary else rng.random(n)
 
     return timed(
-        lambda: endless([relpac.Arm(sampler, vectorized=True)] * n_arms, n_samples, **UNIT)
+        lambda: endless([relpac.Arm(sampler, vectorized=True)] * n_arms, n_samples, **options)
     )
 
 
@@ -193,10 +193,19 @@ def figures(quick: bool) -> Generator[tuple[str, str, str], None, None]:
             yield what, f"{cost.microseconds / 1000:.2f} ms", ""
     for binary in (False,) if quick else (False, True):
         for n_samples in (10**5,) if quick else (10**7, 10**8):
-            cost = fresh(vectorized, 2, n_samples, binary)
+            cost = fresh(vectorized, 2, n_samples, binary, UNIT)
             what = f"2 vectorized {'0/1' if binary else 'uniform'} arms, {cost.count:,} samples"
             speed = f"{1 / cost.microseconds:.1f} million a second, {cost.megabytes:.0f} MB"
             yield what, speed, "10 million on long runs; flat memory"
+    others = {
+        "2 vectorized arms under Moment": (2, {"assume": relpac.Moment(2, 1)}),
+        "2 vectorized paired arms": (2, UNIT | {"paired": True}),
+        "5 vectorized paired arms": (5, UNIT | {"paired": True}),
+    }
+    for what, (n_arms, options) in {} if quick else others.items():
+        cost = fresh(vectorized, n_arms, 10**7, False, options)
+        speed = f"{1 / cost.microseconds:.1f} million a second, {cost.megabytes:.0f} MB"
+        yield f"{what}, {cost.count:,} samples", speed, "5 million"
     sizes = (2, 20) if quick else (1000, 10000)
     fewer, more = (fresh(crowd, size) for size in sizes)
     for size, cost, aim in zip(sizes, (fewer, more), ("", "under 60 s and 500 MB"), strict=True):

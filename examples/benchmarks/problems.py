@@ -12,15 +12,16 @@ import relpac
 NORMAL = relpac.Normal()
 
 
+def coins(name: str, chances: list[float], **options: Any) -> Problem:
+    about, laws = "Bernoulli " + ", ".join(map(str, chances)), list(map(stats.bernoulli, chances))
+    return Problem.of(name, about, laws, bounds=(0, 1), **options)
+
+
 def suite() -> list[Problem]:
     """Independent, bounded arms."""
 
     def unit(name: str, about: str, laws: list[Any], **options: Any) -> Problem:
         return Problem.of(name, about, laws, bounds=(0, 1), **options)
-
-    def coins(name: str, chances: list[float], **options: Any) -> Problem:
-        about = "Bernoulli " + ", ".join(map(str, chances))
-        return unit(name, about, [stats.bernoulli(chance) for chance in chances], **options)
 
     def betas(name: str, size: int, low: float, high: float, sd: float, rtol: float) -> Problem:
         laws = [beta(mean, sd) for mean in np.linspace(low, high, size)]
@@ -38,6 +39,15 @@ def suite() -> list[Problem]:
         unit("ties", "all beta(2, 2)", [stats.beta(2, 2)] * 5, rtol=0.05),
         coins("errors", [0.05, 0.06, 0.08, 0.1, 0.15, 0.2], rtol=0.1, minimize=True),
         betas("crowd", 300, 0.2, 0.8, sd=0.1, rtol=0.05),
+    ]
+
+
+def near_one() -> list[Problem]:
+    """Models that seldom err, each on items of its own."""
+    return [
+        coins("fine", [0.995, 0.99, 0.985, 0.98], rtol=0.002),
+        coins("good", [0.96, 0.95, 0.94, 0.93, 0.9], rtol=0.01),
+        coins("flawless", [1, 0.98, 0.9], rtol=0.01),
     ]
 
 

@@ -20,7 +20,17 @@ from pathlib import Path
 import psutil
 from harness import parser_for
 
-SEEDED = ("samples", "calibration", "skewed", "premises", "questions", "spread", "progress")
+SEEDED = (
+    "samples",
+    "calibration",
+    "skewed",
+    "premises",
+    "questions",
+    "spread",
+    "pruners",
+    "latency",
+    "progress",
+)
 TITLES = {
     "samples": "Samples",
     "calibration": "Calibration",
@@ -29,6 +39,8 @@ TITLES = {
     "questions": "Other questions",
     "spread": "Skewed data under Spread",
     "progress": "Progress",
+    "pruners": "Leaderboards",
+    "latency": "A Study with many trials out",
     "overhead": "Overhead",
     "published_speed": "Speed of the published selectors",
     "parallel": "Parallel workers",

@@ -9,6 +9,8 @@ import importlib.util
 import itertools
 from collections.abc import Callable
 
+import attrs
+import families
 import numpy as np
 import problems
 from entrants import BUDGET_IN_LIMITS, DEFAULT, FIXED_BUDGET, RUNS, SIM_TOOLS, Tally, measure
@@ -16,14 +18,25 @@ from harness import each, parser_for, print_table, rate
 from problem import Problem
 from scipy.stats import gmean
 
+from relpac import Arm
+
 REFERENCE = "bf-adaptive"
 GROUPS = {
     "suite": ("Bounded arms", problems.suite),
+    "near-one": ("Arms near a bound", problems.near_one),
     "normal": ("Normal arms", problems.normal),
     "paired": ("Correlated normal arms", problems.paired),
     "digits": ("A shared test set", problems.digits),
 }
-RANDOM_PROBLEMS, RANDOM_RUNS = 56, 2
+#: For each generator, its number of problems.
+RANDOM = {
+    "random": ("The default on random problems", {problems.random_problem: 56}),
+    "unseen": (
+        "The default on families that the tuning never saw",
+        {families.ratings: 6, families.costs: 6, families.outlier: 6},
+    ),
+}
+RANDOM_RUNS, BUDGET_STOPS = 2, 12
 
 Rows = dict[str, list[Tally]]
 
@@ -134,18 +147,27 @@ def errors(tally: Tally) -> str:
     return f"{tally.n_wrong} of {ended}{share}"
 
 
-def random_trial(seed: int, runs: int, cap: int) -> tuple[Problem, float, Tally | None]:
-    problem = problems.random_problem(seed)
+def random_trial(
+    family: Callable[[int], Problem], seed: int, runs: int, cap: int
+) -> tuple[Problem, float, Tally | None]:
+    problem = family(seed)
     limit = max(problem.limit(), len(problem.arms))
     return problem, limit, measure(DEFAULT, problem, limit, runs, cap, first_seed=seed * runs)
 
 
-def random_problems(options: argparse.Namespace) -> None:
-    size = 2 if options.quick else max(2, round(RANDOM_PROBLEMS * options.effort))
-    tasks = [(seed, RANDOM_RUNS, options.cap) for seed in range(size)]
+def random_problems(
+    title: str, makers: dict[Callable[[int], Problem], int], options: argparse.Namespace
+) -> None:
+    effort = 0 if options.quick else options.effort
+    tasks = [
+        (family, seed, RANDOM_RUNS, options.cap)
+        for family, size in makers.items()
+        for seed in range(max(2, round(size * effort)))
+    ]
     trials = each(random_trial, tasks, options.jobs)
+    names = dict.fromkeys(problem.about for problem, _, _ in trials)
     kinds: dict[str, Callable[[Problem], bool]] = {
-        **{family: lambda p, family=family: p.about == family for family in problems.FAMILIES},
+        **{family: lambda p, family=family: p.about == family for family in names},
         "2 to 9 arms": lambda p: len(p.arms) < 10,
         "10 to 100 arms": lambda p: len(p.arms) >= 10,
         "**all**": lambda p: True,
@@ -160,7 +182,7 @@ def random_problems(options: argparse.Namespace) -> None:
             figures = [f"{at_least(*tallies)}{x:.2f}" for x in (gmean(ratios), max(ratios))]
             rows.append([kind, len(chosen), *figures, wrong])
     print_table(
-        "The default on random problems",
+        title,
         ["kind", "problems", "times the limit", "at worst", "wrong, % (95% interval)"],
         rows,
         f"Geometric means, with {RANDOM_RUNS} runs of each problem. "
@@ -168,9 +190,27 @@ def random_problems(options: argparse.Namespace) -> None:
     )
 
 
+def budget_stop(paired: bool, seed: int) -> float:
+    problem = problems.coins("six equal coins", [0.5] * 6, rtol=0.001)
+    if paired:
+        arms = [Arm(lambda rng, at=at: rng.random(6)[at] < 0.5) for at in range(6)]
+        problem = attrs.evolve(problem, arms=arms).changed(paired=True)
+    return problem.solve(seed, max_samples=2000).gap
+
+
+def budget_stops(options: argparse.Namespace) -> None:
+    runs, rows = 2 if options.quick else max(2, round(BUDGET_STOPS * options.effort)), []
+    for paired in (False, True):
+        gaps = np.array(each(budget_stop, [(paired, seed) for seed in range(runs)], options.jobs))
+        error = gaps.std(ddof=1) / runs**0.5
+        rows.append(["paired" if paired else "independent", f"{gaps.mean():.3f} ± {error:.3f}"])
+    note = f"Six equal coins at rtol 0.001, stopped at 2,000 samples. Means over {runs} runs."
+    print_table("The default after a budget stop", ["arms", "gap"], rows, note)
+
+
 def main() -> None:
     parser = parser_for(__doc__)
-    groups = [*GROUPS, "random"]
+    groups = [*GROUPS, *RANDOM, "budget"]
     parser.add_argument("--methods", nargs="+", choices=RUNS, default=list(RUNS), metavar="NAME")
     parser.add_argument("--groups", nargs="+", choices=groups, default=groups)
     parser.add_argument("--cap", type=int, help="the most samples in a run (1e7; quick, 1e5)")
@@ -185,8 +225,10 @@ def main() -> None:
         elif name in GROUPS:
             title, make = GROUPS[name]
             compare(title, make(), options)
+        elif DEFAULT in options.methods and name == "budget":
+            budget_stops(options)
         elif DEFAULT in options.methods:
-            random_problems(options)
+            random_problems(*RANDOM[name], options)
 
 
 if __name__ == "__main__":
