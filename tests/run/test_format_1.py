@@ -53,6 +53,21 @@ def test_every_stored_sample_comes_back_and_is_what_would_be_drawn_today(
     assert [arm.mean for arm in loaded.arms.values()] == pytest.approx(stored.table().mean(axis=1))
 
 
+@pytest.mark.parametrize("n_rows", [120, 150], ids=["repeated", "resumed"])
+@pytest.mark.parametrize("call", [mixed, paired])
+def test_a_call_on_an_old_journal_gives_and_stores_the_differences_of_a_fresh_run(
+    call, n_rows, tmp_path
+):
+    path = Path(shutil.copy(DATA / f"format-1-{call.__name__}.db", tmp_path))
+    a, b = list((old := relpac.load(path)).arms)[:2]
+    live = call(lambda sampler: sampler, method=Reader(n_rows), journal=path)
+    low, high = call(lambda sampler: sampler, method=Reader(n_rows), rng=2024).difference(a, b)
+    assert low < (0 if call is mixed else -4) < high
+    assert high - low < np.ptp(old.difference(a, b))
+    for result in live, relpac.load(path):
+        assert result.difference(a, b) == pytest.approx((low, high))
+
+
 def test_block_boundaries():
     ends, layout = [0], Layout(None)
     while ends[-1] < 120_000:
