@@ -2,7 +2,10 @@
 
 import json
 import math
+import pickle
 import re
+import sqlite3
+import threading
 from collections import Counter
 from pathlib import Path
 
@@ -12,6 +15,7 @@ from support import unwrapped
 
 import relpac as library
 from relpac.assumptions import Bounded, Normal
+from relpac.cli.output import Output
 from relpac.cli.programs.process import Launcher, Outcome
 from relpac.cli.timing import ratio
 from relpac.selectors.betting.sampling.together import Rounds
@@ -221,6 +225,71 @@ def test_rows_drawn_to_come_level_prove_nothing():
     assert (result.best, result.certified, arm, stop) == ("C", True, 1, 41)
     # A round about doubles the capital at most, and after a drop it must grow 800 times.
     assert start < math.log2(800) <= result.arms["B"].n_samples - (stop - start)
+
+
+def slows_down(mean, calls):
+    """After the slowest command has left the race, so that its few runs look the quickest."""
+    return mean * (1 if len(calls) < 6 or 1.5 in calls[-6:] else 2.9)
+
+
+def speeds_up(mean, calls):
+    """As a failure brings the slowest command back, which makes up its rows on a quick machine."""
+    if len(calls) < 400:
+        return 2.5 * mean
+    return None if mean == 1.02 else mean
+
+
+@pytest.mark.parametrize(
+    ("drift", "flags"),
+    [
+        (slows_down, "--bounds 0 5 --rtol 1% --max-samples 500"),
+        (slows_down, "--spread 0.8 --rtol 0.1% --max-samples 500"),
+        (speeds_up, "--bounds 0 4 --rtol 0.1% --on-error drop"),
+    ],
+)
+def test_differences_and_ratios_use_only_true_rounds(drift, flags, clock, invoke, monkeypatch):
+    clock(drift)
+    shown = []
+    monkeypatch.setattr(Output, "show", lambda self, result, text: shown.append(result) or 0)
+    invoke(f"time 'sleep 1' 'sleep 1.02' 'sleep 1.5' --seed 1 --journal t.db {flags}")
+    (live,) = shown
+    assert live.arms["sleep 1.5"].mean < live.arms["sleep 1"].mean
+    assert bool(live.details.get("late_rows")) == (drift is speeds_up)
+    low, high = live.details["timing"]["commands"][2]["ratio_interval"]
+    assert low < 1.5 < high
+    low, high = live.difference("sleep 1.5", "sleep 1")
+    assert low < 0.5 * 2.9
+    assert high > 0.5
+    for copy in library.load("t.db"), pickle.loads(pickle.dumps(live)):
+        assert copy.difference("sleep 1.5", "sleep 1") == pytest.approx((low, high))
+        assert re.search(r"\nsleep 1\.5 +\d+ +[\d.]+ +\+[01]\.", str(copy))
+
+
+def test_without_their_samples_timings_bound_no_difference(clock, timed):
+    clock()
+    timed([1, 2], "--journal t.db")
+    with (db := sqlite3.connect("t.db")):
+        db.execute("DELETE FROM samples WHERE arm=1")
+    db.close()
+    assert library.load("t.db").difference("sleep 1", "sleep 2") == (-math.inf, math.inf)
+
+
+def test_late_rows_are_listed_before_they_are_all_in():
+    scores = {"A": iter([1.0] * 40 + [math.nan]), "B": iter([0.0] * 40), "C": iter([1.0] * 99)}
+    options = {"bounds": (0, 1), "atol": 0.01, "paired": True, "on_error": "drop", "rng": 0}
+    with library.Study(list(scores), method=Rounds(), **options) as study:
+        while not study.result().details["late_rows"]:
+            trial = study.ask()
+            study.tell(trial, next(scores[trial.arm]))
+        result = study.result()
+    assert result.details["late_rows"] == [[1, result.arms["B"].n_samples, 41]]
+
+
+def test_no_thread_draws_the_progress_line_beside_a_command(clock, invoke):
+    names = set()
+    clock(lambda mean, calls: names.update(each.name for each in threading.enumerate()) or mean)
+    assert "samples drawn" in invoke("time 'sleep 1' 'sleep 2' --progress --seed 1").stderr
+    assert "relpac-progress" not in names
 
 
 def test_rounds_keep_the_guarantee():

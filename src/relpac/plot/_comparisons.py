@@ -58,9 +58,7 @@ class _Comparison:
         position = arm.mean - self.result.arms[reference].mean if shared is None else shared
         # The samples chose the reference, so the interval must be one that holds for every pair.
         interval = functools.partial(differences.interval, name, reference, every_pair=True)
-        # Times that were not taken in the same round may differ by drift, and bound nothing.
-        known = arm.n_samples and "late_rows" not in self.result.details
-        return Row(name, position, arm.mean, arm.n_samples, interval if known else None)
+        return Row(name, position, arm.mean, arm.n_samples, interval if arm.n_samples else None)
 
     def leads(self, least: float, most: float) -> Range:
         return (least, most) if self.sign > 0 else (-most, -least)

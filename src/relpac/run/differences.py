@@ -1,7 +1,7 @@
 """Confidence sequences for the difference of two means. docs/methods/differences.md proves them."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,16 +25,14 @@ _MOST_OCTAVES = 12
 _SMALLEST_MEAN = 1e-120
 _UNKNOWN = -math.inf, math.inf
 
+#: Each arm's assumption, and its samples in order.
+Columns = Mapping[Hashable, tuple[Assumption | None, Floats]]
+
 
 class PairedDifferences:
-    """Differences on shared rows. `columns` has each arm's assumption and its samples in order."""
+    """Differences on shared rows, narrowed by each arm's own interval."""
 
-    def __init__(
-        self,
-        columns: Mapping[Hashable, tuple[Assumption | None, Floats]],
-        goal: Goal,
-        population: int | None = None,
-    ) -> None:
+    def __init__(self, columns: Columns, goal: Goal, population: int | None = None) -> None:
         self._columns, self._goal, self._population = columns, goal, population
         self._own_intervals: dict[tuple[Hashable, float], Interval] = {}
 
@@ -59,11 +57,12 @@ class PairedDifferences:
 
     def _own(self, name: Hashable, risk: float) -> Interval:
         if (name, risk) not in self._own_intervals:
-            assumption, values = self._columns[name]
-            evidence = self._evidence(assumption, values)
-            found = guarded(evidence.interval(risk=risk), evidence, assumption, self._goal)
-            self._own_intervals[name, risk] = found
+            self._own_intervals[name, risk] = self._of_mean(*self._columns[name], risk)
         return self._own_intervals[name, risk]
+
+    def _of_mean(self, assumption: Assumption | None, values: Floats, risk: float) -> Interval:
+        evidence = self._evidence(assumption, values)
+        return guarded(evidence.interval(risk=risk), evidence, assumption, self._goal)
 
     def _on_shared_rows(
         self, a: Hashable, b: Hashable, own: list[Interval], risk: float
@@ -93,6 +92,44 @@ class PairedDifferences:
         evidence = evidence_for(assumption, self._population)
         evidence.absorb(values)
         return evidence
+
+
+class RoundDifferences(PairedDifferences):
+    """Differences on the rounds that both arms took part in, since drift taints all other rows."""
+
+    def __init__(self, columns: Columns, goal: Goal, late_rows: Sequence[Sequence[int]]) -> None:
+        super().__init__(columns, goal)
+        self._late_rows = late_rows
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (dict(self._columns), self._goal, self._late_rows)
+
+    def interval(self, a: Hashable, b: Hashable, *, every_pair: bool) -> Interval:
+        risk = self._goal.risk / (math.comb(len(self._columns), 2) if every_pair else 1)
+        # Here the arms' own intervals serve only the hedge under Spread.
+        own = [
+            self._of_mean(self._columns[name][0], values, _OWN_SHARE * risk / 2)
+            for name, values in zip((a, b), self._shared(a, b), strict=True)
+        ]
+        low, high = sorted(self._on_shared_rows(a, b, own, (1 - _OWN_SHARE) * risk))
+        return low, high
+
+    def _shared(self, a: Hashable, b: Hashable) -> tuple[Floats, Floats]:
+        (first, second), names = super()._shared(a, b), list(self._columns)
+        on_time = np.ones(first.size, bool)
+        for arm, start, stop in self._late_rows:
+            if names[arm] in (a, b):
+                on_time[start:stop] = False
+        return first[on_time], second[on_time]
+
+
+def paired_differences(
+    columns: Columns, goal: Goal, population: int | None, details: Mapping[str, Any]
+) -> PairedDifferences:
+    """The kind that suits a run whose method reported these `details`."""
+    if "late_rows" in details:
+        return RoundDifferences(columns, goal, details["late_rows"])
+    return PairedDifferences(columns, goal, population)
 
 
 def guarded(

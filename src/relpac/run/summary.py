@@ -18,7 +18,7 @@ from relpac.results.names import printable
 from relpac.results.phrases import quoted_name
 from relpac.results.records import Estimate, Selection
 from relpac.run.arguments.arms import describe
-from relpac.run.differences import PairedDifferences, guarded
+from relpac.run.differences import guarded, paired_differences
 from relpac.run.engine import Engine
 from relpac.run.table.cells import Seen
 from relpac.run.table.instances import count_instances, scope_of
@@ -189,7 +189,8 @@ class Summariser:
                 values = np.concatenate([np.empty(0), *rows[arm]])
                 return plan.assumptions[arm], values[: counts[arm]]
 
-            return PairedDifferences(ByName(self._positions, column), goal, plan.problem.population)
+            columns, details = ByName(self._positions, column), self.engine.board.details
+            return paired_differences(columns, goal, plan.problem.population, details)
         frozen = self._freeze()
 
         def limits(arm: int) -> MeanLimits:

@@ -1,5 +1,6 @@
 """A race on wall time. With no assumption, caps from the warm-up give the bounds."""
 
+import contextlib
 import math
 import statistics
 import time
@@ -69,7 +70,8 @@ class TimedContest(OwnContest):
         for arm, cap in zip(self.arms, caps, strict=True):
             arm.label = arm.label._replace(cap=cap if self._capped else None)
         self.plan = attrs.evolve(self._new_plan(), seed=self.plan.seed)
-        with Run(self.plan) as run:
+        # Entering the run would start a thread that redraws the progress line beside a command.
+        with contextlib.closing(Run(self.plan)) as run:
             run.deadline = deadline
             try:
                 run.advance()

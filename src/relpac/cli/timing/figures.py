@@ -79,7 +79,7 @@ def of_commands(
         if at == best or arm.state == "dropped" or not base.sum():
             continue
         laws = assumptions[at], assumptions[best]
-        if one_pass or not ratio.uses_pairs(laws[0]):
+        if one_pass or laws[0] is None:
             low, high = ratio.of_intervals(arm.interval, arms[best].interval)
         else:
             low, high = ratio.of_pairs(own, base, *laws, risk)

@@ -16,15 +16,12 @@ _BETS = np.array([0.99, 0.7, 0.35, 0.15, 0.05, 0.01])
 _SHARES = np.array([0.75, 0.1, 0.06, 0.04, 0.03, 0.02])
 
 
-def uses_pairs(assumption: Assumption | None) -> bool:
-    """Whether the assumption says enough about a difference of two runs."""
-    return assumption is not None and not isinstance(assumption, Spread)
-
-
 def of_pairs(
     top: Floats, bottom: Floats, first: Assumption | None, second: Assumption | None, risk: float
 ) -> tuple[float, float]:
     """For the mean of `top` over that of `bottom`. Each end fails with probability `risk`."""
+    if isinstance(first, Spread):  # which says too little about a difference of two runs
+        return of_intervals(_of_mean(top, first, risk), _of_mean(bottom, second, risk))
     inverse = _lower_limit(bottom, top, second, first, risk)
     return _lower_limit(top, bottom, first, second, risk), 1 / inverse if inverse else math.inf
 
@@ -33,6 +30,13 @@ def of_intervals(top: tuple[float, float], bottom: tuple[float, float]) -> tuple
     """From intervals that hold together for the two means."""
     low = max(top[0], 0.0) / bottom[1] if bottom[1] > 0 else 0.0
     return low, top[1] / bottom[0] if bottom[0] > 0 else math.inf
+
+
+def _of_mean(times: Floats, law: Assumption | None, risk: float) -> tuple[float, float]:
+    """Each end fails with probability `risk` / 2."""
+    evidence = evidence_for(law)
+    evidence.absorb(times)
+    return evidence.interval(risk=risk)
 
 
 def _evidence(margins: Floats, law: Assumption) -> float:

@@ -15,7 +15,7 @@ from relpac.results.differences import Differences, MeanLimits, UnpairedDifferen
 from relpac.results.fields import finite
 from relpac.results.records import Selection
 from relpac.run.arguments.plan import Plan
-from relpac.run.differences import PairedDifferences
+from relpac.run.differences import paired_differences
 from relpac.run.journal import file
 from relpac.run.journal.rows import sample_of
 from relpac.run.table.limits import Limits
@@ -40,7 +40,7 @@ def basis_of(result: Selection, plan: Plan) -> dict[str, Any]:
 def differences_from(
     basis: dict[str, Any], result: Selection, db: sqlite3.Connection
 ) -> Differences | None:
-    """None if the samples are no longer those that `result` was made from."""
+    """None, for the arms' own intervals, if the samples are no longer those behind `result`."""
     if "limits" in basis:
         limits = (MeanLimits(*map(interval_from, each)) for each in basis["limits"])
         return UnpairedDifferences(dict(zip(result.arms, limits, strict=True)))
@@ -56,10 +56,12 @@ def differences_from(
             values = np.where(np.isfinite(values), values, basis["penalty"])
         values = np.clip(values, *Limits.of(assumption))
         if values.size != arm.n_samples or (values.size and not _averages(values, arm.mean)):
-            return None
+            if "late_rows" not in result.details:
+                return None
+            values = np.empty(0)  # under drift, the arms' own intervals are no fallback
         columns[name] = assumption, values
     goal = Goal(rtol=result.rtol, atol=result.atol, confidence=result.confidence)
-    return PairedDifferences(columns, goal, basis["population"])
+    return paired_differences(columns, goal, basis["population"], result.details)
 
 
 def interval_from(ends: list[float | None]) -> tuple[float, float]:

@@ -1,7 +1,7 @@
 """The sampling rule for timings: every arm still in play gives a sample to each round.
 
 Two arms are compared only on rounds that both took part in, so whatever slows a round slows both.
-docs/reference/timing.md says what that proves under drift.
+docs/methods/drift.md says what that proves under drift.
 """
 
 import functools
@@ -26,7 +26,8 @@ class Rounds(Betting):
     """The paired stopping rule of `Betting`, on true rounds.
 
     ``details["late_rows"]`` lists, as (arm, start, stop), the rows that an arm drew only to come
-    level after it had sat out. They prove nothing.
+    level after it had sat out. They prove nothing. The key is there even if the list is empty, and
+    tells a result's differences to use true rounds alone.
     """
 
     name: ClassVar[str] = "rounds"
@@ -89,16 +90,17 @@ class _Field:
         self._stores: list[Floats] = [np.empty(0)] * problem.n_arms
         self._counts = [0] * problem.n_arms
         self._matches: dict[tuple[int, int, float], _Match] = {}
-        board.gap = self._freeze_gap
+        board.gap, board.details["late_rows"] = self._freeze_gap, []
 
     def play(self, arms: Ints, n_rounds: int) -> Generator[Request, Any, None]:
         """A row number fixes a seed and an instance, so arms that sat out first come level."""
         board = self._board
-        behind = board.counts[arms].max() - board.counts[arms]
-        if behind.any():
-            for arm, values in (yield from self._draw(arms[behind > 0], behind[behind > 0])):
-                late = [arm, self._counts[arm], self._counts[arm] + values.size]
-                board.details["late_rows"] = [*board.details.get("late_rows", ()), late]
+        level = int(board.counts[arms].max())
+        if (behind := arms[board.counts[arms] < level]).size:
+            # Listed first, since a run that is cut short keeps the samples of an unfinished draw.
+            late = [[arm, self._counts[arm], level] for arm in behind.tolist()]
+            board.details["late_rows"] = board.details["late_rows"] + late
+            for arm, values in (yield from self._draw(behind, level - board.counts[behind])):
                 self._keep(arm, np.full(values.size, np.nan))
         arms = arms[~board.dropped[arms]]
         for arm, values in (yield from self._draw(arms, np.full(arms.size, n_rounds))):
