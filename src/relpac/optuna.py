@@ -16,7 +16,7 @@ from relpac.errors import ArgumentError, ArgumentTypeError
 from relpac.results.records import Selection
 from relpac.run import integer_seed
 
-with needing("optuna", "Optuna", extra="optuna"):
+with needing("optuna", "Optuna", requirement="optuna>=4"):
     from optuna.study import Study, StudyDirection
     from optuna.trial import FixedTrial, FrozenTrial, TrialState
 

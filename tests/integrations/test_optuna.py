@@ -94,5 +94,5 @@ def test_what_cannot_work_is_refused(study, options, message):
 def test_without_the_package_the_error_names_the_extra(monkeypatch):
     monkeypatch.delitem(sys.modules, "relpac.optuna")
     monkeypatch.setitem(sys.modules, "optuna.study", None)
-    with pytest.raises(ModuleNotFoundError, match=r"pip install 'relpac\[optuna\]'"):
+    with pytest.raises(ModuleNotFoundError, match=r"pip install 'optuna>="):
         importlib.import_module("relpac.optuna")

@@ -200,4 +200,4 @@ def test_bad_input_is_explained(change, message):
 def test_without_scikit_learn_the_error_names_the_extra():
     code = "import sys; sys.modules['sklearn'] = None; import relpac; import relpac.sklearn"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    assert "relpac[sklearn]" in done.stderr.splitlines()[-1]
+    assert "pip install 'scikit-learn>=" in done.stderr.splitlines()[-1]

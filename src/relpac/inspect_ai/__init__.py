@@ -2,7 +2,7 @@
 
 from relpac._support.extras import needing
 
-with needing("inspect_ai", "Inspect", extra="inspect"):
+with needing("inspect_ai", "Inspect", requirement="inspect-ai>=0.3.298"):
     from relpac.inspect_ai._race import race
 
 __all__ = ["race"]

@@ -2,7 +2,7 @@
 
 from relpac._support.extras import needing
 
-with needing("sklearn", "scikit-learn", extra="sklearn"):
+with needing("sklearn", "scikit-learn", requirement="scikit-learn>=1.6"):
     from relpac.sklearn._held_out import race
     from relpac.sklearn._search import RaceSearchCV
 

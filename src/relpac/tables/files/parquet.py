@@ -23,7 +23,7 @@ def read_parquet(data: bytes, source: str, wanted: Collection[str]) -> Rows:
     except ImportError:
         raise TableError(
             f"{source} is a Parquet file, and reading one needs pyarrow. Install it with "
-            "pip install 'relpac[parquet]', or save the table as CSV."
+            "pip install 'pyarrow>=14', or save the table as CSV."
         ) from None
     try:
         file = pq.ParquetFile(pa.BufferReader(data))
