@@ -63,7 +63,7 @@ class Arm:
             vectorized = True
         elif sampler is not None and not callable(sampler):
             raise ArgumentTypeError(
-                "An arm must be a function f(rng), a SciPy distribution or an Arm, not "
+                "A candidate must be a function f(rng), a SciPy distribution or an Arm, not "
                 f"{type(sampler).__name__}. Pass the function itself, not its result; "
                 "for recorded values use Arm.from_data(values)."
             )

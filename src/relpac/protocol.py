@@ -212,7 +212,7 @@ class Method(abc.ABC):
     def require_bounds(self, problem: Problem) -> None:
         """Refuse unless every arm has bounds."""
         if not problem.bounded:
-            self.refuse("needs bounds=(low, high) on every arm, and no other assumption")
+            self.refuse("needs bounds=(low, high) on every candidate, and no other assumption")
 
     @abc.abstractmethod
     def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Verdict]: ...

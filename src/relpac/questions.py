@@ -101,12 +101,14 @@ def _prices(given: Any) -> Mapping[Hashable, float] | Callable[[Any], float] | N
         return {name: check_price(name, price) for name, price in given.items()}
     if given is None or callable(given):
         return given  # type: ignore[no-any-return]
-    raise ArgumentTypeError(f"prices must map the arms' names to numbers, not {given!r}.")
+    raise ArgumentTypeError(f"prices must map the candidates' names to numbers, not {given!r}.")
 
 
 def check_price(name: Hashable, price: Any) -> float:
-    if math.isinf(number := checks.real(f"The price of arm {name!r}", price)):
-        raise ArgumentError(f"The price of arm {name!r} must be finite. Or leave the arm out.")
+    if math.isinf(number := checks.real(f"The price of candidate {name!r}", price)):
+        raise ArgumentError(
+            f"The price of candidate {name!r} must be finite. Or leave the candidate out."
+        )
     return number
 
 

@@ -60,8 +60,8 @@ class Study:
         for name, arm in zip(plan.names, plan.arms, strict=True):
             if arm.vectorized:
                 raise ArgumentError(
-                    f"Arm {name!r} is vectorized, but a trial is one sample. Give the Study its "
-                    "name alone, or an Arm with no sampler."
+                    f"Candidate {name!r} is vectorized, but a trial is one sample. Give the Study "
+                    "its name alone, or an Arm with no sampler."
                 )
         self._run = Run(plan)
         self._release = weakref.finalize(self, self._run.close)

@@ -107,7 +107,7 @@ def test_a_mistake_is_explained_before_any_sample(invoke, script, line, message)
 
 
 def test_flags_replace_arguments_but_not_the_users_text():
-    message = "Arm 'rtol' in runs/rtol, or rtol.db, needs rtol or max_samples=4."
+    message = "Candidate 'rtol' in runs/rtol, or rtol.db, needs rtol or max_samples=4."
     assert (
         in_flags(message)
         == "Candidate 'rtol' in runs/rtol, or rtol.db, needs --rtol or --max-samples 4."

@@ -91,7 +91,7 @@ def test_what_cannot_work_is_refused(study, options, message):
         relpac.optuna.certify(study, coin, **GOAL | options)
 
 
-def test_without_the_package_the_error_names_the_extra(monkeypatch):
+def test_without_the_package_the_error_says_what_to_install(monkeypatch):
     monkeypatch.delitem(sys.modules, "relpac.optuna")
     monkeypatch.setitem(sys.modules, "optuna.study", None)
     with pytest.raises(ModuleNotFoundError, match=r"pip install 'optuna>="):

@@ -152,7 +152,7 @@ def test_dropping_the_best_arm(paired, driver):
 
 def test_dropping_every_arm_is_an_error(driver):
     error = error_of(failing_at(("a", 0), ("b", 0), ("c", 0)), on_error="drop", **driver)
-    assert "Every arm failed" in str(error)
+    assert "Every candidate failed" in str(error)
 
 
 @pytest.mark.parametrize("on_error", ["raise", "drop", 0.0])
@@ -205,5 +205,5 @@ def test_a_method_may_refuse_a_sample():
             raise relpac.SampleError("is too odd.", arm=1, index=2, value=0.5)
 
     error = error_of({"x": lambda rng: 0.5, "y": lambda rng: score(rng, 1)}, method=Fussy(1))
-    assert str(error) == "Arm 'y', at sample 2 with seed 3, is too odd."
+    assert str(error) == "Candidate 'y', at sample 2 with seed 3, is too odd."
     assert error.result.n_samples == 6

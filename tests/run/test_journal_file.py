@@ -52,7 +52,7 @@ ROWS = {"instances": [1, 2, 3]}
 @pytest.mark.parametrize(
     ("first", "second", "match"),
     [
-        ({}, {"arms": ARMS | {"b": bernoulli(0.5)}}, 'arm "b" was scalar and is now growing'),
+        ({}, {"arms": ARMS | {"b": bernoulli(0.5)}}, 'candidate "b" was scalar and is now growing'),
         ({"arms": [bernoulli(1, block=4)] * 2}, {"arms": [bernoulli(1, block=5)] * 2}, "of 4"),
         ({}, {"rng": 4}, "seed is 3, not 4"),
         ({}, {"paired": True}, "paired=False"),
@@ -174,7 +174,7 @@ def test_grid_names_come_back_with_labels_for_objects(path):
 
 
 def test_a_name_that_cannot_be_stored_is_refused_first(path):
-    with pytest.raises(TypeError, match="cannot store the arm name"):
+    with pytest.raises(TypeError, match="cannot store the candidate name"):
         relpac.select({frozenset([1]): anyhow, "b": anyhow}, **QUICK, journal=path)
     assert not path.exists()
 

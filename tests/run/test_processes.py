@@ -55,7 +55,7 @@ def test_a_users_process_pool_takes_lambdas_and_gets_the_data_once(tmp_path):
 def test_what_cannot_be_pickled_is_named_but_works_in_threads():
     lock = threading.Lock()
     arms = coins() | {"locked": lambda rng: float(lock.locked())}
-    with pytest.raises(TypeError, match=r"arm 'locked' cannot be sent.*ThreadPoolExecutor"):
+    with pytest.raises(TypeError, match=r"candidate 'locked' cannot be sent.*ThreadPoolExecutor"):
         relpac.select(arms, **GOAL, n_jobs=2)
     with ThreadPoolExecutor(2) as executor:
         assert relpac.select(arms, **GOAL, executor=executor).best == "a"

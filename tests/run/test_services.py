@@ -184,7 +184,7 @@ def has_ended(pid):
 @pytest.mark.parametrize(
     ("options", "match"),
     [
-        ({"sample_timeout": 1}, "cannot be enforced: the sampler of arm 'a'"),
+        ({"sample_timeout": 1}, "cannot be enforced: the sampler of candidate 'a'"),
         ({"sample_timeout": 1, "executor": ThreadPoolExecutor(), "n_jobs": 2}, "be enforced"),
         ({"sample_timeout": 0}, "positive"),
         ({"backoff": -1, "retries": 1}, "0 or more"),

@@ -197,7 +197,7 @@ def test_bad_input_is_explained(change, message):
         race(**{"models": pair(X, y), "X": X, "y": y, "rtol": 0.05} | change)
 
 
-def test_without_scikit_learn_the_error_names_the_extra():
+def test_without_scikit_learn_the_error_says_what_to_install():
     code = "import sys; sys.modules['sklearn'] = None; import relpac; import relpac.sklearn"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert "pip install 'scikit-learn>=" in done.stderr.splitlines()[-1]

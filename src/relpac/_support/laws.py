@@ -46,8 +46,8 @@ class Distribution(KnownLaw):
             ) from None
         if ends.shape != (2,) or np.isnan(ends).any():
             raise ArgumentError(
-                "A SciPy distribution used as an arm needs valid, scalar parameters. "
-                "Make one distribution for each arm."
+                "A SciPy distribution used as a candidate needs valid, scalar parameters. "
+                "Make one distribution for each candidate."
             )
         self._ends = float(ends[0]), float(ends[1])
 

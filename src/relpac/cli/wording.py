@@ -47,10 +47,6 @@ _FLAGS = {
     r"^sigma\b": "--subgaussian SIGMA",
     r"^order\b": "--moment ORDER",
     r"^bound\b": "--moment BOUND",
-    r"an arm\b": "a candidate",
-    r"arm\b": "candidate",
-    r"arms\b": "candidates",
-    r"Arm(?= ['\"{\d])": "Candidate",
 }
 for _name in ("rtol", "atol", "max_samples", "max_time", "on_error", "first_stage"):
     _FLAGS[f"{_name}="] = f"--{_name.replace('_', '-')} "

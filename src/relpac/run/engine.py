@@ -240,7 +240,7 @@ class Engine:
         if demand.failing is not None:
             raise self._halt(demand.failing)
         if self.plan.problem.may_drop and self.board.dropped.all():
-            raise self._halt(demand.arms[-1], "Every arm failed and was dropped. ")
+            raise self._halt(demand.arms[-1], "Every candidate failed and was dropped. ")
         if demand.ending == "budget":
             self.stop("budget")
         elif demand.ending == "exhausted":

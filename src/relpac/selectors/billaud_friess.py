@@ -116,7 +116,7 @@ def _beaten_at_zero(intervals: Intervals, widths: Floats) -> Bools:
 
 @attrs.frozen(kw_only=True)
 class BFAdaptive(Selector):
-    """Sample only the arms that may be the best, until their means are known well enough.
+    """Sample only the candidates that may be the best, until their means are known well enough.
 
     Source: Billaud-Friess, Macherey, Nouy and Prieur (2020), Algorithm 2.
     Assumes: bounds. With `rtol` alone, the best mean is not a tie at zero.

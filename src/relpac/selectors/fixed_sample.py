@@ -20,7 +20,7 @@ _MOST = 2**62
 
 @attrs.frozen(kw_only=True)
 class FixedSample(Selector):
-    """Sample all arms equally, as often as Hoeffding's inequality asks, and take the best average.
+    """Sample each candidate as often as Hoeffding's inequality asks, and take the best average.
 
     Source: Hoeffding (1963); under `Moment`, the truncation of Glynn and Juneja.
     Assumes: independent arms, `atol`, and on each arm bounds or `Moment`. Under `Moment` the
@@ -40,11 +40,15 @@ class FixedSample(Selector):
 
     def check(self, problem: Problem) -> None:
         if not all(isinstance(each, Bounded | Moment) for each in problem.assumptions):
-            self.refuse("needs bounds=(low, high) or assume=Moment(order, bound) on every arm")
+            self.refuse(
+                "needs bounds=(low, high) or assume=Moment(order, bound) on every candidate"
+            )
         if not problem.goal.atol:
             self.refuse("fixes its sample size from an absolute tolerance, so it needs atol")
         if self._design(problem)[1] > _MOST:
-            self.refuse(f"would need over {_MOST:.0e} samples an arm. Raise atol", instead=None)
+            self.refuse(
+                f"would need over {_MOST:.0e} samples of each candidate. Raise atol", instead=None
+            )
 
     def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
         levels, count = self._design(problem)

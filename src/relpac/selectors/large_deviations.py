@@ -18,7 +18,7 @@ _LONGEST_PILOT = 10_000
 
 @attrs.frozen(kw_only=True)
 class LargeDeviations(Selector):
-    """Estimate each arm's law from a pilot, then share out `max_samples` by its rate function.
+    """Estimate each candidate's law from a pilot, then split `max_samples` by its rate function.
 
     Source: Glynn and Juneja (2004).
     Assumes: independent arms, and `max_samples`. It uses no tolerance and no assumption.

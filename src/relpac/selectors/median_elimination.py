@@ -15,7 +15,7 @@ __all__ = ["MedianElimination"]
 
 @attrs.frozen(kw_only=True)
 class MedianElimination(Selector):
-    """Keep the better half of the arms, on fresh samples, until one is left.
+    """Keep the better half of the candidates, on fresh samples, until one is left.
 
     Source: Even-Dar, Mannor and Mansour (2002).
     Assumes: bounds, and `atol`. Arms may be paired.

@@ -158,7 +158,9 @@ class SuccessiveElimination(Selector):
 
     def check(self, problem: Problem) -> None:
         if not all(isinstance(each, Bounded | Moment) for each in problem.assumptions):
-            self.refuse("needs bounds=(low, high) or assume=Moment(order, bound) on every arm")
+            self.refuse(
+                "needs bounds=(low, high) or assume=Moment(order, bound) on every candidate"
+            )
 
     def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
         tails = _Tails(problem)

@@ -20,7 +20,7 @@ def harmonic_weight(n_arms: int) -> float:
 
 @attrs.frozen
 class SuccessiveRejects(Selector):
-    """Split `max_samples` into phases, and drop the arm of lowest average after each.
+    """Split `max_samples` into phases, and drop the candidate of lowest average after each.
 
     Source: Audibert, Bubeck and Munos (2010).
     Assumes: independent arms, and `max_samples` above their number. It ignores the tolerance.
@@ -34,7 +34,8 @@ class SuccessiveRejects(Selector):
     def check(self, problem: Problem) -> None:
         if (problem.max_samples or 0) <= problem.n_arms:
             self.refuse(
-                f"spends a fixed budget, so it needs max_samples above the {problem.n_arms} arms"
+                f"spends a fixed budget, so it needs max_samples above the {problem.n_arms} "
+                "candidates"
             )
 
     def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Choice]:

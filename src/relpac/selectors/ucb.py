@@ -28,7 +28,7 @@ def _stop(name: str, value: Any) -> Any:
 
 @attrs.frozen(kw_only=True)
 class UCBV(Selector):
-    """Sample the arm of highest upper confidence bound, one sample at a time.
+    """Sample the candidate of highest upper confidence bound, one sample at a time.
 
     Source: Audibert, Munos and Szepesvari (2009), as Billaud-Friess et al. (2020) adapt it.
     Assumes: bounds.

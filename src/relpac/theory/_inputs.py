@@ -32,17 +32,17 @@ def known_arms(arms: Any) -> dict[Hashable, Arm]:
         arms = [_known_arm(position, each) for position, each in enumerate(arms)]
     named = named_arms(arms, sampled=True)
     if len(named) < 2:
-        raise ArgumentError("There is nothing to choose between. Give two or more arms.")
+        raise ArgumentError("There is nothing to choose between. Give two or more candidates.")
     return named
 
 
 def _known_arm(name: Hashable, given: Any) -> Arm:
     if hasattr(given, "__len__"):
-        return Arm.from_data(numbers(f"The values of arm {name!r}", given))
+        return Arm.from_data(numbers(f"The values of candidate {name!r}", given))
     arm = Arm(given) if hasattr(given, "rvs") or hasattr(given, "icdf") else given
     if not isinstance(arm, Arm) or not isinstance(arm.sampler, Distribution | Resample):
         raise ArgumentTypeError(
-            f"The law of arm {name!r} is unknown. Give a SciPy distribution, such as "
+            f"The law of candidate {name!r} is unknown. Give a SciPy distribution, such as "
             "stats.bernoulli(0.9), or an array of its samples."
         )
     return arm

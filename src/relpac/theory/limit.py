@@ -131,13 +131,14 @@ def _model(name: Hashable, arm: Arm, assumption: Assumption | None) -> _Model:
         return _Model(law, Normal())
     if assumption is None or isinstance(assumption, Spread | Moment):
         raise ArgumentError(
-            f"The limit needs bounds, Normal or SubGaussian, and arm {name!r} has none of them."
+            f"The limit needs bounds, Normal or SubGaussian, and candidate {name!r} has none of "
+            "them."
         )
     if isinstance(assumption, Bounded):
         slack = 1e-9 * assumption.width
         if low < assumption.low - slack or high > assumption.high + slack:
             raise ArgumentError(
-                f"Arm {name!r} ranges from {low:g} to {high:g}, which breaks the assumption that "
-                f"{assumption}. Widen the bounds."
+                f"Candidate {name!r} ranges from {low:g} to {high:g}, which breaks the assumption "
+                f"that {assumption}. Widen the bounds."
             )
     return _Model(law, assumption)

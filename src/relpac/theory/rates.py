@@ -74,7 +74,7 @@ def allocation_rate(
     named = _laws(arms, minimize)
     if isinstance(shares, Mapping):
         if shares.keys() != named.keys():
-            raise ArgumentError(f"shares must name exactly the arms {list(named)}.")
+            raise ArgumentError(f"shares must name exactly the candidates {list(named)}.")
         shares = [shares[name] for name in named]
     weights = np.ones(len(named)) if shares is None else numbers("shares", shares)
     if weights.size != len(named) or weights.min() < 0 or not weights.any():
@@ -93,7 +93,7 @@ def _laws(arms: Any, minimize: bool) -> dict[Hashable, Law]:
         law = law_of(arm)
         if not isinstance(law, Gaussian) and arm.sampler.implied_bounds() is None:
             raise ArgumentError(
-                f"Arm {name!r} is neither normal nor bounded, so it may have no rate at all. "
+                f"Candidate {name!r} is neither normal nor bounded, so it may have no rate at all. "
                 "To use an empirical rate, give an array of its samples."
             )
         laws[name] = law.negated() if minimize else law

@@ -31,17 +31,17 @@ def named_arms(arms: Any, *, sampled: bool) -> dict[Hashable, Arm]:
             f"{type(arms).__name__}. For the mean of one sampler, use relpac.estimate."
         )
     if not pairs:
-        raise ArgumentError("There are no arms. Give at least one, as in {'name': sampler}.")
+        raise ArgumentError("There are no candidates. Give at least one, as in {'name': sampler}.")
     named: dict[Hashable, Arm] = {}
     for name, arm in pairs:
         try:
             repeated = name in named
         except TypeError:
             raise ArgumentTypeError(
-                f"The arm name {name!r} is not hashable. Use text, a number or a tuple."
+                f"The candidate name {name!r} is not hashable. Use text, a number or a tuple."
             ) from None
         if repeated:
-            raise ArgumentError(f"Two arms are named {name!r}. Give each its own name.")
+            raise ArgumentError(f"Two candidates are named {name!r}. Give each its own name.")
         named[name] = arm
     return named
 
@@ -50,19 +50,21 @@ def _as_arm(name: Hashable, arm: Any) -> Arm:
     try:
         return arm if isinstance(arm, Arm) else Arm(arm)
     except (ArgumentError, ArgumentTypeError) as error:
-        raise type(error)(f"Arm {name!r}: {error}") from None
+        raise type(error)(f"Candidate {name!r}: {error}") from None
 
 
 def check_sampler(name: Hashable, arm: Arm, *, with_instances: bool) -> None:
     """Refuse a sampler that cannot be called the way the run will call it."""
     if arm.sampler is None:
         raise ArgumentError(
-            f"Arm {name!r} has no sampler. Give it one, or use relpac.Study to supply the samples."
+            f"Candidate {name!r} has no sampler. Give it one, or use relpac.Study to supply the "
+            "samples."
         )
     if isinstance(arm.sampler, KnownLaw):
         if with_instances:
             raise ArgumentError(
-                f"Arm {name!r} is a distribution, which takes no instance. Use f(rng, instance)."
+                f"Candidate {name!r} is a distribution, which takes no instance. "
+                "Use f(rng, instance)."
             )
         return
     arguments = ["rng"]
@@ -83,7 +85,7 @@ def check_sampler(name: Hashable, arm: Arm, *, with_instances: bool) -> None:
         if "keyword" in str(error) or (call.keywords and "missing" in str(error)):
             cure = "Check the names of its parameters against those given to it."
         raise ArgumentTypeError(
-            f"The sampler of arm {name!r} cannot be called as f({', '.join(arguments)}): "
+            f"The sampler of candidate {name!r} cannot be called as f({', '.join(arguments)}): "
             f"{error}. {cure}"
         ) from None
 
@@ -99,16 +101,17 @@ def assumptions_of(
             assumption = arm.sampler.implied_bounds()
         if assumption is None and required:
             raise ArgumentError(
-                f"Arm {name!r} has no assumption, and without one no number of samples can bound "
-                f"a mean. Give one of these, to the run or to each Arm:\n{CHOICES}"
+                f"Candidate {name!r} has no assumption, and without one no number of samples can "
+                f"bound a mean. Give one of these, to the run or to each Arm:\n{CHOICES}"
             )
         found.append(assumption)
     normal = [isinstance(assumption, Normal) for assumption in found]
     if any(normal) and not all(normal):
         names = list(arms)
         raise ArgumentError(
-            f"Normal does not mix with other assumptions: arm {names[normal.index(True)]!r} is "
-            f"Normal and arm {names[normal.index(False)]!r} is not. Use it for all arms or none."
+            f"Normal does not mix with other assumptions: candidate {names[normal.index(True)]!r} "
+            f"is Normal and candidate {names[normal.index(False)]!r} is not. Use it for all "
+            "candidates or none."
         )
     return tuple(found)
 
@@ -127,4 +130,4 @@ def describe(assumptions: tuple[Assumption | None, ...], *, paired: bool) -> str
         "Spread": "spread",
     }
     named = dict.fromkeys(kinds[type(each).__name__] for each in distinct if each)
-    return f"each arm keeps to its own {' or '.join(named)}"
+    return f"each candidate keeps to its own {' or '.join(named)}"

@@ -24,8 +24,8 @@ def _on_error(name: str, value: Any) -> OnError:
     penalty = checks.real(f"{name} ('raise', 'drop' or a penalty score)", value)
     if abs(penalty) > LARGEST:
         raise ArgumentError(
-            f"A penalty must be finite, and {LARGEST:g} at most in size. To rule the arm out, use "
-            "on_error='drop'."
+            f"A penalty must be finite, and {LARGEST:g} at most in size. To rule the candidate "
+            "out, use on_error='drop'."
         )
     return penalty
 

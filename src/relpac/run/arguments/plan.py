@@ -143,8 +143,8 @@ def _population(instances: Any, deterministic: bool) -> int | None:
 def _budget(budget: int | None, n_arms: int) -> int | None:
     if budget is not None and budget < n_arms:
         raise ArgumentError(
-            f"max_samples={budget} is too small for one sample of each of {n_arms} arms. "
-            f"It counts all arms together: give {n_arms} or more."
+            f"max_samples={budget} is too small for one sample of each of {n_arms} candidates. "
+            f"It counts all candidates together: give {n_arms} or more."
         )
     return budget
 
@@ -153,13 +153,13 @@ def _check_penalty(penalty: float, assumptions: Mapping[Hashable, Assumption | N
     for name, assumption in assumptions.items():
         if isinstance(assumption, Bounded) and not assumption.low <= penalty <= assumption.high:
             raise ArgumentError(
-                f"The penalty on_error={penalty:g} is outside the bounds of arm {name!r}, whose "
-                f"{assumption}. Choose one within them, or widen them."
+                f"The penalty on_error={penalty:g} is outside the bounds of candidate {name!r}, "
+                f"whose {assumption}. Choose one within them, or widen them."
             )
         if isinstance(assumption, Spread) and penalty < 0:
             raise ArgumentError(
-                f"The penalty on_error={penalty:g} is negative, which Spread rules out for arm "
-                f"{name!r}. Choose one of 0 or more."
+                f"The penalty on_error={penalty:g} is negative, which Spread rules out for "
+                f"candidate {name!r}. Choose one of 0 or more."
             )
 
 
@@ -168,25 +168,27 @@ def _check_pairing(problem: Problem, arms: Mapping[Hashable, Arm]) -> None:
         if not problem.bounded:
             raise ArgumentError(
                 "deterministic=True draws instances without replacement, and the guarantee for "
-                "that needs bounds=(low, high) on every arm. Give bounds, or keep this assumption "
-                "and leave deterministic out."
+                "that needs bounds=(low, high) on every candidate. Give bounds, or keep this "
+                "assumption and leave deterministic out."
             )
     elif problem.paired and len({Layout.of(arm, None) for arm in arms.values()}) > 1:
         raise ArgumentError(
-            "Paired arms share their random numbers only if they draw them alike. Make them all "
-            "scalar, or all vectorized with the same block."
+            "Paired candidates share their random numbers only if they draw them alike. Make them "
+            "all scalar, or all vectorized with the same block."
         )
 
 
 def _check_method(rule: Selector | Estimator, problem: Problem) -> None:
     if problem.may_drop and isinstance(rule, Estimator):
-        raise ArgumentError("estimate has no arm to spare: make on_error 'raise' or a penalty.")
+        raise ArgumentError(
+            "estimate has no candidate to spare: make on_error 'raise' or a penalty."
+        )
     if problem.paired and not rule.supports_pairing:
-        rule.refuse("needs independent arms, so it takes neither paired=True nor instances")
+        rule.refuse("needs independent candidates, so it takes neither paired=True nor instances")
     if problem.population is not None and not rule.supports_population:
         rule.refuse("needs independent rows, so it does not take deterministic=True")
     if problem.may_drop and not rule.supports_dropping:
-        rule.refuse("cannot drop arms, so on_error must be 'raise' or a penalty")
+        rule.refuse("cannot drop candidates, so on_error must be 'raise' or a penalty")
     rule.check(problem)
 
 
@@ -197,7 +199,9 @@ def _check_ending(rule: Selector | Estimator, problem: Problem, *, timed: bool) 
     if isinstance(rule, Estimator):
         endless = "the estimate must be exact, and the run would never end"
     elif problem.n_arms > 1:
-        endless = "only the exact best will do, and tied arms would keep the run going for ever"
+        endless = (
+            "only the exact best will do, and tied candidates would keep the run going for ever"
+        )
     else:
         return
     raise ArgumentError(

@@ -85,14 +85,16 @@ def _question(want: Any, names: list[Hashable], n_limits: int) -> tuple[Any, Ask
     arms = tuple(range(len(names)))
     if isinstance(want, Top):
         if want.k > len(names):
-            raise ArgumentError(f"There is no top {want.k} of {len(names)} arms. Ask for fewer.")
+            raise ArgumentError(
+                f"There is no top {want.k} of {len(names)} candidates. Ask for fewer."
+            )
         return questions.TopK(arms, k=want.k, ordered=want.ordered), Asked(
             "top", want.k, want.ordered
         )
     if isinstance(want, NoWorse):
         pair = _position(want.arm, names, "NoWorse"), _position(want.than, names, "NoWorse")
         if pair[0] == pair[1]:
-            raise ArgumentError(f"A gate needs two arms, not {want.arm!r} twice.")
+            raise ArgumentError(f"A gate needs two candidates, not {want.arm!r} twice.")
         return questions.Gate(pair), Asked("no worse", order=pair)
     if isinstance(want, Cheapest):
         prices = _prices(want.prices, names)
@@ -114,7 +116,7 @@ def _prices(prices: Any, names: list[Hashable]) -> tuple[float, ...] | None:
         _position(name, names, "prices")
     for name in names:
         if name not in prices:
-            raise ArgumentError(f"Arm {name!r} has no price. Give one for each arm.")
+            raise ArgumentError(f"Candidate {name!r} has no price. Give one for each candidate.")
     return tuple(prices[name] for name in names)
 
 
@@ -124,19 +126,19 @@ def _position(name: Any, names: list[Hashable], where: str) -> int:
     except ValueError:
         some = ", ".join(map(repr, names[:10])) + ", ..." * (len(names) > 10)
         raise ArgumentError(
-            f"{where} names {name!r}, which is no arm. The arms are {some}."
+            f"{where} names {name!r}, which is no candidate. The candidates are {some}."
         ) from None
 
 
 def _check(options: Options, problem: Problem, *, compares: bool, endless: bool) -> None:
     if problem.may_drop:
         raise ArgumentError(
-            "This question is about a fixed set of arms, so on_error='drop' cannot be used. Make "
-            "it 'raise' or a penalty, or leave the failing arms out."
+            "This question is about a fixed set of candidates, so on_error='drop' cannot be used. "
+            "Make it 'raise' or a penalty, or leave the failing candidates out."
         )
     if compares and len({type(each) for each in problem.assumptions}) > 1:
         raise ArgumentError(
-            "This question compares arms only under one kind of assumption for all."
+            "This question compares candidates only under one kind of assumption for all."
         )
     endless &= (options.max_time, options.max_samples, problem.population) == (None, None, None)
     for metric, limit in limits_of(options.want):
@@ -170,7 +172,8 @@ def _check_band(metric: str | None, limit: Limit, own: tuple[Assumption, ...]) -
     if all(limit.sign * (near - support(each)[limit.sign > 0]) > 0 for each in own):
         raise ArgumentError(
             f"With its band, {_the_limit(metric)} reaches to {near:g}, which no mean can under "
-            "the assumption, so any arm could be rejected. Narrow the band, or move the limit."
+            "the assumption, so any candidate could be rejected. Narrow the band, or move the "
+            "limit."
         )
 
 

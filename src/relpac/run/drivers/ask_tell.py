@@ -250,8 +250,8 @@ class AskTell:
         if value != told and (math.isfinite(value) or math.isfinite(told)):
             first = repr(told) if math.isfinite(told) else "that it failed"
             raise ArgumentError(
-                f"Trial {number} (arm {self._run.plan.names[arm]!r}, sample {index}) was already "
-                f"told {first}, which conflicts with {shown}. The first stands."
+                f"Trial {number} (candidate {self._run.plan.names[arm]!r}, sample {index}) was "
+                f"already told {first}, which conflicts with {shown}. The first stands."
             )
 
     def _keep_late(self, cells: Cells) -> None:

@@ -88,7 +88,7 @@ def _check_all_can_be_ended(plan: Plan) -> None:
     """Outside our own processes, only a coroutine can be stopped in the middle."""
     for name, arm in zip(plan.names, plan.arms, strict=True):
         if not (isinstance(arm.sampler, KnownLaw) or is_async(arm.sampler)):
-            which = f"the sampler of arm {name!r}" if plan.selecting else "the sampler"
+            which = f"the sampler of candidate {name!r}" if plan.selecting else "the sampler"
             raise ArgumentError(
                 f"sample_timeout cannot be enforced: {which} is a plain function, and nothing can "
                 "end one that runs inline, in a thread or on an executor. Define every sampler "

@@ -171,7 +171,7 @@ class Run:
     def error(self, halt: Halt) -> SampleError:
         """The user's error for a bad sample or arm, with the run as it stands."""
         name, seed, index = self.plan.names[halt.arm], self.plan.seed, halt.index
-        which = f"Arm {name!r}" if self.plan.selecting else "The sampler"
+        which = f"Candidate {name!r}" if self.plan.selecting else "The sampler"
         where = "" if index is None else f", at sample {index} with seed {seed},"
         message, value = f"{halt.preface}{which}{where} {halt.failure.reason}", halt.failure.value
         return SampleError(

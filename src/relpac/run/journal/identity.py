@@ -52,8 +52,8 @@ class Identity:
         instances, names = plan.options.instances, tuple(map(_name_as_json, plan.names))
         if len(set(names)) < len(names):
             raise ArgumentError(
-                f"Two arms would both be called {max(names, key=names.count)} in the journal. "
-                "Give them names that differ as text."
+                f"Two candidates would both be called {max(names, key=names.count)} in the "
+                "journal. Give them names that differ as text."
             )
         return cls(
             kind="select" if plan.selecting else "estimate",
@@ -97,11 +97,11 @@ class Identity:
         for name, old, new in shared:
             if old.layout != new.layout:
                 was, now = old.layout, new.layout
-                yield f"its block layout differs: arm {name} was {was} and is now {now}"
+                yield f"its block layout differs: candidate {name} was {was} and is now {now}"
                 break
             if old.label != new.label and not (old.label or "").startswith(OLD_DIGEST):
                 was, now = old.label or "code", new.label or "code"
-                yield f"its samplers differ: arm {name} was {was} and is now {now}"
+                yield f"its samplers differ: candidate {name} was {was} and is now {now}"
                 break
         if self.seed != call.seed:
             yield f"its seed is {self.seed}, not {call.seed} (rng=None takes the journal's)"
@@ -158,7 +158,7 @@ def _stored(arm: Arm) -> StoredArm:
 def _name_as_json(name: Hashable) -> str:
     if not is_plain(name):
         raise ArgumentTypeError(
-            f"A journal cannot store the arm name {name!r}. Use text, an int, a finite float, a "
-            "bool, None, a tuple of these, or the names that relpac.grid makes."
+            f"A journal cannot store the candidate name {name!r}. Use text, an int, a finite "
+            "float, a bool, None, a tuple of these, or the names that relpac.grid makes."
         )
     return journal_key(name)

@@ -26,8 +26,9 @@ class Betting(Selector):
     def check(self, problem: Problem) -> None:
         if problem.paired and len({type(each) for each in problem.assumptions}) > 1:
             self.refuse(
-                "compares paired arms only under one kind of assumption. Give every arm bounds, or "
-                "the same one of Spread, Normal, SubGaussian and Moment, or do not pair them",
+                "compares paired candidates only under one kind of assumption. Give every "
+                "candidate bounds, or the same one of Spread, Normal, SubGaussian and Moment, or "
+                "do not pair them",
                 instead=None,
             )
 

@@ -71,7 +71,7 @@ def _unpicklable(plan: Plan) -> str:
         try:
             cloudpickle.dumps(arm.sampler)
         except Exception:
-            return f"The sampler of arm {name!r}" if plan.selecting else "The sampler"
+            return f"The sampler of candidate {name!r}" if plan.selecting else "The sampler"
     return "The instances"
 
 

@@ -56,7 +56,7 @@ def difference(leader: Assumption | None, rival: Assumption | None, slope: float
         case Moment(), Moment():  # by Minkowski's inequality
             order = min(leader.order, rival.order, 2)
             return Moment(order, (leader.scale + slope * rival.scale) ** order)
-    raise TypeError(f"Paired arms need one kind of assumption, not {leader} and {rival}.")
+    raise TypeError(f"Paired candidates need one kind of assumption, not {leader} and {rival}.")
 
 
 def log_shares(weights: tuple[float, ...]) -> Floats:
