@@ -152,3 +152,48 @@ def test_arms_whose_bounds_do_not_overlap_need_few_rows():
     result = relpac.select(arms, rtol=0.01, paired=True, rng=0)
     assert (result.best, result.certified) == (1, True)
     assert result.n_samples <= 12
+
+
+def test_a_rivals_evidence_does_not_depend_on_who_is_fed_with_it():
+    table, lows = close_field(2, (4, 40)), (0, 0, 0, -1000)
+    problem = Problem(
+        goal=Goal(rtol=0.1),
+        assumptions=tuple(Bounded(low, 1) for low in lows),
+        paired=True,
+        population=40,
+    )
+    seated, rivals, ends = Panels(2, 4), np.arange(1, 4), np.array([2, 30, 9])
+    seated.extend(np.arange(4), np.full((2, 4), 0.25), np.zeros(4), table + 1000, anchored=False)
+    line, leader = lines_of(problem.goal, -1000, 1)[0], Leader(0, np.array([0]), np.zeros(1))
+    together, apart = (
+        Challenge(problem, seated, table.__getitem__, leader, line, line) for _ in "ab"
+    )
+    together.advance(rivals, ends, math.inf)
+    for at in range(3):
+        apart.advance(rivals[[at]], ends[[at]], math.inf)
+    assert np.isfinite(together.peaks[rivals]).all()
+    assert together.peaks[rivals] == pytest.approx(apart.peaks[rivals])
+
+
+@pytest.mark.parametrize("copies", [3, 6])
+@pytest.mark.parametrize("seed", range(4))
+def test_totals_that_tie_but_for_rounding_end_with_the_exact_best(copies, seed):
+    table = np.tile([[0.3, 0], [0.1, 0.2], [0, 0]], copies)
+    result = race(table, rng=seed)
+    assert (result.certified, result.best) == (True, 1)
+
+
+def test_the_gap_stands_when_a_sample_fails_in_the_middle_of_a_round():
+    table = close_field(3, (6, 200))
+
+    def failing_at(last):
+        calls = itertools.count()
+        return [
+            lambda rng, row, own=own: own[row] if next(calls) < last else 1 / 0 for own in table
+        ]
+
+    for last in range(150, 450, 30):
+        with pytest.raises(relpac.SampleError) as caught:
+            relpac.select(failing_at(last), instances=range(200), rtol=0.001, rng=0, **UNIT)
+        result = caught.value.result
+        assert table.mean(axis=1).max() - table[result.best].mean() <= result.gap <= 1

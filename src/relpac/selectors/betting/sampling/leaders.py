@@ -16,7 +16,7 @@ from relpac.selectors.betting.sampling.rounds import affordable, highest
 from relpac.selectors.betting.stopping.capital import Capital
 from relpac.selectors.betting.stopping.certificate import Leader
 from relpac.selectors.betting.stopping.independent import IndependentRule
-from relpac.steering.bet_sizes import BetSizer
+from relpac.steering.bet_sizes import RESERVES, BetSizer
 from relpac.steering.forecast import Forecast
 from relpac.steering.tuning import TUNED
 
@@ -47,7 +47,9 @@ class Leaderboard:
 
     def __init__(self, problem: Problem, board: Board) -> None:
         self.leader = 0
-        self.rule = IndependentRule(problem, board, capital_for(problem), np.array(TUNED.effects))
+        # A reserve must not bet on a first stage, since its holder is chosen for that.
+        effects = np.append(TUNED.effects, np.zeros(len(RESERVES)))
+        self.rule = IndependentRule(problem, board, capital_for(problem), effects)
         self.guard = Guard(problem, board) if is_guarded(problem) else None
         self._problem, self._board, self._certificate = problem, board, self.rule.certificate
         self._forecast = Forecast(problem.assumptions, problem.goal)

@@ -78,10 +78,10 @@ class _Field:
 
     def follow(self) -> Ints:
         """Pass the lead to the most promising arm that is level. Return the rivals that it has."""
-        board = self._board
-        level = np.flatnonzero(board.open & (board.counts >= self.frontier))
-        promise = board.means[level] if self.frontier == self._size else self._promise(level)
-        successor = int(level[promise.argmax()])
+        board, successor = self._board, self.rule.best_complete
+        if successor is None:
+            level = np.flatnonzero(board.open & (board.counts >= self.frontier))
+            successor = int(level[self._promise(level).argmax()])
         if successor != self.leader and self.rule.rivals(self.leader).size:
             self.leader = successor
         rivals, board.open = self.rule.rivals(self.leader), np.zeros_like(board.open)

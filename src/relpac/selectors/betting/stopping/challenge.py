@@ -128,7 +128,7 @@ class Challenge:
         wealth = np.exp(np.clip(log_wealth, -LOG_CAP, LOG_CAP)).sum(axis=(0, 1))
         self.peaks[rivals] = np.maximum(self.peaks[rivals], np.log(wealth.max(axis=1)))
         if line == aimed:  # a lead is certain once no row could lose
-            self.peaks[rivals[(worst[-1] > least).any(axis=-1)]] = math.inf
+            self.peaks[rivals[(met & (worst[-1] > least)).any(axis=-1)]] = math.inf
 
 
 def _allowance(line: Line, total: Floats, rows: Ints | int = 1) -> Floats:

@@ -18,7 +18,10 @@ _GAP_PRECISION = 0.003
 
 
 class PanelledPairs(Pairs):
-    """`Pairs`, with the evidence of panels in place of a union over duels."""
+    """`Pairs`, with the evidence of panels in place of a union over duels.
+
+    It goes by its own counts: after a timeout or a failure, the board's may be ahead of them.
+    """
 
     def __init__(self, problem: Problem, board: Board) -> None:
         super().__init__(problem, board, ordered=True)
@@ -29,6 +32,9 @@ class PanelledPairs(Pairs):
         self._totals = np.zeros(problem.n_arms)
         self._challenges: dict[int, tuple[int, list[Challenge]]] = {}
         self._beaten: dict[int, Bools] = {}
+        #: The arms that have met every instance, and the exact best of them.
+        self._complete: list[int] = []
+        self.best_complete: int | None = None
 
     def draw(self, arms: Ints, counts: Ints) -> Generator[Request, Any, list[Floats]]:
         """Draw rows that the panels have met."""
@@ -36,6 +42,10 @@ class PanelledPairs(Pairs):
         for arm, values in zip(arms.tolist(), batches, strict=True):
             self.add(arm, values)
             self._totals[arm] += (values - self._origin).sum()
+            if values.size and self._counts[arm] == self._problem.population:
+                self._complete.append(arm)
+                if self.best_complete is None or self.lead(arm, self.best_complete) > 0:
+                    self.best_complete = arm
         return batches
 
     def play(
@@ -54,7 +64,7 @@ class PanelledPairs(Pairs):
         """Test `leader` on any new rows, and return the arms that it has yet to beat."""
         beaten = self._beaten.setdefault(leader, np.arange(self._problem.n_arms) == leader)
         rivals, level = np.flatnonzero(~beaten), -math.log(self.risk)
-        shared = np.minimum(self._board.counts[rivals], self._counts[leader])
+        shared = np.minimum(self._counts, self._counts[leader])[rivals]
         exact = shared == self._problem.population
         challenges, ends = self._challenges_of(leader), np.minimum(shared, self.panels.n_rows)
         for challenge in challenges:
@@ -81,7 +91,7 @@ class PanelledPairs(Pairs):
         """For each rival, the lesser of the panels' limit and that of the leader alone."""
         problem, panels, known = self._problem, self.panels, self._known(leader)
         rows = list(map(self.rows, range(problem.n_arms)))
-        ends = np.minimum(self._board.counts, min(rows[leader].size, panels.n_rows))
+        ends = np.minimum(self._counts, min(rows[leader].size, panels.n_rows))
         level, aimed = -math.log(self.risk), self._lines[0]
         own_level = self._level - float(self._shares[-1])
 
@@ -116,15 +126,14 @@ class PanelledPairs(Pairs):
         """Once two arms have met every instance, the difference of their means is exact."""
         shortfalls = {leader: 0.0}
         if (size := self._problem.population) == self._counts[leader]:
-            for arm in np.flatnonzero(self._board.counts == size).tolist():
+            for arm in self._complete:
                 if (lead := self.lead(leader, arm)) >= 0:
                     shortfalls[arm] = lead / size
         return Leader(leader, np.array(list(shortfalls)), np.array(list(shortfalls.values())))
 
     def _challenges_of(self, leader: int) -> list[Challenge]:
         """They start anew when more means are known, as that adds to the evidence of past rows."""
-        whole = self._board.counts == self._problem.population
-        n_known = int(whole.sum() * whole[leader])
+        n_known = len(self._complete) if leader in self._complete else 0
         if self._challenges.get(leader, (-1,))[0] != n_known:
             parts = self._problem, self.panels, self.rows, self._known(leader)
             self._challenges[leader] = n_known, [Challenge(*parts, on, on) for on in self._lines]
