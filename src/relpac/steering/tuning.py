@@ -31,24 +31,13 @@ class Tuning:
     reserve_growth: float = 0.5  # the same in `reserves`
     idle_arms: float = 25  # from this many arms on, `idle_up` grows
     idle_growth: float = 0.8  # the power by which it does
-    reserve_times: tuple[float, ...] = (
-        0.2,
-        0.39,
-        0.55,
-    )  # the leader's expected evidence at each handout
-    effects: tuple[float, ...] = (
-        1.0,
-        0.15,
-        0.05,
-        0,
-        0,
-        0,
-    )  # mean / sigma expected of a first stage
+    reserve_times: tuple[float, ...] = (0.2, 0.39, 0.55)  # the leader's expected evidence for each
+    effects: tuple[float, ...] = (1.0, 0.15, 0.05)  # mean / sigma expected of a first stage
 
     # Where the gamblers aim
     margin_prior_power: float = 2.4  # how fast belief falls over ever larger margins
     margin_prior_offset: float = 4  # how flat it starts
-    least_margin: float = 0.09  # in standard errors, so that a tiny tolerance leaves a useful gap
+    least_margin: float = 0.09  # in standard errors, so that a tiny tolerance is still bet on
     closeness_power: float = 3.6  # how much more a close rival counts in the leader's part
     aim_up: float = 1.4  # the main bet on the leader, as a multiple of its part of the margin
     aim_down: float = 0.84  # the main bet on a rival, likewise
@@ -88,15 +77,8 @@ class Tuning:
     hedge_doubt: float = 2.5  # the mean loss's relative error at a win, in relative margins
 
     # Paired arms with bounds
-    panel_shares: tuple[float, ...] = (
-        0.48,
-        0.24,
-        0.28,
-    )  # the narrow panel, the wide one, the leader
-    panel_widths: tuple[float, ...] = (
-        0.1,
-        0.43,
-    )  # standard errors behind, for each e-fold of weight
+    panel_shares: tuple[float, ...] = (0.48, 0.24, 0.28)  # narrow panel, wide panel, leader alone
+    panel_widths: tuple[float, ...] = (0.1, 0.43)  # standard errors behind, per e-fold of weight
     panel_bet_shares: tuple[float, ...] = (0.72, 0.28)  # the main gambler and the bold one
     panel_multiples: tuple[float, ...] = (0.8, 1.5)  # of Kelly's bet, for each of them
     panel_caps: tuple[float, ...] = (0.78, 0.95)  # the largest bet of each

@@ -72,9 +72,8 @@ class _Field:
     def catch_up(self, arms: Ints) -> Generator[Request, Any, None]:
         counts = self._board.counts[arms]
         most = np.minimum(self.frontier - counts, max(1, LARGEST_ROUND // arms.size))
-        yield from self.rule.draw(
-            arms, affordable(np.minimum(next_batch(counts), most), self._board)
-        )
+        counts = affordable(np.minimum(next_batch(counts), most), self._board)
+        yield from self.rule.draw(arms, counts)
 
     def follow(self) -> Ints:
         """Pass the lead to the most promising arm that is level. Return the rivals that it has."""
