@@ -50,7 +50,7 @@ def test_model_selection_certifies_a_model_that_does_well_on_new_rows(capsys):
     names = run("model_selection")
     assert names["search"].selection_.certified
     assert names["search"].score(names["X_test"], names["y_test"]) > 0.95
-    assert "Certified: 'tuned SVM' is the winner" in capsys.readouterr().out
+    assert "Certified: 'tuned SVM' has the highest" in capsys.readouterr().out
 
 
 def test_simulation_agrees_with_the_queue_recursion():

@@ -15,6 +15,7 @@ from support import bernoulli, gaussian
 
 import relpac
 from relpac import AtLeast, AtMost, Best, Cheapest, NoWorse, Passing, Top, plot
+from relpac.plot._style import BLUE
 from relpac.results.differences import MeanLimits, UnpairedDifferences
 from relpac.results.lazy import ByName, Lazy
 
@@ -49,6 +50,10 @@ def marks(ax, marker):
     return [
         tuple(xy) for line in ax.lines if line.get_marker() == marker for xy in line.get_xydata()
     ]
+
+
+def blue_diamonds(ax):
+    return [line for line in ax.lines if (line.get_marker(), line.get_mfc()) == ("D", BLUE)]
 
 
 def line_of(ax, label):
@@ -99,6 +104,8 @@ def test_the_claim_is_drawn_as_differences_from_the_winner(three):
         line[:, 0].max() for lines in ax.collections for line in lines.get_segments() if len(line)
     ]
     assert max(ends) == pytest.approx(edge)
+    assert marks(ax, "s")[0][0] == pytest.approx(edge)
+    assert "the certificate cuts it off here" in words(ax)
 
 
 MEANS = {"a": (1, 1), "b": (5, 2), "c": (5.1, 6), "d": (3, 3)}
@@ -109,7 +116,7 @@ NOT_BETTER, MEETS, MISSES = (-INF, 1), (-INF, 4.5), (3.5, INF)
 PROMISES = {
     "top": (Top(2), None, dict.fromkeys("ad", NOT_BETTER)),
     "in order": (Top(3, ordered=True), None, dict.fromkeys("abd", NOT_BETTER)),
-    "cheapest": (Cheapest(PRICES), None, dict.fromkeys("acd", NOT_BETTER)),
+    "cheapest": (Cheapest(PRICES), None, {"c": NOT_BETTER} | dict.fromkeys("ad", (-INF, 0.5))),
     "pass": (NoWorse("b", than="c"), None, {"b": (-1, INF)}),
     "fail": (NoWorse("d", than="c"), None, {"d": (-INF, -0.5)}),
     "best within": (Best(LOAD), None, dict.fromkeys("ad", NOT_BETTER)),
@@ -145,9 +152,10 @@ def test_the_shading_is_what_each_question_promises_and_no_more(question):
     result = answer_to(want)
     assert bounded(result, metric) == {name: pytest.approx(x) for name, x in promised.items()}
     named = [text.get_text() for text in drawn(plot.race, result).texts]
-    assert {text[0] for text in named if text.endswith(("(chosen)", "(winner)"))} == {
-        *result.chosen
-    }
+    tags = "(chosen)", "(winner)", "(choice)", "(passes)", "(PASS)"
+    assert {text[0] for text in named if text.endswith(tags)} == {*result.chosen}
+    for picture in (plot.intervals, plot.race):
+        assert bool(blue_diamonds(drawn(picture, result))) == bool(result.chosen)
 
 
 @pytest.mark.parametrize("question", ["top", "pass", "fail", "best within"])
@@ -163,7 +171,26 @@ def test_without_a_certificate_only_the_gap_is_shaded_and_nothing_is_called_a_wi
     said = " ".join(words(drawn(picture, result)) for picture in PICTURES)
     assert "Leader, not certified" in said
     assert "winner" not in said.lower()
+    assert not any(blue_diamonds(drawn(picture, result)) for picture in PICTURES)
     assert not bounded(answer_to(Passing(LOAD), max_samples=12), "load")
+
+
+def test_an_early_stop_keeps_the_unsettled_apart_from_those_that_pass_or_fail():
+    coins = {"low": bernoulli(0.05), "edge": bernoulli(0.52), "high": bernoulli(0.95)}
+    result = select(coins, want=Passing(AtLeast(0.5, atol=0.01)), bounds=(0, 1), max_samples=300)
+    assert row_labels(result) == ["high", "edge", "low"]
+    promised = {"high": pytest.approx((0.49, INF)), "low": pytest.approx((-INF, 0.51))}
+    assert bounded(result, None) == promised
+    assert "edge (not settled)" in words(drawn(plot.race, result))
+
+
+@pytest.mark.parametrize("ordered", [False, True])
+def test_the_tolerance_has_one_size_in_the_text_and_in_every_picture(ordered):
+    coins = [bernoulli(0.9), bernoulli(0.5), bernoulli(0.48)]
+    result = select(coins, want=Top(2, ordered=ordered), rtol=0.05, bounds=(0, 1), max_samples=300)
+    said = [str(result), *(words(drawn(each, result)) for each in (plot.intervals, plot.gap))]
+    sizes = [set(re.findall(r"about (\S+)\)", text)) for text in said]
+    assert sizes[0] == sizes[1] == sizes[2] != set()
 
 
 def test_paired_differences_are_over_the_shared_samples():
@@ -211,25 +238,34 @@ def test_race_tells_arms_apart_without_colour_and_keeps_their_names_apart():
     assert [box.count_overlaps(boxes) for box in boxes] == [1] * 6
 
 
-def test_a_certified_gap_ends_on_or_under_its_line(three):
+@pytest.mark.parametrize("last_gap", [0.0, 0.5])
+def test_a_certified_gap_ends_at_what_the_certificate_promises(three, last_gap):
     *earlier, last = three.history
-    ax = drawn(plot.gap, attrs.evolve(three, history=(*earlier, attrs.evolve(last, gap=0.5))))
-    curve, tolerance, end = ax.lines
+    history = (*earlier, attrs.evolve(last, gap=last_gap))
+    ax = drawn(plot.gap, attrs.evolve(three, history=history))
+    curve, tolerance, *_, end = ax.lines
     assert curve.get_xydata()[:-1].tolist() == [[at.n_samples, at.gap] for at in earlier]
-    assert curve.get_ydata()[-1] == end.get_ydata()[0] == tolerance.get_ydata()[0] < 0.5
-    assert "The last point is the certificate" in words(ax)
+    assert curve.get_ydata()[-1] == end.get_ydata()[0] == tolerance.get_ydata()[0] != last_gap
 
 
-def test_a_gate_that_fails_does_not_end_on_the_line():
+def test_the_gap_marks_a_change_of_leader(three):
+    *earlier, last = three.history
+    history = (*(attrs.evolve(at, best="low") for at in earlier), last)
+    ax = drawn(plot.gap, attrs.evolve(three, history=history))
+    assert line_of(ax, "another candidate took the lead").get_xdata().tolist() == [last.n_samples]
+
+
+def test_a_gate_that_fails_has_both_thresholds_and_no_gap():
     result = answer_to(PROMISES["fail"][0])
-    assert line_of(drawn(plot.gap, result), "certified to fail").get_ydata()[0] == result.gap > 1
+    assert "PASS: at most 1 worse FAIL: over 0.5 worse" in words(drawn(plot.intervals, result))
+    assert not drawn(plot.gap, result).lines
 
 
 def test_gap_has_room_for_infinity_and_zero(three):
     *earlier, unbounded, last = three.history
     history = (*earlier, attrs.evolve(unbounded, gap=math.inf), attrs.evolve(last, gap=0.0))
-    ax = drawn(plot.gap, attrs.evolve(three, history=history))
-    assert line_of(ax, "no bound yet").get_xdata().tolist() == [unbounded.n_samples]
+    ax = drawn(plot.gap, attrs.evolve(three, history=history, status="budget"))
+    assert [x for x, _ in marks(ax, "^")] == [unbounded.n_samples]
     assert ax.get_ylim()[0] < 0
 
 
@@ -277,9 +313,9 @@ def test_an_estimate_rules_out_both_sides():
     result = relpac.estimate(gaussian(5), atol=0.5, assume=NORMAL, rng=0, history=True)
     ax = drawn(plot.intervals, result)
     assert [x for x, _ in marks(ax, "D")] == [result.value]
-    assert unshaded(ax) == {"estimate": pytest.approx((result.value - 0.5, result.value + 0.5))}
+    assert unshaded(ax)["estimate"] == pytest.approx((result.value - 0.5, result.value + 0.5))
     assert line_of(drawn(plot.race, result), "sample mean").get_xdata()[-1] == result.n_samples
-    assert line_of(drawn(plot.gap, result), "certified").get_ydata()[0] == result.gap
+    assert line_of(drawn(plot.gap, result), "certified").get_ydata()[0] == 0.5
 
 
 ODD = {
@@ -352,7 +388,9 @@ def test_pictures_use_the_axes_given_or_make_a_figure(picture, three):
 
 
 def test_save_leaves_out_the_panels_that_need_a_history(three, tmp_path):
-    assert svg_texts(three, tmp_path / "all.svg").count("samples spent on all candidates") == 2
+    for result, n_panels in (three, 1), (attrs.evolve(three, status="budget"), 2):
+        texts = svg_texts(result, tmp_path / "all.svg")
+        assert texts.count("samples spent on all candidates") == n_panels
     alone = svg_texts(attrs.evolve(three, history=()), tmp_path / "one.SVG")
     assert "middle" in alone
     assert "samples spent on all candidates" not in alone

@@ -37,7 +37,7 @@ def test_results_and_trials_load():
     assert selection.to_dict()["n_samples"] == selection.history[-1].n_samples
     assert pickle.loads(pickle.dumps(selection)) == selection
     assert estimate.interval[0] <= estimate.value <= estimate.interval[1]
-    assert "the mean is" in str(estimate)
+    assert "of the true mean" in str(estimate)
     assert trial.seed == relpac.Study(["a", "b"], rtol=0.1, bounds=(0, 1), rng=0).ask().seed
 
 

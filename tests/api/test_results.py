@@ -10,7 +10,10 @@ import pytest
 from support import bernoulli, gaussian, uniform, unwrapped
 
 import relpac
+from relpac.goal import Goal
 from relpac.results import numbers
+from relpac.results.differences import MeanLimits, UnpairedDifferences
+from relpac.results.tolerances import tolerance_size
 
 UNIT = {"rtol": 0.05, "bounds": (0, 1), "rng": 0}
 ARMS = {"middle": bernoulli(0.5), "low": bernoulli(0.05), "high": bernoulli(0.95)}
@@ -27,24 +30,28 @@ def rows_of(result):
 def test_the_claim_comes_first_then_the_arms_from_the_winner_down():
     result = relpac.select(ARMS, **UNIT)
     assert str(result).splitlines()[:2] == [
-        "Certified: 'high' is the winner. Its mean is within 5% of the highest.",
+        "Certified: 'high' has the highest true mean, or is within 5% of it.",
         "This holds with 95% confidence, assuming samples lie in [0, 1].",
     ]
-    assert rows_of(result)[1].endswith("winner is better, or within 5%")
+    assert rows_of(result)[1].endswith("does not beat winner by over 5%")
     assert first_words(result) == result.ranking() == ["high", "middle", "low"]
 
 
 def test_minimising_reports_in_the_users_sign():
     result = relpac.select(ARMS, minimize=True, atol=0.1, **UNIT)
-    assert "Its mean is within 5% or 0.1 (whichever is larger) of the lowest" in unwrapped(result)
+    assert "lowest true mean, or is within 5% or 0.1 (whichever is larger) of" in unwrapped(result)
+    assert "Lower is better." in str(result)
     assert first_words(result) == ["low", "middle", "high"]
     assert all(0 <= a.interval[0] <= a.mean <= a.interval[1] <= 1 for a in result.arms.values())
 
 
 def test_an_early_stop_says_so_and_never_rounds_its_gap_down():
     result = relpac.select([bernoulli(0.5)] * 2, max_samples=100, **UNIT)
-    verdict, claim, _, cure = str(result).splitlines()[:4]
+    verdict, claim, terms, goal, cure = str(result).splitlines()[:5]
     assert verdict.startswith("Not certified: the sample budget ran out. The leader so far is")
+    assert terms.startswith("This holds")
+    size = result.arms[result.best].mean * (1 / 0.95 - 1)
+    assert goal == f"The goal was to be within 5% (about {size:.2g})."
     assert cure == "For a certificate, raise max_samples."
     assert not re.search("best|winner", str(result))
     assert result.gap <= float(claim.split("within ")[1].split()[0]) < 1.02 * result.gap
@@ -88,7 +95,9 @@ def test_to_dict_is_strict_json_even_when_nothing_is_known():
 
 def test_an_estimate_states_its_value_and_interval():
     result = relpac.estimate(uniform(0, 1), **UNIT)
-    shown = float(re.match(r"Certified: the mean is (\S+), to within 5%.\n", str(result))[1])
+    shown = float(
+        re.match(r"Certified: the estimate (\S+) is within 5% of the true", str(result))[1]
+    )
     assert shown == pytest.approx(result.value, abs=1e-4)
     assert all(abs(shown - end) <= 0.05 * end for end in result.interval)
     assert result.interval[0] <= result.value <= result.interval[1]
@@ -149,7 +158,10 @@ def test_no_range_goes_beyond_the_certificate(minimize):
         result = relpac.select(arms, minimize=minimize, rng=seed, **options)
         for name, row in zip(result.ranking(), rows_of(result), strict=True):
             lead = (name - result.best) if minimize else (result.best - name)
-            ranges += [(float(a), lead, float(b)) for a, b in re.findall(r"(\S+) to (\S+)", row)]
+            for worse, better in re.findall(r"(\S+) worse to (\S+) better", row):
+                ranges.append((-float(better), lead, float(worse)))
+            for least, most in re.findall(r"worse by (\S+) to (\S+)", row):
+                ranges.append((float(least), lead, float(most)))
     assert len(ranges) >= 4
     assert all(-0.3 <= low <= lead <= high for low, lead, high in ranges)
 
@@ -161,6 +173,36 @@ def test_a_winner_without_the_highest_sample_mean_is_explained():
     result = attrs.evolve(result, arms={**result.arms, "low": lucky})
     note = "1 rival has a higher sample mean than the winner, from fewer samples. The certificate"
     assert note in unwrapped(result)
+
+
+@pytest.mark.parametrize("minimize", [False, True])
+@pytest.mark.parametrize(("shortfall", "verdict"), [(0, "PASS"), (-5, "PASS"), (5, "FAIL")])
+def test_a_gate_gives_a_range_that_agrees_with_its_verdict(shortfall, verdict, minimize):
+    arms = {"old": gaussian(0, 0.1), "new": gaussian(shortfall if minimize else -shortfall, 0.1)}
+    want, assume = relpac.NoWorse("new", than="old"), relpac.Normal(guard=False)
+    result = relpac.select(arms, want=want, atol=1, assume=assume, minimize=minimize, rng=0)
+    assert str(result).startswith(f"Certified: {verdict}.")
+    form = {0: r"0\.\d+ worse to 0\.\d+ better", -5: "better by 4", 5: "worse by 4"}[shortfall]
+    assert re.search(f"confidence, 'new' is {form}", unwrapped(result))
+    wide = UnpairedDifferences(dict.fromkeys(arms, MeanLimits((-9, 9), (-9, 9))))
+    assert "separate claim" not in str(attrs.evolve(result, differences=wide))
+
+
+def test_a_later_candidate_costs_more_only_if_it_does():
+    arms = dict.fromkeys("abc", bernoulli(0.9))
+    want = relpac.Cheapest({"a": 1, "b": 1, "c": 2})
+    result = relpac.select(arms, want=want, **UNIT | {"rtol": 0.5})
+    reasons = [result.arms[name].reason for name in "bc"]
+    assert reasons == ["costs the same, and is listed later", "costs more"]
+
+
+@pytest.mark.parametrize("mean", [-3, 0, 0.1, 7])
+@pytest.mark.parametrize("minimize", [False, True])
+def test_the_tolerance_in_units_is_the_one_that_the_race_uses(mean, minimize):
+    options = {"rtol": 0.2, "atol": 0.1, "minimize": minimize}
+    result = relpac.select([lambda rng: mean] * 2, bounds=(-9, 9), max_samples=4, rng=0, **options)
+    signed = -mean if minimize else mean
+    assert tolerance_size(result) == pytest.approx(Goal(rtol=0.2, atol=0.1).reach(signed) - signed)
 
 
 def test_an_unsettled_candidate_names_its_open_claim():

@@ -77,7 +77,7 @@ def test_a_child_that_keeps_stdout_is_not_waited_for(
 def test_stdin_is_closed(relpac, script):
     script("echo $1; cat")
     done = relpac.finish(relpac.start(RACE, stdin=subprocess.PIPE), 0, stdin="not for the solver")
-    assert done.stdout.startswith("Certified: 'x=0.9' is")
+    assert done.stdout.startswith("Certified: 'x=0.9' has")
 
 
 @pytest.mark.parametrize("body", ["yes", "yes >&2"])

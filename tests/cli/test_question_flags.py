@@ -60,7 +60,7 @@ def test_a_fail_that_is_not_proved_keeps_status_3(invoke, script):
 def test_report_has_the_status_of_the_run(invoke, script):
     script(CLINIC)
     invoke(f"{RUN} --passing --at-most wait=7 {WAIT} --journal j.db", 4)
-    assert "none meets the limit" in invoke("report j.db", 4).stdout
+    assert "none passes" in invoke("report j.db", 4).stdout
 
 
 def test_prices_may_be_a_column_that_no_command_uses(invoke, script):

@@ -63,7 +63,9 @@ def test_values_stay_one_argument_each(relpac):
 
 def test_several_commands_print_a_claim(relpac):
     done = relpac(f"run 'echo 0.1' 'echo 0.9' {GOAL}")
-    assert done.stdout.startswith("Certified: 'echo 0.9' is the winner. Its mean is within 0.3")
+    assert done.stdout.startswith(
+        "Certified: 'echo 0.9' has the highest true mean, or is within 0.3"
+    )
 
 
 def test_candidates_share_instances_and_seeds(relpac, script):

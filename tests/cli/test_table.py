@@ -47,7 +47,7 @@ def test_wide_and_long_give_the_librarys_verdict(table, paired):
 
 def test_installed_command_certifies_or_gives_the_gap(relpac):
     Path("t.csv").write_text(WIDE)
-    assert relpac("table t.csv --normal --paired").stdout.startswith("Certified: 'a' is")
+    assert relpac("table t.csv --normal --paired").stdout.startswith("Certified: 'a' has")
     assert "The leader so far is 'b'" in relpac("table t.csv --bounds 0 1 --minimize", 3).stdout
 
 

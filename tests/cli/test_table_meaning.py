@@ -107,7 +107,7 @@ def test_installed_command_prints_caveats_under_the_claim_and_warns_once(relpac)
     save(pd.concat([columns.assign(seed=COSTS.c, tiny=SCORES.rf)] * 2).sort_values(["a", "b"]))
     done = relpac(f"table t {GOAL} --paired")
     claim, *caveats = map(unwrapped, done.stdout.split("\nCaveat: "))
-    assert claim.startswith("Certified: 'seed' is the winner")
+    assert claim.startswith("Certified: 'seed' has the")
     signs = ["are like the scores", "differ in scale", "each sorted", "are repeated"]
     for caveat, sign in zip(caveats, signs, strict=True):
         assert sign in caveat

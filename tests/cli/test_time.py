@@ -85,7 +85,7 @@ def test_few_runs_are_needed(clock, timed, slower, most):
 def test_the_report(clock, invoke):
     clock()
     shown = invoke("time 'sleep 0.4' 'sleep 0.524' -n quick -n slow --seed 1").stdout
-    assert shown.startswith("Certified: 'quick' is the winner. Its mean is within 5%")
+    assert shown.startswith("Certified: 'quick' has the lowest true mean, or is within 5%")
     assert "at most 3 times its command's warm-up time" in unwrapped(shown)
     assert re.search(r"\nquick +[34]\d\d\.\d ms +\d\.\d ms .* 250\.0 ms +125\.0 ms +\d\d\n", shown)
     assert "1.31 times faster than 'slow' (certified: faster, or within 5%)" in shown
@@ -97,11 +97,11 @@ def test_commands_are_named_as_typed_and_json_keeps_one_spelling(clock, invoke):
     clock()
     line = """time 'sleep   "0.4"' "'sleep' 0.8" --seed 1 --journal race.db"""
     for done in invoke(line), invoke("report race.db"):
-        assert done.stdout.startswith("""Certified: 'sleep   "0.4"' is the winner.""")
+        assert done.stdout.startswith("""Certified: 'sleep   "0.4"' has the lowest""")
         assert "\n'sleep' 0.8  " in done.stdout
     assert json.loads(invoke("report race.db --json").stdout)["best"] == "sleep 0.4"
     for baseline in ("'sleep 0.8'", """ "'sleep' 0.8" """):
-        assert "passes against" in invoke(f"{line}2 --no-worse-than {baseline}").stdout
+        assert "Certified: PASS." in invoke(f"{line}2 --no-worse-than {baseline}").stdout
 
 
 def test_rounds_are_whole_and_shuffled(clock, timed):
@@ -308,12 +308,12 @@ def test_the_ratio_is_covered(law):
     assert np.median(ends[:, 1] / ends[:, 0]) < 4
 
 
-@pytest.mark.parametrize(("new", "status", "verdict"), [(0.1, 0, "passes"), (0.14, 4, "fails")])
+@pytest.mark.parametrize(("new", "status", "verdict"), [(0.1, 0, "PASS"), (0.14, 4, "FAIL")])
 def test_a_gate_times_true_rounds(invoke, clock, new, status, verdict):
     calls = clock()
     line = f"time 'sleep 0.11' 'sleep {new}' -n old -n new --no-worse-than old --rtol 10% --seed 0"
     stdout = invoke(line, status).stdout
-    assert stdout.startswith(f"Certified: 'new' {verdict} against 'old'.")
+    assert stdout.startswith(f"Certified: {verdict}. The true mean of 'new' is")
     assert "times faster than" in stdout
     rounds = list(zip(calls[::2], calls[1::2], strict=True))
     assert set(rounds) == {(0.11, new), (new, 0.11)}

@@ -172,7 +172,7 @@ def test_names_stay_text_on_any_terminal(relpac):
     rows = "0.9,0.1,0.1,0.1\n" * 40
     Path("t.csv").write_text(f"[red]<b>$x$,\x1b[2Jb,日本,é\n{rows}", encoding="utf-8")
     shown = relpac(f"table t.csv {GOAL}", env={"PYTHONIOENCODING": "ascii"}).stdout
-    assert shown.startswith("Certified: '[red]<b>$x$' is")
+    assert shown.startswith("Certified: '[red]<b>$x$' has")
     assert r"\x1b[2Jb" in shown
     assert r"\u65e5\u672c" in shown
 

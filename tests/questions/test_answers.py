@@ -109,29 +109,40 @@ def test_the_single_best_keeps_its_own_race(want):
         (
             "top",
             [
-                "the top 2 are",
-                "at most 20% worse than that of any left out",
-                "each chosen is better, or within",
+                "Certified: no other candidate beats the true mean score of",
+                "by more than 20%.",
+                "Their order is not certified.",
+                "beats no chosen one by over 20%",
             ],
         ),
         (
             "cheapest",
-            ["'b' is the cheapest that is good enough", "cheaper candidate is more than 10% worse"],
+            [
+                "'b' has a true mean score within 20% of the best",
+                "cheaper candidate is more than 10% worse",
+                "costs more",
+            ],
         ),
         (
             "passing",
             [
-                "at most 4. From 3.6 to 4.4,",
-                "load of 4.4 or less",
-                "no other candidate has a mean load of 3.6",
+                "load of at most 4.4 (limit 4, margin 0.4)",
+                "No other candidate has a true mean load of at most 3.6",
             ],
         ),
         (
             "none",
-            ["Certified: none meets the limit.", "No candidate has a mean load of 9.1 or more"],
+            ["Certified: none passes.", "No candidate has a true mean load of at least 9.1 (limit"],
         ),
-        ("gate", ["'d' fails against 'b'", "more than 10% worse", "is the baseline"]),
-        ("best within", ["'b' is the winner among those that meet", "has a mean load over 3.6"]),
+        ("gate", ["Certified: FAIL.", "'d' is more than 10% worse than that of 'b'", "The rule:"]),
+        (
+            "best within",
+            [
+                "Certified: 'b' has a true mean load of at most 4.4",
+                "with a true mean load of at most 3.6 beats its true mean score by more than 20%",
+                "load is not safely under the limit",
+            ],
+        ),
     ],
 )
 def test_the_result_states_its_promise_and_its_reasons(question, sentences):
@@ -152,6 +163,10 @@ def test_an_early_stop_shows_what_is_settled():
         False,
     ]
     assert result.arms["edge"].reason == "not settled: whether it meets the limit"
+    assert (
+        "'edge' is not settled. 'high' passes, with a true mean of at least 0.49 (limit 0.5, "
+        "margin 0.01). 'low' fails, with a true mean under 0.51. This holds with 95% confidence"
+    ) in unwrapped(result)
 
 
 @pytest.mark.parametrize("want", [Top(2), Top(3, ordered=True), Cheapest()])

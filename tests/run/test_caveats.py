@@ -319,8 +319,8 @@ def test_spread_refuses_what_is_negative():
 @pytest.mark.parametrize(
     ("deterministic", "scope"),
     [
-        (False, "highest over these 20 instances."),
-        (True, "in one full pass over these 20 instances"),
+        (False, "A true mean is taken over these 20 instances."),
+        (True, "a full pass over these 20 instances would give, even if fewer were run"),
     ],
 )
 def test_the_claim_states_its_scope(deterministic, scope, tmp_path):

@@ -29,7 +29,7 @@ def test_every_stored_metric_comes_back_and_is_what_would_be_drawn_today(tmp_pat
     path = Path(shutil.copy(Path(__file__).parent / "data" / "format-2.db", tmp_path))
     loaded, stored = relpac.load(path), relpac.load_samples(path)
     assert (loaded.certified, loaded.chosen, list(loaded.arms)) == (True, ("a",), list("cba"))
-    assert "the winner among those that meet the limit" in str(loaded)
+    assert "No candidate with a true mean" in str(loaded)
     assert len(stored["cost"]) >= loaded.n_samples > 30
     with relpac.Study(
         list("abc"), bounds=(0, 1), rng=2025, method="fixed-sample", atol=0.05

@@ -145,6 +145,5 @@ def test_a_row_of_whole_numbers_and_floats_still_goes_into_numpy(use):
 
 def test_an_estimate_states_the_instances_that_it_is_about():
     result = relpac.estimate(lambda rng, x: x, instances=[0.2, 0.4], **PASS)
-    assert str(result).startswith(
-        "Certified: the mean in one full pass over these 2 instances is 0.3"
-    )
+    assert str(result).startswith("Certified: the true mean is 0.3")
+    assert "a full pass over these 2 instances would give" in str(result)

@@ -44,7 +44,7 @@ def test_any_mapping_races_as_its_plain_number_would(wrap):
         relpac.select(coins(), **GOAL),
     )
     assert (result.best, result.n_samples, result.metric) == ("a", plain.n_samples, "score")
-    assert "Its mean score is within" in str(result)
+    assert "has the highest true mean score" in str(result)
     for name, arm in result.arms.items():
         assert arm.metrics["score"] == arm.mean == plain.arms[name].mean
         assert arm.metrics["cost"] == pytest.approx(CHANCES[name] + 0.05, abs=0.05)

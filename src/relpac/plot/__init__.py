@@ -32,8 +32,8 @@ def save(
     """Write the picture of the claim to a file, and under it how the run went.
 
     The file has ``intervals`` for the score and for each limit. If the result has a history, it
-    also has ``race`` and, for a question without limits, ``gap``. This needs no display, and
-    leaves pyplot alone.
+    also has ``race``. It then has ``gap`` too, if the result is not certified and has no limits.
+    This needs no display, and leaves pyplot alone.
 
     Parameters
     ----------
@@ -56,12 +56,14 @@ def save(
         label, unit = ({result.metric: x} if isinstance(x, str) else x for x in (label, unit))
     panels: dict[Callable[[Axes], Axes], float] = {}
     for view in views_of(result):
-        panel, sentences = panel_of(result, view, label, unit), [] if panels else verdict(result)
+        panel = panel_of(result, view, label, unit)
+        sentences = [panel.title] if panels else verdict(result)
         picture_of_view = functools.partial(draw, result, panel, sentences)
         panels[picture_of_view] = height_for(result, panel, sentences)
     if result.history:
         panels[functools.partial(race, result, label=label, unit=unit)] = RACE_HEIGHT
-    if result.history and not limits_of(result):
+    # Beside a certificate the gap is a second promise, which only seems to dispute the first.
+    if result.history and not result.certified and not limits_of(result):
         panels[functools.partial(gap, result, label=label, unit=unit)] = GAP_HEIGHT
     heights = list(panels.values())
     figure = Figure(figsize=(WIDTH, sum(heights)), layout=layout())

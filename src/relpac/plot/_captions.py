@@ -9,12 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.transforms import ScaledTranslation
 
 from relpac.plot._labels import LITERAL, drawable
-from relpac.plot._style import GREY, INK, WIDTH, Result
+from relpac.plot._style import INK, WIDTH, Result
 from relpac.results.estimates import estimate_paragraphs
 from relpac.results.records import Estimate
 from relpac.results.rendering import cost_of, opening
 
-_TITLE, _BODY, _NOTE = 12.0, 9.5, 8.5
+_TITLE, _BODY, _NOTE = 12.0, 9.5, 9.0
 # In points for each point of type: a line's height, and the width of a usual and a bold letter.
 _LEADING, _LETTER, _BOLD_LETTER = 1.25, 0.54, 0.62
 _LEGEND_LINE, _AXIS_DEPTH = 15, 38
@@ -51,7 +51,7 @@ def write_above(ax: Axes, sentences: Sequence[str], keys: Sequence[Artist], gap:
 
 def write_below(ax: Axes, notes: Sequence[str]) -> None:
     if lines := _wrapped(notes, _width(ax), _NOTE):
-        _write(ax, lines, (0, "axes fraction"), -_AXIS_DEPTH, _NOTE, va="top", color=GREY)
+        _write(ax, lines, (0, "axes fraction"), -_AXIS_DEPTH, _NOTE, va="top")
 
 
 def heading_lines(heading: str, ax: Axes | None) -> list[str]:

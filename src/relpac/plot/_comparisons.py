@@ -7,18 +7,20 @@ from collections.abc import Hashable, Iterable
 
 from relpac.plot._panels import (
     Group,
+    Mark,
     Panel,
     Range,
+    Role,
     Row,
-    answer_word,
     by_preference,
     goal_of,
     role_of_answer,
 )
 from relpac.plot._quantity import Quantity
-from relpac.results.phrases import quoted_name, rounded_up
+from relpac.results.phrases import answer_word, quoted_name, rounded_up
 from relpac.results.records import Selection
-from relpac.results.standings import higher_sample_means
+from relpac.results.standings import higher_sample_means, paired_note
+from relpac.results.tolerances import tolerance_size
 
 
 def comparison_panel(result: Selection, quantity: Quantity) -> Panel:
@@ -28,19 +30,13 @@ def comparison_panel(result: Selection, quantity: Quantity) -> Panel:
     return build(_Comparison(result, quantity))
 
 
-def headroom(result: Selection, name: Hashable) -> float:
-    """How much better than this candidate's sample mean another can be, within the tolerance."""
-    sign = -1 if result.minimize else 1
-    mean = sign * result.arms[name].mean
-    return float(goal_of(result).reach(mean)) - mean if result.rtol else result.atol
-
-
 class _Comparison:
     """The parts that all such panels share. A lead is positive for the better candidate."""
 
     def __init__(self, result: Selection, quantity: Quantity) -> None:
         self.result, self.quantity = result, quantity
         self.sign = -1 if result.minimize else 1
+        self.size = tolerance_size(result)
 
     def rows(self, names: Iterable[Hashable], reference: Hashable) -> list[Row]:
         """Best first."""
@@ -63,12 +59,14 @@ class _Comparison:
     def leads(self, least: float, most: float) -> Range:
         return (least, most) if self.sign > 0 else (-most, -least)
 
-    def bound_on(self, reference: Hashable) -> Range:
-        """Where the promise puts the rivals of `reference`."""
-        result = self.result
-        return self.leads(
-            -math.inf, headroom(result, reference) if result.certified else result.gap
-        )
+    def marks(self, lead: float, label: str, *, dotted: bool = False) -> list[Mark]:
+        return [Mark(self.sign * lead, label, dotted)] if self.size > 0 else []
+
+    def held(self, heading: str, rows: list[Row], role: Role = "other") -> Group:
+        """Rivals, which the promise keeps from being far ahead."""
+        most = self.size if self.result.certified else self.result.gap
+        marks = self.marks(self.size, self.quantity.tolerance_label(self.result))
+        return Group(heading, role, rows, self.leads(-math.inf, most), marks)
 
     def promise(self, whom: str, which: str = "") -> str:
         """What is proved about beating `whom`, of those rivals `which` may single out."""
@@ -77,32 +75,23 @@ class _Comparison:
             return f"none{which} beats {whom}{self.beyond_tolerance()}"
         if math.isinf(result.gap):
             return f"nothing is proved, so any may beat {whom}"
-        return f"one may beat {whom} by up to {self.gap()}, but not by more"
+        return f"none beats {whom} by more than {self.gap()}"
 
     def beyond_tolerance(self) -> str:
         if goal_of(self.result).exact:
             return ""
-        return f" by more than the tolerance, {self.quantity.tolerance(self.result)}"
+        return f" by more than {self.quantity.tolerance(self.result)}"
 
     def gap(self) -> str:
         return self.quantity.amount(rounded_up(self.result.gap))
 
-    def panel(self, groups: list[Group], against: str, lead: float) -> Panel:
-        """`lead` is the place of the tolerance."""
-        quantity, marks = self.quantity, [self.sign * lead] if abs(lead) > 0 else []
+    def panel(self, groups: list[Group], against: str, *more_notes: str) -> Panel:
         left, right = ("worse", "better")[:: self.sign]
-        label = quantity.on_axis(f"{quantity.name}, minus that of {against}")
-        notes = higher_sample_means(self.result)
+        label = self.quantity.on_axis(f"{self.quantity.name}, minus that of {against}")
+        notes = [*filter(None, more_notes), *higher_sample_means(self.result)]
         if self._is_paired():
-            notes.append("The samples are paired: each difference is over those that both share.")
-        return Panel(
-            groups,
-            f"← {left}      {label}      {right} →",
-            marks,
-            quantity.tolerance_label(self.result, marks[0]) if marks else "",
-            relative=True,
-            notes=notes,
-        )
+            notes.append(paired_note(self.result, "Each difference"))
+        return Panel(groups, f"← {left}      {label}      {right} →", relative=True, notes=notes)
 
     def _is_paired(self) -> bool:
         name = self.result.ranking()[0]
@@ -117,17 +106,12 @@ def _best(parts: _Comparison) -> Panel:
     aside = {name for name in rivals if not _looks_clear(result, name)}
     compared = parts.rows((name for name in rivals if name not in dropped | aside), best)
     the_limits = "the limit" + "s" * (len(limits) > 1)
-    which = f" that clearly meets {the_limits}" if limits else ""
+    which = f" that is safely within {the_limits}" if limits else ""
     groups = [
         Group(_title(result, word), role_of_answer(result), [parts.row(best, best)]),
+        parts.held(f"Rivals: {parts.promise(f'the {word}', which)}", compared),
         Group(
-            f"Rivals: {parts.promise(f'the {word}', which)}",
-            "other",
-            compared,
-            parts.bound_on(best),
-        ),
-        Group(
-            f"Rivals that seem not to clearly meet {the_limits}: these may be better",
+            f"Rivals that look too near {the_limits}, or beyond: these may be better",
             "other",
             parts.rows((name for name in rivals if name in aside), best),
         ),
@@ -137,7 +121,8 @@ def _best(parts: _Comparison) -> Panel:
             [parts.row(name, best)._replace(interval=None) for name in rivals if name in dropped],
         ),
     ]
-    return parts.panel(groups, f"the {word}", headroom(result, best))
+    note = f"The shading holds for a rival only if its true mean is safely within {the_limits}."
+    return parts.panel(groups, f"the {word}", note * bool(limits and compared and result.certified))
 
 
 def _looks_clear(result: Selection, name: Hashable) -> bool:
@@ -153,65 +138,76 @@ def _looks_clear(result: Selection, name: Hashable) -> bool:
 def _top(parts: _Comparison) -> Panel:
     result, chosen, role = parts.result, parts.result.chosen, role_of_answer(parts.result)
     assert result._asked is not None
-    ordered, likely = result._asked.ordered, "" if result.certified else "likely "
-    # One line serves all rows, so it stands at the widest tolerance of any that they are held to.
-    widest = max(chosen if ordered else chosen[-1:], key=functools.partial(headroom, result))
-    if ordered:
-        first = [parts.row(chosen[0], chosen[0])]
+    if result._asked.ordered:
         later = [parts.row(name, above) for above, name in itertools.pairwise(chosen)]
-        heading = f"The next places: {parts.promise('one placed above it')}"
         groups = [
-            Group(_title(result, f"{likely}first place"), role, first),
-            Group(heading, role, later, parts.bound_on(widest)),
+            Group(_title(result, "first place"), role, [parts.row(chosen[0], chosen[0])]),
+            parts.held(f"The next places: {parts.promise('an earlier place')}", later, role),
         ]
+        against = "the previous chosen one"
     else:
-        heading = _title(result, f"{likely}top {len(chosen):,} in any order")
-        groups = [Group(heading, role, parts.rows(chosen, chosen[-1]))]
+        words = "chosen, in any order" if result.certified else "ahead so far"
+        groups = [Group(_title(result, words), role, parts.rows(chosen, chosen[-1]))]
+        against = quoted_name(chosen[-1])
     others = (name for name, arm in result.arms.items() if arm.state != "chosen")
-    heading = f"Left out: {parts.promise('a chosen one')}"
-    groups.append(Group(heading, "other", parts.rows(others, chosen[-1]), parts.bound_on(widest)))
-    against = "the nearest chosen one above" if ordered else quoted_name(chosen[-1])
-    return parts.panel(groups, against, headroom(result, widest))
+    whom = "a chosen one" if result.certified else "one of those"
+    groups.append(parts.held(f"The others: {parts.promise(whom)}", parts.rows(others, chosen[-1])))
+    return parts.panel(groups, against)
 
 
 def _cheapest(parts: _Comparison) -> Panel:
     result, best, word = parts.result, parts.result.best, answer_word(parts.result)
     assert result._asked is not None
-    order = by_preference(result)
+    order, earlier = by_preference(result), result._asked.earlier
     place, rows = order.index(best), [parts.row(name, best) for name in order]
-    before, after = ("Earlier", "Later") if result._asked.prices is None else ("Cheaper", "Dearer")
-    verdict = "not proved to fall short"
+    promise, note = parts.promise(f"the {word}"), ""
+    cheaper = parts.held(f"{earlier.capitalize()}: {promise}", rows[:place])
     if result.certified:
-        verdict = f"each is {_behind(parts)} the best of all"
-    promise = parts.promise(f"the {word}")
+        # They trail the best, whose mean is unknown but is at most the tolerance ahead.
+        mean, half = parts.sign * result.arms[best].mean, parts.quantity.tolerance(result, 1 / 2)
+        edge = float(goal_of(result, 1 / 2).floor(mean + parts.size)) - mean
+        marks = parts.marks(edge, f"{half} worse than the dashed line", dotted=True)
+        cheaper = cheaper._replace(
+            heading=f"{earlier.capitalize()}: each is {_behind(parts)} the best of all",
+            allowed=parts.leads(-math.inf, edge),
+            marks=[*cheaper.marks, *marks],
+        )
+        if marks and place:
+            note = (
+                f"The best of all may be as good as the dashed line, so the certificate puts the "
+                f"{earlier} ones on the worse side of the dotted line."
+            )
     groups = [
-        Group(f"{before}: {verdict}", "other", rows[:place], parts.bound_on(best)),
+        cheaper,
         Group(_title(result, word), role_of_answer(result), [rows[place]]),
-        Group(f"{after}: {promise}", "other", rows[place + 1 :], parts.bound_on(best)),
+        parts.held(f"{result._asked.later.capitalize()}: {promise}", rows[place + 1 :]),
     ]
-    return parts.panel(groups, f"the {word}", headroom(result, best))
+    return parts.panel(groups, f"the {word}", note)
 
 
 def _gate(parts: _Comparison) -> Panel:
-    result = parts.result
+    result, size, amount = parts.result, parts.size, parts.quantity.in_both_units
     assert result._asked is not None
     new, old = (list(result.arms)[at] for at in result._asked.order)
-    size = goal_of(result).tolerance(result.arms[old].mean)
+    role: Role
     if not result.certified:
         by = "any amount" if math.isinf(result.gap) else f"up to {parts.gap()}, but not by more"
-        heading = f"Not certified: it may trail the baseline by {by}"
+        heading, role = f"Not settled: it may trail the baseline by {by}", "other"
         allowed = parts.leads(-result.gap, math.inf)
     elif result.chosen:
-        heading = f"Passes: it does not trail the baseline{parts.beyond_tolerance()}"
-        allowed = parts.leads(-size, math.inf)
+        heading = f"PASS: it does not trail the baseline{parts.beyond_tolerance()}"
+        role, allowed = "certified", parts.leads(-size, math.inf)
     else:
-        heading = f"Fails: it is {_behind(parts)} the baseline"
-        allowed = parts.leads(-math.inf, -size / 2)
+        heading = f"FAIL: it is {_behind(parts)} the baseline"
+        role, allowed = "failed", parts.leads(-math.inf, -size / 2)
+    marks = parts.marks(-size, f"PASS: at most {amount(result)} worse")
+    if role != "certified":
+        marks += parts.marks(-size / 2, f"FAIL: over {amount(result, 1 / 2)} worse", dotted=True)
     groups = [
         Group("Baseline", "other", [parts.row(old, old)]),
-        Group(heading, role_of_answer(result), [parts.row(new, old)], allowed),
+        Group(heading, role, [parts.row(new, old)], allowed, marks),
     ]
-    return parts.panel(groups, "the baseline", -size)
+    return parts.panel(groups, "the baseline")
 
 
 def _behind(parts: _Comparison) -> str:

@@ -1,29 +1,33 @@
 """The picture of how the promise tightened: the result's `gap`, from the checkpoints."""
 
+import itertools
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from relpac._support.arrays import Floats
+from relpac._support.arrays import Bools, Floats
 from relpac.plot import _captions, _style
-from relpac.plot._comparisons import headroom
+from relpac.plot._keys import LOOKS
 from relpac.plot._labels import LITERAL, drawable
-from relpac.plot._panels import goal_of
+from relpac.plot._panels import role_of_answer
 from relpac.plot._quantity import Quantity
 from relpac.plot._style import Result
 from relpac.results.numbers import confidence_text
 from relpac.results.records import Estimate, Selection
+from relpac.results.tolerances import tolerance_size
 
 GAP_HEIGHT = 3.6
 
 _TITLES = {
     "mean": "How far the estimate could be from the true mean",
     "best": "How far the leader could be behind the best",
-    "cheapest": "How far the likely choice could be behind the best",
-    "top": "How far a chosen one could be behind one that it is placed above",
+    "cheapest": "How far the leader could be behind the best",
+    "top": "How far a chosen one could be behind one that is left out",
+    "ordered": "How far a chosen one could be behind a later one, or one that is left out",
     "no worse": "How far the new candidate could be behind the baseline",
 }
 
@@ -37,8 +41,9 @@ def gap(
 ) -> Axes:
     """Draw how far from the truth the answer could be, had the run stopped at each moment.
 
-    Each point is the ``gap`` of that moment. A certified run ends at its certificate, which is a
-    sharper test, so the last point can lie below ``result.gap``. A question with limits has no gap.
+    Each point is the ``gap`` of that moment. A certified run ends in a diamond at the tolerance,
+    which is what its certificate guarantees. A question with limits has no gap, and a gate that
+    fails has none that shows the failure.
 
     Parameters
     ----------
@@ -62,25 +67,24 @@ def gap(
     quantity = Quantity.of(result, result.metric, label, unit)
     ax = _style.prepared(ax, GAP_HEIGHT)
     spent = _style.samples_axis(ax, result)
-    if _style.limits_of(result):
+    if excuse := _why_nothing(result):
         ax.set_yticks([])
-        _style.note(ax, "a question with limits has no gap")
+        _style.note(ax, excuse)
+        _captions.write_above(ax, ["No gap to draw"], [])
         return ax
     ax.set_ylabel(drawable(quantity.on_axis(f"gap in {quantity.name}")), **LITERAL)
-    gaps, target = np.array([point.gap for point in result.history]), _tolerance(result)
-    # A gate that fails is certified to be outside the tolerance, not within it.
-    within = result.certified and (isinstance(result, Estimate) or bool(result.chosen))
-    if within:
-        gaps[-1] = min(gaps[-1], target)
+    gaps, target = np.array([point.gap for point in result.history]), tolerance_size(result)
+    if result.certified:
+        gaps[-1] = target
     in_view = spent >= ax.get_xlim()[0]
     known = np.isfinite(gaps)
     _scale_gaps(ax, np.append(gaps[known & in_view], [target] if target > 0 else []))
 
     keys: list[Artist] = []
+    finite = np.where(known, gaps, np.nan)
     if known.any():
         bound = f"at most this much, with {confidence_text(result.confidence)} confidence"
-        finite = np.where(known, gaps, np.nan)
-        keys += ax.plot(spent, finite, ".-", color=_style.BLUE, markersize=4, label=bound)
+        keys += ax.plot(spent, finite, ".-", color=_style.INK, markersize=4, lw=1.2, label=bound)
     if (unbounded := spent[~known & in_view]).size:
         keys += ax.plot(
             unbounded,
@@ -90,15 +94,19 @@ def gap(
             markersize=4,
             transform=ax.get_xaxis_transform(),
             clip_on=False,
-            label="no bound yet",
+            label="off the scale: too few samples for a bound",
         )
     if target > 0:
-        words = quantity.tolerance_label(result, target)
+        words = quantity.tolerance_label(result)
         keys.append(ax.axhline(target, color=_style.INK, ls="--", linewidth=1, label=words))
-    ending = "certified" if within else "certified to fail" if result.certified else "not certified"
-    face = _style.BLUE if result.certified else "white"
+    if (new := _changes(result) & known & in_view).any():
+        ring: dict[str, Any] = {"color": _style.GREEN, "mfc": "none", "markersize": 8}
+        keys += ax.plot(spent[new], gaps[new], "o", label="another candidate took the lead", **ring)
     if known[-1]:
-        keys += ax.plot(spent[-1], gaps[-1], "D", color=_style.BLUE, mfc=face, label=ending)
+        ending = "certified" if result.certified else "not certified"
+        keys += ax.plot(
+            spent[-1], gaps[-1], ls="none", label=ending, **LOOKS[role_of_answer(result)]
+        )
     _captions.write_above(ax, [_TITLES[_kind(result)]], keys)
     _captions.write_below(ax, _notes(result, gaps, target))
     return ax
@@ -107,26 +115,33 @@ def gap(
 def _kind(result: Result) -> str:
     if isinstance(result, Estimate):
         return "mean"
-    return result._asked.kind if result._asked else "best"
+    if result._asked is None:
+        return "best"
+    return "ordered" if result._asked.ordered else result._asked.kind
 
 
-def _tolerance(result: Result) -> float:
-    """In the samples' units, going by the last sample means; NaN if there are none."""
-    if isinstance(result, Estimate):
-        return goal_of(result).tolerance(result.value or 0)
-    if result._asked is not None and result._asked.kind == "no worse":
-        return goal_of(result).tolerance(list(result.arms.values())[result._asked.order[1]].mean)
-    return max((headroom(result, name) for name in result.chosen), default=np.nan)
+def _why_nothing(result: Result) -> str:
+    if _style.limits_of(result):
+        return "a question with limits has no gap"
+    if isinstance(result, Selection) and result.certified and not result.chosen:
+        return "the gate failed, which an upper bound cannot show"
+    return ""
+
+
+def _changes(result: Result) -> Bools:
+    """The checkpoints at which the gap is about another candidate than before."""
+    leaders = [point.best for point in result.history]
+    follows_one = _kind(result) in ("best", "cheapest")
+    return np.array([False, *(follows_one and a != b for a, b in itertools.pairwise(leaders))])
 
 
 def _notes(result: Result, gaps: Floats, target: float) -> list[str]:
-    notes = []
-    if gaps[-1] < result.history[-1].gap:
-        notes.append("The last point is the certificate, a sharper test than the points before it.")
-    if ((gaps[:-1] if result.certified else gaps) < 0.9 * target).any():
-        cheapest = _kind(result) == "cheapest"
-        more = "the cheaper ones must fall short" if cheapest else "the method has further checks"
-        notes.append(f"Being under the line is not enough for a certificate, as {more}.")
+    notes = ["The diamond is what the certificate guarantees."] * result.certified
+    if ((gaps[:-1] if result.certified else gaps) < target).any():
+        why = "The curve is a separate calculation from the certificate"
+        if isinstance(result, Selection) and result._asked and _kind(result) == "cheapest":
+            why = f"Each {result._asked.earlier} candidate must also be proved to fall short"
+        notes.append(f"{why}, so the run can go on under the line.")
     return notes
 
 

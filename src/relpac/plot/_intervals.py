@@ -1,25 +1,24 @@
-"""The picture of the claim: a row for each candidate, and shading over what is ruled out."""
+"""The picture of the claim: a row for each candidate, and shading where its mean is not."""
 
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch, Rectangle
+from matplotlib.patches import Rectangle
 
 from relpac._support.arrays import Floats
 from relpac.errors import ArgumentError
-from relpac.plot import _captions, _style
+from relpac.plot import _captions, _keys, _style
 from relpac.plot._comparisons import comparison_panel
+from relpac.plot._keys import LOOKS, Feature
 from relpac.plot._labels import LITERAL, arm_labels, drawable
 from relpac.plot._means import estimate_panel, limit_panel
-from relpac.plot._panels import ANYWHERE, Group, Panel, Role, Row
+from relpac.plot._panels import Group, Panel, Range, Row
 from relpac.plot._quantity import Naming, Quantity, metrics_of
 from relpac.plot._style import Result
-from relpac.results.numbers import as_written, column_of, confidence_text, digits_for
+from relpac.results.numbers import as_written, column_of, digits_for
 from relpac.results.records import Estimate, Selection
 
 _MOST_NAMED, _NAMED_IN_A_CROWD = 30, 8
@@ -27,17 +26,9 @@ _MOST_NAMED, _NAMED_IN_A_CROWD = 30, 8
 _CROWD_ROWS = 3
 # They may widen the view this many times, which leaves the tolerance just visible.
 _CROWD_REACH = 15
-_ROW_INCHES, _FRAME_INCHES = 0.25, 1.45
-# What is ruled out gets at least this share of the width, to hold its name.
-_SHADED_SHARE = 0.15
-_SHADE: dict[str, Any] = {"facecolor": "#E9E9E9", "edgecolor": "#CFCFCF", "hatch": "///", "lw": 0}
-_MARK: dict[str, Any] = {"color": _style.INK, "linestyle": "--", "linewidth": 1}
-_LOOKS: dict[Role, dict[str, Any]] = {
-    "certified": {"color": _style.BLUE, "marker": "D", "markersize": 7},
-    "likely": {"color": _style.VERMILION, "marker": "D", "markersize": 7, "mfc": "white"},
-    "other": {"color": _style.INK, "marker": "o", "markersize": 5},
-    "apart": {"color": _style.GREY, "marker": "x", "markersize": 6},
-}
+_ROW_INCHES, _FRAME_INCHES = 0.25, 1.65
+# The shading gets at least this share of the width.
+_SHADED_SHARE = 0.1
 
 
 class _Block(NamedTuple):
@@ -71,7 +62,7 @@ def intervals(
 
     Where the question compares candidates, the axis is each one's difference from the answer. For
     a limit or an estimate, it is the mean itself. A mark is what the samples show, a line is an
-    interval for the true value, and shading covers the true values that are ruled out. Of more
+    interval for the true value, and shading covers where it is proved not to be. Of more
     than 30 candidates, the first few of each group are named and the others are small dots.
 
     Parameters
@@ -132,7 +123,7 @@ def panel_of(result: Result, view: int | None, label: Naming, unit: Naming) -> P
 def height_for(result: Result, panel: Panel, sentences: Sequence[str]) -> float:
     """The inches that the picture needs."""
     blocks = _lay_out(panel, None)
-    captions = _captions.inches_for(sentences, _notes(result, panel))
+    captions = _captions.inches_for(sentences, _keys.notes(result, panel))
     return _FRAME_INCHES + captions + _ROW_INCHES * blocks[-1].bottom
 
 
@@ -144,15 +135,15 @@ def draw(result: Result, panel: Panel, sentences: Sequence[str], ax: Axes) -> Ax
     ax.set_xlabel(drawable(panel.axis_label), **LITERAL)
     ax.locator_params(axis="x", nbins=6)
     _label_rows(ax, result, blocks)
-    shaded = [_shade(ax, block) for block in blocks]
+    features: set[Feature] = set()
     for block, own in zip(blocks, ends, strict=True):
-        colour = _LOOKS[block.group.role]["color"]
+        colour = LOOKS[block.group.role]["color"]
         _captions.write_heading(ax, block.heading, block.heading_y, colour)
         _draw_guides(ax, panel, block)
-        _draw_rows(ax, block, own)
-    keys = _keys(result, panel, shaded=any(shaded), lines=any(map(any, ends)))
-    _captions.write_above(ax, sentences, keys)
-    _captions.write_below(ax, _notes(result, panel))
+        features |= _shade(ax, block) | _draw_intervals(ax, block, own)
+        _draw_rows(ax, block)
+    _captions.write_above(ax, sentences, _keys.keys(result, panel, features))
+    _captions.write_below(ax, _keys.notes(result, panel))
     return ax
 
 
@@ -171,8 +162,9 @@ def _lay_out(panel: Panel, ax: Axes | None) -> list[_Block]:
 
 
 def _view(panel: Panel, blocks: list[_Block]) -> tuple[float, float]:
-    """The named rows and the tolerance, with room to see what is ruled out beyond them."""
-    core = [*(row.position for block in blocks for row in block.named), *panel.marks]
+    """The named rows and the tolerance, with room to see the shading beyond them."""
+    core = [row.position for block in blocks for row in block.named]
+    core += [mark.position for block in blocks for mark in block.group.marks]
     core += [panel.limit.near, panel.limit.far] if panel.limit else []
     floors, ceilings = zip(*(block.group.allowed for block in blocks), strict=True)
     core += [*floors, *ceilings]
@@ -218,28 +210,16 @@ def _label_rows(ax: Axes, result: Result, blocks: list[_Block]) -> None:
         style |= {"xycoords": ax.get_yaxis_transform(), "xytext": (offset, 0), "va": "center"}
         for y, cell in zip(heights, cells, strict=False):
             ax.annotate(cell, (1, y), **style)
-        ax.annotate(title, (1, 0), color=_style.GREY, **style)
+        ax.annotate(title, (1, 0), **style)
 
 
-def _shade(ax: Axes, block: _Block) -> bool:
-    """Cover what is ruled out, and say whether there is any."""
+def _shade(ax: Axes, block: _Block) -> set[Feature]:
     (left, right), (floor, ceiling) = ax.get_xlim(), block.group.allowed
     spans = [(start, end) for start, end in ((left, floor), (ceiling, right)) if start < end]
     for start, end in spans:
         size = end - start, block.bottom - block.top
-        ax.add_patch(Rectangle((start, block.top), *size, zorder=0.5, **_SHADE))
-        ax.text(
-            start + 0.08 * (right - left) if start == left else end - 0.08 * (right - left),
-            (block.top + block.bottom) / 2,
-            "ruled out",
-            ha="center",
-            va="center",
-            fontsize=8.5,
-            color=_style.INK,
-            bbox={"facecolor": _SHADE["facecolor"], "linewidth": 0, "pad": 1},
-            zorder=1.5,
-        )
-    return bool(spans)
+        ax.add_patch(Rectangle((start, block.top), *size, zorder=0.5, **_keys.SHADE))
+    return {"shading"} if spans else set()
 
 
 def _draw_guides(ax: Axes, panel: Panel, block: _Block) -> None:
@@ -250,26 +230,31 @@ def _draw_guides(ax: Axes, panel: Panel, block: _Block) -> None:
     if panel.limit:
         band = panel.limit.near, panel.limit.far
         ax.fill_betweenx(reach, *band, color=_style.BAND, linewidth=0, zorder=0)
-    if _has_marks(panel, block.group):
-        ax.vlines(panel.marks, *reach, zorder=1, **_MARK)
+    for mark in block.group.marks:
+        ax.vlines(mark.position, *reach, zorder=1, **_keys.look_of(mark))
 
 
-def _has_marks(panel: Panel, group: Group) -> bool:
-    """A tolerance on differences is not drawn through rows that are held to nothing."""
-    return bool(panel.marks) and not (panel.relative and group.allowed == ANYWHERE)
-
-
-def _draw_rows(ax: Axes, block: _Block, ends: list[tuple[float, float] | None]) -> None:
-    """An interval stops where the shading starts, and has an arrowhead where it leaves the view."""
-    look, (left, right) = _LOOKS[block.group.role], ax.get_xlim()
-    pairs = [pair or (math.nan, math.nan) for pair in ends]
-    low, high = np.clip(np.array(pairs, dtype=float).T, *block.group.allowed)
-    line: dict[str, Any] = {"color": look["color"], "alpha": 0.55}
-    ax.hlines(block.heights, *np.clip([low, high], left, right), linewidth=1.2, **line)
+def _draw_intervals(ax: Axes, block: _Block, ends: list[Range | None]) -> set[Feature]:
+    """An interval ends in a square where the shading cuts it, and an arrowhead out of view."""
+    colour, (left, right) = LOOKS[block.group.role]["color"], ax.get_xlim()
+    whole = np.array([pair or (math.nan, math.nan) for pair in ends], dtype=float).T
+    low, high = kept = np.clip(whole, *block.group.allowed)
+    line: dict[str, Any] = {"color": colour, "alpha": 0.55}
+    ax.hlines(block.heights, *np.clip(kept, left, right), linewidth=1.2, **line)
+    features: set[Feature] = {"line"} if any(ends) else set()
     for edge, beyond, arrow in ((left, low < left, "<"), (right, high > right, ">")):
         if beyond.any():
             at = np.full(beyond.sum(), edge), block.heights[beyond]
-            ax.plot(*at, arrow, markersize=4, mew=0, clip_on=False, **line)
+            ax.plot(*at, arrow, markersize=5, mew=0, clip_on=False, **line)
+            features.add("arrow")
+    if (cut := (whole < kept) | (whole > kept)).any():
+        ax.plot(kept[cut], np.stack([block.heights] * 2)[cut], color=colour, **_keys.CUT)
+        features.add("cut")
+    return features
+
+
+def _draw_rows(ax: Axes, block: _Block) -> None:
+    look = LOOKS[block.group.role]
     ax.plot([row.position for row in block.named], block.heights, ls="none", zorder=3, **look)
     if block.crowd:
         heights = np.linspace(
@@ -277,34 +262,3 @@ def _draw_rows(ax: Axes, block: _Block, ends: list[tuple[float, float] | None]) 
         )
         dots = [row.position for row in block.crowd]
         ax.plot(dots, heights, ".", color=look["color"], markersize=3, mew=0)
-
-
-def _keys(result: Result, panel: Panel, *, shaded: bool, lines: bool) -> list[Artist]:
-    level = confidence_text(result.confidence)
-    dot = "estimate" if isinstance(result, Estimate) else "what the samples show"
-    look = _LOOKS[panel.groups[0].role if isinstance(result, Estimate) else "other"]
-    keys: list[Artist] = [Line2D([], [], ls="none", label=dot, **look)]
-    if lines:
-        words = "where the true value may be"
-        keys.append(Line2D([], [], color=look["color"], alpha=0.55, lw=1.2, label=words))
-    if any(_has_marks(panel, group) for group in panel.groups if group.rows):
-        keys.append(Line2D([], [], label=panel.mark_label, **_MARK))
-    if panel.limit and panel.limit.band:
-        keys.append(Patch(label="either verdict may come here", color=_style.BAND))
-    if shaded:
-        keys.append(Patch(label=f"ruled out, with {level} confidence", **_SHADE))
-    return keys
-
-
-def _notes(result: Result, panel: Panel) -> list[str]:
-    notes = list(panel.notes)
-    rows = [(row, group.allowed) for group in panel.groups for row in group.rows]
-    if any(row.position < low or row.position > high for row, (low, high) in rows):
-        notes.append(
-            "A sample mean can stray into the shading by luck. The claim is on true means."
-        )
-    if isinstance(result, Selection) and any(row.interval for row, _ in rows):
-        level = confidence_text(result.confidence)
-        cut = " and cut off at the shading" * any(each != ANYWHERE for _, each in rows)
-        notes.append(f"The lines are {level} intervals, proved apart from the verdict{cut}.")
-    return notes

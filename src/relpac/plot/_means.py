@@ -7,17 +7,19 @@ from collections.abc import Hashable, Iterable
 from relpac.plot._panels import (
     ANYWHERE,
     Group,
+    Mark,
     Panel,
     Range,
+    Role,
     Row,
-    answer_word,
     by_preference,
     goal_of,
     role_of_answer,
 )
 from relpac.plot._quantity import Quantity
+from relpac.results.estimates import estimate_notes
 from relpac.results.fields import ArmSummary
-from relpac.results.phrases import far_edge, in_units_of, near_edge
+from relpac.results.phrases import answer_word, far_edge, in_units_of, near_edge
 from relpac.results.records import Estimate, Selection
 
 
@@ -25,50 +27,60 @@ def limit_panel(result: Selection, position: int, quantity: Quantity) -> Panel:
     """For the limit at this `position` among the question's."""
     asked = result._asked
     assert asked is not None
-    limit, chosen, order = asked.limits[position], set(result.chosen), by_preference(result)
-
-    def rows(names: Iterable[Hashable]) -> list[Row]:
-        return [_row(name, result.arms[name], limit.metric, position) for name in names]
-
-    def side(edge: float, *, above: bool) -> Range:
-        return (edge, math.inf) if above else (-math.inf, edge)
-
+    limit, order = asked.limits[position], by_preference(result)
     far, near = quantity.amount(far_edge(limit)), quantity.amount(near_edge(limit))
     good, bad = ("at least", "under") if limit.at_least else ("at most", "over")
-    mean = f"true mean {quantity.name}"
-    title = "Passing" if asked.kind == "passing" else answer_word(result).capitalize()
-    accepted, accepted_range = (
-        f"{title}: {mean} is {good} {far}",
-        side(limit.far, above=limit.at_least),
-    )
-    rejected, rejected_range = f"{mean} is {bad} {near}", side(limit.near, above=not limit.at_least)
-    if len(asked.limits) > 1:  # the promise does not say which limit a candidate misses
-        rejected, rejected_range = "none clearly meets all of the limits", ANYWHERE
-    if not result.certified:
-        title = "Likely to pass" if asked.kind == "passing" else title
-        accepted, rejected = f"{title}, not certified", "not certified"
-        accepted_range = rejected_range = ANYWHERE
+    mean, word = f"true mean {quantity.name}", answer_word(result)
+    mark = Mark(limit.value, f"limit, {good} {quantity.amount(in_units_of(limit, limit.value))}")
 
-    others = [name for name in order if name not in chosen]
-    answer = Group(accepted, role_of_answer(result), rows(result.chosen), accepted_range)
-    if asked.kind == "passing" or not chosen:
-        out = "Left out" if result.certified else "Likely to be left out"
-        groups = [answer, Group(f"{out}: {rejected}", "other", rows(others), rejected_range)]
+    def group(
+        heading: str, names: Iterable[Hashable], allowed: Range = ANYWHERE, role: Role = "other"
+    ) -> Group:
+        rows = [_row(name, result.arms[name], limit.metric, position) for name in names]
+        if asked.kind == "passing":  # whose candidates have no order of their own
+            sign = -1 if limit.at_least else 1
+            rows.sort(key=lambda row: sign * row.mean if row.n_samples else math.inf)
+        return Group(heading, role, rows, allowed, [mark])
+
+    def accepted(title: str, names: Iterable[Hashable]) -> Group:
+        allowed = _side(limit.far, above=limit.at_least)
+        return group(f"{title}: {mean} is {good} {far}", names, allowed, role_of_answer(result))
+
+    def rejected(title: str, names: Iterable[Hashable]) -> Group:
+        if len(asked.limits) > 1:  # the promise does not say which limit a candidate misses
+            return group(f"{title}: none is safely within all of the limits", names)
+        allowed = _side(limit.near, above=not limit.at_least)
+        return group(f"{title}: {mean} is {bad} {near}", names, allowed)
+
+    others = [name for name in order if result.arms[name].state != "chosen"]
+    if asked.kind == "passing":
+        passed, unsettled, failed = result._by_verdict()
+        groups = [
+            accepted("Pass", passed),
+            group("Not settled", unsettled),
+            rejected("Fail", failed),
+        ]
+    elif not result.certified:
+        leader = group("Leader, not certified", result.chosen, role="leading")
+        groups = [leader, group("Not chosen so far, and not certified", others)]
+    elif not result.chosen:
+        groups = [rejected("Fail", others)]
     elif asked.kind == "cheapest":
         place = order.index(result.best)
-        before, after = ("Earlier", "Later") if asked.prices is None else ("Cheaper", "Dearer")
         groups = [
-            Group(f"{before}: {rejected}", "other", rows(order[:place]), rejected_range),
-            answer,
-            Group(f"{after}: nothing is proved about these", "other", rows(order[place + 1 :])),
+            rejected(asked.earlier.capitalize(), order[:place]),
+            accepted(word.capitalize(), result.chosen),
+            group(f"{asked.later.capitalize()}: nothing is proved about these", order[place + 1 :]),
         ]
     else:
-        heading = (
-            f"Rivals: the {answer_word(result)} need not beat one whose {mean} is {bad} {near}"
-        )
-        groups = [answer, Group(heading, "other", rows(others))]
-    label = f"limit, {good} {quantity.amount(in_units_of(limit, limit.value))}"
-    return Panel(groups, quantity.on_axis(quantity.name), [limit.value], label, limit=limit)
+        heading = f"Rivals: only those with a {mean} of {good} {near} count"
+        groups = [accepted(word.capitalize(), result.chosen), group(heading, others)]
+    title = f"The limit on {quantity.name}"
+    return Panel(groups, quantity.on_axis(quantity.name), title, limit=limit)
+
+
+def _side(edge: float, *, above: bool) -> Range:
+    return (edge, math.inf) if above else (-math.inf, edge)
 
 
 def _row(name: Hashable, arm: ArmSummary, metric: str | None, position: int) -> Row:
@@ -91,13 +103,14 @@ def estimate_panel(result: Estimate, quantity: Quantity) -> Panel:
     elif math.isfinite(result.gap):
         heading = "Not certified: the true mean is on the line, but may be beyond the tolerance"
     row = Row("estimate", value, value, result.n_samples, lambda: result.interval)
-    marks = [] if goal.exact or result.value is None else within
-    return Panel(
-        [Group(heading, role_of_answer(result), [row], allowed)],
-        quantity.on_axis(f"mean {quantity.name}"),
-        marks,
-        quantity.tolerance_label(result, goal.tolerance(value)) if marks else "",
-    )
+    edges = () if goal.exact or result.value is None else within
+    marks = [Mark(edge, quantity.tolerance_label(result)) for edge in edges]
+    groups = [Group(heading, role_of_answer(result), [row], allowed, marks)]
+    (arm,) = result.arms.values()
+    if arm.n_samples and not math.isclose(arm.mean, value):
+        average = Row("sample mean", arm.mean, arm.mean, arm.n_samples)
+        groups.append(Group("The plain average, for comparison", "other", [average]))
+    return Panel(groups, quantity.on_axis(f"mean {quantity.name}"), notes=estimate_notes(result))
 
 
 def within_tolerance(result: Estimate) -> Range:

@@ -1,7 +1,7 @@
 """What a picture of the claim holds, before anything is drawn: groups of rows on one axis.
 
-A group's true values lie in its `allowed` range, and the rest of the axis is ruled out. Only the
-promises that the manual proves may narrow that range: a certificate, or else the result's `gap`.
+A group's true values lie in its `allowed` range, and the rest of the axis is shaded. Only what the
+manual proves may narrow that range: a certificate, the result's `gap`, or a settled pass or fail.
 """
 
 import math
@@ -14,7 +14,7 @@ from relpac.results.records import Estimate, Selection
 
 Range = tuple[float, float]
 ANYWHERE: Range = (-math.inf, math.inf)
-Role = Literal["certified", "likely", "other", "apart"]
+Role = Literal["certified", "leading", "failed", "other", "apart"]
 
 
 class Row(NamedTuple):
@@ -27,20 +27,28 @@ class Row(NamedTuple):
     interval: Callable[[], Range] | None = None
 
 
+class Mark(NamedTuple):
+    """A line across a group, at a tolerance or a limit. The legend has its `label`."""
+
+    position: float
+    label: str
+    dotted: bool = False
+
+
 class Group(NamedTuple):
     heading: str
     role: Role
     rows: Sequence[Row]
     allowed: Range = ANYWHERE
+    marks: Sequence[Mark] = ()
 
 
 class Panel(NamedTuple):
-    """`marks` are the places of the tolerance, which the legend calls `mark_label`."""
+    """The `title` is for a panel that does not stand under the verdict."""
 
     groups: Sequence[Group]
     axis_label: str
-    marks: Sequence[float] = ()
-    mark_label: str = ""
+    title: str = ""
     #: Whether positions are differences, which have a line at 0.
     relative: bool = False
     limit: AskedLimit | None = None
@@ -52,14 +60,7 @@ def goal_of(result: Selection | Estimate, share: float = 1) -> Goal:
 
 
 def role_of_answer(result: Selection | Estimate) -> Role:
-    return "certified" if result.certified else "likely"
-
-
-def answer_word(result: Selection) -> str:
-    """What the one chosen candidate is called."""
-    if result._asked is None or result._asked.kind == "best":
-        return "winner" if result.certified else "leader"
-    return "choice" if result.certified else "likely choice"
+    return "certified" if result.certified else "leading"
 
 
 def by_preference(result: Selection) -> list[Hashable]:

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple, Self
 
 from relpac.errors import ArgumentError, ArgumentTypeError
 from relpac.plot._style import Result, limits_of
-from relpac.results.numbers import DOWN, UP, rounded
-from relpac.results.phrases import short_name, tolerance_text
+from relpac.results.numbers import DOWN, UP
+from relpac.results.phrases import about, short_name, tolerance_text
+from relpac.results.tolerances import tolerance_size
 
 #: Text for the metric that is drawn, or for each of several by name.
 Naming = str | Mapping[str, str] | None
@@ -35,10 +36,12 @@ class Quantity(NamedTuple):
         words = tolerance_text(share * result.rtol, share * result.atol, brief=True, way=way)
         return self.amount(words) if result.atol else words
 
-    def tolerance_label(self, result: Result, size: float) -> str:
-        """A relative tolerance is a share of a true mean, so its `size` on an axis is a guess."""
-        about = f" (about {self.amount(rounded(abs(size), 2))})" if result.rtol else ""
-        return f"tolerance, {self.tolerance(result)}{about}"
+    def in_both_units(self, result: Result, share: float = 1) -> str:
+        size = about(share * tolerance_size(result), self.unit) if result.rtol else ""
+        return self.tolerance(result, share) + size
+
+    def tolerance_label(self, result: Result) -> str:
+        return f"tolerance, {self.in_both_units(result)}"
 
 
 def metrics_of(result: Result) -> list[str]:

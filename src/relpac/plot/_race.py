@@ -11,25 +11,29 @@ from matplotlib.lines import Line2D
 
 from relpac._support.arrays import Floats, Ints
 from relpac.plot import _captions, _style
-from relpac.plot._comparisons import headroom
+from relpac.plot._keys import LOOKS
 from relpac.plot._labels import LITERAL, arm_labels, drawable
 from relpac.plot._means import within_tolerance
-from relpac.plot._panels import answer_word, goal_of
+from relpac.plot._panels import Role, role_of_answer
 from relpac.plot._quantity import Quantity
 from relpac.plot._style import Result
+from relpac.results.fields import NOT_SETTLED
+from relpac.results.phrases import answer_word, quoted_name
 from relpac.results.records import Estimate, Selection
 from relpac.results.standings import higher_sample_means
+from relpac.results.tolerances import headroom, tolerance_size
 
 RACE_HEIGHT = 4.6
 
-# The arms that get a name and a look of their own, the answer first.
-_LOOKS = (
-    (_style.BLUE, "D", "-"),
-    (_style.VERMILION, "o", (0, (4, 1))),
-    (_style.GREEN, "s", (0, (1, 1))),
-    (_style.PURPLE, "^", (0, (5, 1, 1, 1))),
-    (_style.ORANGE, "v", (0, (2, 1))),
-    (_style.INK, "P", (0, (3, 1, 1, 1, 1, 1))),
+# The lines that get a name, the answer first. Blue, vermilion and diamonds are kept for it.
+_DASHES = ("-", (0, (4, 1)), (0, (1, 1)), (0, (5, 1, 1, 1)), (0, (2, 1)), (0, (3, 1, 1, 1, 1, 1)))
+_RIVAL_LOOKS = (
+    (_style.INK, "o"),
+    (_style.GREEN, "s"),
+    (_style.PURPLE, "^"),
+    (_style.ORANGE, "v"),
+    (_style.GREY, "P"),
+    (_style.SKY, "*"),
 )
 _MOST_GREY_LINES = 60
 
@@ -81,7 +85,7 @@ def race(
     tracks = [np.column_stack([spent, means[:, arm]])[: end + 1] for arm, end in enumerate(last)]
     ends = np.array([track[-1] for track in tracks])
     order = _by_interest(result, counts[-1])
-    named, rest = order[: len(_LOOKS)], order[len(_LOOKS) :]
+    named, rest = order[: len(_DASHES)], order[len(_DASHES) :]
 
     band, band_label = _band(result, quantity)
     in_view = means[spent >= ax.get_xlim()[0]]
@@ -93,20 +97,21 @@ def race(
     if rest:
         keys.append(_draw_crowd(ax, [tracks[arm] for arm in rest]))
 
-    labels, n_chosen = _labels(result, named), len(_answer(result))
-    for place, (arm, (colour, marker, dashes)) in enumerate(zip(named, _LOOKS, strict=False)):
+    labels, parts = _labels(result, named), _parts(result, named)
+    roles = [role for role, _ in parts]
+    looks, bold = _looks(roles), [role != "other" for role in roles]
+    for place, arm in enumerate(named):
         ax.plot(
             *tracks[arm].T,
-            color=colour,
-            linestyle=dashes,
-            linewidth=2.2 if place < n_chosen else 1.4,
-            marker=marker,
+            linestyle=_DASHES[place],
+            linewidth=2.2 if bold[place] else 1.4,
             markevery=[-1],
-            zorder=3 - place / len(_LOOKS),
+            zorder=3 - place / len(_DASHES),
             label=labels[place],
+            **looks[place],
         )
-    texts = [_tagged(result, text, arm) for text, arm in zip(labels, named, strict=True)]
-    _name_lines(ax, ends[named], texts, n_chosen)
+    texts = [text + f" ({tag})" * bool(tag) for text, (_, tag) in zip(labels, parts, strict=True)]
+    _name_lines(ax, ends[named], texts, looks, bold)
     title = f"How the sample mean{'s' * (len(result.arms) > 1)} moved"
     _captions.write_above(ax, [title + " (not certified)" * (not result.certified)], keys)
     _captions.write_below(ax, _notes(result))
@@ -129,20 +134,19 @@ def _band(result: Result, quantity: Quantity) -> tuple[tuple[float, ...], str]:
     if asked is not None and asked.limits:
         for limit in asked.limits:
             if limit.metric == result.metric:
-                return (limit.near, limit.far), "the limit, and its band"
+                return (limit.near, limit.far), "the limit, give or take its margin"
     elif asked is not None and asked.kind == "no worse":
         mean = list(result.arms.values())[asked.order[1]].mean
-        size = goal_of(result).tolerance(mean)
+        size = tolerance_size(result)
         return (
             mean,
             mean - sign * size,
-        ), f"up to {tolerance} worse than the baseline's final value"
+        ), f"up to {tolerance} worse than where the baseline ends"
     elif result.chosen:
         last = result.chosen[-1]
         mean = result.arms[last].mean
-        whom = "last choice" if len(result.chosen) > 1 else answer_word(result)
         band = mean, mean + sign * headroom(result, last)
-        return band, f"up to {tolerance} better than the {whom}'s final value"
+        return band, f"up to {tolerance} better than where {quoted_name(last)} ends"
     return (), ""
 
 
@@ -172,13 +176,9 @@ def _notes(result: Result) -> list[str]:
 
 def _by_interest(result: Result, counts: Ints) -> list[int]:
     """The sampled arms: the answer, then the others from the most samples to the fewest."""
-    answer = _answer(result)
+    answer = set(result.chosen if isinstance(result, Selection) else result.arms)
     left_out = np.array([name not in answer for name in result.arms])
     return [int(arm) for arm in np.lexsort((-counts, left_out)) if counts[arm]]
-
-
-def _answer(result: Result) -> set[Hashable]:
-    return set(result.chosen if isinstance(result, Selection) else result.arms)
 
 
 def _labels(result: Result, arms: list[int]) -> list[str]:
@@ -188,35 +188,55 @@ def _labels(result: Result, arms: list[int]) -> list[str]:
     return arm_labels([names[arm] for arm in arms], names)
 
 
-def _tagged(result: Result, label: str, position: int) -> str:
-    """The label, with the candidate's part in the answer."""
-    state = list(result.arms.values())[position].state
-    if isinstance(result, Estimate) or state in ("open", "closed"):
-        return label
-    if state == "dropped":
-        return f"{label} (dropped)"
-    if result._asked is None or result._asked.kind == "best":
-        return f"{label} ({answer_word(result)})"
-    return f"{label} ({'chosen' if result.certified else 'likely'})"
+def _parts(result: Result, arms: list[int]) -> list[tuple[Role, str]]:
+    """Each candidate's part in the answer, and the word for it."""
+    if isinstance(result, Estimate):
+        return [("other", "")]
+    names, asked, role = list(result.arms), result._asked, role_of_answer(result)
+    word = answer_word(result)
+    if asked is not None and asked.kind == "top":
+        word = "chosen" if result.certified else "ahead so far"
+    parts: dict[Hashable, tuple[Role, str]] = dict.fromkeys(result.chosen, (role, word))
+    if asked is not None and asked.kind == "passing":
+        passed, unsettled, failed = result._by_verdict()
+        parts = dict.fromkeys(passed, (role, "passes"))
+        parts |= dict.fromkeys(unsettled, ("other", NOT_SETTLED))
+        parts |= dict.fromkeys(failed, ("other", "fails"))
+    elif asked is not None and asked.kind == "no worse":
+        new, old = (names[at] for at in asked.order)
+        parts = {new: ("other", NOT_SETTLED), old: ("other", "baseline")}
+        if result.certified:
+            parts[new] = (role, "PASS") if result.chosen else ("failed", "FAIL")
+    return [
+        parts.get(name, ("other", "dropped" * (result.arms[name].state == "dropped")))
+        for name in (names[arm] for arm in arms)
+    ]
 
 
-def _name_lines(ax: Axes, ends: Floats, texts: list[str], n_bold: int) -> None:
+def _looks(roles: list[Role]) -> list[dict[str, Any]]:
+    spare = ({"color": colour, "marker": marker} for colour, marker in _RIVAL_LOOKS)
+    return [next(spare) if role == "other" else LOOKS[role] for role in roles]
+
+
+def _name_lines(
+    ax: Axes, ends: Floats, texts: list[str], looks: list[dict[str, Any]], bold: list[bool]
+) -> None:
     """Write each text to the right of the axes, as near its line's end as the others allow."""
     bottom, top = ax.get_ylim()
     wrapped = any("\n" in text for text in texts)
     wanted = (ends[:, 1] - bottom) / (top - bottom)
     heights = _spread(wanted, 0.12 if wrapped else 0.07)
     for place, (end, text, height) in enumerate(zip(ends, texts, heights, strict=True)):
-        colour, marker, _ = _LOOKS[place]
+        look = looks[place]
         guide: dict[str, Any] = {"color": _style.PALE, "linewidth": 0.6, "linestyle": ":"}
         ax.hlines(end[1], end[0], ax.get_xlim()[1], zorder=0.5, **guide)
         ax.plot(
             [1, 1.04],
             [wanted[place], height],
-            marker=marker,
+            marker=look["marker"],
             markevery=[1],
-            mfc=colour,
-            mec=colour,
+            mfc=look.get("mfc", look["color"]),
+            mec=look["color"],
             transform=ax.transAxes,
             clip_on=False,
             **guide,
@@ -229,7 +249,7 @@ def _name_lines(ax: Axes, ends: Floats, texts: list[str], n_bold: int) -> None:
             textcoords="offset points",
             va="center",
             fontsize="x-small" if wrapped else "small",
-            fontweight="bold" if place < n_bold else "normal",
+            fontweight="bold" if bold[place] else "normal",
             **LITERAL,
         )
 

@@ -19,6 +19,7 @@ Result = Selection | Estimate
 
 # Okabe and Ito's palette for colour-blind readers. Shapes and labels repeat what colour says.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"
+SKY = "#56B4E9"
 INK, GREY, PALE, BAND = "#222222", "#6E6E6E", "#C4C4C4", "#DCECF7"
 WIDTH = 8
 

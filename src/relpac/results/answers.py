@@ -1,148 +1,125 @@
-"""The answer to each question in words: the verdict, then what is proved and on what terms."""
+"""The answer to each question in words: what is proved, on what terms, and how to read it."""
 
 import math
 
-from relpac.results import phrases
-from relpac.results.asked import Asked, AskedLimit
+from relpac.results import limit_answers, phrases
+from relpac.results.asked import Asked
 from relpac.results.fields import SelectionFields
 from relpac.results.numbers import DOWN
-from relpac.results.phrases import far_edge, mean_of, near_edge, quoted_name, tolerance_text
-
-_MOST_NAMED = 8
+from relpac.results.phrases import Answer, listed, quoted_name, tolerance_text, true_mean
+from relpac.results.tolerances import tolerance_size
 
 
 def answer_paragraphs(result: SelectionFields) -> list[str]:
     asked = result._asked
-    said = _single_best(result) if asked is None else _another_question(result, asked)
-    return said if result.certified else [*said, phrases.cure_of(result)]
+    if asked is None and not result.chosen:
+        answer = Answer("No candidate has a usable sample.")
+    elif asked and not result.certified and not any(arm.reason for arm in result.arms.values()):
+        answer = Answer("The first samples are not all in.")
+    elif asked is None:
+        answer = _single_best(result)
+    elif asked.limits:
+        answer = limit_answers.answer_to(result, asked)
+    else:
+        answer = {"top": _top, "cheapest": _cheapest, "no worse": _gate}[asked.kind](result, asked)
+    if result.minimize and (asked is None or asked.compares):
+        which = f" {phrases.short_name(result.metric)}" if result.metric else ""
+        answer = answer._replace(remarks=[*answer.remarks, f"Lower{which} is better."])
+    return phrases.paragraphs_of(result, answer, _assumptions(result))
 
 
-def _single_best(result: SelectionFields) -> list[str]:
-    if not result.chosen:
-        return [f"{phrases.not_certified(result)} No candidate has a usable sample."]
-    name, mean, scope = quoted_name(result.best), mean_of(result.metric), phrases.scope_of(result)
+def _single_best(result: SelectionFields) -> Answer:
+    name, mean = quoted_name(result.best), true_mean(result.metric)
     top = "lowest" if result.minimize else "highest"
     if result.n_failures and phrases.any_dropped(result):
         top += " remaining"
-    tolerance = tolerance_text(result.rtol, result.atol)
     if result.certified:
-        claim = f"Its {mean} is within {tolerance} of the {top}{scope}."
-        if result._exact:
-            claim = f"It has the {top} {mean}{scope}."
-        return [f"Certified: {name} is the winner. {claim}", phrases.terms_of(result)]
-    verdict = f"{phrases.not_certified(result)} The leader so far is {name}."
+        close = f", or is within {tolerance_text(result.rtol, result.atol)} of it"
+        return Answer(f"{name} has the {top} {mean}{close * (not result._exact)}.")
+    bound = f"its {mean} is within {phrases.rounded_up(result.gap)} of the {top}"
+    return _so_far(result, f"The leader so far is {name}.", bound)
+
+
+def _top(result: SelectionFields, asked: Asked) -> Answer:
+    mean, chosen = true_mean(result.metric), result.chosen
+    order = ", in order," * asked.ordered
+    rivals = "no later or other candidate" if asked.ordered else "no other candidate"
+    if not result.certified:
+        gap = phrases.rounded_up(result.gap)
+        ahead = f"Ahead so far{order} {'is' if len(chosen) == 1 else 'are'} {listed(chosen)}."
+        return _so_far(result, ahead, f"{rivals} beats the {mean} of any of them by over {gap}")
+    by, remarks = phrases.by_more_than(result), phrases.base_of_percentages(result)
+    if asked.ordered:
+        claim = f"None of them is beaten{by} in {mean} by a later one, or by one left out."
+        close = f", to within {tolerance_text(result.rtol, result.atol)}" * (not result._exact)
+        return Answer(
+            f"the top {len(chosen):,} in order{close}: {listed(chosen)}.", [claim], remarks
+        )
+    if len(chosen) > 1:
+        remarks.insert(0, "Their order is not certified.")
+    return Answer(f"{rivals} beats the {mean} of {listed(chosen, 'or')}{by}.", [], remarks)
+
+
+def _cheapest(result: SelectionFields, asked: Asked) -> Answer:
+    name, mean, cheaper = quoted_name(result.best), true_mean(result.metric), asked.earlier
+    is_first = result.best == list(result.arms)[asked.order[0]]
+    if not result.certified:
+        bound = f"its {mean} is within {phrases.rounded_up(result.gap)} of the best"
+        also = "" if is_first else f"Each {cheaper} candidate must also be proved to fall short."
+        return _so_far(result, f"The leader so far is {name}.", bound, also)
+    whole = tolerance_text(result.rtol, result.atol)
+    verdict = f"{name} has a {mean} within {whole} of the best."
+    if result._exact:
+        verdict = f"{name} has the best {mean}."
+    if is_first:
+        return Answer(verdict, [], [phrases.comes_first(asked)])
+    claim = f"Every {cheaper} candidate is {_behind(result)} than the best."
+    caution = f"The certificate does not say whether any {cheaper} one is also within {whole}."
+    return Answer(verdict, [claim], [caution] * (not result._exact))
+
+
+def _gate(result: SelectionFields, asked: Asked) -> Answer:
+    new, old = (quoted_name(list(result.arms)[at]) for at in asked.order)
+    mean, behind = true_mean(result.metric), _behind(result)
+    within = f"at most {tolerance_text(result.rtol, result.atol)} worse"
+    within = "no worse" if result._exact else within
+    rule = f"The rule: PASS once it is proved {within}, FAIL once it is proved {behind}."
+    if not result.certified:
+        verdict = f"Neither PASS nor FAIL is proved for {new}."
+        gap = phrases.rounded_up(result.gap)
+        bound = f"its {mean} is at most {gap} worse than that of {old}"
+        return _so_far(result, verdict, bound, rule)
+    if result.chosen:
+        verdict = f"PASS. The {mean} of {new} is {within} than that of {old}."
+        return Answer(verdict, [], [rule, "PASS alone does not mean better."])
+    verdict = f"FAIL. The {mean} of {new} is {behind} than that of {old}."
+    return Answer(verdict, [], [rule, *["In between, it can get either."] * (not result._exact)])
+
+
+def _behind(result: SelectionFields) -> str:
+    half = tolerance_text(result.rtol / 2, result.atol / 2, way=DOWN)
+    return "worse" if result._exact else f"more than {half} worse"
+
+
+def _so_far(result: SelectionFields, verdict: str, bound: str, also: str = "") -> Answer:
+    """Without a certificate. The `bound` states the gap, and `also` what else is needed."""
     if math.isinf(result.gap):
-        return [verdict, phrases.no_bound_yet(result)]
+        return Answer(verdict, [], [phrases.no_bound_yet(result), also])
+    size = tolerance_size(result)
     # The gap may reach the goal where the method has not, and is then no certificate.
-    reached = result.gap <= result._tolerance_at(result.arms[result.best].mean)
-    its = "By a bound that is separate from the method, its" if reached else "Its"
-    claim = f"{its} {mean} is within {phrases.rounded_up(result.gap)} of the {top}{scope}"
-    return [verdict, f"{claim}{_the_goal(result)}.", phrases.terms_of(result)]
+    if result.gap <= size and not also:
+        also = "The method certifies by a test of its own, which is not yet met."
+    return Answer(verdict, [f"Proved so far: {bound}."], [phrases.the_goal(result, size), also])
 
 
-def _the_goal(result: SelectionFields) -> str:
-    return "" if result._exact else f"; the goal is {tolerance_text(result.rtol, result.atol)}"
-
-
-def _another_question(result: SelectionFields, asked: Asked) -> list[str]:
-    if not result.certified and not any(arm.reason for arm in result.arms.values()):
-        return [f"{phrases.not_certified(result)} The first samples are not all in."]
-    terms = phrases.terms_of(result, _assumptions(result, asked))
-    over = f"The means are those {result._scope}." if result._scope else ""
-    limits = [_the_limit(limit) for limit in asked.limits]
-    if result.certified:
-        promise = f"{_promise(result, asked)}. {over}".strip()
-        return [f"Certified: {_verdict(result, asked)}.", *limits, promise, terms]
-    verdict = f"{phrases.not_certified(result)} So far it seems that {_verdict(result, asked)}."
-    if math.isinf(result.gap):
-        return [verdict, *limits]
-    return [verdict, *limits, f"{_gap(result, asked)}{_the_goal(result)}. {over}".strip(), terms]
-
-
-def _verdict(result: SelectionFields, asked: Asked) -> str:
-    chosen, names = phrases.listed(result.chosen, _MOST_NAMED), list(result.arms)
-    limits = "the limit" + "s" * (len(asked.limits) > 1)
-    first = "first" if asked.prices is None else "cheapest"
-    if asked.kind == "no worse":
-        arm, other = (quoted_name(names[at]) for at in asked.order)
-        return f"{arm} {'passes' if result.chosen else 'fails'} against {other}"
-    if not result.chosen:
-        return f"none meets {limits}"
-    if asked.kind == "top":
-        are = "is" if asked.k == 1 else "are"
-        return f"the top {asked.k:,} {are}{', in order,' * asked.ordered} {chosen}"
-    if asked.kind == "passing":
-        return f"{chosen} meet{'s' * (len(result.chosen) == 1)} {limits}"
-    if asked.kind == "best":
-        place = "is the winner" if result.certified else "leads"
-        return f"{chosen} {place} among those that meet {limits}"
-    return f"{chosen} is the {first} that " + (
-        f"meets {limits}" if asked.limits else "is good enough"
-    )
-
-
-def _promise(result: SelectionFields, asked: Asked) -> str:
-    mean, earlier = mean_of(result.metric), "earlier" if asked.prices is None else "cheaper"
-    within, behind, between = "no worse than", "worse than", ""
-    if not result._exact:
-        whole = tolerance_text(result.rtol, result.atol)
-        half = tolerance_text(result.rtol / 2, result.atol / 2, way=DOWN)
-        within, behind = f"at most {whole} worse than", f"more than {half} worse than"
-        between = f". From there to {whole}, either verdict may come"
-    if asked.kind == "top":
-        others = "any later or left out" if asked.ordered else "any left out"
-        return f"Each one's {mean} is {within} that of {others}"
-    if asked.kind == "no worse":
-        if result.chosen:
-            return f"Its {mean} is {within} the baseline's"
-        return f"Its {mean} is {behind} the baseline's{between}"
-    if not asked.limits:
-        promise = f"Its {mean} is {within} the best"
-        if result.best == list(result.arms)[asked.order[0]]:
-            return promise
-        return f"{promise}, and that of each {earlier} candidate is {behind} the best{between}"
-    acceptable = " and ".join(_bound(limit, clear=False) for limit in asked.limits)
-    clear = " and ".join(_bound(limit, clear=True) for limit in asked.limits)
-    if not result.chosen:
-        return f"No candidate has {clear}"
-    if asked.kind == "passing":
-        each = "It" if len(result.chosen) == 1 else "Each of them"
-        return f"{each} has {acceptable}, and no other candidate has {clear}"
-    if asked.kind == "cheapest":
-        return f"It has {acceptable}, and no {earlier} candidate has {clear}"
-    return f"It has {acceptable}, and its {mean} is {within} that of any candidate with {clear}"
-
-
-def _gap(result: SelectionFields, asked: Asked) -> str:
-    within = f"{mean_of(result.metric)} is at most {phrases.rounded_up(result.gap)} worse than"
-    if asked.kind == "top":
-        return f"Each one's {within} that of any {'later or ' * asked.ordered}left out"
-    return f"Its {within} the " + ("baseline's" if asked.kind == "no worse" else "best")
-
-
-def _assumptions(result: SelectionFields, asked: Asked) -> str:
-    found = [(result.metric, result.assumption)] * asked.compares
-    found = list(dict.fromkeys(found + [(each.metric, each.assumption) for each in asked.limits]))
-    if len({words for _, words in found}) == 1:
-        return found[0][1]
+def _assumptions(result: SelectionFields) -> str:
+    asked = result._asked
+    found = [(result.metric, result.assumption)] * (asked is None or asked.compares)
+    found += [(each.metric, each.assumption) for each in (asked.limits if asked else ())]
+    said = {(metric, phrases.assumption_text(words)): None for metric, words in found}
+    if len(distinct := {words for _, words in said}) == 1:
+        return distinct.pop()
     named = (
-        f"{words} (for {phrases.short_name(metric)})" if metric else words
-        for metric, words in found
+        f"{words} (for {phrases.short_name(metric)})" if metric else words for metric, words in said
     )
     return " and ".join(named)
-
-
-def _the_limit(limit: AskedLimit) -> str:
-    side = "at least" if limit.at_least else "at most"
-    value = phrases.in_units_of(limit, limit.value)
-    stated = f"Limit: a {mean_of(limit.metric)} of {side} {value}."
-    if not limit.band:
-        return stated
-    edges = [far_edge(limit), near_edge(limit)]
-    low, high = edges if limit.at_least else reversed(edges)
-    return f"{stated} From {low} to {high}, either verdict may come."
-
-
-def _bound(limit: AskedLimit, *, clear: bool) -> str:
-    edge = near_edge(limit) if clear else far_edge(limit)
-    return f"a {mean_of(limit.metric)} of {edge} or {'more' if limit.at_least else 'less'}"

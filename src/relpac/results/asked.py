@@ -50,6 +50,15 @@ class Asked:
         """Whether it has an objective, and not just limits."""
         return self.kind == "best" or not self.limits
 
+    @property
+    def earlier(self) -> str:
+        """The word for a candidate that is preferred to another."""
+        return "earlier" if self.prices is None else "cheaper"
+
+    @property
+    def later(self) -> str:
+        return "later" if self.prices is None else "dearer"
+
     def to_dict(self) -> dict[str, Any]:
         plain = attrs.asdict(self)
         return {key: list(each) if isinstance(each, tuple) else each for key, each in plain.items()}

@@ -4,36 +4,52 @@ import math
 
 from relpac.results import numbers, phrases
 from relpac.results.fields import EstimateFields
+from relpac.results.phrases import Answer
+from relpac.results.tolerances import tolerance_size
 
 
 def estimate_paragraphs(result: EstimateFields) -> list[str]:
+    return phrases.paragraphs_of(
+        result, _answer(result), phrases.assumption_text(result.assumption)
+    )
+
+
+def _answer(result: EstimateFields) -> Answer:
     if result.value is None:
-        return [f"{phrases.not_certified(result)} There is no sample yet.", phrases.cure_of(result)]
-    mean = phrases.mean_of(result.metric) + phrases.scope_of(result)
-    tolerance = phrases.tolerance_text(result.rtol, result.atol)
-    value = _value_text(result, result.value)
+        return Answer("There is no sample yet.")
+    mean, value = phrases.true_mean(result.metric), _value_text(result, result.value)
+    if result.certified and result._exact:
+        return Answer(f"the {mean} is {value}.")
     if result.certified:
-        within = "" if result._exact else f", to within {tolerance}"
-        return [f"Certified: the {mean} is {value}{within}.", phrases.terms_of(result)]
-    verdict = f"{phrases.not_certified(result)} So far the {mean} is about {value}."
+        tolerance = phrases.tolerance_text(result.rtol, result.atol)
+        return Answer(f"the estimate {value} is within {tolerance} of the {mean}.")
+    verdict = f"The estimate so far is {value}."
     if math.isinf(result.gap):
-        return [verdict, phrases.no_bound_yet(result), phrases.cure_of(result)]
-    error = phrases.rounded_up(result.gap + abs(float(value) - result.value))
-    goal = "" if result._exact else f"; the goal is {tolerance}"
-    claim = f"The true mean is within {error} of that{goal}."
-    return [verdict, claim, phrases.terms_of(result), phrases.cure_of(result)]
+        return Answer(verdict, [], [phrases.no_bound_yet(result)])
+    interval = numbers.range_text(
+        *result.interval, numbers.digits_for([result.value], [result.gap])
+    )
+    claim = f"Proved so far: the {mean} is in the range {interval}."
+    return Answer(verdict, [claim], [phrases.the_goal(result, tolerance_size(result))])
 
 
 def estimate_notes(result: EstimateFields) -> list[str]:
-    """A published method's interval is apart from its proof, and may be too wide to agree."""
-    if result.value is None or not 0 < result.gap < math.inf:
+    """The interval behind a certificate, and why the estimate is not the sample mean."""
+    if not result.certified or result.value is None or not 0 < result.gap < math.inf:
         return []
     (arm,), digits = result.arms.values(), numbers.digits_for([result.value], [result.gap])
-    average = f"The sample mean is {numbers.rounded(arm.mean, digits)}"
-    if result.certified and not _fits(result, result.value):
-        return [f"{average}."]
-    interval = numbers.range_text(*result.interval, digits)
-    return [f"{average}, and the interval for the mean is {interval}."]
+    average, notes = numbers.rounded(arm.mean, digits), []
+    # A published method's interval is apart from its proof, and may be too wide to agree.
+    if fits := _fits(result, result.value):
+        notes.append(
+            f"The true mean is in the range {numbers.range_text(*result.interval, digits)}."
+        )
+    if average != numbers.rounded(result.value, digits):
+        why = "The estimate comes from the method's own formula."
+        if fits and result.method == phrases.DEFAULT_METHOD:
+            why = "The estimate is moved from it, to be within the tolerance of all of that range."
+        notes.append(f"The sample mean is {average}. {why}")
+    return [" ".join(notes)] if notes else []
 
 
 def _value_text(result: EstimateFields, value: float) -> str:

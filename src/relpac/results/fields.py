@@ -14,6 +14,8 @@ from relpac.results.names import Params, to_json
 
 Status = Literal["certified", "finished", "budget", "timeout", "stopped", "running"]
 State = Literal["best", "chosen", "open", "closed", "dropped"]
+#: How the reason of a candidate with an open claim starts.
+NOT_SETTLED = "not settled"
 
 
 def finite(number: float | None) -> float | None:
@@ -78,6 +80,10 @@ class ArmSummary(_Growing):
     def interval(self) -> tuple[float, float]:
         """An interval for the true mean, which holds together with all the others'."""
         return self._interval()
+
+    @property
+    def _unsettled(self) -> bool:
+        return self.reason.startswith(NOT_SETTLED) if self.reason else self.state == "open"
 
     def __repr__(self) -> str:
         fields = ("n_samples", "mean", "std", "interval", "state", "n_failures")
@@ -274,6 +280,19 @@ class SelectionFields(ResultFields):
             return self._differences
         own = {name: self.arms[name].interval for name in names}
         return UnpairedDifferences({name: MeanLimits(ends, ends) for name, ends in own.items()})
+
+    def _by_verdict(self) -> tuple[list[Hashable], list[Hashable], list[Hashable]]:
+        """The names that are settled as chosen, are not settled, and are settled as left out."""
+        chosen: list[Hashable] = []
+        unsettled: list[Hashable] = []
+        left_out: list[Hashable] = []
+        for name in self.ranking():
+            arm = self.arms[name]
+            if not self.certified and (arm._unsettled or not arm.reason):
+                unsettled.append(name)
+            else:
+                (chosen if arm.state == "chosen" else left_out).append(name)
+        return chosen, unsettled, left_out
 
     def ranking(self) -> list[Hashable]:
         """The names: the chosen first, then the others from the best sample mean to the worst."""

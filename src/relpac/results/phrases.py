@@ -1,15 +1,19 @@
 """The phrases that the sentences of all results share."""
 
+import math
 import re
 from collections.abc import Hashable, Sequence
+from typing import NamedTuple
 
 from relpac.results import numbers
-from relpac.results.asked import AskedLimit
-from relpac.results.fields import ResultFields
+from relpac.results.asked import Asked, AskedLimit
+from relpac.results.fields import ResultFields, SelectionFields
 from relpac.results.names import Params, printable
 from relpac.results.numbers import DOWN, NEAREST, UP, as_written
 
 _LONGEST_NAME = 60
+MOST_NAMED = 8
+_ONE_PASS = "in one full pass over "
 DEFAULT_METHOD = "betting"
 _WHY_UNCERTIFIED = {
     "finished": "the samples do not prove it",
@@ -26,9 +30,30 @@ _CURES = {
     "running": "A certificate needs more samples.",
 }
 _BOUNDS = re.compile(r"(?<=lie in \[)([-+.e\d]+), ([-+.e\d]+)(?=\])")
+_NORMAL = re.compile(r"\bare (jointly )?normal\b")
 
 
-def not_certified(result: ResultFields) -> str:
+class Answer(NamedTuple):
+    """`claims` and a certified `verdict` hold at the run's confidence. `remarks` claim nothing."""
+
+    verdict: str
+    claims: Sequence[str] = ()
+    remarks: Sequence[str] = ()
+
+
+def paragraphs_of(result: ResultFields, answer: Answer, assumed: str) -> list[str]:
+    """The terms come straight after the claims, so that they seem to cover nothing else."""
+    status = "Certified:" if result.certified else _not_certified(result)
+    said = [f"{status} {answer.verdict}".rstrip(), *answer.claims]
+    if result.certified or answer.claims:
+        said += [_terms_of(result, assumed), _scope_of(result)]
+    said.append(" ".join(filter(None, answer.remarks)))
+    if not result.certified:
+        said.append(cure_of(result))
+    return list(filter(None, said))
+
+
+def _not_certified(result: ResultFields) -> str:
     if _gave_up(result):
         return f"Not certified: the method {quoted_name(result.method)} ended without a proof."
     return f"Not certified: {_WHY_UNCERTIFIED[result.status]}."
@@ -50,14 +75,24 @@ def _gave_up(result: ResultFields) -> bool:
     return result.status == "finished" and result.method != DEFAULT_METHOD
 
 
-def terms_of(result: ResultFields, assumption: str | None = None) -> str:
-    """The sentence that follows a claim."""
-    assumed = _BOUNDS.sub(_narrowed, printable(assumption or result.assumption))
+def _terms_of(result: ResultFields, assumed: str) -> str:
     level = numbers.confidence_text(result.confidence)
     terms = f"This holds with {level} confidence, assuming {assumed}"
     if result.n_failures and not any_dropped(result):
         terms += ", with failures scored as the penalty"
     return f"{terms}."
+
+
+def _scope_of(result: ResultFields) -> str:
+    if not result._scope.startswith(_ONE_PASS):
+        return result._scope and f"A true mean is taken {result._scope}."
+    instances = result._scope.removeprefix(_ONE_PASS)
+    return f"A true mean is what a full pass over {instances} would give, even if fewer were run."
+
+
+def assumption_text(assumption: str) -> str:
+    """The bare word "normal" could be read as ordinary."""
+    return _NORMAL.sub(r"\g<0>ly distributed", _BOUNDS.sub(_narrowed, printable(assumption)))
 
 
 def _narrowed(bounds: re.Match[str]) -> str:
@@ -68,7 +103,7 @@ def _narrowed(bounds: re.Match[str]) -> str:
 
 
 def no_bound_yet(result: ResultFields) -> str:
-    hint = " A normal law needs a full first stage of samples, with some spread."
+    hint = " A normal distribution needs a full first stage of samples, with some spread."
     return "No bound on its error is known yet." + hint * result.assumption.endswith("normal")
 
 
@@ -81,6 +116,50 @@ def tolerance_text(rtol: float, atol: float, *, brief: bool = False, way: str = 
     if rtol and atol:
         return f"{relative} or {absolute}" + " (whichever is larger)" * (not brief)
     return relative if rtol else absolute
+
+
+def by_more_than(result: ResultFields) -> str:
+    """What follows "beats" in a certificate."""
+    return "" if result._exact else f" by more than {tolerance_text(result.rtol, result.atol)}"
+
+
+def base_of_percentages(result: ResultFields) -> list[str]:
+    return ["The percentage is of the better mean."] * bool(result.rtol)
+
+
+def about(size: float, unit: str = "") -> str:
+    """What follows a percentage, to give it in the samples' units too."""
+    amount = f"{numbers.rounded(size, 2)} {unit}".rstrip()
+    return f" (about {amount})" if 0 < size < math.inf else ""
+
+
+def the_goal(result: ResultFields, size: float) -> str:
+    if result._exact:
+        return ""
+    goal = tolerance_text(result.rtol, result.atol, brief=True)
+    return f"The goal was to be within {goal}{about(size) * bool(result.rtol)}."
+
+
+def answer_word(result: SelectionFields) -> str:
+    """What the one chosen candidate is called."""
+    if not result.certified:
+        return "leader"
+    return "winner" if result._asked is None or result._asked.kind == "best" else "choice"
+
+
+def comes_first(asked: Asked) -> str:
+    return "It is listed first." if asked.prices is None else "No candidate is cheaper."
+
+
+def shared_samples(result: ResultFields) -> str:
+    """What a paired difference is taken over."""
+    if result._recorded:
+        return "the rows that both have"
+    return (
+        "the instances that both ran"
+        if "instance" in result._scope
+        else "the samples that both share"
+    )
 
 
 def rounded_up(gap: float) -> str:
@@ -106,8 +185,8 @@ def mean_of(metric: str | None) -> str:
     return "mean" if metric is None else f"mean {short_name(metric)}"
 
 
-def scope_of(result: ResultFields) -> str:
-    return f" {result._scope}" if result._scope else ""
+def true_mean(metric: str | None) -> str:
+    return f"true {mean_of(metric)}"
 
 
 def counted(count: int, noun: str) -> str:
@@ -128,8 +207,8 @@ def quoted_name(name: Hashable) -> str:
     return f"{mark}{text}{mark}"
 
 
-def listed(names: Sequence[Hashable], most: int) -> str:
-    words = list(map(quoted_name, names[:most]))
-    if len(names) > most:
-        words.append(f"{len(names) - most:,} more")
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+def listed(names: Sequence[Hashable], joint: str = "and") -> str:
+    words = list(map(quoted_name, names[:MOST_NAMED]))
+    if len(names) > MOST_NAMED:
+        words.append(f"{len(names) - MOST_NAMED:,} more")
+    return f" {joint} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

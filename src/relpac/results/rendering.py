@@ -14,8 +14,11 @@ from relpac.results.standings import Column, standings_of
 WIDTH = 80
 # In less room than this, the last column is easier to read as one long line.
 _NARROWEST = 18
-# A line does not break within a quoted name, bounds or a formula.
-_WORD = re.compile(r"""(?:(?<!\w)(['"`])(?:(?!\1).){1,63}\1(?!\w)|\[[^\]]{1,50}\]| <= | \* |\S)+""")
+# A line does not break within a quoted name, bounds, a limit's margin or a formula.
+_WORD = re.compile(
+    r"""(?:(?<!\w)(['"`])(?:(?!\1).){1,63}\1(?!\w)|\[[^\]]{1,50}\]|\(limit [^)]{1,50}\)"""
+    r"| <= | \* |\S)+"
+)
 
 
 def selection_text(result: SelectionFields) -> str:

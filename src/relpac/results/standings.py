@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 from relpac.results import numbers, phrases
 from relpac.results.asked import Asked
-from relpac.results.fields import ArmSummary, SelectionFields
-from relpac.results.phrases import counted
+from relpac.results.fields import NOT_SETTLED, ArmSummary, SelectionFields
+from relpac.results.phrases import answer_word, counted
+from relpac.results.tolerances import tolerance_size
 
 _MOST_ROWS = 20
 _ROWS_WHEN_CUT, _MOST_CHOSEN = 12, 50
-_SET_ASIDE = "needs no more samples"
 
 
 class Column(NamedTuple):
@@ -30,7 +30,7 @@ class Standings(NamedTuple):
 
 def standings_of(result: SelectionFields) -> Standings:
     ranked, asked = result.ranking(), result._asked
-    n_shown = max(_ROWS_WHEN_CUT, min(len(result.chosen) + 2, _MOST_CHOSEN))
+    n_shown = max(_ROWS_WHEN_CUT, min(len(result.chosen) * result.certified + 2, _MOST_CHOSEN))
     shown = ranked if len(ranked) <= _MOST_ROWS else ranked[:n_shown]
     rest = _rest(result, ranked[len(shown) :])
     if asked is not None and asked.kind == "cheapest":
@@ -63,17 +63,22 @@ def higher_sample_means(result: SelectionFields) -> list[str]:
     if not ahead:
         return []
     rivals = f"{counted(len(ahead), 'rival')} {'has' if len(ahead) == 1 else 'have'}"
-    one = f"the {_role(result)}" if asked is None else "a chosen candidate"
+    one = f"the {answer_word(result)}" if asked is None else "a chosen candidate"
     note = f"{rivals} a {'lower' if result.minimize else 'higher'} sample mean than {one}"
-    if all(arm.n_samples < last.n_samples for arm in ahead):
+    if fewer := all(arm.n_samples < last.n_samples for arm in ahead):
         note += ", from fewer samples"
-    if not result.certified:
-        return [f"{note}."]
-    return [f"{note}. The certificate is about true means, and holds against every rival."]
+    if result.certified:
+        why = "The certificate is about true means, and holds against every rival."
+    elif fewer and asked is None and result.method == phrases.DEFAULT_METHOD:
+        why = "That may be luck, so the lead goes by the number of samples as well as their mean."
+    else:
+        why = "The method does not give the lead by sample means alone."
+    return [f"{note}. {why}"]
 
 
-def _role(result: SelectionFields) -> str:
-    return "winner" if result.certified else "leader"
+def paired_note(result: SelectionFields, subject: str) -> str:
+    shared = phrases.shared_samples(result)
+    return f"{subject} uses only {shared}, so it can differ from the gap between the sample means."
 
 
 def _samples(result: SelectionFields, shown: list[Hashable]) -> Column:
@@ -107,7 +112,7 @@ def _differences(result: SelectionFields, shown: list[Hashable]) -> tuple[list[C
     if asked is not None and asked.kind == "no worse":
         base, role = list(result.arms)[asked.order[1]], "baseline"
     elif len(result.chosen) == 1 < len(shown) and not (asked and asked.limits):
-        base, role = result.best, _role(result)
+        base, role = result.best, answer_word(result)
     else:
         return [], []
     own, values, differs = result.arms[base], [], False
@@ -117,7 +122,7 @@ def _differences(result: SelectionFields, shown: list[Hashable]) -> tuple[list[C
         differs |= shared is not None and not math.isclose(own.mean + shared, arm.mean)
     texts = numbers.column_of(values, 3, sign="+")
     cells = ["" if name == base else text for name, text in zip(shown, texts, strict=True)]
-    note = f'"vs {role}" is the average difference over the samples that are paired.'
+    note = paired_note(result, f'"vs {role}"')
     return [Column(f"vs {role}", cells)], [note] * differs
 
 
@@ -130,8 +135,6 @@ def _proofs(result: SelectionFields, shown: list[Hashable]) -> tuple[list[Column
     if any(lead and not math.isclose(*lead) for lead in leads.values()):
         level = numbers.confidence_text(result.confidence)
         notes.append(f"The ranges are a separate claim: all hold at once with {level} confidence.")
-    if _SET_ASIDE in cells:
-        notes.append(f"A rival that {_SET_ASIDE} is not thereby proved to be worse.")
     return [Column("what was proved" if result.certified else "standing", cells, False)], notes
 
 
@@ -149,20 +152,31 @@ def _proved_lead(result: SelectionFields, rival: Hashable) -> tuple[float, float
 
 
 def _standing(result: SelectionFields, name: Hashable, lead: tuple[float, float] | None) -> str:
-    state, role = result.arms[name].state, _role(result)
+    state, role = result.arms[name].state, answer_word(result)
     if state == "best":
         return role
     if state == "dropped":
         return "nothing: it was dropped" if result.certified else "dropped"
     if lead is not None:
-        ends = numbers.range_text(*lead)
-        return f"{role} is better by {ends}" if lead[0] > 0 else f"{role}'s lead is {ends}"
+        return _worse_by(*lead)
     if not result.certified:
-        return "not settled" if state == "open" else _SET_ASIDE
-    if result._exact:
-        return "winner is at least as good"
+        return NOT_SETTLED if state == "open" else "set aside, not proved worse"
     tolerance = phrases.tolerance_text(result.rtol, result.atol, brief=True)
-    return f"winner is better, or within {tolerance}"
+    return "does not beat winner" + f" by over {tolerance}" * (not result._exact)
+
+
+def _worse_by(low: float, high: float) -> str:
+    """A range for how much worse a candidate is, in words that need no sign."""
+    if low == high == 0:
+        return "exactly as good"
+    if low >= 0:
+        return f"worse by {numbers.range_text(low, high)}"
+    if high <= 0:
+        return f"better by {numbers.range_text(-high, -low)}"
+    worse, better = (numbers.rounded(end, 2, numbers.UP) for end in (high, -low))
+    if math.isinf(high):
+        return f"at most {better} better"
+    return f"at most {worse} worse" if math.isinf(low) else f"{worse} worse to {better} better"
 
 
 def _reasons(
@@ -171,32 +185,28 @@ def _reasons(
     arms = [result.arms[name] for name in shown]
     if not any(arm.reason for arm in arms):
         return [], []
-    columns = [Column("why", [arm.reason for arm in arms], numeric=False)]
-    if asked.kind != "no worse":  # whose verdict is about one candidate alone
-        cells = ["in" if arm.state == "chosen" else "out" for arm in arms]
-        columns.insert(0, Column("answer" if result.certified else "so far", cells, numeric=False))
-    elif result.certified:
-        return columns, _margin_of_gate(result, asked)
+    why = Column("why", [arm.reason for arm in arms], numeric=False)
+    if asked.kind == "no worse":  # whose verdict is about one candidate alone
+        return [why], _margin_of_gate(result, asked) if result.certified else []
+    if asked.kind == "passing":  # whose claim covers each verdict that is settled
+        cells = ["?" if a._unsettled else "pass" if a.state == "chosen" else "fail" for a in arms]
+        return [Column("answer", cells, numeric=False), why], []
+    cells = ["in" if arm.state == "chosen" else "out" for arm in arms]
+    note = 'The "why" column is the evidence so far, and is not certified.'
     if result.certified:
-        return columns, [
-            "Each reason passed a test of its own; the certificate is the claim above."
-        ]
-    return columns, ["A settled reason passed a test of its own, which is not a certificate."]
+        note = 'Only the claim above the table is certified. "why" is the evidence for it.'
+    return [Column("answer" if result.certified else "so far", cells, numeric=False), why], [note]
 
 
 def _margin_of_gate(result: SelectionFields, asked: Asked) -> list[str]:
-    """The pair was named beforehand. Its range is shown if it says more than the verdict does."""
+    """The pair was named beforehand. Its range is shown if all of it agrees with the verdict."""
     new, old = (list(result.arms)[at] for at in asked.order)
-    ahead, behind = (new, old) if result.chosen else (old, new)
-    low, high = result.difference(*((behind, ahead) if result.minimize else (ahead, behind)))
-    if low <= (0 if result.chosen else result._tolerance_at(result.arms[old].mean) / 2):
+    low, high = result.difference(*((new, old) if result.minimize else (old, new)))
+    size = tolerance_size(result)
+    if high > size if result.chosen else low <= size / 2:
         return []
-    level = numbers.confidence_text(result.confidence)
-    side = "better" if result.chosen else "worse"
-    return [
-        f"As a separate claim with {level} confidence, {phrases.quoted_name(new)} is {side} by "
-        f"{numbers.range_text(low, high)}."
-    ]
+    level, name = numbers.confidence_text(result.confidence), phrases.quoted_name(new)
+    return [f"As a separate claim with {level} confidence, {name} is {_worse_by(low, high)}."]
 
 
 def _rest(result: SelectionFields, hidden: list[Hashable]) -> str:
@@ -206,7 +216,7 @@ def _rest(result: SelectionFields, hidden: list[Hashable]) -> str:
     n_samples = sum(arm.n_samples for arm in arms)
     rest = f"... and {len(arms):,} more, with {counted(n_samples, 'sample')}."
     if not result.certified:
-        n_open = sum(arm.state == "open" or arm.reason.startswith("not settled") for arm in arms)
+        n_open = sum(arm._unsettled for arm in arms)
         return f"{rest} Not settled: {n_open:,} of them."
     if n_dropped := sum(arm.state == "dropped" for arm in arms):
         return f"{rest} The certificate covers them, but for {n_dropped:,} dropped."

@@ -5,14 +5,13 @@ from collections.abc import Callable
 
 from relpac._support.arrays import Ints
 from relpac.results import phrases
+from relpac.results.asked import AskedLimit
+from relpac.results.fields import NOT_SETTLED
 from relpac.results.numbers import DOWN
 from relpac.results.phrases import quoted_name, short_name, tolerance_text
 from relpac.run.arguments.plan import Plan
 from relpac.selectors.betting.claims import Report
 from relpac.selectors.betting.stopping.questions import TRAILING_SHARE, Claim, Says
-
-# Those that a chosen arm is held against, where that is not every other arm.
-_RIVALS = {"top": "any below it", "best": "any that clearly does", "no worse": "the baseline"}
 
 
 def reasons(plan: Plan, report: Report, counts: Ints) -> Callable[[int], str]:
@@ -25,20 +24,34 @@ def reasons(plan: Plan, report: Report, counts: Ints) -> Callable[[int], str]:
         if claim.says is Says.HOLDS and claim.other not in report.chosen:
             about[claim.other].append((claim, proved))
 
+    places = {arm: place for place, arm in enumerate(plan.asked.order)}
+    by_price = plan.asked.kind == "cheapest" and report.chosen
+
     def reason(arm: int) -> str:
         if arm in baseline:
             return "is the baseline"
         if not about[arm] and arm in report.chosen and report.claims:
             return "is all that is left"
+        dearer = by_price and places[arm] > places[report.chosen[0]]
+        if dearer and all(proved for _, proved in about[arm]):
+            return _comes_later(plan, arm, report.chosen[0])
         if not about[arm]:
             return "not needed for the answer" if report.claims or report.chosen else ""
         if not counts[arm]:
-            return "not settled: it has no samples yet"
+            return f"{NOT_SETTLED}: it has no samples yet"
         if unproved := [claim for claim, proved in about[arm] if not proved]:
-            return f"not settled: whether it {_doubts(plan, arm, unproved)}"
-        return "; ".join(dict.fromkeys(_words(plan, arm, claim) for claim, _ in about[arm]))
+            return f"{NOT_SETTLED}: whether it {_doubts(plan, arm, unproved)}"
+        words = dict.fromkeys(_words(plan, arm, claim) for claim, _ in about[arm])
+        return "; ".join(filter(None, words))
 
     return reason
+
+
+def _comes_later(plan: Plan, arm: int, chosen: int) -> str:
+    assert plan.asked is not None
+    if (prices := plan.asked.prices) is None:
+        return "is listed later"
+    return "costs more" if prices[arm] > prices[chosen] else "costs the same, and is listed later"
 
 
 def _doubts(plan: Plan, arm: int, claims: list[Claim]) -> str:
@@ -57,26 +70,36 @@ def _doubts(plan: Plan, arm: int, claims: list[Claim]) -> str:
         rivals = quoted_name(others[0]) + f" or {len(others) - 1:,} more" * bool(others[1:])
         goal = plan.problem.goal
         by = "" if goal.exact else f" by over {tolerance_text(goal.rtol, goal.atol, brief=True)}"
-        doubts.append(f"{'trails' if trails else 'leads'} {rivals}{by}")
+        doubts.append(f"{'trails' if trails else 'beats'} {rivals}{by}")
     return ", and whether it ".join(doubts)
 
 
 def _words(plan: Plan, arm: int, claim: Claim) -> str:
     assert plan.asked is not None
     goal, asked = plan.problem.goal, plan.asked
-    if claim.says is Says.PASSES:
-        return "meets the limit" + "s" * (len(asked.limits) > 1)
-    if claim.says is Says.FAILS:
-        limit = asked.limits[claim.other]
-        side = "under" if limit.at_least else "over"
-        return f"has a {phrases.mean_of(limit.metric)} {side} {phrases.near_edge(limit)}"
+    if claim.says in (Says.PASSES, Says.FAILS):
+        return _on_limit(asked.limits[claim.other], passes=claim.says is Says.PASSES)
     if claim.says is Says.TRAILS:
         rtol, atol = TRAILING_SHARE * goal.rtol, TRAILING_SHARE * goal.atol
         by = "" if goal.exact else f" by over {tolerance_text(rtol, atol, brief=True, way=DOWN)}"
         return f"trails {quoted_name(plan.names[claim.other])}{by}"
-    close = f"or within {tolerance_text(goal.rtol, goal.atol, brief=True)}"
-    if arm == claim.arm:
-        rival = _RIVALS.get(asked.kind, "any rival")
-        return f"as good as {rival}" + f", {close}" * (not goal.exact)
-    chosen = "each chosen" if asked.kind == "top" else quoted_name(plan.names[claim.arm])
-    return f"{chosen} is " + ("at least as good" if goal.exact else f"better, {close}")
+    tolerance = tolerance_text(goal.rtol, goal.atol, brief=True)
+    by = "" if goal.exact else f" by over {tolerance}"
+    if arm != claim.arm:
+        if asked.kind == "top":
+            return f"beats no chosen one{by}"
+        return f"does not beat {quoted_name(plan.names[claim.arm])}{by}"
+    if asked.kind == "no worse":
+        return f"does not trail {quoted_name(plan.names[claim.other])}{by}"
+    if asked.kind == "top":
+        return f"{'no later one' if asked.ordered else 'none left out'} beats it{by}"
+    # Within limits, only some rivals are compared with it, and their own rows say so.
+    return "" if asked.limits else f"no {asked.later} one beats it{by}"
+
+
+def _on_limit(limit: AskedLimit, *, passes: bool) -> str:
+    subject = short_name(limit.metric) if limit.metric else "mean"
+    good, bad = ("over", "under") if limit.at_least else ("under", "over")
+    if passes:
+        return f"{subject} is at {'least' if limit.at_least else 'most'} {phrases.far_edge(limit)}"
+    return f"{subject} is {f'not safely {good}' if limit.band else bad} the limit"
