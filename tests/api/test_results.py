@@ -185,7 +185,9 @@ def test_a_gate_gives_a_range_that_agrees_with_its_verdict(shortfall, verdict, m
     form = {0: r"0\.\d+ worse to 0\.\d+ better", -5: "better by 4", 5: "worse by 4"}[shortfall]
     assert re.search(f"confidence, 'new' is {form}", unwrapped(result))
     wide = UnpairedDifferences(dict.fromkeys(arms, MeanLimits((-9, 9), (-9, 9))))
-    assert "separate claim" not in str(attrs.evolve(result, differences=wide))
+    text = unwrapped(attrs.evolve(result, differences=wide))
+    assert "18 worse" not in text
+    assert ("between 1 worse, as certified, and 18 better" in text) == (verdict == "PASS")
 
 
 def test_a_later_candidate_costs_more_only_if_it_does():

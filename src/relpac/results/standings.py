@@ -199,14 +199,20 @@ def _reasons(
 
 
 def _margin_of_gate(result: SelectionFields, asked: Asked) -> list[str]:
-    """The pair was named beforehand. Its range is shown if all of it agrees with the verdict."""
+    """The pair was named beforehand. An end that says less than the verdict is never shown."""
     new, old = (list(result.arms)[at] for at in asked.order)
     low, high = result.difference(*((new, old) if result.minimize else (old, new)))
     size = tolerance_size(result)
-    if high > size if result.chosen else low <= size / 2:
-        return []
     level, name = numbers.confidence_text(result.confidence), phrases.quoted_name(new)
-    return [f"As a separate claim with {level} confidence, {name} is {_worse_by(low, high)}."]
+    separate = f"a separate claim with {level} confidence"
+    if high <= size if result.chosen else low > size / 2:
+        return [f"As {separate}, {name} is {_worse_by(low, high)}."]
+    if not result.chosen or result._exact or not -math.inf < low < size:
+        return []
+    worst = phrases.tolerance_text(result.rtol, result.atol, brief=True)
+    worst += phrases.about(size) * bool(result.rtol)
+    best = f"{numbers.rounded(low, 2, numbers.DOWN).lstrip('-')} {'worse' if low > 0 else 'better'}"
+    return [f"{name} is between {worst} worse, as certified, and {best}, as {separate}."]
 
 
 def _rest(result: SelectionFields, hidden: list[Hashable]) -> str:
