@@ -204,3 +204,11 @@ def test_journals_of_earlier_releases_give_differences(name, tmp_path):
     a, b = result.ranking()[:2]
     low, high = result.difference(a, b)
     assert -math.inf < low < result.arms[a].mean - result.arms[b].mean < high < math.inf
+
+
+@pytest.mark.parametrize("other", [[0.7, 0.1, 0.3, 0.0, 0.6], [0.1, 0.2, 0.7, 0.6, 0.1]])
+def test_totals_that_are_equal_but_for_rounding_differ_by_nothing(other):
+    arms = [lambda rng, row: [0.0, 0.3, 0.1, 0.7, 0.6][row], lambda rng, row: other[row]]
+    for seed in range(5):
+        options = {"instances": range(5), "deterministic": True, "bounds": (0, 1), "rng": seed}
+        assert relpac.select(arms, **options).difference(0, 1) == (0, 0)

@@ -40,6 +40,9 @@ class PairedDifferences:
         return type(self), (dict(self._columns), self._goal, self._population)
 
     def interval(self, a: Hashable, b: Hashable, *, every_pair: bool) -> Interval:
+        first, second = self._shared(a, b)
+        if first.size == self._population:
+            return (exact := _exact_lead(first, second)), exact
         n_arms = len(self._columns) if every_pair else 2
         own = [self._own(name, _OWN_SHARE * self._goal.risk / n_arms) for name in (a, b)]
         risk = (1 - _OWN_SHARE) * self._goal.risk / math.comb(n_arms, 2)
@@ -141,6 +144,13 @@ def guarded(
         return interval
     room = skew.allowance(abs(stats.mean), stats.count, goal, stats.mean)
     return _at_least(interval, stats.mean, room)
+
+
+def _exact_lead(first: Floats, second: Floats) -> float:
+    """The difference of two whole columns' means. One that rounding could explain is a tie."""
+    lead = math.fsum([*first.tolist(), *(-second).tolist()]) / first.size
+    rounding = np.spacing(abs(first) + abs(second))[first != second].sum() / first.size
+    return lead if abs(lead) > rounding else 0.0
 
 
 def _has_guard(assumption: Assumption | None) -> bool:
