@@ -197,3 +197,11 @@ def test_the_gap_stands_when_a_sample_fails_in_the_middle_of_a_round():
             relpac.select(failing_at(last), instances=range(200), rtol=0.001, rng=0, **UNIT)
         result = caught.value.result
         assert table.mean(axis=1).max() - table[result.best].mean() <= result.gap <= 1
+
+
+def test_the_gap_is_never_more_than_the_instances_not_yet_met_allow():
+    table = close_field(4, (16, 200))
+    result = race(table, rtol=0.001, max_samples=1100, rng=0)
+    assert result.arms[result.best].n_samples == 200
+    assert min(arm.n_samples for arm in result.arms.values()) < 20
+    assert result.gap <= 1 - table[result.best].mean()

@@ -180,13 +180,20 @@ def excess(
     least: float,
 ) -> float:
     """An upper limit for the mean of `other` less that of `own`, if it is above `least`."""
-    own, other, (first, second) = own[: other.size], other[: own.size], both
+    (first, second), most = both, math.inf
+    if population is not None and isinstance(first, Bounded) and isinstance(second, Bounded):
+        # However the instances not yet met turn out, the totals can differ by no more than this.
+        unmet = (population - other.size) * second.high - (population - own.size) * first.low
+        most = math.fsum([unmet, *other.tolist(), *(-own).tolist()]) / population
+    own, other = own[: other.size], other[: own.size]
     if isinstance(first, Spread) and isinstance(second, Spread):
         duel = FixedSpreadDuel(first, second, Line(1, least, -math.inf, math.inf), side_risk)
         return least if duel.feed(own, other) >= level else max(least, duel.least_allowance(level))
     evidence = evidence_for(difference(first, second, 1), population)
     evidence.absorb(own - other)
-    return least if evidence.above(-least) >= level else max(least, -evidence.limit(level, +1))
+    if most <= least or evidence.above(-least) >= level:
+        return least
+    return max(least, min(most, -evidence.limit(level, +1)))
 
 
 class _Pair:
