@@ -10,6 +10,7 @@ import matplotlib
 import numpy as np
 import pytest
 from matplotlib import pyplot
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from support import bernoulli, gaussian
 
@@ -105,7 +106,7 @@ def test_the_claim_is_drawn_as_differences_from_the_winner(three):
     ]
     assert max(ends) == pytest.approx(edge)
     assert marks(ax, "s")[0][0] == pytest.approx(edge)
-    assert "the certificate cuts it off here" in words(ax)
+    assert "proved bound (the separate interval alone would go further)" in words(ax)
 
 
 MEANS = {"a": (1, 1), "b": (5, 2), "c": (5.1, 6), "d": (3, 3)}
@@ -116,7 +117,7 @@ NOT_BETTER, MEETS, MISSES = (-INF, 1), (-INF, 4.5), (3.5, INF)
 PROMISES = {
     "top": (Top(2), None, dict.fromkeys("ad", NOT_BETTER)),
     "in order": (Top(3, ordered=True), None, dict.fromkeys("abd", NOT_BETTER)),
-    "cheapest": (Cheapest(PRICES), None, {"c": NOT_BETTER} | dict.fromkeys("ad", (-INF, 0.5))),
+    "cheapest": (Cheapest(PRICES), None, {"c": NOT_BETTER}),
     "pass": (NoWorse("b", than="c"), None, {"b": (-1, INF)}),
     "fail": (NoWorse("d", than="c"), None, {"d": (-INF, -0.5)}),
     "best within": (Best(LOAD), None, dict.fromkeys("ad", NOT_BETTER)),
@@ -182,6 +183,24 @@ def test_an_early_stop_keeps_the_unsettled_apart_from_those_that_pass_or_fail():
     promised = {"high": pytest.approx((0.49, INF)), "low": pytest.approx((-INF, 0.51))}
     assert bounded(result, None) == promised
     assert "edge (not settled)" in words(drawn(plot.race, result))
+    ax, race = drawn(plot.intervals, result), drawn(plot.race, result)
+    for name, marker in {"high": "D", "edge": "o", "low": "X"}.items():
+        assert [x for x, _ in marks(ax, marker)] == [result.arms[name].mean]
+        assert line_of(race, name).get_marker() == marker
+    assert blue_diamonds(ax)
+
+
+@pytest.mark.parametrize(("question", "n_lines"), [("top", 2), ("cheapest", 1)])
+def test_only_the_rows_that_the_claim_bounds_have_intervals(question, n_lines):
+    ax = drawn(plot.intervals, answer_to(PROMISES[question][0]))
+    segments = [line for lines in ax.collections for line in lines.get_segments() if len(line)]
+    assert sum(line[0, 1] == line[-1, 1] for line in segments) == n_lines
+
+
+def test_under_a_limit_the_rows_say_what_left_them_out_and_which_mean_they_show(tmp_path):
+    want = Best({"load": AtMost(1.5, atol=0.1)})
+    texts = svg_texts(attrs.evolve(answer_to(want), history=()), tmp_path / "limit.svg")
+    assert {"Left out on the limit, whatever their score", "mean score", "mean load"} <= {*texts}
 
 
 @pytest.mark.parametrize("ordered", [False, True])
@@ -255,9 +274,12 @@ def test_the_gap_marks_a_change_of_leader(three):
     assert line_of(ax, "another candidate took the lead").get_xdata().tolist() == [last.n_samples]
 
 
-def test_a_gate_that_fails_has_both_thresholds_and_no_gap():
+def test_a_gate_that_fails_has_one_band_and_no_gap():
     result = answer_to(PROMISES["fail"][0])
-    assert "PASS: at most 1 worse FAIL: over 0.5 worse" in words(drawn(plot.intervals, result))
+    ax = drawn(plot.intervals, result)
+    assert "may pass or fail: 0.5 to 1 worse" in words(ax)
+    (band,) = [each for each in ax.collections if isinstance(each, PolyCollection)]
+    assert {*band.get_paths()[0].vertices[:, 0]} == {-1, -0.5}
     assert not drawn(plot.gap, result).lines
 
 

@@ -175,6 +175,28 @@ def test_a_winner_without_the_highest_sample_mean_is_explained():
     assert note in unwrapped(result)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    ("most", "cell"), [(0.4, "better by 0.2 to 0.4"), (9, "better, but not by over 1")]
+)
+def test_a_rival_that_is_proved_better_is_called_so(sign, most, cell):
+    arms = {"winner": gaussian(0, 0.1), "rival": gaussian(-5 * sign, 0.1)}
+    result = relpac.select(arms, atol=1, assume=relpac.Normal(), minimize=sign < 0, rng=0)
+    ahead = attrs.evolve(result.arms["rival"], mean=0.3 * sign, n_samples=2)
+    ends = {"winner": (0, 0), "rival": tuple(sorted([0.2 * sign, most * sign]))}
+    limits = UnpairedDifferences({name: MeanLimits(each, each) for name, each in ends.items()})
+    result = attrs.evolve(result, arms={**result.arms, "rival": ahead}, differences=limits)
+    text, top = unwrapped(result), "highest" if sign > 0 else "lowest"
+    assert text.startswith(f"Certified: the true mean of 'winner' is within 1 of the {top}.")
+    assert rows_of(result)[1].endswith(cell)
+    assert "'rival' is better than the winner, but inside the tolerance. The run stops" in text
+    assert "sample mean than" not in text
+    assert "The run stops" not in unwrapped(attrs.evolve(result, recorded=True))
+    early = unwrapped(attrs.evolve(result, status="budget"))
+    assert "'rival' is better than the leader." in early
+    assert "luck" not in early
+
+
 @pytest.mark.parametrize("minimize", [False, True])
 @pytest.mark.parametrize(("shortfall", "verdict"), [(0, "PASS"), (-5, "PASS"), (5, "FAIL")])
 def test_a_gate_gives_a_range_that_agrees_with_its_verdict(shortfall, verdict, minimize):
@@ -187,7 +209,7 @@ def test_a_gate_gives_a_range_that_agrees_with_its_verdict(shortfall, verdict, m
     wide = UnpairedDifferences(dict.fromkeys(arms, MeanLimits((-9, 9), (-9, 9))))
     text = unwrapped(attrs.evolve(result, differences=wide))
     assert "18 worse" not in text
-    assert ("between 1 worse, as certified, and 18 better" in text) == (verdict == "PASS")
+    assert ("'new' is not better by more than 18." in text) == (verdict == "PASS")
 
 
 def test_a_later_candidate_costs_more_only_if_it_does():

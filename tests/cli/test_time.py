@@ -88,7 +88,7 @@ def test_the_report(clock, invoke):
     assert shown.startswith("Certified: 'quick' has the lowest true mean, or is within 5%")
     assert "at most 3 times its command's warm-up time" in unwrapped(shown)
     assert re.search(r"\nquick +[34]\d\d\.\d ms +\d\.\d ms .* 250\.0 ms +125\.0 ms +\d\d\n", shown)
-    assert "1.31 times faster than 'slow' (certified: faster, or within 5%)" in shown
+    assert "1.31 times faster than 'slow' (proved: not slower by over 5%)" in shown
     shown = invoke("time 'sleep 0.4' 'sleep 0.524' --normal --seed 1").stdout
     assert re.search(r"than 'sleep 0.524' \(95% interval: 1\.\d\d to 1\.\d\d\)", shown)
 

@@ -109,8 +109,8 @@ def test_the_single_best_keeps_its_own_race(want):
         (
             "top",
             [
-                "Certified: no other candidate beats the true mean score of",
-                "by more than 20%.",
+                "Certified: the top 2, to within 20%:",
+                "No candidate left out beats any of them by more than 20% in true mean score.",
                 "Their order is not certified.",
                 "beats no chosen one by over 20%",
             ],
@@ -118,7 +118,8 @@ def test_the_single_best_keeps_its_own_race(want):
         (
             "cheapest",
             [
-                "'b' has a true mean score within 20% of the best",
+                "Certified: 'b' is chosen as the cheapest that is good enough.",
+                "Its true mean score is within 20% of the best.",
                 "cheaper candidate is more than 10% worse",
                 "costs more",
             ],
@@ -134,13 +135,22 @@ def test_the_single_best_keeps_its_own_race(want):
             "none",
             ["Certified: none passes.", "No candidate has a true mean load of at least 9.1 (limit"],
         ),
-        ("gate", ["Certified: FAIL.", "'d' is more than 10% worse than that of 'b'", "The rule:"]),
+        (
+            "gate",
+            [
+                "Certified: FAIL.",
+                "'d' is more than 10% worse than that of 'b'",
+                "Up to 10% worse passes, and over 20% worse fails.",
+            ],
+        ),
         (
             "best within",
             [
-                "Certified: 'b' has a true mean load of at most 4.4",
+                "Certified: 'b' is chosen as the best within the limit",
+                "It has a true mean load of at most 4.4",
+                "the choice may exceed the limit by up to the margin",
                 "with a true mean load of at most 3.6 beats its true mean score by more than 20%",
-                "load is not safely under the limit",
+                "load is over the limit, or inside its margin",
             ],
         ),
     ],

@@ -108,7 +108,7 @@ goal = section(
     flag("--atol A", "Absolute tolerance, in the scores' units.", type=float, default=0.0),
     flag(
         "--confidence C",
-        "Probability that the promise holds.  [default: 95%]",
+        "Probability that the guarantee holds.  [default: 95%]",
         type=values.fraction,
         default=attrs.fields(Goal).confidence.default,
     ),

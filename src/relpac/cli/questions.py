@@ -129,7 +129,7 @@ every = options.section(
     flag("--at-least METRIC=VALUE", "The same, from below.", type=limits.level, multiple=True),
     flag(
         "--band bands WIDTH",
-        "Around a limit, either verdict may come: 5%, 6 or wait=6.  [default: --rtol]",
+        "A mean this near a limit may pass or fail: 5%, 6 or wait=6.  [default: --rtol]",
         type=limits.band,
         multiple=True,
     ),

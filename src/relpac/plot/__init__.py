@@ -62,7 +62,7 @@ def save(
         panels[picture_of_view] = height_for(result, panel, sentences)
     if result.history:
         panels[functools.partial(race, result, label=label, unit=unit)] = RACE_HEIGHT
-    # Beside a certificate the gap is a second promise, which only seems to dispute the first.
+    # Beside a certificate the gap is a second claim, which only seems to dispute the first.
     if result.history and not result.certified and not limits_of(result):
         panels[functools.partial(gap, result, label=label, unit=unit)] = GAP_HEIGHT
     heights = list(panels.values())

@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.transforms import ScaledTranslation
@@ -18,6 +19,8 @@ _TITLE, _BODY, _NOTE = 12.0, 9.5, 9.0
 # In points for each point of type: a line's height, and the width of a usual and a bold letter.
 _LEADING, _LETTER, _BOLD_LETTER = 1.25, 0.54, 0.62
 _LEGEND_LINE, _AXIS_DEPTH = 15, 38
+# Two columns of longer labels would not fit.
+_KEY_LETTERS = 40
 
 
 def verdict(result: Result) -> list[str]:
@@ -94,9 +97,13 @@ def _legend(ax: Axes, keys: Sequence[Artist], rise: float) -> float:
     """Returns its height in points."""
     if not keys:
         return 0
-    for key in keys:
-        key.set_label(drawable(str(key.get_label())))
     n_columns = 2 if _width(ax) > 0.8 * WIDTH else 1
+    heights = []
+    for key in keys:
+        label = drawable(str(key.get_label()))
+        lines = textwrap.wrap(label, _KEY_LETTERS) if len(keys) > 2 else [label]
+        key.set_label("\n".join(lines))
+        heights.append(_LEGEND_LINE + (len(lines) - 1) * _NOTE * _LEADING)
     legend = ax.legend(
         handles=keys,
         loc="lower left",
@@ -109,7 +116,7 @@ def _legend(ax: Axes, keys: Sequence[Artist], rise: float) -> float:
     )
     for text in legend.get_texts():
         text.set(**LITERAL)
-    return -(-len(keys) // n_columns) * _LEGEND_LINE + 2
+    return max(float(column.sum()) for column in np.array_split(heights, n_columns)) + 2
 
 
 def _width(ax: Axes) -> float:

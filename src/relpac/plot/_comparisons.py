@@ -6,6 +6,7 @@ import math
 from collections.abc import Hashable, Iterable
 
 from relpac.plot._panels import (
+    Band,
     Group,
     Mark,
     Panel,
@@ -17,9 +18,11 @@ from relpac.plot._panels import (
     role_of_answer,
 )
 from relpac.plot._quantity import Quantity
-from relpac.results.phrases import answer_word, quoted_name, rounded_up
+from relpac.plot._style import limits_of
+from relpac.results.phrases import answer_word, quoted_name, rounded_up, the_limits
 from relpac.results.records import Selection
-from relpac.results.standings import higher_sample_means, paired_note
+from relpac.results.rivals import notes_on_rivals
+from relpac.results.standings import paired_note
 from relpac.results.tolerances import tolerance_size
 
 
@@ -59,16 +62,13 @@ class _Comparison:
     def leads(self, least: float, most: float) -> Range:
         return (least, most) if self.sign > 0 else (-most, -least)
 
-    def marks(self, lead: float, label: str, *, dotted: bool = False) -> list[Mark]:
-        return [Mark(self.sign * lead, label, dotted)] if self.size > 0 else []
-
     def held(self, heading: str, rows: list[Row], role: Role = "other") -> Group:
-        """Rivals, which the promise keeps from being far ahead."""
+        """Rivals, which the guarantee keeps from being far ahead."""
         most = self.size if self.result.certified else self.result.gap
-        marks = self.marks(self.size, self.quantity.tolerance_label(self.result))
-        return Group(heading, role, rows, self.leads(-math.inf, most), marks)
+        mark = Mark(self.sign * self.size, self.quantity.tolerance_label(self.result))
+        return Group(heading, role, rows, self.leads(-math.inf, most), [mark] * (self.size > 0))
 
-    def promise(self, whom: str, which: str = "") -> str:
+    def guarantee(self, whom: str, which: str = "") -> str:
         """What is proved about beating `whom`, of those rivals `which` may single out."""
         result = self.result
         if result.certified:
@@ -88,10 +88,12 @@ class _Comparison:
     def panel(self, groups: list[Group], against: str, *more_notes: str) -> Panel:
         left, right = ("worse", "better")[:: self.sign]
         label = self.quantity.on_axis(f"{self.quantity.name}, minus that of {against}")
-        notes = [*filter(None, more_notes), *higher_sample_means(self.result)]
+        notes = [*filter(None, more_notes), *notes_on_rivals(self.result)]
         if self._is_paired():
             notes.append(paired_note(self.result, "Each difference"))
-        return Panel(groups, f"← {left}      {label}      {right} →", relative=True, notes=notes)
+        label = f"← {left}      {label}      {right} →"
+        measured = self.quantity.name if self.result.metric and limits_of(self.result) else ""
+        return Panel(groups, label, relative=True, notes=notes, measured=measured)
 
     def _is_paired(self) -> bool:
         name = self.result.ranking()[0]
@@ -99,36 +101,62 @@ class _Comparison:
 
 
 def _best(parts: _Comparison) -> Panel:
-    result, best = parts.result, parts.result.best
-    word, limits = answer_word(result), result._asked.limits if result._asked else ()
+    result, best, word = parts.result, parts.result.best, answer_word(parts.result)
     rivals = [name for name in result.arms if name != best]
+    groups = [Group(_title(result, word), role_of_answer(result), [parts.row(best, best)])]
+    if limits_of(result):
+        return _best_within_limits(parts, groups[0], rivals)
     dropped = {name for name in rivals if result.arms[name].state == "dropped"}
-    aside = {name for name in rivals if not _looks_clear(result, name)}
-    compared = parts.rows((name for name in rivals if name not in dropped | aside), best)
-    the_limits = "the limit" + "s" * (len(limits) > 1)
-    which = f" that is safely within {the_limits}" if limits else ""
-    groups = [
-        Group(_title(result, word), role_of_answer(result), [parts.row(best, best)]),
-        parts.held(f"Rivals: {parts.promise(f'the {word}', which)}", compared),
-        Group(
-            f"Rivals that look too near {the_limits}, or beyond: these may be better",
-            "other",
-            parts.rows((name for name in rivals if name in aside), best),
-        ),
+    compared = parts.rows((name for name in rivals if name not in dropped), best)
+    groups += [
+        parts.held(f"Rivals: {parts.guarantee(f'the {word}')}", compared),
         Group(
             "Dropped after a failure: nothing is proved about these",
             "apart",
-            [parts.row(name, best)._replace(interval=None) for name in rivals if name in dropped],
+            _without_intervals(parts.row(name, best) for name in rivals if name in dropped),
         ),
     ]
-    note = f"The shading holds for a rival only if its true mean is safely within {the_limits}."
-    return parts.panel(groups, f"the {word}", note * bool(limits and compared and result.certified))
+    return parts.panel(groups, f"the {word}")
+
+
+def _best_within_limits(parts: _Comparison, answer: Group, rivals: list[Hashable]) -> Panel:
+    result, whom = parts.result, f"the {answer_word(parts.result)}"
+    assert result._asked is not None
+    limits, banded = the_limits(result._asked), any(limit.band for limit in limits_of(result))
+    meets = f"meets {limits}" + " with the margin to spare" * banded
+    failed: list[Row] = []
+    compared: list[Row] = []
+    doubtful: list[Row] = []
+    for row in parts.rows(rivals, result.best):
+        if result.certified and result.arms[row.name]._fails_a_limit:
+            failed.append(row)
+        else:
+            (compared if _looks_clear(result, row.name) else doubtful).append(row)
+    misses = "miss a limit" + " or lie in its margin" * banded
+    misses += ": the claim may not cover these" * result.certified
+    groups = [
+        answer,
+        parts.held(f"Rivals: {parts.guarantee(whom, f' that {meets}')}", compared),
+        Group(f"Rivals that seem to {misses}", "other", doubtful),
+        Group(
+            f"Left out on {limits}, whatever their {parts.quantity.name}",
+            "other",
+            _without_intervals(failed),
+        ),
+    ]
+    note = f"The shading holds for a rival only if it truly {meets}."
+    return parts.panel(groups, whom, note * bool(compared and result.certified))
+
+
+def _without_intervals(rows: Iterable[Row]) -> list[Row]:
+    """For rows whose difference on this axis does not bear on the claim."""
+    return [row._replace(interval=None) for row in rows]
 
 
 def _looks_clear(result: Selection, name: Hashable) -> bool:
     """Whether the candidate's sample means are on the safe side of each limit's band."""
     arm = result.arms[name]
-    for limit in result._asked.limits if result._asked else ():
+    for limit in limits_of(result):
         mean = arm.metrics.get(limit.metric, math.nan) if limit.metric else arm.mean
         if mean < limit.near if limit.at_least else mean > limit.near:
             return False
@@ -142,16 +170,18 @@ def _top(parts: _Comparison) -> Panel:
         later = [parts.row(name, above) for above, name in itertools.pairwise(chosen)]
         groups = [
             Group(_title(result, "first place"), role, [parts.row(chosen[0], chosen[0])]),
-            parts.held(f"The next places: {parts.promise('an earlier place')}", later, role),
+            parts.held(f"The next places: {parts.guarantee('an earlier place')}", later, role),
         ]
         against = "the previous chosen one"
     else:
         words = "chosen, in any order" if result.certified else "ahead so far"
-        groups = [Group(_title(result, words), role, parts.rows(chosen, chosen[-1]))]
+        groups = [
+            Group(_title(result, words), role, _without_intervals(parts.rows(chosen, chosen[-1])))
+        ]
         against = quoted_name(chosen[-1])
     others = (name for name, arm in result.arms.items() if arm.state != "chosen")
     whom = "a chosen one" if result.certified else "one of those"
-    groups.append(parts.held(f"The others: {parts.promise(whom)}", parts.rows(others, chosen[-1])))
+    groups.append(parts.held(f"Left out: {parts.guarantee(whom)}", parts.rows(others, chosen[-1])))
     return parts.panel(groups, against)
 
 
@@ -160,39 +190,28 @@ def _cheapest(parts: _Comparison) -> Panel:
     assert result._asked is not None
     order, earlier = by_preference(result), result._asked.earlier
     place, rows = order.index(best), [parts.row(name, best) for name in order]
-    promise, note = parts.promise(f"the {word}"), ""
-    cheaper = parts.held(f"{earlier.capitalize()}: {promise}", rows[:place])
+    guarantee = parts.guarantee(f"the {word}")
+    cheaper = parts.held(f"{earlier.capitalize()}: {guarantee}", rows[:place])
     if result.certified:
-        # They trail the best, whose mean is unknown but is at most the tolerance ahead.
-        mean, half = parts.sign * result.arms[best].mean, parts.quantity.tolerance(result, 1 / 2)
-        edge = float(goal_of(result, 1 / 2).floor(mean + parts.size)) - mean
-        marks = parts.marks(edge, f"{half} worse than the dashed line", dotted=True)
-        cheaper = cheaper._replace(
-            heading=f"{earlier.capitalize()}: each is {_behind(parts)} the best of all",
-            allowed=parts.leads(-math.inf, edge),
-            marks=[*cheaper.marks, *marks],
-        )
-        if marks and place:
-            note = (
-                f"The best of all may be as good as the dashed line, so the certificate puts the "
-                f"{earlier} ones on the worse side of the dotted line."
-            )
+        # They trail the best, whose mean is unknown and so has no place on this axis.
+        heading = f"{earlier.capitalize()}: each is {_behind(parts)} the best of all"
+        cheaper = Group(heading, "other", _without_intervals(rows[:place]))
     groups = [
         cheaper,
         Group(_title(result, word), role_of_answer(result), [rows[place]]),
-        parts.held(f"{result._asked.later.capitalize()}: {promise}", rows[place + 1 :]),
+        parts.held(f"{result._asked.later.capitalize()}: {guarantee}", rows[place + 1 :]),
     ]
-    return parts.panel(groups, f"the {word}", note)
+    return parts.panel(groups, f"the {word}")
 
 
 def _gate(parts: _Comparison) -> Panel:
-    result, size, amount = parts.result, parts.size, parts.quantity.in_both_units
+    result, size = parts.result, parts.size
     assert result._asked is not None
     new, old = (list(result.arms)[at] for at in result._asked.order)
     role: Role
     if not result.certified:
         by = "any amount" if math.isinf(result.gap) else f"up to {parts.gap()}, but not by more"
-        heading, role = f"Not settled: it may trail the baseline by {by}", "other"
+        heading, role = f"Not settled: it may trail the baseline by {by}", "unsettled"
         allowed = parts.leads(-result.gap, math.inf)
     elif result.chosen:
         heading = f"PASS: it does not trail the baseline{parts.beyond_tolerance()}"
@@ -200,12 +219,11 @@ def _gate(parts: _Comparison) -> Panel:
     else:
         heading = f"FAIL: it is {_behind(parts)} the baseline"
         role, allowed = "failed", parts.leads(-math.inf, -size / 2)
-    marks = parts.marks(-size, f"PASS: at most {amount(result)} worse")
-    if role != "certified":
-        marks += parts.marks(-size / 2, f"FAIL: over {amount(result, 1 / 2)} worse", dotted=True)
+    label = f"may pass or fail: {parts.quantity.either_way(result)}"
+    band = Band(parts.leads(-size, -size / 2), label) if size > 0 else None
     groups = [
         Group("Baseline", "other", [parts.row(old, old)]),
-        Group(heading, role, [parts.row(new, old)], allowed, marks),
+        Group(heading, role, [parts.row(new, old)], allowed, band=band),
     ]
     return parts.panel(groups, "the baseline")
 

@@ -1,4 +1,4 @@
-"""The picture of how the promise tightened: the result's `gap`, from the checkpoints."""
+"""The picture of how the guarantee tightened: the result's `gap`, from the checkpoints."""
 
 import itertools
 from collections.abc import Mapping

@@ -26,9 +26,10 @@ _MOST_NAMED, _NAMED_IN_A_CROWD = 30, 8
 _CROWD_ROWS = 3
 # They may widen the view this many times, which leaves the tolerance just visible.
 _CROWD_REACH = 15
-_ROW_INCHES, _FRAME_INCHES = 0.25, 1.65
+_ROW_INCHES, _FRAME_INCHES = 0.25, 1.8
 # The shading gets at least this share of the width.
 _SHADED_SHARE = 0.1
+_LONGEST_METRIC = 16
 
 
 class _Block(NamedTuple):
@@ -134,7 +135,7 @@ def draw(result: Result, panel: Panel, sentences: Sequence[str], ax: Axes) -> Ax
     ax.set_xlim(_view(panel, blocks))
     ax.set_xlabel(drawable(panel.axis_label), **LITERAL)
     ax.locator_params(axis="x", nbins=6)
-    _label_rows(ax, result, blocks)
+    _label_rows(ax, result, blocks, _mean_title(panel))
     features: set[Feature] = set()
     for block, own in zip(blocks, ends, strict=True):
         colour = LOOKS[block.group.role]["color"]
@@ -165,7 +166,7 @@ def _view(panel: Panel, blocks: list[_Block]) -> tuple[float, float]:
     """The named rows and the tolerance, with room to see the shading beyond them."""
     core = [row.position for block in blocks for row in block.named]
     core += [mark.position for block in blocks for mark in block.group.marks]
-    core += [panel.limit.near, panel.limit.far] if panel.limit else []
+    core += [edge for block in blocks if block.group.band for edge in block.group.band.edges]
     floors, ceilings = zip(*(block.group.allowed for block in blocks), strict=True)
     core += [*floors, *ceilings]
     crowd = [row.position for block in blocks for row in block.crowd]
@@ -176,7 +177,14 @@ def _view(panel: Panel, blocks: list[_Block]) -> tuple[float, float]:
     return low, high
 
 
-def _label_rows(ax: Axes, result: Result, blocks: list[_Block]) -> None:
+def _mean_title(panel: Panel) -> str:
+    name = drawable(panel.measured)
+    if len(name) > _LONGEST_METRIC:
+        name = f"{name[: _LONGEST_METRIC - 1]}…"
+    return f"mean {name}" if name else "sample mean"
+
+
+def _label_rows(ax: Axes, result: Result, blocks: list[_Block], mean_title: str) -> None:
     """Names on the left, and columns of figures on the right."""
     rows = [row for block in blocks for row in block.named]
     heights = [y for block in blocks for y in block.heights]
@@ -184,11 +192,11 @@ def _label_rows(ax: Axes, result: Result, blocks: list[_Block]) -> None:
     size = "x-small" if any("\n" in label for label in labels) else 9.5
     means = [row.mean for row in rows]
     columns = {
-        "sample mean": column_of(means, digits_for(means, ())),
+        mean_title: column_of(means, digits_for(means, ())),
         "samples": [f"{row.n_samples:,}" for row in rows],
     }
     if isinstance(result, Estimate):
-        del columns["sample mean"]
+        del columns[mean_title]
     elif result._asked and result._asked.prices:
         prices = dict(zip(result.arms, result._asked.prices, strict=True))
         columns["price"] = [as_written(prices[row.name]) for row in rows]
@@ -210,7 +218,7 @@ def _label_rows(ax: Axes, result: Result, blocks: list[_Block]) -> None:
         style |= {"xycoords": ax.get_yaxis_transform(), "xytext": (offset, 0), "va": "center"}
         for y, cell in zip(heights, cells, strict=False):
             ax.annotate(cell, (1, y), **style)
-        ax.annotate(title, (1, 0), **style)
+        ax.annotate(title, (1, 0), **style, **LITERAL)
 
 
 def _shade(ax: Axes, block: _Block) -> set[Feature]:
@@ -227,11 +235,10 @@ def _draw_guides(ax: Axes, panel: Panel, block: _Block) -> None:
     reach = block.top, block.bottom
     if panel.relative:
         ax.vlines(0, *reach, color=_style.PALE, linewidth=1, zorder=0.7)
-    if panel.limit:
-        band = panel.limit.near, panel.limit.far
-        ax.fill_betweenx(reach, *band, color=_style.BAND, linewidth=0, zorder=0)
+    if band := block.group.band:
+        ax.fill_betweenx(reach, *band.edges, color=_style.BAND, linewidth=0, zorder=0)
     for mark in block.group.marks:
-        ax.vlines(mark.position, *reach, zorder=1, **_keys.look_of(mark))
+        ax.vlines(mark.position, *reach, zorder=1, **_keys.MARK)
 
 
 def _draw_intervals(ax: Axes, block: _Block, ends: list[Range | None]) -> set[Feature]:

@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from relpac.plot import _style
-from relpac.plot._panels import Mark, Panel, Role
+from relpac.plot._panels import Panel, Role
 from relpac.plot._style import Result
 from relpac.results.numbers import confidence_text
 from relpac.results.records import Estimate, Selection
@@ -18,17 +18,15 @@ Feature = Literal["shading", "line", "cut", "arrow"]
 
 SHADE: dict[str, Any] = {"facecolor": "#E4E4E4", "edgecolor": "#BDBDBD", "hatch": "///", "lw": 0}
 CUT: dict[str, Any] = {"marker": "s", "markersize": 4.5, "mfc": "white", "linestyle": "none"}
+MARK: dict[str, Any] = {"color": _style.INK, "linestyle": "--", "linewidth": 1.2}
 LOOKS: dict[Role, dict[str, Any]] = {
     "certified": {"color": _style.BLUE, "marker": "D", "markersize": 7},
-    "leading": {"color": _style.VERMILION, "marker": "D", "markersize": 7, "mfc": "white"},
+    "leading": {"color": _style.GREY, "marker": "D", "markersize": 7, "mfc": "white"},
+    "unsettled": {"color": _style.GREY, "marker": "o", "markersize": 7, "mfc": "white"},
     "failed": {"color": _style.VERMILION, "marker": "X", "markersize": 8},
     "other": {"color": _style.INK, "marker": "o", "markersize": 5},
     "apart": {"color": _style.GREY, "marker": "x", "markersize": 6},
 }
-
-
-def look_of(mark: Mark) -> dict[str, Any]:
-    return {"color": _style.INK, "linestyle": ":" if mark.dotted else "--", "linewidth": 1.2}
 
 
 def keys(result: Result, panel: Panel, features: Collection[Feature]) -> list[Artist]:
@@ -42,12 +40,13 @@ def keys(result: Result, panel: Panel, features: Collection[Feature]) -> list[Ar
     if "arrow" in features:
         found.append(Line2D([], [], marker=">", ms=5, label="it goes on out of view", **line))
     if "cut" in features:
-        proof = "certificate" if result.certified else "claim above"
-        found.append(Line2D([], [], label=f"the {proof} cuts it off here", **line, **CUT))
-    marks = {mark.label: mark for group in panel.groups if group.rows for mark in group.marks}
-    found += [Line2D([], [], label=label, **look_of(mark)) for label, mark in marks.items()]
-    if panel.limit and panel.limit.band:
-        found.append(Patch(label="margin: may pass or fail", color=_style.BAND))
+        bound = "proved bound (the separate interval alone would go further)"
+        found.append(Line2D([], [], label=bound, **line, **CUT))
+    groups = [group for group in panel.groups if group.rows]
+    marks = dict.fromkeys(mark.label for group in groups for mark in group.marks)
+    found += [Line2D([], [], label=label, **MARK) for label in marks]
+    bands = dict.fromkeys(group.band.label for group in groups if group.band)
+    found += [Patch(label=label, color=_style.BAND) for label in bands]
     if "shading" in features:
         found.append(Patch(label="proved: the true value is not here", **SHADE))
     return found

@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterable
 
 from relpac.plot._panels import (
     ANYWHERE,
+    Band,
     Group,
     Mark,
     Panel,
@@ -32,6 +33,7 @@ def limit_panel(result: Selection, position: int, quantity: Quantity) -> Panel:
     good, bad = ("at least", "under") if limit.at_least else ("at most", "over")
     mean, word = f"true mean {quantity.name}", answer_word(result)
     mark = Mark(limit.value, f"limit, {good} {quantity.amount(in_units_of(limit, limit.value))}")
+    band = Band((limit.near, limit.far), "margin: may pass or fail") if limit.band else None
 
     def group(
         heading: str, names: Iterable[Hashable], allowed: Range = ANYWHERE, role: Role = "other"
@@ -40,24 +42,26 @@ def limit_panel(result: Selection, position: int, quantity: Quantity) -> Panel:
         if asked.kind == "passing":  # whose candidates have no order of their own
             sign = -1 if limit.at_least else 1
             rows.sort(key=lambda row: sign * row.mean if row.n_samples else math.inf)
-        return Group(heading, role, rows, allowed, [mark])
+        return Group(heading, role, rows, allowed, [mark], band)
 
     def accepted(title: str, names: Iterable[Hashable]) -> Group:
         allowed = _side(limit.far, above=limit.at_least)
-        return group(f"{title}: {mean} is {good} {far}", names, allowed, role_of_answer(result))
+        return group(f"{title}: {mean} is {good} {far}", names, allowed, "certified")
 
     def rejected(title: str, names: Iterable[Hashable]) -> Group:
-        if len(asked.limits) > 1:  # the promise does not say which limit a candidate misses
-            return group(f"{title}: none is safely within all of the limits", names)
+        if len(asked.limits) > 1:  # the guarantee does not say which limit a candidate misses
+            near_miss = " or is inside its margin" * any(each.band for each in asked.limits)
+            heading = f"{title}: each misses a limit{near_miss}, though maybe not this one"
+            return group(heading, names, role="failed")
         allowed = _side(limit.near, above=not limit.at_least)
-        return group(f"{title}: {mean} is {bad} {near}", names, allowed)
+        return group(f"{title}: {mean} is {bad} {near}", names, allowed, "failed")
 
     others = [name for name in order if result.arms[name].state != "chosen"]
     if asked.kind == "passing":
         passed, unsettled, failed = result._by_verdict()
         groups = [
             accepted("Pass", passed),
-            group("Not settled", unsettled),
+            group("Not settled", unsettled, role="unsettled"),
             rejected("Fail", failed),
         ]
     elif not result.certified:
@@ -76,7 +80,12 @@ def limit_panel(result: Selection, position: int, quantity: Quantity) -> Panel:
         heading = f"Rivals: only those with a {mean} of {good} {near} count"
         groups = [accepted(word.capitalize(), result.chosen), group(heading, others)]
     title = f"The limit on {quantity.name}"
-    return Panel(groups, quantity.on_axis(quantity.name), title, limit=limit)
+    return Panel(
+        groups,
+        quantity.on_axis(quantity.name),
+        title,
+        measured=quantity.name if limit.metric else "",
+    )
 
 
 def _side(edge: float, *, above: bool) -> Range:

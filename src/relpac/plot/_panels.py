@@ -9,12 +9,11 @@ from collections.abc import Callable, Hashable, Sequence
 from typing import Literal, NamedTuple
 
 from relpac.goal import Goal
-from relpac.results.asked import AskedLimit
 from relpac.results.records import Estimate, Selection
 
 Range = tuple[float, float]
 ANYWHERE: Range = (-math.inf, math.inf)
-Role = Literal["certified", "leading", "failed", "other", "apart"]
+Role = Literal["certified", "leading", "unsettled", "failed", "other", "apart"]
 
 
 class Row(NamedTuple):
@@ -32,7 +31,13 @@ class Mark(NamedTuple):
 
     position: float
     label: str
-    dotted: bool = False
+
+
+class Band(NamedTuple):
+    """Where either verdict may be given. The legend has its `label`."""
+
+    edges: Range
+    label: str
 
 
 class Group(NamedTuple):
@@ -41,6 +46,7 @@ class Group(NamedTuple):
     rows: Sequence[Row]
     allowed: Range = ANYWHERE
     marks: Sequence[Mark] = ()
+    band: Band | None = None
 
 
 class Panel(NamedTuple):
@@ -51,8 +57,9 @@ class Panel(NamedTuple):
     title: str = ""
     #: Whether positions are differences, which have a line at 0.
     relative: bool = False
-    limit: AskedLimit | None = None
     notes: Sequence[str] = ()
+    #: What the rows' sample means are of, where a result has several metrics to tell apart.
+    measured: str = ""
 
 
 def goal_of(result: Selection | Estimate, share: float = 1) -> Goal:

@@ -31,17 +31,18 @@ class Quantity(NamedTuple):
         return f"{number} {self.unit}".rstrip()
 
     def tolerance(self, result: Result, share: float = 1) -> str:
-        """The tolerance, or a `share` of it, rounded so as to promise no more than was proved."""
+        """The tolerance, or a `share` of it, rounded so as to claim no more than was proved."""
         way = UP if share == 1 else DOWN
         words = tolerance_text(share * result.rtol, share * result.atol, brief=True, way=way)
         return self.amount(words) if result.atol else words
 
-    def in_both_units(self, result: Result, share: float = 1) -> str:
-        size = about(share * tolerance_size(result), self.unit) if result.rtol else ""
-        return self.tolerance(result, share) + size
+    def either_way(self, result: Result) -> str:
+        """Where a gate may give either verdict."""
+        return f"{self.tolerance(result, 1 / 2)} to {self.tolerance(result)} worse"
 
     def tolerance_label(self, result: Result) -> str:
-        return f"tolerance, {self.in_both_units(result)}"
+        size = about(tolerance_size(result), self.unit) if result.rtol else ""
+        return f"tolerance, {self.tolerance(result)}{size}"
 
 
 def metrics_of(result: Result) -> list[str]:

@@ -20,12 +20,12 @@ from relpac.plot._style import Result
 from relpac.results.fields import NOT_SETTLED
 from relpac.results.phrases import answer_word, quoted_name
 from relpac.results.records import Estimate, Selection
-from relpac.results.standings import higher_sample_means
+from relpac.results.rivals import notes_on_rivals
 from relpac.results.tolerances import headroom, tolerance_size
 
 RACE_HEIGHT = 4.6
 
-# The lines that get a name, the answer first. Blue, vermilion and diamonds are kept for it.
+# The lines that get a name, the answer first. Blue and vermilion are kept for verdicts.
 _DASHES = ("-", (0, (4, 1)), (0, (1, 1)), (0, (5, 1, 1, 1)), (0, (2, 1)), (0, (3, 1, 1, 1, 1, 1)))
 _RIVAL_LOOKS = (
     (_style.INK, "o"),
@@ -138,10 +138,8 @@ def _band(result: Result, quantity: Quantity) -> tuple[tuple[float, ...], str]:
     elif asked is not None and asked.kind == "no worse":
         mean = list(result.arms.values())[asked.order[1]].mean
         size = tolerance_size(result)
-        return (
-            mean,
-            mean - sign * size,
-        ), f"up to {tolerance} worse than where the baseline ends"
+        band = mean - sign * size / 2, mean - sign * size
+        return band, f"may pass or fail: {quantity.either_way(result)} than where the baseline ends"
     elif result.chosen:
         last = result.chosen[-1]
         mean = result.arms[last].mean
@@ -171,7 +169,7 @@ def _notes(result: Result) -> list[str]:
     ]
     if _style.limits_of(result) and result._asked and result._asked.compares:
         notes.append("A candidate that looks better here may miss a limit.")
-    return notes + higher_sample_means(result)
+    return notes + notes_on_rivals(result)
 
 
 def _by_interest(result: Result, counts: Ints) -> list[int]:
@@ -199,12 +197,12 @@ def _parts(result: Result, arms: list[int]) -> list[tuple[Role, str]]:
     parts: dict[Hashable, tuple[Role, str]] = dict.fromkeys(result.chosen, (role, word))
     if asked is not None and asked.kind == "passing":
         passed, unsettled, failed = result._by_verdict()
-        parts = dict.fromkeys(passed, (role, "passes"))
-        parts |= dict.fromkeys(unsettled, ("other", NOT_SETTLED))
-        parts |= dict.fromkeys(failed, ("other", "fails"))
+        parts = dict.fromkeys(passed, ("certified", "passes"))
+        parts |= dict.fromkeys(unsettled, ("unsettled", NOT_SETTLED))
+        parts |= dict.fromkeys(failed, ("failed", "fails"))
     elif asked is not None and asked.kind == "no worse":
         new, old = (names[at] for at in asked.order)
-        parts = {new: ("other", NOT_SETTLED), old: ("other", "baseline")}
+        parts = {new: ("unsettled", NOT_SETTLED), old: ("other", "baseline")}
         if result.certified:
             parts[new] = (role, "PASS") if result.chosen else ("failed", "FAIL")
     return [

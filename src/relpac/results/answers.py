@@ -7,6 +7,7 @@ from relpac.results.asked import Asked
 from relpac.results.fields import SelectionFields
 from relpac.results.numbers import DOWN
 from relpac.results.phrases import Answer, listed, quoted_name, tolerance_text, true_mean
+from relpac.results.rivals import proved_better
 from relpac.results.tolerances import tolerance_size
 
 
@@ -34,7 +35,10 @@ def _single_best(result: SelectionFields) -> Answer:
     if result.n_failures and phrases.any_dropped(result):
         top += " remaining"
     if result.certified:
-        close = f", or is within {tolerance_text(result.rtol, result.atol)} of it"
+        tolerance = tolerance_text(result.rtol, result.atol)
+        if proved_better(result):
+            return Answer(f"the {mean} of {name} is within {tolerance} of the {top}.")
+        close = f", or is within {tolerance} of it"
         return Answer(f"{name} has the {top} {mean}{close * (not result._exact)}.")
     bound = f"its {mean} is within {phrases.rounded_up(result.gap)} of the {top}"
     return _so_far(result, f"The leader so far is {name}.", bound)
@@ -42,22 +46,24 @@ def _single_best(result: SelectionFields) -> Answer:
 
 def _top(result: SelectionFields, asked: Asked) -> Answer:
     mean, chosen = true_mean(result.metric), result.chosen
-    order = ", in order," * asked.ordered
-    rivals = "no later or other candidate" if asked.ordered else "no other candidate"
+    several = len(chosen) > 1
+    beats = f"candidate left out beats {'any of them' if several else 'it'}"
     if not result.certified:
-        gap = phrases.rounded_up(result.gap)
-        ahead = f"Ahead so far{order} {'is' if len(chosen) == 1 else 'are'} {listed(chosen)}."
-        return _so_far(result, ahead, f"{rivals} beats the {mean} of any of them by over {gap}")
-    by, remarks = phrases.by_more_than(result), phrases.base_of_percentages(result)
-    if asked.ordered:
-        claim = f"None of them is beaten{by} in {mean} by a later one, or by one left out."
-        close = f", to within {tolerance_text(result.rtol, result.atol)}" * (not result._exact)
-        return Answer(
-            f"the top {len(chosen):,} in order{close}: {listed(chosen)}.", [claim], remarks
-        )
-    if len(chosen) > 1:
+        ahead = f"Ahead so far{', in order,' * asked.ordered} {'are' if several else 'is'}"
+        by = f"by over {phrases.rounded_up(result.gap)} in {mean}"
+        bound = f"no {beats} {by}"
+        if several and asked.ordered:
+            bound = f"none of them is beaten {by} by a later one, or by one left out"
+        return _so_far(result, f"{ahead} {listed(chosen)}.", bound)
+    close = f", to within {tolerance_text(result.rtol, result.atol)}" * (not result._exact)
+    verdict = f"the top {len(chosen):,}{' in order' * asked.ordered}{close}: {listed(chosen)}."
+    claims = [f"No {beats}{phrases.by_more_than(result)} in {mean}."]
+    remarks = phrases.base_of_percentages(result)
+    if several and asked.ordered:
+        claims.append(f"None of them beats an earlier one{phrases.by_more_than(result)}.")
+    elif several:
         remarks.insert(0, "Their order is not certified.")
-    return Answer(f"{rivals} beats the {mean} of {listed(chosen, 'or')}{by}.", [], remarks)
+    return Answer(verdict, claims, remarks)
 
 
 def _cheapest(result: SelectionFields, asked: Asked) -> Answer:
@@ -68,14 +74,17 @@ def _cheapest(result: SelectionFields, asked: Asked) -> Answer:
         also = "" if is_first else f"Each {cheaper} candidate must also be proved to fall short."
         return _so_far(result, f"The leader so far is {name}.", bound, also)
     whole = tolerance_text(result.rtol, result.atol)
-    verdict = f"{name} has a {mean} within {whole} of the best."
-    if result._exact:
-        verdict = f"{name} has the best {mean}."
+    verdict = f"{name} is chosen as {phrases.preferred(asked)} that is good enough."
+    own = f"Its {mean} is {f'within {whole} of ' * (not result._exact)}the best."
     if is_first:
-        return Answer(verdict, [], [phrases.comes_first(asked)])
+        return Answer(verdict, [own], [phrases.comes_first(asked)])
     claim = f"Every {cheaper} candidate is {_behind(result)} than the best."
-    caution = f"The certificate does not say whether any {cheaper} one is also within {whole}."
-    return Answer(verdict, [claim], [caution] * (not result._exact))
+    half, brief = _thresholds(result)
+    caution = (
+        f"Between {half} and {brief} worse, a candidate may go either way, "
+        f"so {'an' if asked.prices is None else 'a'} {cheaper} one may also be within {brief}."
+    )
+    return Answer(verdict, [own, claim], [caution] * (not result._exact))
 
 
 def _gate(result: SelectionFields, asked: Asked) -> Answer:
@@ -83,7 +92,10 @@ def _gate(result: SelectionFields, asked: Asked) -> Answer:
     mean, behind = true_mean(result.metric), _behind(result)
     within = f"at most {tolerance_text(result.rtol, result.atol)} worse"
     within = "no worse" if result._exact else within
-    rule = f"The rule: PASS once it is proved {within}, FAIL once it is proved {behind}."
+    half, whole = _thresholds(result)
+    rule = "Up" if result.certified else "With enough samples, up"
+    rule += f" to {half} worse passes, and over {whole} worse fails. In between, either can happen."
+    rule = "" if result._exact else rule
     if not result.certified:
         verdict = f"Neither PASS nor FAIL is proved for {new}."
         gap = phrases.rounded_up(result.gap)
@@ -93,7 +105,13 @@ def _gate(result: SelectionFields, asked: Asked) -> Answer:
         verdict = f"PASS. The {mean} of {new} is {within} than that of {old}."
         return Answer(verdict, [], [rule, "PASS alone does not mean better."])
     verdict = f"FAIL. The {mean} of {new} is {behind} than that of {old}."
-    return Answer(verdict, [], [rule, *["In between, it can get either."] * (not result._exact)])
+    return Answer(verdict, [], [rule])
+
+
+def _thresholds(result: SelectionFields) -> tuple[str, str]:
+    """Half the tolerance and all of it, rounded so that the range between them only grows."""
+    half = tolerance_text(result.rtol / 2, result.atol / 2, brief=True, way=DOWN)
+    return half, tolerance_text(result.rtol, result.atol, brief=True)
 
 
 def _behind(result: SelectionFields) -> str:

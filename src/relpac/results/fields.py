@@ -16,6 +16,8 @@ Status = Literal["certified", "finished", "budget", "timeout", "stopped", "runni
 State = Literal["best", "chosen", "open", "closed", "dropped"]
 #: How the reason of a candidate with an open claim starts.
 NOT_SETTLED = "not settled"
+#: How the reason of a candidate that fails a limit ends, without a band and with one.
+PAST_LIMIT, PAST_MARGIN = "the limit", "the limit, or inside its margin"
 
 
 def finite(number: float | None) -> float | None:
@@ -84,6 +86,10 @@ class ArmSummary(_Growing):
     @property
     def _unsettled(self) -> bool:
         return self.reason.startswith(NOT_SETTLED) if self.reason else self.state == "open"
+
+    @property
+    def _fails_a_limit(self) -> bool:
+        return not self._unsettled and self.reason.endswith((PAST_LIMIT, PAST_MARGIN))
 
     def __repr__(self) -> str:
         fields = ("n_samples", "mean", "std", "interval", "state", "n_failures")
@@ -167,7 +173,7 @@ class ResultFields(_Growing):
 
     @property
     def certified(self) -> bool:
-        """Whether the promise holds under the stated assumption."""
+        """Whether the guarantee holds under the stated assumption."""
         return self.status == "certified"
 
     @property

@@ -1,11 +1,9 @@
 """The answer to a question with limits, in words."""
 
-from collections.abc import Hashable, Sequence
-
 from relpac.results import phrases
 from relpac.results.asked import Asked, AskedLimit
 from relpac.results.fields import SelectionFields
-from relpac.results.phrases import Answer, far_edge, listed, near_edge, true_mean
+from relpac.results.phrases import Answer, far_edge, listed, near_edge, subject, true_mean
 
 
 def answer_to(result: SelectionFields, asked: Asked) -> Answer:
@@ -21,35 +19,43 @@ def answer_to(result: SelectionFields, asked: Asked) -> Answer:
         answer = _one_chosen(result, asked)
     if not any(limit.band for limit in asked.limits):
         return answer
-    return answer._replace(remarks=[*answer.remarks, "A mean within the margin may pass or fail."])
+    return answer._replace(remarks=[*answer.remarks, _margin(result, asked)])
+
+
+def _margin(result: SelectionFields, asked: Asked) -> str:
+    either = "A mean inside the margin may go either way"
+    if not (result.certified and result.chosen):
+        return f"{either}."
+    who = "one that passes" if asked.kind == "passing" else "the choice"
+    misses = "fall short of the" if asked.limits[0].at_least else "exceed the"
+    misses = "miss a" if asked.limits[1:] else misses
+    return f"{either}, so {who} may {misses} limit by up to the margin."
 
 
 def _one_chosen(result: SelectionFields, asked: Asked) -> Answer:
-    verdict = f"{listed(result.chosen)} has {_acceptable(asked)}."
+    sought = "the best" if asked.kind == "best" else phrases.preferred(asked)
+    verdict = f"{listed(result.chosen)} is chosen as {sought} within {phrases.the_limits(asked)}"
+    verdict += ", give or take the margin." if any(each.band for each in asked.limits) else "."
+    own = f"It has {_acceptable(asked)}."
     if asked.kind == "best":
         beats = f"beats its {true_mean(result.metric)}{phrases.by_more_than(result)}"
         claim = f"No candidate with {_clear(asked)} {beats}."
-        return Answer(verdict, [claim], phrases.base_of_percentages(result))
+        return Answer(verdict, [own, claim], phrases.base_of_percentages(result))
     if result.best == list(result.arms)[asked.order[0]]:
-        return Answer(verdict, [], [phrases.comes_first(asked)])
-    return Answer(verdict, [f"No {asked.earlier} candidate has {_clear(asked)}."])
+        return Answer(verdict, [own], [phrases.comes_first(asked)])
+    return Answer(verdict, [own, f"No {asked.earlier} candidate has {_clear(asked)}."])
 
 
 def _passing(result: SelectionFields, asked: Asked) -> Answer:
     """The verdicts that are settled hold together, even without a certificate."""
     passed, unsettled, failed = result._by_verdict()
-    passes = f"{_subject(passed, 'passes', 'pass')}, with {_acceptable(asked)}."
+    passes = f"{subject(passed, 'passes', 'pass')}, with {_acceptable(asked)}."
     if result.certified:
         return Answer(passes, [f"No other candidate has {_clear(asked)}."] * bool(failed))
-    fails = f"{_subject(failed, 'fails', 'fail')}, with {_unclear(asked, stated=not passed)}."
+    fails = f"{subject(failed, 'fails', 'fail')}, with {_unclear(asked, stated=not passed)}."
     claims = [passes] * bool(passed) + [fails] * bool(failed)
-    verdict = f"{_subject(unsettled, 'is', 'are')} not settled." if unsettled else ""
+    verdict = f"{subject(unsettled, 'is', 'are')} not settled." if unsettled else ""
     return Answer(verdict, claims, [_wanted(asked)] * (not claims))
-
-
-def _subject(names: Sequence[Hashable], one: str, several: str) -> str:
-    who = listed(names) if len(names) <= phrases.MOST_NAMED else f"{len(names):,} candidates"
-    return f"{who} {one if len(names) == 1 else several}"
 
 
 def _wanted(asked: Asked) -> str:

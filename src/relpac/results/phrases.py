@@ -12,7 +12,7 @@ from relpac.results.names import Params, printable
 from relpac.results.numbers import DOWN, NEAREST, UP, as_written
 
 _LONGEST_NAME = 60
-MOST_NAMED = 8
+_MOST_NAMED = 8
 _ONE_PASS = "in one full pass over "
 DEFAULT_METHOD = "betting"
 _WHY_UNCERTIFIED = {
@@ -147,6 +147,15 @@ def answer_word(result: SelectionFields) -> str:
     return "winner" if result._asked is None or result._asked.kind == "best" else "choice"
 
 
+def preferred(asked: Asked) -> str:
+    """What `Cheapest` looks for."""
+    return "the first listed" if asked.prices is None else "the cheapest"
+
+
+def the_limits(asked: Asked) -> str:
+    return "the limits" if asked.limits[1:] else "the limit"
+
+
 def comes_first(asked: Asked) -> str:
     return "It is listed first." if asked.prices is None else "No candidate is cheaper."
 
@@ -163,7 +172,7 @@ def shared_samples(result: ResultFields) -> str:
 
 
 def rounded_up(gap: float) -> str:
-    """Rounding down would promise more than is known."""
+    """Rounding down would claim more than is known."""
     return numbers.rounded(gap, 3, UP)
 
 
@@ -207,8 +216,14 @@ def quoted_name(name: Hashable) -> str:
     return f"{mark}{text}{mark}"
 
 
-def listed(names: Sequence[Hashable], joint: str = "and") -> str:
-    words = list(map(quoted_name, names[:MOST_NAMED]))
-    if len(names) > MOST_NAMED:
-        words.append(f"{len(names) - MOST_NAMED:,} more")
-    return f" {joint} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+def subject(names: Sequence[Hashable], one: str, several: str) -> str:
+    """The names, or their number, with the verb for `one` or for `several`."""
+    who = listed(names) if len(names) <= _MOST_NAMED else f"{len(names):,} candidates"
+    return f"{who} {one if len(names) == 1 else several}"
+
+
+def listed(names: Sequence[Hashable]) -> str:
+    words = list(map(quoted_name, names[:_MOST_NAMED]))
+    if len(names) > _MOST_NAMED:
+        words.append(f"{len(names) - _MOST_NAMED:,} more")
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

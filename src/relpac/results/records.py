@@ -20,10 +20,10 @@ class Selection(SelectionFields):
         The names that answer the question. It is empty before any sample, if no candidate meets
         the limits, or if a gate fails.
     certified
-        The question's promise holds at the stated confidence: by default, that `best` is within
+        The question's guarantee holds at the stated confidence: by default, that `best` is within
         the tolerance of the best mean.
     status
-        "certified", "finished" (the method ended without that promise), "budget", "timeout",
+        "certified", "finished" (the method ended without that guarantee), "budget", "timeout",
         "stopped" (by the callback) or "running".
     gap
         The mean of `best` is at most this far from the best mean, in the units of the samples.

@@ -8,6 +8,7 @@ from relpac.results import numbers, phrases
 from relpac.results.asked import Asked
 from relpac.results.fields import NOT_SETTLED, ArmSummary, SelectionFields
 from relpac.results.phrases import answer_word, counted
+from relpac.results.rivals import lead_over, notes_on_rivals, proved_better
 from relpac.results.tolerances import tolerance_size
 
 _MOST_ROWS = 20
@@ -41,39 +42,11 @@ def standings_of(result: SelectionFields) -> Standings:
         prices = dict(zip(result.arms, asked.prices, strict=True))
         columns.append(Column("price", [numbers.as_written(prices[name]) for name in shown]))
     columns += [_samples(result, shown), *_means(result, shown)]
-    notes = higher_sample_means(result)
+    notes = notes_on_rivals(result)
     parts = _differences(result, shown), _proofs(result, shown)
     for more_columns, more_notes in parts:
         columns, notes = columns + more_columns, notes + more_notes
     return Standings(columns, rest, notes)
-
-
-def higher_sample_means(result: SelectionFields) -> list[str]:
-    """A note, if a candidate that was left out looks better than one that was chosen."""
-    asked, sign = result._asked, -1 if result.minimize else 1
-    if not result.chosen or (asked is not None and asked.kind != "top"):
-        return []
-    chosen = set(result.chosen)
-    last = min((result.arms[name] for name in result.chosen), key=lambda arm: sign * arm.mean)
-    ahead = [
-        arm
-        for name, arm in result.arms.items()
-        if name not in chosen and arm.state != "dropped" and sign * arm.mean > sign * last.mean
-    ]
-    if not ahead:
-        return []
-    rivals = f"{counted(len(ahead), 'rival')} {'has' if len(ahead) == 1 else 'have'}"
-    one = f"the {answer_word(result)}" if asked is None else "a chosen candidate"
-    note = f"{rivals} a {'lower' if result.minimize else 'higher'} sample mean than {one}"
-    if fewer := all(arm.n_samples < last.n_samples for arm in ahead):
-        note += ", from fewer samples"
-    if result.certified:
-        why = "The certificate is about true means, and holds against every rival."
-    elif fewer and asked is None and result.method == phrases.DEFAULT_METHOD:
-        why = "That may be luck, so the lead goes by the number of samples as well as their mean."
-    else:
-        why = "The method does not give the lead by sample means alone."
-    return [f"{note}. {why}"]
 
 
 def paired_note(result: SelectionFields, subject: str) -> str:
@@ -130,7 +103,8 @@ def _proofs(result: SelectionFields, shown: list[Hashable]) -> tuple[list[Column
     if result._asked is not None:
         return _reasons(result, result._asked, shown)
     leads = {name: _proved_lead(result, name) for name in shown}
-    cells = [_standing(result, name, leads[name]) for name in shown]
+    better = proved_better(result)
+    cells = [_standing(result, name, leads[name], is_better=name in better) for name in shown]
     notes = []
     if any(lead and not math.isclose(*lead) for lead in leads.values()):
         level = numbers.confidence_text(result.confidence)
@@ -139,19 +113,17 @@ def _proofs(result: SelectionFields, shown: list[Hashable]) -> tuple[list[Column
 
 
 def _proved_lead(result: SelectionFields, rival: Hashable) -> tuple[float, float] | None:
-    """By how much `best` is better. It was picked afterwards, so this holds for every pair.
-
-    None if the range allows a deficit that the certificate, or the gap, may have ruled out.
-    """
+    """The winner's lead, unless it allows a deficit that the certificate or the gap may forbid."""
     if not result.chosen or rival == result.best or result.arms[rival].state == "dropped":
         return None
-    pair = (rival, result.best) if result.minimize else (result.best, rival)
-    low, high = result._comparing(*pair).interval(*pair, every_pair=True)
+    low, high = lead_over(result, rival)
     within = result.certified and low >= -result._tolerance_at(result.arms[rival].mean)
     return (low, high) if low > 0 or within else None
 
 
-def _standing(result: SelectionFields, name: Hashable, lead: tuple[float, float] | None) -> str:
+def _standing(
+    result: SelectionFields, name: Hashable, lead: tuple[float, float] | None, *, is_better: bool
+) -> str:
     state, role = result.arms[name].state, answer_word(result)
     if state == "best":
         return role
@@ -159,9 +131,11 @@ def _standing(result: SelectionFields, name: Hashable, lead: tuple[float, float]
         return "nothing: it was dropped" if result.certified else "dropped"
     if lead is not None:
         return _worse_by(*lead)
+    tolerance = phrases.tolerance_text(result.rtol, result.atol, brief=True)
+    if is_better:
+        return f"better, but not by over {tolerance}" if result.certified else "better"
     if not result.certified:
         return NOT_SETTLED if state == "open" else "set aside, not proved worse"
-    tolerance = phrases.tolerance_text(result.rtol, result.atol, brief=True)
     return "does not beat winner" + f" by over {tolerance}" * (not result._exact)
 
 
@@ -192,9 +166,9 @@ def _reasons(
         cells = ["?" if a._unsettled else "pass" if a.state == "chosen" else "fail" for a in arms]
         return [Column("answer", cells, numeric=False), why], []
     cells = ["in" if arm.state == "chosen" else "out" for arm in arms]
-    note = 'The "why" column is the evidence so far, and is not certified.'
+    note = 'The "why" column is not proved. It is the evidence so far.'
     if result.certified:
-        note = 'Only the claim above the table is certified. "why" is the evidence for it.'
+        note = 'The "why" column is not itself proved. It is the evidence for the claim above.'
     return [Column("answer" if result.certified else "so far", cells, numeric=False), why], [note]
 
 
@@ -204,15 +178,14 @@ def _margin_of_gate(result: SelectionFields, asked: Asked) -> list[str]:
     low, high = result.difference(*((new, old) if result.minimize else (old, new)))
     size = tolerance_size(result)
     level, name = numbers.confidence_text(result.confidence), phrases.quoted_name(new)
-    separate = f"a separate claim with {level} confidence"
+    separate = f"As a separate claim with {level} confidence, {name} is"
     if high <= size if result.chosen else low > size / 2:
-        return [f"As {separate}, {name} is {_worse_by(low, high)}."]
+        return [f"{separate} {_worse_by(low, high)}."]
     if not result.chosen or result._exact or not -math.inf < low < size:
         return []
-    worst = phrases.tolerance_text(result.rtol, result.atol, brief=True)
-    worst += phrases.about(size) * bool(result.rtol)
-    best = f"{numbers.rounded(low, 2, numbers.DOWN).lstrip('-')} {'worse' if low > 0 else 'better'}"
-    return [f"{name} is between {worst} worse, as certified, and {best}, as {separate}."]
+    if low > 0:
+        return [f"{separate} {_worse_by(low, math.inf)}."]
+    return [f"{separate} not better by more than {numbers.rounded(-low, 2, numbers.UP)}."]
 
 
 def _rest(result: SelectionFields, hidden: list[Hashable]) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from relpac._support.arrays import Ints
 from relpac.results import phrases
 from relpac.results.asked import AskedLimit
-from relpac.results.fields import NOT_SETTLED
+from relpac.results.fields import NOT_SETTLED, PAST_LIMIT, PAST_MARGIN
 from relpac.results.numbers import DOWN
 from relpac.results.phrases import quoted_name, short_name, tolerance_text
 from relpac.run.arguments.plan import Plan
@@ -99,7 +99,7 @@ def _words(plan: Plan, arm: int, claim: Claim) -> str:
 
 def _on_limit(limit: AskedLimit, *, passes: bool) -> str:
     subject = short_name(limit.metric) if limit.metric else "mean"
-    good, bad = ("over", "under") if limit.at_least else ("under", "over")
     if passes:
         return f"{subject} is at {'least' if limit.at_least else 'most'} {phrases.far_edge(limit)}"
-    return f"{subject} is {f'not safely {good}' if limit.band else bad} the limit"
+    side = "under" if limit.at_least else "over"
+    return f"{subject} is {side} {PAST_MARGIN if limit.band else PAST_LIMIT}"

@@ -12,7 +12,8 @@ from relpac.results import phrases, rendering
 from relpac.results.names import printable
 from relpac.results.numbers import DOWN, UP, confidence_text
 from relpac.results.records import Selection
-from relpac.results.standings import Column, higher_sample_means
+from relpac.results.rivals import notes_on_rivals
+from relpac.results.standings import Column
 
 _TIMES = ("mean", "std", "min", "max", "user", "system")
 _MOST_ROWS = 20
@@ -31,7 +32,7 @@ def text(result: Selection) -> str:
         lines.append(f"... and {len(commands) - len(shown):,} more")
     if ratios := list(_ratios(result, shown)):
         lines += ["", f"{phrases.quoted_name(reference(result))} ran", *ratios]
-    notes = higher_sample_means(result)
+    notes = notes_on_rivals(result)
     if fastest < _SHORT_SECONDS:
         notes.append("Times include the start of a process, which is much of a run this short.")
     if result.method == _OWN_METHOD:  # which needs no mention
@@ -70,12 +71,11 @@ def _proved(result: Selection, low: float, high: float | None) -> str:
     """The interval, unless it allows a ratio that the certificate may have ruled out."""
     if result.certified and low * (1 + result.rtol * bool(result.chosen)) < 1:
         if not result.chosen:  # a gate that fails, and whose two commands alone have runs
-            return "certified: faster"
+            return "proved: faster"
         tolerance = phrases.tolerance_text(result.rtol, result.atol, brief=True)
-        return (
-            "certified: no slower" if result._exact else f"certified: faster, or within {tolerance}"
-        )
-    # Rounding inwards would promise more than is known.
+        by = f" by over {tolerance}{' s' * bool(result.atol)}"
+        return f"proved: not slower{by * (not result._exact)}"
+    # Rounding inwards would claim more than is known.
     ends = f"{_rounded(low, DOWN)} " + ("or more" if high is None else f"to {_rounded(high, UP)}")
     return f"{confidence_text(result.confidence)} interval: {ends}"
 
