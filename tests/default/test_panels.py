@@ -200,8 +200,6 @@ def test_the_gap_stands_when_a_sample_fails_in_the_middle_of_a_round():
 
 
 def test_the_gap_is_never_more_than_the_instances_not_yet_met_allow():
-    table = close_field(4, (16, 200))
-    result = race(table, rtol=0.001, max_samples=1100, rng=0)
-    assert result.arms[result.best].n_samples == 200
-    assert min(arm.n_samples for arm in result.arms.values()) < 20
-    assert result.gap <= 1 - table[result.best].mean()
+    own, other = np.arange(100.0) % 10 > 0, np.array([1.0, 0, 1])
+    gap = paired.excess((Bounded(0, 1),) * 2, own.astype(float), other, 3, 0, 100, 0)
+    assert gap == pytest.approx(0.99 - 0.9)
