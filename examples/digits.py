@@ -45,6 +45,6 @@ print(result)
 
 published = relpac.select(arms, rtol=0.02, bounds=(0, 1), rng=0, method="bf-adaptive")
 print(
-    f"\nbf-adaptive needs {published.n_samples:,} predictions for the same promise, "
+    f"\nbf-adaptive needs {published.n_samples:,} predictions for the same guarantee, "
     f"{published.n_samples / result.n_samples:.0f} times as many, and picks {published.best!r}."
 )

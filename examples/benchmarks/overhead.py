@@ -205,7 +205,7 @@ def figures(quick: bool) -> Generator[tuple[str, str, str], None, None]:
     for what, (n_arms, options) in {} if quick else others.items():
         cost = fresh(vectorized, n_arms, 10**7, False, options)
         speed = f"{1 / cost.microseconds:.1f} million a second, {cost.megabytes:.0f} MB"
-        yield f"{what}, {cost.count:,} samples", speed, "5 million"
+        yield f"{what}, {cost.count:,} samples", speed, "5 million" * ("assume" in options)
     sizes = (2, 20) if quick else (1000, 10000)
     fewer, more = (fresh(crowd, size) for size in sizes)
     for size, cost, aim in zip(sizes, (fewer, more), ("", "under 60 s and 500 MB"), strict=True):

@@ -4,7 +4,7 @@
     python examples/benchmarks/pruners.py
 
 Each cell of a table is one costly call. The rules are Optuna's Wilcoxon pruner, and the successive
-halving of Karnin, Koren and Somekh (2013), which is given as many cells as the default took.
+halving of Karnin, Koren and Somekh (2013), which may use as many cells as the default took.
 """
 
 import math
