@@ -130,9 +130,9 @@ def test_the_size_of_the_blocks_has_no_effect(monkeypatch, variant):
     assert scores(SAME[variant]) == SCORES
 
 
-def test_parquet_without_its_reader_names_the_extra(monkeypatch):
+def test_parquet_without_its_reader_names_the_package(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
-    with pytest.raises(TableError, match=r"relpac\[parquet\]"):
+    with pytest.raises(TableError, match="pip install 'pyarrow"):
         scores(SAME["parquet"])
 
 
