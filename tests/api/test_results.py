@@ -33,7 +33,7 @@ def test_the_claim_comes_first_then_the_arms_from_the_winner_down():
         "Certified: 'high' has the highest true mean, or is within 5% of it.",
         "This holds with 95% confidence, assuming samples lie in [0, 1].",
     ]
-    assert rows_of(result)[1].endswith("does not beat winner by over 5%")
+    assert rows_of(result)[1].endswith("not better by over 5%")
     assert first_words(result) == result.ranking() == ["high", "middle", "low"]
 
 

@@ -136,7 +136,7 @@ def _standing(
         return f"better, but not by over {tolerance}" if result.certified else "better"
     if not result.certified:
         return NOT_SETTLED if state == "open" else "set aside, not proved worse"
-    return "does not beat winner" + f" by over {tolerance}" * (not result._exact)
+    return "not better" + f" by over {tolerance}" * (not result._exact)
 
 
 def _worse_by(low: float, high: float) -> str:
