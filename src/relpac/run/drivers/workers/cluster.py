@@ -17,7 +17,7 @@ from relpac.run.drivers.read_ahead import Task
 from relpac.run.drivers.workers import remote
 from relpac.run.drivers.workers.base import count_jobs
 from relpac.run.drivers.workers.borrowed import Borrowed
-from relpac.run.drivers.workers.delivery import Delivery, ask
+from relpac.run.drivers.workers.delivery import Delivery, Unanswered, ask
 from relpac.run.samplers.calls import Samplers
 
 _RECOUNT_SECONDS = 2.0
@@ -61,7 +61,7 @@ class Cluster(Borrowed):
             self._delivery = Delivery(self._client, self._token, self._pack())
             self._delivery.wait(TICK_SECONDS)
         if time.monotonic() >= self._recount_at:
-            with contextlib.suppress(TimeoutError):  # the last count serves until the next
+            with contextlib.suppress(Unanswered):  # the last count serves until the next
                 self._recount(self._delivery)
             patience = _RECOUNT_SECONDS if self._served is None else TICK_SECONDS
             self._recount_at = time.monotonic() + patience

@@ -13,9 +13,16 @@ _TOPIC = "relpac"
 _ANSWER_SECONDS = 2.0
 
 
+class Unanswered(Exception):
+    """The scheduler took too long over one question. It may well answer the next."""
+
+
 def ask(client: Any, question: Callable[..., Any], *arguments: Any) -> Any:
-    """Call the cluster, or raise TimeoutError. A plain call never returns if the client closes."""
-    return client.sync(question, *arguments, callback_timeout=_ANSWER_SECONDS)
+    """Call the cluster, for a short time. A plain call never returns if the client closes."""
+    try:
+        return client.sync(question, *arguments, callback_timeout=_ANSWER_SECONDS)
+    except TimeoutError:
+        raise Unanswered from None
 
 
 class Delivery:
