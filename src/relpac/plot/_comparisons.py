@@ -206,8 +206,7 @@ def _cheapest(parts: _Comparison) -> Panel:
 
 def _gate(parts: _Comparison) -> Panel:
     result, size = parts.result, parts.size
-    assert result._asked is not None
-    new, old = (list(result.arms)[at] for at in result._asked.order)
+    new, old = result._in_order()
     role: Role
     if not result.certified:
         by = "any amount" if math.isinf(result.gap) else f"up to {parts.gap()}, but not by more"

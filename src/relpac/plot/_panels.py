@@ -74,5 +74,4 @@ def by_preference(result: Selection) -> list[Hashable]:
     """The names, cheapest first if the question has such an order, and otherwise by rank."""
     if result._asked is None or result._asked.kind != "cheapest":
         return result.ranking()
-    names = list(result.arms)
-    return [names[at] for at in result._asked.order]
+    return result._in_order()

@@ -136,7 +136,7 @@ def _band(result: Result, quantity: Quantity) -> tuple[tuple[float, ...], str]:
             if limit.metric == result.metric:
                 return (limit.near, limit.far), "the limit, give or take its margin"
     elif asked is not None and asked.kind == "no worse":
-        mean = list(result.arms.values())[asked.order[1]].mean
+        mean = result.arms[result._in_order()[1]].mean
         size = tolerance_size(result)
         band = mean - sign * size / 2, mean - sign * size
         return band, f"may pass or fail: {quantity.either_way(result)} than where the baseline ends"

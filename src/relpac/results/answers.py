@@ -68,7 +68,7 @@ def _top(result: SelectionFields, asked: Asked) -> Answer:
 
 def _cheapest(result: SelectionFields, asked: Asked) -> Answer:
     name, mean, cheaper = quoted_name(result.best), true_mean(result.metric), asked.earlier
-    is_first = result.best == list(result.arms)[asked.order[0]]
+    is_first = result.best == result._in_order()[0]
     if not result.certified:
         bound = f"its {mean} is within {phrases.rounded_up(result.gap)} of the best"
         also = "" if is_first else f"Each {cheaper} candidate must also be proved to fall short."
@@ -88,7 +88,7 @@ def _cheapest(result: SelectionFields, asked: Asked) -> Answer:
 
 
 def _gate(result: SelectionFields, asked: Asked) -> Answer:
-    new, old = (quoted_name(list(result.arms)[at]) for at in asked.order)
+    new, old = map(quoted_name, result._in_order())
     mean, behind = true_mean(result.metric), _behind(result)
     within = f"at most {tolerance_text(result.rtol, result.atol)} worse"
     within = "no worse" if result._exact else within

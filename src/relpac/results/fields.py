@@ -300,6 +300,11 @@ class SelectionFields(ResultFields):
                 (chosen if arm.state == "chosen" else left_out).append(name)
         return chosen, unsettled, left_out
 
+    def _in_order(self) -> list[Hashable]:
+        """The names that the question orders: cheapest first, or a gate's new one and baseline."""
+        names = list(self.arms)
+        return [names[at] for at in self._asked.order] if self._asked else []
+
     def ranking(self) -> list[Hashable]:
         """The names: the chosen first, then the others from the best sample mean to the worst."""
         places = {name: at for at, name in enumerate(self.chosen)}

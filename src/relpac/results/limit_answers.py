@@ -41,7 +41,7 @@ def _one_chosen(result: SelectionFields, asked: Asked) -> Answer:
         beats = f"beats its {true_mean(result.metric)}{phrases.by_more_than(result)}"
         claim = f"No candidate with {_clear(asked)} {beats}."
         return Answer(verdict, [own, claim], phrases.base_of_percentages(result))
-    if result.best == list(result.arms)[asked.order[0]]:
+    if result.best == result._in_order()[0]:
         return Answer(verdict, [own], [phrases.comes_first(asked)])
     return Answer(verdict, [own, f"No {asked.earlier} candidate has {_clear(asked)}."])
 

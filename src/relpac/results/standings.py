@@ -35,8 +35,8 @@ def standings_of(result: SelectionFields) -> Standings:
     shown = ranked if len(ranked) <= _MOST_ROWS else ranked[:n_shown]
     rest = _rest(result, ranked[len(shown) :])
     if asked is not None and asked.kind == "cheapest":
-        names, visible = list(result.arms), set(shown)
-        shown = [names[at] for at in asked.order if names[at] in visible]
+        visible = set(shown)
+        shown = [name for name in result._in_order() if name in visible]
     columns = [Column("candidate", list(map(phrases.short_name, shown)), numeric=False)]
     if asked is not None and asked.prices is not None:
         prices = dict(zip(result.arms, asked.prices, strict=True))
@@ -83,7 +83,7 @@ def _differences(result: SelectionFields, shown: list[Hashable]) -> tuple[list[C
     """Each sample mean less that of the one candidate against which the others are set."""
     asked = result._asked
     if asked is not None and asked.kind == "no worse":
-        base, role = list(result.arms)[asked.order[1]], "baseline"
+        base, role = result._in_order()[1], "baseline"
     elif len(result.chosen) == 1 < len(shown) and not (asked and asked.limits):
         base, role = result.best, answer_word(result)
     else:
@@ -161,7 +161,7 @@ def _reasons(
         return [], []
     why = Column("why", [arm.reason for arm in arms], numeric=False)
     if asked.kind == "no worse":  # whose verdict is about one candidate alone
-        return [why], _margin_of_gate(result, asked) if result.certified else []
+        return [why], _margin_of_gate(result) if result.certified else []
     if asked.kind == "passing":  # whose claim covers each verdict that is settled
         cells = ["?" if a._unsettled else "pass" if a.state == "chosen" else "fail" for a in arms]
         return [Column("answer", cells, numeric=False), why], []
@@ -172,9 +172,9 @@ def _reasons(
     return [Column("answer" if result.certified else "so far", cells, numeric=False), why], [note]
 
 
-def _margin_of_gate(result: SelectionFields, asked: Asked) -> list[str]:
+def _margin_of_gate(result: SelectionFields) -> list[str]:
     """The pair was named beforehand. An end that says less than the verdict is never shown."""
-    new, old = (list(result.arms)[at] for at in asked.order)
+    new, old = result._in_order()
     low, high = result.difference(*((new, old) if result.minimize else (old, new)))
     size = tolerance_size(result)
     level, name = numbers.confidence_text(result.confidence), phrases.quoted_name(new)

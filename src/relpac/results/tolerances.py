@@ -21,7 +21,7 @@ def tolerance_size(result: SelectionFields | EstimateFields) -> float:
         return result._tolerance_at(result.value or 0)
     asked = result._asked
     if asked is not None and asked.kind == "no worse":
-        return result._tolerance_at(list(result.arms.values())[asked.order[1]].mean)
+        return result._tolerance_at(result.arms[result._in_order()[1]].mean)
     # Each place of an ordered answer has rivals of its own, and one figure must serve them all.
     held = result.chosen if asked is not None and asked.ordered else result.chosen[-1:]
     return max((headroom(result, name) for name in held), default=math.nan)
