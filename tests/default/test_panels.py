@@ -49,7 +49,7 @@ def wealth_of_a_bad_leader(table, goal, low, population, *, overstated=0.0):
     for leader in np.flatnonzero(means <= goal.floor(means[0]) + 1e-12):
         known = np.flatnonzero(means <= means[leader]) if problem.population else np.array([leader])
         credited = Leader(leader, known, means[leader] - means[known] + overstated)
-        challenge = Challenge(problem, seated, table.__getitem__, credited, line, line)
+        challenge = Challenge(problem, seated, table.__getitem__, credited, line)
         challenge.advance(arms[:1], np.array([table.shape[1]]), math.inf)
         wealth = np.exp(challenge._log_wealth[..., 0]).sum(axis=0)
         shared.append(wealth[:-1].sum())
@@ -165,9 +165,7 @@ def test_a_rivals_evidence_does_not_depend_on_who_is_fed_with_it():
     seated, rivals, ends = Panels(2, 4), np.arange(1, 4), np.array([2, 30, 9])
     seated.extend(np.arange(4), np.full((2, 4), 0.25), np.zeros(4), table + 1000, anchored=False)
     line, leader = lines_of(problem.goal, -1000, 1)[0], Leader(0, np.array([0]), np.zeros(1))
-    together, apart = (
-        Challenge(problem, seated, table.__getitem__, leader, line, line) for _ in "ab"
-    )
+    together, apart = (Challenge(problem, seated, table.__getitem__, leader, line) for _ in "ab")
     together.advance(rivals, ends, math.inf)
     for at in range(3):
         apart.advance(rivals[[at]], ends[[at]], math.inf)

@@ -14,11 +14,10 @@ import numpy as np
 from relpac._support.arrays import Bools, Floats, Ints
 from relpac.confidence.mixture import LOG_CAP
 from relpac.protocol import Problem
-from relpac.selectors.betting.stopping.duels import Line, log_shares
+from relpac.selectors.betting.stopping.duels import LARGEST_BET, Line, log_shares
 from relpac.selectors.betting.stopping.panels import Panels
 from relpac.steering.duel_bets import PanelBettor, PanelHistory
 
-_LARGEST_BET = 0.99
 #: A rival is taken out of a panel before it meets it, and must leave this much weight behind.
 _LEAST_REST = 1e-4
 _LEAST_STAKE = 1e-9
@@ -37,7 +36,7 @@ class Challenge:
     """One leader against all rivals, on one line. `peaks` is the most log evidence against each.
 
     After the panels comes the leader alone, whose share of the capital is split among the arms.
-    The bets are sized for the line `aimed`; on any other line, the leader alone takes no part.
+    If the bets are `aimed` at another line, they are not safe for it, and it takes no part.
     Panels hold their scores less the lowest bound, which keeps their digits.
     """
 
@@ -48,15 +47,16 @@ class Challenge:
         rows: Callable[[int], Floats],
         leader: Leader,
         line: Line,
-        aimed: Line,
+        aimed: Line | None = None,
     ) -> None:
         self._panels, self._rows, self._leader = panels, rows, leader.arm
-        self._line, self._aimed, self._population = line, aimed, problem.population
+        self._line, self._aimed, self._population = line, aimed or line, problem.population
+        self._with_leader_alone = aimed is None
         self._known = leader.known
         self._credits = np.column_stack([np.ones(leader.known.size), leader.shortfalls])
         self._bettor, size = PanelBettor(), problem.n_arms
         shares = log_shares(self._bettor.panel_weights)
-        shares[-1] -= math.log(size - 1) if line == aimed else math.inf
+        shares[-1] -= math.log(size - 1) if self._with_leader_alone else math.inf
         start = log_shares(self._bettor.weights)[:, None] + shares
         self._log_wealth = np.repeat(start[..., None], size, axis=2)
         lows, self._highs = problem.bounds()
@@ -120,14 +120,14 @@ class Challenge:
             seating.anchored,
             boost,
         )
-        bets = np.clip(self._bettor.bets(past, stakes / unit), 0, _LARGEST_BET)
+        bets = np.clip(self._bettor.bets(past, stakes / unit), 0, LARGEST_BET)
         playing = met * _then(scale > 0, 1)
         gains = np.log1p(bets * (playing * np.maximum(returns / stakes, -1)))
         log_wealth = self._log_wealth[..., rivals, None] + gains.cumsum(axis=3)
         self._log_wealth[..., rivals], self.fed[rivals] = log_wealth[..., -1], starts + sizes
         wealth = np.exp(np.clip(log_wealth, -LOG_CAP, LOG_CAP)).sum(axis=(0, 1))
         self.peaks[rivals] = np.maximum(self.peaks[rivals], np.log(wealth.max(axis=1)))
-        if line == aimed:  # a lead is certain once no row could lose
+        if self._with_leader_alone:  # a lead is certain once no row could lose
             self.peaks[rivals[(met & (worst[-1] > least)).any(axis=-1)]] = math.inf
 
 

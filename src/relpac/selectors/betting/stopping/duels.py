@@ -16,7 +16,7 @@ from relpac.confidence.population import fair_values
 from relpac.goal import Goal
 from relpac.steering.duel_bets import Bettor, Ladder
 
-_LARGEST_BET = 0.99
+LARGEST_BET = 0.99
 # The t mixture's share of a normal duel's risk. It settles wide margins in the first stage.
 _STUDENT_SHARE = 0.2
 
@@ -108,9 +108,7 @@ class AimedDuel:
             fair = fair_values(margins + 1, 1, self._population, self._count, total)
         # A lead lowers the fair value of the rows to come, which earns a bolder bet.
         top = self._width / self._stake - 1
-        bets = np.clip(
-            self._bettor.bounded_bets(sums[:, :-1], seen, 1 - fair, top), 0, _LARGEST_BET
-        )
+        bets = np.clip(self._bettor.bounded_bets(sums[:, :-1], seen, 1 - fair, top), 0, LARGEST_BET)
         returns = (margins + 1) / fair - 1
         self._log_wealth = self._log_wealth + np.log1p(bets * returns).sum(axis=1)
         self._count, self._sums = self._count + margins.size, sums[:, -1:]

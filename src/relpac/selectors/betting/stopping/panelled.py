@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from relpac._support.arrays import Bools, Floats, Ints
-from relpac.protocol import Board, Draw, Problem, Request
+from relpac.protocol import Board, Choice, Draw, Problem, Request
 from relpac.selectors.betting.stopping.challenge import Challenge, Leader
 from relpac.selectors.betting.stopping.duels import Line, lines_of, log_shares
 from relpac.selectors.betting.stopping.paired import Pairs, excess
@@ -78,9 +78,10 @@ class PanelledPairs(Pairs):
                 if exact[at]
                 else self._proves(self._lines, peaks[:, at].tolist(), rival, level)
             )
-            if beaten[rival]:
-                self._won.add((leader, rival))
         return np.flatnonzero(~beaten)
+
+    def choose(self, leader: int) -> Choice:
+        return Choice(leader, certified=bool(self._beaten[leader].all()))
 
     def evidence(self, leader: int, rivals: Ints) -> Floats:
         """The log evidence against `rivals` at the last test of `leader`."""
@@ -96,7 +97,7 @@ class PanelledPairs(Pairs):
         own_level = self._level - float(self._shares[-1])
 
         def unrefuted(allowance: float, among: Ints) -> Ints:
-            line = Line(1, allowance, -math.inf, math.nan)
+            line = Line(1, allowance, -math.inf, math.inf)
             challenge = Challenge(problem, panels, rows.__getitem__, known, line, aimed)
             challenge.advance(among, ends[among], level)
             return among[challenge.peaks[among] < level]
@@ -136,5 +137,5 @@ class PanelledPairs(Pairs):
         n_known = len(self._complete) if leader in self._complete else 0
         if self._challenges.get(leader, (-1,))[0] != n_known:
             parts = self._problem, self.panels, self.rows, self._known(leader)
-            self._challenges[leader] = n_known, [Challenge(*parts, on, on) for on in self._lines]
+            self._challenges[leader] = n_known, [Challenge(*parts, line) for line in self._lines]
         return self._challenges[leader][1]
