@@ -1,4 +1,7 @@
-"""Everything relpac raises or warns about."""
+"""Everything relpac raises or warns about.
+
+Text that names an option is a `relpac.messages.Message`, which each front end spells.
+"""
 
 from __future__ import annotations
 

@@ -32,7 +32,7 @@ class _Commands(click.Group):
         except TableError as error:
             raise InputError(str(error)) from None
         except RelpacError as error:
-            raise InputError(in_flags(str(error))) from None
+            raise InputError(in_flags(error)) from None
         except MemoryError:
             raise InputError(
                 "This machine ran out of memory. Free some, or give a smaller file or fewer "
@@ -48,7 +48,7 @@ class _Notes(logging.Handler):
 
 
 def _show_warning(message: Warning | str, *where: Any, **details: Any) -> None:
-    note(in_flags(str(message)), label="Warning")
+    note(in_flags(message), label="Warning")
 
 
 @click.group(

@@ -2,6 +2,9 @@
 
 import re
 
+from relpac.cli import spelling
+from relpac.messages import Message, message_of
+
 ASSUMPTIONS = """\
   --bounds LOW HIGH     accuracies, 0/1 outcomes: every score lies between LOW and HIGH
   --spread CV           waits, costs, run times: scores >= 0 and sd <= CV * mean
@@ -58,7 +61,10 @@ _BRANCHES = "|".join(f"({pattern})" for pattern in _FLAGS)
 _ARGUMENT = re.compile(rf"(?<![\w/.-])(?:(?:{_BRANCHES})(?![./][^\W\d])|{_QUOTED})")
 
 
-def in_flags(message: str) -> str:
-    """`message` with each argument of the API replaced by its flag."""
+def in_flags(said: str | BaseException) -> str:
+    """A message, or an error's message, with each argument of the API replaced by its flag."""
+    message = message_of(said) if isinstance(said, BaseException) else said
+    if isinstance(message, Message):
+        return spelling.in_flags(message)
     flags = list(_FLAGS.values())
     return _ARGUMENT.sub(lambda m: flags[m.lastindex - 1] if m.lastindex else m[0], message)
