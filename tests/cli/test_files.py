@@ -15,9 +15,9 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from relpac._support import capacity
 from relpac.cli.messages import InputError
 from relpac.cli.programs.parameters import read_settings
-from relpac.tables import capacity
 from relpac.tables.files import grid
 from relpac.tables.files.table import Layout, read_table
 from relpac.tables.files.text import read_lines

@@ -14,8 +14,8 @@ from pathlib import Path
 import psutil
 import pytest
 
+from relpac._support import capacity
 from relpac.cli.programs.process import Fatal, Launcher
-from relpac.tables import capacity
 
 RACE = "run './solver {x}' -p x=0.1,0.9 --atol 0.3 --bounds 0 1"
 # It ignores a polite request, and has a child.

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import attrs
 from click import BadParameter
 
+from relpac._support.quoting import nearest, quoted
 from relpac.assumptions import Assumption, Bounded, Moment, Normal, Spread, SubGaussian
 from relpac.cli import values
 from relpac.cli.messages import InputError
 from relpac.goal import Goal
 from relpac.questions import AtLeast, AtMost, Limit, Limits
-from relpac.tables.messages import nearest, quoted
 
 _KINDS = {
     ("bounds", 2): Bounded,

@@ -5,6 +5,7 @@ from typing import Any
 
 import attrs
 
+from relpac._support.quoting import listed, nearest, quoted
 from relpac.cli import limits, options, values
 from relpac.cli.limits import LimitFlags
 from relpac.cli.messages import InputError
@@ -12,7 +13,6 @@ from relpac.cli.options import flag
 from relpac.goal import Goal
 from relpac.questions import Best, Cheapest, NoWorse, Passing, Top, Want
 from relpac.results.names import Params
-from relpac.tables.messages import listed, nearest, quoted
 
 
 @attrs.frozen(kw_only=True)

@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 import click
 
+from relpac._support.quoting import quoted
 from relpac.assumptions import Assumption
 from relpac.cli import options, questions, values
 from relpac.cli.messages import InputError
@@ -24,7 +25,6 @@ from relpac.cli.timing.setup import timed_contest
 from relpac.goal import Goal
 from relpac.run import Limits, Options, find_method
 from relpac.tables.files.table import Layout
-from relpac.tables.messages import quoted
 
 
 @attrs.frozen(kw_only=True)

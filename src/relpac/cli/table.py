@@ -6,13 +6,13 @@ from typing import Any
 
 import click
 
+from relpac._support import capacity
 from relpac.assumptions import Assumption, Normal
 from relpac.cli import options, questions
 from relpac.cli.messages import InputError, note
 from relpac.cli.options import flag
 from relpac.cli.output import Output
 from relpac.goal import Goal
-from relpac.tables import capacity
 from relpac.tables.files.table import Layout, read_table
 from relpac.tables.files.text import name_of
 from relpac.tables.judge import judge

@@ -6,7 +6,7 @@ from decimal import Decimal, InvalidOperation
 
 from click import BadParameter
 
-from relpac.tables import capacity
+from relpac._support import capacity
 
 _UNITS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 

@@ -4,19 +4,19 @@ import os
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
-from relpac._support import checks
+from relpac._support import capacity, checks
+from relpac._support.quoting import listed
 from relpac.assumptions import Assumption, stated
 from relpac.goal import Goal
 from relpac.questions import Want, has_only_limits, limits_of
 from relpac.results.names import Params
 from relpac.results.records import Selection
-from relpac.tables import capacity
 from relpac.tables import judge as verdict
 from relpac.tables.files.columns import as_list, as_text, from_columns
 from relpac.tables.files.header import folded, tidy
 from relpac.tables.files.table import Layout, Table, read_table, table_of
 from relpac.tables.frames import columns_of
-from relpac.tables.messages import TableError, doubt, listed
+from relpac.tables.messages import TableError, doubt
 from relpac.tables.reading import Form, read_scores
 from relpac.tables.wording import in_python, python_error
 

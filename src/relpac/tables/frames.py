@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from relpac._support.quoting import quoted
 from relpac.errors import ArgumentTypeError
 from relpac.tables.files.columns import as_list
-from relpac.tables.messages import TableError, quoted
+from relpac.tables.messages import TableError
 
 
 def columns_of(table: Any, wanted: Collection[Hashable]) -> list[tuple[Hashable, Any]]:

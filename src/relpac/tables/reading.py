@@ -6,9 +6,10 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 import attrs
 
 from relpac._support.arrays import Floats
+from relpac._support.quoting import quoted
 from relpac.assumptions import Assumption
 from relpac.tables.files.table import Table
-from relpac.tables.messages import TableError, gathered_doubts, quoted
+from relpac.tables.messages import TableError, gathered_doubts
 from relpac.tables.scores.by_row import row_scores
 from relpac.tables.scores.long import long_scores
 from relpac.tables.scores.prices import prices_in

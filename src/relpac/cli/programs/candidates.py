@@ -7,14 +7,14 @@ from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 
 import attrs
 
+from relpac._support import capacity
+from relpac._support.quoting import nearest, quoted
 from relpac.cli.messages import InputError
 from relpac.cli.programs.parameters import Setting, parse_params, read_settings
 from relpac.cli.programs.starting import why_not_found
 from relpac.cli.programs.template import Template
 from relpac.results.names import Params, Titled
-from relpac.tables import capacity
 from relpac.tables.files.table import Layout
-from relpac.tables.messages import nearest, quoted
 from relpac.tables.scores.prices import as_price
 
 _PER_SAMPLE = ("seed", "instance")

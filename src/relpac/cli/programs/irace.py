@@ -6,14 +6,14 @@ from collections.abc import Sequence
 
 import click
 
+from relpac._support import capacity
+from relpac._support.quoting import quoted
 from relpac.cli.messages import InputError
 from relpac.cli.programs.candidates import Candidate, Candidates
 from relpac.cli.programs.process import Outcome
 from relpac.cli.programs.score import NoScore, finite
 from relpac.cli.programs.template import Template, split
-from relpac.tables import capacity
 from relpac.tables.files.text import name_of, read_lines
-from relpac.tables.messages import quoted
 
 _INFINITY = re.compile(r"[+-]?inf(?:inity)?", re.IGNORECASE)
 _SWITCH = re.compile(r"""(?<!\S)["']?--?[^\W\d]|=""")

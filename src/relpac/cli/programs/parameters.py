@@ -5,12 +5,12 @@ from collections import Counter
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
+from relpac._support import capacity
+from relpac._support.quoting import listed, nearest, quoted
 from relpac.cli.messages import InputError, note
-from relpac.tables import capacity
 from relpac.tables.files.header import folded
 from relpac.tables.files.notation import SPREADSHEET_ERROR, WRITTEN, to_plain
 from relpac.tables.files.table import Layout, Table, read_table
-from relpac.tables.messages import listed, nearest, quoted
 from relpac.tables.scores.summaries import without_totals
 
 _UNESCAPED_COMMA = re.compile(r"(?<!\\),")

@@ -17,9 +17,9 @@ from typing import IO
 
 import attrs
 
+from relpac._support import capacity
 from relpac.cli.programs.signals import Pauses
 from relpac.cli.programs.starting import why_not_started
-from relpac.tables import capacity
 
 _POLL_SECONDS = 0.02
 # Between asking a command to end and forcing it.

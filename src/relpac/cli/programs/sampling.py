@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from relpac._support.quoting import quoted
 from relpac.cli.programs.candidates import Candidate
 from relpac.cli.programs.instances import Instance
 from relpac.cli.programs.labels import Label
@@ -16,7 +17,6 @@ from relpac.cli.programs.score import NoScore, Reader, json_record
 from relpac.cli.programs.starting import fault_in_first_line
 from relpac.cli.wording import in_flags
 from relpac.run import Limits, integer_seed
-from relpac.tables.messages import quoted
 
 ADVICE = "\nTo go on after a failure, see --retries and --on-error."
 # What env and a shell exit with when they cannot start a program.

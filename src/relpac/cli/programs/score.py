@@ -8,8 +8,8 @@ from typing import Any
 
 import click
 
+from relpac._support.quoting import listed, quoted
 from relpac.cli.programs.process import Outcome
-from relpac.tables.messages import listed, quoted
 
 Reader = Callable[[Outcome], float]
 

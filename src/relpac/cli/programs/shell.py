@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterator
 
+from relpac._support.quoting import quoted
 from relpac.cli.messages import InputError
-from relpac.tables.messages import quoted
 
 PLACEHOLDER = r"\{(?P<name>[^\W\d][\w.-]*)\}"
 

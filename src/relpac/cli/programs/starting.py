@@ -5,7 +5,7 @@ import errno
 import os
 import shutil
 
-from relpac.tables.messages import quoted
+from relpac._support.quoting import quoted
 
 _LONGEST_LINE = 512
 

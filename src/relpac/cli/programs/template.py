@@ -10,9 +10,9 @@ from collections.abc import Iterable, Mapping
 
 import attrs
 
+from relpac._support.quoting import quoted
 from relpac.cli.messages import InputError
 from relpac.cli.programs import shell
-from relpac.tables.messages import quoted
 
 _SHELL = "/bin/sh"
 

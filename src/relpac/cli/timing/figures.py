@@ -7,13 +7,13 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from relpac._support.arrays import Floats
+from relpac._support.quoting import quoted
 from relpac.assumptions import Assumption
 from relpac.cli.timing import ratio
 from relpac.goal import Goal
 from relpac.results.fields import finite
 from relpac.results.names import to_json
 from relpac.results.records import Selection
-from relpac.tables.messages import quoted
 
 #: A run counts as at most this many times its command's warm-up.
 CAP = 3

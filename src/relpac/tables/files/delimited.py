@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterator
 
 import attrs
 
-from relpac.tables import capacity
+from relpac._support import capacity
 from relpac.tables.files.grid import Row
 from relpac.tables.files.header import folded
 from relpac.tables.files.notation import is_number

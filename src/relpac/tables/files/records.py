@@ -7,11 +7,12 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from relpac._support.quoting import listed, quoted
 from relpac.tables.files.columns import as_text, from_columns, named
 from relpac.tables.files.grid import Row
 from relpac.tables.files.rows import Rows
 from relpac.tables.files.timings import read_timings
-from relpac.tables.messages import TableError, listed, note, quoted
+from relpac.tables.messages import TableError, note
 
 _SKIPPED = r"(?:\s+|(?:```|//|# ).*|/\*(?s:.*?)\*/)*+"
 _GAP = re.compile(_SKIPPED)

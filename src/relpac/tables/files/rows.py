@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 
 import attrs
 
-from relpac.tables import capacity
+from relpac._support import capacity
 from relpac.tables.files import grid
 from relpac.tables.files.grid import Block, Grid, Row
 from relpac.tables.messages import TableError

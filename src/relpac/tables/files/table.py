@@ -9,7 +9,8 @@ from collections.abc import Collection
 import attrs
 import numpy as np
 
-from relpac.tables import capacity
+from relpac._support import capacity
+from relpac._support.quoting import listed, nearest, quoted
 from relpac.tables.files import formats, header, text
 from relpac.tables.files.delimited import read_delimited
 from relpac.tables.files.grid import Column, Row
@@ -18,7 +19,7 @@ from relpac.tables.files.parquet import is_parquet, read_parquet
 from relpac.tables.files.records import is_json, read_json
 from relpac.tables.files.rows import Rows, check_cells
 from relpac.tables.files.workbook import read_workbook
-from relpac.tables.messages import TableError, doubt, listed, nearest, note, quoted
+from relpac.tables.messages import TableError, doubt, note
 from relpac.tables.names import is_id_name
 
 _ROWS_SEARCHED = 10_000

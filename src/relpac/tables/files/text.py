@@ -10,7 +10,7 @@ from typing import IO
 
 import click
 
-from relpac.tables import capacity
+from relpac._support import capacity
 from relpac.tables.files import formats
 from relpac.tables.messages import TableError, note
 

@@ -5,9 +5,10 @@ from typing import Any
 
 import attrs
 
+from relpac._support.quoting import listed
 from relpac.tables.files.columns import from_columns
 from relpac.tables.files.rows import Rows
-from relpac.tables.messages import TableError, doubt, listed, note
+from relpac.tables.messages import TableError, doubt, note
 
 
 def read_timings(document: dict[str, Any], source: str) -> Rows | None:

@@ -6,10 +6,11 @@ import zipfile
 import zlib
 from collections.abc import Callable
 
-from relpac.tables import capacity
+from relpac._support import capacity
+from relpac._support.quoting import listed, quoted
 from relpac.tables.files.columns import as_text
 from relpac.tables.files.rows import Rows, check_cells
-from relpac.tables.messages import TableError, listed, note, quoted
+from relpac.tables.messages import TableError, note
 
 #: Stands for a formula that was saved without its value.
 UNCOMPUTED = "#UNCOMPUTED!"

@@ -4,13 +4,15 @@ from collections.abc import Collection, Hashable, Sequence
 
 import numpy as np
 
+from relpac._support import capacity
 from relpac._support.arrays import Bools, Floats
+from relpac._support.quoting import listed
 from relpac.assumptions import Assumption
 from relpac.run import Limits
-from relpac.tables import capacity, names
+from relpac.tables import names
 from relpac.tables.files.notation import is_missing, is_number
 from relpac.tables.files.table import Table
-from relpac.tables.messages import Remedy, TableError, doubt, listed, note
+from relpac.tables.messages import Remedy, TableError, doubt, note
 from relpac.tables.scores import meaning, summaries
 from relpac.tables.scores.long import candidates_in
 from relpac.tables.scores.missing import report_missing

@@ -6,8 +6,8 @@ from collections.abc import Hashable, Mapping, Sequence
 import numpy as np
 
 from relpac._support.arrays import Floats, Ints
+from relpac._support.quoting import listed
 from relpac.tables.files.table import Table
-from relpac.tables.messages import listed
 from relpac.tables.scores.labels import hashed, mixed
 
 #: Honest rows show a sign about this often, at most.

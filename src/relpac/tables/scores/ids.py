@@ -7,10 +7,11 @@ import re
 import numpy as np
 
 from relpac._support.arrays import Floats
+from relpac._support.quoting import quoted
 from relpac.tables import names
 from relpac.tables.files.notation import is_missing, is_number
 from relpac.tables.files.table import Table
-from relpac.tables.messages import Remedy, TableError, doubt, note, quoted
+from relpac.tables.messages import Remedy, TableError, doubt, note
 from relpac.tables.scores.numbers import plain_numbers, rough_numbers
 from relpac.tables.scores.scales import ROWS_COMPARED, ROWS_TO_TELL, are_whole, like_scale, resemble
 

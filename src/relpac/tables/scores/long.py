@@ -4,15 +4,16 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
+from relpac._support import capacity
 from relpac._support.arrays import Bools, Floats, Ints
+from relpac._support.quoting import listed, quoted
 from relpac.assumptions import Assumption
 from relpac.results.names import Params
 from relpac.run import Limits
-from relpac.tables import capacity
 from relpac.tables.files.header import folded, tidy
 from relpac.tables.files.rows import check_cells
 from relpac.tables.files.table import Table
-from relpac.tables.messages import TableError, doubt, listed, note, quoted
+from relpac.tables.messages import TableError, doubt, note
 from relpac.tables.names import INSTANCE, QUANTITY, is_id_name, says
 from relpac.tables.scores import draws
 from relpac.tables.scores.labels import coded, count_distinct, hashed, mixed

@@ -6,9 +6,10 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from relpac._support.arrays import Floats
+from relpac._support.quoting import listed, quoted
 from relpac.tables import names
 from relpac.tables.files.table import Table
-from relpac.tables.messages import Remedy, TableError, doubt, listed, quoted
+from relpac.tables.messages import Remedy, TableError, doubt
 from relpac.tables.names import says, words
 from relpac.tables.scores.scales import (
     ROWS_COMPARED,

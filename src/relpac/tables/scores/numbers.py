@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relpac._support.arrays import Floats
+from relpac._support.quoting import quoted
 from relpac.run import Limits
 from relpac.tables.files.grid import Column
 from relpac.tables.files.notation import (
@@ -20,7 +21,7 @@ from relpac.tables.files.notation import (
 )
 from relpac.tables.files.table import Table
 from relpac.tables.files.workbook import UNCOMPUTED
-from relpac.tables.messages import TableError, note, quoted
+from relpac.tables.messages import TableError, note
 
 _NOT_PLAIN = {"point": re.compile(r"[^0-9.eE+\-\0]"), "comma": re.compile(r"[^0-9,eE+\-\0]")}
 _TWO_POINTS = re.compile(r"\.\d{3}\.")

@@ -5,8 +5,9 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
+from relpac._support.quoting import quoted
 from relpac.tables.files.table import Table
-from relpac.tables.messages import TableError, quoted
+from relpac.tables.messages import TableError
 from relpac.tables.scores.long import candidates_in
 from relpac.tables.scores.numbers import read_numbers
 from relpac.tables.scores.summaries import without_footer

@@ -6,10 +6,11 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from relpac._support.arrays import Floats
+from relpac._support.quoting import quoted
 from relpac.tables.files.grid import Column
 from relpac.tables.files.notation import is_number
 from relpac.tables.files.table import Table
-from relpac.tables.messages import TableError, doubt, note, quoted
+from relpac.tables.messages import TableError, doubt, note
 from relpac.tables.names import is_id_name
 from relpac.tables.scores.numbers import rough_numbers
 

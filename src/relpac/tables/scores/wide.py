@@ -4,12 +4,14 @@ from collections.abc import Collection, Hashable
 
 import numpy as np
 
+from relpac._support import capacity
 from relpac._support.arrays import Bools, Floats
+from relpac._support.quoting import listed
 from relpac.assumptions import Assumption
 from relpac.run import Limits
-from relpac.tables import capacity, names
+from relpac.tables import names
 from relpac.tables.files.table import Table
-from relpac.tables.messages import Remedy, TableError, doubt, listed, note
+from relpac.tables.messages import Remedy, TableError, doubt, note
 from relpac.tables.scores import draws, meaning, summaries
 from relpac.tables.scores.ids import Ids
 from relpac.tables.scores.labels import count_distinct

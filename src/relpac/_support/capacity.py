@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 
-from relpac.tables.messages import TableError
+from relpac.errors import ArgumentError
 
 MB = 10**6
 
@@ -22,7 +22,9 @@ LINE_BYTES = 1 * MB
 def check_candidates(count: int, source: str, cure: str = "Race fewer at a time.") -> None:
     """Refuse too many candidates, before anything is built for them."""
     if count > CANDIDATES:
-        raise TableError(f"{source}: {count:,} candidates pass the limit of {CANDIDATES:,}. {cure}")
+        raise ArgumentError(
+            f"{source}: {count:,} candidates pass the limit of {CANDIDATES:,}. {cure}"
+        )
 
 
 @contextlib.contextmanager
@@ -31,7 +33,7 @@ def enough_memory(source: str) -> Iterator[None]:
     try:
         yield
     except MemoryError:
-        raise TableError(
+        raise ArgumentError(
             f"Ran out of memory on {source}. Free some, or give a random part of the rows, or only "
             "the columns that are needed."
         ) from None
