@@ -7,7 +7,7 @@ from support import bernoulli, exceeds, gaussian
 import relpac
 from relpac import Arm, Normal
 from relpac.goal import Goal
-from relpac.tables.judge import judge
+from relpac.tables.verdict import judge_columns
 
 pytestmark = pytest.mark.filterwarnings("ignore::relpac.RelpacWarning")
 RUNS = 30
@@ -72,7 +72,9 @@ def test_constant_scores_stay_cheap(paired):
 @pytest.mark.parametrize("paired", [False, True])
 def test_equal_samples_do_not_give_a_gap_of_nothing(paired):
     scores = np.random.default_rng(0).normal(100, 20, 12) if paired else np.full(12, 100.0)
-    table = judge({"a": scores, "b": scores}, goal=Goal(rtol=0.01), assume=Normal(), paired=paired)
+    table = judge_columns(
+        {"a": scores, "b": scores}, goal=Goal(rtol=0.01), assume=Normal(), paired=paired
+    )
     assert table.gap > 10
     assert table.caveats
     zeros = relpac.select([lambda rng: 0] * 2, assume=Normal(), paired=paired, max_samples=500)
@@ -82,9 +84,9 @@ def test_equal_samples_do_not_give_a_gap_of_nothing(paired):
 def test_a_recorded_table_that_is_too_skewed_for_its_length_draws_a_caveat():
     rng = np.random.default_rng(0)
     columns = {"quiet": rng.normal(9, 1, 40), "other": rng.normal(2, 1, 40)}
-    assert not judge(columns, goal=Goal(rtol=0.05), assume=Normal()).caveats
+    assert not judge_columns(columns, goal=Goal(rtol=0.05), assume=Normal()).caveats
     columns["other"] = rng.lognormal(0, 1.5, 40)
-    (caveat,) = judge(columns, goal=Goal(rtol=0.05), assume=Normal()).caveats
+    (caveat,) = judge_columns(columns, goal=Goal(rtol=0.05), assume=Normal()).caveats
     assert "'other' are too skewed" in caveat
 
 

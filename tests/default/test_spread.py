@@ -15,7 +15,7 @@ from relpac.goal import Goal
 from relpac.selectors.betting.stopping.paired import Pairs
 from relpac.selectors.betting.stopping.spread_duels import Hedge
 from relpac.steering.duel_bets import RowForecast
-from relpac.tables.judge import judge
+from relpac.tables.verdict import judge_columns
 
 both_ways = pytest.mark.parametrize("minimize", [False, True])
 paired_or_not = pytest.mark.parametrize("paired", [False, True])
@@ -71,7 +71,7 @@ def test_recorded_gaps_hold_at_the_boundary(minimize, paired):
     for _ in range(25):
         columns = {"spiky": spiky(1).sampler(rng, 80), "steady": np.full(80, 0.97)}
         options = {"assume": Spread(0.5), "minimize": minimize, "paired": paired}
-        result = judge(columns, goal=Goal(rtol=0.02, confidence=0.8), **options)
+        result = judge_columns(columns, goal=Goal(rtol=0.02, confidence=0.8), **options)
         assert result.gap < 0.3
         best = min(means.values()) if minimize else max(means.values())
         false += abs(means[result.best] - best) > result.gap or (
@@ -86,7 +86,7 @@ def test_a_recorded_table_certifies_in_any_order(paired):
     table = rng.lognormal(0, 0.5, (3, 400)) * [[1], [1.3], [3]]
     options = {"goal": Goal(rtol=0.05), "assume": Spread(0.6), "minimize": True, "paired": paired}
     first, second = (
-        judge(dict(zip("abc", table[:, order], strict=True)), **options)
+        judge_columns(dict(zip("abc", table[:, order], strict=True)), **options)
         for order in (np.arange(400), table[0].argsort())
     )
     assert (first.best, first.certified) == (second.best, second.certified) == ("a", True)

@@ -12,7 +12,7 @@ from run.kit import CHANCES, GOAL, Eager, answer, coins, failing_at, tell_all, t
 import relpac
 from relpac.run.monitors import progress
 from relpac.run.monitors.outlook import Pace
-from relpac.run.monitors.progress_line import Measure, running_line
+from relpac.run.monitors.progress import Measure, running_line
 
 LAST_LINE = r"certified \| [\d,]+ samples drawn \| \d+:\d\d \| winner a"
 

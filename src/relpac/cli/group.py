@@ -13,7 +13,7 @@ from relpac.cli import methods, output, report, run, table, time
 from relpac.cli.messages import InputError, note
 from relpac.cli.wording import in_flags
 from relpac.errors import RelpacError, RelpacWarning
-from relpac.tables.messages import NOTES, TableError
+from relpac.tables.notices import NOTES, TableError
 
 
 class _Commands(click.Group):

@@ -15,9 +15,8 @@ from relpac.cli.output import Output
 from relpac.goal import Goal
 from relpac.tables.files.table import Layout, read_table
 from relpac.tables.files.text import name_of
-from relpac.tables.judge import judge
-from relpac.tables.messages import Remedy, TableError
-from relpac.tables.reading import Form, read_scores
+from relpac.tables.notices import Remedy, TableError
+from relpac.tables.verdict import Form, judge_columns, read_scores
 
 
 class _WithRemedies(options.Sectioned):
@@ -111,7 +110,7 @@ def table(
     with capacity.enough_memory(name_of(file)):
         scores = read_scores(lambda: read_table(file, layout, form.wanted), form, of_score)
         score = form.score if limited else None
-        result = judge(
+        result = judge_columns(
             scores.columns,
             goal=goal,
             minimize=minimize or scores.timings,

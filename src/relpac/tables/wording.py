@@ -2,7 +2,7 @@
 
 import re
 
-from relpac.tables.messages import Remedy, TableError
+from relpac.tables.notices import Remedy, TableError
 
 _ARGUMENTS = {
     r"--bounds (\S+) (\S*\d)": r"bounds=(\1, \2)",

@@ -15,7 +15,7 @@ from relpac.cli.programs.starting import why_not_found
 from relpac.cli.programs.template import Template
 from relpac.results.names import Params, Titled
 from relpac.tables.files.table import Layout
-from relpac.tables.scores.prices import as_price
+from relpac.tables.scores.long import as_price
 
 _PER_SAMPLE = ("seed", "instance")
 

@@ -10,11 +10,9 @@ from collections.abc import Collection, Iterator
 import attrs
 
 from relpac._support import capacity
-from relpac.tables.files.grid import Row
-from relpac.tables.files.header import folded
-from relpac.tables.files.notation import is_number
-from relpac.tables.files.rows import Rows, check_cells
-from relpac.tables.messages import TableError
+from relpac.tables.files.notation import folded, is_number
+from relpac.tables.files.rows import Row, Rows, check_cells
+from relpac.tables.notices import TableError
 
 # In order of preference: a comma is the likeliest to stand inside a cell.
 _SEPARATORS = "\t;,"

@@ -2,7 +2,7 @@
 
 import re
 
-from relpac.tables.messages import TableError
+from relpac.tables.notices import TableError
 
 _SAVE = "Save the table as CSV, JSON, Parquet or xlsx."
 _UNPACK = "Unpack it first; gzip is the one compression that is read."

@@ -1,24 +1,12 @@
 """Finding the row that names the columns, below any title."""
 
-import unicodedata
 from collections.abc import Collection
 
-from relpac.tables.files.grid import Grid, Row
-from relpac.tables.files.notation import is_missing, is_number
-from relpac.tables.files.rows import Rows
-from relpac.tables.messages import TableError
+from relpac.tables.files.notation import folded, is_missing, is_number
+from relpac.tables.files.rows import Grid, Row, Rows
+from relpac.tables.notices import TableError
 
 _ROWS_SEARCHED = 200
-
-
-def tidy(name: str) -> str:
-    """`name` without the differences that cannot be seen."""
-    return unicodedata.normalize("NFC", " ".join(name.replace("\u200b", "").split()))
-
-
-def folded(name: str) -> str:
-    """What two spellings of one name share."""
-    return unicodedata.normalize("NFKC", tidy(name)).casefold()
 
 
 def is_remark(cell: str) -> bool:

@@ -1,6 +1,7 @@
-"""How numbers are written: with a decimal point or a decimal comma, grouped or not."""
+"""How cells are written: numbers in either notation, marks for no value, and names."""
 
 import re
+import unicodedata
 
 _SPACERS = " \u00a0\u202f\u2009'\u2019"
 _MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "-", "\u2013", ".", "?"}
@@ -37,3 +38,13 @@ def is_missing(cell: str) -> bool:
 def to_plain(text: str, decimal: str) -> str:
     """Numbers of one notation as `float` reads them, less any percent sign."""
     return text.translate(_TO_PLAIN[decimal]).lower().replace("true", "1").replace("false", "0")
+
+
+def tidy(name: str) -> str:
+    """`name` without the differences that cannot be seen."""
+    return unicodedata.normalize("NFC", " ".join(name.replace("\u200b", "").split()))
+
+
+def folded(name: str) -> str:
+    """What two spellings of one name share."""
+    return unicodedata.normalize("NFKC", tidy(name)).casefold()

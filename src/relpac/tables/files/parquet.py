@@ -2,10 +2,9 @@
 
 from collections.abc import Collection
 
-from relpac.tables.files.columns import named, rows_of
-from relpac.tables.files.header import folded
-from relpac.tables.files.rows import Rows, check_cells
-from relpac.tables.messages import TableError
+from relpac.tables.files.notation import folded
+from relpac.tables.files.rows import Rows, check_cells, named, rows_of
+from relpac.tables.notices import TableError
 
 _BATCH_ROWS = 10_000
 

@@ -13,16 +13,15 @@ from relpac._support import capacity
 from relpac._support.quoting import listed, nearest, quoted
 from relpac.tables.files import formats, header, text
 from relpac.tables.files.delimited import read_delimited
-from relpac.tables.files.grid import Column, Row
-from relpac.tables.files.notation import is_number
+from relpac.tables.files.notation import folded, is_number, tidy
 from relpac.tables.files.parquet import is_parquet, read_parquet
 from relpac.tables.files.records import is_json, read_json
-from relpac.tables.files.rows import Rows, check_cells
+from relpac.tables.files.rows import Column, Row, Rows, check_cells
 from relpac.tables.files.workbook import read_workbook
-from relpac.tables.messages import TableError, doubt, note
 from relpac.tables.names import is_id_name
+from relpac.tables.notices import TableError, doubt, note
 
-_ROWS_SEARCHED = 10_000
+_ROW_NAMES_SEARCHED = 10_000
 
 
 @attrs.frozen(kw_only=True)
@@ -77,7 +76,7 @@ class Table:
 
     def matches(self, name: str) -> list[int]:
         """The columns called `name`, exactly or else whatever the letter case."""
-        for spelling in (header.tidy, header.folded):
+        for spelling in (tidy, folded):
             wanted = spelling(name)
             if found := [at for at, each in enumerate(self.names) if spelling(each) == wanted]:
                 return found
@@ -132,7 +131,7 @@ def table_of(rows: Rows, layout: Layout, wanted: Collection[str] = ()) -> Table:
         start, line = at + 1, rows.lines[at]
         first, *others = rows.cells[at] or ("",)
         # NumPy writes its header as a comment.
-        names = [header.tidy(name) for name in (first.removeprefix("# "), *others)]
+        names = [tidy(name) for name in (first.removeprefix("# "), *others)]
     end = _end(rows, layout, len(names))
     if start >= end:
         raise TableError(f"{rows.place(line)}: there are no rows below this header.")
@@ -197,7 +196,7 @@ def _has_row_names(table: Table) -> bool:
     width = len(table.names)
     if len(table) < 2 or np.any(table.rows.cells.widths() != width + 1):
         return False
-    top = table.head(_ROWS_SEARCHED)
+    top = table.head(_ROW_NAMES_SEARCHED)
     if not _could_name_rows(list(top.column(0))):
         return False
     if is_id_name(table.names[0]) and any(

@@ -12,7 +12,7 @@ import click
 
 from relpac._support import capacity
 from relpac.tables.files import formats
-from relpac.tables.messages import TableError, note
+from relpac.tables.notices import TableError, note
 
 # UTF-32 comes first, as its little-endian mark begins with UTF-16's.
 _MARKS = {

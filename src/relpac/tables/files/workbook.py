@@ -8,9 +8,8 @@ from collections.abc import Callable
 
 from relpac._support import capacity
 from relpac._support.quoting import listed, quoted
-from relpac.tables.files.columns import as_text
-from relpac.tables.files.rows import Rows, check_cells
-from relpac.tables.messages import TableError, note
+from relpac.tables.files.rows import Rows, as_text, check_cells
+from relpac.tables.notices import TableError, note
 
 #: Stands for a formula that was saved without its value.
 UNCOMPUTED = "#UNCOMPUTED!"

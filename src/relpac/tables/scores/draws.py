@@ -8,7 +8,7 @@ import numpy as np
 from relpac._support.arrays import Floats, Ints
 from relpac._support.quoting import listed
 from relpac.tables.files.table import Table
-from relpac.tables.scores.labels import hashed, mixed
+from relpac.tables.scores.numbers import hashed, mixed
 
 #: Honest rows show a sign about this often, at most.
 _CHANCE = 1e-3

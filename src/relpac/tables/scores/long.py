@@ -1,5 +1,6 @@
 """A table with a row for each score, and a column that names its candidate."""
 
+import math
 from collections.abc import Hashable, Sequence
 
 import numpy as np
@@ -10,15 +11,21 @@ from relpac._support.quoting import listed, quoted
 from relpac.assumptions import Assumption
 from relpac.results.names import Params
 from relpac.run import Limits
-from relpac.tables.files.header import folded, tidy
+from relpac.tables.files.notation import folded, tidy
 from relpac.tables.files.rows import check_cells
 from relpac.tables.files.table import Table
-from relpac.tables.messages import TableError, doubt, note
 from relpac.tables.names import INSTANCE, QUANTITY, is_id_name, says
+from relpac.tables.notices import TableError, doubt, note
 from relpac.tables.scores import draws
-from relpac.tables.scores.labels import coded, count_distinct, hashed, mixed
 from relpac.tables.scores.missing import report_missing
-from relpac.tables.scores.numbers import check_bounds, read_numbers
+from relpac.tables.scores.numbers import (
+    check_bounds,
+    coded,
+    count_distinct,
+    hashed,
+    mixed,
+    read_numbers,
+)
 from relpac.tables.scores.summaries import without_footer
 
 
@@ -167,3 +174,27 @@ def _aligned(
         place = f"{table.place(int(first[:, key].min()))}, its pair for {quoted(lacking)}"
         report_missing(place, "", skip=skip, count=int(incomplete.sum()), unit="shared row")
     return first[:, ~incomplete] if incomplete.any() else first
+
+
+def as_price(name: Hashable, text: str) -> float:
+    try:
+        if math.isfinite(price := float(text)):
+            return price
+    except ValueError:
+        pass
+    raise TableError(f"The price of {quoted(str(name))} is {quoted(text)}. Make it a number.")
+
+
+def prices_in(table: Table, arm: Sequence[str], column: str) -> dict[Hashable, float]:
+    """Each candidate's value of `column`, in a table with a row for each score."""
+    arm_at = list(dict.fromkeys(table.find(name, "--arm") for name in arm))
+    at, table = table.find(column, "--price-by"), without_footer(table)
+    values = read_numbers(table, [at])[at]
+    names, arms = candidates_in(table, arm_at)
+    prices = values[np.unique(arms, return_index=True)[1]]
+    for row in np.flatnonzero(values != prices[arms])[:1].tolist():
+        raise TableError(
+            f"{table.place(row, at)}: {quoted(str(names[arms[row]]))} needs one price, the same in "
+            "each of its rows, as the promise is for prices fixed beforehand. Give each a --price."
+        )
+    return dict(zip(names, prices.tolist(), strict=True))

@@ -1,7 +1,7 @@
 """Scores that are absent. Runs seldom fail at random, so none is skipped unasked."""
 
 from relpac._support.quoting import quoted
-from relpac.tables.messages import TableError, note
+from relpac.tables.notices import TableError, note
 
 
 def report_missing(place: str, cell: str, *, skip: bool, count: int, unit: str = "score") -> None:

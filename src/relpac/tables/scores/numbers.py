@@ -1,4 +1,4 @@
-"""Columns of text as numbers, in one notation for the whole table."""
+"""Columns of text as arrays: scores in one notation for the whole table, and labels as codes."""
 
 import itertools
 import re
@@ -7,21 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relpac._support.arrays import Floats
+from relpac._support.arrays import Floats, Ints
 from relpac._support.quoting import quoted
 from relpac.run import Limits
-from relpac.tables.files.grid import Column
 from relpac.tables.files.notation import (
     AMBIGUOUS,
     SPREADSHEET_ERROR,
     WRITTEN,
     is_missing,
     is_number,
+    tidy,
     to_plain,
 )
+from relpac.tables.files.rows import Column
 from relpac.tables.files.table import Table
 from relpac.tables.files.workbook import UNCOMPUTED
-from relpac.tables.messages import TableError, note
+from relpac.tables.notices import TableError, note
 
 _NOT_PLAIN = {"point": re.compile(r"[^0-9.eE+\-\0]"), "comma": re.compile(r"[^0-9,eE+\-\0]")}
 _TWO_POINTS = re.compile(r"\.\d{3}\.")
@@ -182,3 +183,51 @@ def _complaint(text: str, decimal: str) -> str:
         f"{quoted(text)} is not a finite number. Correct it; or, if it is no score, see --ignore, "
         "--header-line and --last-line."
     )
+
+
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
+
+
+def mixed(columns: Iterable[Ints | Floats]) -> Ints:
+    """A 64-bit hash of each row. Rows that differ share one too seldom to matter."""
+    total = None
+    for column in columns:
+        total = np.zeros(column.size, np.uint64) if total is None else total
+        total ^= column.view(np.uint64)
+        total *= _MIXER
+        total ^= total >> np.uint64(32)
+    assert total is not None
+    return total.view(np.int64)
+
+
+def hashed(table: Table, at: int) -> Ints:
+    """A hash of each cell, blind to the differences that cannot be seen."""
+    cells = table.column(at)
+    plain = cells.joined.isascii() and not any(map(cells.joined.__contains__, ("  ", "\t", "\n")))
+    return np.fromiter(map(hash, cells if plain else map(tidy, cells)), np.int64, len(table))
+
+
+def coded(table: Table, columns: list[int]) -> tuple[Ints, Ints]:
+    """Where each distinct label first appears, and each row's label, numbered in that order."""
+    for at in columns:
+        if not all(cells := table.column(at)):
+            raise TableError(
+                f"{table.place(cells.index(''), at)}: the cell is empty. Fill it in on every row, "
+                "or end the table above it with --last-line."
+            )
+    hashes = mixed(hashed(table, at) for at in columns)
+    order = np.argsort(hashes)
+    hashes.sort()
+    starts = np.flatnonzero(np.append(True, hashes[1:] != hashes[:-1]))
+    first = np.minimum.reduceat(order, starts)
+    ranks = np.empty_like(first)
+    ranks[np.argsort(first)] = np.arange(first.size)
+    hashes[order] = np.repeat(ranks, np.diff(starts, append=order.size))  # its memory is reused
+    return np.sort(first), hashes
+
+
+def count_distinct(table: Table, at: int) -> int:
+    """The number of different labels. Sorting is several times faster here than `np.unique`."""
+    hashes = hashed(table, at)
+    hashes.sort()
+    return int(np.count_nonzero(hashes[1:] != hashes[:-1])) + 1

@@ -7,11 +7,11 @@ import numpy as np
 
 from relpac._support.arrays import Floats
 from relpac._support.quoting import quoted
-from relpac.tables.files.grid import Column
 from relpac.tables.files.notation import is_number
+from relpac.tables.files.rows import Column
 from relpac.tables.files.table import Table
-from relpac.tables.messages import TableError, doubt, note
 from relpac.tables.names import is_id_name
+from relpac.tables.notices import TableError, doubt, note
 from relpac.tables.scores.numbers import rough_numbers
 
 _LABEL = re.compile(

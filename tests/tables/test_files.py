@@ -18,10 +18,11 @@ import pytest
 from relpac._support import capacity
 from relpac.cli.messages import InputError
 from relpac.cli.programs.parameters import read_settings
-from relpac.tables.files import grid
+from relpac.errors import ArgumentError
+from relpac.tables.files import rows
 from relpac.tables.files.table import Layout, read_table
 from relpac.tables.files.text import read_lines
-from relpac.tables.messages import NOTES, TableError
+from relpac.tables.notices import NOTES, TableError
 from relpac.tables.scores.wide import wide_scores
 
 CLEAN = "café,b c\n1234.5,-2\n0.25,7\n3,1.5\n"
@@ -46,10 +47,10 @@ def scores(content, **layout):
 def workbook(hidden=(), **sheets):
     book, file = openpyxl.Workbook(), io.BytesIO()
     book.remove(book.active)
-    for name, rows in sheets.items():
+    for name, lines in sheets.items():
         sheet = book.create_sheet(name)
         sheet.sheet_state = "hidden" if name in hidden else "visible"
-        for row in rows:
+        for row in lines:
             sheet.append(row)
     book.save(file)
     return file.getvalue()
@@ -125,8 +126,8 @@ def test_variant_gives_the_clean_scores(variant):
 
 @pytest.mark.parametrize("variant", ["blank rows", "title", "european thousands", "json lists"])
 def test_the_size_of_the_blocks_has_no_effect(monkeypatch, variant):
-    monkeypatch.setattr(grid, "BLOCK_CELLS", 3)
-    monkeypatch.setattr(grid, "_PIECE_CHARACTERS", 2)
+    monkeypatch.setattr(rows, "BLOCK_CELLS", 3)
+    monkeypatch.setattr(rows, "_PIECE_CHARACTERS", 2)
     assert scores(SAME[variant]) == SCORES
 
 
@@ -295,7 +296,7 @@ def test_a_huge_file_is_refused_unread():
 )
 def test_limits_are_enforced(monkeypatch, limit, value, content):
     monkeypatch.setattr(capacity, limit, value)
-    with pytest.raises(TableError, match="the limit of"):
+    with pytest.raises(ArgumentError, match="the limit of"):
         scores(content)
 
 

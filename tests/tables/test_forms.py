@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from relpac.goal import Goal
-from relpac.tables.judge import judge
+from relpac.tables.verdict import judge_columns
 
 A = [0.81, 0.93, 0.72, 0.88, 0.95, 0.79, 0.84, 0.9, 0.77, 0.86]
 B = [0.62, 0.75, 0.51, 0.7, 0.74, 0.61, 0.63, 0.72, 0.58, 0.65]
@@ -38,7 +38,7 @@ def table(invoke):
 def test_wide_and_long_give_the_librarys_verdict(table, paired):
     flags = "--bounds 0 1 --atol 0.01" + " --paired" * paired
     columns = {"a": np.array(A), "b": np.array(B)}
-    expected = judge(columns, goal=Goal(atol=0.01), bounds=(0, 1), paired=paired).to_dict()
+    expected = judge_columns(columns, goal=Goal(atol=0.01), bounds=(0, 1), paired=paired).to_dict()
     assert expected["gap"] > 0.01
     assert table(WIDE, flags, 3).result == expected
     shuffled = pd.concat([LONG[:1], LONG[1:].sample(frac=1, random_state=0)])
