@@ -15,7 +15,7 @@ from relpac._support import checks
 from relpac._support.laws import Distribution, KnownLaw, Resample, WeightedResample
 from relpac.assumptions import Assumption, Bounded, stated
 from relpac.errors import ArgumentError, ArgumentTypeError
-from relpac.results.names import Params, is_plain
+from relpac.names import Params, is_plain
 
 
 @attrs.frozen(init=False, eq=False)

@@ -11,8 +11,8 @@ _STOPPING, _SAMPLING = f"{_BETTING}.stopping", f"{_BETTING}.sampling"
 #: Each former module, and those that now hold its names.
 _HOMES = {
     "_lazy": ["results.lazy"],
-    "names": ["results.names"],
     "result": ["results.records", "results.fields"],
+    "results.asked": ["questions"],
     "run.desk": ["run"],
     "confidence.forecast": ["steering.forecast"],
     "confidence.wagers": ["confidence.martingales", "steering.bet_sizes"],

@@ -21,8 +21,8 @@ from relpac.plot._quantity import Quantity
 from relpac.plot._style import limits_of
 from relpac.results.phrases import answer_word, quoted_name, rounded_up, the_limits
 from relpac.results.records import Selection
+from relpac.results.rendering import paired_note
 from relpac.results.rivals import notes_on_rivals
-from relpac.results.standings import paired_note
 from relpac.results.tolerances import tolerance_size
 
 

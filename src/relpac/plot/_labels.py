@@ -7,7 +7,7 @@ from typing import Any
 
 from matplotlib import font_manager, rcParams
 
-from relpac.results.names import Params, printable
+from relpac.names import Params, printable
 
 #: Text properties that keep a name such as $x$ from being typeset.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}

@@ -12,7 +12,7 @@ from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatt
 from relpac._support.arrays import Ints
 from relpac.errors import ArgumentError, ArgumentTypeError
 from relpac.plot._labels import LITERAL
-from relpac.results.asked import AskedLimit
+from relpac.questions import AskedLimit
 from relpac.results.records import Estimate, Selection
 
 Result = Selection | Estimate

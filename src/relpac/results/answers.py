@@ -2,8 +2,8 @@
 
 import math
 
+from relpac.questions import Asked
 from relpac.results import limit_answers, phrases
-from relpac.results.asked import Asked
 from relpac.results.fields import SelectionFields
 from relpac.results.numbers import DOWN
 from relpac.results.phrases import Answer, listed, quoted_name, tolerance_text, true_mean

@@ -7,10 +7,10 @@ from typing import Any, Literal
 
 import attrs
 
-from relpac.results.asked import Asked
+from relpac.names import Params, to_json
+from relpac.questions import Asked
 from relpac.results.differences import Differences, MeanLimits, UnpairedDifferences
 from relpac.results.lazy import Lazy, known
-from relpac.results.names import Params, to_json
 
 Status = Literal["certified", "finished", "budget", "timeout", "stopped", "running"]
 State = Literal["best", "chosen", "open", "closed", "dropped"]

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from typing import Any, Generic, TypeVar
 
-from relpac.results.names import Params
+from relpac.names import Params
 
 T = TypeVar("T")
 

@@ -1,7 +1,7 @@
 """The answer to a question with limits, in words."""
 
+from relpac.questions import Asked, AskedLimit
 from relpac.results import phrases
-from relpac.results.asked import Asked, AskedLimit
 from relpac.results.fields import SelectionFields
 from relpac.results.phrases import Answer, far_edge, listed, near_edge, subject, true_mean
 

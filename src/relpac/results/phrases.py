@@ -5,10 +5,10 @@ import re
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
+from relpac.names import Params, printable
+from relpac.questions import Asked, AskedLimit
 from relpac.results import numbers
-from relpac.results.asked import Asked, AskedLimit
 from relpac.results.fields import ResultFields, SelectionFields
-from relpac.results.names import Params, printable
 from relpac.results.numbers import DOWN, NEAREST, UP, as_written
 
 _LONGEST_NAME = 60

@@ -2,10 +2,9 @@
 
 from typing import Any
 
+from relpac.names import to_json
 from relpac.results import rendering
 from relpac.results.fields import EstimateFields, SelectionFields, finite
-from relpac.results.frames import frame_of
-from relpac.results.names import to_json
 
 
 class Selection(SelectionFields):
@@ -82,7 +81,7 @@ class Selection(SelectionFields):
             of the candidate's interval) and "n_failures"; and the sample mean of each metric.
             A title that is already taken gets the prefix ``param_`` or ``metric_``.
         """
-        return frame_of(self)
+        return rendering.frame_of(self)
 
     def __str__(self) -> str:
         return rendering.selection_text(self)

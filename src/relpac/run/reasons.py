@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Callable
 
 from relpac._support.arrays import Ints
+from relpac.questions import AskedLimit
 from relpac.results import phrases
-from relpac.results.asked import AskedLimit
 from relpac.results.fields import NOT_SETTLED, PAST_LIMIT, PAST_MARGIN
 from relpac.results.numbers import DOWN
 from relpac.results.phrases import quoted_name, short_name, tolerance_text

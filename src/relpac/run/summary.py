@@ -10,11 +10,11 @@ import numpy as np
 from relpac._support.arrays import Floats, Ints
 from relpac.assumptions import Assumption
 from relpac.confidence import Evidence
+from relpac.names import printable
 from relpac.protocol import Answer, Choice
 from relpac.results.differences import Differences, MeanLimits, UnpairedDifferences
 from relpac.results.fields import ArmSummary, Checkpoint, State
 from relpac.results.lazy import ByName, Lazy, known
-from relpac.results.names import printable
 from relpac.results.phrases import quoted_name
 from relpac.results.records import Estimate, Selection
 from relpac.run.arguments.arms import describe

@@ -12,8 +12,7 @@ from relpac.results import phrases, rendering
 from relpac.results.names import printable
 from relpac.results.numbers import DOWN, UP, confidence_text
 from relpac.results.records import Selection
-from relpac.results.rivals import notes_on_rivals
-from relpac.results.standings import Column
+from relpac.results.rendering import Column
 
 _TIMES = ("mean", "std", "min", "max", "user", "system")
 _MOST_ROWS = 20
@@ -32,7 +31,7 @@ def text(result: Selection) -> str:
         lines.append(f"... and {len(commands) - len(shown):,} more")
     if ratios := list(_ratios(result, shown)):
         lines += ["", f"{phrases.quoted_name(reference(result))} ran", *ratios]
-    notes = notes_on_rivals(result)
+    notes = rendering.notes_of(result)
     if fastest < _SHORT_SECONDS:
         notes.append("Times include the start of a process, which is much of a run this short.")
     if result.method == _OWN_METHOD:  # which needs no mention

@@ -10,8 +10,7 @@ from relpac.assumptions import Assumption, Bounded, Spread, negated, stated
 from relpac.errors import ArgumentError
 from relpac.goal import Goal
 from relpac.protocol import Estimator, Problem, Selector
-from relpac.questions import has_only_limits, limits_of
-from relpac.results.asked import Asked
+from relpac.questions import Asked, has_only_limits, limits_of
 from relpac.run.arguments import wants
 from relpac.run.arguments.arms import assumptions_of, check_sampler, named_arms
 from relpac.run.arguments.methods import find_method

@@ -9,6 +9,8 @@ from relpac.assumptions import CHOICES, Assumption, Bounded, negated, support
 from relpac.errors import ArgumentError, ArgumentTypeError
 from relpac.protocol import Estimator, Problem, Selector
 from relpac.questions import (
+    Asked,
+    AskedLimit,
     Best,
     Cheapest,
     Limit,
@@ -20,7 +22,6 @@ from relpac.questions import (
     has_only_limits,
     limits_of,
 )
-from relpac.results.asked import Asked, AskedLimit
 from relpac.results.names import Params
 from relpac.run.arguments.arms import describe
 from relpac.run.arguments.options import Options

@@ -9,10 +9,10 @@ from typing import Any
 import attrs
 
 from relpac.errors import JournalError
-from relpac.results.asked import Asked
+from relpac.names import Titled, from_json, literals
+from relpac.questions import Asked
 from relpac.results.fields import ArmSummary, Checkpoint
 from relpac.results.lazy import by_name, known
-from relpac.results.names import Titled, from_json, literals
 from relpac.results.records import Estimate, Selection
 from relpac.run.arguments.plan import Plan
 from relpac.run.journal import access, file

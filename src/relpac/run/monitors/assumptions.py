@@ -9,7 +9,7 @@ import numpy as np
 from relpac.assumptions import RESCALE, SMALLEST, Assumption, Moment, Spread
 from relpac.confidence import Evidence, NormalEvidence
 from relpac.protocol import first_stages
-from relpac.results.asked import AskedLimit
+from relpac.questions import AskedLimit
 from relpac.run.engine import Engine, Halt
 from relpac.run.monitors.wording import which
 from relpac.run.summary import leader_of
