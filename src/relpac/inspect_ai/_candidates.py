@@ -1,9 +1,13 @@
-"""From the user's tasks and models to a task of its own for each candidate."""
+"""A task of its own for each candidate, and what a journal notes to notice that one changed."""
 
 from __future__ import annotations
 
 import copy
-from collections.abc import Hashable, Iterable, Mapping, Set
+import functools
+import hashlib
+import inspect
+import json
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence, Set
 from typing import Any
 
 import attrs
@@ -11,7 +15,10 @@ from inspect_ai import Task, task_with
 from inspect_ai.dataset import Sample
 from inspect_ai.model import Model
 
+from relpac.arm import Arm
 from relpac.errors import ArgumentError, ArgumentTypeError
+
+_LIMITS = ("message", "token", "turn", "time", "working", "cost")
 
 
 @attrs.frozen(eq=False)
@@ -120,3 +127,66 @@ def _check_datasets(candidates: Mapping[Hashable, Candidate]) -> None:
                 f"Only one of {first_name!r} and {name!r} has a sample with id {min(lone)!r}. "
                 "Candidates are compared on the same samples, so give them one dataset."
             )
+
+
+def instances_of(candidate: Candidate) -> list[tuple[str, str]]:
+    """Each sample's id and digest, in an order that shuffling the dataset leaves alone."""
+    return [(str(sample.id), _digest(_content(sample))) for sample in _sorted(candidate)]
+
+
+def arm_for(candidate: Candidate, settings: dict[str, Any]) -> Arm:
+    """An arm whose sampler is never called. It holds the parts for a journal to compare."""
+    task = candidate.task
+    assert task.model is not None
+    config = task.model.config.merge(task.config).model_dump(exclude_none=True)
+    parts = {
+        "model": str(task.model),
+        "roles": {role: _names(model) for role, model in (task.model_roles or {}).items()},
+        "dataset": _digest([(_content(each), each.metadata) for each in _sorted(candidate)]),
+        "solver": list(_steps([task.setup, task.solver])),
+        "scorer": list(_steps(task.scorer)),
+        "epochs": [candidate.epochs, *_steps(task.epochs_reducer)],
+        "version": task.version,
+        "settings": config | {kind: getattr(task, f"{kind}_limit") for kind in _LIMITS} | settings,
+    }
+    return Arm(functools.partial(dict, **parts))
+
+
+def _sorted(candidate: Candidate) -> list[Sample]:
+    return [candidate.samples[key] for key in sorted(candidate.samples)]
+
+
+def _steps(step: Any) -> Iterator[Any]:
+    """Each function, with its arguments: a journal itself looks only into the user's own."""
+    if isinstance(step, Sequence) or hasattr(step, "steps"):
+        for each in getattr(step, "steps", step):
+            yield from _steps(each)
+    elif step is not None:
+        yield {
+            "code": step,
+            "arguments": _digest([_arguments(step), _arguments(inspect.unwrap(step))]),
+        }
+
+
+def _arguments(function: Any) -> list[Any]:
+    """Inspect notes a step's name and arguments on it. A prompt from a file is in its closure."""
+    if not inspect.isfunction(function):
+        return []
+    held = inspect.getclosurevars(function).nonlocals.values()
+    return [*vars(function).values(), *(each for each in held if isinstance(each, str))]
+
+
+def _names(models: Any) -> list[str]:
+    return list(map(str, models if isinstance(models, list) else [models]))
+
+
+def _content(sample: Sample) -> Any:
+    messages = [] if isinstance(sample.input, str) else sample.input
+    # A message gets a random id each time it is made.
+    shown = [message.model_dump(exclude={"id"}) for message in messages] or sample.input
+    return [shown, sample.choices, sample.target]
+
+
+def _digest(content: Any) -> str:
+    text = json.dumps(content, skipkeys=True, default=lambda each: type(each).__name__)
+    return hashlib.sha256(text.encode()).hexdigest()[:16]

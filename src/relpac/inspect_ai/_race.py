@@ -15,10 +15,8 @@ from inspect_ai.model import GenerateConfig, Model
 from relpac._support import checks
 from relpac.assumptions import Assumption, Bounded, stated
 from relpac.errors import ArgumentError, ArgumentTypeError, RelpacError, warn
-from relpac.inspect_ai._candidates import Candidate, candidates_of
-from relpac.inspect_ai._feed import Feed
-from relpac.inspect_ai._identity import arm_for, instances_of
-from relpac.inspect_ai._scores import scorer_names
+from relpac.inspect_ai._candidates import Candidate, arm_for, candidates_of, instances_of
+from relpac.inspect_ai._feed import Feed, scorer_names
 from relpac.questions import Want, has_only_limits, limits_of
 from relpac.results.records import Selection
 from relpac.run import OnError, Options, Run, make_plan

@@ -1,22 +1,142 @@
-"""One fit of one candidate on one split. This is all that a worker runs."""
+"""One fit of one candidate on one split, with its seeds and scores. Workers run only this."""
 
 import math
+import numbers
+import pickle
+import random
+import threading
 import time
 import traceback
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, Literal, Self
 
 import attrs
 import cloudpickle
 import numpy as np
+import sklearn
+from sklearn.base import clone
+from sklearn.metrics import check_scoring
 from sklearn.utils import get_tags
+from sklearn.utils.metadata_routing import get_routing_for_object
 
 from relpac._support.arrays import Ints
 from relpac.errors import ArgumentError
 from relpac.sklearn._deals import Split
 from relpac.sklearn._rows import count_rows, has_rows, indexed, take_columns, take_rows
-from relpac.sklearn._scoring import Scores, Scoring
-from relpac.sklearn._seeds import GlobalGenerators, GlobalUse, seeded_copy
+
+#: Each metric's score, or the error that it raised.
+Scores = dict[str, float | Exception]
+
+#: Whether a fit drew from a global generator, and if so whether that had the fit's own seed.
+GlobalUse = Literal["none", "seeded", "unseeded"]
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Scoring:
+    """`scorer` gives every metric, and `named` has a scorer for each if they came apart."""
+
+    scorer: Callable[..., Any]
+    named: dict[str, Any]
+    metric: str
+
+    @classmethod
+    def of(cls, estimator: Any, scoring: Any, refit: Any) -> Self:
+        scorer = check_scoring(estimator, scoring)
+        if isinstance(scoring, list | tuple | set):
+            scoring = {name: name for name in scoring}
+        named = {}
+        if isinstance(scoring, Mapping):
+            named = {name: check_scoring(estimator, each) for name, each in scoring.items()}
+        if named and refit not in list(named):
+            raise ArgumentError(
+                f"A race needs one metric. Set refit to one of {list(named)}, not {refit!r}."
+            )
+        by_name = isinstance(refit, str) and (named or callable(scoring))
+        return cls(scorer=scorer, named=named, metric=refit if by_name else "score")
+
+    def __call__(self, model: Any, data: tuple[Any, ...], params: Mapping[str, Any]) -> Scores:
+        """Score a fitted model. The error of one named metric spares the others."""
+        try:
+            given = self.scorer(model, *data, **params)
+        except Exception:
+            if not self.named:
+                raise
+            # Together the metrics share their predictions, so they go apart only after an error.
+            return {name: self._alone(name, model, data, params) for name in self.named}
+        by_name = given if isinstance(given, Mapping) else {"score": given}
+        if self.metric not in by_name:
+            raise ArgumentError(
+                f"scoring gives {list(by_name)}, and refit does not name one of them. With several "
+                "metrics, set refit to the one to race; with one, to True or False."
+            )
+        return {name: _number(score) for name, score in by_name.items()}
+
+    def _alone(
+        self, name: str, model: Any, data: tuple[Any, ...], params: Mapping[str, Any]
+    ) -> float | Exception:
+        scorer = check_scoring(model, {name: self.named[name]})
+        if sklearn.get_config()["enable_metadata_routing"]:
+            wanted = get_routing_for_object(scorer).consumes("score", params)
+            params = {key: params[key] for key in wanted}
+        try:
+            score = scorer(model, *data, **params)[name]
+        except Exception as error:
+            return error
+        return _number(score)
+
+
+def _number(score: Any) -> float:
+    if getattr(score, "size", None) == 1:
+        score = score.item()
+    if not isinstance(score, numbers.Real):
+        raise ArgumentError(f"scoring must give one number for a split, not {score!r}.")
+    return float(score)
+
+
+def unseeded(model: Any) -> list[str]:
+    """The `random_state` parameters left at None, at any depth."""
+    return [
+        name
+        for name, value in model.get_params().items()
+        if name.rpartition("__")[2] == "random_state" and value is None
+    ]
+
+
+def seeded_copy(model: Any, rng: np.random.Generator) -> Any:
+    """An unfitted copy of `model`, with a seed for each `random_state` that had none."""
+    copy, seeds = clone(model), {name: int(rng.integers(2**31)) for name in unseeded(model)}
+    return copy.set_params(**seeds) if seeds else copy
+
+
+class GlobalGenerators:
+    """Seeds NumPy's and Python's global generators for a block, and then puts them back.
+
+    Off the main thread it only watches them, since other fits may be drawing from them too.
+    """
+
+    def __init__(self, rng: np.random.Generator) -> None:
+        self._seed = int(rng.integers(2**32))
+        self._own = threading.current_thread() is threading.main_thread()
+        self.use: GlobalUse = "none"
+
+    def __enter__(self) -> Self:
+        self._saved = _states()
+        if self._own:
+            np.random.seed(self._seed)  # noqa: NPY002
+            random.seed(self._seed + 2**32)  # one seed would give the two related streams
+        self._start = pickle.dumps(_states())
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if pickle.dumps(_states()) != self._start:
+            self.use = "seeded" if self._own else "unseeded"
+        if self._own:
+            np.random.set_state(self._saved[0])  # noqa: NPY002
+            random.setstate(self._saved[1])
+
+
+def _states() -> tuple[Any, Any]:
+    return np.random.get_state(legacy=False), random.getstate()  # noqa: NPY002
 
 
 @attrs.frozen(kw_only=True)

@@ -1,33 +1,44 @@
-"""The course of a search: which rule suits its splits and fits, and what its result claims."""
+"""The course of a search: which rule suits its splits, how that is run, and what is claimed."""
 
 import functools
+import itertools
 import math
+import warnings
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import attrs
 import numpy as np
+from sklearn.exceptions import FitFailedWarning
 
+from relpac.arm import Arm
 from relpac.assumptions import Normal
 from relpac.confidence import evidence_for
-from relpac.errors import SampleError
+from relpac.errors import SampleError, warn
 from relpac.goal import Goal
 from relpac.protocol import Selector
 from relpac.results.differences import MeanLimits, UnpairedDifferences
 from relpac.results.lazy import Lazy, by_name
+from relpac.results.phrases import rounded_up
 from relpac.results.records import Selection
-from relpac.run import PairedDifferences
-from relpac.sklearn import _doubts
-from relpac.sklearn._driver import drive
+from relpac.run import Cells, Options, PairedDifferences, Run, make_plan
 from relpac.sklearn._fitting import Fit
 from relpac.sklearn._rules import CoveredRace, EverySplit
-from relpac.sklearn._splits import FIRST_STAGE, FixedSplits
-from relpac.sklearn._table import Table
+from relpac.sklearn._splits import FIRST_STAGE, FixedSplits, RandomSplits, Splits
+from relpac.sklearn._table import Cell, Table
 
 DEFAULT_FITS_EACH = 100
 # The check on rows guards a search, at far fewer fits than the default guard would take.
 _NORMAL = Normal(first_stage=FIRST_STAGE, guard=False)
 # A search that ends with no certificate has a caveat, which names the cure.
 _CURES = {"budget": "For a certificate, raise max_fits.", "finished": ""}
+
+# Fits for each worker in a batch. All workers wait for the end of a batch.
+_FEWEST_EACH, _MOST_EACH = 2, 16
+
+Fits = Sequence[Sequence[Fit]]
+_COMPLAINTS_SHOWN = 3
 
 
 class NoWinnerError(SampleError, ValueError, TypeError):
@@ -63,7 +74,7 @@ class Search:
             scope = "over random splits of this data"
         skipped = self._table.skipped(self._table.names.index(selection.best), max(map(len, fits)))
         scope += " that can be scored" * bool(skipped)
-        caveats = (*selection.caveats, *_doubts.of_skipped_splits(skipped))
+        caveats = (*selection.caveats, *of_skipped_splits(skipped))
         cure = _CURES.get(selection.status)
         return Outcome(attrs.evolve(selection, caveats=caveats, scope=scope, cure=cure), fits)
 
@@ -80,7 +91,7 @@ class Search:
             interval = functools.partial(evidence.interval, risk=self._goal.risk / self._n_arms)
             arms[name] = attrs.evolve(arm, interval=Lazy(interval))
             columns[name] = _NORMAL, samples
-        caveats = (*selection.caveats, *_doubts.of_a_race(selection, fits, splits))
+        caveats = (*selection.caveats, *of_a_race(selection, fits, splits))
         selection = attrs.evolve(selection, differences=PairedDifferences(columns, self._goal))
         return Outcome(attrs.evolve(selection, arms=by_name(arms), caveats=caveats), fits)
 
@@ -96,7 +107,7 @@ class Search:
         needed = splits.span(FIRST_STAGE) * self._n_arms
         if needed <= self._budget:
             return self._race()
-        return Outcome(attrs.evolve(selection, caveats=_doubts.of_one_pass(needed)), fits)
+        return Outcome(attrs.evolve(selection, caveats=of_one_pass(needed)), fits)
 
     def _repeatable(self, arms: list[int], spare_fits: float) -> bool:
         """Whether `arms` leave the global generators alone, and score the same with other seeds."""
@@ -167,3 +178,142 @@ def _no_winner(fits: list[list[Fit]]) -> SampleError:
     error = NoWinnerError(message)
     error.__cause__ = failure.error
     return error
+
+
+def drive(
+    rule: Selector,
+    table: Table,
+    *,
+    goal: Goal,
+    assume: Normal | None,
+    max_fits: int | None,
+    n_splits: float,
+    verbose: bool,
+) -> Selection:
+    """Run `rule` on the first `n_splits` splits at most, until it ends or every candidate fails."""
+    options = Options(assume=assume, method=rule, max_samples=max_fits, **attrs.asdict(goal))
+    options = attrs.evolve(options, paired=True, on_error="drop", progress=verbose, rng=table.seed)
+    with Run(
+        make_plan(dict.fromkeys(table.names, Arm()), options, sampled=False), audited=False
+    ) as run:
+        ahead, n_workers = run.read_ahead(), table.n_workers
+        run.advance()
+        while not run.done:
+            # The fits that the rule waits for, then for idle workers those it may want soon.
+            needed = {task.arm: task for task in run.needed()}
+            lacking = sum(task.size for task in needed.values())
+            size = min(max(lacking, _FEWEST_EACH * n_workers), _MOST_EACH * n_workers)
+            wanted = iter(functools.partial(ahead.next, n_workers), None)
+            tasks = list(itertools.islice(wanted, size if n_workers > 1 else 1))
+            for task in tasks:
+                ahead.settle(task, task.size)
+            cells = [(task.arm, task.start) for task in tasks if task.start < n_splits]
+            _step(run, table, cells, {arm: t.start + t.size for arm, t in needed.items()})
+    return _result(run)
+
+
+def _step(run: Run, table: Table, cells: list[Cell], needed: dict[int, int]) -> None:
+    for (arm, index), fit in zip(cells, table.fit(cells), strict=True):
+        run.record(Cells(arm, index, np.array([fit.raced])))
+        if index < needed.get(arm, 0):
+            table.task.raise_if_asked([fit])
+    try:
+        run.advance()
+    except SampleError:
+        if any(arm.state != "dropped" for arm in _result(run).arms.values()):
+            raise
+    if table.task.raise_errors:  # the error of a fit made ahead counts once the rule comes to it
+        arms = enumerate(_result(run).arms.values())
+        dropped = [(at, arm.n_samples) for at, arm in arms if arm.state == "dropped"]
+        table.task.raise_if_asked(table.fit(dropped))
+
+
+def _result(run: Run) -> Selection:
+    result = run.result()
+    assert isinstance(result, Selection)
+    return result
+
+
+def of_skipped_splits(failures: Sequence[Fit]) -> Iterator[str]:
+    if failures:
+        yield (
+            f"No candidate could be scored on {len(failures):,} of the splits, so those were "
+            "passed over; a rare class or category may need another cv or scoring. In the first, "
+            f"{failures[0].complaint.splitlines()[0].rstrip('.')}."
+        )
+
+
+def of_one_pass(fits_needed: int) -> tuple[str, ...]:
+    return (
+        "The fits may be random, so one pass over the splits proves nothing. Give every "
+        f"random_state a seed, or raise max_fits to {fits_needed:,} or more.",
+    )
+
+
+def of_a_race(selection: Selection, fits: Fits, splits: Splits) -> Iterator[str]:
+    if not isinstance(splits, RandomSplits):
+        return
+    own = fits[list(selection.arms).index(selection.best)]
+    if selection.certified:
+        yield from _of_a_chance_tie(selection, fits, own)
+    elif not splits.covered(len(own)):
+        yield (
+            f"The leader's {len(own):,} splits did not hold out every row, which a certificate "
+            "needs. Raise max_fits, or hold out more rows in each split."
+        )
+
+
+def _of_a_chance_tie(selection: Selection, fits: Fits, own: Sequence[Fit]) -> Iterator[str]:
+    """Scores that count rows can tie by luck, which a normal law reads as no spread at all."""
+    counts = np.array([fit.raced * fit.n_test_rows for fit in own])
+    if not np.allclose(counts, counts.round(), rtol=0, atol=1e-9):
+        return
+    tolerance = max(selection.atol, selection.rtol * abs(selection.arms[selection.best].mean))
+    for name, rival in zip(selection.arms, fits, strict=True):
+        shared = list(zip(own, rival, strict=False))
+        if rival is own or rival[-1].failed or any(a.raced != b.raced for a, b in shared):
+            continue
+        n_rows = sum(fit.n_test_rows for fit, _ in shared)
+        # About the chance that none of these rows shows a difference as large as the tolerance.
+        if np.exp(-tolerance * n_rows) > 1 - selection.confidence:
+            yield (
+                f"The winner tied with {name!r} on all {len(shared)} splits that they shared, but "
+                f"{n_rows} test rows can tie by chance, so the pick is less sure than stated. "
+                "Hold out more rows (a smaller cv), or give a wider rtol or atol."
+            )
+            return
+
+
+def warn_of(selection: Selection, fits: Fits) -> None:
+    """Warn of failed candidates and metrics, of a race cut short, and of each caveat."""
+    if failed := Counter(own[-1].complaint for own in fits if own and own[-1].failed):
+        warnings.warn(
+            f"{failed.total()} of {len(fits)} candidates failed on a split and were left out "
+            f"of the race. Set error_score='raise' to see where.{_listed(failed)}",
+            FitFailedWarning,
+            stacklevel=3,
+        )
+    if missing := Counter(each for own in fits for fit in own for each in fit.unscored.values()):
+        warnings.warn(
+            f"Scoring failed for {missing.total()} scores that are only reported, which were set "
+            f"to error_score. The race is not affected.{_listed(missing)}",
+            stacklevel=3,
+        )
+    if selection.status == "budget":
+        known = math.isfinite(selection.gap)
+        warn(
+            f"The search stopped at its limit of {selection.n_samples:,} fits, and its pick is "
+            + (
+                f"only known to be within {rounded_up(selection.gap)} of the best"
+                if known
+                else "a guess"
+            )
+            + ". Raise max_fits, or give a wider rtol or atol; a best score near 0 needs atol."
+        )
+    for caveat in selection.caveats:
+        warn(caveat)
+
+
+def _listed(complaints: Counter[str]) -> str:
+    shown = complaints.most_common(_COMPLAINTS_SHOWN)
+    return "".join(f"\nIn {count}, {complaint}" for complaint, count in shown)

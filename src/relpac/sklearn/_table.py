@@ -7,8 +7,7 @@ import numpy as np
 from joblib import effective_n_jobs
 from sklearn.utils.parallel import Parallel, delayed
 
-from relpac.sklearn._fitting import Fit, Task
-from relpac.sklearn._seeds import unseeded
+from relpac.sklearn._fitting import Fit, Task, unseeded
 from relpac.sklearn._splits import Slot, Splits
 
 #: A candidate's position, and a split's.
