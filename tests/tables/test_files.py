@@ -19,9 +19,9 @@ from relpac._support import capacity
 from relpac.cli.messages import InputError
 from relpac.cli.programs.parameters import read_settings
 from relpac.errors import ArgumentError
-from relpac.tables.files import rows
-from relpac.tables.files.table import Layout, read_table
-from relpac.tables.files.text import read_lines
+from relpac.tables.files import formats, rows
+from relpac.tables.files.formats import read_lines, read_table
+from relpac.tables.files.table import Layout
 from relpac.tables.notices import NOTES, TableError
 from relpac.tables.scores.wide import wide_scores
 
@@ -350,3 +350,19 @@ def test_parameters_stay_as_typed(content, options, expected):
 def test_doubtful_parameters_are_refused(content, message):
     with pytest.raises((InputError, TableError), match=message):
         settings(content)
+
+
+def test_a_new_format_takes_one_entry_in_the_list(monkeypatch):
+    def read(file):
+        return rows.from_columns(file.source, SCORES, list(SCORES.values()))
+
+    new = formats.Format("Abacus", lambda file: file.head == b"beads", read, binary=True)
+    monkeypatch.setattr(formats, "FORMATS", [new, *formats.FORMATS])
+    assert scores("beads") == SCORES
+    with pytest.raises(TableError, match="Save the table as Abacus, CSV, JSON, Parquet or xlsx"):
+        scores("%PDF-1.7")
+
+
+def test_the_help_names_each_format_that_is_read(invoke):
+    page = "".join(invoke("table --help").stdout.split())
+    assert [each.name for each in formats.FORMATS if each.reader and each.name not in page] == []

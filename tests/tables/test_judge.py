@@ -10,7 +10,8 @@ import pyarrow as pa
 import pytest
 
 import relpac
-from relpac.tables.files.table import Layout, read_table
+from relpac.tables.files.formats import read_table
+from relpac.tables.files.table import Layout
 from relpac.tables.scores.long import long_scores
 
 RNG = np.random.default_rng(0)

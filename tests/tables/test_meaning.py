@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from support import unwrapped
 
-from relpac.tables.files import table as reader
+from relpac.tables.files import delimited
 from relpac.tables.scores import draws
 
 RNG = np.random.default_rng(0)
@@ -257,7 +257,7 @@ def test_running_out_of_memory_is_an_error_of_the_input(judged, monkeypatch):
     def exhausted(*_):
         raise MemoryError
 
-    for module, name in [(draws, "copied_scores"), (reader, "read_delimited")]:
+    for module, name in [(draws, "copied_scores"), (delimited, "_split")]:
         monkeypatch.setattr(module, name, exhausted)
         assert "Ran out of memory on t." in judged(SCORES, status=2)
 

@@ -13,14 +13,19 @@ from relpac.cli.messages import InputError, note
 from relpac.cli.options import flag
 from relpac.cli.output import Output
 from relpac.goal import Goal
-from relpac.tables.files.table import Layout, read_table
+from relpac.tables.files.formats import read_table, readable_formats
+from relpac.tables.files.table import Layout
 from relpac.tables.files.text import name_of
 from relpac.tables.notices import Remedy, TableError
 from relpac.tables.verdict import Form, judge_columns, read_scores
 
 
-class _WithRemedies(options.Sectioned):
-    """Follows a refusal with the commands that would settle it."""
+class _TableCommand(options.Sectioned):
+    """Follows a refusal with the commands that would settle it. Its help names the formats."""
+
+    def __init__(self, name: str, help: str | None, **settings: Any) -> None:
+        names = {"formats": readable_formats(), "tools": readable_formats(of_tools=True)}
+        super().__init__(name, help=help and help.format_map(names), **settings)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         ctx.meta[__name__] = list(args)
@@ -55,7 +60,7 @@ def _without_choices(typed: list[str]) -> list[str]:
     return words
 
 
-@click.command(cls=_WithRemedies, short_help="Say whether recorded scores certify a winner.")
+@click.command(cls=_TableCommand, short_help="Say whether recorded scores certify a winner.")
 @click.argument("file")
 @options.section(
     "Columns",
@@ -87,11 +92,11 @@ def table(
 ) -> None:
     """Say whether the scores in FILE certify a winner and, if not, what gap they support.
 
-    FILE is CSV or the like, xlsx, JSON, JSON Lines or Parquet, gzipped or not, or - for standard
-    input. It has a column for each candidate and a row for each replication; or a row for each
-    candidate; or, in long form, a row for each score. The JSON of hyperfine and pytest-benchmark
-    is read as it is. Rows count as random draws from a larger population. With no tolerance, only
-    the exact best is certified.
+    FILE is {formats}, gzipped or not, or - for standard input. CSV may have any separator, and
+    JSON a record on each line. FILE has a column for each candidate and a row for each
+    replication; or a row for each candidate; or, in long form, a row for each score. An export of
+    {tools} is read as it is. Rows count as random draws from a larger population. With no
+    tolerance, only the exact best is certified.
 
     \b
     Examples:

@@ -14,9 +14,10 @@ from relpac.goal import Goal
 from relpac.questions import Want, has_only_limits, limits_of
 from relpac.results.names import Params
 from relpac.results.records import Selection
+from relpac.tables.files.formats import read_table
 from relpac.tables.files.notation import folded, tidy
 from relpac.tables.files.rows import as_list, as_text, from_columns
-from relpac.tables.files.table import Layout, Table, read_table, table_of
+from relpac.tables.files.table import Layout, Table, table_of
 from relpac.tables.notices import TableError, doubt
 from relpac.tables.verdict import Form, judge_columns, read_scores
 from relpac.tables.wording import in_python, python_error

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from relpac._support.quoting import quoted
 from relpac.cli.messages import InputError, note
 from relpac.cli.programs.template import split
-from relpac.tables.files.text import name_of, read_lines
+from relpac.tables.files.formats import read_lines
+from relpac.tables.files.text import name_of
 
 #: A position counted from 1, and one argument or, for a target runner, several.
 Instance = tuple[int, str | tuple[str, ...]]

@@ -13,7 +13,8 @@ from relpac.cli.programs.candidates import Candidate, Candidates
 from relpac.cli.programs.process import Outcome
 from relpac.cli.programs.score import NoScore, finite
 from relpac.cli.programs.template import Template, split
-from relpac.tables.files.text import name_of, read_lines
+from relpac.tables.files.formats import read_lines
+from relpac.tables.files.text import name_of
 
 _INFINITY = re.compile(r"[+-]?inf(?:inity)?", re.IGNORECASE)
 _SWITCH = re.compile(r"""(?<!\S)["']?--?[^\W\d]|=""")

@@ -8,8 +8,9 @@ from typing import NamedTuple
 from relpac._support import capacity
 from relpac._support.quoting import listed, nearest, quoted
 from relpac.cli.messages import InputError, note
+from relpac.tables.files.formats import read_table
 from relpac.tables.files.notation import SPREADSHEET_ERROR, WRITTEN, folded, to_plain
-from relpac.tables.files.table import Layout, Table, read_table
+from relpac.tables.files.table import Layout, Table
 from relpac.tables.scores.summaries import without_totals
 
 _UNESCAPED_COMMA = re.compile(r"(?<!\\),")

@@ -11,6 +11,7 @@ import attrs
 
 from relpac._support import capacity
 from relpac.tables.files.notation import folded, is_number
+from relpac.tables.files.opened import File
 from relpac.tables.files.rows import Row, Rows, check_cells
 from relpac.tables.notices import TableError
 
@@ -24,14 +25,15 @@ _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
 _ANY_SEPARATOR = re.compile(f"[{_SEPARATORS}]")
 
 
-def read_delimited(
-    text: str, source: str, separator: str | None, wanted: Collection[str] = ()
-) -> Rows:
-    """Split `text` at the separator that is given, declared or evident."""
+def read_delimited(file: File) -> Rows:
+    """Return the text's rows, split at the separator that is given, declared or evident."""
+    text, source, separator = file.text, file.source, file.layout.separator
     if declared := _DECLARED.match(text):
         separator, text = separator or declared[1], text[declared.end() - 1 :]
     sample = _QUOTED.sub("_", text[:_SAMPLE_CHARACTERS])
-    separator = separator or (" " if _is_spaced(sample, wanted) else _evident_separator(sample))
+    separator = separator or (
+        " " if _is_spaced(sample, file.wanted) else _evident_separator(sample)
+    )
     if separator != " ":  # spaces also pad
         check_cells(text.count(separator) + text.count("\n"), source)
     if '" ' in text and separator != " ":
@@ -42,7 +44,7 @@ def read_delimited(
     return attrs.evolve(rows, separator=separator)
 
 
-def lines_of(text: str) -> Iterator[str]:
+def _lines_of(text: str) -> Iterator[str]:
     """The lines with their ends. One buffer for all would take four bytes a character."""
     start = 0
     while start < len(text):
@@ -53,7 +55,7 @@ def lines_of(text: str) -> Iterator[str]:
 
 def _split(text: str, source: str, separator: str) -> Iterator[tuple[int, Row]]:
     csv.field_size_limit(capacity.FILE_BYTES)
-    lines = map(_spaced, lines_of(text)) if separator == " " else lines_of(text)
+    lines = map(_spaced, _lines_of(text)) if separator == " " else _lines_of(text)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
     line = 1
     try:

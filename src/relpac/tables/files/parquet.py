@@ -1,21 +1,22 @@
 """Rows from a Parquet file."""
 
-from collections.abc import Collection
-
 from relpac.tables.files.notation import folded
+from relpac.tables.files.opened import File
 from relpac.tables.files.rows import Rows, check_cells, named, rows_of
 from relpac.tables.notices import TableError
 
 _BATCH_ROWS = 10_000
 
 
-def is_parquet(data: bytes) -> bool:
-    """Whether `data` begins as Parquet does, and not as a header such as PAR1,PAR2."""
+def is_parquet(file: File) -> bool:
+    """Return whether the file begins as Parquet does, and not as a header such as PAR1,PAR2."""
+    data = file.data
     return data.startswith(b"PAR1") and (data.endswith(b"PAR1") or data[4:5] == b"\x15")
 
 
-def read_parquet(data: bytes, source: str, wanted: Collection[str]) -> Rows:
-    """The file's columns, less a numeric pandas index that is not `wanted`."""
+def read_parquet(file: File) -> Rows:
+    """Return the file's columns, less a numeric pandas index that the user has not named."""
+    source = file.source
     try:
         import pyarrow as pa
         import pyarrow.parquet as pq
@@ -25,9 +26,9 @@ def read_parquet(data: bytes, source: str, wanted: Collection[str]) -> Rows:
             "pip install 'pyarrow>=14', or save the table as CSV."
         ) from None
     try:
-        file = pq.ParquetFile(pa.BufferReader(data))
-        schema, asked = file.schema_arrow, set(map(folded, wanted))
-        check_cells(file.metadata.num_rows * len(schema), source)
+        parquet = pq.ParquetFile(pa.BufferReader(file.data))
+        schema, asked = parquet.schema_arrow, set(map(folded, file.wanted))
+        check_cells(parquet.metadata.num_rows * len(schema), source)
         index = (schema.pandas_metadata or {}).get("index_columns", [])
         used = [
             at
@@ -38,7 +39,7 @@ def read_parquet(data: bytes, source: str, wanted: Collection[str]) -> Rows:
         ]
         rows = (
             row
-            for batch in file.iter_batches(_BATCH_ROWS, use_threads=False)
+            for batch in parquet.iter_batches(_BATCH_ROWS, use_threads=False)
             for row in rows_of([batch.column(at) for at in used])
         )
         names = ["" if name.startswith("__index_level_") else name for name in schema.names]

@@ -3,21 +3,15 @@
 from __future__ import annotations
 
 import bisect
-import gc
 from collections.abc import Collection
 
 import attrs
 import numpy as np
 
-from relpac._support import capacity
 from relpac._support.quoting import listed, nearest, quoted
-from relpac.tables.files import formats, header, text
-from relpac.tables.files.delimited import read_delimited
+from relpac.tables.files import header
 from relpac.tables.files.notation import folded, is_number, tidy
-from relpac.tables.files.parquet import is_parquet, read_parquet
-from relpac.tables.files.records import is_json, read_json
 from relpac.tables.files.rows import Column, Row, Rows, check_cells
-from relpac.tables.files.workbook import read_workbook
 from relpac.tables.names import is_id_name
 from relpac.tables.notices import TableError, doubt, note
 
@@ -103,18 +97,6 @@ class Table:
         )
 
 
-def read_table(path: str, layout: Layout, wanted: Collection[str] = ()) -> Table:
-    """Read a file by its content, whatever it is called. The header has the `wanted` names."""
-    collecting = gc.isenabled()
-    gc.disable()  # rows hold no cycles, and searching millions of them for some is slow
-    try:
-        with capacity.enough_memory(text.name_of(path)):
-            return table_of(_read_rows(path, layout, wanted), layout, wanted)
-    finally:
-        if collecting:
-            gc.enable()
-
-
 def table_of(rows: Rows, layout: Layout, wanted: Collection[str] = ()) -> Table:
     """The rows that lie between the header and any remarks below."""
     if not rows.cells or rows.names == []:
@@ -144,23 +126,6 @@ def table_of(rows: Rows, layout: Layout, wanted: Collection[str] = ()) -> Table:
         table = attrs.evolve(table, names=["", *names])
     _check_widths(table)
     return table
-
-
-def _read_rows(path: str, layout: Layout, wanted: Collection[str]) -> Rows:
-    source, data = text.name_of(path), text.read_bytes(path)
-    if text.is_workbook(data):
-        return read_workbook(data, source, layout.sheet, lambda r: header.holds_table(r, wanted))
-    if layout.sheet is not None:
-        raise TableError(f"{source} is not a workbook, so it has no sheets. Leave out --sheet.")
-    if is_parquet(data):
-        return read_parquet(data, source, wanted)
-    content = text.decode(data, source, layout.encoding)
-    del data
-    if layout.separator is None:
-        if is_json(content):
-            return read_json(content, source)
-        formats.refuse_markup(content, source)
-    return read_delimited(content, source, layout.separator, wanted)
 
 
 def _header_position(rows: Rows, layout: Layout, wanted: Collection[str]) -> int:

@@ -11,7 +11,6 @@ from typing import IO
 import click
 
 from relpac._support import capacity
-from relpac.tables.files import formats
 from relpac.tables.notices import TableError, note
 
 # UTF-32 comes first, as its little-endian mark begins with UTF-16's.
@@ -30,11 +29,6 @@ _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2-\xdf][\x80-\xbf]|\xe2[\x80-\xb
 def name_of(path: str) -> str:
     """What messages call the file."""
     return "standard input" if path == "-" else path
-
-
-def is_workbook(data: bytes) -> bool:
-    """Whether `data` begins as xlsx or as Excel's older format does."""
-    return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
 def read_bytes(path: str) -> bytes:
@@ -74,7 +68,6 @@ def _up_to_the_limit(file: IO[bytes] | gzip.GzipFile) -> bytes:
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     """Text with plain line ends, in the encoding that is marked, given or evident."""
-    formats.refuse_binary(data, name)
     marked = next((codec for mark, codec in _MARKS.items() if data.startswith(mark)), None)
     known = marked or encoding or _unmarked_utf16(data)
     try:
@@ -99,26 +92,6 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
         raise TableError(f"{name}, line {line}: a NUL byte, so this is not text. Save it as UTF-8.")
     # Joined files keep a mark at each seam, and DOS ended files with Ctrl-Z.
     return text.replace("\ufeff", "").removesuffix("\x1a")
-
-
-def read_lines(path: str, encoding: str | None = None) -> dict[int, str]:
-    """The trimmed lines of a list, by line number, without blank lines and # comments."""
-    name, data = name_of(path), read_bytes(path)
-    if is_workbook(data):
-        raise TableError(f"{name} is a workbook or an archive. Give text, with an entry a line.")
-    text = decode(data, name, encoding)
-    if text.count("\n") > capacity.CELLS:
-        raise TableError(f"{name} has more lines than the limit of {capacity.CELLS:,}.")
-    lines = {at: line for at, line in enumerate(map(str.strip, text.split("\n")), 1) if line}
-    comments = [at for at, line in lines.items() if line.startswith(("#", "```"))]
-    if comments:
-        more = f" and {len(comments) - 1:,} more" if len(comments) > 1 else ""
-        note(f"{name}: skipped the comment on line {comments[0]}{more}.")
-    for at in comments:
-        del lines[at]
-    if not lines:
-        raise TableError(f"{name} is empty. Give one entry on each line.")
-    return lines
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

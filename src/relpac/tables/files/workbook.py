@@ -4,10 +4,11 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Callable
 
 from relpac._support import capacity
 from relpac._support.quoting import listed, quoted
+from relpac.tables.files.header import holds_table
+from relpac.tables.files.opened import File
 from relpac.tables.files.rows import Rows, as_text, check_cells
 from relpac.tables.notices import TableError, note
 
@@ -29,14 +30,18 @@ _FAR_COLUMN = re.compile(rb'<c r="([A-Z]{2,3})\d+"[^>/]*>')
 _ROW_NUMBER = re.compile(rb'<row r="(\d+)"')
 
 
-def read_workbook(
-    data: bytes, source: str, sheet: str | None, fits: Callable[[Rows], bool]
-) -> Rows:
-    """The named sheet, or else the only visible one that `fits`."""
+def is_workbook(file: File) -> bool:
+    """Return whether the file begins as xlsx or as Excel's older format does."""
+    return file.head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+def read_workbook(file: File) -> Rows:
+    """Return the rows of the sheet that the user named, or else of the only one with a table."""
     import python_calamine as calamine
 
+    source, sheet = file.source, file.layout.sheet
     try:
-        book = calamine.CalamineWorkbook.from_filelike(_with_errors_as_text(data, source))
+        book = calamine.CalamineWorkbook.from_filelike(_with_errors_as_text(file.data, source))
 
         def read(name: str) -> Rows:
             found = book.get_sheet_by_name(name)
@@ -55,7 +60,7 @@ def read_workbook(
         }
     except (calamine.CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError):
         raise _not_xlsx(source) from None
-    return _only_table({name: rows for name, rows in sheets.items() if rows.cells}, source, fits)
+    return _only_table({name: rows for name, rows in sheets.items() if rows.cells}, file)
 
 
 def _not_xlsx(source: str) -> TableError:
@@ -72,10 +77,13 @@ def _sheet_named(sheet: str, names: list[str], source: str) -> str:
     raise TableError(f"{source} has no sheet {quoted(sheet)}. Its sheets are {listed(names)}.")
 
 
-def _only_table(sheets: dict[str, Rows], source: str, fits: Callable[[Rows], bool]) -> Rows:
+def _only_table(sheets: dict[str, Rows], file: File) -> Rows:
+    source = file.source
     if not sheets:
         raise TableError(f"{source} is empty.")
-    tables = [name for name, rows in sheets.items() if fits(rows)] or list(sheets)
+    tables = [name for name, rows in sheets.items() if holds_table(rows, file.wanted)] or list(
+        sheets
+    )
     if len(tables) > 1:
         raise TableError(f"{source} has the sheets {listed(tables)}. Choose one with --sheet.")
     if len(sheets) > 1:
