@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from relpac.confidence.moment import catoni_gains, total_gains
+from relpac.confidence.tails import catoni_gains, total_gains
 
 BETS = np.outer([1, -1], 2.0 ** -np.arange(28)).ravel()
 

@@ -8,7 +8,7 @@ from support import replay
 
 import relpac
 from relpac import estimators as rules
-from relpac.estimators.ebstop import _Bracket
+from relpac.estimators.sequential import _Bracket
 
 RTOL, ATOL, RISK = 0.15, 0.1, 0.1
 LOW, HIGH = -3.0, 1.0

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from relpac.confidence import TelescopingSchedule
-from relpac.confidence.sequences import ArithmeticGrid, BatchRadii, GeometricGrid
+from relpac.confidence.radii import ArithmeticGrid, BatchRadii, GeometricGrid
 
 COUNTS = np.arange(1.0, 20_001)
 

@@ -11,7 +11,7 @@ from relpac import selectors
 from relpac.goal import Goal
 from relpac.run import methods_by_name
 from relpac.selectors._bands import Intervals
-from relpac.selectors._precision import Precision
+from relpac.selectors.billaud_friess import Precision
 
 UNIT = {"bounds": (0, 1), "rng": 0}
 

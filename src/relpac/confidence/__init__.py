@@ -3,23 +3,23 @@
 `risk` is always the probability that a bound fails: one minus the confidence.
 """
 
-from relpac.confidence.bernstein import bernstein_radius
 from relpac.confidence.betting import BoundedEvidence
 from relpac.confidence.evidence import Evidence
 from relpac.confidence.factory import evidence_for, interval
-from relpac.confidence.hoeffding import hoeffding_count, hoeffding_radius
-from relpac.confidence.moment import MomentEvidence
 from relpac.confidence.population import PopulationEvidence
-from relpac.confidence.running import RunningStats, Trajectory
-from relpac.confidence.schedules import (
+from relpac.confidence.radii import (
     HorizonSchedule,
     PowerSchedule,
     Schedule,
     TelescopingSchedule,
+    bernstein_radius,
+    hoeffding_count,
+    hoeffding_radius,
 )
+from relpac.confidence.running import RunningStats, Trajectory
 from relpac.confidence.spread import SpreadEvidence
 from relpac.confidence.student import NormalEvidence
-from relpac.confidence.subgaussian import SubGaussianEvidence
+from relpac.confidence.tails import MomentEvidence, SubGaussianEvidence
 
 __all__ = [
     "BoundedEvidence",

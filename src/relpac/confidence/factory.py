@@ -15,11 +15,10 @@ from relpac.assumptions import (
 )
 from relpac.confidence.betting import BoundedEvidence
 from relpac.confidence.evidence import Evidence
-from relpac.confidence.moment import MomentEvidence
 from relpac.confidence.population import PopulationEvidence
 from relpac.confidence.spread import SpreadEvidence
 from relpac.confidence.student import NormalEvidence
-from relpac.confidence.subgaussian import SubGaussianEvidence
+from relpac.confidence.tails import MomentEvidence, SubGaussianEvidence
 from relpac.errors import ArgumentError
 
 

@@ -19,9 +19,9 @@ import numpy as np
 from relpac._support.arrays import Floats, Ints
 from relpac.assumptions import Assumption, Bounded, Moment, Normal, Spread, SubGaussian
 from relpac.confidence.betting import CELLS, KNOTS, share_between_knots
-from relpac.confidence.moment import catoni_gains, total_gains
 from relpac.confidence.spread import DEEPEST, LARGEST_BET_BELOW, LOG_FLOOR, below_fee, below_terms
 from relpac.confidence.student import student_log_evidence
+from relpac.confidence.tails import catoni_gains, total_gains
 
 UP, DOWN = 0, 1
 _SIGNS: Floats = np.array([1.0, -1.0])[:, None, None]

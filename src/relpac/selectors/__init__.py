@@ -2,11 +2,9 @@
 
 from relpac.selectors.betting import Betting
 from relpac.selectors.billaud_friess import BFAdaptive, BFNonadaptive
-from relpac.selectors.fixed_sample import FixedSample
 from relpac.selectors.large_deviations import LargeDeviations
-from relpac.selectors.median_elimination import MedianElimination
 from relpac.selectors.races import BernsteinRace, HoeffdingRace, SuccessiveElimination
-from relpac.selectors.successive_rejects import SuccessiveRejects
+from relpac.selectors.staged import FixedSample, MedianElimination, SuccessiveRejects
 from relpac.selectors.ucb import UCBV
 
 __all__ = [

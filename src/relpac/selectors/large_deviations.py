@@ -1,7 +1,14 @@
-"""A pilot, then the split of the budget that would be best if the pilot were the truth."""
+"""The split of a budget that is best by the theory of large deviations, and its selector.
 
-from collections.abc import Generator
-from typing import Any, ClassVar
+To mistake a rival for the best arm, their averages must meet. Each sample makes a meeting at a
+given point less likely by that arm's rate there, and the likeliest point decides.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Generator, Sequence
+from typing import Any, ClassVar, NamedTuple
 
 import attrs
 import numpy as np
@@ -9,11 +16,175 @@ import numpy as np
 from relpac._support import checks
 from relpac._support.arrays import Floats, Ints
 from relpac.protocol import Board, Choice, Draw, Problem, Request, Selector
-from relpac.selectors._allocation import Atoms, Gaussian, Law, best_shares
 
-__all__ = ["LargeDeviations"]
+#: Rates are maxima over tilts, found on this ladder and between its rungs.
+LADDER: Floats = np.exp(np.arange(-16, 16, 0.08))
+_MOST_ATOMS = 512
 
 _LONGEST_PILOT = 10_000
+
+
+@attrs.frozen
+class Gaussian:
+    """A normal law."""
+
+    mean: float
+    std: float
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return (-math.inf, math.inf) if self.std else (self.mean, self.mean)
+
+    def negated(self) -> Gaussian:
+        return Gaussian(-self.mean, self.std)
+
+    def rate_above(self, points: Floats) -> Floats:
+        """Cramer's rate for an average at `points`, which lie from the mean to the top."""
+        return ((points - self.mean) / (self.std or 1)) ** 2 / 2
+
+
+@attrs.frozen(eq=False)
+class Atoms:
+    """A law on finitely many ascending `values`."""
+
+    values: Floats
+    weights: Floats
+
+    @classmethod
+    def of(cls, samples: Floats, weights: Floats | None = None) -> Atoms:
+        """The empirical law. Many distinct values are shared between knots, keeping the mean."""
+        weights = np.ones(samples.size) if weights is None else weights
+        values, places = np.unique(samples, return_inverse=True)
+        if values.size <= _MOST_ATOMS:
+            return cls(values, np.bincount(places, weights) / weights.sum())
+        half = _MOST_ATOMS // 2
+        even = np.linspace(values[0], values[-1], half)
+        knots = np.union1d(even, np.quantile(samples, np.linspace(0, 1, half)))
+        position = np.interp(samples, knots, np.arange(knots.size))
+        cell = np.minimum(position.astype(np.int64), knots.size - 2)
+        upper = weights * (position - cell)
+        mass = np.bincount(cell, weights - upper, knots.size)
+        mass += np.bincount(cell + 1, upper, knots.size)
+        return cls(knots[mass > 0], mass[mass > 0] / weights.sum())
+
+    @property
+    def mean(self) -> float:
+        return float(self.values[0] + self.weights @ (self.values - self.values[0]))
+
+    @property
+    def std(self) -> float:
+        return math.sqrt(self.weights @ (self.values - self.mean) ** 2)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return float(self.values[0]), float(self.values[-1])
+
+    def negated(self) -> Atoms:
+        return Atoms(-self.values[::-1], self.weights[::-1])
+
+    def rate_above(self, points: Floats) -> Floats:
+        """Cramer's rate for an average at `points`, which lie from the mean to the top."""
+        top, tilts = self.values[-1], LADDER / (self.std or 1)
+        shrinkage = np.expm1(tilts[:, None] * (self.values - top)) @ self.weights
+        cumulants = np.log1p(np.maximum(shrinkage, np.nextafter(-1, 0)))
+        return best_bets(points, lambda rows: (rows - top) * tilts - cumulants)
+
+
+Law = Gaussian | Atoms
+
+
+def best_bets(points: Floats, gains: Callable[[Floats], Floats]) -> Floats:
+    """For each point the most of 0 and its row of `gains`, a few hundred points at a time."""
+    pieces = np.array_split(points.reshape(-1, 1), points.size // 256 + 1)
+    best = np.concatenate([_peaks(gains(piece)) for piece in pieces])
+    rates: Floats = np.maximum(best, 0).reshape(points.shape)
+    return rates
+
+
+def _peaks(curves: Floats) -> Floats:
+    """The top of each smooth row, by a parabola through its highest entry and the neighbours."""
+    rows, top, last = np.arange(len(curves)), curves.argmax(axis=1), curves.shape[1] - 1
+    peaks: Floats = curves[rows, top]
+    left, right = (peaks - curves[rows, np.clip(top + side, 0, last)] for side in (-1, 1))
+    inner = (top > 0) & (top < last)
+    peaks[inner] += (left - right)[inner] ** 2 / (8 * (left + right)[inner])
+    return peaks
+
+
+class Meeting(NamedTuple):
+    """What a sample of the best arm, and one of a rival, add against each point of meeting.
+
+    Each has a row for each of `rivals`, the arms that can meet the best at all.
+    """
+
+    rivals: list[int]
+    best_rates: Floats
+    rival_rates: Floats
+
+
+def between(starts: Floats, ends: Floats) -> Floats:
+    """A row of meeting points for each pair of ends."""
+    # They crowd towards the ends: with many rivals, the best arm hardly moves.
+    angles = np.linspace(0, np.pi, 1024 if starts.size < 16 else 256)
+    points: Floats = starts[:, None] + (ends - starts)[:, None] * (1 - np.cos(angles)) / 2
+    return points
+
+
+def meet(laws: Sequence[Law], best: int) -> Meeting:
+    """The rates of the averages of arm `best` and each other arm, between their means."""
+    starts = np.maximum([law.mean for law in laws], laws[best].support[0])
+    ends = np.minimum([law.support[1] for law in laws], laws[best].mean)
+    rivals = [arm for arm in np.flatnonzero(starts <= ends).tolist() if arm != best]
+    points = between(starts[rivals], ends[rivals])
+    rates = [laws[arm].rate_above(row) for arm, row in zip(rivals, points, strict=True)]
+    return Meeting(
+        rivals, laws[best].negated().rate_above(-points), np.reshape(rates, points.shape)
+    )
+
+
+def least_counts(meeting: Meeting) -> tuple[float, Floats]:
+    """The counts of the best arm and the rivals, of least total, that add 1 against every point.
+
+    Given the best arm's count, each rival's is a maximum of lines in it. So the total is convex.
+    """
+    from scipy.optimize import minimize_scalar
+
+    _, ours, theirs = meeting
+    helpless = theirs <= 0  # there the best arm must do all the work
+    if (ours[helpless] <= 0).any():
+        return math.inf, np.full(len(theirs), math.inf)
+    least = float((1 / ours[helpless]).max(initial=0))
+    price = np.divide(1, theirs, out=np.zeros_like(theirs), where=~helpless)
+
+    def rival_counts(count: float) -> Floats:
+        counts: Floats = ((1 - count * ours) * price).max(axis=1, initial=0)
+        return counts
+
+    def total(count: float) -> float:
+        return count + float(rival_counts(count).sum())
+
+    joint = (ours + theirs).min(axis=1)
+    most = max(least, float((1 / joint).max(initial=0))) + float((1 / joint).sum())
+    found = minimize_scalar(total, bounds=(least, most), options={"xatol": 1e-9 * most})
+    count = min(least, float(found.x), key=total)
+    return count, rival_counts(count)
+
+
+def best_shares(laws: Sequence[Law]) -> tuple[Floats, float]:
+    """The shares of a budget under which the error falls fastest, and that rate for each sample."""
+    means = np.array([law.mean for law in laws])
+    best = int(means.argmax())
+    # Closer means differ by rounding, or by less than the ladder can resolve.
+    spreads = np.maximum([law.std for law in laws], laws[best].std)
+    tied = means >= means[best] - 4 * np.spacing(abs(means[best])) - 1e-6 * spreads
+    if tied.sum() > 1:
+        return tied / tied.sum(), 0.0
+    meeting = meet(laws, best)
+    if not meeting.rivals:
+        return np.full(means.size, 1 / means.size), math.inf
+    counts = np.zeros(means.size)
+    counts[best], counts[meeting.rivals] = least_counts(meeting)
+    return counts / counts.sum(), float(1 / counts.sum())
 
 
 @attrs.frozen(kw_only=True)

@@ -12,7 +12,7 @@ from relpac.errors import ArgumentError
 from relpac.goal import Goal
 from relpac.protocol import Board, Choice, Problem, Request, Selector
 from relpac.selectors._bands import WINDOW, Bands, Intervals, steps_until
-from relpac.selectors._precision import Precision, bernstein_bands, schedule_power
+from relpac.selectors.billaud_friess import Precision, bernstein_bands, schedule_power
 
 __all__ = ["UCBV"]
 

@@ -9,8 +9,13 @@ from relpac.theory.bounds import (
     successive_rejects_error,
     truncation_bias,
 )
-from relpac.theory.limit import information_limit
-from relpac.theory.rates import Allocation, allocation_rate, optimal_allocation, rate_estimate
+from relpac.theory.rates import (
+    Allocation,
+    allocation_rate,
+    information_limit,
+    optimal_allocation,
+    rate_estimate,
+)
 
 __all__ = [
     "Allocation",

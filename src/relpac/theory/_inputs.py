@@ -10,7 +10,7 @@ from relpac._support.laws import Distribution, Resample, WeightedResample
 from relpac.arm import Arm
 from relpac.errors import ArgumentError, ArgumentTypeError
 from relpac.run import named_arms
-from relpac.selectors._allocation import Atoms, Gaussian, Law
+from relpac.selectors.large_deviations import Atoms, Gaussian, Law
 
 
 def numbers(name: str, values: Any) -> Floats:

@@ -13,7 +13,7 @@ from relpac._support.arrays import Floats
 from relpac.confidence import PowerSchedule
 from relpac.errors import ArgumentError
 from relpac.goal import Goal
-from relpac.selectors.successive_rejects import harmonic_weight
+from relpac.selectors.staged import harmonic_weight
 from relpac.theory._inputs import numbers
 
 __all__ = [

@@ -1,7 +1,19 @@
-"""The goals that a published rule takes on, and the answer that keeps its promise."""
+"""What the published rules share: their refusals, their certified answer, and long stages.
+
+A stage of a known size, however large, is drawn in pieces that fit in memory.
+"""
+
+import math
+from collections.abc import Generator, Iterator
+from typing import Any
 
 from relpac.assumptions import Bounded
-from relpac.protocol import Answer, Board, Estimator, Problem
+from relpac.protocol import Answer, Board, Draw, Estimator, Problem, Request
+
+#: More samples than any run can draw. A larger stage is cut to this, and ends with the budget.
+ENDLESS = 2**62
+#: This tolerance already makes a stage endless, so it stands in for finer ones, which overflow.
+FINEST = 1e-30
 
 
 def require_rtol(rule: Estimator, problem: Problem) -> None:
@@ -33,3 +45,23 @@ def certify(value: float, problem: Problem, board: Board) -> Answer:
         min(problem.goal.reach(value), max(high, value)),
     )
     return Answer(value, certified=True)
+
+
+def stage_size(wanted: float) -> int:
+    """`wanted` rounded up, even if it is infinite."""
+    return math.ceil(min(wanted, ENDLESS))
+
+
+def pieces(total: int) -> Iterator[int]:
+    """Sizes that sum to `total`. They grow, so that a callback sees a long stage advance."""
+    done = 0
+    while done < total:
+        size = min(total - done, max(64, done // 4), 2**14)
+        yield size
+        done += size
+
+
+def top_up(board: Board, total: int) -> Generator[Request, Any, None]:
+    """Draw until the board's statistics cover `total` samples."""
+    for size in pieces(total - int(board.counts[0])):
+        yield Draw(0, size)

@@ -1,7 +1,9 @@
-"""Radius sequences: fixed-sample bounds made to hold at many sample counts at once.
+"""Radii about a sample average: at one count, and at many counts at once.
 
-A schedule spreads the risk over checks, and a grid groups the counts into epochs that share one.
-The four Bernstein sequences are those of Mnih (2008).
+The inequalities of Hoeffding (1963) and of Audibert, Munos and Szepesvari (2009) hold at one count.
+A schedule spreads a risk over checks 1, 2, ..., and a grid groups the counts into epochs that share
+one check. `Radii` joins these into a sequence. The four Bernstein sequences are those of Mnih
+(2008). The published estimators and selectors all take their radii from here.
 """
 
 import abc
@@ -12,25 +14,81 @@ import attrs
 import numpy as np
 
 from relpac._support import checks
-from relpac._support.arrays import Floats
-from relpac.confidence.bernstein import bernstein_radius
-from relpac.confidence.hoeffding import hoeffding_radius
-from relpac.confidence.schedules import Schedule
+from relpac._support.arrays import Floats, Ints
 from relpac.errors import ArgumentError
-
-__all__ = [
-    "ArithmeticGrid",
-    "BatchRadii",
-    "EveryRadii",
-    "GeometricGrid",
-    "Grid",
-    "IntervalRadii",
-    "Radii",
-    "SplitRadii",
-]
 
 Inequality = Literal["bernstein", "hoeffding"]
 _known_inequality = attrs.validators.in_(("bernstein", "hoeffding"))
+
+
+def hoeffding_radius(
+    count: float | Floats | Ints, *, width: float | Floats, risk: float | Floats
+) -> Any:
+    """The average of `count` samples is this close to the mean, except with probability `risk`."""
+    return width * np.sqrt(np.log(2 / risk) / (2 * count))
+
+
+def hoeffding_count(radius: float, *, width: float, risk: float) -> int:
+    """The fewest samples whose `hoeffding_radius` is at most `radius`."""
+    return math.ceil((width / radius) ** 2 * math.log(2 / risk) / 2)
+
+
+def bernstein_radius(
+    count: float | Floats | Ints,
+    variance: float | Floats,
+    *,
+    width: float | Floats,
+    risk: float | Floats,
+    span: float | Floats = 1.0,
+) -> Any:
+    """The average of `count` samples is this close to the mean, except with probability `risk`.
+
+    `variance` divides by the count. With ``span = last / first`` the bound is the interval form:
+    it holds at every count from `first` to `last` at once.
+    """
+    level = span * np.log(3 / risk) / count
+    return np.sqrt(2 * variance * level) + 3 * width * level
+
+
+class Schedule(Protocol):
+    """``schedule(risk, k)`` is the share of `risk` spent on check `k`."""
+
+    def __call__(self, risk: float, check: float | Floats | Ints, /) -> Any: ...
+
+
+def _above_one(value: Any) -> float:
+    power = checks.positive("power", value)
+    if power <= 1:
+        raise ArgumentError(f"power must be above 1, or the risks sum to infinity; got {value!r}.")
+    return power
+
+
+@attrs.frozen
+class PowerSchedule:
+    """``risk (power - 1) / power / k**power``."""
+
+    power: float = attrs.field(default=1.1, converter=_above_one)
+
+    def __call__(self, risk: float, check: float | Floats | Ints, /) -> Any:
+        return risk * (self.power - 1) / self.power / np.asarray(check, float) ** self.power
+
+
+@attrs.frozen
+class TelescopingSchedule:
+    """``risk / (k (k + 1))``."""
+
+    def __call__(self, risk: float, check: float | Floats | Ints, /) -> Any:
+        return risk / (check * (check + 1.0))
+
+
+@attrs.frozen
+class HorizonSchedule:
+    """``risk / checks`` for each of the first `checks` checks, and nothing after."""
+
+    checks: int = attrs.field(validator=checks.on_field(checks.whole))
+
+    def __call__(self, risk: float, check: float | Floats | Ints, /) -> Any:
+        return risk / self.checks * (check <= self.checks)
 
 
 class Grid(Protocol):

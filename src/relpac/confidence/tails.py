@@ -1,21 +1,56 @@
-"""Catoni-style martingales, for samples with nothing more than a bounded moment."""
+"""Evidence under a bound on the tails: Robbins's mixture if sub-Gaussian, else Catoni's."""
 
 import math
 
 import numpy as np
 
 from relpac._support.arrays import Floats
-from relpac.assumptions import Moment
+from relpac.assumptions import Moment, SubGaussian
 from relpac.confidence.evidence import Evidence, ladder_log_weights, mixture_of_lines_limit
 from relpac.confidence.running import pieces
 
+_SUBGAUSSIAN_BETS: Floats = 2.0 ** (2 - np.arange(24.0))
+
 _RUNGS = 28
-_LOG_WEIGHTS = ladder_log_weights(_RUNGS)
 # Factors are multiplied in groups, which saves most logarithms. These limits keep a product finite.
 _GROUP, _LARGEST_GROUPED = 16, 1e6
 _SMALL_STAKE = 2.0**-9
 # Bets that the moment is above its bound.
 _DOUBTS: Floats = np.array([[0.9], [0.1]])
+
+
+_SUBGAUSSIAN_LOG_WEIGHTS = ladder_log_weights(_SUBGAUSSIAN_BETS.size)
+
+
+class SubGaussianEvidence(Evidence):
+    """Evidence from the factors ``exp(b (X - x) / sigma - b**2 / 2)``, mixed over bets b."""
+
+    def __init__(self, sigma: float) -> None:
+        super().__init__()
+        self.sigma = SubGaussian(sigma).sigma
+
+    def doubt(self) -> float:
+        # The assumption gives E exp((X - mean)**2 / (4 sigma**2)) <= sqrt(2).
+        return self.stats.squares / (4 * self.sigma**2) - self.stats.count * math.log(2) / 2
+
+    def _against(self, mean: float, sign: int) -> float:
+        distance = (sign * self.stats.mean - mean) / self.sigma
+        gains = self.stats.count * _SUBGAUSSIAN_BETS * (distance - _SUBGAUSSIAN_BETS / 2)
+        return float(np.logaddexp.reduce(_SUBGAUSSIAN_LOG_WEIGHTS + gains))
+
+    def limit(self, level: float, sign: int) -> float:
+        count = self.stats.count
+        if count == 0:
+            return -math.inf
+        shift = mixture_of_lines_limit(
+            _SUBGAUSSIAN_LOG_WEIGHTS - count * _SUBGAUSSIAN_BETS**2 / 2,
+            count * _SUBGAUSSIAN_BETS,
+            level,
+        )
+        return sign * self.stats.mean + self.sigma * shift
+
+
+_MOMENT_LOG_WEIGHTS = ladder_log_weights(_RUNGS)
 
 
 def catoni_gains(staked: Floats, order: float | Floats) -> Floats:
@@ -76,7 +111,9 @@ class MomentEvidence(Evidence):
     def _lines(self, sign: int) -> tuple[Floats, Floats]:
         """Each bet's weighted log wealth is intercept - slope * x."""
         fees = self.stats.count * self._bets**self._order / self._order
-        return _LOG_WEIGHTS + self._gains[int(sign < 0)] - fees, self.stats.count * self._bets
+        return _MOMENT_LOG_WEIGHTS + self._gains[
+            int(sign < 0)
+        ] - fees, self.stats.count * self._bets
 
     def _against(self, mean: float, sign: int) -> float:
         intercepts, slopes = self._lines(sign)
