@@ -18,6 +18,8 @@ from relpac._support.arrays import Floats, Ints
 from relpac.errors import ArgumentError
 
 Inequality = Literal["bernstein", "hoeffding"]
+#: The width of the bounds, or one for each row of counts.
+Widths = float | Floats
 _known_inequality = attrs.validators.in_(("bernstein", "hoeffding"))
 
 
@@ -144,8 +146,15 @@ class Radii(abc.ABC):
     __slots__ = ()
 
     @abc.abstractmethod
-    def __call__(self, counts: Floats, variances: Floats, *, width: float, risk: float) -> Floats:
-        """The radius at each count, infinite where there is no check. Variances divide by it."""
+    def __call__(self, counts: Floats, variances: Floats, *, width: Widths, risk: float) -> Floats:
+        """Return the radius at each count, which is infinite where there is no check.
+
+        `variances` are those of the samples so far, with the count as divisor.
+        """
+
+    def truncate(self, counts: Floats, samples: Floats, *, width: Widths, risk: float) -> Floats:
+        """Return the values that enter the average. By default they are the `samples`."""
+        return samples
 
     def next_check(self, count: int) -> int:
         """The first count after `count` with a finite radius."""
@@ -161,7 +170,7 @@ class EveryRadii(Radii):
         default="bernstein", kw_only=True, validator=_known_inequality
     )
 
-    def __call__(self, counts: Floats, variances: Floats, *, width: float, risk: float) -> Floats:
+    def __call__(self, counts: Floats, variances: Floats, *, width: Widths, risk: float) -> Floats:
         return _radius(self.inequality, counts, variances, width, self.schedule(risk, counts))
 
 
@@ -175,7 +184,7 @@ class BatchRadii(Radii):
         default="bernstein", kw_only=True, validator=_known_inequality
     )
 
-    def __call__(self, counts: Floats, variances: Floats, *, width: float, risk: float) -> Floats:
+    def __call__(self, counts: Floats, variances: Floats, *, width: Widths, risk: float) -> Floats:
         epochs = self.grid.epoch(counts)
         radii = _radius(self.inequality, counts, variances, width, self.schedule(risk, epochs))
         return np.where(counts == self.grid.end(epochs), radii, np.inf)
@@ -191,7 +200,7 @@ class SplitRadii(Radii):
     schedule: Schedule
     grid: Grid
 
-    def __call__(self, counts: Floats, variances: Floats, *, width: float, risk: float) -> Floats:
+    def __call__(self, counts: Floats, variances: Floats, *, width: Widths, risk: float) -> Floats:
         epochs = self.grid.epoch(counts)
         lengths = self.grid.end(epochs) - self.grid.end(epochs - 1)
         return _radius("bernstein", counts, variances, width, self.schedule(risk, epochs) / lengths)
@@ -204,16 +213,42 @@ class IntervalRadii(Radii):
     schedule: Schedule
     grid: Grid
 
-    def __call__(self, counts: Floats, variances: Floats, *, width: float, risk: float) -> Floats:
+    def __call__(self, counts: Floats, variances: Floats, *, width: Widths, risk: float) -> Floats:
         epochs = self.grid.epoch(counts)
         span = self.grid.end(epochs) / (self.grid.end(epochs - 1) + 1)
         share = self.schedule(risk, epochs)
         return np.asarray(bernstein_radius(counts, variances, width=width, risk=share, span=span))
 
 
+@attrs.frozen
+class TruncatedRadii(Radii):
+    """A check at every count on a truncated average (Bubeck, Cesa-Bianchi and Lugosi, 2013).
+
+    It holds if ``E |X|**order <= width**order``, for an order above 1 and at most 2.
+    """
+
+    schedule: Schedule
+    order: float
+
+    def __call__(self, counts: Floats, variances: Floats, *, width: Widths, risk: float) -> Floats:
+        return np.asarray(4 * width * self._rate(counts, risk) ** (1 - 1 / self.order))
+
+    def truncate(self, counts: Floats, samples: Floats, *, width: Widths, risk: float) -> Floats:
+        """Return `samples`, with 0 for each that is too large for its place in `counts`."""
+        levels = width * self._rate(counts, risk) ** (-1 / self.order)
+        return np.where(np.abs(samples) > levels, 0.0, samples)
+
+    def _rate(self, counts: Floats, risk: float) -> Any:
+        return np.log(2 / self.schedule(risk, counts)) / counts
+
+
 def _radius(
-    inequality: Inequality, counts: Floats, variances: Floats, width: float, risks: Floats
+    inequality: Inequality, counts: Floats, variances: Floats, width: Widths, risks: Floats
 ) -> Floats:
+    """Return the inequality's radius at each count; infinite where no risk is left to spend."""
+    if not np.all(risks):
+        radii = _radius(inequality, counts, variances, width, np.where(risks > 0, risks, 1.0))
+        return np.where(risks > 0, radii, np.inf)
     if inequality == "hoeffding":
         return np.asarray(hoeffding_radius(counts, width=width, risk=risks))
     return np.asarray(bernstein_radius(counts, variances, width=width, risk=risks))

@@ -7,21 +7,20 @@ happens, and `advance`s that far. Blocks and single samples thus stop at the sam
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Generator, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from relpac._support.arrays import Bools, Floats, Ints
+from relpac.assumptions import Assumption, Bounded, Moment
 from relpac.confidence import RunningStats
+from relpac.confidence.radii import Radii
 from relpac.goal import Goal
 from relpac.protocol import Board, Draw, Peek, Problem, Request
 
 #: The most samples examined at once, so that the work stays in the processor's cache.
 WINDOW = 2**14
-
-#: ``f(arms, counts, variances or samples)``, on arrays with a row for each arm.
-PerSample = Callable[[Ints, Floats, Floats], Floats]
 
 
 class Intervals(NamedTuple):
@@ -40,6 +39,11 @@ class Intervals(NamedTuple):
 
     def of(self, arms: Ints | Bools) -> Intervals:
         return Intervals(self.means[arms], self.radii[arms])
+
+    def first(self, steps: float) -> Intervals:
+        """Return the columns of the first `steps` steps, which may be infinitely many."""
+        end = int(min(steps, self.means.shape[1]))
+        return Intervals(self.means[:, :end], self.radii[:, :end])
 
     def contenders(self) -> Bools:
         """The arms that no other interval lies wholly above."""
@@ -60,20 +64,25 @@ def steps_until(events: Any) -> int:
 class Bands:
     """The intervals of a run. They move ahead of the board until `commit` draws the samples.
 
+    `radii` is one sequence for all arms, or one for each. The arms share the risk equally, so by
+    a union bound all intervals hold at once.
+
     Attributes
     ----------
     now, counts
         Each arm's interval and number of samples.
     """
 
-    def __init__(
-        self, problem: Problem, board: Board, radius: PerSample, transform: PerSample | None = None
-    ) -> None:
+    def __init__(self, problem: Problem, board: Board, radii: Radii | Sequence[Radii]) -> None:
         size = problem.n_arms
         self.now = Intervals(np.zeros(size), np.full(size, np.inf))
         self.counts: Ints = np.zeros(size, np.int64)
         self._board, self._population = board, problem.population
-        self._radius, self._transform = radius, transform
+        self._risk = problem.goal.risk / size
+        self._widths = np.array([_width_of(each) for each in problem.assumptions])
+        own_radii = [radii] * size if isinstance(radii, Radii) else radii
+        self._sequences = list(dict.fromkeys(own_radii))
+        self._sequence_of = np.array([self._sequences.index(each) for each in own_radii])
         self._stats = [RunningStats() for _ in range(size)]
         # For each arm, a row of averages over a row of radii, for samples seen but not yet passed.
         self._in_sight: list[Floats] = [np.empty((2, 0))] * size
@@ -117,14 +126,15 @@ class Bands:
         return min(self.room / arms.size, left, WINDOW // 2, 2**20 / arms.size)
 
     def draw(self, arms: Ints, n: int) -> Generator[Request, Any, None]:
-        """Use `n` untransformed samples of each of `arms`, with no look at the steps between."""
+        """Use `n` untruncated samples of each of `arms`, with no look at the steps between."""
         yield from self.commit()
         stats = [self._stats[arm] for arm in arms.tolist()]
         for each, block in zip(stats, (yield Draw(arms, n)), strict=True):
             each.add(block)
         self.counts[arms] += n
         self.now.means[arms], variances = np.array([(s.mean, s.variance) for s in stats]).T
-        self.now.radii[arms] = self._radii(arms, self.counts[arms].astype(float), variances)
+        counts = self.counts[arms, None].astype(float)
+        self.now.radii[arms] = self._radii(arms, counts, variances[:, None])[:, 0]
 
     def commit(self) -> Generator[Request, Any, None]:
         """Use the samples passed so far."""
@@ -134,10 +144,13 @@ class Bands:
             yield Draw(arms, owed[arms])
 
     def _look(self, arms: list[int], blocks: list[Floats]) -> None:
-        rows, samples = np.array(arms)[:, None], np.array(blocks)
-        counts = self.counts[rows] + np.arange(1.0, samples.shape[1] + 1)
-        if self._transform is not None:
-            samples = self._transform(rows, counts, samples)
+        """Bring into sight the intervals that each arm's block of samples leads to."""
+        looked_at, samples = np.array(arms), np.array(blocks)
+        counts = self.counts[looked_at, None] + np.arange(1.0, samples.shape[1] + 1)
+        for sequence, rows, widths in self._by_sequence(looked_at):
+            samples[rows] = sequence.truncate(
+                counts[rows], samples[rows], width=widths, risk=self._risk
+            )
         paths = np.empty((len(arms), 2, samples.shape[1]))
         for arm, block, path in zip(arms, samples, paths, strict=True):
             stats = self._stats[arm]
@@ -146,10 +159,30 @@ class Bands:
             stats.add(block)
             path[0, -1], path[1, -1] = stats.mean, stats.variance
             self._in_sight[arm] = path
-        paths[:, 1] = self._radii(rows, counts, paths[:, 1])
+        paths[:, 1] = self._radii(looked_at, counts, paths[:, 1])
 
     def _radii(self, arms: Ints, counts: Floats, variances: Floats) -> Floats:
-        radii = self._radius(arms, counts, variances)
+        """Return the radii at `counts` and `variances`, which have a row for each of `arms`."""
+        radii = np.empty(counts.shape)
+        for sequence, rows, widths in self._by_sequence(arms):
+            radii[rows] = sequence(counts[rows], variances[rows], width=widths, risk=self._risk)
         if self._population is not None:
             radii[counts == self._population] = 0  # every instance is in: the mean is exact
         return radii
+
+    def _by_sequence(self, arms: Ints) -> Iterator[tuple[Radii, Bools | slice, Floats]]:
+        """Yield each sequence of radii, which of `arms` use it, and a column of their widths."""
+        if len(self._sequences) == 1:  # a slice saves copying the rows
+            yield self._sequences[0], slice(None), self._widths[arms, None]
+            return
+        for number, sequence in enumerate(self._sequences):
+            rows = self._sequence_of[arms] == number
+            yield sequence, rows, self._widths[arms[rows], None]
+
+
+def _width_of(assumption: Assumption | None) -> float:
+    """Return what an arm's radii scale with: the width of its bounds, or its moment's scale."""
+    if isinstance(assumption, Moment):
+        return assumption.scale
+    assert isinstance(assumption, Bounded)
+    return assumption.width

@@ -10,7 +10,7 @@ import numpy as np
 
 from relpac._support import checks
 from relpac._support.arrays import Bools, Floats, Ints
-from relpac.confidence import PowerSchedule, bernstein_radius
+from relpac.confidence.radii import EveryRadii, PowerSchedule
 from relpac.goal import Goal
 from relpac.protocol import Board, Choice, Problem, Request, Selector
 from relpac.selectors._bands import Bands, Intervals, steps_until
@@ -24,17 +24,6 @@ _WORTH_SKIPPING = 512
 def schedule_power(name: str, value: Any) -> float:
     """Return `value` as the exponent of a `PowerSchedule`."""
     return PowerSchedule(value).power
-
-
-def bernstein_bands(problem: Problem, board: Board, power: float) -> Bands:
-    """Empirical Bernstein intervals that hold for all arms and all counts at once."""
-    low, high = problem.bounds()
-    widths, schedule, share = high - low, PowerSchedule(power), problem.goal.risk / problem.n_arms
-
-    def radius(arms: Ints, counts: Floats, variances: Floats) -> Any:
-        return bernstein_radius(counts, variances, width=widths[arms], risk=schedule(share, counts))
-
-    return Bands(problem, board, radius)
 
 
 @attrs.frozen
@@ -111,7 +100,7 @@ class BFNonadaptive(Selector):
             self.refuse("estimates each mean to a tolerance, so it needs rtol or atol")
 
     def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
-        bands = bernstein_bands(problem, board, self.power)
+        bands = Bands(problem, board, EveryRadii(PowerSchedule(self.power)))
         precision = Precision.of(problem.goal, positive=self.relaxed)
         best = yield from _estimate_all(problem, board, bands, precision)
         if self.relaxed and bands.now.lower.max() <= 0:
@@ -205,7 +194,7 @@ class BFAdaptive(Selector):
         self.require_bounds(problem)
 
     def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
-        bands = bernstein_bands(problem, board, self.power)
+        bands = Bands(problem, board, EveryRadii(PowerSchedule(self.power)))
         strict, loose = (
             Precision.of(problem.goal),
             Precision.of(problem.goal, positive=self.relaxed),

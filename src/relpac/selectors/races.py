@@ -1,6 +1,5 @@
 """Races: sample every survivor once a round, and drop for good those that fall behind."""
 
-import abc
 import math
 from collections.abc import Generator
 from typing import Any, ClassVar
@@ -10,8 +9,17 @@ import numpy as np
 
 from relpac._support import checks
 from relpac._support.arrays import Floats, Ints
-from relpac.assumptions import Bounded, Moment
-from relpac.confidence import TelescopingSchedule, bernstein_radius, hoeffding_radius
+from relpac.assumptions import Assumption, Bounded, Moment
+from relpac.confidence.radii import (
+    EveryRadii,
+    HorizonSchedule,
+    Inequality,
+    PowerSchedule,
+    Radii,
+    TelescopingSchedule,
+    TruncatedRadii,
+    Widths,
+)
 from relpac.protocol import Board, Choice, Problem, Request, Selector
 from relpac.selectors._bands import Bands, steps_until
 
@@ -33,9 +41,9 @@ def _race(
     try:
         while left and not certified:
             report(bands.counts)
-            path = yield from bands.ahead(survivors)
+            path = (yield from bands.ahead(survivors)).first(left)
             events = ~path.contenders().all(axis=0) | path.certify(problem.goal)
-            steps = int(min(steps_until(events), left))
+            steps = steps_until(events)
             bands.advance(survivors, steps)
             left -= steps
             board.open[survivors] = bands.now.of(survivors).contenders()
@@ -58,6 +66,7 @@ class _HorizonRace(Selector):
 
     supports_pairing: ClassVar[bool] = True
     supports_population: ClassVar[bool] = True
+    _inequality: ClassVar[Inequality]
 
     rounds: int | None = attrs.field(
         default=None, validator=attrs.validators.optional(checks.on_field(checks.whole))
@@ -76,22 +85,14 @@ class _HorizonRace(Selector):
         return True
 
     def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
-        low, high = problem.bounds()
         rounds = self._horizon(problem)
         assert rounds is not None
-        widths, risk = high - low, problem.goal.risk / (problem.n_arms * rounds)
-
-        def radius(arms: Ints, counts: Floats, variances: Floats) -> Any:
-            return self._radius(counts, variances, widths[arms], risk)
-
-        return _race(problem, board, Bands(problem, board, radius), rounds)
+        radii = EveryRadii(HorizonSchedule(rounds), inequality=self._inequality)
+        return _race(problem, board, Bands(problem, board, radii), rounds)
 
     def _horizon(self, problem: Problem) -> int | None:
         rounds = self.rounds or (problem.max_samples or 0) // problem.n_arms
         return min(filter(None, (rounds, problem.population)), default=None)
-
-    @abc.abstractmethod
-    def _radius(self, counts: Floats, variances: Floats, widths: Floats, risk: float) -> Any: ...
 
 
 @attrs.frozen(kw_only=True)
@@ -112,9 +113,7 @@ class HoeffdingRace(_HorizonRace):
     """
 
     name: ClassVar[str] = "hoeffding-race"
-
-    def _radius(self, counts: Floats, variances: Floats, widths: Floats, risk: float) -> Any:
-        return hoeffding_radius(counts, width=widths, risk=risk)
+    _inequality: ClassVar[Inequality] = "hoeffding"
 
 
 @attrs.frozen(kw_only=True)
@@ -135,9 +134,7 @@ class BernsteinRace(_HorizonRace):
     """
 
     name: ClassVar[str] = "bernstein-race"
-
-    def _radius(self, counts: Floats, variances: Floats, widths: Floats, risk: float) -> Any:
-        return bernstein_radius(counts, variances, width=widths, risk=risk)
+    _inequality: ClassVar[Inequality] = "bernstein"
 
 
 @attrs.frozen
@@ -163,38 +160,25 @@ class SuccessiveElimination(Selector):
             )
 
     def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
-        tails = _Tails(problem)
-        truncate = None if problem.bounded else tails.truncate
-        return _race(problem, board, Bands(problem, board, tails.radius, truncate))
+        radii = [_elimination_radii(each) for each in problem.assumptions]
+        return _race(problem, board, Bands(problem, board, radii))
 
 
-class _Tails:
-    """The radii of successive elimination, and the truncation that a moment bound needs."""
-
-    def __init__(self, problem: Problem) -> None:
-        assumptions = problem.assumptions
-        self._share = problem.goal.risk / problem.n_arms
-        self._heavy = np.array([isinstance(each, Moment) for each in assumptions])
-        self._widths = np.array(
-            [each.width if isinstance(each, Bounded) else 0 for each in assumptions]
-        )
+def _elimination_radii(assumption: Assumption | None) -> Radii:
+    """Return the radii of successive elimination for an arm with bounds or a moment bound."""
+    if isinstance(assumption, Moment):
         # A moment above the second bounds the second, with the same scale.
-        moments = [each if isinstance(each, Moment) else Moment(2, 1) for each in assumptions]
-        self._orders = np.array([min(each.order, 2) for each in moments])
-        self._scales = np.array([each.scale for each in moments])
+        return TruncatedRadii(TelescopingSchedule(), order=min(assumption.order, 2))
+    return _PrintedRadii()
 
-    def radius(self, arms: Ints, counts: Floats, variances: Floats) -> Any:
-        # The printed radius is sqrt(2) times Hoeffding's at this risk.
-        risks = 2 * self._share / (5 * counts**2)
-        light = math.sqrt(2) * hoeffding_radius(counts, width=self._widths[arms], risk=risks)
-        if not self._heavy[arms].any():
-            return light
-        heavy = 4 * self._scales[arms] * self._rate(counts) ** (1 - 1 / self._orders[arms])
-        return np.where(self._heavy[arms], heavy, light)
 
-    def truncate(self, arms: Ints, counts: Floats, samples: Floats) -> Floats:
-        levels = self._scales[arms] * self._rate(counts) ** (-1 / self._orders[arms])
-        return np.where(self._heavy[arms] & (np.abs(samples) > levels), 0.0, samples)
+@attrs.frozen
+class _PrintedRadii(Radii):
+    """The radius ``width * sqrt(log(5 t**2 / risk) / t)`` of Even-Dar, Mannor and Mansour.
 
-    def _rate(self, counts: Floats) -> Any:
-        return np.log(2 / TelescopingSchedule()(self._share, counts)) / counts
+    It is sqrt(2) times Hoeffding's, when check t spends ``0.4 risk / t**2``.
+    """
+
+    def __call__(self, counts: Floats, variances: Floats, *, width: Widths, risk: float) -> Floats:
+        hoeffding = EveryRadii(PowerSchedule(2), inequality="hoeffding")
+        return hoeffding(counts, variances, width=math.sqrt(2) * width, risk=0.8 * risk)

@@ -10,10 +10,13 @@ import numpy as np
 from relpac._support import checks
 from relpac._support.arrays import Floats, Ints
 from relpac.assumptions import Bounded, Moment
+from relpac.confidence import hoeffding_count
 from relpac.errors import SampleError
 from relpac.protocol import Board, Choice, Problem, Request, Selector, averages
 
 _MOST = 2**62
+# This many radii in a width already need too many samples, and more would overflow.
+_WIDEST = 1e30
 
 
 @attrs.frozen(kw_only=True)
@@ -62,12 +65,12 @@ class FixedSample(Selector):
             return np.where(values < levels[:, None], piece, 0.0)
 
         arms = np.arange(problem.n_arms)
-        means = yield from averages(arms, math.ceil(count), None if problem.bounded else truncate)
+        means = yield from averages(arms, count, None if problem.bounded else truncate)
         best = int(means.argmax())
         board.open[:] = arms == best
         return Choice(best, certified=True)
 
-    def _design(self, problem: Problem) -> tuple[Floats, float]:
+    def _design(self, problem: Problem) -> tuple[Floats, int]:
         """Each arm's truncation level (infinite under bounds), and the samples of each arm."""
         atol, (low, high) = problem.goal.atol, problem.bounds()
         bias = 0.0 if problem.bounded else self.bias_share * atol
@@ -77,8 +80,11 @@ class FixedSample(Selector):
                 if isinstance(each, Moment):
                     level = np.power(each.bound / bias, 1 / (each.order - 1))
                     levels[arm] = widths[arm] = level
-            nats = math.log(max(problem.n_arms - 1, 1) / problem.goal.risk)
-            return levels, float((widths.max() / (atol - bias)) ** 2 * nats)
+            width = min(widths.max() / (atol - bias), _WIDEST)  # in units of the radius
+        # A difference of two averages strays like one average of sqrt(2) times the width. Only
+        # one of its tails does harm, and the rivals of the best arm share the risk.
+        risk = 2 * problem.goal.risk / max(problem.n_arms - 1, 1)
+        return levels, hoeffding_count(1.0, width=math.sqrt(2) * width, risk=risk)
 
 
 def _negative_sample(arm: int, index: int, value: float) -> SampleError:
@@ -122,9 +128,9 @@ class MedianElimination(Selector):
         loss, risk = problem.goal.atol / 4, problem.goal.risk / 2
         while arms.size > 1:
             width = (high - low)[arms].max()
-            means = yield from averages(
-                arms, math.ceil(4 * (width / loss) ** 2 * math.log(3 / risk))
-            )
+            # Each tail past loss / 2 gets risk / 3. The printed count is twice what that takes.
+            count = hoeffding_count(loss / 2, width=math.sqrt(2) * width, risk=2 * risk / 3)
+            means = yield from averages(arms, count)
             ranked = arms[np.argsort(-means, kind="stable")]
             board.open[ranked[(arms.size + self.keep_median) // 2 :]] = False
             arms = np.flatnonzero(board.open)

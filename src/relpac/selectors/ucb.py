@@ -8,11 +8,12 @@ import numpy as np
 
 from relpac._support import checks
 from relpac._support.arrays import Bools, Ints
+from relpac.confidence.radii import EveryRadii, PowerSchedule
 from relpac.errors import ArgumentError
 from relpac.goal import Goal
 from relpac.protocol import Board, Choice, Problem, Request, Selector
 from relpac.selectors._bands import WINDOW, Bands, Intervals, steps_until
-from relpac.selectors.billaud_friess import Precision, bernstein_bands, schedule_power
+from relpac.selectors.billaud_friess import Precision, schedule_power
 
 __all__ = ["UCBV"]
 
@@ -59,7 +60,8 @@ class UCBV(Selector):
 
     def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
         goal, everyone = problem.goal, np.arange(problem.n_arms)
-        bands, precision = bernstein_bands(problem, board, self.power), Precision.of(goal)
+        bands = Bands(problem, board, EveryRadii(PowerSchedule(self.power)))
+        precision = Precision.of(goal)
         yield from bands.ahead(everyone)
         bands.advance(everyone, 1)
         while True:

@@ -5,8 +5,14 @@ import math
 import numpy as np
 import pytest
 
-from relpac.confidence import TelescopingSchedule
-from relpac.confidence.radii import ArithmeticGrid, BatchRadii, GeometricGrid
+from relpac.confidence import HorizonSchedule, TelescopingSchedule, bernstein_radius
+from relpac.confidence.radii import (
+    ArithmeticGrid,
+    BatchRadii,
+    EveryRadii,
+    GeometricGrid,
+    TruncatedRadii,
+)
 
 COUNTS = np.arange(1.0, 20_001)
 
@@ -34,3 +40,17 @@ def test_next_check_is_the_next_finite_radius(grid):
     checked = counts[np.isfinite(radii(counts, np.zeros_like(counts), width=1, risk=0.1))]
     for count in range(500):
         assert radii.next_check(count) == checked[checked > count][0]
+
+
+def test_the_radius_is_infinite_once_a_horizon_has_spent_the_risk():
+    radii = EveryRadii(HorizonSchedule(4))(COUNTS[:6], np.zeros(6), width=2, risk=0.1)
+    assert radii[:4] == pytest.approx(bernstein_radius(COUNTS[:4], 0, width=2, risk=0.025))
+    assert radii[4:].tolist() == [math.inf, math.inf]
+
+
+def test_truncation_follows_the_formulas_of_bubeck_and_others():
+    radii, counts = TruncatedRadii(TelescopingSchedule(), order=1.5), np.full(3, 100.0)
+    rate = math.log(2 * 100 * 101 / 0.1) / 100
+    assert radii(counts, np.zeros(3), width=3, risk=0.1) == pytest.approx(12 * rate ** (1 / 3))
+    samples = 3 * rate ** (-2 / 3) * np.array([0.99, 1.01, -1.01])
+    assert radii.truncate(counts, samples, width=3, risk=0.1).tolist() == [samples[0], 0, 0]
