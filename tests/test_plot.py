@@ -19,6 +19,7 @@ from relpac import AtLeast, AtMost, Best, Cheapest, NoWorse, Passing, Top, plot
 from relpac.plot._style import BLUE
 from relpac.results.differences import MeanLimits, UnpairedDifferences
 from relpac.results.lazy import ByName, Lazy
+from relpac.results.terms import WALL_TIME
 
 # Matplotlib reports a missing glyph, an empty range or a collapsed layout as a warning.
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -234,7 +235,7 @@ def test_units_come_from_the_user_or_from_a_timing(three, tmp_path):
     for picture in PICTURES:
         said = words(picture(three, Figure().add_subplot(), label="$hits$", unit="ms"))
         assert re.search(r"\$hits\$.* \(ms\)", said)
-    timed = attrs.evolve(three, details={"timing": {}})
+    timed = attrs.evolve(three, quantity=WALL_TIME)
     assert "wall time, minus that of the winner (s)" in words(drawn(plot.intervals, timed))
     limited = attrs.evolve(answer_to(Best(LOAD)), history=())
     texts = svg_texts(limited, tmp_path / "both.svg", label="profit", unit={"load": "kW"})

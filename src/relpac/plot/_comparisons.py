@@ -128,7 +128,7 @@ def _best_within_limits(parts: _Comparison, answer: Group, rivals: list[Hashable
     compared: list[Row] = []
     doubtful: list[Row] = []
     for row in parts.rows(rivals, result.best):
-        if result.certified and result.arms[row.name]._fails_a_limit:
+        if result.certified and result.arms[row.name]._ruling == "fails a limit":
             failed.append(row)
         else:
             (compared if _looks_clear(result, row.name) else doubtful).append(row)

@@ -19,10 +19,9 @@ class Quantity(NamedTuple):
 
     @classmethod
     def of(cls, result: Result, metric: str | None, label: Naming, unit: Naming) -> Self:
-        timed = "timing" in result.details
-        name = _text_for(result, metric, "label", label) or metric
-        name = name or ("wall time" if timed else "score")
-        return cls(short_name(name), _text_for(result, metric, "unit", unit) or "s" * timed)
+        known = result._quantity
+        name = _text_for(result, metric, "label", label) or metric or known.name
+        return cls(short_name(name), _text_for(result, metric, "unit", unit) or known.unit)
 
     def on_axis(self, words: str) -> str:
         return f"{words} ({self.unit})" if self.unit else words

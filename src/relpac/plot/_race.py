@@ -17,8 +17,7 @@ from relpac.plot._means import within_tolerance
 from relpac.plot._panels import Role, role_of_answer
 from relpac.plot._quantity import Quantity
 from relpac.plot._style import Result
-from relpac.results.fields import NOT_SETTLED
-from relpac.results.phrases import answer_word, quoted_name
+from relpac.results.phrases import NOT_SETTLED, answer_word, quoted_name
 from relpac.results.records import Estimate, Selection
 from relpac.results.rivals import notes_on_rivals
 from relpac.results.tolerances import headroom, tolerance_size

@@ -15,7 +15,7 @@ def answer_paragraphs(result: SelectionFields) -> list[str]:
     asked = result._asked
     if asked is None and not result.chosen:
         answer = Answer("No candidate has a usable sample.")
-    elif asked and not result.certified and not any(arm.reason for arm in result.arms.values()):
+    elif asked and not result.certified and not any(arm._ruling for arm in result.arms.values()):
         answer = Answer("The first samples are not all in.")
     elif asked is None:
         answer = _single_best(result)
@@ -132,9 +132,11 @@ def _so_far(result: SelectionFields, verdict: str, bound: str, also: str = "") -
 
 def _assumptions(result: SelectionFields) -> str:
     asked = result._asked
-    found = [(result.metric, result.assumption)] * (asked is None or asked.compares)
-    found += [(each.metric, each.assumption) for each in (asked.limits if asked else ())]
-    said = {(metric, phrases.assumption_text(words)): None for metric, words in found}
+    found = [(result.metric, result._assumption)] * (asked is None or asked.compares)
+    found += zip(
+        [each.metric for each in asked.limits] if asked else [], result._limit_premises, strict=True
+    )
+    said = {(metric, phrases.premise_text(words)): None for metric, words in found}
     if len(distinct := {words for _, words in said}) == 1:
         return distinct.pop()
     named = (

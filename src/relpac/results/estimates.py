@@ -9,9 +9,7 @@ from relpac.results.tolerances import tolerance_size
 
 
 def estimate_paragraphs(result: EstimateFields) -> list[str]:
-    return phrases.paragraphs_of(
-        result, _answer(result), phrases.assumption_text(result.assumption)
-    )
+    return phrases.paragraphs_of(result, _answer(result), phrases.premise_text(result._assumption))
 
 
 def _answer(result: EstimateFields) -> Answer:

@@ -9,18 +9,19 @@ import attrs
 
 from relpac.names import Params, to_json
 from relpac.questions import Asked
+from relpac.results import earlier
 from relpac.results.differences import Differences, MeanLimits, UnpairedDifferences
 from relpac.results.lazy import Lazy, known
+from relpac.results.terms import Premise, Quantity, Scope, as_premise, as_scope
 
 Status = Literal["certified", "finished", "budget", "timeout", "stopped", "running"]
 State = Literal["best", "chosen", "open", "closed", "dropped"]
-#: How the reason of a candidate with an open claim starts.
-NOT_SETTLED = "not settled"
-#: How the reason of a candidate that fails a limit ends, without a band and with one.
-PAST_LIMIT, PAST_MARGIN = "the limit", "the limit, or inside its margin"
+#: What the claims about one candidate have come to. Its `reason` gives the same in words.
+Ruling = Literal["unsettled", "fails a limit", "settled"]
 
 
 def finite(number: float | None) -> float | None:
+    """Return `number`, or None for NaN and infinity, which JSON cannot hold."""
     return number if number is not None and math.isfinite(number) else None
 
 
@@ -28,20 +29,13 @@ def _nan_as_none(number: float) -> float | None:
     return None if math.isnan(number) else number
 
 
-class _Growing:
-    """A record that may gain fields, which a pickle from an earlier release then lacks."""
-
-    __slots__ = ()
-
-    def __getstate__(self: Any) -> dict[str, Any]:
-        return attrs.asdict(self, recurse=False)
-
-    def __setstate__(self: Any, state: dict[str, Any]) -> None:
-        self.__init__(**{name.lstrip("_"): value for name, value in state.items()})
+def _arguments(state: dict[str, Any]) -> dict[str, Any]:
+    """Return a pickled record's fields under the names that its constructor takes."""
+    return {name.lstrip("_"): value for name, value in state.items()}
 
 
 @attrs.frozen(kw_only=True, getstate_setstate=False)
-class ArmSummary(_Growing):
+class ArmSummary:
     """One candidate's samples, in the user's sign and units.
 
     Attributes
@@ -77,6 +71,15 @@ class ArmSummary(_Growing):
     reason: str = ""
     #: The interval for the mean under each limit.
     _limit_intervals: Lazy[tuple[tuple[float, float], ...]] = attrs.Factory(lambda: known(()))
+    #: None if the method has made no claim about it, as under the single best.
+    _ruling: Ruling | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return attrs.asdict(self, recurse=False)
+
+    def __setstate__(self: Any, state: dict[str, Any]) -> None:
+        fields = _arguments(state)
+        self.__init__(**(fields if "ruling" in fields else earlier.arm_fields(fields)))
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -85,11 +88,8 @@ class ArmSummary(_Growing):
 
     @property
     def _unsettled(self) -> bool:
-        return self.reason.startswith(NOT_SETTLED) if self.reason else self.state == "open"
-
-    @property
-    def _fails_a_limit(self) -> bool:
-        return not self._unsettled and self.reason.endswith((PAST_LIMIT, PAST_MARGIN))
+        """Whether more samples of this candidate could still change the answer."""
+        return self._ruling == "unsettled" if self._ruling else self.state == "open"
 
     def __repr__(self) -> str:
         fields = ("n_samples", "mean", "std", "interval", "state", "n_failures")
@@ -145,7 +145,9 @@ class Checkpoint:
 
 
 @attrs.frozen(kw_only=True, repr=False, getstate_setstate=False)
-class ResultFields(_Growing):
+class ResultFields:
+    """What a selection and an estimate share. `Selection` explains the public fields."""
+
     status: Status
     n_samples: int
     n_drawn: int
@@ -157,19 +159,32 @@ class ResultFields(_Growing):
     rtol: float
     atol: float
     confidence: float
-    assumption: str
+    _assumption: Premise = attrs.field(converter=as_premise)
     details: Mapping[str, Any]
     history: tuple[Checkpoint, ...]
     _gap: Lazy[float]
     caveats: tuple[str, ...] = ()
     n_retries: int = 0
     metric: str | None = None
-    #: What the means are taken over, such as "over the 20 instances given"; empty for plain draws.
-    _scope: str = ""
+    _scope: Scope = attrs.field(default="", converter=as_scope)  # type: ignore[assignment]
+    #: What the samples measure, if a front end knows.
+    _quantity: Quantity = attrs.Factory(Quantity)
     #: The samples came from a table, so the seed means nothing.
     _recorded: bool = False
     #: What would bring a certificate, where the caller's arguments are not those of `select`.
     _cure: str | None = attrs.field(default=None, eq=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return attrs.asdict(self, recurse=False)
+
+    def __setstate__(self: Any, state: dict[str, Any]) -> None:
+        fields = _arguments(state)
+        self.__init__(**(fields if "quantity" in fields else earlier.result_fields(fields)))
+
+    @property
+    def assumption(self) -> str:
+        """What the run assumed about the samples, in words."""
+        return str(self._assumption)
 
     @property
     def certified(self) -> bool:
@@ -226,6 +241,8 @@ class SelectionFields(ResultFields):
     minimize: bool
     _asked: Asked | None = None
     _chosen: tuple[Hashable, ...] = ()
+    #: What was assumed under each of the question's limits.
+    _limit_premises: tuple[Premise, ...] = ()
     #: None in what earlier releases stored, which have only the arms' own intervals.
     _differences: Differences | None = attrs.field(default=None, eq=False)
 
@@ -294,7 +311,7 @@ class SelectionFields(ResultFields):
         left_out: list[Hashable] = []
         for name in self.ranking():
             arm = self.arms[name]
-            if not self.certified and (arm._unsettled or not arm.reason):
+            if not self.certified and (arm._ruling in (None, "unsettled")):
                 unsettled.append(name)
             else:
                 (chosen if arm.state == "chosen" else left_out).append(name)

@@ -1,7 +1,6 @@
 """The phrases that the sentences of all results share."""
 
 import math
-import re
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
@@ -10,10 +9,10 @@ from relpac.questions import Asked, AskedLimit
 from relpac.results import numbers
 from relpac.results.fields import ResultFields, SelectionFields
 from relpac.results.numbers import DOWN, NEAREST, UP, as_written
+from relpac.results.terms import INDEPENDENT_COLUMNS, Premise
 
 _LONGEST_NAME = 60
 _MOST_NAMED = 8
-_ONE_PASS = "in one full pass over "
 DEFAULT_METHOD = "betting"
 _WHY_UNCERTIFIED = {
     "finished": "the samples do not prove it",
@@ -29,8 +28,7 @@ _CURES = {
     "stopped": "For a certificate, let the run go on to its end.",
     "running": "A certificate needs more samples.",
 }
-_BOUNDS = re.compile(r"(?<=lie in \[)([-+.e\d]+), ([-+.e\d]+)(?=\])")
-_NORMAL = re.compile(r"\bare (jointly )?normal\b")
+NOT_SETTLED = "not settled"
 
 
 class Answer(NamedTuple):
@@ -84,27 +82,38 @@ def _terms_of(result: ResultFields, assumed: str) -> str:
 
 
 def _scope_of(result: ResultFields) -> str:
-    if not result._scope.startswith(_ONE_PASS):
-        return result._scope and f"A true mean is taken {result._scope}."
-    instances = result._scope.removeprefix(_ONE_PASS)
-    return f"A true mean is what a full pass over {instances} would give, even if fewer were run."
+    scope = result._scope
+    if scope.n_instances is None:
+        return f"A true mean is taken {scope.words}." if scope.words else ""
+    these = (
+        "this one instance" if scope.n_instances == 1 else f"these {scope.n_instances:,} instances"
+    )
+    if scope.one_pass:
+        return f"A true mean is what a full pass over {these} would give, even if fewer were run."
+    return f"A true mean is taken over {these}."
 
 
-def assumption_text(assumption: str) -> str:
-    """The bare word "normal" could be read as ordinary."""
-    return _NORMAL.sub(r"\g<0>ly distributed", _BOUNDS.sub(_narrowed, printable(assumption)))
-
-
-def _narrowed(bounds: re.Match[str]) -> str:
-    """Wider bounds would be a weaker assumption than the one that was used."""
-    low, high = map(float, bounds.groups())
-    digits = 2 + numbers.digits_to_show(high - low, max(abs(low), abs(high)))
-    return f"{as_written(low, UP, digits)}, {as_written(high, DOWN, digits)}"
+def premise_text(premise: Premise) -> str:
+    """Return a premise as the end of a sentence that says "assuming ...", for people to read."""
+    if premise.normal:
+        # The bare word "normal" could be read as ordinary.
+        words = f"samples are {'jointly ' if premise.jointly else ''}normally distributed"
+    elif premise.bounds:
+        # Rounded inwards, since wider bounds would be a weaker assumption than the one used.
+        low, high = premise.bounds
+        digits = 2 + numbers.digits_to_show(high - low, max(abs(low), abs(high)))
+        words = f"samples lie in [{as_written(low, UP, digits)}, {as_written(high, DOWN, digits)}]"
+    else:
+        words = printable(premise.words)
+    return INDEPENDENT_COLUMNS + words if premise.independent_columns else words
 
 
 def no_bound_yet(result: ResultFields) -> str:
-    hint = " A normal distribution needs a full first stage of samples, with some spread."
-    return "No bound on its error is known yet." + hint * result.assumption.endswith("normal")
+    """Return the sentence for a result whose gap is infinite."""
+    said = "No bound on its error is known yet."
+    if result._assumption.normal:
+        said += " A normal distribution needs a full first stage of samples, with some spread."
+    return said
 
 
 def any_dropped(result: ResultFields) -> bool:
@@ -166,7 +175,7 @@ def shared_samples(result: ResultFields) -> str:
         return "the rows that both have"
     return (
         "the instances that both ran"
-        if "instance" in result._scope
+        if result._scope.n_instances
         else "the samples that both share"
     )
 

@@ -12,7 +12,6 @@ from relpac.results import numbers, phrases
 from relpac.results.answers import answer_paragraphs
 from relpac.results.estimates import estimate_notes, estimate_paragraphs
 from relpac.results.fields import (
-    NOT_SETTLED,
     ArmSummary,
     EstimateFields,
     ResultFields,
@@ -258,7 +257,7 @@ def _standing(
     if is_better:
         return f"better, but not by over {tolerance}" if result.certified else "better"
     if not result.certified:
-        return NOT_SETTLED if state == "open" else "set aside, not proved worse"
+        return phrases.NOT_SETTLED if state == "open" else "set aside, not proved worse"
     return "not better" + f" by over {tolerance}" * (not result._exact)
 
 

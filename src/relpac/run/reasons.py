@@ -6,15 +6,15 @@ from collections.abc import Callable
 from relpac._support.arrays import Ints
 from relpac.questions import AskedLimit
 from relpac.results import phrases
-from relpac.results.fields import NOT_SETTLED, PAST_LIMIT, PAST_MARGIN
+from relpac.results.fields import Ruling
 from relpac.results.numbers import DOWN
-from relpac.results.phrases import quoted_name, short_name, tolerance_text
+from relpac.results.phrases import NOT_SETTLED, quoted_name, short_name, tolerance_text
 from relpac.run.arguments.plan import Plan
 from relpac.selectors.betting.claims import Report
 from relpac.selectors.betting.stopping.questions import TRAILING_SHARE, Claim, Says
 
 
-def reasons(plan: Plan, report: Report, counts: Ints) -> Callable[[int], str]:
+def reasons(plan: Plan, report: Report, counts: Ints) -> Callable[[int], tuple[Ruling | None, str]]:
     """A function from an arm to its reason."""
     assert plan.asked is not None
     baseline = plan.asked.order[1:] if plan.asked.kind == "no worse" and report.claims else ()
@@ -27,22 +27,27 @@ def reasons(plan: Plan, report: Report, counts: Ints) -> Callable[[int], str]:
     places = {arm: place for place, arm in enumerate(plan.asked.order)}
     by_price = plan.asked.kind == "cheapest" and report.chosen
 
-    def reason(arm: int) -> str:
+    def reason(arm: int) -> tuple[Ruling | None, str]:
         if arm in baseline:
-            return "is the baseline"
+            return "settled", "is the baseline"
         if not about[arm] and arm in report.chosen and report.claims:
-            return "is all that is left"
+            return "settled", "is all that is left"
         dearer = by_price and places[arm] > places[report.chosen[0]]
         if dearer and all(proved for _, proved in about[arm]):
-            return _comes_later(plan, arm, report.chosen[0])
+            return "settled", _comes_later(plan, arm, report.chosen[0])
         if not about[arm]:
-            return "not needed for the answer" if report.claims or report.chosen else ""
+            return (
+                ("settled", "not needed for the answer")
+                if report.claims or report.chosen
+                else (None, "")
+            )
         if not counts[arm]:
-            return f"{NOT_SETTLED}: it has no samples yet"
+            return "unsettled", f"{NOT_SETTLED}: it has no samples yet"
         if unproved := [claim for claim, proved in about[arm] if not proved]:
-            return f"{NOT_SETTLED}: whether it {_doubts(plan, arm, unproved)}"
+            return "unsettled", f"{NOT_SETTLED}: whether it {_doubts(plan, arm, unproved)}"
         words = dict.fromkeys(_words(plan, arm, claim) for claim, _ in about[arm])
-        return "; ".join(filter(None, words))
+        fails = any(claim.says is Says.FAILS for claim, _ in about[arm])
+        return "fails a limit" if fails else "settled", "; ".join(filter(None, words))
 
     return reason
 
@@ -102,4 +107,4 @@ def _on_limit(limit: AskedLimit, *, passes: bool) -> str:
     if passes:
         return f"{subject} is at {'least' if limit.at_least else 'most'} {phrases.far_edge(limit)}"
     side = "under" if limit.at_least else "over"
-    return f"{subject} is {side} {PAST_MARGIN if limit.band else PAST_LIMIT}"
+    return f"{subject} is {side} the limit{', or inside its margin' if limit.band else ''}"

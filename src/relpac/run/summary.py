@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import attrs
 import numpy as np
 
 from relpac._support.arrays import Floats, Ints
@@ -17,11 +18,13 @@ from relpac.results.fields import ArmSummary, Checkpoint, State
 from relpac.results.lazy import ByName, Lazy, known
 from relpac.results.phrases import quoted_name
 from relpac.results.records import Estimate, Selection
+from relpac.results.terms import Premise, Scope
 from relpac.run.arguments.arms import describe
+from relpac.run.arguments.plan import Plan
 from relpac.run.differences import guarded, paired_differences
 from relpac.run.engine import Engine
 from relpac.run.table.cells import Seen
-from relpac.run.table.instances import count_instances, scope_of
+from relpac.run.table.instances import count_instances
 
 #: An arm's evidence, its interval, the means of its metrics, and its intervals under the limits.
 _Frozen = tuple[
@@ -58,11 +61,10 @@ class Summariser:
         self.history: list[Checkpoint] | None = [] if plan.options.history else None
         self.engine = engine
         self._positions = {name: position for position, name in enumerate(plan.names)}
-        self._assumption = describe(plan.assumptions, paired=plan.problem.paired)
-        n_instances = (
-            None if plan.options.instances is None else count_instances(plan.options.instances)
+        self._premise, self._scope = _premise_of(plan), _scope_of(plan)
+        self._limit_premises = tuple(
+            Premise.of(own, describe(own, paired=False), paired=False) for own in plan.limited
         )
-        self._scope = scope_of(n_instances, one_pass=plan.problem.population is not None)
         self._frozen: dict[int, _Frozen] = {}
         self._frozen_counts = np.full(len(plan.names), -1)
 
@@ -115,7 +117,7 @@ class Summariser:
             "rtol": plan.problem.goal.rtol,
             "atol": plan.problem.goal.atol,
             "confidence": plan.problem.goal.confidence,
-            "assumption": self._assumption,
+            "assumption": self._premise,
             "details": dict(engine.board.details),
             "history": history,
             "gap": gap,
@@ -129,7 +131,11 @@ class Summariser:
             best = None if leader is None else plan.names[leader]
             if plan.asked is not None:
                 chosen = tuple(plan.names[arm] for arm in chosen_by(engine))
-                shared |= {"asked": plan.asked, "chosen": chosen}
+                shared |= {
+                    "asked": plan.asked,
+                    "chosen": chosen,
+                    "limit_premises": self._limit_premises,
+                }
             shared |= {"minimize": plan.problem.negated, "differences": self._differences()}
             return Selection(best=best, **shared)
         return Estimate(value=self._value(), interval=self._estimate_interval(), **shared)
@@ -166,13 +172,15 @@ class Summariser:
             evidence, interval, metrics, limit_intervals = frozen[arm]
             count = evidence.stats.count
             state: State = "dropped" if dropped[arm] else "open" if is_open[arm] else "closed"
+            ruling, reason = (None, "") if why is None else why(arm)
             return ArmSummary(
                 n_samples=count,
                 mean=sign * evidence.stats.mean + 0.0 if count else math.nan,
                 std=math.sqrt(evidence.stats.squares / (count - 1)) if count > 1 else math.nan,
                 interval=Lazy(lambda: _signed(interval(), sign)),
                 state=state if arm not in chosen else "best" if why is None else "chosen",
-                reason="" if why is None else why(arm),
+                reason=reason,
+                ruling=ruling,
                 limit_intervals=limit_intervals,
                 n_failures=failures[arm],
                 metrics=metrics,
@@ -245,6 +253,22 @@ class Summariser:
             return Lazy(board.gap(leader))
         of = self.intervals()
         return Lazy(lambda: max(0.0, max(of(arm)[1] for arm in rivals) - of(leader)[0]))
+
+
+def _premise_of(plan: Plan) -> Premise:
+    """Return what the run assumes of the raced samples."""
+    paired = plan.problem.paired
+    premise = Premise.of(plan.assumptions, describe(plan.assumptions, paired=paired), paired=paired)
+    # Live samples have streams of their own. Of recorded ones, that has to be assumed.
+    return attrs.evolve(premise, independent_columns=plan.recorded and not paired)
+
+
+def _scope_of(plan: Plan) -> Scope:
+    """Return what the run's true values are taken over."""
+    if plan.options.instances is None:
+        return Scope()
+    one_pass = plan.problem.population is not None
+    return Scope(n_instances=count_instances(plan.options.instances), one_pass=one_pass)
 
 
 def _intervals(evidence: list[Evidence], risk: float) -> tuple[tuple[float, float], ...]:

@@ -173,8 +173,7 @@ def judge_columns(
     said = _once_each(filter(None, found))
     for caveat in said:
         warn(caveat)
-    premise = "" if paired else "the columns are independent and "
-    return attrs.evolve(result, caveats=said, assumption=premise + result.assumption)
+    return attrs.evolve(result, caveats=said)
 
 
 def _of_a_table(caveat: str) -> str:

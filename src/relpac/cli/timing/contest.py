@@ -22,6 +22,7 @@ from relpac.cli.programs.sampling import ADVICE, CommandArm, CommandError, Score
 from relpac.cli.timing import figures, report
 from relpac.cli.timing.figures import CAP, Runs, Times
 from relpac.results.records import Selection
+from relpac.results.terms import WALL_TIME
 from relpac.run import Options, Run, Trial, integer_seed, make_plan
 
 # Instances may differ much in size, and a cap should clear the larger ones.
@@ -157,5 +158,6 @@ class TimedContest(OwnContest):
             result,
             details={**result.details, "timing": timing},
             caveats=(*result.caveats, *caveats),
-            assumption=_CAPPED if self._capped else result.assumption,
+            assumption=_CAPPED if self._capped else result._assumption,
+            quantity=WALL_TIME,
         )

@@ -1,4 +1,4 @@
-"""Reading the stored summary back as a result."""
+"""A result as the summary that a journal stores, and back."""
 
 import math
 import time
@@ -11,14 +11,15 @@ import attrs
 from relpac.errors import JournalError
 from relpac.names import Titled, from_json, literals
 from relpac.questions import Asked
+from relpac.results import earlier
 from relpac.results.fields import ArmSummary, Checkpoint
 from relpac.results.lazy import by_name, known
 from relpac.results.records import Estimate, Selection
+from relpac.results.terms import Premise, Quantity, Scope
 from relpac.run.arguments.plan import Plan
 from relpac.run.journal import access, file
 from relpac.run.journal.differences import basis_of, differences_from, interval_from
 from relpac.run.journal.lock import lock_path
-from relpac.run.table.instances import scope_of
 
 # A run that has just made its file is given this long to store its first summary.
 _START_SECONDS = 2.0
@@ -29,23 +30,27 @@ _AS_THEY_ARE = (
 
 
 def existing(journal: Any) -> Path:
+    """Return the path of a journal, which must exist."""
     if not (path := access.locate(journal)).exists():
         raise JournalError(f"There is no journal at {path}. Check the path.")
     return path
 
 
 def holds_no_run(path: Path) -> JournalError:
+    """Return the error for a journal that no run has written to."""
     return JournalError(f"{path} holds no run yet. Give it to one as journal= first.")
 
 
 def load_summary(journal: Any) -> Selection | Estimate:
+    """Return the result that a journal last stored, without locking the journal."""
     path, patience = existing(journal), time.monotonic() + _START_SECONDS
     while True:
         starting = lock_path(path).exists() and time.monotonic() < patience
         with access.inspecting(path) as db:
             if db is not None and (summary := file.read_summary(db)) is not None:
                 ((count, one_pass),) = db.execute("SELECT n_instances, deterministic FROM run")
-                result = result_from(summary, scope_of(count, one_pass=one_pass))
+                scope = Scope(n_instances=count, one_pass=bool(one_pass))
+                result = attrs.evolve(result_from(summary), scope=scope)
                 if isinstance(result, Selection) and (basis := summary.get("differences")):
                     return attrs.evolve(result, differences=differences_from(basis, result, db))
                 return result
@@ -55,11 +60,15 @@ def load_summary(journal: Any) -> Selection | Estimate:
 
 
 def summary_of(result: Selection | Estimate, plan: Plan) -> dict[str, Any]:
-    """`to_dict`, with what it leaves out: differences, and the exact form of each name."""
+    """Return `to_dict`, with what it leaves out or has only in words, in plain JSON types."""
     summary = result.to_dict()
+    summary["premise"] = attrs.asdict(result._assumption)
+    summary["quantity"] = attrs.asdict(result._quantity)
     if isinstance(result, Selection):
+        summary["limit_premises"] = list(map(attrs.asdict, result._limit_premises))
         summary["differences"] = basis_of(result, plan)
     for name, arm in zip(result.arms, summary["arms"], strict=True):
+        arm["ruling"] = result.arms[name]._ruling
         if written := literals(name):
             arm["literals"] = {key: repr(value) for key, value in written.items()}
         if isinstance(name, Titled):
@@ -67,8 +76,8 @@ def summary_of(result: Selection | Estimate, plan: Plan) -> dict[str, Any]:
     return summary
 
 
-def result_from(plain: dict[str, Any], scope: str = "") -> Selection | Estimate:
-    """The inverse of `summary_of`, with labels in place of the objects that they stood for."""
+def result_from(plain: dict[str, Any]) -> Selection | Estimate:
+    """Return the result in a summary, with labels in place of the objects that they stood for."""
     arms = {_name(arm): arm for arm in plain["arms"]}
     names = {repr(arm["name"]): name for name, arm in arms.items()}
     shared: dict[str, Any] = {
@@ -78,16 +87,24 @@ def result_from(plain: dict[str, Any], scope: str = "") -> Selection | Estimate:
         "caveats": tuple(plain.get("caveats", ())),
         "n_retries": plain.get("n_retries", 0),
         "metric": plain.get("metric"),
-        "scope": scope,
         "history": tuple(_checkpoint(each, names) for each in plain["history"]),
         "gap": known(_or(plain["gap"], math.inf)),
     }
+    if question := plain.get("question"):
+        shared["asked"] = Asked.from_dict(question)
+        shared["chosen"] = tuple(names[repr(name)] for name in plain["chosen"])
+    shared = shared | _terms(plain) if "premise" in plain else earlier.result_fields(shared)
     if "best" in plain:
-        if question := plain.get("question"):
-            chosen = tuple(names[repr(name)] for name in plain["chosen"])
-            shared |= {"asked": Asked.from_dict(question), "chosen": chosen}
         return Selection(best=names.get(repr(plain["best"])), minimize=plain["minimize"], **shared)
     return Estimate(value=plain["value"], interval=known(_interval(plain)), **shared)
+
+
+def _terms(plain: dict[str, Any]) -> dict[str, Any]:
+    """Return the arguments of a result that `summary_of` stored as data."""
+    terms = {"assumption": Premise(**plain["premise"]), "quantity": Quantity(**plain["quantity"])}
+    if "limit_premises" in plain:
+        terms["limit_premises"] = tuple(Premise(**each) for each in plain["limit_premises"])
+    return terms
 
 
 def _name(arm: dict[str, Any]) -> Hashable:
@@ -97,17 +114,20 @@ def _name(arm: dict[str, Any]) -> Hashable:
 
 
 def _arm(plain: dict[str, Any]) -> ArmSummary:
-    return ArmSummary(
-        n_samples=plain["n_samples"],
-        mean=_or(plain["mean"], math.nan),
-        std=_or(plain["std"], math.nan),
-        interval=known(_interval(plain)),
-        state=plain["state"],
-        n_failures=plain["n_failures"],
-        metrics=plain.get("metrics", {}),
-        reason=plain.get("reason", ""),
-        limit_intervals=known(tuple(map(interval_from, plain.get("limit_intervals", ())))),
-    )
+    fields = {
+        "n_samples": plain["n_samples"],
+        "mean": _or(plain["mean"], math.nan),
+        "std": _or(plain["std"], math.nan),
+        "interval": known(_interval(plain)),
+        "state": plain["state"],
+        "n_failures": plain["n_failures"],
+        "metrics": plain.get("metrics", {}),
+        "reason": plain.get("reason", ""),
+        "limit_intervals": known(tuple(map(interval_from, plain.get("limit_intervals", ())))),
+    }
+    if "ruling" not in plain:
+        return ArmSummary(**earlier.arm_fields(fields))
+    return ArmSummary(**fields, ruling=plain["ruling"])
 
 
 def _checkpoint(plain: dict[str, Any], names: dict[str, Hashable]) -> Checkpoint:

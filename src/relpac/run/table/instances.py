@@ -35,14 +35,6 @@ def count_instances(instances: Any) -> int:
     return int(count)
 
 
-def scope_of(n_instances: int | None, *, one_pass: bool) -> str:
-    """What a run's means are taken over, in words that follow "the highest mean"."""
-    if n_instances is None:
-        return ""
-    these = "this one instance" if n_instances == 1 else f"these {n_instances:,} instances"
-    return f"in one full pass over {these}" if one_pass else f"over {these}"
-
-
 class InstanceOrder:
     """Instances drawn with replacement, or shuffled once."""
 
