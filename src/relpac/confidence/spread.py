@@ -98,13 +98,15 @@ class SpreadEvidence(Evidence):
         if not self._waiting.size:
             return self._knots, self._weights
         values = np.concatenate([self._knots, self._waiting])
-        return _share(values, np.concatenate([self._weights, np.ones(self._waiting.size)]))
+        return _share_between_knots(
+            values, np.concatenate([self._weights, np.ones(self._waiting.size)])
+        )
 
-    def _law(self) -> _Law:
-        return _Law(*self._histogram(), self._rounded_cv, self._bets_below)
+    def _law(self) -> _KnotLaw:
+        return _KnotLaw(*self._histogram(), self._rounded_cv, self._bets_below)
 
 
-def _share(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
+def _share_between_knots(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """The knots in use and their weights, once each value's is split between its two nearest."""
     cells, rest = np.divmod(values.view(np.int64), 1 << _SPARE_BITS)
     first, upper = int(cells.min()), weights * (rest / (1 << _SPARE_BITS))
@@ -114,7 +116,7 @@ def _share(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
     return ((used + first).astype(np.int64) << _SPARE_BITS).view(float), shared[used]
 
 
-class _Law:
+class _KnotLaw:
     """Weighted knots and what they show. Means under test are in units of the knots' own mean."""
 
     def __init__(self, knots: Floats, weights: Floats, cv: float, bets_below: Floats) -> None:

@@ -37,7 +37,7 @@ def bounds_of(problem: Problem) -> Bounded:
     return bounds
 
 
-def certify(value: float, problem: Problem, board: Board) -> Answer:
+def certified_answer(value: float, problem: Problem, board: Board) -> Answer:
     """Claim the promise for `value`. The interval is then the means that it is close enough to."""
     (low,), (high,) = problem.bounds()
     board.interval = (
@@ -52,7 +52,7 @@ def stage_size(wanted: float) -> int:
     return math.ceil(min(wanted, ENDLESS))
 
 
-def pieces(total: int) -> Iterator[int]:
+def piece_sizes(total: int) -> Iterator[int]:
     """Sizes that sum to `total`. They grow, so that a callback sees a long stage advance."""
     done = 0
     while done < total:
@@ -63,5 +63,5 @@ def pieces(total: int) -> Iterator[int]:
 
 def top_up(board: Board, total: int) -> Generator[Request, Any, None]:
     """Draw until the board's statistics cover `total` samples."""
-    for size in pieces(total - int(board.counts[0])):
+    for size in piece_sizes(total - int(board.counts[0])):
         yield Draw(0, size)

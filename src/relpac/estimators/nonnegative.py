@@ -20,14 +20,14 @@ from relpac.estimators._published import (
     ENDLESS,
     FINEST,
     bounds_of,
-    certify,
-    pieces,
+    certified_answer,
+    piece_sizes,
     require_rtol,
     stage_size,
 )
 from relpac.protocol import Answer, Board, Draw, Estimator, Peek, Problem, Request, averages
 
-Score = Callable[[Floats], Floats | Bools]
+UnitScore = Callable[[Floats], Floats | Bools]
 
 # The share of the risk that is spent, when there is an atol, on finding the mean to be below it.
 _SHARE_FOR_ATOL = 0.01
@@ -51,7 +51,7 @@ class UnitArm:
     atol_risk: float
 
     def count_to(
-        self, target: float, score: Score = lambda block: block
+        self, target: float, score: UnitScore = lambda block: block
     ) -> Generator[Request, Any, int]:
         """Draw until the scores sum to `target`, and return how many samples that took.
 
@@ -69,11 +69,11 @@ class UnitArm:
         raise _BelowAtol
 
     def sum_over_pairs(
-        self, n_pairs: int, score: Score = lambda squares: squares
+        self, n_pairs: int, score: UnitScore = lambda squares: squares
     ) -> Generator[Request, Any, float]:
         """The total score of the squared differences within `n_pairs` pairs of samples."""
         total = 0.0
-        for size in pieces(n_pairs):
+        for size in piece_sizes(n_pairs):
             block = (yield Draw(0, 2 * size)) / self.scale
             total += float(score((block[::2] - block[1::2]) ** 2).sum())
         return total
@@ -122,7 +122,7 @@ class NonNegativeRule(Estimator):
             value = scale * (yield from self._estimate(arm, rtol, risk, board.rng))
         except _BelowAtol:
             value = min(board.means[0], goal.atol)
-        return certify(value, problem, board)
+        return certified_answer(value, problem, board)
 
 
 @attrs.frozen(kw_only=True)
@@ -159,8 +159,8 @@ class AA(NonNegativeRule):
         self, arm: UnitArm, rtol: float, risk: float, rng: np.random.Generator
     ) -> Generator[Request, Any, float]:
         root = math.sqrt(rtol)
-        margin = 2 * (1 + root) * (1 + 2 * root) * (1 + math.log(1.5) / math.log(2 / risk))
-        effort = margin * _upsilon(rtol, risk)
+        inflation = 2 * (1 + root) * (1 + 2 * root) * (1 + math.log(1.5) / math.log(2 / risk))
+        effort = inflation * _upsilon(rtol, risk)
         rough = yield from _stopping_rule(arm, min(0.5, root), risk / 3)
         n_pairs = stage_size(effort * rtol / rough)
         variance = (yield from arm.sum_over_pairs(n_pairs)) / (2 * n_pairs)
@@ -197,7 +197,7 @@ class GBAS(NonNegativeRule):
         return (hits - 1) / (yield from _time_of_hits(arm, hits, rng))
 
 
-def _check_pilot(name: str, value: Any) -> float:
+def _check_pilot_rtol(name: str, value: Any) -> float:
     rtol = checks.real(name, value)
     if not 0 < rtol < 1:
         raise ArgumentError(f"{name} must be above 0 and below 1, such as 0.3, not {value!r}.")
@@ -224,7 +224,7 @@ class HuberJones(NonNegativeRule):
 
     name: ClassVar[str] = "huber-jones"
     pilot_rtol: float | None = attrs.field(
-        default=None, validator=attrs.validators.optional(checks.on_field(_check_pilot))
+        default=None, validator=attrs.validators.optional(checks.on_field(_check_pilot_rtol))
     )
 
     def _estimate(

@@ -29,8 +29,8 @@ from relpac.errors import ArgumentError
 from relpac.estimators._published import (
     ENDLESS,
     bounds_of,
-    certify,
-    pieces,
+    certified_answer,
+    piece_sizes,
     require_atol,
     require_rtol,
 )
@@ -66,7 +66,9 @@ class SequentialRule(Estimator):
         require_rtol(self, problem)
 
     def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Answer]:
-        return certify((yield from self._watch(problem, problem.goal.risk)), problem, board)
+        return certified_answer(
+            (yield from self._watch(problem, problem.goal.risk)), problem, board
+        )
 
     def _watch(
         self, problem: Problem, risk: float, horizon: int = ENDLESS
@@ -76,7 +78,9 @@ class SequentialRule(Estimator):
         radii_at, test = self._radii(), self._test(goal.rtol)
         stats = RunningStats()  # in units of the width, so that no variance underflows
         while stats.count < horizon:
-            for size in pieces(min(radii_at.next_check(stats.count), horizon) - stats.count - 1):
+            for size in piece_sizes(
+                min(radii_at.next_check(stats.count), horizon) - stats.count - 1
+            ):
                 stats.add((yield Draw(0, size)) / width)
             block = (yield Peek(0, horizon - stats.count)) / width
             counts, means, variances = stats.preview(block)
@@ -363,4 +367,4 @@ class Mixture(EBAStop):
     def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Answer]:
         half = problem.goal.risk / 2
         value = yield from self._watch(problem, half, horizon=hoeffding_size(problem, half))
-        return certify(value, problem, board)
+        return certified_answer(value, problem, board)

@@ -14,7 +14,7 @@ from relpac.estimators._published import (
     ENDLESS,
     FINEST,
     bounds_of,
-    certify,
+    certified_answer,
     require_atol,
     require_rtol,
     stage_size,
@@ -44,7 +44,7 @@ class Hoeffding(Estimator):
 
     def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Answer]:
         yield from top_up(board, hoeffding_size(problem, problem.goal.risk))
-        return certify(board.means[0], problem, board)
+        return certified_answer(board.means[0], problem, board)
 
 
 def hoeffding_size(problem: Problem, risk: float) -> int:
@@ -87,7 +87,7 @@ class Stein(Estimator):
         deviation = math.sqrt(board.variances[0] * first / (first - 1))
         ratio = float(stdtrit(first - 1, goal.risk / 2)) * deviation / goal.atol
         yield from top_up(board, math.floor(min(ratio * ratio, ENDLESS)) + 1)
-        return certify(board.means[0], problem, board)
+        return certified_answer(board.means[0], problem, board)
 
 
 @attrs.frozen(kw_only=True)
@@ -119,14 +119,14 @@ class MCA(Estimator):
 
     def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Answer]:
         yield from top_up(board, self.first_stage)
-        while (needed := _needed(problem.goal, board)) > board.counts[0]:
+        while (needed := _normal_count(problem.goal, board)) > board.counts[0]:
             yield from top_up(board, needed)
             if self.two_stage:
                 break
         return Answer(board.means[0], certified=False)
 
 
-def _needed(goal: Goal, board: Board) -> int:
+def _normal_count(goal: Goal, board: Board) -> int:
     size, deviation = abs(float(board.means[0])), math.sqrt(board.variances[0])
     spread = -NormalDist().inv_cdf(goal.risk / 2) * deviation
     if size <= _ROUNDING * deviation:

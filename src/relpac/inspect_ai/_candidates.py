@@ -22,7 +22,7 @@ _LIMITS = ("message", "token", "turn", "time", "working", "cost")
 
 
 @attrs.frozen(eq=False)
-class Candidate:
+class CandidateTask:
     """`task` is a copy that may be changed. `samples` is its dataset, by each id as text."""
 
     task: Task
@@ -33,12 +33,12 @@ class Candidate:
         return self.task.epochs or 1
 
 
-def candidates_of(tasks: Any, models: Any, epochs: Any) -> dict[Hashable, Candidate]:
+def candidates_of(tasks: Any, models: Any, epochs: Any) -> dict[Hashable, CandidateTask]:
     """Each task with each model. A name is the model's, the task's or, if both vary, the pair."""
     several_tasks = isinstance(tasks, Mapping)
     one_model = models is None or isinstance(models, str | Model)
     named_models = _named_models(models)
-    candidates: dict[Hashable, Candidate] = {}
+    candidates: dict[Hashable, CandidateTask] = {}
     for task_name, given in tasks.items() if several_tasks else [(None, tasks)]:
         task = _as_task(given)
         samples = _samples_of(task)
@@ -50,8 +50,8 @@ def candidates_of(tasks: Any, models: Any, epochs: Any) -> dict[Hashable, Candid
                 task_with(own, epochs=epochs)
             name = (task_name, model_name) if several_tasks else model_name
             name = task_name if several_tasks and one_model else name
-            _check(name, own)
-            candidates[name] = Candidate(own, samples)
+            _check_task(name, own)
+            candidates[name] = CandidateTask(own, samples)
     _check_datasets(candidates)
     return candidates
 
@@ -104,7 +104,7 @@ def _samples_of(task: Task) -> dict[str, Sample]:
     return samples
 
 
-def _check(name: Hashable, task: Task) -> None:
+def _check_task(name: Hashable, task: Task) -> None:
     if task.model is None:
         raise ArgumentError(
             f"Task {task.name if name is None else name!r} has no model. Give models=, as in "
@@ -117,7 +117,7 @@ def _check(name: Hashable, task: Task) -> None:
         )
 
 
-def _check_datasets(candidates: Mapping[Hashable, Candidate]) -> None:
+def _check_datasets(candidates: Mapping[Hashable, CandidateTask]) -> None:
     if not candidates:
         raise ArgumentError("There are no candidates. Give at least one task and one model.")
     (first_name, first), *others = candidates.items()
@@ -129,12 +129,12 @@ def _check_datasets(candidates: Mapping[Hashable, Candidate]) -> None:
             )
 
 
-def instances_of(candidate: Candidate) -> list[tuple[str, str]]:
+def instances_of(candidate: CandidateTask) -> list[tuple[str, str]]:
     """Each sample's id and digest, in an order that shuffling the dataset leaves alone."""
-    return [(str(sample.id), _digest(_content(sample))) for sample in _sorted(candidate)]
+    return [(str(sample.id), _digest(_content(sample))) for sample in _samples_by_id(candidate)]
 
 
-def arm_for(candidate: Candidate, settings: dict[str, Any]) -> Arm:
+def arm_for(candidate: CandidateTask, settings: dict[str, Any]) -> Arm:
     """An arm whose sampler is never called. It holds the parts for a journal to compare."""
     task = candidate.task
     assert task.model is not None
@@ -142,7 +142,7 @@ def arm_for(candidate: Candidate, settings: dict[str, Any]) -> Arm:
     parts = {
         "model": str(task.model),
         "roles": {role: _names(model) for role, model in (task.model_roles or {}).items()},
-        "dataset": _digest([(_content(each), each.metadata) for each in _sorted(candidate)]),
+        "dataset": _digest([(_content(each), each.metadata) for each in _samples_by_id(candidate)]),
         "solver": list(_steps([task.setup, task.solver])),
         "scorer": list(_steps(task.scorer)),
         "epochs": [candidate.epochs, *_steps(task.epochs_reducer)],
@@ -152,7 +152,7 @@ def arm_for(candidate: Candidate, settings: dict[str, Any]) -> Arm:
     return Arm(functools.partial(dict, **parts))
 
 
-def _sorted(candidate: Candidate) -> list[Sample]:
+def _samples_by_id(candidate: CandidateTask) -> list[Sample]:
     return [candidate.samples[key] for key in sorted(candidate.samples)]
 
 

@@ -20,7 +20,7 @@ from inspect_ai.model import ModelUsage
 from inspect_ai.scorer import CORRECT, INCORRECT, NOANSWER, PARTIAL, value_to_float
 from inspect_ai.util import registry_info
 
-from relpac.inspect_ai._candidates import Candidate
+from relpac.inspect_ai._candidates import CandidateTask
 from relpac.run import AskTell, Run, Trial
 
 _GRADES = (CORRECT, INCORRECT, PARTIAL, NOANSWER)
@@ -49,7 +49,7 @@ class Feed:
         For each candidate that was given any, the ids of its samples.
     """
 
-    def __init__(self, run: Run, candidates: Mapping[Hashable, Candidate], n_jobs: int) -> None:
+    def __init__(self, run: Run, candidates: Mapping[Hashable, CandidateTask], n_jobs: int) -> None:
         self.error: Exception | None = None
         self.started: dict[Hashable, set[object]] = {}
         self._run, self._candidates, self._n_jobs = run, candidates, n_jobs
@@ -93,11 +93,11 @@ class Feed:
         with self._ending_on_error():
             for job in self._jobs:
                 if (job.trial.arm, job.sample.id) == (name, epoch.id) and epoch.epoch in job.epochs:
-                    self._note(job, epoch)
+                    self._record_epoch(job, epoch)
                     break
             self._start_trials()
 
-    def _note(self, job: _Job, epoch: EvalSample) -> None:
+    def _record_epoch(self, job: _Job, epoch: EvalSample) -> None:
         if any(each.epoch == epoch.epoch for each in job.finished):
             return  # an operator has run it again, and the first outcome stands
         job.finished.append(epoch)
@@ -108,8 +108,8 @@ class Feed:
         n_retries = sum(len(each.error_retries or ()) for each in epochs)
         try:
             task = self._candidates[job.trial.arm].task
-            metrics = metrics_of(task, epochs, self._run.plan.metrics)
-        except NoScore as reason:
+            metrics = _metrics_of(task, epochs, self._run.plan.metrics)
+        except _FailedSample as reason:
             self._driver.fail(job.trial, f"{reason} (id {epoch.id!r})", n_retries=n_retries)
         else:
             self._driver.accept(job.trial, metrics, n_retries=n_retries)
@@ -156,7 +156,7 @@ class Feed:
             self._end()
 
 
-class NoScore(Exception):
+class _FailedSample(Exception):
     """The sample has failed. The message says why."""
 
 
@@ -166,14 +166,16 @@ def scorer_names(task: Task) -> list[str]:
     return [f"{name}{names[:at].count(name) or ''}" for at, name in enumerate(names)]
 
 
-def metrics_of(task: Task, epochs: Sequence[EvalSample], needed: Sequence[str]) -> dict[str, float]:
+def _metrics_of(
+    task: Task, epochs: Sequence[EvalSample], needed: Sequence[str]
+) -> dict[str, float]:
     """Each score, reduced over the epochs, and what they used together.
 
     Inspect averages the epochs that have a score, and counts as 0 a score that is no number.
     Either could bias a mean, so here a sample that lacks a `needed` score in any epoch has failed.
     """
     for epoch in epochs:
-        _check(task, epoch, needed)
+        _check_epoch(task, epoch, needed)
     each = [_numbers(epoch.scores or {}) for epoch in epochs]
     scores = {name: fmean(own.get(name, math.nan) for own in each) for name in each[0]}
     for reducer in task.epochs_reducer or ():
@@ -183,19 +185,21 @@ def metrics_of(task: Task, epochs: Sequence[EvalSample], needed: Sequence[str]) 
     return _usage(epochs) | scores
 
 
-def _check(task: Task, epoch: EvalSample, needed: Sequence[str]) -> None:
+def _check_epoch(task: Task, epoch: EvalSample, needed: Sequence[str]) -> None:
     if epoch.error is not None and not (task.score_on_error and epoch.scores):
-        raise NoScore(epoch.error.message)
+        raise _FailedSample(epoch.error.message)
     values = dict(_values(epoch.scores or {}))
     for name in needed:
         if (scorer := _scorer_of(name)) in scorer_names(task) and scorer not in (
             epoch.scores or {}
         ):
-            raise NoScore(f"its scorer {scorer!r} gave no score")
+            raise _FailedSample(f"its scorer {scorer!r} gave no score")
         # A scorer that gives up has one NaN in place of its several values.
         for key in {name, scorer} & values.keys():
             if not math.isfinite(_number(values[key])):
-                raise NoScore(f"its score {key!r} is {values[key]!r}, which stands for no number")
+                raise _FailedSample(
+                    f"its score {key!r} is {values[key]!r}, which stands for no number"
+                )
 
 
 def _scorer_of(metric: str) -> str:

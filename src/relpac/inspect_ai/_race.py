@@ -15,7 +15,7 @@ from inspect_ai.model import GenerateConfig, Model
 from relpac._support import checks
 from relpac.assumptions import Assumption, Bounded, stated
 from relpac.errors import ArgumentError, ArgumentTypeError, RelpacError, warn
-from relpac.inspect_ai._candidates import Candidate, arm_for, candidates_of, instances_of
+from relpac.inspect_ai._candidates import CandidateTask, arm_for, candidates_of, instances_of
 from relpac.inspect_ai._feed import Feed, scorer_names
 from relpac.questions import Want, has_only_limits, limits_of
 from relpac.results.records import Selection
@@ -35,7 +35,7 @@ _NOT_OFFERED = {
     ("score", "run_samples"): "A race needs its samples run and scored",
 }
 #: Arguments of `eval`, besides those on generation, that could change a score.
-_TELLING = ("_limit", "model_roles", "score_on_error")
+_AFFECTING_SCORES = ("_limit", "model_roles", "score_on_error")
 
 
 def race(
@@ -115,7 +115,7 @@ def race(
     }
     if deterministic is None:
         deterministic = all(isinstance(each, Bounded) for each in assumed)
-    settings = _telling(eval_args)
+    settings = _score_settings(eval_args)
     arms = {name: arm_for(candidate, settings) for name, candidate in candidates.items()}
     with Run(make_plan(arms, Options.among(locals() | settled), sampled=False)) as run:
         feed = Feed(run, candidates, n_jobs)
@@ -144,7 +144,7 @@ def _check_eval_args(eval_args: Mapping[str, Any]) -> None:
         raise ArgumentTypeError(f"Neither race nor Inspect's eval has {name}=. Check its spelling.")
 
 
-def _only_scorer(candidates: Mapping[Hashable, Candidate], want: Want | None) -> str | None:
+def _only_scorer(candidates: Mapping[Hashable, CandidateTask], want: Want | None) -> str | None:
     if has_only_limits(want) and limits_of(want)[0][0] is not None:
         return None  # the limits name all that is needed
     each = [scorer_names(candidate.task) for candidate in candidates.values()]
@@ -159,15 +159,17 @@ def _only_scorer(candidates: Mapping[Hashable, Candidate], want: Want | None) ->
     return names[0]
 
 
-def _telling(eval_args: Mapping[str, Any]) -> dict[str, Any]:
+def _score_settings(eval_args: Mapping[str, Any]) -> dict[str, Any]:
     known = GenerateConfig.model_fields
     return {
-        key: value for key, value in eval_args.items() if key in known or key.endswith(_TELLING)
+        key: value
+        for key, value in eval_args.items()
+        if key in known or key.endswith(_AFFECTING_SCORES)
     }
 
 
 def _evaluate(
-    candidates: Mapping[Hashable, Candidate], feed: Feed, eval_args: dict[str, Any]
+    candidates: Mapping[Hashable, CandidateTask], feed: Feed, eval_args: dict[str, Any]
 ) -> dict[Hashable, EvalLog]:
     names, tasks = list(candidates), []
     for position, (name, candidate) in enumerate(candidates.items()):

@@ -50,7 +50,7 @@ class Intervals(NamedTuple):
         contending: Bools = self.upper >= self.lower.max(axis=0)
         return contending
 
-    def certify(self, goal: Goal) -> Any:
+    def certifies(self, goal: Goal) -> Any:
         """Whether the arm of highest lower end is within tolerance of every upper end."""
         return self.lower.max(axis=0) >= goal.floor(self.upper.max(axis=0))
 

@@ -21,7 +21,7 @@ _NARROW = 0.001
 _WORTH_SKIPPING = 512
 
 
-def schedule_power(name: str, value: Any) -> float:
+def check_schedule_power(name: str, value: Any) -> float:
     """Return `value` as the exponent of a `PowerSchedule`."""
     return PowerSchedule(value).power
 
@@ -91,7 +91,7 @@ class BFNonadaptive(Selector):
     supports_pairing: ClassVar[bool] = True
     supports_population: ClassVar[bool] = True
 
-    power: float = attrs.field(default=2.0, validator=checks.on_field(schedule_power))
+    power: float = attrs.field(default=2.0, validator=checks.on_field(check_schedule_power))
     relaxed: bool = attrs.field(default=False, validator=checks.on_field(checks.flag))
 
     def check(self, problem: Problem) -> None:
@@ -186,7 +186,7 @@ class BFAdaptive(Selector):
     supports_pairing: ClassVar[bool] = True
     supports_population: ClassVar[bool] = True
 
-    power: float = attrs.field(default=2.0, validator=checks.on_field(schedule_power))
+    power: float = attrs.field(default=2.0, validator=checks.on_field(check_schedule_power))
     batch: int = attrs.field(default=1, validator=checks.on_field(checks.whole))
     relaxed: bool = attrs.field(default=False, validator=checks.on_field(checks.flag))
 
@@ -207,7 +207,9 @@ class BFAdaptive(Selector):
                 rounds = 1
             else:
                 path = yield from bands.ahead(active)
-                rounds = steps_until(_changes(path, bands.now.of(~board.open), strict, loose))
+                rounds = steps_until(
+                    _changes_of_state(path, bands.now.of(~board.open), strict, loose)
+                )
                 bands.advance(active, rounds)
             board.details["rounds"] += rounds
             # Idle arms keep their intervals, and come back when the highest lower end falls.
@@ -219,7 +221,9 @@ class BFAdaptive(Selector):
                 return Choice(board.leader, certified=True)
 
 
-def _changes(path: Intervals, idle: Intervals, strict: Precision, loose: Precision) -> Bools:
+def _changes_of_state(
+    path: Intervals, idle: Intervals, strict: Precision, loose: Precision
+) -> Bools:
     """The rounds after which an arm leaves or re-enters, or all active arms are precise."""
     bar = path.lower.max(axis=0)  # never an idle arm's: that would make it active
     leaves = path.upper.min(axis=0) < bar

@@ -87,13 +87,13 @@ class Atoms:
         top, tilts = self.values[-1], LADDER / (self.std or 1)
         shrinkage = np.expm1(tilts[:, None] * (self.values - top)) @ self.weights
         cumulants = np.log1p(np.maximum(shrinkage, np.nextafter(-1, 0)))
-        return best_bets(points, lambda rows: (rows - top) * tilts - cumulants)
+        return best_gains(points, lambda rows: (rows - top) * tilts - cumulants)
 
 
 Law = Gaussian | Atoms
 
 
-def best_bets(points: Floats, gains: Callable[[Floats], Floats]) -> Floats:
+def best_gains(points: Floats, gains: Callable[[Floats], Floats]) -> Floats:
     """For each point the most of 0 and its row of `gains`, a few hundred points at a time."""
     pieces = np.array_split(points.reshape(-1, 1), points.size // 256 + 1)
     best = np.concatenate([_peaks(gains(piece)) for piece in pieces])
@@ -230,7 +230,7 @@ class LargeDeviations(Selector):
         pilot = self.pilot or min(max(budget // (5 * arms.size), 2), _LONGEST_PILOT)
         shares, _ = best_shares(self._laws((yield Draw(arms, pilot))))
         board.details.update(pilot=pilot, shares=shares.tolist())
-        owed = _top_up(shares, pilot, budget)
+        owed = _rest_of_budget(shares, pilot, budget)
         while owed.any():
             board.open[:] = owed > 0
             board.leader = int(board.means.argmax())
@@ -252,7 +252,7 @@ class LargeDeviations(Selector):
         ]
 
 
-def _top_up(shares: Floats, pilot: int, budget: int) -> Ints:
+def _rest_of_budget(shares: Floats, pilot: int, budget: int) -> Ints:
     """The rest of the budget: arms past their share get none, and the others keep their ratios."""
     growing = shares > 0
     while True:

@@ -26,7 +26,7 @@ from relpac.selectors._bands import Bands, steps_until
 __all__ = ["BernsteinRace", "HoeffdingRace", "SuccessiveElimination"]
 
 
-def _race(
+def _run_race(
     problem: Problem, board: Board, bands: Bands, rounds: int | None = None
 ) -> Generator[Request, Any, Choice]:
     """Race to one survivor, to a certificate, or to the end of `rounds`."""
@@ -42,14 +42,14 @@ def _race(
         while left and not certified:
             report(bands.counts)
             path = (yield from bands.ahead(survivors)).first(left)
-            events = ~path.contenders().all(axis=0) | path.certify(problem.goal)
+            events = ~path.contenders().all(axis=0) | path.certifies(problem.goal)
             steps = steps_until(events)
             bands.advance(survivors, steps)
             left -= steps
             board.open[survivors] = bands.now.of(survivors).contenders()
             survivors = np.flatnonzero(board.open)
             standing = bands.now.of(survivors)
-            certified = survivors.size == 1 or standing.certify(problem.goal)
+            certified = survivors.size == 1 or standing.certifies(problem.goal)
             board.leader = int(
                 survivors[(standing.lower if certified else standing.means).argmax()]
             )
@@ -88,7 +88,7 @@ class _HorizonRace(Selector):
         rounds = self._horizon(problem)
         assert rounds is not None
         radii = EveryRadii(HorizonSchedule(rounds), inequality=self._inequality)
-        return _race(problem, board, Bands(problem, board, radii), rounds)
+        return _run_race(problem, board, Bands(problem, board, radii), rounds)
 
     def _horizon(self, problem: Problem) -> int | None:
         rounds = self.rounds or (problem.max_samples or 0) // problem.n_arms
@@ -161,7 +161,7 @@ class SuccessiveElimination(Selector):
 
     def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
         radii = [_elimination_radii(each) for each in problem.assumptions]
-        return _race(problem, board, Bands(problem, board, radii))
+        return _run_race(problem, board, Bands(problem, board, radii))
 
 
 def _elimination_radii(assumption: Assumption | None) -> Radii:

@@ -14,7 +14,7 @@ from relpac.confidence import hoeffding_count
 from relpac.errors import SampleError
 from relpac.protocol import Board, Choice, Problem, Request, Selector, averages
 
-_MOST = 2**62
+_MOST_SAMPLES = 2**62
 # This many radii in a width already need too many samples, and more would overflow.
 _WIDEST = 1e30
 
@@ -46,9 +46,10 @@ class FixedSample(Selector):
             )
         if not problem.goal.atol:
             self.refuse("fixes its sample size from an absolute tolerance, so it needs atol")
-        if self._design(problem)[1] > _MOST:
+        if self._design(problem)[1] > _MOST_SAMPLES:
             self.refuse(
-                f"would need over {_MOST:.0e} samples of each candidate. Raise atol", instead=None
+                f"would need over {_MOST_SAMPLES:.0e} samples of each candidate. Raise atol",
+                instead=None,
             )
 
     def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
@@ -173,12 +174,12 @@ class SuccessiveRejects(Selector):
             if target > count:
                 yield from averages(arms, target - count)
                 count = target
-            board.open[board.rng.choice(arms[_lowest(board, arms)])] = False
+            board.open[board.rng.choice(arms[_tied_for_lowest(board, arms)])] = False
             arms = np.flatnonzero(board.open)
         return Choice(arms[0], certified=False)
 
 
-def _lowest(board: Board, arms: Ints) -> Any:
+def _tied_for_lowest(board: Board, arms: Ints) -> Any:
     """The arms tied for the lowest average. Equal sums in another order differ by rounding."""
     means = board.means[arms]
     slack = 4 * np.spacing(abs(means.min())) + 1e-12 * np.sqrt(board.variances[arms])

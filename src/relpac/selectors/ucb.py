@@ -13,7 +13,7 @@ from relpac.errors import ArgumentError
 from relpac.goal import Goal
 from relpac.protocol import Board, Choice, Problem, Request, Selector
 from relpac.selectors._bands import WINDOW, Bands, Intervals, steps_until
-from relpac.selectors.billaud_friess import Precision, schedule_power
+from relpac.selectors.billaud_friess import Precision, check_schedule_power
 
 __all__ = ["UCBV"]
 
@@ -21,7 +21,7 @@ __all__ = ["UCBV"]
 _FEWEST_STEPS = 512
 
 
-def _stop(name: str, value: Any) -> Any:
+def _check_stop(name: str, value: Any) -> Any:
     if value not in ("certificate", "printed"):
         raise ArgumentError(f"{name} must be 'certificate' or 'printed', not {value!r}.")
     return value
@@ -51,9 +51,9 @@ class UCBV(Selector):
     supports_population: ClassVar[bool] = True
 
     stop: Literal["certificate", "printed"] = attrs.field(
-        default="certificate", validator=checks.on_field(_stop)
+        default="certificate", validator=checks.on_field(_check_stop)
     )
-    power: float = attrs.field(default=2.0, validator=checks.on_field(schedule_power))
+    power: float = attrs.field(default=2.0, validator=checks.on_field(check_schedule_power))
 
     def check(self, problem: Problem) -> None:
         self.require_bounds(problem)
@@ -67,7 +67,7 @@ class UCBV(Selector):
         while True:
             now = bands.now
             board.open[:] = now.contenders()
-            if self.stop == "certificate" and now.certify(goal):
+            if self.stop == "certificate" and now.certifies(goal):
                 board.leader = int(now.lower.argmax())
                 break
             board.leader = precision.leader(now, board.open)
@@ -82,7 +82,7 @@ class UCBV(Selector):
 
     def _stops(self, goal: Goal, precision: Precision, path: Intervals) -> Bools:
         stops: Bools = precision.decides(path)
-        return stops | path.certify(goal) if self.stop == "certificate" else stops
+        return stops | path.certifies(goal) if self.stop == "certificate" else stops
 
 
 def _next_samples(bands: Bands) -> tuple[Ints, Ints]:

@@ -41,7 +41,7 @@ _SHUFFLE_SPLITTERS = (
 _REPEATED_SPLITTERS = (model_selection.RepeatedKFold, model_selection.RepeatedStratifiedKFold)
 
 
-def deal_of(cv: Any, X: Any, y: Any, params: Mapping[str, Any]) -> Deal:
+def _deal_of(cv: Any, X: Any, y: Any, params: Mapping[str, Any]) -> Deal:
     """The deals of a splitter that has a `random_state`."""
     deal = _Reseeded(cv, X, y, params)
     if type(cv) not in _SHUFFLE_SPLITTERS:  # a subclass may have rules of its own
@@ -69,7 +69,7 @@ def quietly(splits: Iterator[Split]) -> Iterator[Split]:
         yield split
 
 
-class RandomFolds:
+class _RandomFolds:
     """The folds of a fresh partition: whole groups, or else rows, dealt out class by class."""
 
     def __init__(self, n_folds: int, n_rows: int, labels: Any, groups: Any) -> None:
@@ -182,9 +182,9 @@ def read_cv(
     if is_a_number_of_folds(cv):
         n_folds = 5 if cv is None else checks.whole("cv", cv, 2)
         labelled = y is not None and classifier and type_of_target(y) in ("binary", "multiclass")
-        deal = RandomFolds(n_folds, count_rows(X), y if labelled else None, params.get("groups"))
+        deal = _RandomFolds(n_folds, count_rows(X), y if labelled else None, params.get("groups"))
     elif _is_random(cv):
-        deal = deal_of(cv, X, y, params)
+        deal = _deal_of(cv, X, y, params)
     else:
         fixed = list(model_selection.check_cv(cv).split(X, y, **params))
         if not fixed:

@@ -25,14 +25,14 @@ from relpac.sklearn._deals import Split
 from relpac.sklearn._rows import count_rows, has_rows, indexed, take_columns, take_rows
 
 #: Each metric's score, or the error that it raised.
-Scores = dict[str, float | Exception]
+MetricScores = dict[str, float | Exception]
 
 #: Whether a fit drew from a global generator, and if so whether that had the fit's own seed.
 GlobalUse = Literal["none", "seeded", "unseeded"]
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class Scoring:
+class Scorers:
     """`scorer` gives every metric, and `named` has a scorer for each if they came apart."""
 
     scorer: Callable[..., Any]
@@ -54,7 +54,9 @@ class Scoring:
         by_name = isinstance(refit, str) and (named or callable(scoring))
         return cls(scorer=scorer, named=named, metric=refit if by_name else "score")
 
-    def __call__(self, model: Any, data: tuple[Any, ...], params: Mapping[str, Any]) -> Scores:
+    def __call__(
+        self, model: Any, data: tuple[Any, ...], params: Mapping[str, Any]
+    ) -> MetricScores:
         """Score a fitted model. The error of one named metric spares the others."""
         try:
             given = self.scorer(model, *data, **params)
@@ -62,7 +64,7 @@ class Scoring:
             if not self.named:
                 raise
             # Together the metrics share their predictions, so they go apart only after an error.
-            return {name: self._alone(name, model, data, params) for name in self.named}
+            return {name: self._score_alone(name, model, data, params) for name in self.named}
         by_name = given if isinstance(given, Mapping) else {"score": given}
         if self.metric not in by_name:
             raise ArgumentError(
@@ -71,7 +73,7 @@ class Scoring:
             )
         return {name: _number(score) for name, score in by_name.items()}
 
-    def _alone(
+    def _score_alone(
         self, name: str, model: Any, data: tuple[Any, ...], params: Mapping[str, Any]
     ) -> float | Exception:
         scorer = check_scoring(model, {name: self.named[name]})
@@ -93,7 +95,7 @@ def _number(score: Any) -> float:
     return float(score)
 
 
-def unseeded(model: Any) -> list[str]:
+def unseeded_parameters(model: Any) -> list[str]:
     """The `random_state` parameters left at None, at any depth."""
     return [
         name
@@ -102,13 +104,16 @@ def unseeded(model: Any) -> list[str]:
     ]
 
 
-def seeded_copy(model: Any, rng: np.random.Generator) -> Any:
+def _seeded_copy(model: Any, rng: np.random.Generator) -> Any:
     """An unfitted copy of `model`, with a seed for each `random_state` that had none."""
-    copy, seeds = clone(model), {name: int(rng.integers(2**31)) for name in unseeded(model)}
+    copy, seeds = (
+        clone(model),
+        {name: int(rng.integers(2**31)) for name in unseeded_parameters(model)},
+    )
     return copy.set_params(**seeds) if seeds else copy
 
 
-class GlobalGenerators:
+class _GlobalGenerators:
     """Seeds NumPy's and Python's global generators for a block, and then puts them back.
 
     Off the main thread it only watches them, since other fits may be drawing from them too.
@@ -120,22 +125,22 @@ class GlobalGenerators:
         self.use: GlobalUse = "none"
 
     def __enter__(self) -> Self:
-        self._saved = _states()
+        self._saved = _global_states()
         if self._own:
             np.random.seed(self._seed)  # noqa: NPY002
             random.seed(self._seed + 2**32)  # one seed would give the two related streams
-        self._start = pickle.dumps(_states())
+        self._start = pickle.dumps(_global_states())
         return self
 
     def __exit__(self, *_: object) -> None:
-        if pickle.dumps(_states()) != self._start:
+        if pickle.dumps(_global_states()) != self._start:
             self.use = "seeded" if self._own else "unseeded"
         if self._own:
             np.random.set_state(self._saved[0])  # noqa: NPY002
             random.setstate(self._saved[1])
 
 
-def _states() -> tuple[Any, Any]:
+def _global_states() -> tuple[Any, Any]:
     return np.random.get_state(legacy=False), random.getstate()  # noqa: NPY002
 
 
@@ -158,24 +163,24 @@ class Fit:
         return not math.isfinite(self.raced)
 
     @property
-    def complaint(self) -> str:
+    def failure(self) -> str:
         """Why it failed."""
         if self.error is None:
             return f"the score was {self.raced}"
-        return _complaint(self.error)
+        return _described(self.error)
 
     def __reduce__(self) -> tuple[Any, ...]:
         error = None if self.error is None else _portable(self.error)
-        return _arrived, (attrs.asdict(self, recurse=False) | {"error": error},)
+        return _unpickled_fit, (attrs.asdict(self, recurse=False) | {"error": error},)
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class Task:
+class FitSetup:
     """The data and the scoring, which all candidates share."""
 
     X: Any
     y: Any
-    scoring: Scoring
+    scoring: Scorers
     fit_params: Mapping[str, Any]
     score_params: Mapping[str, Any]
     train_scores: bool
@@ -184,8 +189,8 @@ class Task:
     def run(self, candidate: Any, split: Split, seeds: np.random.SeedSequence) -> Fit:
         """Fit and score a copy of `candidate`, whose randomness comes from `seeds`."""
         rng = np.random.default_rng(seeds)
-        with GlobalGenerators(rng) as generators:
-            fit = self._run(seeded_copy(candidate, rng), *split)
+        with _GlobalGenerators(rng) as generators:
+            fit = self._run(_seeded_copy(candidate, rng), *split)
         return attrs.evolve(fit, global_use=generators.use)
 
     def raise_if_asked(self, fits: Iterable[Fit]) -> None:
@@ -196,7 +201,11 @@ class Task:
     def _run(self, model: Any, train: Ints, test: Ints) -> Fit:
         start, fitted, raced = time.perf_counter(), None, f"test_{self.scoring.metric}"
         try:
-            fit_on(model, *self._part(model, train, train), self._cut(self.fit_params, train))
+            fit_on(
+                model,
+                *self._data_for(model, train, train),
+                self._params_for(self.fit_params, train),
+            )
             fitted = time.perf_counter()
             tested = self._score(model, test, train)
             scored = time.perf_counter()
@@ -226,23 +235,23 @@ class Task:
             fit_time=fitted - start,
             score_time=scored - fitted,
             n_test_rows=len(test),
-            unscored={key: f"{key} raised {_complaint(error)}" for key, error in errors.items()},
+            unscored={key: f"{key} raised {_described(error)}" for key, error in errors.items()},
         )
 
-    def _score(self, model: Any, rows: Ints, train: Ints) -> Scores:
-        X, y = self._part(model, rows, train)
+    def _score(self, model: Any, rows: Ints, train: Ints) -> MetricScores:
+        X, y = self._data_for(model, rows, train)
         return self.scoring(
-            model, (X,) if y is None else (X, y), self._cut(self.score_params, rows)
+            model, (X,) if y is None else (X, y), self._params_for(self.score_params, rows)
         )
 
-    def _train_scores(self, model: Any, train: Ints, metrics: Iterable[str]) -> Scores:
+    def _train_scores(self, model: Any, train: Ints, metrics: Iterable[str]) -> MetricScores:
         try:
             scores = self._score(model, train, train)
         except Exception as error:
             scores = dict.fromkeys(metrics, error)
         return {f"train_{name}": score for name, score in scores.items()}
 
-    def _part(self, model: Any, rows: Ints, train: Ints) -> tuple[Any, Any]:
+    def _data_for(self, model: Any, rows: Ints, train: Ints) -> tuple[Any, Any]:
         X = self.X
         if not get_tags(model).input_tags.pairwise:
             return take_rows(X, rows), take_rows(self.y, rows)
@@ -250,7 +259,7 @@ class Task:
             raise ValueError("A precomputed kernel or distance must be a square array.")
         return take_columns(take_rows(X, rows), train), take_rows(self.y, rows)
 
-    def _cut(self, params: Mapping[str, Any], rows: Ints) -> dict[str, Any]:
+    def _params_for(self, params: Mapping[str, Any], rows: Ints) -> dict[str, Any]:
         """Keywords with a value for each row, such as `sample_weight`, follow the split."""
         n_rows = count_rows(self.X)
         return {
@@ -269,11 +278,11 @@ def fit_on(model: Any, X: Any, y: Any, params: Mapping[str, Any]) -> None:
         model.fit(X, y, **params)
 
 
-def _complaint(error: Exception) -> str:
+def _described(error: Exception) -> str:
     return f"{type(error).__name__}: {error}"
 
 
-def _arrived(fields: dict[str, Any]) -> Fit:
+def _unpickled_fit(fields: dict[str, Any]) -> Fit:
     return Fit(**fields)
 
 
@@ -282,6 +291,6 @@ def _portable(error: Exception) -> Exception:
     try:
         copy: Exception = cloudpickle.loads(cloudpickle.dumps(error))
     except Exception:
-        copy = RuntimeError(_complaint(error))
+        copy = RuntimeError(_described(error))
     copy.add_note("In the worker:\n" + "".join(traceback.format_tb(error.__traceback__)))
     return copy

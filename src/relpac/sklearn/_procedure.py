@@ -26,7 +26,7 @@ from relpac.run import Cells, Options, PairedDifferences, Run, make_plan
 from relpac.sklearn._fitting import Fit
 from relpac.sklearn._rules import CoveredRace, EverySplit
 from relpac.sklearn._splits import FIRST_STAGE, FixedSplits, RandomSplits, Splits
-from relpac.sklearn._table import Cell, Table
+from relpac.sklearn._table import FitCell, FitTable
 
 DEFAULT_FITS_EACH = 100
 # The check on rows guards a search, at far fewer fits than the default guard would take.
@@ -38,14 +38,14 @@ _CURES = {"budget": "For a certificate, raise max_fits.", "finished": ""}
 _FEWEST_EACH, _MOST_EACH = 2, 16
 
 Fits = Sequence[Sequence[Fit]]
-_COMPLAINTS_SHOWN = 3
+_FAILURES_SHOWN = 3
 
 
 class NoWinnerError(SampleError, ValueError, TypeError):
     """Failed fits left no winner. Callers of scikit-learn catch these two kinds for bad data."""
 
 
-class Outcome(NamedTuple):
+class SearchOutcome(NamedTuple):
     """The result, and each candidate's fits that count, in the order of the splits."""
 
     selection: Selection
@@ -55,16 +55,16 @@ class Outcome(NamedTuple):
 class Search:
     """One search of the candidates in `table`."""
 
-    def __init__(self, table: Table, *, goal: Goal, max_fits: int | None, verbose: bool) -> None:
+    def __init__(self, table: FitTable, *, goal: Goal, max_fits: int | None, verbose: bool) -> None:
         self._table, self._goal, self._max_fits, self._verbose = table, goal, max_fits, verbose
         self._n_arms = len(table.names)
         self._budget = max_fits or DEFAULT_FITS_EACH * self._n_arms
 
-    def run(self) -> Outcome:
+    def run(self) -> SearchOutcome:
         splits = self._table.splits
         if isinstance(splits, FixedSplits):
             self._leave_out_unscorable(splits)
-            selection, fits = self._go_through(splits)
+            selection, fits = self._pass_over(splits)
             seeds = "fresh seeds and " * (selection.method == CoveredRace.name)
             scope = f"over {seeds}the " + (
                 f"{len(splits):,} splits" if len(splits) > 1 else "split"
@@ -74,11 +74,11 @@ class Search:
             scope = "over random splits of this data"
         skipped = self._table.skipped(self._table.names.index(selection.best), max(map(len, fits)))
         scope += " that can be scored" * bool(skipped)
-        caveats = (*selection.caveats, *of_skipped_splits(skipped))
+        caveats = (*selection.caveats, *_skipped_splits_caveats(skipped))
         cure = _CURES.get(selection.status)
-        return Outcome(attrs.evolve(selection, caveats=caveats, scope=scope, cure=cure), fits)
+        return SearchOutcome(attrs.evolve(selection, caveats=caveats, scope=scope, cure=cure), fits)
 
-    def _race(self) -> Outcome:
+    def _race(self) -> SearchOutcome:
         splits = self._table.splits
         selection, fits = self._drive(CoveredRace(splits), _NORMAL, self._budget, math.inf)
         arms, columns = {}, {}
@@ -91,23 +91,25 @@ class Search:
             interval = functools.partial(evidence.interval, risk=self._goal.risk / self._n_arms)
             arms[name] = attrs.evolve(arm, interval=Lazy(interval))
             columns[name] = _NORMAL, samples
-        caveats = (*selection.caveats, *of_a_race(selection, fits, splits))
+        caveats = (*selection.caveats, *_race_caveats(selection, fits, splits))
         selection = attrs.evolve(selection, differences=PairedDifferences(columns, self._goal))
-        return Outcome(attrs.evolve(selection, arms=by_name(arms), caveats=caveats), fits)
+        return SearchOutcome(attrs.evolve(selection, arms=by_name(arms), caveats=caveats), fits)
 
-    def _go_through(self, splits: FixedSplits) -> Outcome:
+    def _pass_over(self, splits: FixedSplits) -> SearchOutcome:
         """One pass settles it, unless the fits are random: then passes are raced."""
         rule = EverySplit(len(splits), self._repeatable)
         selection, fits = self._drive(rule, None, self._max_fits, len(splits))
         if selection.certified:
-            selection = attrs.evolve(selection, differences=_exact(selection, len(splits)))
+            selection = attrs.evolve(
+                selection, differences=_exact_differences(selection, len(splits))
+            )
         if selection.status != "finished":
             assumption = "a second fit on a split would give the same score"
-            return Outcome(attrs.evolve(selection, assumption=assumption), fits)
+            return SearchOutcome(attrs.evolve(selection, assumption=assumption), fits)
         needed = splits.span(FIRST_STAGE) * self._n_arms
         if needed <= self._budget:
             return self._race()
-        return Outcome(attrs.evolve(selection, caveats=of_one_pass(needed)), fits)
+        return SearchOutcome(attrs.evolve(selection, caveats=_one_pass_caveats(needed)), fits)
 
     def _repeatable(self, arms: list[int], spare_fits: float) -> bool:
         """Whether `arms` leave the global generators alone, and score the same with other seeds."""
@@ -120,21 +122,21 @@ class Search:
             return False
         before = table.fit([(arm, at % one_pass) for arm, at in cells])
         again = table.fit([(arm, at + one_pass) for arm, at in cells])
-        table.task.raise_if_asked(again)
+        table.setup.raise_if_asked(again)
         return all(math.isclose(a.raced, b.raced) for a, b in zip(before, again, strict=True))
 
     def _leave_out_unscorable(self, splits: FixedSplits) -> None:
         in_reach = range(min(len(splits), math.ceil((self._max_fits or 2**62) / self._n_arms)))
-        self._table.task.raise_if_asked(self._table.fit([(0, index) for index in in_reach]))
+        self._table.setup.raise_if_asked(self._table.fit([(0, index) for index in in_reach]))
         unscorable = list(filter(self._table.unscorable, in_reach))
         if len(unscorable) < len(in_reach):  # otherwise the splits are not to blame
             splits.leave_out(unscorable)
 
     def _drive(
         self, rule: Selector, assume: Normal | None, max_fits: int | None, n_splits: float
-    ) -> Outcome:
+    ) -> SearchOutcome:
         table = self._table
-        selection = drive(
+        selection = _run_rule(
             rule,
             table,
             goal=self._goal,
@@ -146,15 +148,15 @@ class Search:
         if self._n_arms == 1:  # it wins with no sample, but still needs a `best_score_`
             count = min(FIRST_STAGE if math.isinf(n_splits) else n_splits, max_fits or math.inf)
             fits = [table.fit([(0, index) for index in range(int(count))])]
-            table.task.raise_if_asked(fits[0])
+            table.setup.raise_if_asked(fits[0])
         else:  # fits made ahead are left out, or results would depend on n_jobs
             fits = table.first(arm.n_samples + arm.n_failures for arm in selection.arms.values())
         if all(any(fit.failed for fit in own) for own in fits):
-            raise _no_winner(fits)
-        return Outcome(selection, fits)
+            raise _no_winner_error(fits)
+        return SearchOutcome(selection, fits)
 
 
-def _exact(selection: Selection, n_splits: int) -> UnpairedDifferences:
+def _exact_differences(selection: Selection, n_splits: int) -> UnpairedDifferences:
     """The mean of a candidate that has met every split is known."""
     ends = {
         name: (arm.mean, arm.mean) if arm.n_samples == n_splits else arm.interval
@@ -163,26 +165,26 @@ def _exact(selection: Selection, n_splits: int) -> UnpairedDifferences:
     return UnpairedDifferences({name: MeanLimits(each, each) for name, each in ends.items()})
 
 
-def _no_winner(fits: list[list[Fit]]) -> SampleError:
+def _no_winner_error(fits: list[list[Fit]]) -> SampleError:
     firsts = [next(each for each in enumerate(own) if each[1].failed) for own in fits]
-    index, failure = max(firsts, key=lambda each: each[0])
+    index, fit = max(firsts, key=lambda each: each[0])
     if index == 0:
         message = "Fits failed for every candidate. Check the data, the estimator and the scoring."
-        message += f" In the first, {failure.complaint}"
+        message += f" In the first, {fit.failure}"
     else:
         message = (
             "No candidate can be scored on all of the splits. Choose cv and scoring so that one "
             "can; a rare class or category may need a stratified cv. The last was removed by "
-            f"split {index}, where {failure.complaint}"
+            f"split {index}, where {fit.failure}"
         )
     error = NoWinnerError(message)
-    error.__cause__ = failure.error
+    error.__cause__ = fit.error
     return error
 
 
-def drive(
+def _run_rule(
     rule: Selector,
-    table: Table,
+    table: FitTable,
     *,
     goal: Goal,
     assume: Normal | None,
@@ -208,24 +210,28 @@ def drive(
             for task in tasks:
                 ahead.settle(task, task.size)
             cells = [(task.arm, task.start) for task in tasks if task.start < n_splits]
-            _step(run, table, cells, {arm: t.start + t.size for arm, t in needed.items()})
+            _fit_and_advance(
+                run, table, cells, {arm: t.start + t.size for arm, t in needed.items()}
+            )
     return _result(run)
 
 
-def _step(run: Run, table: Table, cells: list[Cell], needed: dict[int, int]) -> None:
+def _fit_and_advance(
+    run: Run, table: FitTable, cells: list[FitCell], needed: dict[int, int]
+) -> None:
     for (arm, index), fit in zip(cells, table.fit(cells), strict=True):
         run.record(Cells(arm, index, np.array([fit.raced])))
         if index < needed.get(arm, 0):
-            table.task.raise_if_asked([fit])
+            table.setup.raise_if_asked([fit])
     try:
         run.advance()
     except SampleError:
         if any(arm.state != "dropped" for arm in _result(run).arms.values()):
             raise
-    if table.task.raise_errors:  # the error of a fit made ahead counts once the rule comes to it
+    if table.setup.raise_errors:  # the error of a fit made ahead counts once the rule comes to it
         arms = enumerate(_result(run).arms.values())
         dropped = [(at, arm.n_samples) for at, arm in arms if arm.state == "dropped"]
-        table.task.raise_if_asked(table.fit(dropped))
+        table.setup.raise_if_asked(table.fit(dropped))
 
 
 def _result(run: Run) -> Selection:
@@ -234,28 +240,28 @@ def _result(run: Run) -> Selection:
     return result
 
 
-def of_skipped_splits(failures: Sequence[Fit]) -> Iterator[str]:
+def _skipped_splits_caveats(failures: Sequence[Fit]) -> Iterator[str]:
     if failures:
         yield (
             f"No candidate could be scored on {len(failures):,} of the splits, so those were "
             "passed over; a rare class or category may need another cv or scoring. In the first, "
-            f"{failures[0].complaint.splitlines()[0].rstrip('.')}."
+            f"{failures[0].failure.splitlines()[0].rstrip('.')}."
         )
 
 
-def of_one_pass(fits_needed: int) -> tuple[str, ...]:
+def _one_pass_caveats(fits_needed: int) -> tuple[str, ...]:
     return (
         "The fits may be random, so one pass over the splits proves nothing. Give every "
         f"random_state a seed, or raise max_fits to {fits_needed:,} or more.",
     )
 
 
-def of_a_race(selection: Selection, fits: Fits, splits: Splits) -> Iterator[str]:
+def _race_caveats(selection: Selection, fits: Fits, splits: Splits) -> Iterator[str]:
     if not isinstance(splits, RandomSplits):
         return
     own = fits[list(selection.arms).index(selection.best)]
     if selection.certified:
-        yield from _of_a_chance_tie(selection, fits, own)
+        yield from _chance_tie_caveats(selection, fits, own)
     elif not splits.covered(len(own)):
         yield (
             f"The leader's {len(own):,} splits did not hold out every row, which a certificate "
@@ -263,7 +269,7 @@ def of_a_race(selection: Selection, fits: Fits, splits: Splits) -> Iterator[str]
         )
 
 
-def _of_a_chance_tie(selection: Selection, fits: Fits, own: Sequence[Fit]) -> Iterator[str]:
+def _chance_tie_caveats(selection: Selection, fits: Fits, own: Sequence[Fit]) -> Iterator[str]:
     """Scores that count rows can tie by luck, which a normal law reads as no spread at all."""
     counts = np.array([fit.raced * fit.n_test_rows for fit in own])
     if not np.allclose(counts, counts.round(), rtol=0, atol=1e-9):
@@ -286,7 +292,7 @@ def _of_a_chance_tie(selection: Selection, fits: Fits, own: Sequence[Fit]) -> It
 
 def warn_of(selection: Selection, fits: Fits) -> None:
     """Warn of failed candidates and metrics, of a race cut short, and of each caveat."""
-    if failed := Counter(own[-1].complaint for own in fits if own and own[-1].failed):
+    if failed := Counter(own[-1].failure for own in fits if own and own[-1].failed):
         warnings.warn(
             f"{failed.total()} of {len(fits)} candidates failed on a split and were left out "
             f"of the race. Set error_score='raise' to see where.{_listed(failed)}",
@@ -314,6 +320,6 @@ def warn_of(selection: Selection, fits: Fits) -> None:
         warn(caveat)
 
 
-def _listed(complaints: Counter[str]) -> str:
-    shown = complaints.most_common(_COMPLAINTS_SHOWN)
-    return "".join(f"\nIn {count}, {complaint}" for complaint, count in shown)
+def _listed(failures: Counter[str]) -> str:
+    shown = failures.most_common(_FAILURES_SHOWN)
+    return "".join(f"\nIn {count}, {failure}" for failure, count in shown)

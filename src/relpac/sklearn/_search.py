@@ -25,11 +25,11 @@ from relpac.goal import Goal
 from relpac.results.names import Params
 from relpac.run import seed_from
 from relpac.sklearn._deals import is_a_number_of_folds, read_cv
-from relpac.sklearn._fitting import Fit, Scoring, Task, fit_on
+from relpac.sklearn._fitting import Fit, FitSetup, Scorers, fit_on
 from relpac.sklearn._procedure import DEFAULT_FITS_EACH, Search, warn_of
 from relpac.sklearn._rows import count_rows, indexed
 from relpac.sklearn._splits import FixedSplits, RandomSplits, Splits
-from relpac.sklearn._table import Table
+from relpac.sklearn._table import FitTable
 
 
 class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
@@ -130,13 +130,13 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
         grid = list(ParameterGrid(self.param_grid))
         candidates = self._candidates(grid)
         max_fits, error_score = self._max_fits(len(grid)), self._error_score()
-        scoring = Scoring.of(self.estimator, self.scoring, self.refit)
+        scoring = Scorers.of(self.estimator, self.scoring, self.refit)
         metric, seed = scoring.metric, self._seed()
         if y is None and get_tags(self).target_tags.required:
             raise ArgumentError("The estimator requires y to be passed, but the target y is None.")
         X, y = indexable(indexed(X), y)
         fit_params, score_params, split_params = self._routed(params)
-        task = Task(
+        setup = FitSetup(
             X=X,
             y=y,
             scoring=scoring,
@@ -153,7 +153,7 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
             limit = max_fits or DEFAULT_FITS_EACH * len(grid)
             splits = RandomSplits(cv, n_rows=count_rows(X), seed=seed, limit=limit)
         with Parallel(n_jobs=self.n_jobs) as parallel:
-            table = Table(candidates, task, splits, parallel, seed=seed)
+            table = FitTable(candidates, setup, splits, parallel, seed=seed)
             search = Search(table, goal=goal, max_fits=max_fits, verbose=bool(self.verbose))
             selection, fits = search.run()
         winner = list(candidates).index(selection.best)
@@ -162,7 +162,7 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
             if hasattr(self, name):  # from an earlier fit with other settings
                 delattr(self, name)
         self.selection_ = selection
-        self.cv_results_ = cv_results(
+        self.cv_results_ = _cv_results(
             grid, fits, winner=winner, metric=metric, error_score=error_score
         )
         self.n_splits_ = max(map(len, fits))
@@ -175,7 +175,7 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
             self.best_score_ = self.cv_results_[f"mean_test_{metric}"][winner]
         self.best_params_ = grid[self.best_index_]
         if self.refit:
-            self._refit(list(candidates.values())[self.best_index_], task)
+            self._refit(list(candidates.values())[self.best_index_], setup)
         warn_of(selection, fits)
         return self
 
@@ -249,9 +249,9 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
         except (ArgumentError, ArgumentTypeError) as error:
             raise type(error)(str(error).replace("rng", "random_state", 1)) from None
 
-    def _refit(self, candidate: Any, task: Task) -> None:
+    def _refit(self, candidate: Any, setup: FitSetup) -> None:
         start = time.perf_counter()
-        fit_on(candidate, task.X, task.y, task.fit_params)
+        fit_on(candidate, setup.X, setup.y, setup.fit_params)
         self.refit_time_ = time.perf_counter() - start
         self.best_estimator_ = candidate
         if hasattr(candidate, "feature_names_in_"):
@@ -266,7 +266,7 @@ def _position(chosen: Any, n_candidates: int) -> int:
     return int(chosen)
 
 
-def cv_results(
+def _cv_results(
     grid: list[dict[str, Any]],
     fits: list[list[Fit]],
     *,

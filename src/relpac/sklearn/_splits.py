@@ -30,7 +30,7 @@ _MOST_SUBSTITUTES = 10
 _SPLITS_KEPT = 16
 
 
-class Slot(NamedTuple):
+class SplitSlot(NamedTuple):
     """Names a split and the seeds of its fits. A substitute stands in for an unscorable split."""
 
     deal: int
@@ -48,11 +48,11 @@ class FixedSplits:
     def __len__(self) -> int:
         return len(self._kept)
 
-    def slot(self, index: int) -> Slot:
+    def slot(self, index: int) -> SplitSlot:
         deal, position = divmod(index, len(self))
-        return Slot(deal, self._kept[position])
+        return SplitSlot(deal, self._kept[position])
 
-    def split(self, slot: Slot) -> Split:
+    def split(self, slot: SplitSlot) -> Split:
         return self._splits[slot.position]
 
     def leave_out(self, indices: list[int]) -> None:
@@ -61,8 +61,8 @@ class FixedSplits:
     def substitute(self, index: int) -> bool:
         return False
 
-    def skipped(self, count: int) -> list[Slot]:
-        return [Slot(0, at) for at in sorted(set(range(len(self._splits))) - set(self._kept))]
+    def skipped(self, count: int) -> list[SplitSlot]:
+        return [SplitSlot(0, at) for at in sorted(set(range(len(self._splits))) - set(self._kept))]
 
     def span(self, n_deals: int) -> int:
         return n_deals * len(self)
@@ -92,10 +92,10 @@ class RandomSplits:
         self.split = functools.lru_cache(_SPLITS_KEPT)(self._split)
         self._test_bits = functools.cache(self._find_test_bits)
 
-    def slot(self, index: int) -> Slot:
+    def slot(self, index: int) -> SplitSlot:
         beyond = index - len(self._cover)
         deal, position, _ = self._cover[index] if beyond < 0 else (len(self._starts) + beyond, 0, 0)
-        return Slot(deal, position, self._substitutes[index])
+        return SplitSlot(deal, position, self._substitutes[index])
 
     def substitute(self, index: int) -> bool:
         """Put a fresh random split in the place of this one, unless that was tried enough."""
@@ -103,7 +103,7 @@ class RandomSplits:
         self._substitutes[index] += allowed
         return allowed
 
-    def skipped(self, count: int) -> list[Slot]:
+    def skipped(self, count: int) -> list[SplitSlot]:
         """The splits that gave way to a substitute among the first `count`."""
         return [
             self.slot(index)._replace(substitute=earlier)
@@ -148,9 +148,9 @@ class RandomSplits:
         error = scores.std(ddof=1) / math.sqrt(count)
         return float(worst + stdtrit(count - 1, _SHARE_OF_RISK * risk) * error)
 
-    def _find_cover(self, limit: int) -> list[Slot]:
+    def _find_cover(self, limit: int) -> list[SplitSlot]:
         """The splits up to the last that holds out a new row."""
-        slots = [Slot(deal, 0) for deal in range(FIRST_STAGE - 1)]
+        slots = [SplitSlot(deal, 0) for deal in range(FIRST_STAGE - 1)]
         held_out = np.zeros(self._n_rows, bool)
         for slot in slots:
             held_out[self._split(slot)[1]] = True
@@ -165,22 +165,22 @@ class RandomSplits:
                 break
         return slots[:length]
 
-    def _deals_from(self, first: int) -> Iterator[tuple[Slot, Split]]:
+    def _deals_from(self, first: int) -> Iterator[tuple[SplitSlot, Split]]:
         for deal in itertools.count(first):
-            for position, split in enumerate(self._dealt(deal)):
-                yield Slot(deal, position), split
+            for position, split in enumerate(self._splits_of_deal(deal)):
+                yield SplitSlot(deal, position), split
 
-    def _find_test_bits(self, slot: Slot) -> NDArray[np.uint8]:
+    def _find_test_bits(self, slot: SplitSlot) -> NDArray[np.uint8]:
         held_out = np.zeros(self._n_rows, bool)
         held_out[self.split(slot)[1]] = True
         return np.packbits(held_out)
 
-    def _split(self, slot: Slot) -> Split:
+    def _split(self, slot: SplitSlot) -> Split:
         if slot.substitute:
-            return next(self._dealt(*slot))
-        return next(itertools.islice(self._dealt(slot.deal), slot.position, None))
+            return next(self._splits_of_deal(*slot))
+        return next(itertools.islice(self._splits_of_deal(slot.deal), slot.position, None))
 
-    def _dealt(self, *key: int) -> Iterator[Split]:
+    def _splits_of_deal(self, *key: int) -> Iterator[Split]:
         seeds = np.random.SeedSequence(self._seed, spawn_key=(0, *key))
         return quietly(self._deal(np.random.default_rng(seeds), self._due))
 

@@ -7,31 +7,31 @@ import numpy as np
 from joblib import effective_n_jobs
 from sklearn.utils.parallel import Parallel, delayed
 
-from relpac.sklearn._fitting import Fit, Task, unseeded
-from relpac.sklearn._splits import Slot, Splits
+from relpac.sklearn._fitting import Fit, FitSetup, unseeded_parameters
+from relpac.sklearn._splits import Splits, SplitSlot
 
 #: A candidate's position, and a split's.
-Cell = tuple[int, int]
+FitCell = tuple[int, int]
 
 
-class Table:
+class FitTable:
     """Holds the fits of unfitted `candidates` on `splits`."""
 
     def __init__(
         self,
         candidates: dict[Hashable, Any],
-        task: Task,
+        setup: FitSetup,
         splits: Splits,
         parallel: Parallel,
         *,
         seed: int,
     ) -> None:
-        self.names, self.task, self.splits, self.seed = list(candidates), task, splits, seed
+        self.names, self.setup, self.splits, self.seed = list(candidates), setup, splits, seed
         self.n_workers: int = effective_n_jobs(parallel.n_jobs)
         self._models, self._parallel = list(candidates.values()), parallel
-        self._fits: dict[tuple[int, Slot], Fit] = {}
+        self._fits: dict[tuple[int, SplitSlot], Fit] = {}
 
-    def fit(self, cells: Sequence[Cell]) -> list[Fit]:
+    def fit(self, cells: Sequence[FitCell]) -> list[Fit]:
         """The fits of `cells`. A split that nobody can score gives way to another, if it can."""
         for (_, index), fit in zip(cells, self._fit(cells), strict=True):
             while fit.failed and self.unscorable(index) and self.splits.substitute(index):
@@ -43,7 +43,7 @@ class Table:
         slot = self.splits.slot(index)
         for arm in sorted(range(len(self.names)), key=lambda arm: (arm, slot) not in self._fits):
             (fit,) = self._fit([(arm, index)])
-            if not fit.failed or (self.task.raise_errors and fit.error is not None):
+            if not fit.failed or (self.setup.raise_errors and fit.error is not None):
                 return False
         return True
 
@@ -56,24 +56,24 @@ class Table:
         return [self._fits[arm, slot] for slot in self.splits.skipped(count)]
 
     def is_seeded(self, arm: int) -> bool:
-        return not unseeded(self._models[arm])
+        return not unseeded_parameters(self._models[arm])
 
-    def _fit(self, cells: Sequence[Cell]) -> list[Fit]:
+    def _fit(self, cells: Sequence[FitCell]) -> list[Fit]:
         keys = [(arm, self.splits.slot(index)) for arm, index in cells]
         if missing := [key for key in keys if key not in self._fits]:
             self._fits.update(zip(missing, self._run(missing), strict=True))
         return [self._fits[key] for key in keys]
 
-    def _run(self, keys: list[tuple[int, Slot]]) -> list[Fit]:
+    def _run(self, keys: list[tuple[int, SplitSlot]]) -> list[Fit]:
         # A list, or joblib would call the splitter from other threads.
         jobs = [self._job(*key) for key in keys]
         if self.n_workers > 1:
-            fits: list[Fit] = self._parallel(delayed(self.task.run)(*job) for job in jobs)
+            fits: list[Fit] = self._parallel(delayed(self.setup.run)(*job) for job in jobs)
             if not any(fit.global_use == "unseeded" for fit in fits):
                 return fits
             self.n_workers = 1  # threads share the global generators, so they must take turns
-        return [self.task.run(*job) for job in jobs]
+        return [self.setup.run(*job) for job in jobs]
 
-    def _job(self, arm: int, slot: Slot) -> tuple[Any, ...]:
+    def _job(self, arm: int, slot: SplitSlot) -> tuple[Any, ...]:
         seeds = np.random.SeedSequence(self.seed, spawn_key=(1, *slot))
         return self._models[arm], self.splits.split(slot), seeds

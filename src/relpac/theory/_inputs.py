@@ -13,7 +13,7 @@ from relpac.run import named_arms
 from relpac.selectors.large_deviations import Atoms, Gaussian, Law
 
 
-def numbers(name: str, values: Any) -> Floats:
+def finite_array(name: str, values: Any) -> Floats:
     """Return `values` as a flat, non-empty array of finite floats."""
     try:
         array = np.asarray(values, dtype=float)
@@ -38,7 +38,7 @@ def known_arms(arms: Any) -> dict[Hashable, Arm]:
 
 def _known_arm(name: Hashable, given: Any) -> Arm:
     if hasattr(given, "__len__"):
-        return Arm.from_data(numbers(f"The values of candidate {name!r}", given))
+        return Arm.from_data(finite_array(f"The values of candidate {name!r}", given))
     arm = Arm(given) if hasattr(given, "rvs") or hasattr(given, "icdf") else given
     if not isinstance(arm, Arm) or not isinstance(arm.sampler, Distribution | Resample):
         raise ArgumentTypeError(

@@ -14,7 +14,7 @@ from relpac.confidence import PowerSchedule
 from relpac.errors import ArgumentError
 from relpac.goal import Goal
 from relpac.selectors.staged import harmonic_weight
-from relpac.theory._inputs import numbers
+from relpac.theory._inputs import finite_array
 
 __all__ = [
     "RaceBound",
@@ -175,7 +175,7 @@ def truncation_bias(level: float, *, moment: Callable[[float], float], bound: fl
 
 
 def _gaps(means: ArrayLike, minimize: bool) -> Floats:
-    values = numbers("means", means) * (-1 if checks.flag("minimize", minimize) else 1)
+    values = finite_array("means", means) * (-1 if checks.flag("minimize", minimize) else 1)
     gaps: Floats = values.max() - values
     if gaps.size < 2 or (gaps == 0).sum() > 1:
         raise ArgumentError("This bound needs two or more means, and a single best one.")
@@ -183,7 +183,7 @@ def _gaps(means: ArrayLike, minimize: bool) -> Floats:
 
 
 def _stds(stds: Any, size: int) -> Floats:
-    values = numbers("stds", stds)
+    values = finite_array("stds", stds)
     if values.size != size or values.min() < 0:
         raise ArgumentError(f"Give a standard deviation of 0 or more for each mean, not {stds!r}.")
     return values

@@ -36,13 +36,13 @@ from relpac.selectors.large_deviations import (
     Gaussian,
     Law,
     Meeting,
-    best_bets,
+    best_gains,
     best_shares,
     between,
     least_counts,
     meet,
 )
-from relpac.theory._inputs import known_arms, law_of, numbers
+from relpac.theory._inputs import finite_array, known_arms, law_of
 
 
 def rate_estimate(samples: ArrayLike) -> float:
@@ -52,7 +52,7 @@ def rate_estimate(samples: ArrayLike) -> float:
     """
     from scipy.optimize import brentq
 
-    values = numbers("samples", samples)
+    values = finite_array("samples", samples)
     if values.min() >= 0 or values.max() <= 0:
         zeros = int((values == 0).sum())
         return math.log(values.size / zeros) if zeros else math.inf
@@ -104,7 +104,7 @@ def allocation_rate(
         if shares.keys() != named.keys():
             raise ArgumentError(f"shares must name exactly the candidates {list(named)}.")
         shares = [shares[name] for name in named]
-    weights = np.ones(len(named)) if shares is None else numbers("shares", shares)
+    weights = np.ones(len(named)) if shares is None else finite_array("shares", shares)
     if weights.size != len(named) or weights.min() < 0 or not weights.any():
         raise ArgumentError(f"Give {len(named)} shares: none negative, and not all 0.")
     laws = list(named.values())
@@ -206,7 +206,7 @@ class _Model:
         bets = LADDER / (1 + LADDER)
         growth = np.log1p(-bets[:, None] * np.minimum((self.law.values - mean) / room, 1))
         expected = growth @ self.law.weights
-        return best_bets(
+        return best_gains(
             np.minimum((means - mean) / room, 1), lambda rows: expected - np.log1p(-bets * rows)
         )
 
