@@ -10,7 +10,8 @@ Write one wherever an error, a caveat or a cure names an option::
 
 - Backticks hold a token, which is the option as Python writes it: `rtol`, `journal=`,
   `paired=True`, `on_error='drop'`, `bounds=(low, high)`. A token that only the command has is
-  written as its flag or its placeholder: `--ignore COLUMN`, `{{seed}}`.
+  written as its flag or its placeholder: `--ignore COLUMN`, `{{seed}}`. One that only Python has
+  may be a phrase: `the rng argument`.
 - Square brackets around a token hold a cure. A front end that lacks one of the cure's tokens
   leaves the whole cure out.
 - Braces are the fields of `str.format`. The template is always a literal and never an f-string,
@@ -94,17 +95,23 @@ def topic_of(text: str) -> str | None:
     return text.topic if isinstance(text, Message) else None
 
 
-def message_of(error: BaseException) -> str:
-    """Return the text of an error or a warning, with its tokens if it has any."""
-    if len(error.args) == 1 and isinstance(error.args[0], Message):
-        return error.args[0]
-    return str(error)
+def message_of(said: str | BaseException) -> str:
+    """Return the text of an error or a warning, with any tokens. Text is returned as it is."""
+    if isinstance(said, str):
+        return said
+    if len(said.args) == 1 and isinstance(said.args[0], Message):
+        return said.args[0]
+    return str(said)
 
 
 def spelled(said: str | BaseException, spelling: Spelling) -> str:
     """Return a message, or an error's message, as plain text in one front end's words."""
-    text = message_of(said) if isinstance(said, BaseException) else said
-    return _spell(_parts_of(text), spelling)
+    return _spell(_parts_of(message_of(said)), spelling)
+
+
+def without_cures(text: str) -> str:
+    """Return the problem that a message states, for a front end that has a cure of its own."""
+    return spelled(text, lambda token: None)
 
 
 def in_python(token: str) -> str | None:

@@ -6,6 +6,7 @@ import io
 import json
 import lzma
 import pickle
+import re
 import sys
 import zipfile
 from pathlib import Path
@@ -18,11 +19,13 @@ import pytest
 from relpac._support import capacity
 from relpac.cli.messages import InputError
 from relpac.cli.programs.parameters import read_settings
+from relpac.cli.spelling import in_flags
 from relpac.errors import ArgumentError
 from relpac.tables.files import formats, rows
 from relpac.tables.files.formats import read_lines, read_table
 from relpac.tables.files.table import Layout
 from relpac.tables.notices import NOTES, TableError
+from relpac.tables.scores.form import Form
 from relpac.tables.scores.wide import wide_scores
 
 CLEAN = "café,b c\n1234.5,-2\n0.25,7\n3,1.5\n"
@@ -40,7 +43,7 @@ def saved(content):
 
 
 def scores(content, **layout):
-    columns = wide_scores(read_table(saved(content), Layout(**layout)))
+    columns = wide_scores(read_table(saved(content), Layout(**layout)), Form(), None)
     return {name: values.tolist() for name, values in columns.items()}
 
 
@@ -222,8 +225,9 @@ REFUSED = {
 @pytest.mark.parametrize("variant", REFUSED)
 def test_doubtful_file_is_refused(variant):
     content, message = REFUSED[variant]
-    with pytest.raises(TableError, match=message):
+    with pytest.raises(TableError) as refusal:
         scores(content)
+    assert re.search(message, in_flags(refusal.value))
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,8 @@ import pytest
 import relpac
 from relpac.tables.files.formats import read_table
 from relpac.tables.files.table import Layout
+from relpac.tables.scores import numbers
+from relpac.tables.scores.form import Form
 from relpac.tables.scores.long import long_scores
 
 RNG = np.random.default_rng(0)
@@ -99,8 +101,10 @@ def test_further_columns_come_from_the_same_rows(tmp_path):
     long.assign(cost=long.cost.mask(long.index == 4)).to_csv(path := tmp_path / "t", index=False)
     table = read_table(str(path), Layout())
     for paired, count in [(False, 29), (True, 28)]:
-        options = {"arm": ["model"], "paired": paired, "skip_missing": True}
-        scores, costs = long_scores(table, scores=["acc", "cost"], **options)
+        form = Form(
+            arm=["model"], score="acc", limits={"cost": None}, paired=paired, skip_missing=True
+        )
+        scores, costs = long_scores(table, form, None)
         assert sum(map(len, scores.values())) == count
         assert all(np.array_equal(scores[name], -costs[name]) for name in "ab")
 
@@ -108,3 +112,18 @@ def test_further_columns_come_from_the_same_rows(tmp_path):
 def test_importing_relpac_loads_no_reader():
     code = "import sys; from relpac import Study, select; sys.exit('relpac.tables' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True, timeout=60)
+
+
+@pytest.mark.parametrize("make", [dict, pd.DataFrame, pl.DataFrame, pa.table])
+def test_columns_of_numbers_are_not_parsed_from_text(make, monkeypatch):
+    expected = relpac.judge({name: list(values) for name, values in COLUMNS.items()}, **GOAL)
+    monkeypatch.delattr(numbers, "_floats")
+    assert relpac.judge(make(COLUMNS), **GOAL).to_dict() == expected.to_dict()
+
+
+def test_masked_and_infinite_numbers_are_not_taken_as_scores():
+    masked = np.ma.masked_array(COLUMNS["a"], np.arange(15) == 3)
+    with pytest.raises(relpac.ArgumentError, match="row 3, column 'a': the score is missing"):
+        relpac.judge(COLUMNS | {"a": masked}, **GOAL)
+    with pytest.raises(relpac.ArgumentError, match="'inf' is not a finite number"):
+        relpac.judge(COLUMNS | {"a": masked.filled(np.inf)}, **GOAL)

@@ -23,7 +23,7 @@ def check_candidates(count: int, source: str, cure: str = "Race fewer at a time.
     """Refuse too many candidates, before anything is built for them."""
     if count > CANDIDATES:
         raise ArgumentError(
-            f"{source}: {count:,} candidates pass the limit of {CANDIDATES:,}. {cure}"
+            f"{source}: {count:,} candidates pass the limit of {CANDIDATES:,}. " + cure
         )
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from relpac import __version__
-from relpac.cli import methods, output, report, run, table, time
+from relpac.cli import methods, output, report, run, spelling, table, time
 from relpac.cli.messages import InputError, note
 from relpac.cli.wording import in_flags
 from relpac.errors import RelpacError, RelpacWarning
@@ -30,7 +30,7 @@ class _Commands(click.Group):
                 warnings.showwarning = _show_warning
                 return super().invoke(ctx)
         except TableError as error:
-            raise InputError(str(error)) from None
+            raise InputError(spelling.in_flags(error)) from None
         except RelpacError as error:
             raise InputError(in_flags(error)) from None
         except MemoryError:
@@ -44,7 +44,10 @@ class _Commands(click.Group):
 
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        note(record.getMessage(), label="Warning" if record.levelno > logging.INFO else "Note")
+        note(
+            spelling.in_flags(record.msg),
+            label="Warning" if record.levelno > logging.INFO else "Note",
+        )
 
 
 def _show_warning(message: Warning | str, *where: Any, **details: Any) -> None:

@@ -2,7 +2,7 @@
 
 An argument becomes the flag of the same name: `max_time` is --max-time, `paired=True` is --paired,
 and `on_error='drop'` is --on-error drop. The two tables below hold the exceptions. A command
-offers a token if it has the flag.
+offers a token if it has the flag. A phrase that is in neither table is for Python alone.
 """
 
 import re
@@ -46,16 +46,18 @@ def _spelling(token: str) -> str | None:
     if token.startswith("{"):
         return token if _has("--param") else None  # a command that fills in placeholders
     words = _WORDS.get(token) or _as_flag(token)
-    return words if _has(words.removeprefix("no ").split()[0]) else None
+    return words if words and _has(words.removeprefix("no ").split()[0]) else None
 
 
-def _as_flag(token: str) -> str:
+def _as_flag(token: str) -> str | None:
     """Return an argument of Python, with any value, as the flag that would do the same."""
     if token.startswith("--"):
         return token
     if assumption := _ASSUMPTION.fullmatch(token):
         return f"--{assumption[1].lower()}"
     name, _, value = token.partition("=")
+    if not name.isidentifier():
+        return None
     flag = _FLAGS.get(name, f"--{name.replace('_', '-')}")
     if value in ("", "True"):
         return flag

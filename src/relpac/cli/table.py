@@ -6,18 +6,20 @@ from typing import Any
 
 import click
 
-from relpac._support import capacity
-from relpac.assumptions import Assumption, Normal
+from relpac.assumptions import Assumption
 from relpac.cli import options, questions
-from relpac.cli.messages import InputError, note
+from relpac.cli.messages import InputError
 from relpac.cli.options import flag
 from relpac.cli.output import Output
+from relpac.cli.spelling import in_flags
 from relpac.goal import Goal
+from relpac.questions import Want
 from relpac.tables.files.formats import read_table, readable_formats
 from relpac.tables.files.table import Layout
 from relpac.tables.files.text import name_of
 from relpac.tables.notices import Remedy, TableError
-from relpac.tables.verdict import Form, judge_columns, read_scores
+from relpac.tables.scores.form import Form
+from relpac.tables.verdict import Scores, judge_table
 
 
 class _TableCommand(options.Sectioned):
@@ -36,7 +38,7 @@ class _TableCommand(options.Sectioned):
             super().invoke(ctx)
         except TableError as error:
             cures = [_command(remedy, ctx.meta[__name__]) for remedy in error.remedies]
-            raise InputError("\n".join([str(error), *cures])) from None
+            raise InputError("\n".join([in_flags(error), *cures])) from None
 
 
 def _command(remedy: Remedy, typed: list[str]) -> str:
@@ -105,35 +107,27 @@ def table(
       relpac table log.tsv --arm model --score correct --pair-by question --bounds 0 1
       relpac table runs.csv --paired --no-worse-than old --rtol 2% --normal
     """
-    limited, of_score = question.limits.metrics, assume
-    if limited and columns["arm"] and not question.needs_score:
-        columns["score"] = columns["score"] or limited[0]
-        of_score = dict(question.limits.assumptions).get(columns["score"], assume)
-    form = Form(**columns, limited=limited, price_by=question.price_by)
+    limits = question.limits
+    form = Form(
+        **columns,
+        limits={name: dict(limits.assumptions).get(name) for name in limits.metrics},
+        only_limits=not question.needs_score,
+        price_by=question.price_by,
+    )
     if assume is None and not question.has_own_assumptions:
         raise options.no_assumption()
-    with capacity.enough_memory(name_of(file)):
-        scores = read_scores(lambda: read_table(file, layout, form.wanted), form, of_score)
-        score = form.score if limited else None
-        result = judge_columns(
-            scores.columns,
-            goal=goal,
-            minimize=minimize or scores.timings,
-            assume=assume,
-            paired=scores.paired,
-            caveats=scores.caveats,
-            want=question.want(
-                scores.columns, goal, score=score, price_of=scores.prices.__getitem__
-            ),
-            metrics=scores.metrics,
-        )
-        _note_too_few(min(map(len, scores.columns.values())), assume)
-        sys.exit(output.show(result))
 
+    def ask(scores: Scores) -> Want | None:
+        score = form.score if form.limited else None
+        return question.want(scores.columns, goal, score=score, price_of=scores.prices.__getitem__)
 
-def _note_too_few(fewest: int, assume: Assumption | None) -> None:
-    if isinstance(assume, Normal) and fewest < assume.first_stage:
-        note(
-            f"--normal needs {assume.first_stage} scores of each candidate, and one has {fewest}. "
-            "Lower --first-stage, if you trust the assumption on so few."
-        )
+    result = judge_table(
+        name_of(file),
+        lambda: read_table(file, layout, form.wanted),
+        form,
+        goal=goal,
+        minimize=minimize,
+        assume=assume,
+        ask=ask,
+    )
+    sys.exit(output.show(result))

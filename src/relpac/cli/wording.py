@@ -63,7 +63,7 @@ _ARGUMENT = re.compile(rf"(?<![\w/.-])(?:(?:{_BRANCHES})(?![./][^\W\d])|{_QUOTED
 
 def in_flags(said: str | BaseException) -> str:
     """A message, or an error's message, with each argument of the API replaced by its flag."""
-    message = message_of(said) if isinstance(said, BaseException) else said
+    message = message_of(said)
     if isinstance(message, Message):
         return spelling.in_flags(message)
     flags = list(_FLAGS.values())

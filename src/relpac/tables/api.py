@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from relpac._support import capacity, checks
+from relpac._support import checks
 from relpac._support.quoting import listed, quoted
 from relpac.assumptions import Assumption, stated
 from relpac.errors import ArgumentTypeError
 from relpac.goal import Goal
+from relpac.messages import Message, message_of
 from relpac.questions import Want, has_only_limits, limits_of
 from relpac.results.names import Params
 from relpac.results.records import Selection
@@ -18,9 +19,9 @@ from relpac.tables.files.formats import read_table
 from relpac.tables.files.notation import folded, tidy
 from relpac.tables.files.rows import as_list, as_text, from_columns
 from relpac.tables.files.table import Layout, Table, table_of
-from relpac.tables.notices import TableError, doubt
-from relpac.tables.verdict import Form, judge_columns, read_scores
-from relpac.tables.wording import in_python, python_error
+from relpac.tables.notices import Remedy, TableError, add_caveat
+from relpac.tables.scores.form import Form
+from relpac.tables.verdict import judge_table
 
 _Columns = list[tuple[Hashable, Any]]
 
@@ -71,49 +72,56 @@ def judge(
     goal = Goal(rtol=rtol, atol=atol, confidence=confidence)
     assume, minimize = stated(bounds, assume), checks.flag("minimize", minimize)
     arms, keys = _several(arm), _several(pair_by)
-    limited = {name: limit for name, limit in limits_of(want) if name is not None}
-    if limited and arms and has_only_limits(want):
-        score = next(iter(limited))
-    is_path = isinstance(table, str | os.PathLike)
-    columns = [] if is_path else columns_of(table, [*arms, *keys, score, *limited])
+    limits = {name: limit.assume for name, limit in limits_of(want)}
+    path = os.fsdecode(table) if isinstance(table, str | os.PathLike) else None
+    columns = [] if path is not None else _columns_of(table, [*arms, *keys, score, *limits])
+    if arms and has_only_limits(want) and None not in limits:
+        score = None  # no score is raced
 
     def read() -> Table:
-        if is_path:
-            return read_table(os.fsdecode(table), Layout(), form.wanted)
+        if path is not None:
+            return read_table(path, Layout(), form.wanted)
         if isinstance(table, Mapping):
-            _doubt_last_missing(columns)
+            _check_last_scores(columns)
         names, values = [name for name, _ in columns], [values for _, values in columns]
         return table_of(from_columns("The table", names, values, first=0), Layout())
 
+    form = Form(
+        arm=[*map(_text, arms)],
+        score=None if score is None else str(score) if score in limits else _text(score),
+        pair_by=[*map(_text, keys)],
+        paired=checks.flag("paired", paired),
+        limits=limits,
+        only_limits=has_only_limits(want),
+    )
     try:
-        with capacity.enough_memory(os.fsdecode(table) if is_path else "the table"):
-            form = Form(
-                arm=[*map(_text, arms)],
-                score=None if score is None else str(score) if score in limited else _text(score),
-                pair_by=[*map(_text, keys)],
-                limited=list(limited),
-                paired=checks.flag("paired", paired),
-            )
-            scores = read_scores(read, form, _of_the_score(want, assume))
-            names = _own_names(scores.columns, columns, form)
-            return judge_columns(
-                dict(zip(names, scores.columns.values(), strict=True)),
-                goal=goal,
-                minimize=minimize or scores.timings,
-                assume=assume,
-                paired=scores.paired,
-                caveats=[*map(in_python, scores.caveats)],
-                want=want,
-                metrics=scores.metrics,
-            )
+        return judge_table(
+            path or "the table",
+            read,
+            form,
+            goal=goal,
+            minimize=minimize,
+            assume=assume,
+            ask=lambda scores: want,
+            rename=lambda found: _own_names(found, columns, form),
+        )
     except TableError as error:
-        raise python_error(error) from None
+        advice = map(_advice, error.remedies)
+        raise TableError(Message(" ").join([message_of(error), *advice])) from None
 
 
-def _of_the_score(want: Want | None, assume: Assumption | None) -> Assumption | None:
-    """Where only limits are asked, the first one's column is read as the score."""
-    own = limits_of(want)[0][1].assume if has_only_limits(want) else None
-    return own or assume
+def _advice(remedy: Remedy) -> str:
+    """Return a sentence that tells a caller of `judge` how to apply `remedy`."""
+    if remedy.by_row:
+        how = "pass a column for each, as the transposed frame has"
+    elif remedy.score is not None:
+        arm = remedy.arm[0] if len(remedy.arm) == 1 else list(remedy.arm)
+        how = f"pass arm={arm!r}, score={remedy.score!r}"
+    elif remedy.ignore:
+        how = f"drop {', '.join(map(repr, remedy.ignore))} from the table"
+    else:
+        how = "melt the table to a row for each score, and pass arm= and score="
+    return f"{remedy.condition}, {how}."
 
 
 def _several(given: Any) -> list[Hashable]:
@@ -124,10 +132,10 @@ def _text(value: object) -> str:
     return tidy(as_text(value))
 
 
-def _doubt_last_missing(columns: _Columns) -> None:
+def _check_last_scores(columns: _Columns) -> None:
     """A frame pads its short columns. An array has no need to, so its NaN is a failure."""
     if ended := [str(name) for name, values in columns if not as_text(as_list(values[-1:])[0])]:
-        doubt(
+        add_caveat(
             f"The last scores of {listed(ended)} are missing, and were left out. If those runs "
             "failed, give them a penalty."
         )
@@ -155,7 +163,7 @@ def _own_names(found: Iterable[Hashable], columns: _Columns, form: Form) -> list
     ]
 
 
-def columns_of(table: Any, wanted: Collection[Hashable]) -> list[tuple[Hashable, Any]]:
+def _columns_of(table: Any, wanted: Collection[Hashable]) -> list[tuple[Hashable, Any]]:
     """The name and the values of each column. If any is `wanted`, so is a named pandas index."""
     if hasattr(table, "iloc") and hasattr(table, "columns"):
         long = any(name is not None for name in wanted)

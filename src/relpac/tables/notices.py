@@ -8,11 +8,16 @@ from contextvars import ContextVar
 import attrs
 
 from relpac.errors import ArgumentError
+from relpac.messages import Message
 
 NOTES = logging.getLogger("relpac.tables")
 #: Tells of something that was assumed or left out.
 note = NOTES.info
-_DOUBTS: ContextVar[list[str] | None] = ContextVar("doubts", default=None)
+_CAVEATS: ContextVar[list[str] | None] = ContextVar("caveats", default=None)
+#: What `judge` advises where the only cures are flags of the command.
+BY_HAND = Message(
+    "[ To decide yourself, pass `a frame` or a mapping that holds just the scores that you mean.]"
+)
 
 
 @attrs.frozen
@@ -35,19 +40,19 @@ class TableError(ArgumentError):
         self.remedies = remedies
 
 
-def doubt(message: str | None) -> None:
+def add_caveat(message: str | None) -> None:
     """Tell of a reading that may well be wrong: as a caveat if there is a result to carry it."""
     if message is not None:
-        gathered = _DOUBTS.get()
+        gathered = _CAVEATS.get()
         (NOTES.warning if gathered is None else gathered.append)(message)
 
 
 @contextlib.contextmanager
-def gathered_doubts() -> Iterator[list[str]]:
-    """Collect the doubts that are raised within."""
+def gathered_caveats() -> Iterator[list[str]]:
+    """Yield a list that gathers the caveats which are added within."""
     gathered: list[str] = []
-    token = _DOUBTS.set(gathered)
+    token = _CAVEATS.set(gathered)
     try:
         yield gathered
     finally:
-        _DOUBTS.reset(token)
+        _CAVEATS.reset(token)

@@ -8,12 +8,17 @@ from fractions import Fraction
 import numpy as np
 
 from relpac._support.arrays import Floats
+from relpac.messages import Message
 from relpac.run.engine import Engine
 from relpac.run.monitors.wording import which
 from relpac.run.table.cells import Seen
 from relpac.steering.skew import is_constant
 
-_CURE = "Draw all randomness from the rng argument, or seed the simulator from it in each call."
+_CURE = Message(
+    "[ Draw all randomness from `the rng argument`, or seed the simulator from it in each call.]"
+    "[ Give the program the placeholder `{{seed}}`, and draw all randomness from that seed.]",
+    topic="repeats",
+)
 # Independent samples repeat so unlikely a stretch less than once in this many runs.
 _RARITY = 1e5
 _FEWEST_SAMPLES, _LONGEST_STRETCH = 12, 256
@@ -33,17 +38,17 @@ class Repeats:
         if arms := _sharing_a_generator(engine):
             return (
                 f"The samples of {which(engine, arms)} come from a generator that started from the "
-                f"same state twice, in two workers or after a restart, so they repeat. {_CURE}"
+                "same state twice, in two workers or after a restart, so they repeat." + _CURE
             )
         if arms := self._with_repeated_stretches(engine):
             return (
                 f"The samples of {which(engine, arms)} repeat earlier ones in the same order, as "
-                f"after a fixed seed, so they say less than their number claims. {_CURE}"
+                "after a fixed seed, so they say less than their number claims." + _CURE
             )
         if engine.done and (arms := _with_a_fixed_seed(engine)):
             return (
                 f"The samples of {which(engine, arms)} seem to come from a fixed seed. If so, they "
-                f"repeat the same noise, and say less than their number claims. {_CURE}"
+                "repeat the same noise, and say less than their number claims." + _CURE
             )
         return None
 

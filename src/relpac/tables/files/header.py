@@ -2,9 +2,10 @@
 
 from collections.abc import Collection
 
+from relpac.messages import Message
 from relpac.tables.files.notation import folded, is_missing, is_number
 from relpac.tables.files.rows import Grid, Row, Rows
-from relpac.tables.notices import TableError
+from relpac.tables.notices import BY_HAND, TableError
 
 _ROWS_SEARCHED = 200
 
@@ -48,21 +49,35 @@ def _above_scores(rows: Rows, top: Grid) -> int:
         line = rows.lines[first]
         if first and top[first - 1][0].startswith("#"):
             raise TableError(
-                f"{rows.place(rows.lines[first - 1])}: this comment does not name the "
-                f"{len(top[first])} columns below it. Give each one word, or a name in quotes; or "
-                f"add --header-line {line} if the numbers are names, or 0 if there are none."
+                Message(
+                    "{place}: this comment does not name the {width} columns below it. Give each "
+                    "one word, or a name in quotes[; or add `--header-line {line}` if the numbers "
+                    "are names, or 0 if there are none].",
+                    place=rows.place(rows.lines[first - 1]),
+                    width=len(top[first]),
+                    line=line,
+                )
             )
         raise TableError(
-            f"{rows.place(line)}: numbers stand where the columns' names should. If they are the "
-            f"names, add --header-line {line}; if they are scores, add --header-line 0."
+            Message(
+                "{place}: numbers stand where the columns' names should.[ If they are the names, "
+                "add `--header-line {line}`; if they are scores, add `--header-line 0`.]",
+                place=rows.place(line),
+                line=line,
+            )
+            + BY_HAND
         )
     line = rows.lines[header]
     if header and rows.lines[header - 1] == line - 1:
         before = top[header - 1]
         if _count_filled(before) >= width and not _count_numbers(before):
             raise TableError(
-                f"{rows.place(line)}: this row or the one above could be the header. Choose with "
-                "--header-line, and remove any row of units or other text below it."
+                f"{rows.place(line)}: this row or the one above could be the header."
+                + Message(
+                    "[ Choose with `--header-line`, and remove any row of units or other text "
+                    "below it.]"
+                )
+                + BY_HAND
             )
     return header
 

@@ -2,10 +2,8 @@
 
 from relpac.tables.files.notation import folded
 from relpac.tables.files.opened import File
-from relpac.tables.files.rows import Rows, check_cells, named, rows_of
+from relpac.tables.files.rows import Rows, check_cells, from_columns
 from relpac.tables.notices import TableError
-
-_BATCH_ROWS = 10_000
 
 
 def is_parquet(file: File) -> bool:
@@ -37,13 +35,9 @@ def read_parquet(file: File) -> Rows:
             or folded(field.name) in asked
             or not pa.types.is_primitive(field.type)
         ]
-        rows = (
-            row
-            for batch in parquet.iter_batches(_BATCH_ROWS, use_threads=False)
-            for row in rows_of([batch.column(at) for at in used])
-        )
+        columns = parquet.read(use_threads=False).columns
         names = ["" if name.startswith("__index_level_") else name for name in schema.names]
-        return named(Rows.of(source, enumerate(rows, 1)), [names[at] for at in used])
+        return from_columns(source, [names[at] for at in used], [columns[at] for at in used])
     except MemoryError:
         raise
     except (pa.ArrowException, OSError):

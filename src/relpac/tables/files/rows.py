@@ -5,8 +5,10 @@ from __future__ import annotations
 import array
 import bisect
 import datetime
+import functools
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, overload
 
 import attrs
@@ -14,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relpac._support import capacity
+from relpac._support.arrays import Floats
 from relpac.tables.files.notation import tidy
 from relpac.tables.notices import TableError
 
@@ -22,16 +25,23 @@ Row = tuple[str, ...]
 #: The cells that are held as separate strings at one time.
 BLOCK_CELLS = 250_000
 _PIECE_CHARACTERS = 500_000
+_NUMBERS_IN_A_PIECE = 1000
+# A narrower float goes by its text, since pandas gives 5.1 for one that widens to 5.0999999.
+_NUMBER_TYPE = re.compile(r"u?int(?:8|16|32|64)|float64|double", re.IGNORECASE)
 
 
-@attrs.frozen
 class Column:
     """Cells with NULs between them, which one search covers far faster than a loop."""
 
-    joined: str
+    def __init__(self, joined: str) -> None:
+        self._joined = joined
+
+    @property
+    def joined(self) -> str:
+        return self._joined
 
     def pieces(self) -> Iterator[str]:
-        """`joined`, cut between cells into parts that are cheap to split."""
+        """Yield `joined`, cut between cells into parts that are cheap to split."""
         start = 0
         while (end := self.joined.find("\0", start + _PIECE_CHARACTERS)) >= 0:
             yield self.joined[start:end]
@@ -51,6 +61,45 @@ class Column:
         return sum(map(text.__eq__, self))
 
 
+class NumberColumn(Column):
+    """Cells that came as an array of numbers. They become text only if that is asked for.
+
+    `values` has the cells as floats, with NaN where one is empty. `given` is the array as it came,
+    whose integers and marks for no value are written otherwise. It may end before `values` does.
+    """
+
+    def __init__(self, values: Floats, given: Any) -> None:
+        self.values, self._given = values, given
+
+    @classmethod
+    def of(cls, given: Any, n_rows: int) -> NumberColumn | None:
+        """Return `n_rows` cells, or None unless `given` is an array of finite numbers."""
+        kind = getattr(given, "dtype", getattr(given, "type", None))  # Arrow says "type"
+        if not _NUMBER_TYPE.fullmatch(str(kind)) or isinstance(given, np.ma.MaskedArray):
+            return None
+        values = np.full(n_rows, np.nan)
+        try:
+            values[: len(given)] = np.asarray(given)
+        except (TypeError, ValueError):  # older pandas does not turn its NA into NaN
+            return None
+        return None if np.isinf(values).any() else cls(values, given)
+
+    def part(self, start: int, stop: int) -> NumberColumn:
+        """Return the cells from `start` to before `stop`."""
+        return NumberColumn(self.values[start:stop], self._given[start:stop])
+
+    @functools.cached_property
+    def joined(self) -> str:
+        return "\0".join(self.pieces())
+
+    def pieces(self) -> Iterator[str]:
+        for start in range(0, len(self), _NUMBERS_IN_A_PIECE):
+            yield _joined_text(self._given, start, min(start + _NUMBERS_IN_A_PIECE, len(self)))
+
+    def __len__(self) -> int:
+        return self.values.size
+
+
 class Block(NamedTuple):
     """Some rows, stored by column. `start` is the position of the first."""
 
@@ -65,10 +114,15 @@ class Block(NamedTuple):
 
 
 class Grid(Sequence[Row]):
-    """Rows that may differ in width. A slice shares the blocks."""
+    """Rows that may differ in width. A slice shares the blocks.
 
-    def __init__(self, blocks: list[Block], span: range) -> None:
-        self._blocks, self._span = blocks, span
+    `numbers` has the columns that came as numbers, by position. In the blocks, those are empty.
+    """
+
+    def __init__(
+        self, blocks: list[Block], span: range, numbers: Mapping[int, NumberColumn] | None = None
+    ) -> None:
+        self._blocks, self._span, self._numbers = blocks, span, numbers or {}
         self._unpacked: tuple[int, list[list[str]]] = -1, []
 
     def __len__(self) -> int:
@@ -80,16 +134,21 @@ class Grid(Sequence[Row]):
     def __getitem__(self, at: slice) -> Grid: ...
     def __getitem__(self, at: int | slice) -> Row | Grid:
         if isinstance(at, slice):
-            return Grid(self._blocks, self._span[at])
+            return Grid(self._blocks, self._span[at], self._numbers)
         row = self._span[at]
         block = self._blocks[bisect.bisect(self._blocks, row, key=lambda each: each.start) - 1]
         if self._unpacked[0] != block.start:
             self._unpacked = block.start, [column.split("\0") for column in block.columns]
-        row -= block.start
-        return tuple(column[row] for column in self._unpacked[1][: block.widths[row]])
+        within = row - block.start
+        cells = [column[within] for column in self._unpacked[1][: block.widths[within]]]
+        for position, numbers in self._numbers.items():
+            cells[position] = numbers.part(row, row + 1).joined
+        return tuple(cells)
 
     def column(self, at: int) -> Column:
-        """The cells at one position, empty where a row ends before it."""
+        """Return the cells at one position, which are empty where a row ends before it."""
+        if at in self._numbers:
+            return self._numbers[at].part(self._span.start, self._span.stop)
         parts = []
         for block, rows in self._parts():
             size = block.widths.size
@@ -187,13 +246,24 @@ def named(rows: Rows, names: Iterable[object]) -> Rows:
 def from_columns(
     source: str, names: Iterable[object], columns: Sequence[Any], first: int = 1
 ) -> Rows:
-    """Rows numbered from `first`. The columns may differ in length."""
-    check_cells(max(map(len, columns), default=0) * len(columns), source)
-    return named(Rows.of(source, enumerate(rows_of(columns), first)), names)
+    """Return rows numbered from `first`. The columns may differ in length."""
+    n_rows = max(map(len, columns), default=0)
+    check_cells(n_rows * len(columns), source)
+    numbers = {}
+    for at, column in enumerate(columns):
+        if (found := NumberColumn.of(column, n_rows)) is not None:
+            numbers[at] = found
+    texts = [() if at in numbers else column for at, column in enumerate(columns)]
+    blocks, step = [], BLOCK_CELLS // max(len(columns), 1) + 1
+    for start in range(0, n_rows, step):
+        stop = min(start + step, n_rows)
+        widths = np.full(stop - start, len(columns), np.uint32)
+        blocks.append(Block(start, [_joined_text(each, start, stop) for each in texts], widths))
+    cells = Grid(blocks, range(n_rows), numbers)
+    return named(Rows(source, cells, range(first, first + n_rows)), names)
 
 
-def rows_of(columns: Sequence[Any]) -> Iterator[Row]:
-    step = BLOCK_CELLS // max(len(columns), 1) + 1
-    for start in range(0, max(map(len, columns), default=0), step):
-        parts = (map(as_text, as_list(column[start : start + step])) for column in columns)
-        yield from itertools.zip_longest(*parts, fillvalue="")
+def _joined_text(values: Any, start: int, stop: int) -> str:
+    """Return these values as cells with NULs between them. Past the last, the cells are empty."""
+    cells = [as_text(value) for value in as_list(values[start:stop])]
+    return "\0".join(cells + [""] * (stop - start - len(cells)))

@@ -9,11 +9,12 @@ import attrs
 import numpy as np
 
 from relpac._support.quoting import listed, nearest, quoted
+from relpac.messages import Message
 from relpac.tables.files import header
 from relpac.tables.files.notation import folded, is_number, tidy
 from relpac.tables.files.rows import Column, Row, Rows, check_cells
 from relpac.tables.names import is_id_name
-from relpac.tables.notices import TableError, doubt, note
+from relpac.tables.notices import TableError, add_caveat, note
 
 _ROW_NAMES_SEARCHED = 10_000
 
@@ -76,8 +77,11 @@ class Table:
                 return found
         return []
 
-    def find(self, name: str, flag: str) -> int:
-        """The column that a flag gives by name, or by position from 1."""
+    def find(self, name: str, option: str) -> int:
+        """Return the column that has this name, or this position from 1.
+
+        `option` is the token of the argument or the flag that gave `name`.
+        """
         found = self.matches(name)
         if len(found) > 1:
             raise self.named_twice(*found[:2])
@@ -86,8 +90,14 @@ class Table:
         if name.isdecimal() and 1 <= int(name) <= len(self.names):
             return int(name) - 1
         raise TableError(
-            f"{self.place(None)}: there is no column {quoted(name)} for {flag}."
-            f"{nearest(name, self.names)} The columns are {listed(filter(None, self.names))}."
+            Message(
+                "{place}: there is no column {name} for `{option}`.{hint} The columns are {known}.",
+                place=self.place(None),
+                name=quoted(name),
+                option=option,
+                hint=nearest(name, self.names),
+                known=listed(filter(None, self.names)),
+            )
         )
 
     def named_twice(self, first: int, second: int) -> TableError:
@@ -172,7 +182,7 @@ def _has_row_names(table: Table) -> bool:
     if any(table.column(last)):
         return True
     if table.names[0] and not is_id_name(table.names[0]) and is_number(table.row(0)[0]):
-        doubt(
+        add_caveat(
             f"{table.place(None)}: the header is one cell short, and the last column is empty. If "
             "each row starts with its name, every name is over the wrong column: add one in front."
         )
@@ -202,6 +212,6 @@ def _check_widths(table: Table) -> None:
         header = "header" if table.header_line is None else f"header on line {table.header_line}"
         raise TableError(
             f"{table.place(row)}: {widths[row]} cells, but the {header} has {width}. Name every "
-            f"column, and put quotes around a cell that holds {table.rows.separator or ','!r}; or "
-            "correct the reading with --separator or --header-line."
+            f"column, and put quotes around a cell that holds {table.rows.separator or ','!r}"
+            + Message("[; or correct the reading with `--separator` or `--header-line`].")
         )

@@ -11,6 +11,7 @@ from typing import IO
 import click
 
 from relpac._support import capacity
+from relpac.messages import Message
 from relpac.tables.notices import TableError, note
 
 # UTF-32 comes first, as its little-endian mark begins with UTF-16's.
@@ -81,10 +82,13 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
         western = None if known else _as_western(data)
         if western is None:
             raise TableError(
-                f"{name}, line {line}: this is not {known or 'UTF-8'} text. Save the file as "
-                "UTF-8, or name its encoding, as in --encoding cp1251."
+                f"{name}, line {line}: this is not {known or 'UTF-8'} text. Save the file as UTF-8"
+                + Message("[, or name its encoding, as in `--encoding cp1251`].")
             ) from None
-        note(f"{name}, line {line}: not UTF-8, so read as Windows-1252 (--encoding names another).")
+        note(
+            f"{name}, line {line}: not UTF-8, so read as Windows-1252"
+            + Message("[ (`--encoding` names another)].")
+        )
         text = western
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:

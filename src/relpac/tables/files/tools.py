@@ -8,7 +8,7 @@ import attrs
 from relpac._support.quoting import listed
 from relpac.tables.files.opened import File
 from relpac.tables.files.rows import Rows, from_columns
-from relpac.tables.notices import TableError, doubt, note
+from relpac.tables.notices import TableError, add_caveat, note
 
 
 def hyperfine_results(file: File) -> list[dict[str, Any]]:
@@ -26,7 +26,7 @@ def read_hyperfine(file: File) -> Rows:
         if any(str(code) != "0" for code in entry.get("exit_codes") or ())
     ]
     if failed:
-        doubt(
+        add_caveat(
             f"Some runs of {listed(failed)} failed, and a failure may be quick. Their times "
             "count like any others."
         )
@@ -48,7 +48,7 @@ def read_pytest_benchmark(file: File) -> Rows:
         names = _names(entries, "fullname", "name")
     groups = dict.fromkeys(str(entry.get("group")) for entry in entries)
     if len(groups) > 1:
-        doubt(f"The groups {listed(groups)} are raced together, and may time unlike tasks.")
+        add_caveat(f"The groups {listed(groups)} are raced together, and may time unlike tasks.")
     stats = [entry.get("stats") for entry in entries]
     times = [each.get("data") if isinstance(each, dict) else None for each in stats]
     cure = "Save it again with the data, as its JSON export does."

@@ -7,10 +7,11 @@ import zlib
 
 from relpac._support import capacity
 from relpac._support.quoting import listed, quoted
+from relpac.messages import Message
 from relpac.tables.files.header import holds_table
 from relpac.tables.files.opened import File
 from relpac.tables.files.rows import Rows, as_text, check_cells
-from relpac.tables.notices import TableError, note
+from relpac.tables.notices import BY_HAND, TableError, note
 
 #: Stands for a formula that was saved without its value.
 UNCOMPUTED = "#UNCOMPUTED!"
@@ -85,9 +86,15 @@ def _only_table(sheets: dict[str, Rows], file: File) -> Rows:
         sheets
     )
     if len(tables) > 1:
-        raise TableError(f"{source} has the sheets {listed(tables)}. Choose one with --sheet.")
+        raise TableError(
+            f"{source} has the sheets {listed(tables)}."
+            + Message("[ Choose one with `--sheet`.]")
+            + BY_HAND
+        )
     if len(sheets) > 1:
-        note(f"{source}: read sheet {quoted(tables[0])} (--sheet chooses another).")
+        note(
+            f"{source}: read sheet {quoted(tables[0])}" + Message("[ (`--sheet` chooses another)].")
+        )
     return sheets[tables[0]]
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from relpac._support.arrays import Floats, Ints
 from relpac._support.quoting import listed
+from relpac.messages import Message
 from relpac.tables.files.table import Table
 from relpac.tables.scores.numbers import hashed, mixed
 
@@ -15,7 +16,6 @@ _CHANCE = 1e-3
 _ROWS_SAMPLED = 100_000
 _MOST_COLUMNS = 20
 _FEWEST_DISTINCT = 10
-COPIES = "Copies narrow the intervals, and add no knowledge. Keep one row for each run."
 
 
 def sorted_apart(columns: Mapping[Hashable, Floats]) -> str | None:
@@ -45,7 +45,9 @@ def copied_scores(columns: Sequence[Floats]) -> str | None:
     if len(columns) > 1 and len({each.size for each in columns}) == 1:
         groups.insert(0, list(columns))
     if any(map(_has_copies, groups)):
-        return f"Rows of scores are repeated, more often than chance explains. {COPIES}"
+        return Message(
+            "Rows of scores are repeated, more often than chance explains.", topic="repeats"
+        )
     return None
 
 
@@ -94,4 +96,8 @@ def copied_rows(table: Table, labels: Sequence[int], scores: Sequence[Floats]) -
     if not named_once or first.size == rows.size:
         return None
     copy = int(np.delete(rows, first)[0])
-    return f"{table.place(copy)}: an earlier row is repeated, labels and all. {COPIES}"
+    return Message(
+        "{place}: an earlier row is repeated, labels and all.",
+        place=table.place(copy),
+        topic="repeats",
+    )

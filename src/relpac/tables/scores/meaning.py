@@ -12,11 +12,12 @@ import numpy as np
 
 from relpac._support.arrays import Floats
 from relpac._support.quoting import listed, quoted
+from relpac.messages import Message
 from relpac.tables import names
 from relpac.tables.files.notation import is_missing, is_number
 from relpac.tables.files.table import Table
 from relpac.tables.names import says, words
-from relpac.tables.notices import Remedy, TableError, doubt, note
+from relpac.tables.notices import Remedy, TableError, add_caveat, note
 from relpac.tables.scores.numbers import plain_numbers, rough_numbers
 
 #: Typical sizes further apart than this suggest different quantities.
@@ -61,7 +62,7 @@ class Ids:
     def __init__(self, table: Table) -> None:
         self._table, self._top = table, table.head(ROWS_COMPARED)
         #: About columns that may be ids or scores, to be raised unless a plainer fault is found.
-        self.questions: list[TableError] = []
+        self.ambiguities: list[TableError] = []
 
     def why_no_candidate(self, at: int) -> str | None:
         """Why a column is left out, or None if it holds scores."""
@@ -73,7 +74,8 @@ class Ids:
             if _WITH_UNIT.fullmatch(first) and name and not names.is_id_name(name):
                 raise TableError(
                     f"{table.place(cells.index(first), at)}: {quoted(first)} is not a plain "
-                    f"number. Remove the units, or leave the column out with --ignore {at + 1}."
+                    "number. Remove the units"
+                    + Message("[, or leave the column out with `--ignore {n}`].", n=at + 1)
                 )
             return "text"
         if not name:
@@ -81,8 +83,8 @@ class Ids:
             if leads and are_whole(rough_numbers(cells)):
                 return "an unnamed index"
             raise TableError(
-                f"{table.place(None, at)}: these numbers have no name. Name the column, or leave "
-                f"it out with --ignore {at + 1}."
+                f"{table.place(None, at)}: these numbers have no name. Name the column"
+                + Message("[, or leave it out with `--ignore {n}`].", n=at + 1)
             )
         if names.is_id_name(name):
             return "an id, by its name and its values" if self._bears_out_its_name(at) else None
@@ -110,7 +112,9 @@ class Ids:
             return True
         sure = names.says(names.SURE_ID, name)
         if not sure and not are_whole(values):
-            note(f"{place}: raced, as it holds fractions (--ignore leaves it out).")
+            note(
+                f"{place}: raced, as it holds fractions" + Message("[ (`--ignore` leaves it out)].")
+            )
             return False
         peers = [each for other, each in self._peers.items() if other != at]
         alike = any(resemble(values, each) for each in peers)
@@ -118,19 +122,23 @@ class Ids:
         regular = not alike if constant else _is_regular(values)
         stands_out = are_whole(values) and not any(map(are_whole, peers))
         if alike and not regular and not stands_out:
-            doubt(f"{place}: raced, as its values are like the scores. If it is an id, remove it.")
+            add_caveat(
+                f"{place}: raced, as its values are like the scores. If it is an id, remove it."
+            )
             return False
         comparable = any(
             are_whole(each) and (not sure or like_scale(values, each)) for each in peers
         )
         if alike or (not regular and (comparable or not distinct)):
-            self._doubt_leaving_out(at)
+            self._warn_of_leaving_out(at)
         return True
 
-    def _doubt_leaving_out(self, at: int) -> None:
-        doubt(
+    def _warn_of_leaving_out(self, at: int) -> None:
+        add_caveat(
             f"{self._table.place(None, at)}: left out as an id, though its values could be scores. "
-            "If it is a candidate, say so with the long form, or race it with --keep."
+            + Message(
+                "If it is a candidate, say so with the long form[, or race it with `--keep`]."
+            )
         )
 
     def _counts_rows(self, at: int) -> bool:
@@ -143,7 +151,7 @@ class Ids:
         if _is_count(values):
             peers = filter(are_whole, self._peers.values())
             if values.size < ROWS_TO_TELL and any(like_scale(values, each) for each in peers):
-                self._doubt_leaving_out(at)
+                self._warn_of_leaving_out(at)
             return True
         if values.size < ROWS_TO_TELL:
             return False
@@ -151,12 +159,12 @@ class Ids:
         cycles = period > 2 and np.all(values - values[0] == np.arange(values.size) % period)
         if cycles or np.all(np.diff(values) > 0):
             name = self._table.handle(at)
-            question = TableError(
+            ambiguity = TableError(
                 f"{self._table.place(None, at)}: these whole numbers rise in order, as ids do.",
                 Remedy("If they are ids", ignore=[name]),
                 Remedy("If they are scores", keep=[name]),
             )
-            self.questions.append(question)
+            self.ambiguities.append(ambiguity)
         return False
 
 
@@ -186,7 +194,7 @@ def check_candidates(
     """Refuse or doubt `columns` as candidates. `labels` hold text; the user vouches for `kept`."""
     top = {at: values[:ROWS_COMPARED] for at, values in columns.items()}
     unsure = [at for at in columns if at not in kept]
-    doubts = [
+    signs = [
         _rows_are_candidates(table, list(columns), labels) if unsure else None,
         _statistics(table, top, unsure),
         _parameters(table, top, unsure),
@@ -195,21 +203,23 @@ def check_candidates(
         _ranges(table, top, unsure),
         _whole_numbers(table, top, unsure),
     ]
-    if found := next(filter(None, doubts), None):
-        doubt(f"{found} Every column of numbers was raced as a candidate: leave out any other.")
+    if found := next(filter(None, signs), None):
+        add_caveat(
+            f"{found} Every column of numbers was raced as a candidate: leave out any other."
+        )
 
 
 def check_runs(table: Table, columns: Mapping[int, Floats], unsure: list[int]) -> None:
     """Refuse or doubt `columns` as runs, in a table that has a row for each candidate."""
     accused = [at for at in unsure if says(names.PARAMETER, table.names[at])]
-    doubts = [
+    signs = [
         _statistics(table, columns, unsure),
         f"The names {_named(table, accused)} suggest parameters." if accused else None,
         _metrics(table, unsure),
         _scales(table, columns, unsure),
     ]
-    if found := next(filter(None, doubts), None):
-        doubt(f"{found} Every column of numbers was taken as a run: leave out any other.")
+    if found := next(filter(None, signs), None):
+        add_caveat(f"{found} Every column of numbers was taken as a run: leave out any other.")
 
 
 def _named(table: Table, columns: Collection[int]) -> str:

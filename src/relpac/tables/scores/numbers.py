@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relpac._support.arrays import Floats, Ints
+from relpac._support.arrays import Floats, Ints, first_true
 from relpac._support.quoting import quoted
+from relpac.assumptions import Assumption, Bounded, Spread
+from relpac.messages import Message
 from relpac.run import Limits
 from relpac.tables.files.notation import (
     AMBIGUOUS,
@@ -19,20 +21,18 @@ from relpac.tables.files.notation import (
     tidy,
     to_plain,
 )
-from relpac.tables.files.rows import Column
+from relpac.tables.files.rows import Column, NumberColumn
 from relpac.tables.files.table import Table
 from relpac.tables.files.workbook import UNCOMPUTED
-from relpac.tables.notices import TableError, note
+from relpac.tables.notices import BY_HAND, TableError, note
 
 _NOT_PLAIN = {"point": re.compile(r"[^0-9.eE+\-\0]"), "comma": re.compile(r"[^0-9,eE+\-\0]")}
 _TWO_POINTS = re.compile(r"\.\d{3}\.")
 _HUNDREDS = re.compile(r"[-+]?[1-9]\d\d")
 
 
-class _Column(NamedTuple):
-    at: int
-    cells: Column
-    joined: str
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
+_Columns = dict[int, Column]
 
 
 class _Cell(NamedTuple):
@@ -42,23 +42,30 @@ class _Cell(NamedTuple):
 
 
 def read_numbers(table: Table, positions: Iterable[int]) -> dict[int, Floats]:
-    """These columns of `table` as finite numbers, with NaN where a score is missing."""
-    columns = [_Column(at, cells := table.column(at), cells.joined) for at in positions]
-    decimal = table.layout.decimal or _proven_decimal(columns) or _implied_decimal(table, columns)
-    divisor = 100 if _in_percent(table, columns) else 1
+    """Return these columns of `table` as finite numbers, with NaN where a score is missing."""
+    columns = {at: table.column(at) for at in positions}
+    decimal, in_percent = table.layout.decimal, False
+    if not all(isinstance(cells, NumberColumn) for cells in columns.values()):
+        decimal = decimal or _proven_decimal(columns) or _implied_decimal(table, columns)
+        in_percent = _in_percent(table, columns)
+    decimal = decimal or "point"
     numbers = {}
-    for column in columns:
-        values = plain_numbers(column.cells, decimal)
+    for at, cells in columns.items():
+        values = plain_numbers(cells, decimal)
         if values is None:
-            values = _convert(table, column, decimal)
-        for row in np.flatnonzero(np.isinf(values))[:1].tolist():
-            raise TableError(f"{table.place(row, column.at)}: this score is too large to hold.")
-        numbers[column.at] = np.divide(values, divisor, out=values)
+            values = _convert(table, at, cells, decimal)
+        if (row := first_true(np.isinf(values))) is not None:
+            raise TableError(f"{table.place(row, at)}: this score is too large to hold.")
+        if in_percent:
+            values /= 100
+        numbers[at] = values
     return numbers
 
 
 def plain_numbers(cells: Column, decimal: str = "point") -> Floats | None:
-    """The cells as numbers, if all are empty (NaN) or as plain as -1.5e3."""
+    """Return the cells as numbers, or None unless all are empty (NaN) or as plain as -1.5e3."""
+    if isinstance(cells, NumberColumn) and decimal == "point":
+        return cells.values.copy()
     if _NOT_PLAIN[decimal].search(cells.joined):
         return None
     try:
@@ -77,19 +84,25 @@ def rough_numbers(cells: Column) -> Floats:
     return values[np.isfinite(values)]
 
 
-def check_bounds(table: Table, column: int, values: Floats, limits: Limits) -> None:
-    """Refuse the first score that breaks the bounds by more than rounding."""
-    for row in np.flatnonzero(limits.outside(values))[:1].tolist():
-        why = (
-            f"outside --bounds {limits.low:.15g} {limits.high:.15g}. Correct it, or widen the "
-            "bounds: the guarantee rests on them."
+def check_bounds(table: Table, column: int, values: Floats, assume: Assumption | None) -> None:
+    """Refuse the first score that the assumption rules out by more than rounding."""
+    row = first_true(Limits.of(assume).outside(values))
+    if row is None:
+        return
+    if isinstance(assume, Bounded):
+        fault = Message(
+            "outside `bounds=({low:.15g}, {high:.15g})`. Correct it, or widen the bounds: the "
+            "guarantee rests on them.",
+            low=assume.low,
+            high=assume.high,
         )
-        if limits in (Limits(), Limits(0.0)):
-            why = "too large to compute with. Correct it, or rescale the scores."
-        if limits == Limits(0.0) and values[row] < 0:
-            why = "negative, which --spread rules out. Correct it, or choose another assumption."
-        cell = quoted(table.row(row)[column])
-        raise TableError(f"{table.place(row, column)}: {cell} is {why}")
+    elif isinstance(assume, Spread) and values[row] < 0:
+        fault = Message(
+            "negative, which `Spread` rules out. Correct it, or choose another assumption."
+        )
+    else:
+        fault = Message("too large to compute with. Correct it, or rescale the scores.")
+    raise TableError(f"{table.place(row, column)}: {quoted(table.row(row)[column])} is " + fault)
 
 
 def _floats(joined: str) -> Floats:
@@ -97,21 +110,26 @@ def _floats(joined: str) -> Floats:
     return np.array([cell or "nan" for cell in cells] if "" in cells else cells, dtype=float)
 
 
-def _first(columns: Iterable[_Column], test: Callable[[str], object]) -> _Cell | None:
-    for at, cells, _ in columns:
+def _first(columns: _Columns, test: Callable[[str], object]) -> _Cell | None:
+    """Return the first cell that passes `test`, going down each column in turn."""
+    for at, cells in columns.items():
         if (text := next(filter(test, cells), None)) is not None:
             return _Cell(cells.index(text), at, text)
     return None
 
 
-def _holding(mark: str, columns: list[_Column]) -> list[_Column]:
-    return [column for column in columns if mark in column.joined]
+def _holding(mark: str, columns: _Columns) -> _Columns:
+    return {at: cells for at, cells in columns.items() if mark in cells.joined}
 
 
-def _proven_decimal(columns: list[_Column]) -> str | None:
+def _proven_decimal(columns: _Columns) -> str | None:
     """The notation of some score that is a number in only one."""
     point, comma = WRITTEN["point"].fullmatch, WRITTEN["comma"].fullmatch
-    foreign = [each for each in columns if "," in each.joined or _TWO_POINTS.search(each.joined)]
+    foreign = {
+        at: cells
+        for at, cells in columns.items()
+        if "," in cells.joined or _TWO_POINTS.search(cells.joined)
+    }
     if _first(_holding(".", columns), lambda text: "." in text and not comma(text) and point(text)):
         return "point"
     if cell := _first(foreign, lambda text: bool(point(text)) != bool(comma(text))):
@@ -119,7 +137,7 @@ def _proven_decimal(columns: list[_Column]) -> str | None:
     return None
 
 
-def _implied_decimal(table: Table, columns: list[_Column]) -> str:
+def _implied_decimal(table: Table, columns: _Columns) -> str:
     """The notation that the separator implies, when every mark has three digits after it."""
     separator = table.rows.separator
     doubtful = _first(_holding(",", columns), lambda t: "," in t and AMBIGUOUS.fullmatch(t))
@@ -134,15 +152,18 @@ def _implied_decimal(table: Table, columns: list[_Column]) -> str:
     # 987 beside 1.234 suggests that the mark groups thousands.
     if unsure or _first(columns, _HUNDREDS.fullmatch):
         raise TableError(
-            f"{place}: {text} could be {small} or {large}. Say which mark is the decimal one, "
-            "with --decimal point or --decimal comma."
+            f"{place}: {text} could be {small} or {large}."
+            + Message(
+                "[ Say which mark is the decimal one, with `--decimal point` or `--decimal comma`.]"
+            )
+            + BY_HAND
         )
     if separator == ";":
-        note(f"{place}: read {text} as {small}, not {large} (see --decimal).")
+        note(f"{place}: read {text} as {small}, not {large}" + Message("[ (see `--decimal`)]."))
     return decimal
 
 
-def _in_percent(table: Table, columns: list[_Column]) -> bool:
+def _in_percent(table: Table, columns: _Columns) -> bool:
     percent = _first(_holding("%", columns), lambda text: text.endswith("%") and is_number(text))
     if percent is None:
         return False
@@ -156,36 +177,36 @@ def _in_percent(table: Table, columns: list[_Column]) -> bool:
     return True
 
 
-def _convert(table: Table, column: _Column, decimal: str) -> Floats:
-    at, cells, _ = column
+def _convert(table: Table, at: int, cells: Column, decimal: str) -> Floats:
+    """Return cells that are not all plain as numbers. Refuse the first that is no number."""
     parts = []
     for piece in cells.pieces():
         part = piece.split("\0")
         others = dict.fromkeys(itertools.filterfalse(WRITTEN[decimal].fullmatch, part))
-        for text in itertools.filterfalse(is_missing, others):
-            raise TableError(f"{table.place(cells.index(text), at)}: {_complaint(text, decimal)}")
+        if (text := next(itertools.filterfalse(is_missing, others), None)) is not None:
+            raise TableError(f"{table.place(cells.index(text), at)}: " + _fault(text, decimal))
         numbers = "\0".join(["" if cell in others else cell for cell in part])
         parts.append(_floats(to_plain(numbers, decimal)))
     return np.concatenate(parts)
 
 
-def _complaint(text: str, decimal: str) -> str:
+def _fault(text: str, decimal: str) -> str:
+    """Return why a cell is not a score, and the cure."""
     if is_number(text):
-        return (
-            f"{quoted(text)} does not fit the decimal {decimal} that the scores are read with. "
-            "Write all scores one way, or correct --decimal."
+        return Message(
+            "{text} does not fit the decimal {decimal} that the scores are read with. "
+            "Write all scores one way[, or correct `--decimal`].",
+            text=quoted(text),
+            decimal=decimal,
         )
     if text == UNCOMPUTED:
         return "this formula has no stored value. Open the file in a spreadsheet and save it."
     if SPREADSHEET_ERROR.fullmatch(text):
         return f"{quoted(text)} is a spreadsheet error. Mend the formula."
-    return (
-        f"{quoted(text)} is not a finite number. Correct it; or, if it is no score, see --ignore, "
-        "--header-line and --last-line."
+    return quoted(text) + Message(
+        " is not a finite number. Correct it[; or, if it is no score, see `--ignore`, "
+        "`--header-line` and `--last-line`]."
     )
-
-
-_MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 def mixed(columns: Iterable[Ints | Floats]) -> Ints:
@@ -212,8 +233,8 @@ def coded(table: Table, columns: list[int]) -> tuple[Ints, Ints]:
     for at in columns:
         if not all(cells := table.column(at)):
             raise TableError(
-                f"{table.place(cells.index(''), at)}: the cell is empty. Fill it in on every row, "
-                "or end the table above it with --last-line."
+                f"{table.place(cells.index(''), at)}: the cell is empty. Fill it in on every row"
+                + Message("[, or end the table above it with `--last-line`].")
             )
     hashes = mixed(hashed(table, at) for at in columns)
     order = np.argsort(hashes)

@@ -7,11 +7,12 @@ import numpy as np
 
 from relpac._support.arrays import Floats
 from relpac._support.quoting import quoted
+from relpac.messages import Message
 from relpac.tables.files.notation import is_number
 from relpac.tables.files.rows import Column
 from relpac.tables.files.table import Table
 from relpac.tables.names import is_id_name
-from relpac.tables.notices import TableError, doubt, note
+from relpac.tables.notices import BY_HAND, TableError, add_caveat, note
 from relpac.tables.scores.numbers import rough_numbers
 
 _LABEL = re.compile(
@@ -37,10 +38,7 @@ def without_footer(table: Table) -> Table:
     while end > 1 and (label := _label(table, end - 1)):
         end, first_label = end - 1, label
     if first_label:
-        note(
-            f"{table.place(end)}: left out the summary ({quoted(first_label)}) from here on. "
-            f"--last-line {table.rows.lines[-1]} keeps it."
-        )
+        _note_summary(table, end, first_label)
         table = table.head(end)
     _query_inner_labels(table.head(_ROWS_SEARCHED))
     return table
@@ -58,16 +56,25 @@ def without_totals(table: Table, values: Collection[int]) -> Table:
         end -= 1
     for start in range(end, len(table)):
         if label := _totals_label(table, start, values):
-            note(
-                f"{table.place(start)}: left out the summary ({quoted(label)}) from here on. "
-                f"--last-line {table.rows.lines[-1]} keeps it."
-            )
+            _note_summary(table, start, label)
             return table.head(start)
     for label in filter(_TOTAL.fullmatch, table.row(len(table) - 1)):
-        doubt(
+        add_caveat(
             f"{table.place(len(table) - 1)}: {quoted(label)} is raced. If it is a sum, remove it."
         )
     return table
+
+
+def _note_summary(table: Table, row: int, label: str) -> None:
+    note(
+        Message(
+            "{place}: left out the summary ({label}) from here on."
+            "[ `--last-line {last}` keeps it.]",
+            place=table.place(row),
+            label=quoted(label),
+            last=table.rows.lines[-1],
+        )
+    )
 
 
 def _totals_label(table: Table, row: int, values: Collection[int]) -> str | None:
@@ -92,7 +99,7 @@ def _query_inner_labels(table: Table) -> None:
         cells = table.column(at)
         label = next(filter(_LABEL.fullmatch, cells), None)
         if label and _label(table, row := cells.index(label)):
-            doubt(
+            add_caveat(
                 f"{table.place(row)}: {quoted(label)} is read as data. If the row is a summary, "
                 "remove it."
             )
@@ -119,9 +126,15 @@ def refuse_unlabelled_footer(table: Table, columns: Mapping[int, Floats]) -> Non
         for word in ("sum", "mean"):
             if all(_sums_up(values, row, word, len(columns)) for values in columns.values()):
                 raise TableError(
-                    f"{table.place(row)}: this row is the {word} of those above. If it is a "
-                    f"summary, add --last-line {table.rows.lines[row - 1]}; if it is data, add "
-                    f"--last-line {table.rows.lines[-1]}."
+                    Message(
+                        "{place}: this row is the {word} of those above.[ If it is a summary, add "
+                        "`--last-line {above}`; if it is data, add `--last-line {last}`.]",
+                        place=table.place(row),
+                        word=word,
+                        above=table.rows.lines[row - 1],
+                        last=table.rows.lines[-1],
+                    )
+                    + BY_HAND
                 )
 
 

@@ -1,0 +1,132 @@
+"""Where the user says that a table's scores are, and what becomes of those that are missing.
+
+Runs seldom fail at random, so no missing score is skipped unasked.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import attrs
+import numpy as np
+
+from relpac._support.arrays import Bools
+from relpac._support.quoting import quoted
+from relpac.assumptions import Assumption
+from relpac.messages import Message
+from relpac.tables.files.table import Table
+from relpac.tables.notices import TableError, note
+
+
+@attrs.define(kw_only=True)
+class Form:
+    """Where the user says that the candidates and their scores are.
+
+    With a `score` the table is in the long form. Otherwise it has a column for each candidate or,
+    if `by_row`, a row for each.
+    """
+
+    arm: Sequence[str] = ()
+    score: str | None = None
+    pair_by: Sequence[str] = ()
+    paired: bool = False
+    by_row: bool = False
+    ignore: Sequence[str] = ()
+    keep: Sequence[str] = ()
+    skip_missing: bool = False
+    #: Each limit's column, or None for a limit on the scores, with the limit's own assumption.
+    limits: Mapping[str | None, Assumption | None] = attrs.Factory(dict)
+    #: The limits are all that is asked, so the first one's column can stand for the score.
+    only_limits: bool = False
+    price_by: str | None = None
+
+    def __attrs_post_init__(self) -> None:
+        self.paired = self.paired or bool(self.pair_by)
+        if self.score is None and self.only_limits and self.arm and self.limited:
+            self.score = self.limited[0]
+        self._refuse_contradictions()
+
+    def _refuse_contradictions(self) -> None:
+        if self.score is None and (named := [*self.limited, *filter(None, [self.price_by])]):
+            raise TableError(
+                Message(
+                    "{name} can be a column only where there is a row for each score. Give `arm=` "
+                    "and `score=`; a limit on the scores needs no name.",
+                    name=quoted(named[0]),
+                )
+            )
+        if self.by_row and (self.score is not None or self.pair_by):
+            raise TableError(
+                "--by-row takes each row's scores from its columns. Leave out --score and "
+                "--pair-by; --paired says that the candidates share each column's run."
+            )
+        if self.by_row or not (self.arm or self.score is not None or self.pair_by):
+            return
+        if not self.arm or self.score is None:
+            raise TableError(Message("The long form needs both `arm=` and `score=`."))
+        if self.ignore or self.keep:
+            raise TableError("--arm and --score choose the columns: leave out --ignore and --keep.")
+
+    @property
+    def limited(self) -> list[str]:
+        """The columns that have limits."""
+        return [name for name in self.limits if name is not None]
+
+    @property
+    def score_columns(self) -> list[str]:
+        """In the long form, the column of scores and then each other one that has a limit."""
+        return [] if self.score is None else list(dict.fromkeys([self.score, *self.limited]))
+
+    @property
+    def wanted(self) -> list[str]:
+        """The names that the header must have."""
+        named = [] if self.score is None else [*self.arm, *self.score_columns]
+        return [name for name in named if not name.isdecimal()]
+
+    def assumption_of_the_score(self, of_the_run: Assumption | None) -> Assumption | None:
+        """Return the run's assumption, or that of the limit whose column stands for the score."""
+        if not self.only_limits:
+            return of_the_run
+        return self.limits.get(self.score) or self.limits.get(None) or of_the_run
+
+
+def usable_scores(
+    table: Table, form: Form, absent: Bools, rows: Sequence[int], columns: Sequence[int]
+) -> Bools:
+    """Return which scores count, in a table with a column, or a row, for each candidate.
+
+    A candidate's scores may end early. A hole before its last score is a missing score, and among
+    paired candidates so is a hole before anyone's last. `absent` marks the empty cells among these
+    `rows` and `columns`, and the result has its shape.
+    """
+    along_runs, across_candidates = (1, 0) if form.by_row else (0, 1)
+    backwards = np.flip(~absent, along_runs)
+    before_last = np.flip(np.logical_or.accumulate(backwards, along_runs), along_runs)
+    if form.paired:
+        holes = absent & before_last.any(across_candidates, keepdims=True)
+        count, unit = holes.any(across_candidates).sum(), "run" if form.by_row else "row"
+        absent = np.broadcast_to(absent.any(across_candidates, keepdims=True), absent.shape)
+    else:
+        holes = absent & before_last
+        count, unit = holes.sum(), "score"
+    if count:
+        row, at = divmod(int(holes.argmax()), len(columns))
+        place, cell = table.place(rows[row], columns[at]), table.row(rows[row])[columns[at]]
+        refuse_or_skip(form, place, cell, count=int(count), unit=unit)
+    return ~absent
+
+
+def refuse_or_skip(form: Form, place: str, cell: str, *, count: int, unit: str) -> None:
+    """Refuse the first missing score or, if the user allows it, say how many are skipped."""
+    if form.skip_missing:
+        units = unit if count == 1 else f"{unit}s"
+        note(f"{place}: missing. Left out {count:,} such {units} in all.")
+        return
+    raise TableError(
+        Message(
+            "{place}: the score is missing{shown}. Fill it in, with a penalty if the run failed."
+            "[ If it is missing by chance alone, add `--skip-missing`, which leaves out each "
+            "such {unit}.]",
+            place=place,
+            shown=f" ({quoted(cell)})" if cell else "",
+            unit=unit,
+        )
+    )
