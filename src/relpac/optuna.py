@@ -60,8 +60,9 @@ def certify(
         )
     if not callable(objective):
         raise ArgumentTypeError(f"objective must be the function of a trial, not {objective!r}.")
-    for name in options.keys() & _NOT_OFFERED.keys():
-        raise ArgumentError(f"certify has no {name}=, since {_NOT_OFFERED[name]}.")
+    for name, reason in _NOT_OFFERED.items():
+        if name in options:
+            raise ArgumentError(f"certify has no {name}=, since {reason}.")
     if len(study.directions) > 1:
         raise ArgumentError(
             f"The study has {len(study.directions)} objectives, so no trial is the best. Give "
@@ -74,7 +75,7 @@ def certify(
 
 
 def _ranked(study: Study, *, minimize: bool) -> list[Any]:
-    """The distinct sets of parameters, best first."""
+    """Return the distinct sets of parameters of the complete, feasible trials, best first."""
     complete = study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
     trials = [trial for trial in complete if trial.params and _is_feasible(trial)]
     if not trials:
@@ -93,7 +94,7 @@ def _is_feasible(trial: FrozenTrial) -> bool:
 
 
 class _FreshTrial(FixedTrial):
-    """Objectives often seed from `number`, which in a plain `FixedTrial` is always 0."""
+    """A `FixedTrial` with a random `number`, since objectives often take their seed from that."""
 
     def __init__(self, params: Mapping[str, Any], rng: np.random.Generator) -> None:
         super().__init__(dict(params))
@@ -106,6 +107,7 @@ class _FreshTrial(FixedTrial):
 
 
 def _run(objective: Callable[[Any], Any], params: Mapping[str, Any], rng: Any) -> Any:
+    """Return the value of one fresh run of `objective` with `params`."""
     value = objective(_FreshTrial(params, rng))
     # Optuna also takes one objective's value in a sequence.
     return value[0] if type(value) in (list, tuple) and len(value) == 1 else value

@@ -76,11 +76,14 @@ def two_phase_sign_test(
 
 
 def _average(arm: Any, method: Estimator, **options: Any) -> dict[str, Any]:
+    """Run `method` on `arm`, and return the fields of a `SignTest` that describe the run."""
     result = estimate(arm, method=method, progress=False, **options)
     return {"average": result.value, "n_samples": result.n_samples, "seed": result.seed}
 
 
 class _FixedCount(Estimator):
+    """Averages as many samples as Hoeffding's inequality needs to get the sign right."""
+
     name: ClassVar[str] = "hoeffding_sign_test"
     certifies: ClassVar[bool] = False
     needs_assumption: ClassVar[bool] = False
@@ -98,6 +101,8 @@ class _FixedCount(Estimator):
 
 
 class _TwoPhase(Estimator):
+    """Averages as many fresh samples as the rate that is estimated from a pilot suggests."""
+
     name: ClassVar[str] = "two_phase_sign_test"
     certifies: ClassVar[bool] = False
     needs_assumption: ClassVar[bool] = False
@@ -114,4 +119,5 @@ class _TwoPhase(Estimator):
 
 
 def _pilot(problem: Problem) -> int:
+    """Return the size of the first phase, which is ``log(1 / risk)`` rounded up."""
     return max(1, math.ceil(-math.log(problem.goal.risk)))

@@ -18,9 +18,10 @@ _LOWEST_LOG_MEAN = -600.0
 
 
 def share_between_knots(block: Floats, low: float, width: float) -> Floats:
-    """Split each sample's unit weight between its two nearest knots, keeping its mean.
+    """Return the weight of each knot, once each sample is split between its two nearest knots.
 
-    Log wealth is concave in the sample, so this can only understate it. It is exact for 0/1 data.
+    The split keeps the sample's mean. Log wealth is concave in the sample, so this can only
+    understate it. It is exact for 0/1 data.
     """
     weights = np.zeros(CELLS + 1)
     for piece in pieces(block):
@@ -65,7 +66,7 @@ class BoundedEvidence(Evidence):
         self._weights[cell + 1] += position - cell
 
     def _edge(self, sign: int) -> float:
-        """The lower bound of sign * X."""
+        """Return the lower bound of ``sign * X``."""
         return self.bounds.low if sign > 0 else -self.bounds.high
 
     def _against(self, mean: float, sign: int) -> float:
@@ -83,7 +84,10 @@ class BoundedEvidence(Evidence):
 
 
 def log_lower_limit(knots: Floats, weights: Floats, count: float, level: float) -> float:
-    """The logarithm of the mean at which weighted, non-negative `knots` give evidence `level`."""
+    """Return the logarithm of the mean against which the log evidence is `level`.
+
+    The `count` samples are given as non-negative `knots` with their `weights`.
+    """
     total = float(knots @ weights)
     if total <= 0:
         return -math.inf
@@ -94,7 +98,10 @@ def log_lower_limit(knots: Floats, weights: Floats, count: float, level: float) 
 
 
 def wealth_curve(knots: Floats, weights: Floats, log_mean: float) -> tuple[float, float]:
-    """Log wealth and its slope in `log_mean`, in which it is convex."""
+    """Return the mixture's log wealth against a mean, and its slope in `log_mean`.
+
+    The log wealth is convex in `log_mean`.
+    """
     ratios = knots * math.exp(-log_mean)
     gains = BETS[:, None] * (ratios - 1)
     slopes = -BETS * ((ratios / (1 + gains)) @ weights)

@@ -33,16 +33,16 @@ class Evidence:
         self.absorb(block)
 
     def absorb(self, block: Floats) -> None:
-        """`add` for a flat array that is known to be valid."""
+        """Take in a flat array of samples that are known to be valid, with no check."""
         self.stats.add(block)
 
     def interval(self, *, risk: float) -> tuple[float, float]:
-        """An interval that ever misses the mean with probability at most `risk`."""
+        """Return an interval that ever misses the mean with probability at most `risk`."""
         level = math.log(2 / checks.probability("risk", risk))
         return self.limit(level, +1), -self.limit(level, -1)
 
     def above(self, mean: float) -> float:
-        """Log evidence that the true mean is above `mean`. It falls as `mean` rises.
+        """Return the log evidence that the true mean is above `mean`. It falls as `mean` rises.
 
         If the true mean is not above it, this ever reaches ``log(1 / risk)`` with probability at
         most `risk`.
@@ -50,15 +50,15 @@ class Evidence:
         return self._against(mean, +1)
 
     def below(self, mean: float) -> float:
-        """Log evidence that the true mean is below `mean`; the mirror image of `above`."""
+        """Return the log evidence that the true mean is below `mean`. It mirrors `above`."""
         return self._against(-mean, -1)
 
     def limit(self, level: float, sign: int) -> float:
-        """The largest x with log evidence `level` that the mean of ``sign * X`` is above it."""
+        """Return the largest x with log evidence `level` that ``sign * X`` has a mean above x."""
         return -math.inf
 
     def doubt(self) -> float:
-        """Log evidence against the assumption itself, on the scale of `above`."""
+        """Return the log evidence against the assumption itself, on the scale of `above`."""
         return 0.0
 
     def copy(self) -> Self:
@@ -71,12 +71,12 @@ class Evidence:
         """Refuse samples that contradict the assumption."""
 
     def _against(self, mean: float, sign: int) -> float:
-        """Log evidence that the mean of sign * X is above `mean`."""
+        """Return the log evidence that the mean of ``sign * X`` is above `mean`."""
         return 0.0
 
 
 def ladder_log_weights(size: int, offset: int = 10) -> Floats:
-    """Log weights for a ladder of ever smaller bets; they fall slowly and sum to one."""
+    """Return log weights for a ladder of ever smaller bets. The weights sum to one."""
     rungs = np.arange(size, dtype=float) + offset
     weights = 1 / (rungs * (rungs + 1))
     log_weights: Floats = np.log(weights / weights.sum())
@@ -84,7 +84,7 @@ def ladder_log_weights(size: int, offset: int = 10) -> Floats:
 
 
 def mix(log_terms: Floats, slopes: Floats) -> tuple[float, float]:
-    """The logarithm of a sum of exponentials, and its slope given the slope of each term."""
+    """Return the logarithm of a sum of exponentials, and its slope given each term's slope."""
     top = float(log_terms.max())
     shares = np.exp(log_terms - top)
     total = float(shares.sum())
@@ -94,10 +94,10 @@ def mix(log_terms: Floats, slopes: Floats) -> tuple[float, float]:
 def crossing(
     curve: Callable[[float], tuple[float, float]], level: float, start: float, lowest: float
 ) -> float:
-    """Where a falling convex curve, given as (value, slope), meets `level`; never past it.
+    """Return where a falling convex curve meets `level`, or a point just short of there.
 
-    Tangents lie below the curve, so every Newton step lands on the safe side.
-    Returns -inf if the crossing is below `lowest`.
+    `curve` gives a value and a slope. Tangents lie below the curve, so every Newton step lands on
+    the safe side. The result is -inf if the crossing is below `lowest`.
     """
     point = start
     for _ in range(100):
@@ -111,6 +111,6 @@ def crossing(
 
 
 def mixture_of_lines_limit(intercepts: Floats, slopes: Floats, level: float) -> float:
-    """The x at which ``log sum exp(intercepts - slopes * x)`` falls to `level`."""
+    """Return the x at which ``log sum exp(intercepts - slopes * x)`` falls to `level`."""
     start = float(((intercepts - level) / slopes).max())
     return crossing(lambda x: mix(intercepts - slopes * x, -slopes), level, start, -math.inf)

@@ -10,12 +10,14 @@ from relpac.confidence.betting import BETS, LOG_WEIGHTS, BoundedEvidence
 from relpac.errors import ArgumentError
 
 _PIECE = 4096
+_BISECTIONS = 20
 
 
 def fair_values(values: Floats, mean: float, size: int, seen: int = 0, total: float = 0) -> Floats:
-    """The mean of what is left before each of `values`, if all `size` have the positive `mean`.
+    """Return the mean of what is left before each of `values`, if all `size` average `mean`.
 
-    The values are non-negative, and follow `seen` others that summed to `total`.
+    `mean` is positive. The values are non-negative, and follow `seen` others that summed to
+    `total`.
     """
     before = total + values.cumsum() - values
     left = size - seen - np.arange(values.size)
@@ -47,12 +49,14 @@ class PopulationEvidence(BoundedEvidence):
         self.stats.add(block)
 
     def _excess(self, sign: int) -> Floats:
+        """Return how far each value of ``sign * X`` lies above its lower bound."""
         return sign * self._values[: self.stats.count] - self._edge(sign)
 
     def _against(self, mean: float, sign: int) -> float:
         return self._log_wealth(self._excess(sign), mean - self._edge(sign))
 
     def _log_wealth(self, values: Floats, mean: float) -> float:
+        """Return the log evidence that the population of `values` has a mean above `mean`."""
         if values.sum() > self.size * mean:
             return math.inf
         gains = LOG_WEIGHTS.copy()
@@ -68,7 +72,9 @@ class PopulationEvidence(BoundedEvidence):
         values = self._excess(sign)
         total = float(values.sum())
         safe, unsafe = total / self.size, total / max(values.size, 1)
-        for _ in range(20 if total > 0 else 0):
+        if total <= 0:
+            return self._edge(sign) + safe
+        for _ in range(_BISECTIONS):
             middle = (safe + unsafe) / 2
             refuted = self._log_wealth(values, middle) >= level
             safe, unsafe = (middle, unsafe) if refuted else (safe, middle)
@@ -76,7 +82,7 @@ class PopulationEvidence(BoundedEvidence):
 
 
 def appended(store: Floats, count: int, block: Floats) -> Floats:
-    """`store` with `block` written after its first `count` values, enlarged if need be."""
+    """Return `store` with `block` written after its first `count` values, enlarged if need be."""
     if count + block.size > store.size:
         store = np.concatenate([store[:count], np.empty(count + block.size)])
     store[count : count + block.size] = block

@@ -26,12 +26,15 @@ _known_inequality = attrs.validators.in_(("bernstein", "hoeffding"))
 def hoeffding_radius(
     count: float | Floats | Ints, *, width: float | Floats, risk: float | Floats
 ) -> Any:
-    """The average of `count` samples is this close to the mean, except with probability `risk`."""
+    """Return Hoeffding's radius for `count` samples in an interval of length `width`.
+
+    Their average is this close to the mean, except with probability `risk`.
+    """
     return width * np.sqrt(np.log(2 / risk) / (2 * count))
 
 
 def hoeffding_count(radius: float, *, width: float, risk: float) -> int:
-    """The fewest samples whose `hoeffding_radius` is at most `radius`."""
+    """Return the fewest samples whose `hoeffding_radius` is at most `radius`."""
     return math.ceil((width / radius) ** 2 * math.log(2 / risk) / 2)
 
 
@@ -43,10 +46,11 @@ def bernstein_radius(
     risk: float | Floats,
     span: float | Floats = 1.0,
 ) -> Any:
-    """The average of `count` samples is this close to the mean, except with probability `risk`.
+    """Return the empirical Bernstein radius for `count` samples in an interval of length `width`.
 
-    `variance` divides by the count. With ``span = last / first`` the bound is the interval form:
-    it holds at every count from `first` to `last` at once.
+    Their average is this close to the mean, except with probability `risk`. `variance` divides by
+    the count. With ``span = last / first`` the bound is the interval form: it holds at every count
+    from `first` to `last` at once.
     """
     level = span * np.log(3 / risk) / count
     return np.sqrt(2 * variance * level) + 3 * width * level
@@ -67,7 +71,7 @@ def _above_one(value: Any) -> float:
 
 @attrs.frozen
 class PowerSchedule:
-    """``risk (power - 1) / power / k**power``."""
+    """A schedule that spends ``risk (power - 1) / power / k**power`` on check k."""
 
     power: float = attrs.field(default=1.1, converter=_above_one)
 
@@ -77,7 +81,7 @@ class PowerSchedule:
 
 @attrs.frozen
 class TelescopingSchedule:
-    """``risk / (k (k + 1))``."""
+    """A schedule that spends ``risk / (k (k + 1))`` on check k."""
 
     def __call__(self, risk: float, check: float | Floats | Ints, /) -> Any:
         return risk / (check * (check + 1.0))
@@ -85,7 +89,7 @@ class TelescopingSchedule:
 
 @attrs.frozen
 class HorizonSchedule:
-    """``risk / checks`` for each of the first `checks` checks, and nothing after."""
+    """A schedule that spends ``risk / checks`` on each of the first `checks`, and then nothing."""
 
     checks: int = attrs.field(validator=checks.on_field(checks.whole))
 
@@ -97,10 +101,10 @@ class Grid(Protocol):
     """Cuts the counts 1, 2, ... into epochs 1, 2, ..., none of them empty."""
 
     def end(self, epoch: float | Floats, /) -> Any:
-        """The last count of `epoch`; 0 for epoch 0."""
+        """Return the last count of `epoch`, or 0 for epoch 0."""
 
     def epoch(self, count: float | Floats, /) -> Any:
-        """The epoch that holds `count`."""
+        """Return the epoch that holds `count`."""
 
 
 @attrs.frozen
@@ -157,7 +161,7 @@ class Radii(abc.ABC):
         return samples
 
     def next_check(self, count: int) -> int:
-        """The first count after `count` with a finite radius."""
+        """Return the first count after `count` that may have a finite radius."""
         return count + 1
 
 

@@ -36,14 +36,17 @@ _CELL_ENDS: Floats = np.exp(0.02 * np.sinh(np.linspace(-7.5, 6, 55)))
 
 
 def below_terms(bets: Floats, count: Floats, total: Floats, squares: Floats) -> Floats:
-    """A, B and C such that ``y - y**2 / 6`` sums to ``A - B / x - C / x**2`` over some samples."""
+    """Return A, B and C such that ``y - y**2 / 6`` sums to ``A - B / x - C / x**2``.
+
+    The sum is over `count` samples, which have this `total` and this sum of `squares`.
+    """
     return np.array(
         [count * bets * (1 - bets / 6), total * bets * (1 - bets / 3), squares * bets**2 / 6]
     )
 
 
 def below_fee(bets: Floats, cv: float | Floats) -> Floats:
-    """What each sample takes from the log wealth of a bet on "below", to keep it fair."""
+    """Return what each sample takes from the log wealth of a bet on "below", to keep it fair."""
     fee: Floats = np.log1p((bets * cv) ** 2 / 3)
     return fee
 
@@ -95,19 +98,19 @@ class SpreadEvidence(Evidence):
         return float(law.below(np.array([-mean / law.unit]))[0]) if mean < 0 else -math.inf
 
     def _histogram(self) -> tuple[Floats, Floats]:
+        """Return the knots in use and their weights, with the waiting samples counted in."""
         if not self._waiting.size:
             return self._knots, self._weights
         values = np.concatenate([self._knots, self._waiting])
-        return _share_between_knots(
-            values, np.concatenate([self._weights, np.ones(self._waiting.size)])
-        )
+        weights = np.concatenate([self._weights, np.ones(self._waiting.size)])
+        return _share_between_knots(values, weights)
 
     def _law(self) -> _KnotLaw:
         return _KnotLaw(*self._histogram(), self._rounded_cv, self._bets_below)
 
 
 def _share_between_knots(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """The knots in use and their weights, once each value's is split between its two nearest."""
+    """Return the knots in use and their weights, with each value split between its two nearest."""
     cells, rest = np.divmod(values.view(np.int64), 1 << _SPARE_BITS)
     first, upper = int(cells.min()), weights * (rest / (1 << _SPARE_BITS))
     shared = np.append(np.bincount(cells - first, weights - upper), 0)
@@ -133,12 +136,13 @@ class _KnotLaw:
         self._sums = np.concatenate([np.zeros((3, 1)), powers.cumsum(axis=1)], axis=1)
 
     def above(self, mean: float) -> float:
+        """Return the log evidence that the true mean is above `mean`."""
         if mean < 0:
             return math.inf
         return wealth_curve(self._floors, self._weights, math.log(min(max(mean, 1e-250), 1e250)))[0]
 
     def below(self, means: Floats) -> Floats:
-        """For positive `means`."""
+        """Return the log evidence that the true mean is below each of the positive `means`."""
         bets, usable = self._bets, self._only_zeros | (means > 1e-100)
         means = np.clip(means, 1e-100, 1e100)
         above_floor = self._ceilings.searchsorted(means * (1 + DEEPEST / bets))
@@ -149,10 +153,12 @@ class _KnotLaw:
         return np.where(usable, np.logaddexp.reduce(LOG_WEIGHTS[:, None] + wealth), -np.inf)
 
     def lowest_mean(self, level: float) -> float:
+        """Return the lower confidence limit at log evidence `level`, in the samples' units."""
         log_limit = log_lower_limit(self._floors, self._weights, self._count, level)
         return self.unit * math.exp(log_limit)
 
     def highest_mean(self, level: float) -> float:
+        """Return the upper confidence limit at log evidence `level`, in the samples' units."""
         low, high = math.log(_NEGLIGIBLE), -math.log(_NEGLIGIBLE)
         if self.below(np.exp([high]))[0] < level:
             return math.inf
@@ -166,7 +172,7 @@ class _KnotLaw:
         return self.unit * math.exp(high)
 
     def doubt(self) -> float:
-        """The least, over all means, of the evidence that the variance or the mean is wrong."""
+        """Return the least, over all means, of the log evidence against that mean or the cv."""
         if self._only_zeros or self._too_wide(np.ones(1), np.ones(1))[0] <= 0:
             return 0.0
         too_wide = self._too_wide(np.append(0, _CELL_ENDS), np.append(_CELL_ENDS, np.inf))
@@ -174,7 +180,10 @@ class _KnotLaw:
         return max(0.0, float(np.logaddexp(too_wide, too_high).min()) - math.log(2))
 
     def _too_wide(self, lows: Floats, highs: Floats) -> Floats:
-        """Evidence that ``E (X / x - 1)**2 > cv**2``, at least, for all x in each cell."""
+        """Return, for each cell of means x, log evidence that ``E (X / x - 1)**2 > cv**2``.
+
+        The cells reach from `lows` to `highs`, and the figure is a lower bound throughout its cell.
+        """
         over = self._floors / highs[:, None] - 1
         under = 1 - self._ceilings / np.maximum(lows[:, None], 1e-100)
         ratios = (np.maximum(np.maximum(over, under), 0) / self._cv) ** 2

@@ -35,6 +35,7 @@ def student_log_evidence(count: Any, distance: Any, squares: Any, precision: flo
 
 
 def _mixed(count: int, distances: Floats, squares: float) -> Floats:
+    """Return `student_log_evidence` at each of `distances`, mixed over the priors."""
     each = student_log_evidence(count, distances, squares, _PRECISIONS)
     mixed: Floats = np.logaddexp.reduce(_LOG_WEIGHTS + each, axis=0)
     return mixed
@@ -42,7 +43,10 @@ def _mixed(count: int, distances: Floats, squares: float) -> Floats:
 
 @functools.lru_cache(maxsize=4096)
 def _unit_radius(count: int, level: float) -> float:
-    """A distance just past where the evidence reaches `level` if the variance is 1; or inf."""
+    """Return a distance just past where the evidence reaches `level`, for a variance of 1.
+
+    It is infinite if `count` samples cannot give that much evidence.
+    """
     low, high = -math.log(count) - 10, 20.0
     for _ in range(4):
         points = low + (high - low) * _ZOOM

@@ -54,14 +54,17 @@ _MOMENT_LOG_WEIGHTS = ladder_log_weights(_RUNGS)
 
 
 def catoni_gains(staked: Floats, order: float | Floats) -> Floats:
-    """``log(1 + s + |s|**order / order)``: follows small stakes s and damps large ones."""
+    """Return ``log(1 + s + |s|**order / order)``, which follows small s and damps large s."""
     staked = np.clip(staked, -1e100, 1e100)  # the gain rises with |s| out there, so this is safe
     gains: Floats = np.log1p(staked + np.abs(staked) ** order / order)
     return gains
 
 
 def total_gains(bets: Floats, values: Floats, order: float) -> Floats:
-    """The sum of `catoni_gains` over `values`, or a hair less, for each of `bets` from -1 to 1."""
+    """Return the sum of `catoni_gains` over `values`, or a hair less, for each of `bets`.
+
+    The bets lie from -1 to 1.
+    """
     totals, terms = np.zeros(bets.size), np.column_stack([bets, np.abs(bets) ** order / order])
     for piece in pieces(values):
         grouped = piece[: piece.size - piece.size % _GROUP]
@@ -109,7 +112,7 @@ class MomentEvidence(Evidence):
         return float(np.logaddexp.reduce(self._excess)) - math.log(_DOUBTS.size)
 
     def _lines(self, sign: int) -> tuple[Floats, Floats]:
-        """Each bet's weighted log wealth is intercept - slope * x."""
+        """Return the intercept and the slope of each bet's weighted log wealth, a line in -x."""
         fees = self.stats.count * self._bets**self._order / self._order
         return _MOMENT_LOG_WEIGHTS + self._gains[
             int(sign < 0)

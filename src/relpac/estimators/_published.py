@@ -17,28 +17,31 @@ FINEST = 1e-30
 
 
 def require_rtol(rule: Estimator, problem: Problem) -> None:
-    """Refuse a goal with no relative tolerance."""
+    """Make `rule` refuse a goal that has no relative tolerance."""
     if not problem.goal.rtol:
         instead = "ebastop" if problem.goal.atol and problem.bounded else "betting"
         rule.refuse("is a rule for relative error, so it needs rtol", instead)
 
 
 def require_atol(rule: Estimator, problem: Problem) -> None:
-    """Refuse a goal with no absolute tolerance."""
+    """Make `rule` refuse a goal that has no absolute tolerance."""
     if not problem.goal.atol:
         instead = "ebgstop" if problem.goal.rtol and problem.bounded else "betting"
         rule.refuse("is a rule for absolute error, so it needs atol", instead)
 
 
 def bounds_of(problem: Problem) -> Bounded:
-    """The arm's bounds, for a rule whose `check` has required them."""
+    """Return the only arm's bounds, for a rule whose `check` has required them."""
     (bounds,) = problem.assumptions
     assert isinstance(bounds, Bounded)
     return bounds
 
 
 def certified_answer(value: float, problem: Problem, board: Board) -> Answer:
-    """Claim the promise for `value`. The interval is then the means that it is close enough to."""
+    """Return `value` as a certified answer, and put its interval on the board.
+
+    The interval holds each mean within the bounds for which `value` meets the tolerance.
+    """
     (low,), (high,) = problem.bounds()
     board.interval = (
         max(-problem.goal.reach(-value), min(low, value)),
@@ -48,12 +51,12 @@ def certified_answer(value: float, problem: Problem, board: Board) -> Answer:
 
 
 def stage_size(wanted: float) -> int:
-    """`wanted` rounded up, even if it is infinite."""
+    """Return `wanted` rounded up, but at most `ENDLESS`, even if it is infinite."""
     return math.ceil(min(wanted, ENDLESS))
 
 
 def piece_sizes(total: int) -> Iterator[int]:
-    """Sizes that sum to `total`. They grow, so that a callback sees a long stage advance."""
+    """Yield sizes that sum to `total`. They grow, so that a callback sees a long stage advance."""
     done = 0
     while done < total:
         size = min(total - done, max(64, done // 4), 2**14)
@@ -62,6 +65,6 @@ def piece_sizes(total: int) -> Iterator[int]:
 
 
 def top_up(board: Board, total: int) -> Generator[Request, Any, None]:
-    """Draw until the board's statistics cover `total` samples."""
+    """Draw samples of the only arm until the board has `total` of them."""
     for size in piece_sizes(total - int(board.counts[0])):
         yield Draw(0, size)

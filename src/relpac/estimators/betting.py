@@ -48,14 +48,14 @@ class Betting(Estimator):
     def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Answer]:
         goal, evidence = problem.goal, evidence_for(problem.assumptions[0], problem.population)
         aimed = _AimedSequence(problem, board)
+        # The aimed bets take a share of the risk, but are fair only on draws with replacement.
         # The rest goes to a mixture over all sizes of bet, which serves a run that is cut short.
-        # The aimed bets are fair only on draws with replacement.
         aimed_risk = 0 if goal.exact or problem.population else TUNED.aimed_share * goal.risk
         batch, low, high = int(first_stages(problem)[0]), -math.inf, math.inf
         (assumption,) = problem.assumptions
-        guard = (
-            MeanGuard(goal, board) if isinstance(assumption, Normal) and assumption.guard else None
-        )
+        guard = None
+        if isinstance(assumption, Normal) and assumption.guard:
+            guard = MeanGuard(goal, board)
         while True:
             values = yield from aimed.sample(max(1, int(min(batch, board.remaining))))
             evidence.absorb(values)
@@ -89,6 +89,7 @@ class _AimedSequence:
         self._forecast = Forecast(problem.assumptions, problem.goal)
 
     def sample(self, count: int) -> Generator[Request, Any, Floats]:
+        """Place the bets, draw `count` samples, settle the bets, and return the samples."""
         forecast, board = self._forecast, self._board
         distance = self._goal.tolerance(float(forecast.means[0]))
         aims = Aims(np.full((2, 2, 1), distance), forecast.means, forecast.variances)
@@ -99,11 +100,16 @@ class _AimedSequence:
         return values
 
     def interval(self, risk: float) -> tuple[float, float]:
+        """Return an interval that ever misses the mean with probability at most `risk`."""
         level = math.log(2 / risk)
         return self._limit(UP, -1, level), self._limit(DOWN, +1, level)
 
     def _limit(self, side: int, direction: int, level: float) -> float:
-        """A value near the sample mean that the evidence refutes, with all beyond it."""
+        """Return one end of the interval, or infinity if the evidence refutes no value.
+
+        The end lies in `direction` from the sample mean. The log wealth of the bets on `side`
+        reaches `level` there, which refutes it and every value beyond it.
+        """
         values = self._board.means[0] + direction * self._forecast.errors[0] * _OUTWARDS
         limit = direction * math.inf
         for _ in range(3):
@@ -117,6 +123,9 @@ class _AimedSequence:
 
 
 def acceptable_estimates(goal: Goal, low: float, high: float) -> tuple[float, float]:
-    """The estimates within tolerance of every mean from `low` to `high`; reversed if none is."""
+    """Return the least and the greatest estimate that suit every mean from `low` to `high`.
+
+    If no estimate is within the tolerance of all those means, the first is above the second.
+    """
     # Both m - tolerance(m) and m + tolerance(m) rise with m, so the ends decide.
     return float(goal.floor(high)), -float(goal.floor(-low))

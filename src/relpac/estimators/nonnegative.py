@@ -71,7 +71,7 @@ class UnitArm:
     def sum_over_pairs(
         self, n_pairs: int, score: UnitScore = lambda squares: squares
     ) -> Generator[Request, Any, float]:
-        """The total score of the squared differences within `n_pairs` pairs of samples."""
+        """Draw `n_pairs` pairs of samples, and return the total score of their squared gaps."""
         total = 0.0
         for size in piece_sizes(n_pairs):
             block = (yield Draw(0, 2 * size)) / self.scale
@@ -81,11 +81,14 @@ class UnitArm:
     def average(
         self, n: int, transform: Callable[[Floats], Floats] = lambda block: block
     ) -> Generator[Request, Any, float]:
-        """The average of `n` samples, each transformed."""
+        """Draw `n` samples, and return the average of their transformed values."""
         return float((yield from averages([0], n, lambda block: transform(block / self.scale)))[0])
 
     def _patience(self, target: float) -> int:
-        """A count by which any mean above `atol` reaches `target`, but for `atol_risk`."""
+        """Return a count by which the sum reaches `target` if the mean is above `atol`.
+
+        That fails with probability at most `atol_risk`.
+        """
         if not self.atol:
             return ENDLESS
         # Chernoff: a sum with mean s stays below target with probability exp(-(s-target)^2 / 2s).
@@ -105,7 +108,7 @@ class NonNegativeRule(Estimator):
     def _estimate(
         self, arm: UnitArm, rtol: float, risk: float, rng: np.random.Generator
     ) -> Generator[Request, Any, float]:
-        """The published rule."""
+        """Run the published rule on `arm`, and return its estimate in the scaled units."""
 
     def check(self, problem: Problem) -> None:
         self.require_bounds(problem)
@@ -168,10 +171,12 @@ class AA(NonNegativeRule):
 
 
 def _upsilon(rtol: float, risk: float) -> float:
+    """Return the quantity that Dagum, Karp, Luby and Ross call Upsilon."""
     return 4 * (math.e - 2) * math.log(2 / risk) / rtol**2
 
 
 def _stopping_rule(arm: UnitArm, rtol: float, risk: float) -> Generator[Request, Any, float]:
+    """Draw until the samples reach the target sum, and return that sum over their count."""
     target = 1 + (1 + rtol) * _upsilon(rtol, risk)
     return target / (yield from arm.count_to(target))
 
@@ -251,7 +256,7 @@ class HuberJones(NonNegativeRule):
 
 @functools.lru_cache(maxsize=64)
 def hits_needed(rtol: float, risk: float) -> int:
-    """The fewest hits for which GBAS misses with probability at most `risk`."""
+    """Return the fewest hits for which GBAS misses with probability at most `risk`."""
     from scipy.special import gammainc, gammaincc, ndtr
 
     def enough(hits: int) -> bool:
@@ -266,7 +271,7 @@ def hits_needed(rtol: float, risk: float) -> int:
 
 
 def _gamma_range(shape: int, tail: float) -> tuple[float, float]:
-    """Gamma(`shape`, 1) falls below the one, or above the other, with probability `tail` each."""
+    """Return a lower and an upper end that Gamma(`shape`, 1) passes with chance `tail` each."""
     from scipy.special import gammainccinv, gammaincinv
 
     if shape <= _LARGEST_EXACT_SHAPE:
@@ -279,7 +284,10 @@ def _gamma_range(shape: int, tail: float) -> tuple[float, float]:
 def _time_of_hits(
     arm: UnitArm, hits: int, rng: np.random.Generator
 ) -> Generator[Request, Any, float]:
-    """A number that, times the mean, is exactly Gamma(`hits`, 1)."""
+    """Draw until there are `hits` hits, and return the time that a Poisson process takes.
+
+    That time, multiplied by the mean, has exactly the law Gamma(`hits`, 1).
+    """
     # Samples peeked at and left unused also flip coins, so the coins get a stream of their own.
     (coins,) = rng.spawn(1)
     count = yield from arm.count_to(hits, lambda block: coins.random(block.size) < block)
@@ -287,5 +295,5 @@ def _time_of_hits(
 
 
 def _damped(values: Floats) -> Floats:
-    """Catoni's influence function: close to x near 0, and logarithmic far from it."""
+    """Return Catoni's influence function: close to x near 0, and logarithmic far from it."""
     return np.sign(values) * np.log1p(np.abs(values) + values**2 / 2)

@@ -56,9 +56,11 @@ class SequentialRule(Estimator):
     __slots__ = ()
 
     @abc.abstractmethod
-    def _radii(self) -> Radii: ...
+    def _radii(self) -> Radii:
+        """Return the sequence of radii that the rule watches."""
 
     def _test(self, rtol: float) -> StoppingTest:
+        """Return a fresh stopping test for one run."""
         return functools.partial(_plain_average, rtol=rtol)
 
     def check(self, problem: Problem) -> None:
@@ -66,21 +68,19 @@ class SequentialRule(Estimator):
         require_rtol(self, problem)
 
     def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Answer]:
-        return certified_answer(
-            (yield from self._watch(problem, problem.goal.risk)), problem, board
-        )
+        value = yield from self._watch(problem, problem.goal.risk)
+        return certified_answer(value, problem, board)
 
     def _watch(
         self, problem: Problem, risk: float, horizon: int = ENDLESS
     ) -> Generator[Request, Any, float]:
-        """The estimate at the first count that meets the test, or the average at `horizon`."""
+        """Return the estimate at the first count that meets the test, or else at `horizon`."""
         goal, width = problem.goal, bounds_of(problem).width
         radii_at, test = self._radii(), self._test(goal.rtol)
         stats = RunningStats()  # in units of the width, so that no variance underflows
         while stats.count < horizon:
-            for size in piece_sizes(
-                min(radii_at.next_check(stats.count), horizon) - stats.count - 1
-            ):
+            unchecked = min(radii_at.next_check(stats.count), horizon) - stats.count - 1
+            for size in piece_sizes(unchecked):
                 stats.add((yield Draw(0, size)) / width)
             block = (yield Peek(0, horizon - stats.count)) / width
             counts, means, variances = stats.preview(block)
@@ -97,7 +97,7 @@ class SequentialRule(Estimator):
 
 
 def _plain_average(means: Floats, radii: Floats, *, rtol: float) -> Floats:
-    """The average, once it is within `rtol` of every mean in its interval."""
+    """Return each average that is within `rtol` of its whole interval, and NaN for the others."""
     return np.where((1 + rtol) * radii <= rtol * np.abs(means), means, np.nan)
 
 
@@ -142,7 +142,11 @@ class GeometricNAS(SequentialRule):
 
 @attrs.define
 class _Bracket:
-    """The tightest bounds so far on the size of the mean, and the test that they are close."""
+    """EBStop's stopping test. It keeps the tightest bounds so far on the size of the mean.
+
+    A call returns an estimate for each step at which the bounds are close enough, and NaN for the
+    other steps.
+    """
 
     rtol: float
     lower: float = 0.0
@@ -164,6 +168,8 @@ class _Bracket:
 
 @attrs.frozen(kw_only=True)
 class _BracketRule(SequentialRule):
+    """A rule that stops by the test of `_Bracket`. Subclasses differ only in their radii."""
+
     power: float = attrs.field(default=1.1, validator=checks.on_field(check_power))
 
     def _test(self, rtol: float) -> StoppingTest:

@@ -48,6 +48,7 @@ class Hoeffding(Estimator):
 
 
 def hoeffding_size(problem: Problem, risk: float) -> int:
+    """Return the count at which Hoeffding's radius at this `risk` is within `atol`."""
     radius = max(problem.goal.atol / bounds_of(problem).width, FINEST)
     return max(1, stage_size(hoeffding_count(radius, width=1.0, risk=risk)))
 
@@ -127,6 +128,7 @@ class MCA(Estimator):
 
 
 def _normal_count(goal: Goal, board: Board) -> int:
+    """Return the count that a normal approximation asks for, given the samples so far."""
     size, deviation = abs(float(board.means[0])), math.sqrt(board.variances[0])
     spread = -NormalDist().inv_cdf(goal.risk / 2) * deviation
     if size <= _ROUNDING * deviation:

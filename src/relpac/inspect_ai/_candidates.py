@@ -34,7 +34,10 @@ class CandidateTask:
 
 
 def candidates_of(tasks: Any, models: Any, epochs: Any) -> dict[Hashable, CandidateTask]:
-    """Each task with each model. A name is the model's, the task's or, if both vary, the pair."""
+    """Return a candidate for each task with each model, by name.
+
+    A name is the model's, the task's or, if both vary, the pair.
+    """
     several_tasks = isinstance(tasks, Mapping)
     one_model = models is None or isinstance(models, str | Model)
     named_models = _named_models(models)
@@ -48,8 +51,12 @@ def candidates_of(tasks: Any, models: Any, epochs: Any) -> dict[Hashable, Candid
                 task_with(own, model=model)
             if epochs is not None:
                 task_with(own, epochs=epochs)
-            name = (task_name, model_name) if several_tasks else model_name
-            name = task_name if several_tasks and one_model else name
+            if not several_tasks:
+                name = model_name
+            elif one_model:
+                name = task_name
+            else:
+                name = (task_name, model_name)
             _check_task(name, own)
             candidates[name] = CandidateTask(own, samples)
     _check_datasets(candidates)
@@ -90,6 +97,7 @@ def _as_task(given: Any) -> Task:
 
 
 def _samples_of(task: Task) -> dict[str, Sample]:
+    """Return the samples of the task's dataset, by each id as text."""
     if task.sample_source is not None or task.early_stopping is not None:
         raise ArgumentError(
             f"Task {task.name!r} picks its own samples, and in a race relpac does that. Give it a "
@@ -130,12 +138,15 @@ def _check_datasets(candidates: Mapping[Hashable, CandidateTask]) -> None:
 
 
 def instances_of(candidate: CandidateTask) -> list[tuple[str, str]]:
-    """Each sample's id and digest, in an order that shuffling the dataset leaves alone."""
+    """Return each sample's id and digest, in an order that shuffling the dataset leaves alone."""
     return [(str(sample.id), _digest(_content(sample))) for sample in _samples_by_id(candidate)]
 
 
 def arm_for(candidate: CandidateTask, settings: dict[str, Any]) -> Arm:
-    """An arm whose sampler is never called. It holds the parts for a journal to compare."""
+    """Return an arm that holds the parts of `candidate` for a journal to compare.
+
+    Its sampler is never called.
+    """
     task = candidate.task
     assert task.model is not None
     config = task.model.config.merge(task.config).model_dump(exclude_none=True)
@@ -157,7 +168,10 @@ def _samples_by_id(candidate: CandidateTask) -> list[Sample]:
 
 
 def _steps(step: Any) -> Iterator[Any]:
-    """Each function, with its arguments: a journal itself looks only into the user's own."""
+    """Yield each function in a solver, scorer or reducer, with a digest of its arguments.
+
+    A journal would miss the arguments, since it looks only into the user's own functions.
+    """
     if isinstance(step, Sequence) or hasattr(step, "steps"):
         for each in getattr(step, "steps", step):
             yield from _steps(each)
@@ -169,7 +183,10 @@ def _steps(step: Any) -> Iterator[Any]:
 
 
 def _arguments(function: Any) -> list[Any]:
-    """Inspect notes a step's name and arguments on it. A prompt from a file is in its closure."""
+    """Return what Inspect noted on a step's function, and the text in its closure.
+
+    Inspect notes the name and the arguments. A prompt that was read from a file is in the closure.
+    """
     if not inspect.isfunction(function):
         return []
     held = inspect.getclosurevars(function).nonlocals.values()
@@ -181,6 +198,7 @@ def _names(models: Any) -> list[str]:
 
 
 def _content(sample: Sample) -> Any:
+    """Return the input, the choices and the target of `sample`, as plain data."""
     messages = [] if isinstance(sample.input, str) else sample.input
     # A message gets a random id each time it is made.
     shown = [message.model_dump(exclude={"id"}) for message in messages] or sample.input

@@ -62,6 +62,7 @@ class Feed:
         self._driver.advance()
 
     def source_for(self, name: Hashable) -> SampleSource:
+        """Return the source from which Inspect takes the samples of candidate `name`."""
         return SampleSource.from_samples(
             [],
             next_samples=functools.partial(self._next_samples, name),
@@ -70,14 +71,15 @@ class Feed:
         )
 
     async def task_complete(self, log: EvalLog) -> None:
-        """If one task ends early, the others must not wait for its scores."""
+        """End the race, so that the other tasks do not wait for the scores of one that ended."""
         self._end()
 
     async def _sample_abandoned(self, sample: Sample, epoch: int) -> None:
-        """A sample that never ran says nothing of its model, and skipping it could bias a mean."""
+        """End the race, since to skip a sample that never ran could bias a mean."""
         self._end()
 
     async def _next_samples(self, name: Hashable) -> list[Sample] | None:
+        """Wait until candidate `name` has samples in its queue. Return None if the race is over."""
         if any(job.trial.arm == name for job in self._jobs):
             self._end()  # the task has nothing under way, so it will never report them
         if self._over:
@@ -98,6 +100,7 @@ class Feed:
             self._start_trials()
 
     def _record_epoch(self, job: _Job, epoch: EvalSample) -> None:
+        """Add a finished epoch to its job and, after the last one, tell the run the score."""
         if any(each.epoch == epoch.epoch for each in job.finished):
             return  # an operator has run it again, and the first outcome stands
         job.finished.append(epoch)
@@ -131,11 +134,15 @@ class Feed:
         job = _Job(trial, sample, range(skipped + 1, skipped + candidate.epochs + 1))
         self._jobs.append(job)
         self.started.setdefault(trial.arm, set()).add(sample.id)
-        for epoch in job.epochs if skipped else [None]:
-            context.run(enqueue_sample, sample, epoch=epoch)
+        if skipped:
+            for epoch in job.epochs:
+                context.run(enqueue_sample, sample, epoch=epoch)
+        else:
+            context.run(enqueue_sample, sample, epoch=None)
         self._idle[trial.arm].set()
 
     def _earlier_draws(self, index: int) -> int:
+        """Return how often the instance of row `index` was drawn in earlier rows."""
         assert self._order is not None
         positions = self._order.positions(0, index + 1)
         return int(np.count_nonzero(positions[:-1] == positions[-1]))
@@ -148,7 +155,10 @@ class Feed:
 
     @contextlib.contextmanager
     def _ending_on_error(self) -> Iterator[None]:
-        """Inspect would take our error for the task's own, and abort its samples."""
+        """Keep any error in `error`, and end the race.
+
+        If it were raised, Inspect would take it for the task's own and abort the task's samples.
+        """
         try:
             yield
         except Exception as error:
@@ -161,7 +171,7 @@ class _FailedSample(Exception):
 
 
 def scorer_names(task: Task) -> list[str]:
-    """As in the logs, which leave out the package, and number a name that comes again."""
+    """Return the scorers' names as logs have them: with no package, and numbered if repeated."""
     names = [registry_info(each).name.rpartition("/")[2] for each in task.scorer or ()]
     return [f"{name}{names[:at].count(name) or ''}" for at, name in enumerate(names)]
 
@@ -169,10 +179,10 @@ def scorer_names(task: Task) -> list[str]:
 def _metrics_of(
     task: Task, epochs: Sequence[EvalSample], needed: Sequence[str]
 ) -> dict[str, float]:
-    """Each score, reduced over the epochs, and what they used together.
+    """Return each score, reduced over the epochs, and the tokens and cost of all epochs.
 
-    Inspect averages the epochs that have a score, and counts as 0 a score that is no number.
-    Either could bias a mean, so here a sample that lacks a `needed` score in any epoch has failed.
+    Inspect averages the epochs that have a score, and counts as 0 a score that is no number. Either
+    could bias a mean, so here a sample that lacks a `needed` score in any epoch has failed.
     """
     for epoch in epochs:
         _check_epoch(task, epoch, needed)
@@ -186,13 +196,14 @@ def _metrics_of(
 
 
 def _check_epoch(task: Task, epoch: EvalSample, needed: Sequence[str]) -> None:
+    """Raise `_FailedSample` if `epoch` ended in an error, or has no number for a `needed` score."""
     if epoch.error is not None and not (task.score_on_error and epoch.scores):
         raise _FailedSample(epoch.error.message)
-    values = dict(_values(epoch.scores or {}))
+    scores = epoch.scores or {}
+    values = dict(_values(scores))
     for name in needed:
-        if (scorer := _scorer_of(name)) in scorer_names(task) and scorer not in (
-            epoch.scores or {}
-        ):
+        scorer = _scorer_of(name)
+        if scorer in scorer_names(task) and scorer not in scores:
             raise _FailedSample(f"its scorer {scorer!r} gave no score")
         # A scorer that gives up has one NaN in place of its several values.
         for key in {name, scorer} & values.keys():
@@ -219,6 +230,7 @@ def _numbers(scores: Mapping[str, Any]) -> dict[str, float]:
 
 
 def _number(value: Any) -> float:
+    """Return a score's value as a finite number, or NaN if it stands for none."""
     if isinstance(value, str) and (value in _GRADES or value.lower() in _WORDS):
         return _to_float(value)
     try:
@@ -229,11 +241,14 @@ def _number(value: Any) -> float:
 
 
 def _usage(epochs: Sequence[EvalSample]) -> dict[str, float]:
+    """Return the tokens that `epochs` used together and, if all have prices, their cost."""
     usages = [usage for epoch in epochs for usage in epoch.model_usage.values()]
     total = sum(usages, ModelUsage())
-    priced = total.total_cost is not None and all(each.total_cost is not None for each in usages)
-    return {
+    used: dict[str, float] = {
         "tokens": total.total_tokens,
         "input_tokens": total.input_tokens,
         "output_tokens": total.output_tokens,
-    } | ({"cost": total.total_cost or 0.0} if priced else {})
+    }
+    if total.total_cost is not None and all(each.total_cost is not None for each in usages):
+        used["cost"] = total.total_cost
+    return used

@@ -137,14 +137,17 @@ def race(
 
 def _check_eval_args(eval_args: Mapping[str, Any]) -> None:
     for names, cure in _NOT_OFFERED.items():
-        for name in eval_args.keys() & names:
-            raise ArgumentError(f"race has no {name}=. {cure}.")
+        if refused := eval_args.keys() & names:
+            raise ArgumentError(f"race has no {min(refused)}=. {cure}.")
     known = inspect.signature(inspect_ai.eval).parameters.keys() | GenerateConfig.model_fields
-    for name in eval_args.keys() - known:
-        raise ArgumentTypeError(f"Neither race nor Inspect's eval has {name}=. Check its spelling.")
+    if unknown := eval_args.keys() - known:
+        raise ArgumentTypeError(
+            f"Neither race nor Inspect's eval has {min(unknown)}=. Check its spelling."
+        )
 
 
 def _only_scorer(candidates: Mapping[Hashable, CandidateTask], want: Want | None) -> str | None:
+    """Return the name of the one scorer of all tasks, or None if only limits are asked about."""
     if has_only_limits(want) and limits_of(want)[0][0] is not None:
         return None  # the limits name all that is needed
     each = [scorer_names(candidate.task) for candidate in candidates.values()]
@@ -160,6 +163,7 @@ def _only_scorer(candidates: Mapping[Hashable, CandidateTask], want: Want | None
 
 
 def _score_settings(eval_args: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those of `eval_args` that could change a score."""
     known = GenerateConfig.model_fields
     return {
         key: value
@@ -171,6 +175,7 @@ def _score_settings(eval_args: Mapping[str, Any]) -> dict[str, Any]:
 def _evaluate(
     candidates: Mapping[Hashable, CandidateTask], feed: Feed, eval_args: dict[str, Any]
 ) -> dict[Hashable, EvalLog]:
+    """Run one eval of all the candidates' tasks, and return each one's log by name."""
     names, tasks = list(candidates), []
     for position, (name, candidate) in enumerate(candidates.items()):
         mark = {"relpac": {"candidate": str(name), "position": position}}
@@ -194,6 +199,7 @@ def _evaluate(
 
 
 def _explain_early_end(logs: Mapping[Hashable, EvalLog]) -> None:
+    """Raise the error that ended a task or, if there was none, warn of a cancellation."""
     for name, log in logs.items():
         if log.status == "error" and log.error is not None:
             raise RelpacError(

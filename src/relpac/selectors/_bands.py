@@ -1,7 +1,8 @@
 """An interval around each arm's average, and where the samples already in sight will move it.
 
 A rule that checks after every sample looks `ahead`, finds the first step at which anything
-happens, and `advance`s that far. Blocks and single samples thus stop at the same index.
+happens, and `advance`s that far. Blocks and single samples thus stop at the same index. The radii
+come from `relpac.confidence.radii`, as those of the published estimators do.
 """
 
 from __future__ import annotations
@@ -38,6 +39,7 @@ class Intervals(NamedTuple):
         return self.means + self.radii
 
     def of(self, arms: Ints | Bools) -> Intervals:
+        """Return the rows of `arms`."""
         return Intervals(self.means[arms], self.radii[arms])
 
     def first(self, steps: float) -> Intervals:
@@ -46,17 +48,17 @@ class Intervals(NamedTuple):
         return Intervals(self.means[:, :end], self.radii[:, :end])
 
     def contenders(self) -> Bools:
-        """The arms that no other interval lies wholly above."""
+        """Return, for each arm, whether no other interval lies wholly above its own."""
         contending: Bools = self.upper >= self.lower.max(axis=0)
         return contending
 
     def certifies(self, goal: Goal) -> Any:
-        """Whether the arm of highest lower end is within tolerance of every upper end."""
+        """Return whether the highest lower end is within the tolerance of every upper end."""
         return self.lower.max(axis=0) >= goal.floor(self.upper.max(axis=0))
 
 
 def steps_until(events: Any) -> int:
-    """The steps up to and including the first event; all of them if there is none."""
+    """Return the number of steps up to and including the first event, or all if there is none."""
     first = int(events.argmax())
     return first + 1 if events[first] else len(events)
 
@@ -89,15 +91,18 @@ class Bands:
 
     @property
     def room(self) -> float:
-        """Samples left in the budget."""
+        """The samples left in the budget, after those that were passed but not yet drawn."""
         return self._board.remaining - int((self.counts - self._board.counts).sum())
 
     def in_sight(self, arm: int) -> Intervals:
-        """The next intervals of one arm, as far as they are known without asking for samples."""
+        """Return the coming intervals of `arm` that are known without asking for samples."""
         return Intervals(*self._in_sight[arm])
 
     def ahead(self, arms: Ints) -> Generator[Request, Any, Intervals]:
-        """The intervals of `arms` after each of the next rounds. Advance by one at least."""
+        """Return the intervals of `arms` after each of the next rounds, peeking if need be.
+
+        The caller must then `advance` by at least one round.
+        """
         rounds = min(self.room / arms.size, math.ceil(WINDOW / arms.size))
         # A round that the budget cannot pay for is asked for whole: it is cut, and ends the run.
         unseen = [arm for arm in arms.tolist() if rounds < 1 or not self._in_sight[arm].size]
@@ -110,7 +115,7 @@ class Bands:
         return Intervals(stacked[:, 0], stacked[:, 1])
 
     def advance(self, arms: Ints, steps: int | Ints) -> None:
-        """Pass that many of the samples in sight."""
+        """Move each of `arms` past `steps` of its samples in sight."""
         self.counts[arms] += steps
         for arm, step in zip(arms.tolist(), np.full(arms.size, steps).tolist(), strict=True):
             if step:
@@ -119,7 +124,7 @@ class Bands:
                 self._in_sight[arm] = path[:, step:]
 
     def drawable(self, arms: Ints) -> float:
-        """The rounds that suit one `draw`: none while any of their samples is in sight."""
+        """Return the most rounds for one `draw` of `arms`: 0 while they have samples in sight."""
         if any(self._in_sight[arm].size for arm in arms.tolist()):
             return 0
         left = (self._population or math.inf) - int(self.counts[arms].max())
@@ -137,7 +142,7 @@ class Bands:
         self.now.radii[arms] = self._radii(arms, counts, variances[:, None])[:, 0]
 
     def commit(self) -> Generator[Request, Any, None]:
-        """Use the samples passed so far."""
+        """Draw the samples that `advance` has passed, so that the board counts them."""
         owed = self.counts - self._board.counts
         arms = np.flatnonzero(owed)
         if arms.size:

@@ -38,23 +38,24 @@ class Precision:
 
     @classmethod
     def of(cls, goal: Goal, *, positive: bool = False) -> Precision:
-        """`positive` says that the best mean is above 0, where less precision will do."""
+        """Return the precision that `goal` needs. Less will do if the best mean is `positive`."""
         rtol = goal.rtol
         relative = rtol / (2 - rtol) if positive else rtol / (2 + rtol)
         return cls(relative, goal.atol * (1 - rtol) / (2 - rtol))
 
     def reached(self, intervals: Intervals) -> Bools:
+        """Return, for each interval, whether it is narrow enough."""
         means, radii = intervals
         narrow: Bools = radii <= np.maximum(self.relative * np.abs(means), self.absolute)
         return narrow
 
     def decides(self, intervals: Intervals) -> Any:
-        """Whether one contender is left, or all of them are precise enough."""
+        """Return whether one contender is left, or all contenders are precise enough."""
         contenders = intervals.contenders()
         return (contenders.sum(axis=0) == 1) | (self.reached(intervals) | ~contenders).all(axis=0)
 
     def estimates(self, intervals: Intervals, *, adaptive: bool) -> Floats:
-        """The averages, moved towards 0 to make their error relative to the true means."""
+        """Return the averages, moved towards 0 to make their error relative to the true means."""
         means, radii = intervals
         moved = (radii <= self.relative * np.abs(means)) & (means != 0)
         estimates: Floats = means.copy()
@@ -63,7 +64,7 @@ class Precision:
         return estimates
 
     def leader(self, intervals: Intervals, contenders: Bools) -> int:
-        """The contender of highest estimate."""
+        """Return the contender of highest estimate."""
         estimates = self.estimates(intervals, adaptive=True)
         return int(np.where(contenders, estimates, -np.inf).argmax())
 
@@ -140,9 +141,10 @@ def _estimate_all(
 
 
 def _rounds_still_needed(bands: Bands, arms: Ints, precision: Precision, largest: Floats) -> float:
-    """Rounds within which none of `arms` can finish, whatever its samples, so none is checked.
+    """Return a number of rounds within which none of `arms` can reach `precision`.
 
-    Count times radius never falls, and a sample adds at most `largest` to the size of the sum.
+    Those rounds need no check. Count times radius never falls, and a sample adds at most `largest`
+    to the size of the sum.
     """
     counts, (means, radii) = bands.counts[arms], bands.now.of(arms)
     if not counts.all():
@@ -157,6 +159,7 @@ def _rounds_still_needed(bands: Bands, arms: Ints, precision: Precision, largest
 
 
 def _beaten_at_zero(intervals: Intervals, widths: Floats) -> Bools:
+    """Return, for each arm, whether it is beaten and has a narrow interval that still holds 0."""
     means, radii = intervals
     stuck: Bools = (np.abs(means) <= radii) & (2 * radii < _NARROW * widths)
     return stuck & ~intervals.contenders()
@@ -195,10 +198,8 @@ class BFAdaptive(Selector):
 
     def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
         bands = Bands(problem, board, EveryRadii(PowerSchedule(self.power)))
-        strict, loose = (
-            Precision.of(problem.goal),
-            Precision.of(problem.goal, positive=self.relaxed),
-        )
+        strict = Precision.of(problem.goal)
+        loose = Precision.of(problem.goal, positive=self.relaxed)
         board.details["rounds"] = 0
         while True:
             active = np.flatnonzero(board.open)
@@ -207,9 +208,8 @@ class BFAdaptive(Selector):
                 rounds = 1
             else:
                 path = yield from bands.ahead(active)
-                rounds = steps_until(
-                    _changes_of_state(path, bands.now.of(~board.open), strict, loose)
-                )
+                idle = bands.now.of(~board.open)
+                rounds = steps_until(_changes_of_state(path, idle, strict, loose))
                 bands.advance(active, rounds)
             board.details["rounds"] += rounds
             # Idle arms keep their intervals, and come back when the highest lower end falls.
@@ -224,7 +224,7 @@ class BFAdaptive(Selector):
 def _changes_of_state(
     path: Intervals, idle: Intervals, strict: Precision, loose: Precision
 ) -> Bools:
-    """The rounds after which an arm leaves or re-enters, or all active arms are precise."""
+    """Return, for each round, whether an arm leaves or re-enters, or all in `path` are precise."""
     bar = path.lower.max(axis=0)  # never an idle arm's: that would make it active
     leaves = path.upper.min(axis=0) < bar
     enters = idle.upper.max(initial=-np.inf) >= bar

@@ -39,7 +39,7 @@ class Gaussian:
         return Gaussian(-self.mean, self.std)
 
     def rate_above(self, points: Floats) -> Floats:
-        """Cramer's rate for an average at `points`, which lie from the mean to the top."""
+        """Return Cramer's rate for an average at `points`, none of which is below the mean."""
         return ((points - self.mean) / (self.std or 1)) ** 2 / 2
 
 
@@ -52,7 +52,7 @@ class Atoms:
 
     @classmethod
     def of(cls, samples: Floats, weights: Floats | None = None) -> Atoms:
-        """The empirical law. Many distinct values are shared between knots, keeping the mean."""
+        """Return the law of `samples`. Many distinct values are binned so as to keep the mean."""
         weights = np.ones(samples.size) if weights is None else weights
         values, places = np.unique(samples, return_inverse=True)
         if values.size <= _MOST_ATOMS:
@@ -83,7 +83,7 @@ class Atoms:
         return Atoms(-self.values[::-1], self.weights[::-1])
 
     def rate_above(self, points: Floats) -> Floats:
-        """Cramer's rate for an average at `points`, which lie from the mean to the top."""
+        """Return Cramer's rate for an average at `points`, from the mean to the top value."""
         top, tilts = self.values[-1], LADDER / (self.std or 1)
         shrinkage = np.expm1(tilts[:, None] * (self.values - top)) @ self.weights
         cumulants = np.log1p(np.maximum(shrinkage, np.nextafter(-1, 0)))
@@ -94,7 +94,7 @@ Law = Gaussian | Atoms
 
 
 def best_gains(points: Floats, gains: Callable[[Floats], Floats]) -> Floats:
-    """For each point the most of 0 and its row of `gains`, a few hundred points at a time."""
+    """Return, for each point, the peak of its row of `gains`, or 0 if that is higher."""
     pieces = np.array_split(points.reshape(-1, 1), points.size // 256 + 1)
     best = np.concatenate([_peaks(gains(piece)) for piece in pieces])
     rates: Floats = np.maximum(best, 0).reshape(points.shape)
@@ -102,7 +102,7 @@ def best_gains(points: Floats, gains: Callable[[Floats], Floats]) -> Floats:
 
 
 def _peaks(curves: Floats) -> Floats:
-    """The top of each smooth row, by a parabola through its highest entry and the neighbours."""
+    """Return the top of each smooth row, by a parabola fitted about its highest entry."""
     rows, top, last = np.arange(len(curves)), curves.argmax(axis=1), curves.shape[1] - 1
     peaks: Floats = curves[rows, top]
     left, right = (peaks - curves[rows, np.clip(top + side, 0, last)] for side in (-1, 1))
@@ -112,9 +112,10 @@ def _peaks(curves: Floats) -> Floats:
 
 
 class Meeting(NamedTuple):
-    """What a sample of the best arm, and one of a rival, add against each point of meeting.
+    """The rates of the best arm and of each rival, at the points where their averages may meet.
 
-    Each has a row for each of `rivals`, the arms that can meet the best at all.
+    `rivals` are the arms that can meet the best at all. Both arrays have a row for each rival, and
+    a column for each point.
     """
 
     rivals: list[int]
@@ -123,7 +124,7 @@ class Meeting(NamedTuple):
 
 
 def between(starts: Floats, ends: Floats) -> Floats:
-    """A row of meeting points for each pair of ends."""
+    """Return a row of meeting points from each of `starts` to its entry in `ends`."""
     # They crowd towards the ends: with many rivals, the best arm hardly moves.
     angles = np.linspace(0, np.pi, 1024 if starts.size < 16 else 256)
     points: Floats = starts[:, None] + (ends - starts)[:, None] * (1 - np.cos(angles)) / 2
@@ -131,7 +132,7 @@ def between(starts: Floats, ends: Floats) -> Floats:
 
 
 def meet(laws: Sequence[Law], best: int) -> Meeting:
-    """The rates of the averages of arm `best` and each other arm, between their means."""
+    """Return the rates of the averages of arm `best` and of each rival, between their means."""
     starts = np.maximum([law.mean for law in laws], laws[best].support[0])
     ends = np.minimum([law.support[1] for law in laws], laws[best].mean)
     rivals = [arm for arm in np.flatnonzero(starts <= ends).tolist() if arm != best]
@@ -143,9 +144,10 @@ def meet(laws: Sequence[Law], best: int) -> Meeting:
 
 
 def least_counts(meeting: Meeting) -> tuple[float, Floats]:
-    """The counts of the best arm and the rivals, of least total, that add 1 against every point.
+    """Return the counts of the best arm and of the rivals that have the least total.
 
-    Given the best arm's count, each rival's is a maximum of lines in it. So the total is convex.
+    At every meeting point, the two counts times their rates must add up to 1 or more. Given the
+    best arm's count, each rival's is a maximum of lines in it, so the total is convex.
     """
     from scipy.optimize import minimize_scalar
 
@@ -171,7 +173,7 @@ def least_counts(meeting: Meeting) -> tuple[float, Floats]:
 
 
 def best_shares(laws: Sequence[Law]) -> tuple[Floats, float]:
-    """The shares of a budget under which the error falls fastest, and that rate for each sample."""
+    """Return the shares of a budget under which the error falls fastest, and that rate."""
     means = np.array([law.mean for law in laws])
     best = int(means.argmax())
     # Closer means differ by rounding, or by less than the ladder can resolve.
@@ -243,6 +245,7 @@ class LargeDeviations(Selector):
         return Choice(board.means.argmax(), certified=False)
 
     def _laws(self, pilots: list[Floats]) -> list[Law]:
+        """Return the law that each arm is taken to have, given its pilot."""
         laws = [Atoms.of(samples) for samples in pilots]
         widest = max(law.std for law in laws)
         # Taken at its word, a constant pilot would never be sampled again.
@@ -253,7 +256,10 @@ class LargeDeviations(Selector):
 
 
 def _rest_of_budget(shares: Floats, pilot: int, budget: int) -> Ints:
-    """The rest of the budget: arms past their share get none, and the others keep their ratios."""
+    """Return how many more samples each arm gets after the pilot.
+
+    An arm whose pilot is past its share gets none, and the others keep their ratios.
+    """
     growing = shares > 0
     while True:
         spare = budget - pilot * int((~growing).sum())

@@ -29,7 +29,7 @@ __all__ = ["BernsteinRace", "HoeffdingRace", "SuccessiveElimination"]
 def _run_race(
     problem: Problem, board: Board, bands: Bands, rounds: int | None = None
 ) -> Generator[Request, Any, Choice]:
-    """Race to one survivor, to a certificate, or to the end of `rounds`."""
+    """Race to one survivor, to a certificate or to the end of `rounds`, and return the leader."""
 
     def report(counts: Ints) -> None:
         board.details["survivors"] = int(board.open.sum())
@@ -50,9 +50,8 @@ def _run_race(
             survivors = np.flatnonzero(board.open)
             standing = bands.now.of(survivors)
             certified = survivors.size == 1 or standing.certifies(problem.goal)
-            board.leader = int(
-                survivors[(standing.lower if certified else standing.means).argmax()]
-            )
+            merits = standing.lower if certified else standing.means
+            board.leader = int(survivors[merits.argmax()])
         yield from bands.commit()
     finally:  # a budget or a timeout ends the run from outside
         report(board.counts)
@@ -91,6 +90,7 @@ class _HorizonRace(Selector):
         return _run_race(problem, board, Bands(problem, board, radii), rounds)
 
     def _horizon(self, problem: Problem) -> int | None:
+        """Return the most rounds that the race can run, or None if nothing limits them."""
         rounds = self.rounds or (problem.max_samples or 0) // problem.n_arms
         return min(filter(None, (rounds, problem.population)), default=None)
 

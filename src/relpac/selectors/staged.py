@@ -72,7 +72,7 @@ class FixedSample(Selector):
         return Choice(best, certified=True)
 
     def _design(self, problem: Problem) -> tuple[Floats, int]:
-        """Each arm's truncation level (infinite under bounds), and the samples of each arm."""
+        """Return each arm's truncation level (infinite under bounds), and the common count."""
         atol, (low, high) = problem.goal.atol, problem.bounds()
         bias = 0.0 if problem.bounded else self.bias_share * atol
         levels, widths = np.full(problem.n_arms, np.inf), high - low
@@ -140,7 +140,7 @@ class MedianElimination(Selector):
 
 
 def harmonic_weight(n_arms: int) -> float:
-    """``1/2 + 1/2 + 1/3 + ... + 1/n_arms``, which scales the phases to the budget."""
+    """Return ``1/2 + 1/2 + 1/3 + ... + 1/n_arms``, which scales the phases to the budget."""
     return 0.5 + math.fsum(1 / rank for rank in range(2, n_arms + 1))
 
 
@@ -180,7 +180,7 @@ class SuccessiveRejects(Selector):
 
 
 def _tied_for_lowest(board: Board, arms: Ints) -> Any:
-    """The arms tied for the lowest average. Equal sums in another order differ by rounding."""
+    """Return which of `arms` tie for the lowest average, allowing for rounding in the sums."""
     means = board.means[arms]
     slack = 4 * np.spacing(abs(means.min())) + 1e-12 * np.sqrt(board.variances[arms])
     return means <= means.min() + slack

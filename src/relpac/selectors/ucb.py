@@ -81,15 +81,17 @@ class UCBV(Selector):
         return Choice(board.leader, certified=True)
 
     def _stops(self, goal: Goal, precision: Precision, path: Intervals) -> Bools:
+        """Return, for each step of `path`, whether the rule would stop there."""
         stops: Bools = precision.decides(path)
         return stops | path.certifies(goal) if self.stop == "certificate" else stops
 
 
 def _next_samples(bands: Bands) -> tuple[Ints, Ints]:
-    """The arms sampled before one runs out of samples in sight, and their counts after each step.
+    """Return the arms that are sampled next, and how many samples each has gained at each step.
 
-    An arm's sample comes once no other upper end exceeds the lowest that the arm has had till
-    then. So the order of samples is a merge of those running minima.
+    The steps end when an arm runs out of samples in sight. An arm's sample comes once no other
+    upper end exceeds the lowest that the arm has had till then. So the order of samples is a merge
+    of those running minima.
     """
     uppers = bands.now.upper
     floor, last, ranks = -np.inf, 0, {}
@@ -113,7 +115,7 @@ def _next_samples(bands: Bands) -> tuple[Ints, Ints]:
 
 
 def _path(bands: Bands, precision: Precision, arms: Ints, steps: Ints) -> Intervals:
-    """The intervals after each step: of `arms`, and of those idle arms that bear on a stop."""
+    """Return the intervals after each step, of `arms` and of the idle arms that bear on a stop."""
     now = bands.now
     idle = np.ones(now.means.size, bool)
     idle[arms] = False

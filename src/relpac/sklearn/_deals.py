@@ -30,6 +30,8 @@ _DRAWS_FOR_EACH_SPLIT_SEEN = 10
 
 
 class Deal(Protocol):
+    """``deal(rng, due)`` yields the splits of one deal. `due` marks rows to hold out soon."""
+
     def __call__(self, rng: np.random.Generator, due: Bools | None = None) -> Iterator[Split]: ...
 
 
@@ -42,7 +44,7 @@ _REPEATED_SPLITTERS = (model_selection.RepeatedKFold, model_selection.RepeatedSt
 
 
 def _deal_of(cv: Any, X: Any, y: Any, params: Mapping[str, Any]) -> Deal:
-    """The deals of a splitter that has a `random_state`."""
+    """Return the way to deal splits from a splitter that has a `random_state`."""
     deal = _Reseeded(cv, X, y, params)
     if type(cv) not in _SHUFFLE_SPLITTERS:  # a subclass may have rules of its own
         return deal
@@ -60,7 +62,7 @@ def _deal_of(cv: Any, X: Any, y: Any, params: Mapping[str, Any]) -> Deal:
 
 
 def quietly(splits: Iterator[Split]) -> Iterator[Split]:
-    """`splits` without the splitter's warnings, which were shown at its first deal."""
+    """Yield `splits` without the splitter's warnings, which were shown at its first deal."""
     while True:
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             split = next(splits, None)
@@ -151,7 +153,11 @@ class _Rotated:
 def _queue(
     strata: Ints, first: Bools, units: Ints, due: Bools | None, rng: np.random.Generator
 ) -> Ints:
-    """The units of each stratum in turn: those held out `first`, those that are due, the rest."""
+    """Return the units in the order in which to hold them out, one stratum after another.
+
+    Within a stratum come the units that are held out `first`, then those with rows that are `due`,
+    and then the rest. A unit is a row or a group.
+    """
     is_due = np.zeros(strata.size, bool)
     if due is not None:
         is_due[units[due]] = True
@@ -159,6 +165,7 @@ def _queue(
 
 
 def _codes(name: str, values: Any, n_rows: int) -> Ints:
+    """Return an integer from 0 up for each row's label in `values`."""
     flat = np.asarray(values).ravel()
     if flat.size != n_rows:
         raise ArgumentError(f"X has {n_rows} rows and {name} has {flat.size}. Give one for each.")
@@ -177,7 +184,10 @@ def is_a_number_of_folds(cv: Any) -> bool:
 def read_cv(
     cv: Any, X: Any, y: Any, params: Mapping[str, Any], *, classifier: bool
 ) -> Deal | list[Split]:
-    """`params` are the keywords of the splitter's `split` method, such as `groups`."""
+    """Return a way to deal random splits from `cv` or, if its splits are fixed, their list.
+
+    `params` are the keywords of the splitter's `split` method, such as `groups`.
+    """
     deal: Deal
     if is_a_number_of_folds(cv):
         n_folds = 5 if cv is None else checks.whole("cv", cv, 2)
@@ -207,7 +217,7 @@ def _is_random(cv: Any) -> bool:
 
 
 def _all_if_few(deal: Deal) -> list[Split]:
-    """The splits that `deal` gives, if it keeps repeating a few of them, as with few groups."""
+    """Return all the splits of `deal` if it repeats a few, as with few groups, or else none."""
     rng = np.random.default_rng(0)
     seen: dict[bytes, Split] = {}
     for drawn in itertools.count(1):

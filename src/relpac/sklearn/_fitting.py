@@ -33,7 +33,10 @@ GlobalUse = Literal["none", "seeded", "unseeded"]
 
 @attrs.frozen(kw_only=True, eq=False)
 class Scorers:
-    """`scorer` gives every metric, and `named` has a scorer for each if they came apart."""
+    """What `scoring` means: one `metric` to race, and perhaps others that are only reported.
+
+    `scorer` gives every metric. `named` has a scorer for each, if they were given apart.
+    """
 
     scorer: Callable[..., Any]
     named: dict[str, Any]
@@ -57,7 +60,7 @@ class Scorers:
     def __call__(
         self, model: Any, data: tuple[Any, ...], params: Mapping[str, Any]
     ) -> MetricScores:
-        """Score a fitted model. The error of one named metric spares the others."""
+        """Return each metric's score of a fitted model, or the error of a named metric."""
         try:
             given = self.scorer(model, *data, **params)
         except Exception:
@@ -76,6 +79,7 @@ class Scorers:
     def _score_alone(
         self, name: str, model: Any, data: tuple[Any, ...], params: Mapping[str, Any]
     ) -> float | Exception:
+        """Return the score of the metric `name` by its own scorer, or the error that it raised."""
         scorer = check_scoring(model, {name: self.named[name]})
         if sklearn.get_config()["enable_metadata_routing"]:
             wanted = get_routing_for_object(scorer).consumes("score", params)
@@ -96,7 +100,7 @@ def _number(score: Any) -> float:
 
 
 def unseeded_parameters(model: Any) -> list[str]:
-    """The `random_state` parameters left at None, at any depth."""
+    """Return the names of the `random_state` parameters that are None, at any depth."""
     return [
         name
         for name, value in model.get_params().items()
@@ -105,11 +109,9 @@ def unseeded_parameters(model: Any) -> list[str]:
 
 
 def _seeded_copy(model: Any, rng: np.random.Generator) -> Any:
-    """An unfitted copy of `model`, with a seed for each `random_state` that had none."""
-    copy, seeds = (
-        clone(model),
-        {name: int(rng.integers(2**31)) for name in unseeded_parameters(model)},
-    )
+    """Return an unfitted copy of `model`, with a seed for each `random_state` that had none."""
+    copy = clone(model)
+    seeds = {name: int(rng.integers(2**31)) for name in unseeded_parameters(model)}
     return copy.set_params(**seeds) if seeds else copy
 
 
@@ -164,7 +166,7 @@ class Fit:
 
     @property
     def failure(self) -> str:
-        """Why it failed."""
+        """Why the fit failed, in words."""
         if self.error is None:
             return f"the score was {self.raced}"
         return _described(self.error)
@@ -187,13 +189,14 @@ class FitSetup:
     raise_errors: bool
 
     def run(self, candidate: Any, split: Split, seeds: np.random.SeedSequence) -> Fit:
-        """Fit and score a copy of `candidate`, whose randomness comes from `seeds`."""
+        """Return the fit of a copy of `candidate` on `split`, with randomness from `seeds`."""
         rng = np.random.default_rng(seeds)
         with _GlobalGenerators(rng) as generators:
             fit = self._run(_seeded_copy(candidate, rng), *split)
         return attrs.evolve(fit, global_use=generators.use)
 
     def raise_if_asked(self, fits: Iterable[Fit]) -> None:
+        """Raise the first error among `fits`, if the search has ``error_score="raise"``."""
         for fit in fits:
             if self.raise_errors and fit.error is not None:
                 raise fit.error
@@ -252,6 +255,7 @@ class FitSetup:
         return {f"train_{name}": score for name, score in scores.items()}
 
     def _data_for(self, model: Any, rows: Ints, train: Ints) -> tuple[Any, Any]:
+        """Return X and y at `rows`. A precomputed kernel keeps only the columns of `train`."""
         X = self.X
         if not get_tags(model).input_tags.pairwise:
             return take_rows(X, rows), take_rows(self.y, rows)
@@ -260,7 +264,7 @@ class FitSetup:
         return take_columns(take_rows(X, rows), train), take_rows(self.y, rows)
 
     def _params_for(self, params: Mapping[str, Any], rows: Ints) -> dict[str, Any]:
-        """Keywords with a value for each row, such as `sample_weight`, follow the split."""
+        """Return `params`, with each that has a value for every row cut down to `rows`."""
         n_rows = count_rows(self.X)
         return {
             name: take_rows(indexed(value), rows)
@@ -287,7 +291,7 @@ def _unpickled_fit(fields: dict[str, Any]) -> Fit:
 
 
 def _portable(error: Exception) -> Exception:
-    """A copy of `error` that can leave a worker, which its traceback cannot."""
+    """Return a copy of `error` that can leave a worker, with its traceback as a note."""
     try:
         copy: Exception = cloudpickle.loads(cloudpickle.dumps(error))
     except Exception:

@@ -117,6 +117,7 @@ def race(
 def _score_rows(
     predict: Callable[[Any], Any], score: RowScore, X: Any, y: Any, rng: Any, rows: Ints
 ) -> Any:
+    """Return a model's score on each of `rows`, or a mapping of such arrays."""
     scores = score(_dense(y[rows]), _dense(predict(take_rows(X, rows))))
     for each in scores.values() if isinstance(scores, Mapping) else [scores]:
         if np.shape(each) != rows.shape:
@@ -148,6 +149,7 @@ class _Remembered:
 
 
 def _is_right(y: Any, predicted: Any) -> Any:
+    """Return, for each row, whether the prediction is right in every output."""
     y, predicted = (np.asarray(each).reshape(len(y), -1) for each in (y, predicted))
     if y.shape != predicted.shape:
         raise ValueError(f"y has {y.shape[1]} outputs, but the model gives {predicted.shape[1]}.")
@@ -168,6 +170,7 @@ def _targets(y: Any) -> Any:
 
 
 def _named_models(models: Any, response_method: str) -> dict[Hashable, Any]:
+    """Return the models by name, after checking that each is fitted and has `response_method`."""
     # A Pipeline or a forest can be iterated, but is one model.
     if hasattr(models, "fit") or isinstance(models, str) or not isinstance(models, Iterable):
         raise ArgumentTypeError(

@@ -61,24 +61,26 @@ class Search:
         self._budget = max_fits or DEFAULT_FITS_EACH * self._n_arms
 
     def run(self) -> SearchOutcome:
+        """Return the outcome, with a scope that says which splits its claim is about."""
         splits = self._table.splits
         if isinstance(splits, FixedSplits):
             self._leave_out_unscorable(splits)
             selection, fits = self._pass_over(splits)
-            seeds = "fresh seeds and " * (selection.method == CoveredRace.name)
-            scope = f"over {seeds}the " + (
-                f"{len(splits):,} splits" if len(splits) > 1 else "split"
-            )
+            listed = f"the {len(splits):,} splits" if len(splits) > 1 else "the split"
+            raced = selection.method == CoveredRace.name
+            scope = f"over fresh seeds and {listed}" if raced else f"over {listed}"
         else:
             selection, fits = self._race()
             scope = "over random splits of this data"
         skipped = self._table.skipped(self._table.names.index(selection.best), max(map(len, fits)))
-        scope += " that can be scored" * bool(skipped)
+        if skipped:
+            scope += " that can be scored"
         caveats = (*selection.caveats, *_skipped_splits_caveats(skipped))
         cure = _CURES.get(selection.status)
         return SearchOutcome(attrs.evolve(selection, caveats=caveats, scope=scope, cure=cure), fits)
 
     def _race(self) -> SearchOutcome:
+        """Return the outcome of a race, with intervals from the independent samples alone."""
         splits = self._table.splits
         selection, fits = self._drive(CoveredRace(splits), _NORMAL, self._budget, math.inf)
         arms, columns = {}, {}
@@ -96,13 +98,12 @@ class Search:
         return SearchOutcome(attrs.evolve(selection, arms=by_name(arms), caveats=caveats), fits)
 
     def _pass_over(self, splits: FixedSplits) -> SearchOutcome:
-        """One pass settles it, unless the fits are random: then passes are raced."""
+        """Return the outcome of one pass over `splits` or, for random fits, of raced passes."""
         rule = EverySplit(len(splits), self._repeatable)
         selection, fits = self._drive(rule, None, self._max_fits, len(splits))
         if selection.certified:
-            selection = attrs.evolve(
-                selection, differences=_exact_differences(selection, len(splits))
-            )
+            differences = _exact_differences(selection, len(splits))
+            selection = attrs.evolve(selection, differences=differences)
         if selection.status != "finished":
             assumption = "a second fit on a split would give the same score"
             return SearchOutcome(attrs.evolve(selection, assumption=assumption), fits)
@@ -112,7 +113,7 @@ class Search:
         return SearchOutcome(attrs.evolve(selection, caveats=_one_pass_caveats(needed)), fits)
 
     def _repeatable(self, arms: list[int], spare_fits: float) -> bool:
-        """Whether `arms` leave the global generators alone, and score the same with other seeds."""
+        """Return whether `arms` use no global generator, and score the same with other seeds."""
         table, one_pass = self._table, self._table.splits.span(1)
         first = table.fit([(arm, at) for arm in arms for at in range(one_pass)])
         # Random scores can agree by chance. A race's first stage would make these fits anyway.
@@ -126,6 +127,7 @@ class Search:
         return all(math.isclose(a.raced, b.raced) for a, b in zip(before, again, strict=True))
 
     def _leave_out_unscorable(self, splits: FixedSplits) -> None:
+        """Remove the splits on which every candidate fails, unless that is all of them."""
         in_reach = range(min(len(splits), math.ceil((self._max_fits or 2**62) / self._n_arms)))
         self._table.setup.raise_if_asked(self._table.fit([(0, index) for index in in_reach]))
         unscorable = list(filter(self._table.unscorable, in_reach))
@@ -135,6 +137,7 @@ class Search:
     def _drive(
         self, rule: Selector, assume: Normal | None, max_fits: int | None, n_splits: float
     ) -> SearchOutcome:
+        """Return the outcome of `rule`. Raise `NoWinnerError` if every candidate has failed."""
         table = self._table
         selection = _run_rule(
             rule,
@@ -157,7 +160,7 @@ class Search:
 
 
 def _exact_differences(selection: Selection, n_splits: int) -> UnpairedDifferences:
-    """The mean of a candidate that has met every split is known."""
+    """Return differences that are exact between candidates that have met every split."""
     ends = {
         name: (arm.mean, arm.mean) if arm.n_samples == n_splits else arm.interval
         for name, arm in selection.arms.items()
@@ -166,6 +169,7 @@ def _exact_differences(selection: Selection, n_splits: int) -> UnpairedDifferenc
 
 
 def _no_winner_error(fits: list[list[Fit]]) -> SampleError:
+    """Return the error that tells why the last candidate to fail did so."""
     firsts = [next(each for each in enumerate(own) if each[1].failed) for own in fits]
     index, fit = max(firsts, key=lambda each: each[0])
     if index == 0:
@@ -192,12 +196,14 @@ def _run_rule(
     n_splits: float,
     verbose: bool,
 ) -> Selection:
-    """Run `rule` on the first `n_splits` splits at most, until it ends or every candidate fails."""
+    """Run `rule` on at most the first `n_splits` splits, and return its result.
+
+    The run also ends if every candidate fails. This driver gives joblib its fits in batches.
+    """
     options = Options(assume=assume, method=rule, max_samples=max_fits, **attrs.asdict(goal))
     options = attrs.evolve(options, paired=True, on_error="drop", progress=verbose, rng=table.seed)
-    with Run(
-        make_plan(dict.fromkeys(table.names, Arm()), options, sampled=False), audited=False
-    ) as run:
+    plan = make_plan(dict.fromkeys(table.names, Arm()), options, sampled=False)
+    with Run(plan, audited=False) as run:
         ahead, n_workers = run.read_ahead(), table.n_workers
         run.advance()
         while not run.done:
@@ -210,18 +216,21 @@ def _run_rule(
             for task in tasks:
                 ahead.settle(task, task.size)
             cells = [(task.arm, task.start) for task in tasks if task.start < n_splits]
-            _fit_and_advance(
-                run, table, cells, {arm: t.start + t.size for arm, t in needed.items()}
-            )
+            ends = {arm: task.start + task.size for arm, task in needed.items()}
+            _fit_and_advance(run, table, cells, ends)
     return _result(run)
 
 
 def _fit_and_advance(
-    run: Run, table: FitTable, cells: list[FitCell], needed: dict[int, int]
+    run: Run, table: FitTable, cells: list[FitCell], needed_ends: dict[int, int]
 ) -> None:
+    """Make the fits of `cells`, record their scores, and let the rule go on.
+
+    The rule is waiting for each arm's splits before its entry in `needed_ends`.
+    """
     for (arm, index), fit in zip(cells, table.fit(cells), strict=True):
         run.record(Cells(arm, index, np.array([fit.raced])))
-        if index < needed.get(arm, 0):
+        if index < needed_ends.get(arm, 0):
             table.setup.raise_if_asked([fit])
     try:
         run.advance()
@@ -241,6 +250,7 @@ def _result(run: Run) -> Selection:
 
 
 def _skipped_splits_caveats(failures: Sequence[Fit]) -> Iterator[str]:
+    """Yield a caveat if there are `failures` on splits that were passed over."""
     if failures:
         yield (
             f"No candidate could be scored on {len(failures):,} of the splits, so those were "
@@ -250,6 +260,7 @@ def _skipped_splits_caveats(failures: Sequence[Fit]) -> Iterator[str]:
 
 
 def _one_pass_caveats(fits_needed: int) -> tuple[str, ...]:
+    """Return the caveat of a search with random fits and a budget for only one pass."""
     return (
         "The fits may be random, so one pass over the splits proves nothing. Give every "
         f"random_state a seed, or raise max_fits to {fits_needed:,} or more.",
@@ -257,6 +268,7 @@ def _one_pass_caveats(fits_needed: int) -> tuple[str, ...]:
 
 
 def _race_caveats(selection: Selection, fits: Fits, splits: Splits) -> Iterator[str]:
+    """Yield a caveat if a winner may have tied by luck, or a leader has not held out every row."""
     if not isinstance(splits, RandomSplits):
         return
     own = fits[list(selection.arms).index(selection.best)]
@@ -270,7 +282,10 @@ def _race_caveats(selection: Selection, fits: Fits, splits: Splits) -> Iterator[
 
 
 def _chance_tie_caveats(selection: Selection, fits: Fits, own: Sequence[Fit]) -> Iterator[str]:
-    """Scores that count rows can tie by luck, which a normal law reads as no spread at all."""
+    """Yield a caveat if the winner, whose fits are `own`, tied with a rival on too few rows.
+
+    Scores that count rows can tie by luck, which a normal law reads as no spread at all.
+    """
     counts = np.array([fit.raced * fit.n_test_rows for fit in own])
     if not np.allclose(counts, counts.round(), rtol=0, atol=1e-9):
         return
@@ -306,15 +321,14 @@ def warn_of(selection: Selection, fits: Fits) -> None:
             stacklevel=3,
         )
     if selection.status == "budget":
-        known = math.isfinite(selection.gap)
+        if math.isfinite(selection.gap):
+            quality = f"only known to be within {rounded_up(selection.gap)} of the best"
+        else:
+            quality = "a guess"
         warn(
             f"The search stopped at its limit of {selection.n_samples:,} fits, and its pick is "
-            + (
-                f"only known to be within {rounded_up(selection.gap)} of the best"
-                if known
-                else "a guess"
-            )
-            + ". Raise max_fits, or give a wider rtol or atol; a best score near 0 needs atol."
+            f"{quality}. Raise max_fits, or give a wider rtol or atol; a best score near 0 needs "
+            "atol."
         )
     for caveat in selection.caveats:
         warn(caveat)

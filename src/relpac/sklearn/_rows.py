@@ -11,14 +11,14 @@ from relpac.errors import ArgumentTypeError
 
 
 def has_rows(data: Any) -> bool:
-    """Whether `data` is a collection of rows, rather than one value."""
+    """Return whether `data` is a collection of rows, rather than one value."""
     if hasattr(data, "shape"):
         return len(data.shape) > 0
     return hasattr(data, "__len__") and not isinstance(data, str | bytes | Mapping)
 
 
 def indexed(data: Any) -> Any:
-    """`data` in a form from which rows can be taken."""
+    """Return `data` in a form from which rows can be taken."""
     if not has_rows(data) and not hasattr(data, "__array__"):
         raise ArgumentTypeError(
             "X must be an array, a data frame, a sparse matrix or a list of rows, "

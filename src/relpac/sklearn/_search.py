@@ -199,7 +199,7 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
         return tags
 
     def _routed(self, params: dict[str, Any]) -> tuple[dict[str, Any], ...]:
-        """The keywords of the estimator's fit, of the scorer and of the splitter."""
+        """Return the keywords of the estimator's fit, of the scorer and of the splitter."""
         # Where sample_weight goes depends on the version, and only this private method knows.
         if hasattr(self, "_get_routed_params_for_fit"):
             routed = self._get_routed_params_for_fit(params)
@@ -211,6 +211,7 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
         return dict(routed.estimator.fit), dict(routed.scorer.score), dict(routed.splitter.split)
 
     def _candidates(self, grid: list[dict[str, Any]]) -> dict[Hashable, Any]:
+        """Return an unfitted estimator for each point of `grid`, named by its parameters."""
         if not grid:
             raise ArgumentError("param_grid is empty. Give one, such as {'C': [0.1, 1, 10]}.")
         candidates: dict[Hashable, Any] = {}
@@ -274,7 +275,7 @@ def _cv_results(
     metric: str,
     error_score: float,
 ) -> dict[str, Any]:
-    """GridSearchCV's table. A split that a candidate never ran is NaN, and not in its mean."""
+    """Return GridSearchCV's table. A split that a candidate never ran is NaN, and in no mean."""
     counts = np.array([len(own) for own in fits])
     ran = np.arange(counts.max()) < counts[:, None]
     failed = np.array([not own or own[-1].failed for own in fits])
@@ -313,11 +314,13 @@ def _cv_results(
 
 
 def _ranks(merits: Floats, failed: Bools) -> Any:
+    """Return each candidate's rank, from 1 for the highest merit. Those that failed come last."""
     losses = np.where(failed | np.isnan(merits), np.inf, -merits)
     return rankdata(losses, method="min").astype(np.int32)
 
 
 def _parameter_columns(grid: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """Return a masked column for each parameter, as `cv_results_` has them."""
     columns = {}
     for name in dict.fromkeys(name for params in grid for name in params):
         values = {at: params[name] for at, params in enumerate(grid) if name in params}

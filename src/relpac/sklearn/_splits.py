@@ -39,7 +39,10 @@ class SplitSlot(NamedTuple):
 
 
 class FixedSplits:
-    """Passes over a list. A deal is a pass with fresh seeds, and its sample is the mean score."""
+    """Passes over a fixed list. A deal is a pass with fresh seeds; its sample is the mean score.
+
+    The methods mean what those of `RandomSplits` do.
+    """
 
     def __init__(self, splits: list[Split]) -> None:
         self._splits = splits
@@ -56,6 +59,7 @@ class FixedSplits:
         return self._splits[slot.position]
 
     def leave_out(self, indices: list[int]) -> None:
+        """Remove the splits at `indices` from every pass."""
         self._kept = np.delete(self._kept, indices).tolist()
 
     def substitute(self, index: int) -> bool:
@@ -77,10 +81,11 @@ class FixedSplits:
 
 
 class RandomSplits:
-    """A cover, then the first split of each further deal. A deal's sample is its first score.
+    """First the splits that hold out every row, then one split from each fresh deal.
 
-    The cover is the first stage's splits, and as many more as it takes to hold out the rows that
-    they missed. One that needs more than `limit` splits is never finished.
+    The first part is the cover. It has the first stage's splits, and as many more as it takes to
+    hold out the rows that those missed. A cover that needs more than `limit` splits is never
+    finished. The score on the first split of each deal is an independent sample.
     """
 
     def __init__(self, deal: Deal, *, n_rows: int, seed: int, limit: int) -> None:
@@ -93,18 +98,19 @@ class RandomSplits:
         self._test_bits = functools.cache(self._find_test_bits)
 
     def slot(self, index: int) -> SplitSlot:
+        """Return the slot of the split that all candidates meet at `index`."""
         beyond = index - len(self._cover)
         deal, position, _ = self._cover[index] if beyond < 0 else (len(self._starts) + beyond, 0, 0)
         return SplitSlot(deal, position, self._substitutes[index])
 
     def substitute(self, index: int) -> bool:
-        """Put a fresh random split in the place of this one, unless that was tried enough."""
+        """Put a fresh random split at `index`, and return True, unless too many have been tried."""
         allowed = self._substitutes[index] < _MOST_SUBSTITUTES
         self._substitutes[index] += allowed
         return allowed
 
     def skipped(self, count: int) -> list[SplitSlot]:
-        """The splits that gave way to a substitute among the first `count`."""
+        """Return the slots that gave way to a substitute among the first `count` splits."""
         return [
             self.slot(index)._replace(substitute=earlier)
             for index in range(count)
@@ -112,26 +118,26 @@ class RandomSplits:
         ]
 
     def span(self, n_deals: int) -> int:
-        """The number of splits in the first `n_deals` deals."""
+        """Return the number of splits in the first `n_deals` deals."""
         beyond = n_deals - len(self._starts)
         return self._starts[n_deals] if beyond < 0 else len(self._cover) + beyond
 
     def samples(self, scores: Floats) -> Floats:
-        """The independent samples among the `scores` of the first splits."""
+        """Return the independent samples among the `scores` of the first splits."""
         starts = [start for start in self._starts if start < scores.size]
         return np.concatenate([scores[starts], scores[len(self._cover) :]])
 
     def covered(self, count: int) -> bool:
-        """Whether the first `count` splits have given every row its turn."""
+        """Return whether the first `count` splits have given every row its turn to be held out."""
         lost = any(self._substitutes[index] for index in range(len(self._cover)))
         return count >= len(self._cover) * (_CHANCES if lost else 1)
 
     def lowest_mean(self, scores: Floats, risk: float) -> float:
-        """A lower bound on the mean of `scores` that does not trust any one row's luck.
+        """Return a lower bound on the mean of `scores` that does not trust any one row's luck.
 
         A row may have been held out less or more often than is its share. So for each row, the
-        splits with it and those without it are averaged apart, and weighed as they should be.
-        The bound is Student's, below the worst of these means. It is a check, and no proof.
+        splits with it and those without it are averaged apart, and weighed as they should be. The
+        bound is Student's, below the worst of these means. It is a check, and no proof.
         """
         count = scores.size
         if not self.covered(count):
@@ -149,7 +155,7 @@ class RandomSplits:
         return float(worst + stdtrit(count - 1, _SHARE_OF_RISK * risk) * error)
 
     def _find_cover(self, limit: int) -> list[SplitSlot]:
-        """The splits up to the last that holds out a new row."""
+        """Return the slots of the cover, up to the last split that holds out a new row."""
         slots = [SplitSlot(deal, 0) for deal in range(FIRST_STAGE - 1)]
         held_out = np.zeros(self._n_rows, bool)
         for slot in slots:
@@ -171,6 +177,7 @@ class RandomSplits:
                 yield SplitSlot(deal, position), split
 
     def _find_test_bits(self, slot: SplitSlot) -> NDArray[np.uint8]:
+        """Return a packed bit for each row, which is set if the split holds that row out."""
         held_out = np.zeros(self._n_rows, bool)
         held_out[self.split(slot)[1]] = True
         return np.packbits(held_out)

@@ -32,14 +32,14 @@ class FitTable:
         self._fits: dict[tuple[int, SplitSlot], Fit] = {}
 
     def fit(self, cells: Sequence[FitCell]) -> list[Fit]:
-        """The fits of `cells`. A split that nobody can score gives way to another, if it can."""
+        """Return the fits of `cells`. A random split that no candidate can score is replaced."""
         for (_, index), fit in zip(cells, self._fit(cells), strict=True):
             while fit.failed and self.unscorable(index) and self.splits.substitute(index):
                 pass
         return self._fit(cells)
 
     def unscorable(self, index: int) -> bool:
-        """Whether every candidate fails on a split. Who was asked first makes no difference."""
+        """Return whether every candidate fails on a split, fitting as few as it takes to know."""
         slot = self.splits.slot(index)
         for arm in sorted(range(len(self.names)), key=lambda arm: (arm, slot) not in self._fits):
             (fit,) = self._fit([(arm, index)])
@@ -48,14 +48,15 @@ class FitTable:
         return True
 
     def first(self, counts: Iterable[int]) -> list[list[Fit]]:
-        """Each candidate's fits on that many of the first splits."""
+        """Return each candidate's fits on the first splits, as many as its entry in `counts`."""
         return [self._fit([(arm, at) for at in range(count)]) for arm, count in enumerate(counts)]
 
     def skipped(self, arm: int, count: int) -> list[Fit]:
-        """A candidate's failures on the splits passed over on the way to the first `count`."""
+        """Return a candidate's failed fits on the splits that the first `count` passed over."""
         return [self._fits[arm, slot] for slot in self.splits.skipped(count)]
 
     def is_seeded(self, arm: int) -> bool:
+        """Return whether every `random_state` of a candidate has a seed of its own."""
         return not unseeded_parameters(self._models[arm])
 
     def _fit(self, cells: Sequence[FitCell]) -> list[Fit]:

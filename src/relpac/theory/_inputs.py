@@ -25,7 +25,7 @@ def finite_array(name: str, values: Any) -> Floats:
 
 
 def known_arms(arms: Any) -> dict[Hashable, Arm]:
-    """The `arms` of `select`, where a sequence of values also stands for an arm."""
+    """Return the `arms` of `select` by name. A sequence of values also stands for an arm."""
     if isinstance(arms, Mapping) or hasattr(arms, "columns"):  # a frame has an arm in each column
         arms = {name: _known_arm(name, each) for name, each in arms.items()}
     elif isinstance(arms, Iterable) and not isinstance(arms, str | bytes):
@@ -49,7 +49,7 @@ def _known_arm(name: Hashable, given: Any) -> Arm:
 
 
 def law_of(arm: Arm) -> Law:
-    """The law of one of `known_arms`: exact if it is normal or on few points, else a quadrature."""
+    """Return the law of an arm: exact if it is normal or on few points, else a quadrature."""
     from scipy.special import expit, ndtr
 
     if isinstance(arm.sampler, WeightedResample):

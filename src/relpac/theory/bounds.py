@@ -116,7 +116,10 @@ def bernstein_race_bound(
 def _race_bound(
     gaps: Floats, effort: Floats, reach: Floats, rounds: int, probability: float
 ) -> RaceBound:
-    """A rival is gone by round ``effort / gap**2``, and the best arm runs until the last is."""
+    """Return the bound for a race in which each rival is gone by round ``effort / gap**2``.
+
+    The best arm runs until the last rival is gone. `reach` is how far behind a survivor may be.
+    """
     rivals = gaps > 0
     lasts = np.zeros(gaps.size, np.int64)
     lasts[rivals] = np.minimum(np.ceil(effort[rivals] / gaps[rivals] ** 2), rounds)
@@ -151,7 +154,7 @@ def successive_rejects_budget(
 
 
 def _rejects_cost(means: ArrayLike, width: float, minimize: bool) -> tuple[int, float]:
-    """The number of arms, and the samples that divide the error bound by e."""
+    """Return the number of arms, and the number of samples that divides the error bound by e."""
     gaps = np.sort(_gaps(means, minimize)) / checks.positive("width", width)
     hardness = (np.arange(2, gaps.size + 1) / gaps[1:] ** 2).max()
     return gaps.size, harmonic_weight(gaps.size) * float(hardness)
@@ -175,6 +178,7 @@ def truncation_bias(level: float, *, moment: Callable[[float], float], bound: fl
 
 
 def _gaps(means: ArrayLike, minimize: bool) -> Floats:
+    """Return each mean's distance from the best one, which must be unique."""
     values = finite_array("means", means) * (-1 if checks.flag("minimize", minimize) else 1)
     gaps: Floats = values.max() - values
     if gaps.size < 2 or (gaps == 0).sum() > 1:

@@ -98,7 +98,10 @@ def allocation_rate(
     *,
     minimize: bool = False,
 ) -> float:
-    """The rate of `optimal_allocation` for other shares, or counts; by default equal ones."""
+    """Return the rate at which the error falls under `shares`, which by default are equal.
+
+    The shares may also be counts. `arms` and the rate are as in `optimal_allocation`.
+    """
     named = _laws(arms, minimize)
     if isinstance(shares, Mapping):
         if shares.keys() != named.keys():
@@ -115,6 +118,7 @@ def allocation_rate(
 
 
 def _laws(arms: Any, minimize: bool) -> dict[Hashable, Law]:
+    """Return each arm's law by name, negated if `minimize`. Each must be normal or bounded."""
     minimize, laws = checks.flag("minimize", minimize), {}
     for name, arm in known_arms(arms).items():
         assert isinstance(arm.sampler, KnownLaw)
@@ -193,7 +197,10 @@ class _Model:
         return _Model(self.law.negated(), negated(self.assumption))
 
     def divergence(self, means: Floats) -> Floats:
-        """The least divergence to a possible law with each of these higher means."""
+        """Return the least divergence from the true law to a possible law with each of `means`.
+
+        None of `means` is below the true mean.
+        """
         mean, room = self.law.mean, self.top - self.law.mean
         if room <= 0:
             return np.zeros_like(means)
@@ -212,6 +219,7 @@ class _Model:
 
 
 def _model(name: Hashable, arm: Arm, assumption: Assumption | None) -> _Model:
+    """Return the model of an arm, after checking that its law suits `assumption`."""
     assert isinstance(arm.sampler, KnownLaw)
     law, (low, high) = law_of(arm), arm.sampler.support()
     if isinstance(assumption, Normal) or (assumption is None and isinstance(law, Gaussian)):
