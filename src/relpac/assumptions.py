@@ -7,6 +7,7 @@ import attrs
 
 from relpac._support import checks
 from relpac.errors import ArgumentError, ArgumentTypeError
+from relpac.messages import Message
 
 #: Squares and products of values beyond these sizes would leave the range of a float.
 SMALLEST, LARGEST = 1e-100, 1e100
@@ -25,7 +26,7 @@ def _check_scale(scale: float, subject: str) -> None:
     # The margins leave room for the differences of paired arms.
     if not SMALLEST / 10 <= scale <= LARGEST * 10:
         raise ArgumentError(
-            f"{subject} a scale of {scale:g}, too extreme to compute with. {RESCALE}"
+            subject + f" a scale of {scale:g}, too extreme to compute with. {RESCALE}"
         )
 
 
@@ -43,12 +44,19 @@ class Bounded:
         shown = f"({self.low:g}, {self.high:g})"
         if not math.isfinite(self.width):
             raise ArgumentError(
-                f"Bounds must be finite, not {shown}. For unbounded samples use "
-                "assume=relpac.Normal(), SubGaussian(sigma) or Moment(order, bound); for waits, "
-                "costs and run times, Spread(cv)."
+                Message(
+                    "Bounds must be finite, not {shown}. For unbounded samples use "
+                    "`assume=relpac.Normal()`, `SubGaussian(sigma)` or `Moment(order, bound)`; for "
+                    "waits, costs and run times, `Spread(cv)`.",
+                    shown=shown,
+                )
             )
         if self.low >= self.high:
-            raise ArgumentError(f"Bounds must be (low, high) with low below high, not {shown}.")
+            raise ArgumentError(
+                Message(
+                    "Bounds must be `(low, high)` with low below high, not {shown}.", shown=shown
+                )
+            )
         _check_scale(self.width, f"The bounds {shown} give")
 
     @property
@@ -89,7 +97,7 @@ class SubGaussian:
     sigma: float = attrs.field(validator=checks.on_field(checks.positive))
 
     def __attrs_post_init__(self) -> None:
-        _check_scale(self.sigma, "sigma gives")
+        _check_scale(self.sigma, Message("`sigma` gives"))
 
     @property
     def scale(self) -> float:
@@ -114,8 +122,11 @@ class Moment:
     def __attrs_post_init__(self) -> None:
         if self.order <= 1:
             raise ArgumentError(
-                f"Moment needs an order above 1, not {self.order:g}: a bound on the first "
-                "moment cannot limit the error of an average. Order 2 is the usual choice."
+                Message(
+                    "`Moment` needs an order above 1, not {order:g}: a bound on the first "
+                    "moment cannot limit the error of an average. Order 2 is the usual choice.",
+                    order=self.order,
+                )
             )
         _check_scale(self.scale, "This moment bound gives")
 
@@ -143,8 +154,12 @@ class Spread:
     def __attrs_post_init__(self) -> None:
         if self.cv > _LARGEST_CV:
             raise ArgumentError(
-                f"cv must be at most {_LARGEST_CV}, not {self.cv:g}, which would take billions of "
-                "samples. It is the standard deviation divided by the mean, such as 1.5."
+                Message(
+                    "`cv` must be at most {most}, not {cv:g}, which would take billions of "
+                    "samples. It is the standard deviation divided by the mean, such as 1.5.",
+                    most=_LARGEST_CV,
+                    cv=self.cv,
+                )
             )
 
     def __str__(self) -> str:
@@ -162,7 +177,7 @@ Assumption = Bounded | Spread | Normal | SubGaussian | Moment
 
 
 def stated(bounds: Any, assume: Any) -> Assumption | None:
-    """The assumption that a `bounds`, `assume` pair of arguments states, if any."""
+    """Return the assumption that the arguments `bounds` and `assume` state, or None."""
     if bounds is not None and assume is not None:
         raise ArgumentError("Give bounds or assume, not both: bounds is short for assume=Bounded.")
     if isinstance(bounds, Bounded):
@@ -181,7 +196,7 @@ def stated(bounds: Any, assume: Any) -> Assumption | None:
 
 
 def negated(assumption: Assumption | None) -> Assumption | None:
-    """The same assumption about minus the samples."""
+    """Return what `assumption` says of the samples when they are multiplied by -1."""
     if isinstance(assumption, Bounded):
         return Bounded(-assumption.high, -assumption.low)
     if isinstance(assumption, Spread):
@@ -190,7 +205,7 @@ def negated(assumption: Assumption | None) -> Assumption | None:
 
 
 def support(assumption: Assumption | None) -> tuple[float, float]:
-    """The least and the most that a sample can be."""
+    """Return the least and the most that a sample can be."""
     if isinstance(assumption, Bounded):
         return assumption.low, assumption.high
     if isinstance(assumption, Spread):

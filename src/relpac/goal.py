@@ -9,20 +9,29 @@ import numpy as np
 from relpac._support import checks
 from relpac._support.arrays import Floats
 from relpac.errors import ArgumentError
+from relpac.messages import Message
 
 
 def _relative(value: Any) -> float:
     rtol = checks.real("rtol", value)
     if not 0 <= rtol < 1:
         cure = f"for {rtol:g}% write {rtol / 100:g}" if 1 <= rtol < 100 else "such as 0.05 for 5%"
-        raise ArgumentError(f"rtol must be at least 0 and below 1, not {value!r} ({cure}).")
+        raise ArgumentError(
+            Message(
+                "`rtol` must be at least 0 and below 1, not {value!r} ({cure}).",
+                value=value,
+                cure=cure,
+            )
+        )
     return rtol
 
 
 def _absolute(value: Any) -> float:
     atol = checks.real("atol", value)
     if not 0 <= atol < math.inf:
-        raise ArgumentError(f"atol must be finite and at least 0, not {value!r}.")
+        raise ArgumentError(
+            Message("`atol` must be finite and at least 0, not {value!r}.", value=value)
+        )
     return atol
 
 
@@ -52,15 +61,18 @@ class Goal:
         return self.rtol == 0 and self.atol == 0
 
     def tolerance(self, mean: float) -> float:
-        """How far from `mean` an answer may be."""
+        """Return how far from `mean` an answer may be."""
         return max(self.atol, self.rtol * abs(mean)) if self.rtol else self.atol
 
     def floor(self, best: float | Floats) -> Any:
-        """The lowest acceptable mean when the best is `best`; increasing, and safe at infinity."""
+        """Return the lowest acceptable mean when the best is `best`.
+
+        It increases with `best`, which may be infinite.
+        """
         relative = np.minimum(best * (1 - self.rtol), best * (1 + self.rtol))
         return np.minimum(best - self.atol, relative)
 
     def reach(self, mean: float | Floats) -> Any:
-        """The highest best mean for which `mean` is acceptable: the inverse of `floor`."""
+        """Return the highest best mean for which `mean` is acceptable. This inverts `floor`."""
         relative = np.maximum(mean / (1 - self.rtol), mean / (1 + self.rtol))
         return np.maximum(mean + self.atol, relative)

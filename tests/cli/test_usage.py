@@ -89,7 +89,7 @@ MANY = ",".join(map(str, range(1000)))
         ("time ./solver true --journal nowhere/race.db", "does not exist"),
         ("time ./solver true --journal solver", "not a relpac journal"),
         ("table i.txt", "--bounds LOW HIGH"),
-        ("table i.txt --normal --arm a", "both --arm COLUMN and --score"),
+        ("table i.txt --normal --arm a", "both --arm and --score"),
         ("table i.txt --normal --sheet a", "not a workbook"),
         ("report absent.db", "no journal"),
         ("report i.txt", "not a relpac journal"),

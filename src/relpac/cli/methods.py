@@ -6,6 +6,7 @@ import click
 
 from relpac.cli.output import write
 from relpac.cli.wording import in_flags
+from relpac.messages import Message
 from relpac.run import methods_by_name
 
 
@@ -18,7 +19,7 @@ def methods() -> None:
       relpac methods
     """
     page = click.HelpFormatter(max_width=120)
-    for title, family, spell in (
+    for title, family, spelling in (
         ("Selectors, for relpac run --method", methods_by_name("selectors"), in_flags),
         (
             "Estimators of one mean, for relpac.estimate in Python",
@@ -28,9 +29,13 @@ def methods() -> None:
     ):
         names = sorted(family, key=lambda name: (name != "betting", name))
         with page.section(title):
-            page.write_dl([(name, spell(_summary(family[name]))) for name in names])
+            page.write_dl([(name, spelling(_summary(family[name]))) for name in names])
     write(page.getvalue().rstrip())
 
 
-def _summary(method: type) -> str:
-    return (inspect.getdoc(method) or "").partition("\n")[0].replace("`", "")
+def _summary(method: type) -> Message:
+    """Return the first line of a method's docstring, with each name in backticks as a token."""
+    pieces = (inspect.getdoc(method) or "").partition("\n")[0].split("`")
+    return Message("").join(
+        Message("`{name}`", name=piece) if at % 2 else piece for at, piece in enumerate(pieces)
+    )

@@ -36,13 +36,13 @@ _KINDS = {
 
 
 def level(text: str) -> tuple[str, float]:
-    """wait=120, or 120 alone for the score."""
+    """Return the metric and the limit in wait=120. In 120 alone, the metric is ""."""
     name, _, number = text.rpartition("=")
     return name, values.real(number, f"a number such as 120 or wait=120, not {text!r}")
 
 
 def band(text: str) -> tuple[str, Goal]:
-    """5% of the limit or 6 of its units, for one metric as wait=5% or else for all."""
+    """Return the metric and the band in wait=5% or wait=6. The metric "" stands for all."""
     name, _, width = text.rpartition("=")
     size = values.fraction(width)
     if size < 0 or ((relative := width.strip().endswith("%")) and size >= 1):
@@ -51,7 +51,7 @@ def band(text: str) -> tuple[str, Goal]:
 
 
 def assumption(text: str) -> tuple[str, Assumption]:
-    """wait=spread:2."""
+    """Return the metric and the assumption in wait=spread:2."""
     example = f"NAME=bounds:LOW:HIGH, NAME=spread:CV, NAME=normal or the like, not {text!r}"
     name, _, stated = text.rpartition("=")
     kind, *numbers = stated.split(":")
@@ -62,7 +62,7 @@ def assumption(text: str) -> tuple[str, Assumption]:
 
 @attrs.frozen(kw_only=True)
 class LimitFlags:
-    """Each setting comes with its metric's name, which is empty where none was typed."""
+    """The flags about limits. Each value comes with its metric's name, or "" if none was typed."""
 
     at_most: Sequence[tuple[str, float]] = ()
     at_least: Sequence[tuple[str, float]] = ()
@@ -87,7 +87,7 @@ class LimitFlags:
         return [name for name, _ in (*self.at_most, *self.at_least) if name]
 
     def limits(self, score: str | None, goal: Goal) -> Limits | None:
-        """`score` is the raced metric's name, if it has one."""
+        """Return the limits as a question takes them, or None. `score` names the raced metric."""
         kinds = {AtMost: self.at_most, AtLeast: self.at_least}
         stated = [(kind, *each) for kind, given in kinds.items() for each in given]
         found: dict[str, Limit] = {}
@@ -96,8 +96,9 @@ class LimitFlags:
             if (name := typed or score or "") in found:
                 raise InputError(f"There are two limits on {name or 'the score'}. Give just one.")
             # --atol is in the units of the score, which another metric need not share.
-            own = name == score or (score is None and len(stated) == 1)
-            width = bands.get(name) or bands.get("") or attrs.evolve(goal, atol=goal.atol * own)
+            on_the_score = name == score or (score is None and len(stated) == 1)
+            default = goal if on_the_score else attrs.evolve(goal, atol=0.0)
+            width = bands.get(name) or bands.get("") or default
             found[name] = kind(
                 value, rtol=width.rtol, atol=width.atol, assume=assumptions.get(name)
             )
@@ -136,8 +137,9 @@ class Question:
                 self.limits and (ranks or gate)
             ),
         }
-        for mistake in filter(mistakes.get, mistakes):
-            raise InputError(mistake)
+        for mistake, is_made in mistakes.items():
+            if is_made:
+                raise InputError(mistake)
 
     @property
     def needs_score(self) -> bool:
@@ -157,7 +159,10 @@ class Question:
         score: str | None = None,
         price_of: Callable[[Any], float] | None = None,
     ) -> Want | None:
-        """`score` is the raced metric's name, and `price_of` reads a candidate's --price-by."""
+        """Return the question about these candidates, or None for the single best.
+
+        `score` is the raced metric's name, and `price_of` reads a candidate's --price-by.
+        """
         subject_to = self.limits.limits(score, goal)
         if self.top is not None:
             return Top(self.top, ordered=self.ordered)
@@ -181,7 +186,7 @@ class Question:
 
 
 def _named(text: str, names: Collection[Hashable], flag: str) -> Hashable:
-    """By its name as printed or as in JSON or, if it has a single parameter, by that value."""
+    """Return the candidate that `text` names: as printed, as in JSON, or by its only parameter."""
     shown = {str(name): name for name in names}
     bare = {
         str(*name.values()): name for name in names if isinstance(name, Params) and len(name) == 1

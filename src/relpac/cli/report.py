@@ -40,7 +40,7 @@ _FORMULA_MARKS = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")
 
 
 def write_csv(columns: Mapping[str, Any], file: str) -> None:
-    """To `file`, or to stdout for "-"."""
+    """Write the columns to `file`, or to stdout for "-"."""
     path = Path(file)
     try:
         if file != "-" and (_is_database(path) or path.name.endswith(("-wal", "-shm", "-lock"))):
@@ -68,7 +68,7 @@ def _is_database(path: Path) -> bool:
 
 
 def _cell(value: Any) -> Any:
-    """An apostrophe keeps text from being taken for a formula."""
+    """Return a value for the CSV. An apostrophe keeps text from being taken for a formula."""
     if isinstance(value, str):
         risky = value.lstrip().startswith(_FORMULA_MARKS) or value.startswith(("\t", "\r", "\n"))
         return f"'{value}" if risky else value

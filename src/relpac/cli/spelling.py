@@ -24,6 +24,7 @@ _WORDS = {
     "bound": "--moment BOUND",
     "rng=None": "leaving out --seed",
     "select": "relpac run",
+    "It is a method of estimate": "It estimates one mean, in Python",
     "relpac.load": "relpac report",
     "samplers": "commands",
     "close() its Study": "stop it",
@@ -43,6 +44,8 @@ def _spelling(token: str) -> str | None:
     """Return the running command's words for a token, or None if it does not offer it."""
     if token in _WORDS and not _WORDS[token].startswith("--"):
         return _WORDS[token]
+    if token.startswith("want="):
+        return "this question"
     if token.startswith("{"):
         return token if _has("--param") else None  # a command that fills in placeholders
     words = _WORDS.get(token) or _as_flag(token)

@@ -42,6 +42,7 @@ class _TableCommand(options.Sectioned):
 
 
 def _command(remedy: Remedy, typed: list[str]) -> str:
+    """Return the remedy's condition, and below it the `typed` command with the remedy's flags."""
     added = ["--by-row"] if remedy.by_row else []
     scores = [] if remedy.score is None else [remedy.score]
     given = {"arm": remedy.arm, "score": scores, "ignore": remedy.ignore, "keep": remedy.keep}
@@ -52,7 +53,7 @@ def _command(remedy: Remedy, typed: list[str]) -> str:
 
 
 def _without_choices(typed: list[str]) -> list[str]:
-    """The words less --ignore and --keep, which the long form does not take."""
+    """Return the words less --ignore and --keep, which the long form does not take."""
     words, rest = [], iter(typed)
     for word in rest:
         if word in ("--ignore", "--keep"):

@@ -21,24 +21,28 @@ def _number(text: str, example: str) -> Decimal:
 
 
 def real(text: str, example: str) -> float:
+    """Return a finite number. An error tells the user to give `example`."""
     return float(_number(text, example))
 
 
 def price(text: str) -> tuple[str, float]:
-    """small=0.2. A name may have an equals sign of its own."""
-    name, sign, number = text.rpartition("=")
-    return name, real(number * bool(sign), f"a name and a number, as in small=0.2, not {text!r}")
+    """Return the name and the price in small=0.2. A name may have an equals sign of its own."""
+    example = f"a name and a number, as in small=0.2, not {text!r}"
+    if "=" not in text:
+        raise BadParameter(f"give {example}.")
+    name, _, number = text.rpartition("=")
+    return name, real(number, example)
 
 
 def fraction(text: str | float) -> float:
-    """0.05 or 5%."""
+    """Return the fraction in 0.05 or 5%."""
     text = str(text).strip()
     number = _number(text.removesuffix("%"), f"a number such as 0.05 or 5%, not {text!r}")
     return float(number / 100 if text.endswith("%") else number)
 
 
 def count(text: str) -> int:
-    """1000, 1_000 or 1e3."""
+    """Return the whole number in 1000, 1_000 or 1e3."""
     example = f"a whole number such as 1000 or 1e6, not {text!r}"
     number = _number(text, example)
     if number != int(number):
@@ -47,14 +51,14 @@ def count(text: str) -> int:
 
 
 def natural(text: str) -> int:
-    """A count of 0 or more."""
+    """Return a whole number of 0 or more."""
     if (number := count(text)) < 0:
         raise BadParameter(f"give 0 or more, not {text}.")
     return number
 
 
 def numbers(text: str) -> str:
-    """n=1:3 or n=0:1:0.5, as the ``--param`` that lists them. The last is included."""
+    """Return n=1:3 or n=0:1:0.5 as a ``--param`` that lists the numbers, the last included."""
     example = f"NAME=FIRST:LAST or NAME=FIRST:LAST:STEP, such as jobs=1:8, not {text!r}"
     name, _, span = text.partition("=")
     if not name or span.count(":") not in (1, 2):
@@ -68,7 +72,10 @@ def numbers(text: str) -> str:
 
 
 def statuses(text: str) -> frozenset[int]:
-    """0,1 or any. That leaves out 126 and above, which mean that a program never ran or died."""
+    """Return the exit statuses in 0,1 or "any".
+
+    "any" leaves out 126 and above, which mean that a program never ran or died.
+    """
     if text == "any":
         return frozenset(range(126))
     if not all(each.strip().isdecimal() for each in text.split(",")):
@@ -77,14 +84,14 @@ def statuses(text: str) -> frozenset[int]:
 
 
 def line(text: str) -> int:
-    """A line number."""
+    """Return a line number."""
     if not text.isdecimal():
         raise BadParameter(f"give a line number, not {text!r}.")
     return int(text)
 
 
 def seconds(text: str) -> float:
-    """90, 90s, 1.5m or 2h."""
+    """Return the seconds, above zero, in 90, 90s, 1.5m or 2h."""
     example = f"a time above zero, such as 90, 500ms, 10m or 2h, not {text!r}"
     digits, unit = re.split(rf"\s*({'|'.join(_UNITS)}|)$", text, maxsplit=1)[:2]
     number = float(_number(digits, example)) * _UNITS.get(unit, 1)
@@ -94,12 +101,12 @@ def seconds(text: str) -> float:
 
 
 def pause(text: str) -> float:
-    """As `seconds`, or 0."""
+    """Return the seconds, which may be zero, in 0, 90s or 2h."""
     return 0.0 if re.fullmatch(rf"0+(\.0*)?\s*({'|'.join(_UNITS)}|)", text) else seconds(text)
 
 
 def jobs(text: str) -> int:
-    """A number of commands at once; -1 is one for each core."""
+    """Return how many commands may run at once, where -1 means one for each core."""
     number = count(text)
     if number == -1:
         import loky
@@ -111,14 +118,14 @@ def jobs(text: str) -> int:
 
 
 def on_error(text: str) -> str | float:
-    """raise, drop or a penalty."""
+    """Return "raise", "drop" or a penalty."""
     if text in ("raise", "drop"):
         return text
     return float(_number(text, f"raise, drop or a finite penalty score, not {text!r}"))
 
 
 def separator(text: str) -> str:
-    """One character, or the name of one that is awkward to type."""
+    """Return one character, which may be given as "tab" or "space"."""
     mark = {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
     if len(mark) != 1 or mark in '"\r\n':
         raise BadParameter(f"give one character, tab or space, not {text!r}.")
@@ -126,7 +133,7 @@ def separator(text: str) -> str:
 
 
 def encoding(text: str) -> str:
-    """The name of a text encoding."""
+    """Return the name of a text encoding that Python knows."""
     try:
         "a".encode(text)
     except (LookupError, UnicodeError):

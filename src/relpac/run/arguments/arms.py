@@ -12,7 +12,7 @@ from relpac.errors import ArgumentError, ArgumentTypeError
 
 
 def named_arms(arms: Any, *, sampled: bool) -> dict[Hashable, Arm]:
-    """Each arm under its name. Unless `sampled` (ask/tell), a bare name stands for an arm."""
+    """Return each arm under its name. Unless `sampled`, a bare name stands for an arm."""
     if isinstance(arms, Mapping):
         pairs = [(name, _as_arm(name, arm)) for name, arm in arms.items()]
     elif isinstance(arms, Iterable) and not isinstance(arms, str | bytes | Set):
@@ -93,7 +93,7 @@ def check_sampler(name: Hashable, arm: Arm, *, with_instances: bool) -> None:
 def assumptions_of(
     arms: Mapping[Hashable, Arm], shared: Assumption | None, *, required: bool
 ) -> tuple[Assumption | None, ...]:
-    """Each arm's own assumption, or else the run's, or else the one that its law implies."""
+    """Return each arm's own assumption, or else the run's, or else the one that its law implies."""
     found = []
     for name, arm in arms.items():
         assumption = arm.assume or shared
@@ -117,7 +117,7 @@ def assumptions_of(
 
 
 def describe(assumptions: tuple[Assumption | None, ...], *, paired: bool) -> str:
-    """The assumptions as the end of a sentence that says "assuming ..."."""
+    """Return the assumptions as the end of a sentence that says "assuming ..."."""
     distinct = list(dict.fromkeys(assumptions))
     if isinstance(distinct[0], Normal):
         return "samples are jointly normal" if paired else str(distinct[0])

@@ -6,6 +6,7 @@ import importlib
 from typing import Any, Literal
 
 from relpac.errors import ArgumentError, ArgumentTypeError
+from relpac.messages import Message
 from relpac.protocol import Estimator, Method, Selector
 
 
@@ -13,13 +14,13 @@ from relpac.protocol import Estimator, Method, Selector
 def methods_by_name(
     family: Literal["selectors", "estimators"],
 ) -> dict[str, type[Selector | Estimator]]:
-    """The methods that a package exports. It is loaded here, which keeps `import relpac` quick."""
+    """Return the methods that a package exports. Loading it here keeps `import relpac` quick."""
     module = importlib.import_module(f"relpac.{family}")
     return {each.name: each for each in (getattr(module, name) for name in module.__all__)}
 
 
 def find_method(method: Any, *, selecting: bool) -> Selector | Estimator:
-    """The method that a `method` argument names."""
+    """Return the method that a `method` argument names."""
     call, other_call = ("select", "estimate") if selecting else ("estimate", "select")
     if isinstance(method, str):
         own = methods_by_name("selectors" if selecting else "estimators")
@@ -28,9 +29,15 @@ def find_method(method: Any, *, selecting: bool) -> Selector | Estimator:
         nearest = difflib.get_close_matches(method.lower().replace("_", "-"), own, 1, 0.4)
         hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
         if method in methods_by_name("estimators" if selecting else "selectors"):
-            hint = f" It is a method of {other_call}."
+            hint = Message(" `It is a method of {call}`.", call=other_call)
         raise ArgumentError(
-            f"{call} has no method {method!r}.{hint} Its methods are {', '.join(sorted(own))}."
+            Message(
+                "`{call}` has no method {method!r}.{hint} Its methods are {known}.",
+                call=call,
+                method=method,
+                hint=hint,
+                known=", ".join(sorted(own)),
+            )
         )
     if isinstance(method, Selector | Estimator) and isinstance(method, Selector) == selecting:
         if not isinstance(getattr(method, "name", None), str):

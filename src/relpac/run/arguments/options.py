@@ -10,6 +10,7 @@ import attrs
 from relpac._support import checks
 from relpac.assumptions import LARGEST
 from relpac.errors import ArgumentError, ArgumentTypeError
+from relpac.messages import Message
 
 OnError = Literal["raise", "drop"] | float
 
@@ -24,8 +25,11 @@ def _on_error(name: str, value: Any) -> OnError:
     penalty = checks.real(f"{name} ('raise', 'drop' or a penalty score)", value)
     if abs(penalty) > LARGEST:
         raise ArgumentError(
-            f"A penalty must be finite, and {LARGEST:g} at most in size. To rule the candidate "
-            "out, use on_error='drop'."
+            Message(
+                "A penalty must be finite, and {most:g} at most in size.[ To rule the candidate "
+                "out, use `on_error='drop'`.]",
+                most=LARGEST,
+            )
         )
     return penalty
 
@@ -72,7 +76,10 @@ def _checked(default: Any, check: Callable[..., Any], *extra: Any) -> Any:
 
 @attrs.frozen(kw_only=True, eq=False)
 class Options:
-    """`select` explains them. The plan checks those that depend on the arms or on each other."""
+    """The options of a run, as `select` documents them.
+
+    Each is checked here by itself. The plan checks those that depend on the arms or on each other.
+    """
 
     rtol: float = 0.0
     atol: float = 0.0
@@ -103,12 +110,14 @@ class Options:
     def __attrs_post_init__(self) -> None:
         if self.backoff and not self.retries:
             raise ArgumentError(
-                "backoff is the wait before a retry, and there are none. Give retries too."
+                Message(
+                    "`backoff` is the wait before a retry, and there are none. Give `retries` too."
+                )
             )
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Self:
-        """The options among a public function's `locals()`."""
+        """Return the options that are among a public function's `locals()`."""
         return cls(
             **{name: arguments[name] for name in attrs.fields_dict(cls) if name in arguments}
         )

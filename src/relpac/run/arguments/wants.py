@@ -7,6 +7,7 @@ import attrs
 
 from relpac.assumptions import CHOICES, Assumption, Bounded, negated, support
 from relpac.errors import ArgumentError, ArgumentTypeError
+from relpac.messages import Message
 from relpac.protocol import Estimator, Problem, Selector
 from relpac.questions import (
     Asked,
@@ -28,6 +29,7 @@ from relpac.run.arguments.options import Options
 
 
 def is_plain_best(want: Any) -> bool:
+    """Return whether `want` asks just for the single best. Refuse what is no question."""
     if want is not None and not isinstance(want, Want):
         hint = f" Write {want.__name__}(...)." if isinstance(want, type) else ""
         raise ArgumentTypeError(
@@ -37,7 +39,7 @@ def is_plain_best(want: Any) -> bool:
 
 
 def without_objective(options: Options) -> Options:
-    """A question that has only limits needs no score, so its first limit stands in for one."""
+    """Return `options`, with the first limit's metric as the score if only limits are asked."""
     if not has_only_limits(options.want):
         return options
     first, _ = limits_of(options.want)[0]
@@ -53,14 +55,20 @@ def method_for(
     names: list[Hashable],
     limited: Any,
 ) -> tuple[Selector, Asked]:
-    """`limited` has each limit's assumption about each arm."""
+    """Return the method that answers `options.want`, and the record of what was asked.
+
+    `limited` has each limit's assumption about each arm.
+    """
     from relpac.selectors.betting import Betting
     from relpac.selectors.betting.claims import Claims
     from relpac.selectors.betting.stopping.claims import Band
 
     if not isinstance(rule, Betting):
         rule.refuse(
-            f"finds only the single best, so it cannot answer want={type(options.want).__name__}"
+            Message(
+                "finds only the single best, so it cannot answer `want={kind}`",
+                kind=type(options.want).__name__,
+            )
         )
     limits = limits_of(options.want)
     question, asked = _question(options.want, names, len(limits))
@@ -72,7 +80,11 @@ def method_for(
         centre = limit.sign * limit.value
         bands.append(Band(limit.sign, centre - limit.band, centre + limit.band, own))
         if problem.population is not None and not all(isinstance(each, Bounded) for each in own):
-            raise ArgumentError(f"deterministic=True needs bounds on {_the_limit(metric)} too.")
+            raise ArgumentError(
+                Message(
+                    "`deterministic=True` needs bounds on {limit} too.", limit=_the_limit(metric)
+                )
+            )
         words = describe(own, paired=False)
         records.append(
             AskedLimit(metric or options.metric, limit.sign > 0, limit.value, limit.band, words)
@@ -125,7 +137,9 @@ def _position(name: Any, names: list[Hashable], where: str) -> int:
     try:
         return names.index(Params(name) if isinstance(name, dict) else name)
     except ValueError:
-        some = ", ".join(map(repr, names[:10])) + ", ..." * (len(names) > 10)
+        some = ", ".join(map(repr, names[:10]))
+        if len(names) > 10:
+            some += ", ..."
         raise ArgumentError(
             f"{where} names {name!r}, which is no candidate. The candidates are {some}."
         ) from None
@@ -134,8 +148,10 @@ def _position(name: Any, names: list[Hashable], where: str) -> int:
 def _check(options: Options, problem: Problem, *, compares: bool, endless: bool) -> None:
     if problem.may_drop:
         raise ArgumentError(
-            "This question is about a fixed set of candidates, so on_error='drop' cannot be used. "
-            "Make it 'raise' or a penalty, or leave the failing candidates out."
+            Message(
+                "This question is about a fixed set of candidates, so `on_error='drop'` cannot be "
+                "used. Make it 'raise' or a penalty, or leave the failing candidates out."
+            )
         )
     if compares and len({type(each) for each in problem.assumptions}) > 1:
         raise ArgumentError(
@@ -154,21 +170,27 @@ def _check(options: Options, problem: Problem, *, compares: bool, endless: bool)
             )
         if endless and not limit.band:
             raise ArgumentError(
-                f"There is no band around {_the_limit(metric)}, so a mean near it would keep the "
-                "run going for ever. Give the limit its own rtol or atol, or limit the run with "
-                "max_samples or max_time."
+                Message(
+                    "There is no band around {limit}, so a mean near it would keep the run going "
+                    "for ever. Give the limit `its own rtol or atol`[, or limit the run with "
+                    "`max_samples` or `max_time`].",
+                    limit=_the_limit(metric),
+                )
             )
 
 
 def _no_penalty_for(metric: str | None) -> ArgumentError:
     return ArgumentError(
-        f"A penalty is a score, and says nothing of {metric!r}. Leave on_error out, and let the "
-        "sampler return a value of each metric for a failure."
+        Message(
+            "A penalty is a score, and says nothing of {metric!r}. Leave `on_error` out, and let "
+            "the sampler return a value of each metric for a failure.",
+            metric=metric,
+        )
     )
 
 
 def _check_band(metric: str | None, limit: Limit, own: tuple[Assumption, ...]) -> None:
-    """If no possible mean is clear of the band, "none meets it" is true of any arms."""
+    """Refuse a band that no possible mean is clear of, since any arm could then be rejected."""
     near = limit.value + limit.sign * limit.band
     if all(limit.sign * (near - support(each)[limit.sign > 0]) > 0 for each in own):
         raise ArgumentError(
@@ -181,7 +203,7 @@ def _check_band(metric: str | None, limit: Limit, own: tuple[Assumption, ...]) -
 def limit_assumptions(
     options: Options, arms: list[Assumption | None]
 ) -> tuple[tuple[Assumption, ...], ...]:
-    """For each limit, its own assumption or else each arm's."""
+    """Return, for each limit and each arm, the limit's own assumption or else the arm's."""
     found = []
     for metric, limit in limits_of(options.want):
         own = [limit.assume or each for each in arms]

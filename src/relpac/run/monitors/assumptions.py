@@ -8,6 +8,7 @@ import numpy as np
 
 from relpac.assumptions import RESCALE, SMALLEST, Assumption, Moment, Spread
 from relpac.confidence import Evidence, NormalEvidence
+from relpac.messages import Message
 from relpac.protocol import first_stages
 from relpac.questions import AskedLimit
 from relpac.run.engine import Engine, Halt
@@ -18,7 +19,7 @@ from relpac.steering.skew import is_plainly_skewed
 
 # A true assumption is refused less often than once in a million runs.
 _REFUTED = math.log(1e6)
-_INSTEAD = "Use bounds=(low, high), or Spread for waits, costs and times."
+_INSTEAD = Message("[ Use `bounds=(low, high)`, or `Spread` for waits, costs and times.]")
 
 
 def too_small(engine: Engine) -> None:
@@ -33,29 +34,31 @@ def too_small(engine: Engine) -> None:
 
 
 def not_normal(engine: Engine) -> str | None:
-    """Penalties, and a first stage that is all equal or all 0 and 1. No normal law gives those."""
+    """Return a caveat if scores that are assumed normal are penalties, discrete or skewed."""
     if penalised := [arm for arm, column in enumerate(engine.columns) if column.n_penalties]:
         return (
             f"Some samples of {which(engine, penalised)} are penalties, so they are not normal, "
-            f"and a rare failure of another may have gone unseen. {_INSTEAD}"
+            "and a rare failure of another may have gone unseen." + _INSTEAD
         )
     arms = np.flatnonzero(engine.board.counts >= first_stages(engine.plan.problem)).tolist()
     if discrete := [arm for arm in arms if getattr(engine.evidence[arm], "looks_discrete", False)]:
         return (
             f"The samples of {which(engine, discrete)} are all equal, or only 0 and 1. They are "
-            f"not normal, and Normal can then certify a wrong answer. {_INSTEAD}"
+            + Message("not normal, and `Normal` can then certify a wrong answer.")
+            + _INSTEAD
         )
     beyond_the_guard = arms if engine.done and engine.plan.recorded else []
     if skewed := [arm for arm in beyond_the_guard if is_plainly_skewed(engine.columns[arm].head())]:
         return (
-            f"The samples of {which(engine, skewed)} are too skewed for so few of them, and Normal "
-            f"can then certify a wrong answer. {_INSTEAD}"
+            f"The samples of {which(engine, skewed)} are too skewed for so few of them, and "
+            + Message("`Normal` can then certify a wrong answer.")
+            + _INSTEAD
         )
     return None
 
 
 def limit_not_normal(engine: Engine) -> str | None:
-    """The same sign in a limited metric."""
+    """Return a caveat if a metric with a limit is constant, or only 0 and 1, under `Normal`."""
     for limit, evidence in zip(_limits(engine), engine.limit_evidence, strict=True):
         odd = [
             arm
@@ -67,7 +70,8 @@ def limit_not_normal(engine: Engine) -> str | None:
         if odd and limit.metric != engine.plan.options.metric:
             return (
                 f"The values of {limit.metric!r} for {which(engine, odd)} are all equal, or only 0 "
-                f"and 1. They are not normal, and Normal can then give a wrong verdict. {_INSTEAD}"
+                + Message("and 1. They are not normal, and `Normal` can then give a wrong verdict.")
+                + _INSTEAD
             )
     return None
 
@@ -77,7 +81,7 @@ def _limits(engine: Engine) -> tuple[AskedLimit, ...]:
 
 
 def exact_ties(engine: Engine) -> str | None:
-    """A winner that tied with a rival on every row, which may hide a rare, large difference."""
+    """Return a caveat if the winner tied with a rival on every row that they shared."""
     leader = leader_of(engine)
     compares = engine.plan.asked is None or engine.plan.asked.compares
     if leader is None or not (engine.done and engine.plan.problem.paired and compares):
@@ -90,8 +94,9 @@ def exact_ties(engine: Engine) -> str | None:
     if not tied:
         return None
     return (
-        f"The leader tied exactly with {which(engine, tied)} on every row that they shared. Normal "
-        f"cannot rule out a rare, large difference between them. {_INSTEAD}"
+        f"The leader tied exactly with {which(engine, tied)} on every row that they shared. "
+        + Message("`Normal` cannot rule out a rare, large difference between them.")
+        + _INSTEAD
     )
 
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from relpac._support.arrays import Bools, Ints
+from relpac.messages import Message
 from relpac.run.engine import Engine, Halt
 from relpac.run.monitors.wording import which
 from relpac.run.summary import chosen_by
@@ -16,12 +17,15 @@ _SUSPICIOUS = 10
 _SHORTEST_OUTAGE = 5
 # Independent failures come in so unlikely a streak about once in this many runs.
 _RARITY = 1e4
-# An arm's last samples are one place for a streak, not many, and the one that does the harm.
+# A final streak is tested once, so it needs no correction for many looks.
 _RARITY_AT_THE_END = 100
 
 
 def only_failures(engine: Engine) -> str | None:
-    """End a run in which nothing works, and never certify an arm that has not worked once."""
+    """Return a caveat if every sample of an arm failed, and withhold its certificate if it won.
+
+    A run in which every sample of every arm failed is ended.
+    """
     counts, failed = engine.board.counts, _n_failed(engine)
     broken = (failed == counts) & (counts > 0)
     enough = engine.n_samples >= max(_HOPELESS, _HOPELESS_EACH * counts.size)
@@ -44,7 +48,7 @@ def only_failures(engine: Engine) -> str | None:
 
 
 def _in_play(engine: Engine) -> Bools:
-    """A question need not sample every arm."""
+    """Return the arms that the run must sample: all, unless its question can leave some out."""
     wanted: Bools = (engine.board.counts > 0) | engine.board.open
     return wanted if engine.plan.asked else np.ones_like(wanted)
 
@@ -100,24 +104,28 @@ def _outage(engine: Engine, arms: list[int], length: int) -> str:
     return (
         f"{length:,} samples of {which(engine, arms)} failed in a row, which looks like an outage "
         "and not like chance. Their penalties count against whichever candidates ran then. Race "
-        "again, with retries or on_error='raise'."
+        + Message("again, with `retries` or `on_error='raise'`.")
     )
 
 
 def _surprise(streak: int, failed: int, count: int) -> float:
-    """Minus the log chance of `streak` failures, given the other samples, by Laplace's rule."""
+    """Return minus the log chance of `streak` failures, given the rest, by Laplace's rule."""
     streak, failed, count = int(streak), int(failed), int(count)
     log_chance = math.lgamma(failed + 1) - math.lgamma(failed - streak + 1)
     return math.lgamma(count + 2) - math.lgamma(count - streak + 2) - log_chance
 
 
 def retried(engine: Engine) -> str | None:
-    """A retry with the same stream that succeeds shows that something besides `rng` is at work."""
+    """Return a caveat if a sample came only on a retry.
+
+    A retry has the same random numbers, so its success shows that something else is at work.
+    """
     counts = [sum(note.kind == Seen.RETRIED for note in column.notes) for column in engine.columns]
     if not (total := sum(counts)):
         return None
+    samples = "1 sample" if total == 1 else f"{total:,} samples"
     return (
-        f"{total:,} sample{'s' * (total > 1)} of {which(engine, np.flatnonzero(counts).tolist())} "
+        f"{samples} of {which(engine, np.flatnonzero(counts).tolist())} "
         "came only on a retry. If failing depends on the score, as with a time limit, the means "
         "are those of the attempts that succeed."
     )

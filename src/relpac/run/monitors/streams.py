@@ -64,7 +64,7 @@ class Repeats:
 
 
 def repeats_itself(values: Floats, rarity: float) -> bool:
-    """Whether stretches of `values` come again, which chance explains once in `rarity` at most."""
+    """Return whether stretches of `values` come again, as chance has them once in `rarity`."""
     _, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
     if counts.size == values.size:
         return False
@@ -86,6 +86,7 @@ def repeats_itself(values: Floats, rarity: float) -> bool:
 
 
 def _sharing_a_generator(engine: Engine) -> list[int]:
+    """Return the arms whose own generator started from one state more than once."""
     users = defaultdict(list)
     for arm, column in enumerate(engine.columns):
         for note in column.notes:
@@ -97,7 +98,7 @@ def _sharing_a_generator(engine: Engine) -> list[int]:
 
 
 def _with_a_fixed_seed(engine: Engine) -> list[int]:
-    """Arms that ignore `rng`, and may be drawing the same numbers in each call.
+    """Return the arms that ignore `rng`, and may be drawing the same numbers in each call.
 
     A constant such as 0.8 may be meant, or measured, as it is. A seed may only set up a timing.
     """
@@ -117,7 +118,7 @@ def _with_a_fixed_seed(engine: Engine) -> list[int]:
 
 
 def _varies_with_its_input(engine: Engine, arm: int) -> bool:
-    """Whether the place in a block, or the instance, may be all that sets the samples apart."""
+    """Return whether the place in a block, or the instance, may alone set the samples apart."""
     order, head = engine.plan.instance_order(), engine.columns[arm].head()
     if engine.plan.arms[arm].vectorized or order is None:
         return engine.plan.arms[arm].vectorized
@@ -134,9 +135,10 @@ def _is_simple_fraction(value: float) -> bool:
 
 
 def slipped(engine: Engine) -> str | None:
-    """Paired blocks that took slightly unequal amounts of one stream, as rejection sampling does.
+    """Return a caveat if paired blocks took slightly unequal amounts of their shared stream.
 
-    Amounts that differ by a number or more for each row are no sign: that is a further table.
+    Rejection sampling does that. Amounts that differ by a number or more for each row are no sign,
+    since one sampler may just draw a further array.
     """
     amounts: defaultdict[tuple[int, int], dict[float, int]] = defaultdict(dict)
     for arm, column in enumerate(engine.columns):
