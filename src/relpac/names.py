@@ -22,7 +22,7 @@ class Params(Mapping[str, Any]):
         self.labels = dict(labels or {})
 
     def unnamed(self) -> list[Any]:
-        """The values whose labels end in their position, for want of anything more telling."""
+        """Return the values whose labels end in their position, for want of a better label."""
         numbered = (key for key, label in self.labels.items() if re.search(r"#\d+$", label))
         return [self._items[key] for key in sorted(numbered)]
 
@@ -84,7 +84,7 @@ def _same(first: Any, second: Any) -> bool:
 
 
 def is_plain(name: Any) -> bool:
-    """Whether `name` survives a trip through JSON: text, numbers, None, tuples, `Params`."""
+    """Return whether `name` survives a trip through JSON: text, numbers, None, tuples, `Params`."""
     if isinstance(name, np.generic):
         name = name.item()
     if isinstance(name, float):
@@ -97,7 +97,7 @@ def is_plain(name: Any) -> bool:
 
 
 def as_literal(value: Any) -> Any:
-    """`value` in Python's plain types, lists and dicts included. Otherwise TypeError."""
+    """Return `value` in Python's plain types, lists and dicts included, or raise TypeError."""
     if isinstance(value, np.generic):
         value = value.item()
     if type(value) in (list, tuple):
@@ -110,7 +110,7 @@ def as_literal(value: Any) -> Any:
 
 
 def literals(name: Any) -> dict[str, Any]:
-    """The parameters of a name that have a label, and yet can be written out: lists and dicts."""
+    """Return the labelled parameters of a name that can yet be written out, as lists can."""
     found = {}
     for key in name.labels if isinstance(name, Params) else ():
         with contextlib.suppress(TypeError, RecursionError):
@@ -119,7 +119,7 @@ def literals(name: Any) -> dict[str, Any]:
 
 
 def to_json(name: Any, *, labelled: bool = False) -> Any:
-    """`name` in plain JSON types: tuples become lists, and other objects text.
+    """Return `name` in plain JSON types: tuples become lists, and other objects text.
 
     If `labelled`, lists and dicts become text too. A journal knows its arms by that form.
     """
@@ -138,12 +138,12 @@ def to_json(name: Any, *, labelled: bool = False) -> Any:
 
 
 def journal_key(name: Hashable) -> str:
-    """The text by which a journal knows an arm."""
+    """Return the text by which a journal knows an arm."""
     return json.dumps(to_json(name, labelled=True), sort_keys=True)
 
 
 def from_json(plain: Any, written: Mapping[str, str] | None = None) -> Hashable:
-    """The name that `to_json` wrote. `written` has the `repr` of each of its `literals`."""
+    """Return the name that `to_json` wrote. `written` has the `repr` of each of its `literals`."""
     if isinstance(plain, list):
         return tuple(from_json(part) for part in plain)
     if isinstance(plain, dict):
@@ -155,11 +155,11 @@ def from_json(plain: Any, written: Mapping[str, str] | None = None) -> Hashable:
 
 
 def of_one_type(names: list[Any]) -> list[Any]:
-    """A column of a frame wants one plain type, so any other names become their text."""
+    """Return names for a frame's column: as text, unless all are one kind of number."""
     kinds = set(map(type, names))
     return names if kinds in ({int}, {float}, {bool}) else list(map(str, names))
 
 
 def printable(name: Any) -> str:
-    """`name` as one line of text, with control characters spelled out."""
+    """Return `name` as one line of text, with control characters spelled out."""
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in str(name))

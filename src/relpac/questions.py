@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Mapping
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Self
 
 import attrs
 
@@ -216,9 +216,19 @@ def _tuple(items: Any) -> Any:
 
 @attrs.frozen
 class Asked:
-    """`order` has the arms' positions by preference, or a gate's two. `prices` has each arm's."""
+    """A question as plain data, with arms known by position. Results and journals keep it.
 
-    kind: Literal["best", "top", "cheapest", "passing", "no worse"]
+    Attributes
+    ----------
+    kind
+        The name by which `relpac.results.answers` finds the description of its answer.
+    order
+        The arms by preference, or a gate's new arm and its baseline.
+    prices
+        Each arm's price, if there are prices.
+    """
+
+    kind: str
     k: int | None = None
     ordered: bool = False
     order: tuple[int, ...] = attrs.field(default=(), converter=_tuple)
@@ -229,15 +239,6 @@ class Asked:
     def compares(self) -> bool:
         """Whether it has an objective, and not just limits."""
         return self.kind == "best" or not self.limits
-
-    @property
-    def earlier(self) -> str:
-        """The word for a candidate that is preferred to another."""
-        return "earlier" if self.prices is None else "cheaper"
-
-    @property
-    def later(self) -> str:
-        return "later" if self.prices is None else "dearer"
 
     def to_dict(self) -> dict[str, Any]:
         plain = attrs.asdict(self)

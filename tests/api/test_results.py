@@ -12,8 +12,8 @@ from support import bernoulli, gaussian, uniform, unwrapped
 import relpac
 from relpac.goal import Goal
 from relpac.results import numbers
+from relpac.results.answers import describe
 from relpac.results.differences import MeanLimits, UnpairedDifferences
-from relpac.results.tolerances import tolerance_size
 
 UNIT = {"rtol": 0.05, "bounds": (0, 1), "rng": 0}
 ARMS = {"middle": bernoulli(0.5), "low": bernoulli(0.05), "high": bernoulli(0.95)}
@@ -226,7 +226,9 @@ def test_the_tolerance_in_units_is_the_one_that_the_race_uses(mean, minimize):
     options = {"rtol": 0.2, "atol": 0.1, "minimize": minimize}
     result = relpac.select([lambda rng: mean] * 2, bounds=(-9, 9), max_samples=4, rng=0, **options)
     signed = -mean if minimize else mean
-    assert tolerance_size(result) == pytest.approx(Goal(rtol=0.2, atol=0.1).reach(signed) - signed)
+    assert describe(result).tolerance_size() == pytest.approx(
+        Goal(rtol=0.2, atol=0.1).reach(signed) - signed
+    )
 
 
 def test_an_unsettled_candidate_names_its_open_claim():

@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from relpac.errors import ArgumentError, ArgumentTypeError
-from relpac.plot._captions import verdict
 from relpac.plot._gap import GAP_HEIGHT, gap
-from relpac.plot._intervals import draw, height_for, intervals, panel_of, views_of
+from relpac.plot._intervals import draw, headline_and_terms, height_for, intervals
 from relpac.plot._race import RACE_HEIGHT, race
-from relpac.plot._style import WIDTH, check_result, layout, limits_of, prepared
+from relpac.plot._style import WIDTH, check_result, layout, prepared, quantity_of
+from relpac.results.answers import describe
 from relpac.results.records import Estimate, Selection
 
 __all__ = ["gap", "intervals", "race", "save"]
@@ -54,30 +54,35 @@ def save(
     file_format = _format_of(path)
     if result.metric is not None:
         label, unit = ({result.metric: x} if isinstance(x, str) else x for x in (label, unit))
-    panels: dict[Callable[[Axes], Axes], float] = {}
-    for view in views_of(result):
-        panel = panel_of(result, view, label, unit)
-        sentences = [panel.title] if panels else verdict(result)
-        picture_of_view = functools.partial(draw, result, panel, sentences)
-        panels[picture_of_view] = height_for(result, panel, sentences)
+    description = describe(result)
+    # Each picture, as a function that draws it on some axes, with its height in inches.
+    pictures: dict[Callable[[Axes], Axes], float] = {}
+    for statistic in description.charted():
+        chart = description.chart(
+            statistic, quantity_of(description, statistic.metric, label, unit)
+        )
+        sentences = [chart.title] if pictures else headline_and_terms(description)
+        picture = functools.partial(draw, result, chart, sentences)
+        pictures[picture] = height_for(result, chart, sentences)
     if result.history:
-        panels[functools.partial(race, result, label=label, unit=unit)] = RACE_HEIGHT
+        pictures[functools.partial(race, result, label=label, unit=unit)] = RACE_HEIGHT
     # Beside a certificate the gap is a second claim, which only seems to dispute the first.
-    if result.history and not result.certified and not limits_of(result):
-        panels[functools.partial(gap, result, label=label, unit=unit)] = GAP_HEIGHT
-    heights = list(panels.values())
+    if result.history and not result.certified and not description.why_no_gap():
+        pictures[functools.partial(gap, result, label=label, unit=unit)] = GAP_HEIGHT
+    heights = list(pictures.values())
     figure = Figure(figsize=(WIDTH, sum(heights)), layout=layout())
-    # Each panel has margins of its own, so that long names in one do not narrow the others.
-    parts = figure.subfigures(len(panels), squeeze=False, height_ratios=heights, hspace=0.04)
-    for draw_on, part in zip(panels, parts.flat, strict=True):
+    # Each picture has margins of its own, so that long names in one do not narrow the others.
+    parts = figure.subfigures(len(pictures), squeeze=False, height_ratios=heights, hspace=0.04)
+    for draw_on, part in zip(pictures, parts.flat, strict=True):
         draw_on(prepared(part.add_subplot(), 0))
     # Drawn in memory first, so that a failure leaves an older file whole.
-    picture = io.BytesIO()
-    figure.savefig(picture, format=file_format, dpi=150)
-    Path(path).write_bytes(picture.getvalue())
+    drawn = io.BytesIO()
+    figure.savefig(drawn, format=file_format, dpi=150)
+    Path(path).write_bytes(drawn.getvalue())
 
 
 def _format_of(path: str | os.PathLike[str]) -> str:
+    """Return Matplotlib's name for the format that a file's suffix gives."""
     if not isinstance(path, str | os.PathLike):
         raise ArgumentTypeError(f"path must be a file name, such as 'race.png', not {path!r}.")
     suffix = Path(path).suffix.lower()

@@ -10,10 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.transforms import ScaledTranslation
 
 from relpac.plot._labels import LITERAL, drawable
-from relpac.plot._style import INK, WIDTH, Result
-from relpac.results.estimates import estimate_paragraphs
-from relpac.results.records import Estimate
-from relpac.results.rendering import cost_of, opening
+from relpac.plot._style import INK, WIDTH
 
 _TITLE, _BODY, _NOTE = 12.0, 9.5, 9.0
 # In points for each point of type: a line's height, and the width of a usual and a bold letter.
@@ -21,16 +18,6 @@ _LEADING, _LETTER, _BOLD_LETTER = 1.25, 0.54, 0.62
 _LEGEND_LINE, _AXIS_DEPTH = 15, 38
 # Two columns of longer labels would not fit.
 _KEY_LETTERS = 40
-
-
-def verdict(result: Result) -> list[str]:
-    """The printed result's verdict, and then the rest of what it says outside its table."""
-    if isinstance(result, Estimate):
-        first, *rest = estimate_paragraphs(result)
-        rest += [f"Caveat: {caveat}" for caveat in result.caveats]
-    else:
-        first, *rest = opening(result)
-    return [first, " ".join([*rest, cost_of(result)[-1]])]
 
 
 def inches_for(sentences: Sequence[str], notes: Sequence[str]) -> float:

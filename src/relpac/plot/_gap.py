@@ -11,25 +11,13 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from relpac._support.arrays import Bools, Floats
 from relpac.plot import _captions, _style
-from relpac.plot._keys import LOOKS
 from relpac.plot._labels import LITERAL, drawable
-from relpac.plot._panels import role_of_answer
-from relpac.plot._quantity import Quantity
-from relpac.plot._style import Result
+from relpac.plot._style import LOOKS, Result
+from relpac.results.answers import describe
 from relpac.results.numbers import confidence_text
 from relpac.results.records import Estimate, Selection
-from relpac.results.tolerances import tolerance_size
 
 GAP_HEIGHT = 3.6
-
-_TITLES = {
-    "mean": "How far the estimate could be from the true mean",
-    "best": "How far the leader could be behind the best",
-    "cheapest": "How far the leader could be behind the best",
-    "top": "How far a chosen one could be behind one that is left out",
-    "ordered": "How far a chosen one could be behind a later one, or one that is left out",
-    "no worse": "How far the new candidate could be behind the baseline",
-}
 
 
 def gap(
@@ -64,16 +52,18 @@ def gap(
         If the result has no history.
     """
     _style.check_result(result, needs_history=True)
-    quantity = Quantity.of(result, result.metric, label, unit)
+    description = describe(result)
+    quantity = _style.quantity_of(description, result.metric, label, unit)
     ax = _style.prepared(ax, GAP_HEIGHT)
     spent = _style.samples_axis(ax, result)
-    if excuse := _why_nothing(result):
+    if excuse := description.why_no_gap():
         ax.set_yticks([])
         _style.note(ax, excuse)
         _captions.write_above(ax, ["No gap to draw"], [])
         return ax
     ax.set_ylabel(drawable(quantity.on_axis(f"gap in {quantity.name}")), **LITERAL)
-    gaps, target = np.array([point.gap for point in result.history]), tolerance_size(result)
+    caption, target = description.gap_caption(), description.tolerance_size()
+    gaps = np.array([point.gap for point in result.history])
     if result.certified:
         gaps[-1] = target
     in_view = spent >= ax.get_xlim()[0]
@@ -97,56 +87,30 @@ def gap(
             label="off the scale: too few samples for a bound",
         )
     if target > 0:
-        words = quantity.tolerance_label(result)
+        words = description.tolerance_label(quantity)
         keys.append(ax.axhline(target, color=_style.INK, ls="--", linewidth=1, label=words))
-    if (new := _changes(result) & known & in_view).any():
+    if caption.follows_leader and (new := _changes_of_leader(result) & known & in_view).any():
         ring: dict[str, Any] = {"color": _style.GREEN, "mfc": "none", "markersize": 8}
         keys += ax.plot(spent[new], gaps[new], "o", label="another candidate took the lead", **ring)
     if known[-1]:
         ending = "certified" if result.certified else "not certified"
-        keys += ax.plot(
-            spent[-1], gaps[-1], ls="none", label=ending, **LOOKS[role_of_answer(result)]
-        )
-    _captions.write_above(ax, [_TITLES[_kind(result)]], keys)
-    _captions.write_below(ax, _notes(result, gaps, target))
+        keys += ax.plot(spent[-1], gaps[-1], ls="none", label=ending, **LOOKS[description.role])
+    notes = ["The diamond is what the certificate guarantees."] if result.certified else []
+    if ((gaps[:-1] if result.certified else gaps) < target).any():
+        notes.append(f"{caption.why_it_goes_on}, so the run can go on under the line.")
+    _captions.write_above(ax, [caption.title], keys)
+    _captions.write_below(ax, notes)
     return ax
 
 
-def _kind(result: Result) -> str:
-    if isinstance(result, Estimate):
-        return "mean"
-    if result._asked is None:
-        return "best"
-    return "ordered" if result._asked.ordered else result._asked.kind
-
-
-def _why_nothing(result: Result) -> str:
-    if _style.limits_of(result):
-        return "a question with limits has no gap"
-    if isinstance(result, Selection) and result.certified and not result.chosen:
-        return "the gate failed, which an upper bound cannot show"
-    return ""
-
-
-def _changes(result: Result) -> Bools:
-    """The checkpoints at which the gap is about another candidate than before."""
+def _changes_of_leader(result: Result) -> Bools:
+    """Return for each checkpoint whether its leader is another than at the one before."""
     leaders = [point.best for point in result.history]
-    follows_one = _kind(result) in ("best", "cheapest")
-    return np.array([False, *(follows_one and a != b for a, b in itertools.pairwise(leaders))])
-
-
-def _notes(result: Result, gaps: Floats, target: float) -> list[str]:
-    notes = ["The diamond is what the certificate guarantees."] * result.certified
-    if ((gaps[:-1] if result.certified else gaps) < target).any():
-        why = "The curve is a separate calculation from the certificate"
-        if isinstance(result, Selection) and result._asked and _kind(result) == "cheapest":
-            why = f"Each {result._asked.earlier} candidate must also be proved to fall short"
-        notes.append(f"{why}, so the run can go on under the line.")
-    return notes
+    return np.array([False, *(before != after for before, after in itertools.pairwise(leaders))])
 
 
 def _scale_gaps(ax: Axes, values: Floats) -> None:
-    """A logarithmic axis, with room for zero if the gap gets there."""
+    """Fit the y axis to `values`: logarithmic if they are far apart, with room for any zero."""
     positive = values[values > 0]
     if not positive.size:
         ax.set_ylim(-0.05, 1)

@@ -1,25 +1,26 @@
-"""The picture of the claim: a row for each candidate, and shading where its mean is not."""
+"""The picture of the claim: a row for each candidate, and shading where its true value is not."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.patches import Rectangle
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch, Rectangle
 
 from relpac._support.arrays import Floats
 from relpac.errors import ArgumentError
-from relpac.plot import _captions, _keys, _style
-from relpac.plot._comparisons import comparison_panel
-from relpac.plot._keys import LOOKS, Feature
+from relpac.plot import _captions, _style
 from relpac.plot._labels import LITERAL, arm_labels, drawable
-from relpac.plot._means import estimate_panel, limit_panel
-from relpac.plot._panels import Group, Panel, Range, Row
-from relpac.plot._quantity import Naming, Quantity, metrics_of
-from relpac.plot._style import Result
-from relpac.results.numbers import as_written, column_of, digits_for
+from relpac.plot._style import LOOKS, Result
+from relpac.results.answers import describe
+from relpac.results.answers.description import Chart, Description, Entry, Group
+from relpac.results.differences import Interval
+from relpac.results.numbers import as_written, column_of, confidence_text, digits_for
 from relpac.results.records import Estimate, Selection
+from relpac.results.rendering import cost_of
 
 _MOST_NAMED, _NAMED_IN_A_CROWD = 30, 8
 # The rest of a large group shares this many rows' height.
@@ -31,6 +32,13 @@ _ROW_INCHES, _FRAME_INCHES = 0.25, 1.8
 _SHADED_SHARE = 0.1
 _LONGEST_METRIC = 16
 
+#: What a picture may or may not have, and explains only if it does.
+_Feature = Literal["shading", "line", "cut", "arrow"]
+
+_SHADE: dict[str, Any] = {"facecolor": "#E4E4E4", "edgecolor": "#BDBDBD", "hatch": "///", "lw": 0}
+_CUT: dict[str, Any] = {"marker": "s", "markersize": 4.5, "mfc": "white", "linestyle": "none"}
+_MARK: dict[str, Any] = {"color": _style.INK, "linestyle": "--", "linewidth": 1.2}
+
 
 class _Block(NamedTuple):
     """A group with its heading at `heading_y`, and its rows from `top` down, in rows' heights."""
@@ -39,8 +47,8 @@ class _Block(NamedTuple):
     heading: list[str]
     heading_y: float
     top: float
-    named: Sequence[Row]
-    crowd: Sequence[Row]
+    named: Sequence[Entry]
+    crowd: Sequence[Entry]
 
     @property
     def heights(self) -> Floats:
@@ -48,7 +56,7 @@ class _Block(NamedTuple):
 
     @property
     def bottom(self) -> float:
-        return self.top + len(self.named) + _CROWD_ROWS * bool(self.crowd)
+        return self.top + len(self.named) + (_CROWD_ROWS if self.crowd else 0)
 
 
 def intervals(
@@ -91,85 +99,79 @@ def intervals(
         If the result has no such metric.
     """
     _style.check_result(result)
-    if metric is not None and metric not in metrics_of(result):
-        known = ", ".join(map(repr, metrics_of(result))) or "its scores"
+    description = describe(result)
+    metrics = _style.metrics_of(description)
+    if metric is not None and metric not in metrics:
+        known = ", ".join(map(repr, metrics)) or "its scores"
         raise ArgumentError(f"This result has no intervals for {metric!r}, only for {known}.")
-    limited = [limit.metric for limit in _style.limits_of(result)]
-    position = limited.index(metric) if metric and metric in limited else views_of(result)[0]
-    panel, verdict = panel_of(result, position, label, unit), _captions.verdict(result)
-    return draw(result, panel, verdict, _style.prepared(ax, height_for(result, panel, verdict)))
+    limited = (each for each in description.limit_statistics if metric and each.metric == metric)
+    statistic = next(limited, description.charted()[0])
+    quantity = _style.quantity_of(description, statistic.metric, label, unit)
+    chart, sentences = description.chart(statistic, quantity), headline_and_terms(description)
+    return draw(result, chart, sentences, _style.prepared(ax, height_for(result, chart, sentences)))
 
 
-def views_of(result: Result) -> list[int | None]:
-    """What there is to draw: None for the score, and the position of each limit."""
-    limits: list[int | None] = list(range(len(_style.limits_of(result))))
-    if isinstance(result, Selection) and result._asked and limits:
-        return [None, *limits] if result._asked.compares and result.chosen else limits
-    return [None]
+def headline_and_terms(description: Description[Any]) -> list[str]:
+    """Return the printed result's first paragraph, and the others with its cost as one more."""
+    first, *rest = description.paragraphs()
+    return [first, " ".join([*rest, cost_of(description.result)[-1]])]
 
 
-def panel_of(result: Result, view: int | None, label: Naming, unit: Naming) -> Panel:
-    metric = result.metric if view is None else _style.limits_of(result)[view].metric
-    quantity = Quantity.of(result, metric, label, unit)
-    if isinstance(result, Estimate):
-        return estimate_panel(result, quantity)
-    if view is not None:
-        return limit_panel(result, view, quantity)
-    if result.chosen or (result._asked and result._asked.kind == "no worse"):
-        return comparison_panel(result, quantity)
-    rows = [Row(name, arm.mean, arm.mean, arm.n_samples) for name, arm in result.arms.items()]
-    return Panel([Group("Nothing is proved", "other", rows)], quantity.on_axis(quantity.name))
-
-
-def height_for(result: Result, panel: Panel, sentences: Sequence[str]) -> float:
-    """The inches that the picture needs."""
-    blocks = _lay_out(panel, None)
-    captions = _captions.inches_for(sentences, _keys.notes(result, panel))
+def height_for(result: Result, chart: Chart, sentences: Sequence[str]) -> float:
+    """Return the inches that a chart needs, with `sentences` above it."""
+    blocks = _lay_out(chart, None)
+    captions = _captions.inches_for(sentences, _notes(result, chart))
     return _FRAME_INCHES + captions + _ROW_INCHES * blocks[-1].bottom
 
 
-def draw(result: Result, panel: Panel, sentences: Sequence[str], ax: Axes) -> Axes:
-    blocks = _lay_out(panel, ax)
+def draw(result: Result, chart: Chart, sentences: Sequence[str], ax: Axes) -> Axes:
+    """Draw a chart under `sentences`, of which the first is the title, and return `ax`."""
+    blocks = _lay_out(chart, ax)
     ax.set_ylim(blocks[-1].bottom + 0.2, 0)
-    ends = [[row.interval() if row.interval else None for row in each.named] for each in blocks]
-    ax.set_xlim(_view(panel, blocks))
-    ax.set_xlabel(drawable(panel.axis_label), **LITERAL)
+    ends = [
+        [entry.interval() if entry.interval else None for entry in each.named] for each in blocks
+    ]
+    ax.set_xlim(_view(chart, blocks))
+    ax.set_xlabel(drawable(chart.axis_label), **LITERAL)
     ax.locator_params(axis="x", nbins=6)
-    _label_rows(ax, result, blocks, _mean_title(panel))
-    features: set[Feature] = set()
+    _label_rows(ax, result, chart, blocks)
+    features: set[_Feature] = set()
     for block, own in zip(blocks, ends, strict=True):
         colour = LOOKS[block.group.role]["color"]
         _captions.write_heading(ax, block.heading, block.heading_y, colour)
-        _draw_guides(ax, panel, block)
+        _draw_guides(ax, chart, block)
         features |= _shade(ax, block) | _draw_intervals(ax, block, own)
         _draw_rows(ax, block)
-    _captions.write_above(ax, sentences, _keys.keys(result, panel, features))
-    _captions.write_below(ax, _keys.notes(result, panel))
+    _captions.write_above(ax, sentences, _keys(result, chart, features))
+    _captions.write_below(ax, _notes(result, chart))
     return ax
 
 
-def _lay_out(panel: Panel, ax: Axes | None) -> list[_Block]:
-    crowded = sum(len(group.rows) for group in panel.groups) > _MOST_NAMED
+def _lay_out(chart: Chart, ax: Axes | None) -> list[_Block]:
+    """Return a block for each group that has entries, from the top down."""
+    crowded = sum(len(group.entries) for group in chart.groups) > _MOST_NAMED
     blocks: list[_Block] = []
-    for group in (group for group in panel.groups if group.rows):
+    for group in (group for group in chart.groups if group.entries):
         start = blocks[-1].bottom if blocks else 0.0
         heading = _captions.heading_lines(group.heading, ax)
         top = start + 0.6 + 0.7 * len(heading)
-        cut = crowded and len(group.rows) > _NAMED_IN_A_CROWD + _CROWD_ROWS
-        size = _NAMED_IN_A_CROWD if cut else len(group.rows)
+        cut = crowded and len(group.entries) > _NAMED_IN_A_CROWD + _CROWD_ROWS
+        size = _NAMED_IN_A_CROWD if cut else len(group.entries)
         middle = (start + top) / 2 + 0.15
-        blocks.append(_Block(group, heading, middle, top, group.rows[:size], group.rows[size:]))
+        blocks.append(
+            _Block(group, heading, middle, top, group.entries[:size], group.entries[size:])
+        )
     return blocks
 
 
-def _view(panel: Panel, blocks: list[_Block]) -> tuple[float, float]:
-    """The named rows and the tolerance, with room to see the shading beyond them."""
-    core = [row.position for block in blocks for row in block.named]
+def _view(chart: Chart, blocks: list[_Block]) -> tuple[float, float]:
+    """Return x limits that hold the named rows and the marks, with room to see the shading."""
+    core = [entry.position for block in blocks for entry in block.named]
     core += [mark.position for block in blocks for mark in block.group.marks]
-    core += [edge for block in blocks if block.group.band for edge in block.group.band.edges]
+    core += [edge for block in blocks if block.group.zone for edge in block.group.zone.edges]
     floors, ceilings = zip(*(block.group.allowed for block in blocks), strict=True)
     core += [*floors, *ceilings]
-    crowd = [row.position for block in blocks for row in block.crowd]
+    crowd = [entry.position for block in blocks for entry in block.crowd]
     low, high = _style.view(core, crowd, _CROWD_REACH)
     room = _SHADED_SHARE * (high - low)
     low = min([low - room / 2, *(edge - 1.4 * room for edge in floors if math.isfinite(edge))])
@@ -177,37 +179,34 @@ def _view(panel: Panel, blocks: list[_Block]) -> tuple[float, float]:
     return low, high
 
 
-def _mean_title(panel: Panel) -> str:
-    name = drawable(panel.measured)
+def _values_title(chart: Chart) -> str:
+    """Return the title of the column of each candidate's own value."""
+    name, noun = drawable(chart.measured), chart.statistic.noun
     if len(name) > _LONGEST_METRIC:
         name = f"{name[: _LONGEST_METRIC - 1]}…"
-    return f"mean {name}" if name else "sample mean"
+    return f"{noun} {name}" if name else f"sample {noun}"
 
 
-def _label_rows(ax: Axes, result: Result, blocks: list[_Block], mean_title: str) -> None:
-    """Names on the left, and columns of figures on the right."""
-    rows = [row for block in blocks for row in block.named]
+def _label_rows(ax: Axes, result: Result, chart: Chart, blocks: list[_Block]) -> None:
+    """Write the names on the left, and columns of figures on the right."""
+    entries = [entry for block in blocks for entry in block.named]
     heights = [y for block in blocks for y in block.heights]
-    labels = arm_labels([row.name for row in rows], list(result.arms))
+    labels = arm_labels([entry.name for entry in entries], list(result.arms))
     size = "x-small" if any("\n" in label for label in labels) else 9.5
-    means = [row.mean for row in rows]
-    columns = {
-        mean_title: column_of(means, digits_for(means, ())),
-        "samples": [f"{row.n_samples:,}" for row in rows],
-    }
-    if isinstance(result, Estimate):
-        del columns[mean_title]
-    elif result._asked and result._asked.prices:
-        prices = dict(zip(result.arms, result._asked.prices, strict=True))
-        columns["price"] = [as_written(prices[row.name]) for row in rows]
+    columns = {}
+    if isinstance(result, Selection):
+        values = [entry.value for entry in entries]
+        columns[_values_title(chart)] = column_of(values, digits_for(values, ()))
+    columns["samples"] = [f"{entry.n_samples:,}" for entry in entries]
+    if chart.prices:
+        columns["price"] = [as_written(chart.prices[entry.name]) for entry in entries]
+    left, right = ax.get_xlim()
     for block in (block for block in blocks if block.crowd):
         heights.append(block.bottom - _CROWD_ROWS / 2)
-        left, right = ax.get_xlim()
-        n_beyond = sum(row.position < left or row.position > right for row in block.crowd)
-        labels.append(
-            f"{len(block.crowd):,} more" + f"\n({n_beyond:,} out of view)" * bool(n_beyond)
-        )
-        columns["samples"].append(f"{sum(row.n_samples for row in block.crowd):,}")
+        n_beyond = sum(entry.position < left or entry.position > right for entry in block.crowd)
+        out_of_view = f"\n({n_beyond:,} out of view)" if n_beyond else ""
+        labels.append(f"{len(block.crowd):,} more{out_of_view}")
+        columns["samples"].append(f"{sum(entry.n_samples for entry in block.crowd):,}")
     ax.set_yticks(heights, labels, fontsize=size, **LITERAL)
     ax.tick_params(axis="y", length=0, pad=7)
     ax.spines["left"].set_visible(False)
@@ -221,51 +220,94 @@ def _label_rows(ax: Axes, result: Result, blocks: list[_Block], mean_title: str)
         ax.annotate(title, (1, 0), **style, **LITERAL)
 
 
-def _shade(ax: Axes, block: _Block) -> set[Feature]:
+def _shade(ax: Axes, block: _Block) -> set[_Feature]:
+    """Shade where a group's true values are proved not to be. Return the features drawn."""
     (left, right), (floor, ceiling) = ax.get_xlim(), block.group.allowed
     spans = [(start, end) for start, end in ((left, floor), (ceiling, right)) if start < end]
     for start, end in spans:
         size = end - start, block.bottom - block.top
-        ax.add_patch(Rectangle((start, block.top), *size, zorder=0.5, **_keys.SHADE))
+        ax.add_patch(Rectangle((start, block.top), *size, zorder=0.5, **_SHADE))
     return {"shading"} if spans else set()
 
 
-def _draw_guides(ax: Axes, panel: Panel, block: _Block) -> None:
-    """The lines stop at each heading, which may run across them."""
+def _draw_guides(ax: Axes, chart: Chart, block: _Block) -> None:
+    """Draw a group's zero line, zone and marks. They stop at headings, which may run across."""
     reach = block.top, block.bottom
-    if panel.relative:
+    if chart.relative:
         ax.vlines(0, *reach, color=_style.PALE, linewidth=1, zorder=0.7)
-    if band := block.group.band:
-        ax.fill_betweenx(reach, *band.edges, color=_style.BAND, linewidth=0, zorder=0)
+    if zone := block.group.zone:
+        ax.fill_betweenx(reach, *zone.edges, color=_style.BAND, linewidth=0, zorder=0)
     for mark in block.group.marks:
-        ax.vlines(mark.position, *reach, zorder=1, **_keys.MARK)
+        ax.vlines(mark.position, *reach, zorder=1, **_MARK)
 
 
-def _draw_intervals(ax: Axes, block: _Block, ends: list[Range | None]) -> set[Feature]:
-    """An interval ends in a square where the shading cuts it, and an arrowhead out of view."""
+def _draw_intervals(ax: Axes, block: _Block, ends: list[Interval | None]) -> set[_Feature]:
+    """Draw the named rows' intervals, and return the features drawn.
+
+    An interval ends in a square where the shading cuts it, and in an arrowhead out of view.
+    """
     colour, (left, right) = LOOKS[block.group.role]["color"], ax.get_xlim()
     whole = np.array([pair or (math.nan, math.nan) for pair in ends], dtype=float).T
     low, high = kept = np.clip(whole, *block.group.allowed)
     line: dict[str, Any] = {"color": colour, "alpha": 0.55}
     ax.hlines(block.heights, *np.clip(kept, left, right), linewidth=1.2, **line)
-    features: set[Feature] = {"line"} if any(ends) else set()
+    features: set[_Feature] = {"line"} if any(ends) else set()
     for edge, beyond, arrow in ((left, low < left, "<"), (right, high > right, ">")):
         if beyond.any():
             at = np.full(beyond.sum(), edge), block.heights[beyond]
             ax.plot(*at, arrow, markersize=5, mew=0, clip_on=False, **line)
             features.add("arrow")
     if (cut := (whole < kept) | (whole > kept)).any():
-        ax.plot(kept[cut], np.stack([block.heights] * 2)[cut], color=colour, **_keys.CUT)
+        ax.plot(kept[cut], np.stack([block.heights] * 2)[cut], color=colour, **_CUT)
         features.add("cut")
     return features
 
 
 def _draw_rows(ax: Axes, block: _Block) -> None:
+    """Draw a marker for each named row, and a dot for each of the crowd."""
     look = LOOKS[block.group.role]
-    ax.plot([row.position for row in block.named], block.heights, ls="none", zorder=3, **look)
+    ax.plot([entry.position for entry in block.named], block.heights, ls="none", zorder=3, **look)
     if block.crowd:
         heights = np.linspace(
             block.bottom - _CROWD_ROWS + 0.2, block.bottom - 0.2, len(block.crowd)
         )
-        dots = [row.position for row in block.crowd]
+        dots = [entry.position for entry in block.crowd]
         ax.plot(dots, heights, ".", color=look["color"], markersize=3, mew=0)
+
+
+def _keys(result: Result, chart: Chart, features: Collection[_Feature]) -> list[Artist]:
+    """Return the legend's entries, for only what the picture has."""
+    level = confidence_text(result.confidence)
+    line: dict[str, Any] = {"color": _style.GREY, "lw": 1.2}
+    found: list[Artist] = []
+    if isinstance(result, Selection):
+        found.append(Line2D([], [], ls="none", label="what the samples show", **LOOKS["other"]))
+    if "line" in features:
+        found.append(Line2D([], [], label=f"{level} interval for the true value", **line))
+    if "arrow" in features:
+        found.append(Line2D([], [], marker=">", ms=5, label="it goes on out of view", **line))
+    if "cut" in features:
+        bound = "proved bound (the separate interval alone would go further)"
+        found.append(Line2D([], [], label=bound, **line, **_CUT))
+    groups = [group for group in chart.groups if group.entries]
+    marks = dict.fromkeys(mark.label for group in groups for mark in group.marks)
+    found += [Line2D([], [], label=label, **_MARK) for label in marks]
+    zones = dict.fromkeys(group.zone.label for group in groups if group.zone)
+    found += [Patch(label=label, color=_style.BAND) for label in zones]
+    if "shading" in features:
+        found.append(Patch(label="proved: the true value is not here", **_SHADE))
+    return found
+
+
+def _notes(result: Result, chart: Chart) -> list[str]:
+    """Return the chart's own notes, and those on how to read its picture."""
+    said, statistic = list(chart.notes), chart.statistic
+    placed = [(entry, group.allowed) for group in chart.groups for entry in group.entries]
+    if any(entry.position < low or entry.position > high for entry, (low, high) in placed):
+        said.append(
+            f"A sample {statistic.noun} can stray into the shading by luck. "
+            f"The claim is on true {statistic.plural}."
+        )
+    if isinstance(result, Selection) and any(entry.interval for entry, _ in placed):
+        said.append("The intervals are extra information, from a separate calculation.")
+    return said

@@ -1,6 +1,6 @@
 """The picture of how a run went: each candidate's sample mean, from the checkpoints."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,16 +11,11 @@ from matplotlib.lines import Line2D
 
 from relpac._support.arrays import Floats, Ints
 from relpac.plot import _captions, _style
-from relpac.plot._keys import LOOKS
 from relpac.plot._labels import LITERAL, arm_labels, drawable
-from relpac.plot._means import within_tolerance
-from relpac.plot._panels import Role, role_of_answer
-from relpac.plot._quantity import Quantity
-from relpac.plot._style import Result
-from relpac.results.phrases import NOT_SETTLED, answer_word, quoted_name
+from relpac.plot._style import LOOKS, Result
+from relpac.results.answers import describe
+from relpac.results.answers.description import Description, Role
 from relpac.results.records import Estimate, Selection
-from relpac.results.rivals import notes_on_rivals
-from relpac.results.tolerances import headroom, tolerance_size
 
 RACE_HEIGHT = 4.6
 
@@ -69,35 +64,42 @@ def race(
         If the result has no history.
     """
     _style.check_result(result, needs_history=True)
-    quantity = Quantity.of(result, result.metric, label, unit)
+    description = describe(result)
+    statistic = description.statistic
+    quantity = _style.quantity_of(description, result.metric, label, unit)
     ax = _style.prepared(ax, RACE_HEIGHT)
     spent = _style.samples_axis(ax, result)
-    ax.set_ylabel(_axis_label(result, quantity), **LITERAL)
+    axis_label = drawable(quantity.on_axis(f"sample {statistic.noun} of {quantity.name}"))
+    if better := description.better_side():
+        axis_label += f"\n{better} is better"
+    ax.set_ylabel(axis_label, **LITERAL)
     counts = np.array([point.counts for point in result.history])
-    means = np.array([point.means for point in result.history], dtype=float)
+    values = np.array([statistic.values_at(point) for point in result.history], dtype=float)
     if not counts.any():
         ax.set_yticks([])
         _style.note(ax, "no samples")
         return ax
 
     last = (counts == counts[-1]).argmax(axis=0)
-    tracks = [np.column_stack([spent, means[:, arm]])[: end + 1] for arm, end in enumerate(last)]
+    tracks = [np.column_stack([spent, values[:, arm]])[: end + 1] for arm, end in enumerate(last)]
     ends = np.array([track[-1] for track in tracks])
     order = _by_interest(result, counts[-1])
     named, rest = order[: len(_DASHES)], order[len(_DASHES) :]
 
-    band, band_label = _band(result, quantity)
-    in_view = means[spent >= ax.get_xlim()[0]]
-    ax.set_ylim(_style.view(in_view[:, named].flat, [*band, *means[-1]]))
+    zone = description.race_zone(quantity)
+    in_view = values[spent >= ax.get_xlim()[0]]
+    ax.set_ylim(_style.view(in_view[:, named].flat, [*(zone.edges if zone else ()), *values[-1]]))
     keys: list[Artist] = []
-    if band and band[0] != band[1]:
-        edges = np.clip(band, *ax.get_ylim())
-        keys.append(ax.axhspan(*edges, color=_style.BAND, zorder=0, label=band_label))
+    if zone and zone.edges[0] != zone.edges[1]:
+        edges = np.clip(zone.edges, *ax.get_ylim())
+        keys.append(ax.axhspan(*edges, color=_style.BAND, zorder=0, label=zone.label))
     if rest:
         keys.append(_draw_crowd(ax, [tracks[arm] for arm in rest]))
 
-    labels, parts = _labels(result, named), _parts(result, named)
-    roles = [role for role, _ in parts]
+    every_name, known_roles = list(result.arms), description.roles()
+    names = [every_name[arm] for arm in named]
+    labels = _line_labels(description, names)
+    roles, tags = zip(*(known_roles.get(name, ("other", "")) for name in names), strict=True)
     looks, bold = _looks(roles), [role != "other" for role in roles]
     for place, arm in enumerate(named):
         ax.plot(
@@ -109,46 +111,16 @@ def race(
             label=labels[place],
             **looks[place],
         )
-    texts = [text + f" ({tag})" * bool(tag) for text, (_, tag) in zip(labels, parts, strict=True)]
+    texts = [f"{text} ({tag})" if tag else text for text, tag in zip(labels, tags, strict=True)]
     _name_lines(ax, ends[named], texts, looks, bold)
-    title = f"How the sample mean{'s' * (len(result.arms) > 1)} moved"
-    _captions.write_above(ax, [title + " (not certified)" * (not result.certified)], keys)
-    _captions.write_below(ax, _notes(result))
+    title = f"How the sample {statistic.plural if len(result.arms) > 1 else statistic.noun} moved"
+    _captions.write_above(ax, [title if result.certified else f"{title} (not certified)"], keys)
+    _captions.write_below(ax, description.race_notes())
     return ax
 
 
-def _axis_label(result: Result, quantity: Quantity) -> str:
-    label = drawable(quantity.on_axis(f"sample mean of {quantity.name}"))
-    if isinstance(result, Estimate) or (result._asked and not result._asked.compares):
-        return label
-    return f"{label}\n{'lower' if result.minimize else 'higher'} is better"
-
-
-def _band(result: Result, quantity: Quantity) -> tuple[tuple[float, ...], str]:
-    """The two edges of the band that the question is about, if there is one, and its name."""
-    tolerance = quantity.tolerance(result)
-    if isinstance(result, Estimate):
-        return within_tolerance(result), f"within {tolerance} of the estimate"
-    asked, sign = result._asked, -1 if result.minimize else 1
-    if asked is not None and asked.limits:
-        for limit in asked.limits:
-            if limit.metric == result.metric:
-                return (limit.near, limit.far), "the limit, give or take its margin"
-    elif asked is not None and asked.kind == "no worse":
-        mean = result.arms[result._in_order()[1]].mean
-        size = tolerance_size(result)
-        band = mean - sign * size / 2, mean - sign * size
-        return band, f"may pass or fail: {quantity.either_way(result)} than where the baseline ends"
-    elif result.chosen:
-        last = result.chosen[-1]
-        mean = result.arms[last].mean
-        band = mean, mean + sign * headroom(result, last)
-        return band, f"up to {tolerance} better than where {quoted_name(last)} ends"
-    return (), ""
-
-
 def _draw_crowd(ax: Axes, tracks: list[Floats]) -> Artist:
-    """Every track's end, and an even choice of the tracks. Returns their key."""
+    """Draw every track's end and an even choice of the tracks, and return their legend's key."""
     lines = tracks[:: -(-len(tracks) // _MOST_GREY_LINES)]
     ax.add_collection(LineCollection(lines, colors=_style.PALE, linewidths=0.5, zorder=1))
     ends = np.array([track[-1] for track in tracks])
@@ -156,61 +128,28 @@ def _draw_crowd(ax: Axes, tracks: list[Floats]) -> Artist:
     ax.plot(*ends.T, ls="none", ms=2 if len(lines) < len(tracks) else 3.5, zorder=1.5, **dots)
     (left, _), (bottom, top) = ax.get_xlim(), ax.get_ylim()
     n_hidden = int(((ends[:, 1] < bottom) | (ends[:, 1] > top) | (ends[:, 0] < left)).sum())
-    label = f"{len(tracks):,} more" + f" ({n_hidden:,} out of view)" * bool(n_hidden)
+    label = f"{len(tracks):,} more"
+    if n_hidden:
+        label += f" ({n_hidden:,} out of view)"
     return Line2D([], [], color=_style.PALE, markersize=3.5, label=label, **dots)
 
 
-def _notes(result: Result) -> list[str]:
-    if isinstance(result, Estimate):
-        return []
-    notes = [
-        "A line ends at its candidate's last sample. Sample means prove nothing by themselves."
-    ]
-    if _style.limits_of(result) and result._asked and result._asked.compares:
-        notes.append("A candidate that looks better here may miss a limit.")
-    return notes + notes_on_rivals(result)
-
-
 def _by_interest(result: Result, counts: Ints) -> list[int]:
-    """The sampled arms: the answer, then the others from the most samples to the fewest."""
+    """Return the sampled arms: the answer, then the others from the most samples to the fewest."""
     answer = set(result.chosen if isinstance(result, Selection) else result.arms)
     left_out = np.array([name not in answer for name in result.arms])
     return [int(arm) for arm in np.lexsort((-counts, left_out)) if counts[arm]]
 
 
-def _labels(result: Result, arms: list[int]) -> list[str]:
-    if isinstance(result, Estimate):
-        return ["sample mean"]
-    names: list[Hashable] = list(result.arms)
-    return arm_labels([names[arm] for arm in arms], names)
+def _line_labels(description: Description[Any], names: list[Hashable]) -> list[str]:
+    """Return a label for the line of each of these candidates."""
+    if isinstance(description.result, Estimate):
+        return [f"sample {description.statistic.noun}"]
+    return arm_labels(names, list(description.result.arms))
 
 
-def _parts(result: Result, arms: list[int]) -> list[tuple[Role, str]]:
-    """Each candidate's part in the answer, and the word for it."""
-    if isinstance(result, Estimate):
-        return [("other", "")]
-    names, asked, role = list(result.arms), result._asked, role_of_answer(result)
-    word = answer_word(result)
-    if asked is not None and asked.kind == "top":
-        word = "chosen" if result.certified else "ahead so far"
-    parts: dict[Hashable, tuple[Role, str]] = dict.fromkeys(result.chosen, (role, word))
-    if asked is not None and asked.kind == "passing":
-        passed, unsettled, failed = result._by_verdict()
-        parts = dict.fromkeys(passed, ("certified", "passes"))
-        parts |= dict.fromkeys(unsettled, ("unsettled", NOT_SETTLED))
-        parts |= dict.fromkeys(failed, ("failed", "fails"))
-    elif asked is not None and asked.kind == "no worse":
-        new, old = (names[at] for at in asked.order)
-        parts = {new: ("unsettled", NOT_SETTLED), old: ("other", "baseline")}
-        if result.certified:
-            parts[new] = (role, "PASS") if result.chosen else ("failed", "FAIL")
-    return [
-        parts.get(name, ("other", "dropped" * (result.arms[name].state == "dropped")))
-        for name in (names[arm] for arm in arms)
-    ]
-
-
-def _looks(roles: list[Role]) -> list[dict[str, Any]]:
+def _looks(roles: Iterable[Role]) -> list[dict[str, Any]]:
+    """Return each line's colour and marker: those of its role, or else some of its own."""
     spare = ({"color": colour, "marker": marker} for colour, marker in _RIVAL_LOOKS)
     return [next(spare) if role == "other" else LOOKS[role] for role in roles]
 
@@ -252,7 +191,7 @@ def _name_lines(
 
 
 def _spread(wanted: Floats, spacing: float) -> Floats:
-    """Heights within (0, 1), in the order of those `wanted` and at least `spacing` apart."""
+    """Return heights within (0, 1), in the order of those `wanted`, at least `spacing` apart."""
     order = wanted.size - 1 - np.argsort(wanted[::-1], kind="stable")
     steps = spacing * np.arange(wanted.size)
     slack = wanted[order] - steps

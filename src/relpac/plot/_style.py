@@ -1,7 +1,7 @@
 """What the pictures share: colours, axes, and the choice of what is in view."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,22 +12,30 @@ from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatt
 from relpac._support.arrays import Ints
 from relpac.errors import ArgumentError, ArgumentTypeError
 from relpac.plot._labels import LITERAL
-from relpac.questions import AskedLimit
+from relpac.results.answers.description import Description, Role
+from relpac.results.phrases import short_name
 from relpac.results.records import Estimate, Selection
+from relpac.results.terms import Quantity
 
 Result = Selection | Estimate
+#: Text for the metric that is drawn, or for each of several by name.
+Naming = str | Mapping[str, str] | None
 
 # Okabe and Ito's palette for colour-blind readers. Shapes and labels repeat what colour says.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"
 SKY = "#56B4E9"
 INK, GREY, PALE, BAND = "#222222", "#6E6E6E", "#C4C4C4", "#DCECF7"
 WIDTH = 8
+LOOKS: dict[Role, dict[str, Any]] = {
+    "certified": {"color": BLUE, "marker": "D", "markersize": 7},
+    "leading": {"color": GREY, "marker": "D", "markersize": 7, "mfc": "white"},
+    "unsettled": {"color": GREY, "marker": "o", "markersize": 7, "mfc": "white"},
+    "failed": {"color": VERMILION, "marker": "X", "markersize": 8},
+    "other": {"color": INK, "marker": "o", "markersize": 5},
+    "apart": {"color": GREY, "marker": "x", "markersize": 6},
+}
 
 _SHORT_RUN = 200
-
-
-def limits_of(result: Result) -> tuple[AskedLimit, ...]:
-    return result._asked.limits if isinstance(result, Selection) and result._asked else ()
 
 
 def check_result(result: Any, *, needs_history: bool = False) -> None:
@@ -41,6 +49,37 @@ def check_result(result: Any, *, needs_history: bool = False) -> None:
             "This result has no history to plot. Run it with history=True, or use "
             "relpac.plot.intervals, which needs none."
         )
+
+
+def metrics_of(description: Description[Any]) -> list[str]:
+    """Return the named metrics that can be drawn."""
+    statistics = [description.statistic, *description.limit_statistics]
+    return list(dict.fromkeys(each.metric for each in statistics if each.metric is not None))
+
+
+def quantity_of(
+    description: Description[Any], metric: str | None, label: Naming, unit: Naming
+) -> Quantity:
+    """Return what a metric's samples measure: as the user says, or else as the result knows."""
+    known, metrics = description.result._quantity, metrics_of(description)
+    name = _text_for(metric, "label", label, metrics) or metric or known.name
+    return Quantity(short_name(name), _text_for(metric, "unit", unit, metrics) or known.unit)
+
+
+def _text_for(metric: str | None, argument: str, given: Any, metrics: list[str]) -> str | None:
+    """Return the text that was `given` as this `argument` for one of the result's `metrics`."""
+    if isinstance(given, Mapping):
+        if unknown := [key for key in given if key not in metrics]:
+            cure = "It has no metrics, so give plain text."
+            if metrics:
+                cure = f"Its metrics are {', '.join(map(repr, metrics))}."
+            raise ArgumentError(f"{argument} names {unknown[0]!r}, which this result lacks. {cure}")
+        given = given.get(metric)
+    if given is None or isinstance(given, str):
+        return given
+    raise ArgumentTypeError(
+        f"{argument} must be text, or a mapping from metrics to text, not {given!r}."
+    )
 
 
 def layout() -> ConstrainedLayoutEngine:
@@ -76,7 +115,7 @@ def samples_axis(ax: Axes, result: Result) -> Ints:
         ax.set_xlim(first - margin, last + margin)
         ax.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5], integer=True, min_n_ticks=1))
     ax.xaxis.set_major_formatter(EngFormatter(sep="") if last >= 10**5 else "{x:,.0f}")
-    ax.set_xlabel("samples spent" + " on all candidates" * (len(result.arms) > 1))
+    ax.set_xlabel("samples spent on all candidates" if len(result.arms) > 1 else "samples spent")
     return spent
 
 

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import attrs
 
+from relpac.goal import Goal
 from relpac.names import Params, to_json
 from relpac.questions import Asked
 from relpac.results import earlier
@@ -197,11 +198,12 @@ class ResultFields:
         return self._gap()
 
     @property
-    def _exact(self) -> bool:
-        return not (self.rtol or self.atol)
+    def _goal(self) -> Goal:
+        return Goal(rtol=self.rtol, atol=self.atol, confidence=self.confidence)
 
-    def _tolerance_at(self, mean: float) -> float:
-        return max(self.atol, self.rtol * abs(mean))
+    @property
+    def _exact(self) -> bool:
+        return self._goal.exact
 
     @property
     def _needs_a_tolerance(self) -> bool:
@@ -209,6 +211,7 @@ class ResultFields:
         return False
 
     def _shared_fields(self) -> dict[str, Any]:
+        """Return the part of `to_dict` that a selection and an estimate have in common."""
         return {
             "certified": self.certified,
             "status": self.status,
@@ -237,6 +240,8 @@ class ResultFields:
 
 @attrs.frozen(kw_only=True, repr=False, getstate_setstate=False)
 class SelectionFields(ResultFields):
+    """What a `Selection` holds."""
+
     best: Hashable
     minimize: bool
     _asked: Asked | None = None
@@ -291,36 +296,20 @@ class SelectionFields(ResultFields):
         return float(low) + 0.0, float(high) + 0.0
 
     def _known_name(self, name: Any) -> Hashable:
+        """Return the key in `arms` for a name that the user gave."""
         key = Params(name) if isinstance(name, dict) else name
         if not isinstance(key, Hashable) or key not in self.arms:
             some = ", ".join(map(repr, itertools.islice(self.arms, 5)))
-            more = ", ..." * (len(self.arms) > 5)
+            more = ", ..." if len(self.arms) > 5 else ""
             raise KeyError(f"No candidate is named {name!r}. Give two of: {some}{more}")
         return key
 
     def _comparing(self, *names: Hashable) -> Differences:
+        """Return what bounds the differences among at least the candidates with these `names`."""
         if self._differences is not None:
             return self._differences
         own = {name: self.arms[name].interval for name in names}
         return UnpairedDifferences({name: MeanLimits(ends, ends) for name, ends in own.items()})
-
-    def _by_verdict(self) -> tuple[list[Hashable], list[Hashable], list[Hashable]]:
-        """The names that are settled as chosen, are not settled, and are settled as left out."""
-        chosen: list[Hashable] = []
-        unsettled: list[Hashable] = []
-        left_out: list[Hashable] = []
-        for name in self.ranking():
-            arm = self.arms[name]
-            if not self.certified and (arm._ruling in (None, "unsettled")):
-                unsettled.append(name)
-            else:
-                (chosen if arm.state == "chosen" else left_out).append(name)
-        return chosen, unsettled, left_out
-
-    def _in_order(self) -> list[Hashable]:
-        """The names that the question orders: cheapest first, or a gate's new one and baseline."""
-        names = list(self.arms)
-        return [names[at] for at in self._asked.order] if self._asked else []
 
     def ranking(self) -> list[Hashable]:
         """The names: the chosen first, then the others from the best sample mean to the worst."""
@@ -340,6 +329,8 @@ class SelectionFields(ResultFields):
 
 @attrs.frozen(kw_only=True, repr=False, getstate_setstate=False)
 class EstimateFields(ResultFields):
+    """What an `Estimate` holds."""
+
     value: float | None
     _interval: Lazy[tuple[float, float]]
 

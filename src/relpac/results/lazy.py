@@ -34,7 +34,7 @@ class Lazy(Generic[T]):
 
 
 def known(value: T) -> Lazy[T]:
-    """A `Lazy` that already has its value."""
+    """Return a `Lazy` that already has its value."""
     return Lazy(lambda: value)
 
 
@@ -69,5 +69,5 @@ class ByName(Mapping[Hashable, T]):
 
 
 def by_name(values: Mapping[Hashable, T]) -> ByName[T]:
-    """A `ByName` that already has its values."""
+    """Return a `ByName` that already has its values."""
     return ByName({name: at for at, name in enumerate(values)}, list(values.values()).__getitem__)

@@ -13,7 +13,7 @@ _TYPED_AND_KNOWN = (11, _MOST_DIGITS), (8, 12)
 
 
 def rounded(value: float, digits: int, way: str = NEAREST) -> str:
-    """`value` with at most so many significant digits. The last bits of a float do not count."""
+    """Return `value` with at most so many significant digits. A float's last bits do not count."""
     if not math.isfinite(value):
         return str(value)
     exact = Decimal(f"{value + 0.0:.{_MOST_DIGITS}g}")
@@ -22,7 +22,7 @@ def rounded(value: float, digits: int, way: str = NEAREST) -> str:
 
 
 def as_written(value: float, way: str = NEAREST, digits: int = 4) -> str:
-    """In full if it was typed, or is a sum or product of such numbers; otherwise `rounded`."""
+    """Return `value` in full if it looks typed, or summed from typed numbers; else `rounded`."""
     for typed, known in _TYPED_AND_KNOWN:
         if (short := rounded(value, typed)) == rounded(value, known):
             return short
@@ -30,17 +30,18 @@ def as_written(value: float, way: str = NEAREST, digits: int = 4) -> str:
 
 
 def percent(share: float, way: str) -> str:
+    """Return a share as a percentage, such as "5%" for 0.05."""
     return f"{as_written(100 * share, way)}%"
 
 
 def confidence_text(confidence: float) -> str:
-    """With two digits of the risk or more, so it is never shown as 100%."""
+    """Return a confidence as a percentage with two digits of the risk, so never as 100%."""
     digits = max(4, digits_to_show(1 - confidence, confidence))
     return f"{rounded(100 * confidence, digits, DOWN)}%"
 
 
 def digits_to_show(step: float, size: float) -> int:
-    """The significant digits that show two of `step`'s in a number of this `size`."""
+    """Return the significant digits that show two of `step`'s in a number of this `size`."""
     if not (0 < step < math.inf and 0 < abs(size) < math.inf):
         return 2
     above = math.floor(math.log10(abs(size))) - math.floor(math.log10(step))
@@ -48,7 +49,7 @@ def digits_to_show(step: float, size: float) -> int:
 
 
 def range_text(low: float, high: float, digits: int = 2) -> str:
-    """As in "0.12 to 0.35", rounded outwards; one number if the ends are the same."""
+    """Return a range such as "0.12 to 0.35", rounded outwards, or one number for equal ends."""
     if math.isclose(low, high, rel_tol=_NOISE):
         return as_written(low)
     if math.isinf(high):
@@ -58,7 +59,7 @@ def range_text(low: float, high: float, digits: int = 2) -> str:
 
 
 def digits_for(values: Iterable[float], spreads: Iterable[float]) -> int:
-    """Enough significant digits to show the smallest spread beside the largest value."""
+    """Return enough significant digits to show the smallest spread beside the largest value."""
     finite = [value for value in values if math.isfinite(value)]
     extent = max(finite, default=0) - min(finite, default=0)
     size = max(map(abs, finite), default=0)
@@ -67,7 +68,7 @@ def digits_for(values: Iterable[float], spreads: Iterable[float]) -> int:
 
 
 def column_of(values: list[float], digits: int, *, sign: str = "") -> list[str]:
-    """With the same decimals, unless their sizes are far apart or extreme. NaN is "-"."""
+    """Return `values` with the same decimals, unless their sizes are far apart. NaN is "-"."""
     sizes = [abs(value) for value in values if math.isfinite(value) and value] or [1.0]
     largest, smallest, form = max(sizes), min(sizes), f".{digits}g"
     if 1e-4 < largest < min(10**_MOST_DIGITS, 1e4 * smallest):

@@ -2,18 +2,22 @@
 
 import math
 from collections.abc import Hashable, Sequence
-from typing import NamedTuple
 
+from relpac.goal import Goal
+from relpac.messages import Message
 from relpac.names import Params, printable
-from relpac.questions import Asked, AskedLimit
+from relpac.questions import AskedLimit
 from relpac.results import numbers
-from relpac.results.fields import ResultFields, SelectionFields
+from relpac.results.fields import ResultFields
 from relpac.results.numbers import DOWN, NEAREST, UP, as_written
-from relpac.results.terms import INDEPENDENT_COLUMNS, Premise
+from relpac.results.statistic import Statistic, raced_statistic
+from relpac.results.terms import INDEPENDENT_COLUMNS, Premise, Scope
+
+DEFAULT_METHOD = "betting"
+NOT_SETTLED = "not settled"
 
 _LONGEST_NAME = 60
 _MOST_NAMED = 8
-DEFAULT_METHOD = "betting"
 _WHY_UNCERTIFIED = {
     "finished": "the samples do not prove it",
     "budget": "the sample budget ran out",
@@ -23,74 +27,41 @@ _WHY_UNCERTIFIED = {
 }
 _CURES = {
     "finished": "A certificate needs more samples.",
-    "budget": "For a certificate, raise max_samples.",
-    "timeout": "For a certificate, raise max_time.",
+    "budget": Message("For a certificate, raise `max_samples`."),
+    "timeout": Message("For a certificate, raise `max_time`."),
     "stopped": "For a certificate, let the run go on to its end.",
     "running": "A certificate needs more samples.",
 }
-NOT_SETTLED = "not settled"
 
 
-class Answer(NamedTuple):
-    """`claims` and a certified `verdict` hold at the run's confidence. `remarks` claim nothing."""
-
-    verdict: str
-    claims: Sequence[str] = ()
-    remarks: Sequence[str] = ()
+# How a run ended, and on what terms
 
 
-def paragraphs_of(result: ResultFields, answer: Answer, assumed: str) -> list[str]:
-    """The terms come straight after the claims, so that they seem to cover nothing else."""
-    status = "Certified:" if result.certified else _not_certified(result)
-    said = [f"{status} {answer.verdict}".rstrip(), *answer.claims]
-    if result.certified or answer.claims:
-        said += [_terms_of(result, assumed), _scope_of(result)]
-    said.append(" ".join(filter(None, answer.remarks)))
-    if not result.certified:
-        said.append(cure_of(result))
-    return list(filter(None, said))
-
-
-def _not_certified(result: ResultFields) -> str:
+def status_of(result: ResultFields) -> str:
+    """Return the words that open a result: whether it is certified, and if not, why not."""
+    if result.certified:
+        return "Certified:"
     if _gave_up(result):
         return f"Not certified: the method {quoted_name(result.method)} ended without a proof."
     return f"Not certified: {_WHY_UNCERTIFIED[result.status]}."
 
 
 def cure_of(result: ResultFields) -> str:
-    """What would bring a certificate. It names arguments as `select` does."""
+    """Return what would bring a certificate. Options in it are tokens, for a front end to spell."""
     if result._cure is not None:
         return result._cure
     if _gave_up(result):
         return "For a certificate, use the default method."
     cure = _CURES[result.status]
     if result._needs_a_tolerance:
-        cure += " If means may tie, give rtol or atol."
+        plural = raced_statistic(result.metric).plural
+        cure += Message(" If {plural} may tie, give `rtol` or `atol`.", plural=plural)
     return cure
 
 
 def _gave_up(result: ResultFields) -> bool:
+    """Return whether a method other than the default ran to its end without a certificate."""
     return result.status == "finished" and result.method != DEFAULT_METHOD
-
-
-def _terms_of(result: ResultFields, assumed: str) -> str:
-    level = numbers.confidence_text(result.confidence)
-    terms = f"This holds with {level} confidence, assuming {assumed}"
-    if result.n_failures and not any_dropped(result):
-        terms += ", with failures scored as the penalty"
-    return f"{terms}."
-
-
-def _scope_of(result: ResultFields) -> str:
-    scope = result._scope
-    if scope.n_instances is None:
-        return f"A true mean is taken {scope.words}." if scope.words else ""
-    these = (
-        "this one instance" if scope.n_instances == 1 else f"these {scope.n_instances:,} instances"
-    )
-    if scope.one_pass:
-        return f"A true mean is what a full pass over {these} would give, even if fewer were run."
-    return f"A true mean is taken over {these}."
 
 
 def premise_text(premise: Premise) -> str:
@@ -108,116 +79,105 @@ def premise_text(premise: Premise) -> str:
     return INDEPENDENT_COLUMNS + words if premise.independent_columns else words
 
 
-def no_bound_yet(result: ResultFields) -> str:
-    """Return the sentence for a result whose gap is infinite."""
-    said = "No bound on its error is known yet."
-    if result._assumption.normal:
-        said += " A normal distribution needs a full first stage of samples, with some spread."
-    return said
+def scope_text(scope: Scope, statistic: Statistic) -> str:
+    """Return the sentence on what a true value is taken over, or "" for the samplers' draws."""
+    true_value = f"A true {statistic.noun}"
+    if scope.n_instances is None:
+        return f"{true_value} is taken {scope.words}." if scope.words else ""
+    these = f"these {scope.n_instances:,} instances"
+    if scope.n_instances == 1:
+        these = "this one instance"
+    if scope.one_pass:
+        return f"{true_value} is what a full pass over {these} would give, even if fewer were run."
+    return f"{true_value} is taken over {these}."
 
 
-def any_dropped(result: ResultFields) -> bool:
-    return any(arm.state == "dropped" for arm in result.arms.values())
+# Tolerances and limits
 
 
 def tolerance_text(rtol: float, atol: float, *, brief: bool = False, way: str = UP) -> str:
+    """Return a tolerance such as "5%", "0.1" or "5% or 0.1", rounded in the given `way`."""
     relative, absolute = numbers.percent(rtol, way), as_written(atol, way)
-    if rtol and atol:
-        return f"{relative} or {absolute}" + " (whichever is larger)" * (not brief)
-    return relative if rtol else absolute
+    if not (rtol and atol):
+        return relative if rtol else absolute
+    either = f"{relative} or {absolute}"
+    return either if brief else f"{either} (whichever is larger)"
 
 
-def by_more_than(result: ResultFields) -> str:
-    """What follows "beats" in a certificate."""
-    return "" if result._exact else f" by more than {tolerance_text(result.rtol, result.atol)}"
+def share_of_tolerance(goal: Goal, share: float = 1, *, brief: bool = True) -> str:
+    """Return a goal's tolerance, or a `share` of it, rounded to claim no more than was proved.
+
+    Claims keep a difference under the whole tolerance, and over a share of it.
+    """
+    way = UP if share == 1 else DOWN
+    return tolerance_text(share * goal.rtol, share * goal.atol, brief=brief, way=way)
 
 
-def base_of_percentages(result: ResultFields) -> list[str]:
-    return ["The percentage is of the better mean."] * bool(result.rtol)
+def by_over(goal: Goal, share: float = 1) -> str:
+    """Return words such as " by over 5%" to follow "beats", or "" if there is no tolerance."""
+    return "" if goal.exact else f" by over {share_of_tolerance(goal, share)}"
 
 
 def about(size: float, unit: str = "") -> str:
-    """What follows a percentage, to give it in the samples' units too."""
+    """Return words such as " (about 0.3 s)" to follow a percentage, or "" for an unknown size."""
     amount = f"{numbers.rounded(size, 2)} {unit}".rstrip()
     return f" (about {amount})" if 0 < size < math.inf else ""
 
 
-def the_goal(result: ResultFields, size: float) -> str:
-    if result._exact:
-        return ""
-    goal = tolerance_text(result.rtol, result.atol, brief=True)
-    return f"The goal was to be within {goal}{about(size) * bool(result.rtol)}."
-
-
-def answer_word(result: SelectionFields) -> str:
-    """What the one chosen candidate is called."""
-    if not result.certified:
-        return "leader"
-    return "winner" if result._asked is None or result._asked.kind == "best" else "choice"
-
-
-def preferred(asked: Asked) -> str:
-    """What `Cheapest` looks for."""
-    return "the first listed" if asked.prices is None else "the cheapest"
-
-
-def the_limits(asked: Asked) -> str:
-    return "the limits" if asked.limits[1:] else "the limit"
-
-
-def comes_first(asked: Asked) -> str:
-    return "It is listed first." if asked.prices is None else "No candidate is cheaper."
-
-
-def shared_samples(result: ResultFields) -> str:
-    """What a paired difference is taken over."""
-    if result._recorded:
-        return "the rows that both have"
-    return (
-        "the instances that both ran"
-        if result._scope.n_instances
-        else "the samples that both share"
-    )
-
-
 def rounded_up(gap: float) -> str:
-    """Rounding down would claim more than is known."""
+    """Return a gap in three digits. Rounding it down would claim more than is known."""
     return numbers.rounded(gap, 3, UP)
 
 
 def near_edge(limit: AskedLimit) -> str:
-    """The best mean that may fail. Both edges are rounded so that the band only grows."""
+    """Return the best value that may fail a limit, rounded so that the band only grows."""
     return in_units_of(limit, limit.near, UP if limit.at_least else DOWN)
 
 
 def far_edge(limit: AskedLimit) -> str:
-    """The worst mean that may pass."""
+    """Return the worst value that may pass a limit, rounded so that the band only grows."""
     return in_units_of(limit, limit.far, DOWN if limit.at_least else UP)
 
 
 def in_units_of(limit: AskedLimit, value: float, way: str = NEAREST) -> str:
+    """Return `value` with enough digits to show the limit's band."""
     return as_written(value, way, max(4, 1 + numbers.digits_to_show(limit.band, value)))
 
 
-def mean_of(metric: str | None) -> str:
-    return "mean" if metric is None else f"mean {short_name(metric)}"
+def passing_side(limit: AskedLimit) -> str:
+    """Return "at least" or "at most"."""
+    return "at least" if limit.at_least else "at most"
 
 
-def true_mean(metric: str | None) -> str:
-    return f"true {mean_of(metric)}"
+def failing_side(limit: AskedLimit) -> str:
+    """Return "under" for a limit from below, and "over" for one from above."""
+    return "under" if limit.at_least else "over"
+
+
+# Names and counts
+
+
+def name_of(statistic: Statistic) -> str:
+    """Return a statistic's noun with its metric, as in "mean wait"."""
+    if statistic.metric is None:
+        return statistic.noun
+    return f"{statistic.noun} {short_name(statistic.metric)}"
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    """Return a count with its noun, as in "1 sample" and "2,000 samples"."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def short_name(name: Hashable) -> str:
+    """Return a name as one line, without its middle if it is long."""
     text = printable(name)
     half = _LONGEST_NAME // 2
     return text if len(text) <= _LONGEST_NAME + 3 else f"{text[:half]}...{text[-half:]}"
 
 
 def quoted_name(name: Hashable) -> str:
+    """Return a name as it stands in a sentence: 'fast' in quotes, or "candidate 3"."""
     text = short_name(name)
     if not isinstance(name, str | Params):
         return f"candidate {text}"
@@ -226,12 +186,13 @@ def quoted_name(name: Hashable) -> str:
 
 
 def subject(names: Sequence[Hashable], one: str, several: str) -> str:
-    """The names, or their number, with the verb for `one` or for `several`."""
+    """Return the names, or their number if they are many, with the verb for `one` or `several`."""
     who = listed(names) if len(names) <= _MOST_NAMED else f"{len(names):,} candidates"
     return f"{who} {one if len(names) == 1 else several}"
 
 
 def listed(names: Sequence[Hashable]) -> str:
+    """Return the names as in "'a', 'b' and 'c'", with a count in place of all but the first few."""
     words = list(map(quoted_name, names[:_MOST_NAMED]))
     if len(names) > _MOST_NAMED:
         words.append(f"{len(names) - _MOST_NAMED:,} more")

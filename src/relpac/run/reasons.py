@@ -1,110 +1,93 @@
 """Why each arm is in or out of an answer, from the claims that are about it."""
 
 from collections import defaultdict
-from collections.abc import Callable
 
 from relpac._support.arrays import Ints
-from relpac.questions import AskedLimit
 from relpac.results import phrases
+from relpac.results.answers import description_class
 from relpac.results.fields import Ruling
-from relpac.results.numbers import DOWN
-from relpac.results.phrases import NOT_SETTLED, quoted_name, short_name, tolerance_text
+from relpac.results.phrases import NOT_SETTLED, by_over, quoted_name, short_name
+from relpac.results.statistic import limit_statistics
 from relpac.run.arguments.plan import Plan
 from relpac.selectors.betting.claims import Report
 from relpac.selectors.betting.stopping.questions import TRAILING_SHARE, Claim, Says
 
 
-def reasons(plan: Plan, report: Report, counts: Ints) -> Callable[[int], tuple[Ruling | None, str]]:
-    """A function from an arm to its reason."""
-    assert plan.asked is not None
-    baseline = plan.asked.order[1:] if plan.asked.kind == "no worse" and report.claims else ()
-    about: dict[int, list[tuple[Claim, bool]]] = defaultdict(list)
-    for claim, proved in report.claims:
-        about[claim.arm].append((claim, proved))
-        if claim.says is Says.HOLDS and claim.other not in report.chosen:
-            about[claim.other].append((claim, proved))
+class Reasons:
+    """The reasons of one moment of a run, when its arms had these `counts` of samples."""
 
-    places = {arm: place for place, arm in enumerate(plan.asked.order)}
-    by_price = plan.asked.kind == "cheapest" and report.chosen
+    def __init__(self, plan: Plan, report: Report, counts: Ints) -> None:
+        assert plan.asked is not None
+        self._names, self._goal, self._asked = plan.names, plan.problem.goal, plan.asked
+        self._report, self._counts = report, counts
+        self._description = description_class(plan.asked)
+        self._statistics = limit_statistics(plan.asked.limits, plan.options.metric)
+        #: The claims about each arm, each with whether it is proved.
+        self._about: dict[int, list[tuple[Claim, bool]]] = defaultdict(list)
+        for claim, proved in report.claims:
+            self._about[claim.arm].append((claim, proved))
+            if claim.says is Says.HOLDS and claim.other not in report.chosen:
+                self._about[claim.other].append((claim, proved))
 
-    def reason(arm: int) -> tuple[Ruling | None, str]:
-        if arm in baseline:
-            return "settled", "is the baseline"
-        if not about[arm] and arm in report.chosen and report.claims:
-            return "settled", "is all that is left"
-        dearer = by_price and places[arm] > places[report.chosen[0]]
-        if dearer and all(proved for _, proved in about[arm]):
-            return "settled", _comes_later(plan, arm, report.chosen[0])
-        if not about[arm]:
+    def of(self, arm: int) -> tuple[Ruling | None, str]:
+        """Return what the claims about an arm have come to, as a fact and in words."""
+        chosen, any_claims = self._report.chosen, bool(self._report.claims)
+        if not any_claims:
+            return ("settled", "not needed for the answer") if chosen else (None, "")
+        claims = [claim for claim, _ in self._about[arm]]
+        unproved = [claim for claim, proved in self._about[arm] if not proved]
+        by_place = self._description.reason_by_place(self._asked, arm, chosen, settled=not unproved)
+        if by_place is not None:
+            return "settled", by_place
+        if not claims:
             return (
-                ("settled", "not needed for the answer")
-                if report.claims or report.chosen
-                else (None, "")
+                "settled",
+                "is all that is left" if arm in chosen else "not needed for the answer",
             )
-        if not counts[arm]:
+        if not self._counts[arm]:
             return "unsettled", f"{NOT_SETTLED}: it has no samples yet"
-        if unproved := [claim for claim, proved in about[arm] if not proved]:
-            return "unsettled", f"{NOT_SETTLED}: whether it {_doubts(plan, arm, unproved)}"
-        words = dict.fromkeys(_words(plan, arm, claim) for claim, _ in about[arm])
-        fails = any(claim.says is Says.FAILS for claim, _ in about[arm])
+        if unproved:
+            return "unsettled", f"{NOT_SETTLED}: whether it {self._open_claims(arm, unproved)}"
+        words = dict.fromkeys(self._proved_claim(arm, claim) for claim in claims)
+        fails = any(claim.says is Says.FAILS for claim in claims)
         return "fails a limit" if fails else "settled", "; ".join(filter(None, words))
 
-    return reason
+    def _open_claims(self, arm: int, claims: list[Claim]) -> str:
+        """Return the unproved `claims` as the end of a sentence that starts "whether it"."""
+        by_kind = {says: [claim for claim in claims if claim.says is says] for says in Says}
+        said = []
+        if on_limits := by_kind[Says.PASSES] + by_kind[Says.FAILS]:
+            limits = self._asked.limits
+            metrics = dict.fromkeys(limits[claim.other].metric for claim in on_limits)
+            named = " and ".join(map(short_name, filter(None, metrics)))
+            said.append(f"meets the limit on {named}" if len(limits) > 1 else "meets the limit")
+        said += [self._proved_claim(arm, claim) for claim in by_kind[Says.TRAILS]]
+        if holds := by_kind[Says.HOLDS]:
+            first = holds[0]
+            verb, rival = ("trails", first.other) if first.arm == arm else ("beats", first.arm)
+            more = f" or {len(holds) - 1:,} more" if len(holds) > 1 else ""
+            said.append(f"{verb} {self._name(rival)}{more}{by_over(self._goal)}")
+        return ", and whether it ".join(said)
 
+    def _proved_claim(self, arm: int, claim: Claim) -> str:
+        """Return what a claim says of `arm`, which may be either of the two that it compares."""
+        if claim.says in (Says.PASSES, Says.FAILS):
+            return self._on_limit(claim.other, passes=claim.says is Says.PASSES)
+        if claim.says is Says.TRAILS:
+            return f"trails {self._name(claim.other)}{by_over(self._goal, TRAILING_SHARE)}"
+        description, by = self._description, by_over(self._goal)
+        if arm == claim.arm:
+            return description.reason_for_holding(self._asked, self._name(claim.other), by)
+        return description.reason_for_being_held(self._asked, self._name(claim.arm), by)
 
-def _comes_later(plan: Plan, arm: int, chosen: int) -> str:
-    assert plan.asked is not None
-    if (prices := plan.asked.prices) is None:
-        return "is listed later"
-    return "costs more" if prices[arm] > prices[chosen] else "costs the same, and is listed later"
+    def _on_limit(self, position: int, *, passes: bool) -> str:
+        """Return what is proved of an arm that passes or fails the limit at this `position`."""
+        limit = self._asked.limits[position]
+        subject = short_name(limit.metric) if limit.metric else self._statistics[position].noun
+        if passes:
+            return f"{subject} is {phrases.passing_side(limit)} {phrases.far_edge(limit)}"
+        or_nearly = ", or inside its margin" if limit.band else ""
+        return f"{subject} is {phrases.failing_side(limit)} the limit{or_nearly}"
 
-
-def _doubts(plan: Plan, arm: int, claims: list[Claim]) -> str:
-    """The open claims, as the end of a sentence that starts "whether it"."""
-    assert plan.asked is not None
-    by_kind = {says: [claim for claim in claims if claim.says is says] for says in Says}
-    doubts = []
-    if on_limits := by_kind[Says.PASSES] + by_kind[Says.FAILS]:
-        metrics = dict.fromkeys(plan.asked.limits[claim.other].metric for claim in on_limits)
-        named = " and ".join(map(short_name, filter(None, metrics)))
-        doubts.append(f"meets the limit on {named}" if plan.asked.limits[1:] else "meets the limit")
-    doubts += [_words(plan, arm, claim) for claim in by_kind[Says.TRAILS]]
-    if holds := by_kind[Says.HOLDS]:
-        trails = holds[0].arm == arm
-        others = [plan.names[claim.other if trails else claim.arm] for claim in holds]
-        rivals = quoted_name(others[0]) + f" or {len(others) - 1:,} more" * bool(others[1:])
-        goal = plan.problem.goal
-        by = "" if goal.exact else f" by over {tolerance_text(goal.rtol, goal.atol, brief=True)}"
-        doubts.append(f"{'trails' if trails else 'beats'} {rivals}{by}")
-    return ", and whether it ".join(doubts)
-
-
-def _words(plan: Plan, arm: int, claim: Claim) -> str:
-    assert plan.asked is not None
-    goal, asked = plan.problem.goal, plan.asked
-    if claim.says in (Says.PASSES, Says.FAILS):
-        return _on_limit(asked.limits[claim.other], passes=claim.says is Says.PASSES)
-    if claim.says is Says.TRAILS:
-        rtol, atol = TRAILING_SHARE * goal.rtol, TRAILING_SHARE * goal.atol
-        by = "" if goal.exact else f" by over {tolerance_text(rtol, atol, brief=True, way=DOWN)}"
-        return f"trails {quoted_name(plan.names[claim.other])}{by}"
-    tolerance = tolerance_text(goal.rtol, goal.atol, brief=True)
-    by = "" if goal.exact else f" by over {tolerance}"
-    if arm != claim.arm:
-        if asked.kind == "top":
-            return f"beats no chosen one{by}"
-        return f"does not beat {quoted_name(plan.names[claim.arm])}{by}"
-    if asked.kind == "no worse":
-        return f"does not trail {quoted_name(plan.names[claim.other])}{by}"
-    if asked.kind == "top":
-        return f"{'no later one' if asked.ordered else 'none left out'} beats it{by}"
-    # Within limits, only some rivals are compared with it, and their own rows say so.
-    return "" if asked.limits else f"no {asked.later} one beats it{by}"
-
-
-def _on_limit(limit: AskedLimit, *, passes: bool) -> str:
-    subject = short_name(limit.metric) if limit.metric else "mean"
-    if passes:
-        return f"{subject} is at {'least' if limit.at_least else 'most'} {phrases.far_edge(limit)}"
-    side = "under" if limit.at_least else "over"
-    return f"{subject} is {side} the limit{', or inside its margin' if limit.band else ''}"
+    def _name(self, arm: int) -> str:
+        return quoted_name(self._names[arm])

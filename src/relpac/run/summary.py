@@ -164,9 +164,9 @@ class Summariser:
         is_open, dropped = self.engine.board.open.copy(), self.engine.board.dropped.copy()
         chosen, why = set(chosen_by(self.engine)), None
         if (report := self.engine.board._report) is not None:
-            from relpac.run.reasons import reasons
+            from relpac.run.reasons import Reasons
 
-            why = reasons(self.engine.plan, report(), self.engine.board.counts.copy())
+            why = Reasons(self.engine.plan, report(), self.engine.board.counts.copy()).of
 
         def summarise(arm: int) -> ArmSummary:
             evidence, interval, metrics, limit_intervals = frozen[arm]

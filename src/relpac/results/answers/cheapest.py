@@ -1,0 +1,141 @@
+"""The answer to `Cheapest`: the first candidate that is near the best, or that meets limits."""
+
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+from relpac.questions import Asked
+from relpac.results import phrases
+from relpac.results.answers.description import Chart, GapCaption, Group, Statement
+from relpac.results.answers.limits import LimitAxis, LimitsDescription
+from relpac.results.answers.selection import (
+    ComparingDescription,
+    SelectionDescription,
+    without_intervals,
+)
+from relpac.results.terms import Quantity
+
+
+class _OrderWords(NamedTuple):
+    """How to speak of the order of preference."""
+
+    sought: str
+    earlier: str
+    an_earlier: str
+    later: str
+    is_first: str
+
+
+_BY_PRICE = _OrderWords(
+    "the cheapest", "cheaper", "a cheaper", "dearer", "No candidate is cheaper."
+)
+_AS_LISTED = _OrderWords(
+    "the first listed", "earlier", "an earlier", "later", "It is listed first."
+)
+
+
+def _order_words(asked: Asked) -> _OrderWords:
+    return _AS_LISTED if asked.prices is None else _BY_PRICE
+
+
+class _InOrderOfPreference(SelectionDescription):
+    """What both forms of the question share."""
+
+    @classmethod
+    def reason_by_place(
+        cls, asked: Asked, arm: int, chosen: Sequence[int], *, settled: bool
+    ) -> str | None:
+        if not (chosen and settled):
+            return None
+        choice, prices = chosen[0], asked.prices
+        if prices is None:
+            return "is listed later" if arm > choice else None
+        if prices[arm] == prices[choice] and arm > choice:
+            return "costs the same, and is listed later"
+        return "costs more" if prices[arm] > prices[choice] else None
+
+    def order(self) -> list[Hashable]:
+        return self._in_asked_order()
+
+    def _around_the_choice(self) -> tuple[list[Hashable], list[Hashable]]:
+        """Return the names that are preferred to the chosen one, and those that come after it."""
+        order = self.order()
+        place = order.index(self.result.best)
+        return order[:place], order[place + 1 :]
+
+
+class CheapestGoodEnough(_InOrderOfPreference, ComparingDescription, kind="cheapest"):
+    """Describes the answer to ``Cheapest(prices)``."""
+
+    @classmethod
+    def reason_for_holding(cls, asked: Asked, rival: str, by: str) -> str:
+        return f"no {_order_words(asked).later} one beats it{by}"
+
+    def _answer(self) -> Statement:
+        name, words = phrases.quoted_name(self.result.best), _order_words(self.asked)
+        earlier, _ = self._around_the_choice()
+        if not self.result.certified:
+            bound = f"its {self.true_value} is within {self._gap_text()} of the best"
+            also_needed = f"{self._still_to_prove()}." if earlier else ""
+            return self._so_far(f"The leader so far is {name}.", bound, also_needed)
+        headline = f"{name} is chosen as {words.sought} that is good enough."
+        near = "" if self.goal.exact else f"within {self._tolerance()} of "
+        claims = [f"Its {self.true_value} is {near}the best."]
+        if not earlier:
+            return Statement(headline, claims, [words.is_first])
+        claims.append(f"Every {words.earlier} candidate is {self._clearly_worse()} than the best.")
+        if self.goal.exact:
+            return Statement(headline, claims)
+        half, whole = self._thresholds()
+        caution = (
+            f"Between {half} and {whole} worse, a candidate may go either way, "
+            f"so {words.an_earlier} one may also be within {whole}."
+        )
+        return Statement(headline, claims, [caution])
+
+    def _still_to_prove(self) -> str:
+        """Return what a certificate needs besides a small gap."""
+        earlier = _order_words(self.asked).earlier
+        return f"Each {earlier} candidate must also be proved to fall short"
+
+    def gap_caption(self) -> GapCaption:
+        return super().gap_caption()._replace(why_it_goes_on=self._still_to_prove())
+
+    def _comparison(self, quantity: Quantity) -> Chart:
+        best, whom, words = self.result.best, f"the {self.word}", _order_words(self.asked)
+        earlier, later = (
+            [self._entry(name, best) for name in names] for names in self._around_the_choice()
+        )
+        title, proved = words.earlier.capitalize(), self._none_beats(whom, quantity)
+        if self.result.certified:
+            # They trail the best, whose value is unknown and so has no place on this axis.
+            heading = f"{title}: each is {self._clearly_worse(quantity)} than the best of all"
+            passed_over = Group(heading, "other", without_intervals(earlier))
+        else:
+            passed_over = self._held_group(f"{title}: {proved}", earlier, quantity)
+        groups = [
+            passed_over,
+            self._answer_group(self.word, [self._entry(best, best)]),
+            self._held_group(f"{words.later.capitalize()}: {proved}", later, quantity),
+        ]
+        return self._differences_chart(groups, whom, quantity)
+
+
+class CheapestWithinLimits(
+    _InOrderOfPreference, LimitsDescription, kind="cheapest", with_limits=True
+):
+    """Describes the answer to ``Cheapest(prices, subject_to=...)``."""
+
+    def _choice(self) -> Statement:
+        words, (earlier, _) = _order_words(self.asked), self._around_the_choice()
+        headline, own = self._chosen_as(words.sought), f"It has {self._acceptable()}."
+        if not earlier:
+            return Statement(headline, [own], [words.is_first])
+        return Statement(headline, [own, f"No {words.earlier} candidate has {self._clear()}."])
+
+    def _groups_of_choice(self, axis: LimitAxis) -> list[Group]:
+        words, (earlier, later) = _order_words(self.asked), self._around_the_choice()
+        return [
+            axis.rejected(words.earlier.capitalize(), earlier),
+            axis.accepted(self.word.capitalize(), self.result.chosen),
+            axis.unproved(f"{words.later.capitalize()}: nothing is proved about these", later),
+        ]
