@@ -157,6 +157,7 @@ def _labelled(key: str, values: Iterable[Any]) -> list[tuple[Any, str | None]]:
 
 
 def _describe(value: Any) -> str:
+    """Return text for a parameter's value that is the same in every process."""
     if isinstance(getattr(value, "__name__", None), str):
         return str(value.__name__)
     if isinstance(value, Set):
@@ -167,7 +168,7 @@ def _describe(value: Any) -> str:
 
 
 def with_parameters(template: Arm, name: Hashable, parameters: dict[str, Any]) -> Arm:
-    """A copy of `template` whose sampler also receives `parameters`."""
+    """Return a copy of `template` whose sampler also receives `parameters`."""
     sampler = template.sampler and functools.partial(template.sampler, **parameters)
     return Arm(
         sampler,

@@ -37,7 +37,7 @@ class Sectioned(click.Command):
 
 
 def flag(names: str, help: str, **settings: Any) -> _Option:
-    """An option from its synopsis: "--json" is a switch, "--bounds LOW HIGH" takes two values."""
+    """Return an option from its synopsis: "--json" is a switch, and "--top K" takes a value."""
     words = names.split()
     metavars = [word for word in words if word[0].isupper()]
     if metavars:
@@ -95,7 +95,7 @@ def _assumption(
 
 
 def no_assumption() -> InputError:
-    """The error that teaches the choices."""
+    """Return the error for a missing assumption, which lists the choices."""
     return InputError(
         "Say what is known of the scores: without that, no number of samples can bound a mean. "
         f"Give one of these:\n{ASSUMPTIONS}"

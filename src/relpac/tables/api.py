@@ -133,7 +133,10 @@ def _text(value: object) -> str:
 
 
 def _check_last_scores(columns: _Columns) -> None:
-    """A frame pads its short columns. An array has no need to, so its NaN is a failure."""
+    """Add a caveat for each array of a mapping that ends in NaN.
+
+    A frame pads its short columns. An array has no need to, so its NaN is a failure.
+    """
     if ended := [str(name) for name, values in columns if not as_text(as_list(values[-1:])[0])]:
         add_caveat(
             f"The last scores of {listed(ended)} are missing, and were left out. If those runs "
@@ -142,7 +145,7 @@ def _check_last_scores(columns: _Columns) -> None:
 
 
 def _own_names(found: Iterable[Hashable], columns: _Columns, form: Form) -> list[Hashable]:
-    """The candidates under the caller's own names, which need not be text."""
+    """Return the candidates under the caller's own names, which need not be text."""
     if not form.arm:
         own = {_text(name): name for name, _ in columns}
         return [own.get(str(name), name) for name in found]
@@ -164,7 +167,7 @@ def _own_names(found: Iterable[Hashable], columns: _Columns, form: Form) -> list
 
 
 def _columns_of(table: Any, wanted: Collection[Hashable]) -> list[tuple[Hashable, Any]]:
-    """The name and the values of each column. If any is `wanted`, so is a named pandas index."""
+    """Return the name and the values of each column. If any is `wanted`, so is a named pandas index."""
     if hasattr(table, "iloc") and hasattr(table, "columns"):
         long = any(name is not None for name in wanted)
         levels = map(table.index.get_level_values, range(table.index.nlevels))
@@ -189,6 +192,7 @@ def _columns_of(table: Any, wanted: Collection[Hashable]) -> list[tuple[Hashable
 
 
 def _flat(name: Hashable, values: Any) -> Any:
+    """Return one value of a mapping as an array or a list. Refuse anything else."""
     if isinstance(values, str | bytes | Mapping | set) or not np.iterable(values):
         raise ArgumentTypeError(
             f"Column {quoted(str(name))} must be an array or a list, not {type(values).__name__}. "

@@ -52,22 +52,23 @@ _NUMBERED_DRAW = re.compile(rf"(?:.* )?(?:{_THINGS}|r|q)s? ?\d+(?: .*)?|\d+")
 
 
 def words(name: str) -> str:
-    """run_id, runID and "Run Id." alike as "run id"."""
+    """Return a name as lower-case words, so that run_id and "Run Id." are both "run id"."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
     return " ".join(re.findall(r"[^\W_]+|#", spaced.lower()))
 
 
 def says(kind: re.Pattern[str], name: str) -> bool:
+    """Return whether the words of `name` match one of the patterns above."""
     return bool(kind.fullmatch(words(name)))
 
 
 def is_id_name(name: str) -> bool:
-    """Whether a column of this name usually labels the rows."""
+    """Return whether a column of this name usually labels the rows."""
     return says(ID, name)
 
 
 def series(names: Sequence[str]) -> list[list[str]]:
-    """The groups of names that number the draws, as run1, run2 and run3 do; longest first."""
+    """Return the groups of names that number the draws, such as run1 and run2, longest first."""
     groups: dict[str, list[str]] = {}
     for name in names:
         if says(_NUMBERED_DRAW, name):

@@ -77,6 +77,7 @@ def judge_table(
 
 
 def _scores_in(table: Table, form: Form, assume: Assumption | None) -> Scores:
+    """Return the scores, read in the form that the user gave."""
     if table.rows.timings and (form.by_row or form.score is not None):
         raise TableError(
             f"{table.rows.source} names its candidates and their times itself. Give no columns."

@@ -45,7 +45,7 @@ def read_delimited(file: File) -> Rows:
 
 
 def _lines_of(text: str) -> Iterator[str]:
-    """The lines with their ends. One buffer for all would take four bytes a character."""
+    """Yield the lines with their ends. One buffer for all would take four bytes a character."""
     start = 0
     while start < len(text):
         end = text.find("\n", start + _SAMPLE_CHARACTERS) + 1 or len(text)
@@ -54,6 +54,7 @@ def _lines_of(text: str) -> Iterator[str]:
 
 
 def _split(text: str, source: str, separator: str) -> Iterator[tuple[int, Row]]:
+    """Yield each row that is not blank, with the line where it begins."""
     csv.field_size_limit(capacity.FILE_BYTES)
     lines = map(_spaced, _lines_of(text)) if separator == " " else _lines_of(text)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
@@ -72,13 +73,16 @@ def _split(text: str, source: str, separator: str) -> Iterator[tuple[int, Row]]:
 
 
 def _spaced(line: str) -> str:
-    """A line with plain spaces between its cells. A comment stays one cell."""
+    """Return a line with plain spaces between its cells. A comment stays one cell."""
     line = line.strip().replace("\t", " ").replace("\u00a0", " ")
     return '"{}"\n'.format(line.replace('"', '""')) if line.startswith("#") else f"{line}\n"
 
 
 def _with_comment_as_header(rows: Iterator[tuple[int, Row]]) -> Iterator[tuple[int, Row]]:
-    """NumPy and gnuplot name the columns in a comment, with spaces whatever the separator."""
+    """Return the rows, with a comment above the scores split into names if it is a header.
+
+    NumPy and gnuplot name the columns in a comment, with spaces whatever the separator.
+    """
     top = []
     for line, row in rows:
         top.append((line, row))
@@ -97,7 +101,7 @@ def _with_comment_as_header(rows: Iterator[tuple[int, Row]]) -> Iterator[tuple[i
 
 
 def _is_spaced(sample: str, wanted: Collection[str]) -> bool:
-    """Whether most lines are several words, a number among them, with no other separator."""
+    """Return whether most lines are several words, a number among them, with no other separator."""
     lines = [line for line in map(str.strip, sample.split("\n")) if line and line[0] != "#"]
     if {folded(name).replace("_", " ") for name in wanted} & {
         folded(line).replace("_", " ") for line in lines[:5]
@@ -111,7 +115,7 @@ def _is_spaced(sample: str, wanted: Collection[str]) -> bool:
 
 
 def _evident_separator(sample: str) -> str:
-    """The separator that is on the most lines."""
+    """Return the separator that is on the most lines."""
     votes: Counter[str] = Counter()
     for line in _PADDING.sub("", sample).split("\n"):
         if ";" in line or "\t" in line:

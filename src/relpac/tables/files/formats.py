@@ -117,6 +117,7 @@ def read_table(path: str, layout: Layout, wanted: Collection[str] = ()) -> Table
 
 
 def _read_rows(file: File) -> Rows:
+    """Return the rows of a file in the first format that fits, or refuse that format by name."""
     if file.layout.sheet is not None and not is_workbook(file):
         raise TableError(
             f"{file.source} is not a workbook, so it has no sheets. Leave out --sheet."

@@ -11,12 +11,12 @@ _ROWS_SEARCHED = 200
 
 
 def is_remark(cell: str) -> bool:
-    """Whether a cell that is alone on its row reads as a remark, not as a failed score."""
+    """Return whether a cell that is alone on its row reads as a remark, not as a failed score."""
     return " " in cell and cell[0].isalpha()
 
 
 def holds_table(rows: Rows, wanted: Collection[str]) -> bool:
-    """Whether a sheet has the `wanted` columns or, if none is named, rows of scores."""
+    """Return whether a sheet has the `wanted` columns or, if none is named, rows of scores."""
     top = rows.cells[:_ROWS_SEARCHED]
     if wanted:
         return any(_count_named(row, wanted) == len(wanted) for row in top)
@@ -24,7 +24,7 @@ def holds_table(rows: Rows, wanted: Collection[str]) -> bool:
 
 
 def find_header(rows: Rows, wanted: Collection[str]) -> int:
-    """The position of the header: the row with the `wanted` names, or else above the scores."""
+    """Return the position of the header: the row with the `wanted` names, or else above the scores."""
     top = rows.cells[:_ROWS_SEARCHED]
     if not wanted:
         return _above_scores(rows, top)
@@ -36,6 +36,7 @@ def find_header(rows: Rows, wanted: Collection[str]) -> int:
 
 
 def _above_scores(rows: Rows, top: Grid) -> int:
+    """Return the position of the header above the first scores. Refuse if it is in doubt."""
     first = next((at for at, row in enumerate(top) if _is_scores(row)), len(top))
     above = [at for at in range(first) if _count_filled(top[at]) > 1]
     header = max(above, key=lambda at: (not _count_numbers(top[at]), at), default=None)
@@ -83,14 +84,14 @@ def _above_scores(rows: Rows, top: Grid) -> int:
 
 
 def _is_short_header(top: Grid, header: int | None, first: int) -> bool:
-    """Whether the row above the scores lacks just a cell for the rows' names, as R writes it."""
+    """Return whether the row above the scores lacks just a cell for the rows' names, as in R."""
     if header != first - 1 or len(top[first - 1]) + 1 != len(top[first]):
         return False
     return len({is_number(row[0]) for row in top[first : first + 2]}) == 1
 
 
 def _heads(top: Grid) -> bool:
-    """Whether the first row, though it has numbers, is evidently a header."""
+    """Return whether the first row, though it has numbers, is evidently a header."""
     row, below = top[0], top[1:4]
     if [cells[0] for cells in top[:3]] in (["", "0", "1"], ["", "1", "2"]):  # pandas and R
         return True

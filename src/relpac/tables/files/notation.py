@@ -26,25 +26,25 @@ _TO_PLAIN = {
 
 
 def is_number(cell: str) -> bool:
-    """Whether `cell` is a number in either notation."""
+    """Return whether `cell` is a number in either notation."""
     return bool(WRITTEN["point"].fullmatch(cell) or WRITTEN["comma"].fullmatch(cell))
 
 
 def is_missing(cell: str) -> bool:
-    """Whether `cell` is empty, or one of the usual marks for no value."""
+    """Return whether `cell` is empty, or one of the usual marks for no value."""
     return cell.lower() in _MISSING
 
 
 def to_plain(text: str, decimal: str) -> str:
-    """Numbers of one notation as `float` reads them, less any percent sign."""
+    """Return numbers of one notation as `float` reads them, less any percent sign."""
     return text.translate(_TO_PLAIN[decimal]).lower().replace("true", "1").replace("false", "0")
 
 
 def tidy(name: str) -> str:
-    """`name` without the differences that cannot be seen."""
+    """Return `name` without the differences that cannot be seen."""
     return unicodedata.normalize("NFC", " ".join(name.replace("\u200b", "").split()))
 
 
 def folded(name: str) -> str:
-    """What two spellings of one name share."""
+    """Return what two spellings of one name share."""
     return unicodedata.normalize("NFKC", tidy(name)).casefold()

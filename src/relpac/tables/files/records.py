@@ -21,7 +21,7 @@ def read_json(file: File) -> Rows:
 
 
 def _from_object(document: dict[str, Any], source: str) -> Rows | None:
-    """The table in an object; None if the object is itself a row."""
+    """Return the table in an object, or None if the object is itself a row."""
     lists = {key: value for key, value in document.items() if isinstance(value, list)}
     if {"columns", "data"} <= lists.keys():  # pandas' orient="split"
         rows = _from_records(enumerate(lists["data"], 1), source, "record")
@@ -46,7 +46,7 @@ def _from_object(document: dict[str, Any], source: str) -> Rows | None:
 
 
 def _from_records(records: Iterable[tuple[int, Any]], source: str, unit: str) -> Rows:
-    """Objects name their columns. Lists are plain rows, among which a header is sought."""
+    """Return a row for each record. Objects name their columns, and lists do not."""
     names: dict[str, None] = {}
     kinds: set[type] = set()
 

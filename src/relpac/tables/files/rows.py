@@ -160,6 +160,7 @@ class Grid(Sequence[Row]):
         return np.concatenate([block.widths[rows] for block, rows in self._parts()])
 
     def _parts(self) -> Iterator[tuple[Block, slice]]:
+        """Yield each block that the grid covers, with the part of its rows that is covered."""
         for block in self._blocks:
             start = max(self._span.start - block.start, 0)
             stop = min(self._span.stop - block.start, block.widths.size)
@@ -209,7 +210,7 @@ class Rows:
         return attrs.evolve(self, cells=self.cells[start:end], lines=self.lines[start:end])
 
     def place(self, line: int | None) -> str:
-        """A line of the file, or the whole file, as the start of a message."""
+        """Return a line of the file, or the whole file, as the start of a message."""
         return self.source if line is None else f"{self.source}, {self.unit} {line}"
 
 
@@ -223,7 +224,7 @@ def check_cells(count: int, source: str) -> None:
 
 
 def as_text(value: object) -> str:
-    """A value as a cell. A float's text reads back as the very same float."""
+    """Return a value as a cell. A float's text reads back as the very same float."""
     if isinstance(value, float):
         return float.__repr__(value) if value == value else ""
     if isinstance(value, datetime.timedelta):
@@ -232,7 +233,7 @@ def as_text(value: object) -> str:
 
 
 def as_list(values: Any) -> list[Any]:
-    """Plain values from an array of NumPy, pandas, polars or Arrow, or from a sequence."""
+    """Return plain values from an array of NumPy, pandas, polars or Arrow, or a sequence."""
     for method in ("to_pylist", "to_list", "tolist"):
         if hasattr(values, method):
             return list(getattr(values, method)())
@@ -240,6 +241,7 @@ def as_list(values: Any) -> list[Any]:
 
 
 def named(rows: Rows, names: Iterable[object]) -> Rows:
+    """Return `rows` with these names for its columns."""
     return attrs.evolve(rows, names=[tidy(as_text(name)) for name in names])
 
 

@@ -47,30 +47,31 @@ class Table:
         return self.rows.cells.column(at)
 
     def row(self, at: int) -> Row:
-        """A row, as wide as `names`."""
+        """Return a row, as wide as `names`."""
         row = self.rows.cells[at]
         return row[: len(self.names)] + ("",) * (len(self.names) - len(row))
 
     def head(self, count: int) -> Table:
-        """The first `count` rows."""
+        """Return the first `count` rows."""
         return attrs.evolve(self, rows=self.rows.part(0, count))
 
     def handle(self, column: int) -> str:
-        """What a flag can call the column: its name, or failing that its position."""
+        """Return what a flag can call the column: its name, or failing that its position."""
         name = self.names[column]
         usable = name and name.isprintable() and self.names.count(name) == 1
         return name if usable else str(column + 1)
 
     def label(self, column: int) -> str:
+        """Return what a message calls the column."""
         return f"column {quoted(self.names[column]) if self.names[column] else column + 1}"
 
     def place(self, row: int | None, column: int | None = None) -> str:
-        """A row (None for the header) or a cell, as the start of a message."""
+        """Return a row (None for the header) or a cell, as the start of a message."""
         line = self.rows.place(self.header_line if row is None else self.rows.lines[row])
         return line if column is None else f"{line}, {self.label(column)}"
 
     def matches(self, name: str) -> list[int]:
-        """The columns called `name`, exactly or else whatever the letter case."""
+        """Return the columns called `name`, exactly or else whatever the letter case."""
         for spelling in (tidy, folded):
             wanted = spelling(name)
             if found := [at for at, each in enumerate(self.names) if spelling(each) == wanted]:
@@ -101,6 +102,7 @@ class Table:
         )
 
     def named_twice(self, first: int, second: int) -> TableError:
+        """Return the error for two columns of one name."""
         return TableError(
             f"{self.place(None)}: columns {first + 1} and {second + 1} are both named "
             f"{quoted(self.names[first])}. Give each its own name."
@@ -108,7 +110,7 @@ class Table:
 
 
 def table_of(rows: Rows, layout: Layout, wanted: Collection[str] = ()) -> Table:
-    """The rows that lie between the header and any remarks below."""
+    """Return the rows that lie between the header and any remarks below."""
     if not rows.cells or rows.names == []:
         raise TableError(f"{rows.source} is empty.")
     if rows.names is not None:
@@ -139,6 +141,7 @@ def table_of(rows: Rows, layout: Layout, wanted: Collection[str] = ()) -> Table:
 
 
 def _header_position(rows: Rows, layout: Layout, wanted: Collection[str]) -> int:
+    """Return the position of the header: at --header-line, or else where it evidently is."""
     if layout.header_line is not None:
         if layout.header_line not in rows.lines:
             raise TableError(f"{rows.place(layout.header_line)} is empty. Correct --header-line.")
@@ -150,7 +153,7 @@ def _header_position(rows: Rows, layout: Layout, wanted: Collection[str]) -> int
 
 
 def _end(rows: Rows, layout: Layout, width: int) -> int:
-    """Where the table ends: at --last-line, or before any remarks below it."""
+    """Return where the table ends: at --last-line, or before any remarks below it."""
     if layout.last_line is not None:
         return bisect.bisect_right(rows.lines, layout.last_line)
     end = len(rows.cells)
@@ -167,7 +170,7 @@ def _end(rows: Rows, layout: Layout, width: int) -> int:
 
 
 def _has_row_names(table: Table) -> bool:
-    """Whether, as R writes, every row starts with a name of its own that the header passes over."""
+    """Return whether each row starts with a name that the header passes over, as in R."""
     width = len(table.names)
     if len(table) < 2 or np.any(table.rows.cells.widths() != width + 1):
         return False
@@ -190,6 +193,7 @@ def _has_row_names(table: Table) -> bool:
 
 
 def _could_name_rows(labels: list[str]) -> bool:
+    """Return whether the labels all differ, and are either text or a numbering of the rows."""
     if len(set(labels)) < len(labels):
         return False
     if not all(label.removesuffix(".0").isdecimal() for label in labels):
@@ -199,6 +203,7 @@ def _could_name_rows(labels: list[str]) -> bool:
 
 
 def _check_widths(table: Table) -> None:
+    """Refuse the first row that is wider than the header or, between spaces, narrower."""
     width, widths = len(table.names), table.rows.cells.widths()
     found = [
         next((row for row, cell in enumerate(table.column(at)) if cell), len(table))

@@ -28,12 +28,12 @@ _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2-\xdf][\x80-\xbf]|\xe2[\x80-\xb
 
 
 def name_of(path: str) -> str:
-    """What messages call the file."""
+    """Return what messages call the file."""
     return "standard input" if path == "-" else path
 
 
 def read_bytes(path: str) -> bytes:
-    """The content of a file, or of standard input for "-"; unpacked, if it is gzip."""
+    """Return the content of a file, or of standard input for "-", with any gzip unpacked."""
     try:
         too_large = os.path.isfile(path) and os.path.getsize(path) > capacity.FILE_BYTES
         with click.open_file(path, "rb") as file:
@@ -60,7 +60,10 @@ def _unpacked(data: bytes, name: str) -> bytes:
 
 
 def _up_to_the_limit(file: IO[bytes] | gzip.GzipFile) -> bytes:
-    """One read of the whole limit would ask for that much memory, however small the file."""
+    """Return the content, cut a little past the limit on files.
+
+    It is read in pieces, since one read would ask for the whole limit, however small the file.
+    """
     content = io.BytesIO()
     while content.tell() <= capacity.FILE_BYTES and (piece := file.read(capacity.MB)):
         content.write(piece)
@@ -68,7 +71,7 @@ def _up_to_the_limit(file: IO[bytes] | gzip.GzipFile) -> bytes:
 
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> str:
-    """Text with plain line ends, in the encoding that is marked, given or evident."""
+    """Return text with plain line ends, in the encoding that is marked, given or evident."""
     marked = next((codec for mark, codec in _MARKS.items() if data.startswith(mark)), None)
     known = marked or encoding or _unmarked_utf16(data)
     try:
@@ -99,6 +102,7 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
+    """Return the UTF-16 codec that the NULs in `data` suggest, or None."""
     start = data[:4096]
     even, odd = start[0::2].count(0), start[1::2].count(0)
     if max(even, odd) <= len(start) / 4:
@@ -107,6 +111,7 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 
 def _as_western(data: bytes) -> str | None:
+    """Return `data` decoded as Windows-1252, or None if it looks like another encoding."""
     if _NOT_WESTERN.search(data):
         return None
     try:

@@ -79,6 +79,7 @@ def _sheet_named(sheet: str, names: list[str], source: str) -> str:
 
 
 def _only_table(sheets: dict[str, Rows], file: File) -> Rows:
+    """Return the one sheet that holds a table. Refuse if several do."""
     source = file.source
     if not sheets:
         raise TableError(f"{source} is empty.")
@@ -99,9 +100,10 @@ def _only_table(sheets: dict[str, Rows], file: File) -> Rows:
 
 
 def _with_errors_as_text(data: bytes, source: str) -> io.BytesIO:
-    """The workbook within the limits, with #DIV/0! and formulas never computed turned to text.
+    """Return the workbook with #DIV/0! and formulas never computed turned to text.
 
-    Calamine reads both as empty cells, which would pass for a column that ends early.
+    Calamine reads both as empty cells, which would pass for a column that ends early. A workbook
+    that passes the limits is refused.
     """
     archive = zipfile.ZipFile(io.BytesIO(data))
     parts = [part for part in archive.infolist() if part.filename.endswith((".xml", ".rels"))]
@@ -135,7 +137,7 @@ def _with_errors_as_text(data: bytes, source: str) -> io.BytesIO:
 
 
 def _span(xml: bytes) -> int:
-    """The cells that calamine would allocate, or fewer for a sheet within columns A to Z."""
+    """Return the cells that calamine would allocate, or fewer within columns A to Z."""
     last_value = max(xml.rfind(b"</v>"), xml.rfind(b"</is>"), 0)
     last_row = _ROW_NUMBER.match(xml, max(xml.rfind(b"<row ", 0, last_value), 0))
     letters = max(set(_FAR_COLUMN.findall(xml)), key=lambda name: (len(name), name), default=b"A")

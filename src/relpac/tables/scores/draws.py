@@ -19,7 +19,7 @@ _FEWEST_DISTINCT = 10
 
 
 def sorted_apart(columns: Mapping[Hashable, Floats]) -> str | None:
-    """One sorted column is a table sorted by it. Two suggest that each was sorted alone."""
+    """Return a caveat if two paired columns are sorted. One alone is a table sorted by it."""
     found = [str(name) for name, values in columns.items() if _is_sorted(values)]
     if len(found) < 2:
         return None
@@ -31,6 +31,7 @@ def sorted_apart(columns: Mapping[Hashable, Floats]) -> str | None:
 
 
 def _is_sorted(values: Floats) -> bool:
+    """Return whether the values are in order, and too many for chance to explain that."""
     if not (np.all(values[1:] >= values[:-1]) or np.all(values[1:] <= values[:-1])):
         return False
     ties = np.unique(values, return_counts=True)[1]
@@ -39,7 +40,7 @@ def _is_sorted(values: Floats) -> bool:
 
 
 def copied_scores(columns: Sequence[Floats]) -> str | None:
-    """Rows of scores that come again more often than their precision explains."""
+    """Return a caveat if rows of scores come again more often than their precision explains."""
     columns = columns[:_MOST_COLUMNS]
     groups = [[each] for each in columns]
     if len(columns) > 1 and len({each.size for each in columns}) == 1:
@@ -52,12 +53,13 @@ def copied_scores(columns: Sequence[Floats]) -> str | None:
 
 
 def _sample(hashes: Ints) -> tuple[Ints, int]:
-    """One in so many rows, chosen by their hashes so that copies stay together."""
+    """Return one row in every n, and n. They are chosen by hash, so copies stay together."""
     share = hashes.size // _ROWS_SAMPLED + 1
     return np.flatnonzero(hashes % share == 0)[: 2 * _ROWS_SAMPLED], share
 
 
 def _has_copies(columns: list[Floats]) -> bool:
+    """Return whether every row is repeated alike, or far more rows tie than chance explains."""
     hashes = mixed(np.asarray(each, dtype=float) for each in columns)
     rows, share = _sample(hashes)
     _, first, counts = np.unique(hashes[rows], return_index=True, return_counts=True)
@@ -80,12 +82,13 @@ def _has_copies(columns: list[Floats]) -> bool:
 
 
 def _tie_chance(values: Floats | np.float32) -> float:
+    """Return the estimated chance that two of the values are equal. It is never zero."""
     counts = np.unique(values, return_counts=True)[1]
     return float((np.sum(counts * (counts - 1)) + 1) / (values.size * (values.size - 1)))
 
 
 def copied_rows(table: Table, labels: Sequence[int], scores: Sequence[Floats]) -> str | None:
-    """Whole rows that come again where `labels` otherwise name each row once."""
+    """Return a caveat if a whole row comes again, where `labels` otherwise name each once."""
     if not labels:
         return None
     keys = mixed(hashed(table, at) for at in labels[:_MOST_COLUMNS])

@@ -71,7 +71,10 @@ def _arm_columns(table: Table, form: Form) -> list[int]:
 
 
 def candidates_in(table: Table, columns: list[int]) -> tuple[list[Hashable], Ints]:
-    """The candidates in order of appearance, and each row's. Several columns give mappings."""
+    """Return the candidates in order of appearance, and the position of each row's candidate.
+
+    A candidate that several columns name is a mapping.
+    """
     first, arms = coded(table, columns)
     where = f"{table.rows.source}, {' and '.join(map(table.label, columns))}"
     capacity.check_candidates(first.size, where, Message("Does `arm=` name the right column?"))
@@ -96,7 +99,7 @@ def candidates_in(table: Table, columns: list[int]) -> tuple[list[Hashable], Int
 
 
 def _unlike_rows(table: Table, at: int, arms: Ints, *, paired: bool) -> str | None:
-    """What a column that plays no part says against averaging each candidate's rows."""
+    """Return a caveat if an unused column speaks against averaging each candidate's rows."""
     place, name = table.place(None, at), table.names[at]
     if says(QUANTITY, name) and count_distinct(table, at) > 1:
         return (
@@ -115,11 +118,12 @@ def _unlike_rows(table: Table, at: int, arms: Ints, *, paired: bool) -> str | No
 
 
 def _rows_of(arms: Ints) -> list[Ints]:
+    """Return each candidate's rows, in order."""
     return np.split(np.argsort(arms, kind="stable"), np.cumsum(np.bincount(arms))[:-1])
 
 
 def _evident_keys(table: Table, columns: list[int]) -> list[int]:
-    """The columns that say which row is shared; none if the table has no other column."""
+    """Return the columns that say which row is shared, or none if the table has no others."""
     others = {at: count_distinct(table, at) for at in columns if any(table.column(at))}
     # A label that is on one row only, such as a row number, pairs nothing.
     shared = [at for at, n_labels in others.items() if 1 < n_labels < len(table)]
@@ -144,6 +148,7 @@ def _evident_keys(table: Table, columns: list[int]) -> list[int]:
 
 
 def _keys_by_order(table: Table, arms: Ints) -> Ints:
+    """Return each row's position among those of its candidate, to pair them by."""
     if np.ptp(np.bincount(arms)):
         raise TableError(
             f"{table.rows.source}: the candidates differ in their number of scores, and no column "
@@ -160,7 +165,7 @@ def _keys_by_order(table: Table, arms: Ints) -> Ints:
 def _aligned(
     table: Table, form: Form, names: list[Hashable], arms: Ints, keys: Ints, absent: Bools
 ) -> Ints:
-    """Each candidate's rows of the table, over the keys that all of them have."""
+    """Return each candidate's rows of the table, over the keys that all of them have."""
     shape = len(names), int(keys.max()) + 1
     check_cells(shape[0] * shape[1], f"{table.rows.source}, once paired,")
     rows, first = np.arange(len(table)), np.full(shape, len(table))
@@ -191,7 +196,7 @@ def as_price(name: Hashable, text: str) -> float:
 
 
 def prices_in(table: Table, form: Form, column: str) -> dict[Hashable, float]:
-    """Each candidate's value of `column`, in a table with a row for each score."""
+    """Return each candidate's value of `column`, in a table with a row for each score."""
     arm_at = _arm_columns(table, form)
     at, table = table.find(column, "--price-by"), without_footer(table)
     values = read_numbers(table, [at])[at]

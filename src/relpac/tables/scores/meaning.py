@@ -33,18 +33,19 @@ def are_whole(values: Floats) -> bool:
 
 
 def scale(values: Floats) -> float:
-    """The typical size. Zeros are left out, so that rare and common successes are alike."""
+    """Return the median size of the values that are not 0, so rare successes are like common."""
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
     return float(np.median(sizes)) if sizes.size else 0.0
 
 
 def like_scale(first: Floats, second: Floats, factor: float = UNLIKE) -> bool:
+    """Return whether the typical sizes of two columns are within `factor` of each other."""
     small, large = sorted([scale(first), scale(second)])
     return not small or large <= factor * small
 
 
 def resemble(first: Floats, second: Floats) -> bool:
-    """Whether both lie between 0 and 1, or agree roughly in size and in spread."""
+    """Return whether both lie between 0 and 1, or agree roughly in size and in spread."""
     if all(each.min() >= 0 and each.max() <= 1 for each in (first, second)):
         return bool(np.ptp(first)) or are_whole(second)
     with np.errstate(over="ignore", invalid="ignore"):
@@ -65,7 +66,7 @@ class Ids:
         self.ambiguities: list[TableError] = []
 
     def why_no_candidate(self, at: int) -> str | None:
-        """Why a column is left out, or None if it holds scores."""
+        """Return why a column is left out, or None if it holds scores."""
         table, name, cells = self._table, self._table.names[at], self._table.column(at)
         first = next((cell for cell in cells if not is_missing(cell)), None)
         if first is None:
@@ -105,7 +106,7 @@ class Ids:
         return found
 
     def _bears_out_its_name(self, at: int) -> bool:
-        """Whether a column that is named as an id also has the values of one."""
+        """Return whether a column that is named as an id also has the values of one."""
         name, cells = self._table.names[at], self._top.column(at)
         place, values = self._table.place(None, at), rough_numbers(cells)
         if 2 * values.size <= sum(not is_missing(cell) for cell in cells) or _is_count(values):
@@ -142,6 +143,7 @@ class Ids:
         )
 
     def _counts_rows(self, at: int) -> bool:
+        """Return whether a column numbers the rows. One that only rises is noted as ambiguous."""
         start = plain_numbers(self._top.column(at))
         if start is None or not are_whole(start):
             return False
@@ -169,13 +171,13 @@ class Ids:
 
 
 def _is_count(values: Floats) -> bool:
-    """Whether the values number the rows, in any order if there are enough to tell."""
+    """Return whether the values number the rows, in any order if there are enough to tell."""
     steps = np.diff(values if values.size < ROWS_TO_TELL else np.sort(values))
     return are_whole(values) and bool(np.all(steps == 1))
 
 
 def _is_regular(values: Floats) -> bool:
-    """Whether the values are in order, in a cycle, or each repeated equally often."""
+    """Return whether the values are in order, in a cycle, or each repeated equally often."""
     steps, counts = np.diff(values), np.unique(values, return_counts=True)[1]
     if np.all(steps >= 0) or np.all(steps <= 0):
         return True
@@ -231,6 +233,7 @@ def _keep(table: Table, columns: Collection[int]) -> Remedy:
 
 
 def _rows_are_candidates(table: Table, columns: list[int], labels: Sequence[int]) -> str | None:
+    """Return a caveat, or refuse, if the table seems to have a row for each candidate."""
     titles = [table.names[at] for at in columns]
     groups = names.series(titles)
     numbered = bool(groups) and 2 * len(groups[0]) >= len([*filter(_could_be_draw, titles)])
@@ -270,12 +273,13 @@ def _one_figure_each(table: Table, label: int, columns: list[int]) -> TableError
 
 
 def _could_be_draw(name: str) -> bool:
+    """Return whether `name` is not that of a statistic, a rank or a parameter."""
     kinds = names.CENTRE, names.DISPERSION, names.LEAST, names.MOST, names.RANK, names.PARAMETER
     return not any(says(kind, name) for kind in kinds)
 
 
 def beside_a_series(table: Table, columns: Collection[int]) -> list[int]:
-    """The statistics and parameters that stand beside numbered runs, if nothing else does."""
+    """Return the statistics and parameters beside numbered runs, if nothing else is there."""
     runs = set(itertools.chain(*names.series([table.names[at] for at in columns])))
     others = [at for at in columns if table.names[at] not in runs]
     return others if runs and not any(_could_be_draw(table.names[at]) for at in others) else []
@@ -286,7 +290,10 @@ def _is_summarised(titles: list[str]) -> bool:
 
 
 def _statistics(table: Table, top: Mapping[int, Floats], unsure: list[int]) -> str | None:
-    """Refuse a spread beside its centre, or a centre between its least and its most."""
+    """Return a caveat if names suggest statistics, and refuse if the values bear that out.
+
+    They do with a spread beside its centre, or a centre between its least and its most.
+    """
     centres, spreads, least, most = (
         [at for at in unsure if says(kind, table.names[at])][:_MOST_COMPARED]
         for kind in (names.CENTRE, names.DISPERSION, names.LEAST, names.MOST)
@@ -321,12 +328,12 @@ def _statistics(table: Table, top: Mapping[int, Floats], unsure: list[int]) -> s
 
 
 def _subject(spelt: set[str]) -> set[str]:
-    """What a statistic is of: "loss", for mean_loss and for loss_sd."""
+    """Return what a statistic is of: "loss", for mean_loss and for loss_sd."""
     return {word for word in spelt if not _is_summarised([word])} - {"dev", "err", "standard"}
 
 
 def _ranges(table: Table, top: Mapping[int, Floats], unsure: list[int]) -> str | None:
-    """A least beside a most, the ends of an interval, or percentiles."""
+    """Return a caveat for a least beside a most, the ends of an interval, or percentiles."""
     lows, highs = (
         [at for at in unsure if says(kind, table.names[at])][:_MOST_COMPARED]
         for kind in (names.LOW, names.HIGH)
@@ -338,6 +345,7 @@ def _ranges(table: Table, top: Mapping[int, Floats], unsure: list[int]) -> str |
 
 
 def _whole_numbers(table: Table, top: Mapping[int, Floats], unsure: list[int]) -> str | None:
+    """Return a caveat for columns of whole numbers that stand beside fine fractions."""
     known = {at: values[~np.isnan(values)] for at, values in top.items()}
     known = {at: values for at, values in known.items() if values.size >= ROWS_TO_TELL}
     whole = [at for at in unsure if at in known and are_whole(known[at])]
@@ -350,6 +358,7 @@ def _whole_numbers(table: Table, top: Mapping[int, Floats], unsure: list[int]) -
 
 
 def _parameters(table: Table, top: Mapping[int, Floats], unsure: list[int]) -> str | None:
+    """Return a caveat if names suggest parameters, and refuse if there is a second sign."""
     accused = [at for at in unsure if says(names.PARAMETER, table.names[at])]
     others = [at for at in top if at not in accused]
     if not accused or not others:
@@ -379,7 +388,10 @@ def _metric_words(titles: list[str]) -> set[str]:
 
 
 def _metrics(table: Table, unsure: list[int]) -> str | None:
-    """svm_loss and rf_loss are candidates. Loss and accuracy are not, nor is a plain "score"."""
+    """Return a caveat if the columns are named as metrics are.
+
+    svm_loss and rf_loss are candidates. Loss and accuracy are not, nor is a plain "score".
+    """
     accused = [at for at in unsure if _metric_words([table.names[at]])]
     titles = [table.names[at] for at in accused]
     if len(_metric_words(titles)) > 1 or any(says(names.METRIC, title) for title in titles):
@@ -388,6 +400,7 @@ def _metrics(table: Table, unsure: list[int]) -> str | None:
 
 
 def _scales(table: Table, top: Mapping[int, Floats], unsure: list[int]) -> str | None:
+    """Return a caveat if the typical sizes of the columns are far apart."""
     sizes = {at: size for at, values in top.items() if (size := scale(values))}
     if not sizes:
         return None

@@ -75,7 +75,7 @@ def plain_numbers(cells: Column, decimal: str = "point") -> Floats | None:
 
 
 def rough_numbers(cells: Column) -> Floats:
-    """Those cells that are numbers in either notation: enough to tell what a column is."""
+    """Return the cells that are numbers in either notation, to tell what a column is."""
     values = plain_numbers(cells)
     if values is None:
         point = WRITTEN["point"].fullmatch
@@ -123,7 +123,7 @@ def _holding(mark: str, columns: _Columns) -> _Columns:
 
 
 def _proven_decimal(columns: _Columns) -> str | None:
-    """The notation of some score that is a number in only one."""
+    """Return the notation of some score that is a number in only one, or None."""
     point, comma = WRITTEN["point"].fullmatch, WRITTEN["comma"].fullmatch
     foreign = {
         at: cells
@@ -138,7 +138,7 @@ def _proven_decimal(columns: _Columns) -> str | None:
 
 
 def _implied_decimal(table: Table, columns: _Columns) -> str:
-    """The notation that the separator implies, when every mark has three digits after it."""
+    """Return the notation that the separator implies, where three digits follow each mark."""
     separator = table.rows.separator
     doubtful = _first(_holding(",", columns), lambda t: "," in t and AMBIGUOUS.fullmatch(t))
     if doubtful is None and separator not in (",", None):
@@ -164,6 +164,7 @@ def _implied_decimal(table: Table, columns: _Columns) -> str:
 
 
 def _in_percent(table: Table, columns: _Columns) -> bool:
+    """Return whether the scores are percentages. Refuse a mix of those and bare numbers."""
     percent = _first(_holding("%", columns), lambda text: text.endswith("%") and is_number(text))
     if percent is None:
         return False
@@ -210,7 +211,7 @@ def _fault(text: str, decimal: str) -> str:
 
 
 def mixed(columns: Iterable[Ints | Floats]) -> Ints:
-    """A 64-bit hash of each row. Rows that differ share one too seldom to matter."""
+    """Return a 64-bit hash of each row. Rows that differ share one too seldom to matter."""
     total = None
     for column in columns:
         total = np.zeros(column.size, np.uint64) if total is None else total
@@ -222,14 +223,17 @@ def mixed(columns: Iterable[Ints | Floats]) -> Ints:
 
 
 def hashed(table: Table, at: int) -> Ints:
-    """A hash of each cell, blind to the differences that cannot be seen."""
+    """Return a hash of each cell, blind to the differences that cannot be seen."""
     cells = table.column(at)
     plain = cells.joined.isascii() and not any(map(cells.joined.__contains__, ("  ", "\t", "\n")))
     return np.fromiter(map(hash, cells if plain else map(tidy, cells)), np.int64, len(table))
 
 
 def coded(table: Table, columns: list[int]) -> tuple[Ints, Ints]:
-    """Where each distinct label first appears, and each row's label, numbered in that order."""
+    """Return the row where each distinct label first appears, and each row's label as a code.
+
+    The codes count from 0 in the order of first appearance.
+    """
     for at in columns:
         if not all(cells := table.column(at)):
             raise TableError(
@@ -248,7 +252,7 @@ def coded(table: Table, columns: list[int]) -> tuple[Ints, Ints]:
 
 
 def count_distinct(table: Table, at: int) -> int:
-    """The number of different labels. Sorting is several times faster here than `np.unique`."""
+    """Return the number of different labels. Sorting is faster here than `np.unique`."""
     hashes = hashed(table, at)
     hashes.sort()
     return int(np.count_nonzero(hashes[1:] != hashes[:-1])) + 1

@@ -31,7 +31,7 @@ _FEWEST_ROWS_SUMMED = 3
 
 
 def without_footer(table: Table) -> Table:
-    """The table less its last rows, if they are labelled Total, Mean or the like."""
+    """Return the table less its last rows, if they are labelled Total, Mean or the like."""
     if table.layout.last_line is not None:
         return table
     end, first_label = len(table), ""
@@ -45,9 +45,10 @@ def without_footer(table: Table) -> Table:
 
 
 def without_totals(table: Table, values: Collection[int]) -> Table:
-    """Settings less the last rows that sum them up. "max" may name a setting, so figures decide.
+    """Return a table of settings, less the last rows that sum them up.
 
-    `values` are the columns that hold the settings.
+    `values` are the columns that hold the settings. "max" may name a setting, so the figures
+    decide.
     """
     if table.layout.last_line is not None:
         return table
@@ -78,6 +79,7 @@ def _note_summary(table: Table, row: int, label: str) -> None:
 
 
 def _totals_label(table: Table, row: int, values: Collection[int]) -> str | None:
+    """Return the label of a row that is a total or a mean of those above, or else None."""
     cells = table.row(row)
     label_at = next(at for at, cell in enumerate(cells) if _LABEL.fullmatch(cell))
     label, others = cells[label_at], [at for at in values if at != label_at]
@@ -94,7 +96,7 @@ def _totals_label(table: Table, row: int, values: Collection[int]) -> str | None
 
 
 def _query_inner_labels(table: Table) -> None:
-    """Above other rows, "sum" may as well be the name of an instance."""
+    """Add a caveat for a label such as "sum" above other rows, which may name an instance."""
     for at in (at for at, name in enumerate(table.names) if at == 0 or is_id_name(name)):
         cells = table.column(at)
         label = next(filter(_LABEL.fullmatch, cells), None)
@@ -107,7 +109,10 @@ def _query_inner_labels(table: Table) -> None:
 
 
 def _label(table: Table, row: int) -> str | None:
-    """The cell that marks a summary row. A candidate called "mean" has many rows, so is none."""
+    """Return the cell that marks a row as a summary, or None.
+
+    A candidate called "mean" has many rows, so its name is no such mark.
+    """
     for at, cell in enumerate(table.row(row)):
         if _LABEL.fullmatch(cell) and (
             is_id_name(table.names[at])
@@ -119,7 +124,7 @@ def _label(table: Table, row: int) -> str | None:
 
 
 def refuse_unlabelled_footer(table: Table, columns: Mapping[int, Floats]) -> None:
-    """Ask about a last row that is, in every column, the sum or the mean of those above."""
+    """Refuse a last row that is, in every column, the sum or the mean of those above."""
     if table.layout.last_line is not None:
         return
     for row in range(max(len(table) - _LONGEST_UNLABELLED_FOOTER, _FEWEST_ROWS_SUMMED), len(table)):
@@ -139,6 +144,7 @@ def refuse_unlabelled_footer(table: Table, columns: Mapping[int, Floats]) -> Non
 
 
 def _sums_up(values: Floats, row: int, word: str, n_columns: int) -> bool:
+    """Return whether the value at `row` is the "sum" or the "mean" of those above."""
     above = values[:row][~np.isnan(values[:row])]
     if not above.size:
         return False
@@ -150,7 +156,7 @@ def _sums_up(values: Floats, row: int, word: str, n_columns: int) -> bool:
 
 
 def among(names: Mapping[int, str], columns: Mapping[int, Floats]) -> list[int]:
-    """The columns that are named as a summary of the others, and are one."""
+    """Return the columns that are named as a summary of the others, and are one."""
     named = [at for at in columns if _LABEL.fullmatch(names[at])]
     if not named or len(columns) - len(named) < 2:
         return []

@@ -64,7 +64,7 @@ def wide_scores(table: Table, form: Form, assume: Assumption | None) -> dict[Has
 
 
 def _reasons(table: Table, ids: Ids, ignored: set[int], kept: set[int]) -> dict[int, str | None]:
-    """Why each column is left out; None for those that are raced."""
+    """Return why each column is left out, with None for those that are raced."""
     reasons = {}
     for at in sorted(set(range(len(table.names))) - ignored):
         reasons[at] = reason = None if at in kept else ids.why_no_candidate(at)
@@ -81,6 +81,7 @@ def _reasons(table: Table, ids: Ids, ignored: set[int], kept: set[int]) -> dict[
 
 
 def _refuse_long_form(table: Table, text: list[int], columns: Collection[int]) -> None:
+    """Refuse a table in which a column of text repeats a few names, as the long form does."""
     repeating = [
         at
         for at in text
@@ -111,6 +112,7 @@ def _left_out(table: Table, at: int, reason: str) -> None:
 
 
 def _names(table: Table, columns: Collection[int]) -> list[str]:
+    """Return the candidates' names. Refuse two of one name, and fewer than two in all."""
     positions: dict[str, int] = {}
     for at in columns:
         first = positions.setdefault(table.names[at] or table.label(at), at)
@@ -177,13 +179,13 @@ def row_scores(table: Table, form: Form, assume: Assumption | None) -> dict[Hash
 
 
 def _is_text(table: Table, at: int) -> bool:
-    """Names may be numbers in part, but a score is seldom text."""
+    """Return whether most cells are not numbers. Some names may be, but a score is seldom text."""
     filled = [cell for cell in table.column(at) if not is_missing(cell)]
     return 2 * sum(map(is_number, filled)) < len(filled)
 
 
 def _runs(table: Table, used: list[int], text: list[int], kept: set[int]) -> dict[int, Floats]:
-    """The columns that each hold one run's scores."""
+    """Return the columns that each hold one run's scores."""
     spare = {*text, *(at for at in used if not table.names[at] or _is_id(table, at))} - kept
     spare |= set(meaning.beside_a_series(table, [at for at in used if at not in spare])) - kept
     runs = read_numbers(table, [at for at in used if at not in spare])
