@@ -72,10 +72,10 @@ class AtMost(Limit):
 
 
 #: One limit on samples that are plain numbers, or one for each of some metrics.
-Limits = Limit | Mapping[str, Limit]
+GivenLimits = Limit | Mapping[str, Limit]
 
 
-def _limits(given: Any) -> Limits:
+def _limits(given: Any) -> GivenLimits:
     if isinstance(given, Limit):
         return given
     if isinstance(given, Mapping) and not given:
@@ -92,7 +92,7 @@ def _limits(given: Any) -> Limits:
     )
 
 
-def _any_limits(given: Any) -> Limits | None:
+def _any_limits(given: Any) -> GivenLimits | None:
     return None if given is None else _limits(given)
 
 
@@ -120,7 +120,7 @@ class Best:
     numbers it is one such limit. With limits, the answer may be that no candidate meets them.
     """
 
-    subject_to: Limits | None = attrs.field(default=None, converter=_any_limits)
+    subject_to: GivenLimits | None = attrs.field(default=None, converter=_any_limits)
 
 
 @attrs.frozen
@@ -141,21 +141,21 @@ class Cheapest:
         A mapping from names to numbers, or a function of the name. Without it, and among equal
         prices, the order of the candidates is the order of preference.
     subject_to
-        Limits, as for `Best`. With them, a candidate is good enough if it meets them. Without
+        GivenLimits, as for `Best`. With them, a candidate is good enough if it meets them. Without
         them, it is good enough if it is within the tolerance of the best.
     """
 
     prices: Mapping[Hashable, float] | Callable[[Any], float] | None = attrs.field(
         default=None, converter=_prices
     )
-    subject_to: Limits | None = attrs.field(default=None, converter=_any_limits)
+    subject_to: GivenLimits | None = attrs.field(default=None, converter=_any_limits)
 
 
 @attrs.frozen
 class Passing:
     """Ask for every candidate that meets the `limits`, which are given as for `Best`."""
 
-    limits: Limits = attrs.field(converter=_limits)
+    limits: GivenLimits = attrs.field(converter=_limits)
 
 
 @attrs.frozen

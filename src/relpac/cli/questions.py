@@ -17,8 +17,8 @@ from relpac.questions import (
     AtMost,
     Best,
     Cheapest,
+    GivenLimits,
     Limit,
-    Limits,
     NoWorse,
     Passing,
     Top,
@@ -86,7 +86,7 @@ class LimitFlags:
     def metrics(self) -> list[str]:
         return [name for name, _ in (*self.at_most, *self.at_least) if name]
 
-    def limits(self, score: str | None, goal: Goal) -> Limits | None:
+    def limits(self, score: str | None, goal: Goal) -> GivenLimits | None:
         """Return the limits as a question takes them, or None. `score` names the raced metric."""
         kinds = {AtMost: self.at_most, AtLeast: self.at_least}
         stated = [(kind, *each) for kind, given in kinds.items() for each in given]

@@ -167,7 +167,7 @@ def _own_names(found: Iterable[Hashable], columns: _Columns, form: Form) -> list
 
 
 def _columns_of(table: Any, wanted: Collection[Hashable]) -> list[tuple[Hashable, Any]]:
-    """Return the name and the values of each column. If any is `wanted`, so is a named pandas index."""
+    """Return the name and values of each column and, if any is `wanted`, of a named index."""
     if hasattr(table, "iloc") and hasattr(table, "columns"):
         long = any(name is not None for name in wanted)
         levels = map(table.index.get_level_values, range(table.index.nlevels))

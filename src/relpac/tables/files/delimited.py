@@ -12,7 +12,7 @@ import attrs
 from relpac._support import capacity
 from relpac.tables.files.notation import folded, is_number
 from relpac.tables.files.opened import File
-from relpac.tables.files.rows import Row, Rows, check_cells
+from relpac.tables.files.rows import Rows, TextRow, check_cells
 from relpac.tables.notices import TableError
 
 # In order of preference: a comma is the likeliest to stand inside a cell.
@@ -53,7 +53,7 @@ def _lines_of(text: str) -> Iterator[str]:
         start = end
 
 
-def _split(text: str, source: str, separator: str) -> Iterator[tuple[int, Row]]:
+def _split(text: str, source: str, separator: str) -> Iterator[tuple[int, TextRow]]:
     """Yield each row that is not blank, with the line where it begins."""
     csv.field_size_limit(capacity.FILE_BYTES)
     lines = map(_spaced, _lines_of(text)) if separator == " " else _lines_of(text)
@@ -78,7 +78,7 @@ def _spaced(line: str) -> str:
     return '"{}"\n'.format(line.replace('"', '""')) if line.startswith("#") else f"{line}\n"
 
 
-def _with_comment_as_header(rows: Iterator[tuple[int, Row]]) -> Iterator[tuple[int, Row]]:
+def _with_comment_as_header(rows: Iterator[tuple[int, TextRow]]) -> Iterator[tuple[int, TextRow]]:
     """Return the rows, with a comment above the scores split into names if it is a header.
 
     NumPy and gnuplot name the columns in a comment, with spaces whatever the separator.

@@ -6,7 +6,7 @@ from typing import Any
 
 from relpac._support.quoting import listed, quoted
 from relpac.tables.files.opened import JSON_SHAPES, File, json_errors
-from relpac.tables.files.rows import Row, Rows, as_text, from_columns, named
+from relpac.tables.files.rows import Rows, TextRow, as_text, from_columns, named
 from relpac.tables.notices import TableError, note
 
 
@@ -50,7 +50,7 @@ def _from_records(records: Iterable[tuple[int, Any]], source: str, unit: str) ->
     names: dict[str, None] = {}
     kinds: set[type] = set()
 
-    def cells(line: int, record: Any) -> Row:
+    def cells(line: int, record: Any) -> TextRow:
         kinds.add(type(record))
         if len(kinds) > 1 or not isinstance(record, dict | list):
             raise TableError(f"{source}, {unit} {line}: this value is not a row. {JSON_SHAPES}")

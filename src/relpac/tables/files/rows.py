@@ -20,7 +20,7 @@ from relpac._support.arrays import Floats
 from relpac.tables.files.notation import tidy
 from relpac.tables.notices import TableError
 
-Row = tuple[str, ...]
+TextRow = tuple[str, ...]
 
 #: The cells that are held as separate strings at one time.
 BLOCK_CELLS = 250_000
@@ -30,7 +30,7 @@ _NUMBERS_IN_A_PIECE = 1000
 _NUMBER_TYPE = re.compile(r"u?int(?:8|16|32|64)|float64|double", re.IGNORECASE)
 
 
-class Column:
+class TextColumn:
     """Cells with NULs between them, which one search covers far faster than a loop."""
 
     def __init__(self, joined: str) -> None:
@@ -61,7 +61,7 @@ class Column:
         return sum(map(text.__eq__, self))
 
 
-class NumberColumn(Column):
+class NumberColumn(TextColumn):
     """Cells that came as an array of numbers. They become text only if that is asked for.
 
     `values` has the cells as floats, with NaN where one is empty. `given` is the array as it came,
@@ -108,12 +108,12 @@ class Block(NamedTuple):
     widths: NDArray[np.uint32]
 
     @classmethod
-    def of(cls, start: int, rows: list[Row]) -> Block:
+    def of(cls, start: int, rows: list[TextRow]) -> Block:
         columns = list(map("\0".join, itertools.zip_longest(*rows, fillvalue="")))
         return cls(start, columns, np.fromiter(map(len, rows), np.uint32, len(rows)))
 
 
-class Grid(Sequence[Row]):
+class PackedRows(Sequence[TextRow]):
     """Rows that may differ in width. A slice shares the blocks.
 
     `numbers` has the columns that came as numbers, by position. In the blocks, those are empty.
@@ -129,12 +129,12 @@ class Grid(Sequence[Row]):
         return len(self._span)
 
     @overload
-    def __getitem__(self, at: int) -> Row: ...
+    def __getitem__(self, at: int) -> TextRow: ...
     @overload
-    def __getitem__(self, at: slice) -> Grid: ...
-    def __getitem__(self, at: int | slice) -> Row | Grid:
+    def __getitem__(self, at: slice) -> PackedRows: ...
+    def __getitem__(self, at: int | slice) -> TextRow | PackedRows:
         if isinstance(at, slice):
-            return Grid(self._blocks, self._span[at], self._numbers)
+            return PackedRows(self._blocks, self._span[at], self._numbers)
         row = self._span[at]
         block = self._blocks[bisect.bisect(self._blocks, row, key=lambda each: each.start) - 1]
         if self._unpacked[0] != block.start:
@@ -145,7 +145,7 @@ class Grid(Sequence[Row]):
             cells[position] = numbers.part(row, row + 1).joined
         return tuple(cells)
 
-    def column(self, at: int) -> Column:
+    def column(self, at: int) -> TextColumn:
         """Return the cells at one position, which are empty where a row ends before it."""
         if at in self._numbers:
             return self._numbers[at].part(self._span.start, self._span.stop)
@@ -154,13 +154,13 @@ class Grid(Sequence[Row]):
             size = block.widths.size
             text = block.columns[at] if at < len(block.columns) else "\0" * (size - 1)
             parts.append(text if rows == slice(0, size) else "\0".join(text.split("\0")[rows]))
-        return Column("\0".join(parts))
+        return TextColumn("\0".join(parts))
 
     def widths(self) -> NDArray[np.uint32]:
         return np.concatenate([block.widths[rows] for block, rows in self._parts()])
 
     def _parts(self) -> Iterator[tuple[Block, slice]]:
-        """Yield each block that the grid covers, with the part of its rows that is covered."""
+        """Yield each block that these rows cover, with the part of its rows that is covered."""
         for block in self._blocks:
             start = max(self._span.start - block.start, 0)
             stop = min(self._span.stop - block.start, block.widths.size)
@@ -179,7 +179,7 @@ class Rows:
     """
 
     source: str
-    cells: Grid
+    cells: PackedRows
     lines: Sequence[int]
     separator: str | None = None
     unit: str = "row"
@@ -187,10 +187,10 @@ class Rows:
     timings: bool = False
 
     @classmethod
-    def of(cls, source: str, numbered: Iterable[tuple[int, Row]], unit: str = "row") -> Rows:
+    def of(cls, source: str, numbered: Iterable[tuple[int, TextRow]], unit: str = "row") -> Rows:
         """Pack rows as they come."""
         blocks: list[Block] = []
-        waiting: list[Row] = []
+        waiting: list[TextRow] = []
         lines, width, n_cells = array.array("I"), 1, 0
         for line, row in numbered:
             if len(row) > width:
@@ -204,7 +204,7 @@ class Rows:
             lines.append(line)
         if waiting:
             blocks.append(Block.of(len(lines) - len(waiting), waiting))
-        return cls(source, Grid(blocks, range(len(lines))), memoryview(lines), unit=unit)
+        return cls(source, PackedRows(blocks, range(len(lines))), memoryview(lines), unit=unit)
 
     def part(self, start: int, end: int) -> Rows:
         return attrs.evolve(self, cells=self.cells[start:end], lines=self.lines[start:end])
@@ -261,7 +261,7 @@ def from_columns(
         stop = min(start + step, n_rows)
         widths = np.full(stop - start, len(columns), np.uint32)
         blocks.append(Block(start, [_joined_text(each, start, stop) for each in texts], widths))
-    cells = Grid(blocks, range(n_rows), numbers)
+    cells = PackedRows(blocks, range(n_rows), numbers)
     return named(Rows(source, cells, range(first, first + n_rows)), names)
 
 

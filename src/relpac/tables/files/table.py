@@ -1,4 +1,4 @@
-"""A file as named columns of text."""
+"""A table: named columns of text, found among the rows of a file below any title."""
 
 from __future__ import annotations
 
@@ -10,12 +10,12 @@ import numpy as np
 
 from relpac._support.quoting import listed, nearest, quoted
 from relpac.messages import Message
-from relpac.tables.files import header
-from relpac.tables.files.notation import folded, is_number, tidy
-from relpac.tables.files.rows import Column, Row, Rows, check_cells
-from relpac.tables.names import is_id_name
-from relpac.tables.notices import TableError, add_caveat, note
+from relpac.tables.files.notation import folded, is_missing, is_number, tidy
+from relpac.tables.files.rows import PackedRows, Rows, TextColumn, TextRow, check_cells
+from relpac.tables.hints import is_id_name
+from relpac.tables.notices import BY_HAND, TableError, add_caveat, note
 
+_ROWS_SEARCHED = 200
 _ROW_NAMES_SEARCHED = 10_000
 
 
@@ -43,10 +43,10 @@ class Table:
     def __len__(self) -> int:
         return len(self.rows.cells)
 
-    def column(self, at: int) -> Column:
+    def column(self, at: int) -> TextColumn:
         return self.rows.cells.column(at)
 
-    def row(self, at: int) -> Row:
+    def row(self, at: int) -> TextRow:
         """Return a row, as wide as `names`."""
         row = self.rows.cells[at]
         return row[: len(self.names)] + ("",) * (len(self.names) - len(row))
@@ -126,7 +126,7 @@ def table_of(rows: Rows, layout: Layout, wanted: Collection[str] = ()) -> Table:
         first, *others = rows.cells[at] or ("",)
         # NumPy writes its header as a comment.
         names = [tidy(name) for name in (first.removeprefix("# "), *others)]
-    end = _end(rows, layout, len(names))
+    end = _table_end(rows, layout, len(names))
     if start >= end:
         raise TableError(f"{rows.place(line)}: there are no rows below this header.")
     check_cells((end - start) * len(names), rows.source)
@@ -146,13 +146,13 @@ def _header_position(rows: Rows, layout: Layout, wanted: Collection[str]) -> int
         if layout.header_line not in rows.lines:
             raise TableError(f"{rows.place(layout.header_line)} is empty. Correct --header-line.")
         return bisect.bisect_left(rows.lines, layout.header_line)
-    at = header.find_header(rows, wanted)
+    at = _find_header(rows, wanted)
     if at:
         note(f"{rows.place(rows.lines[at])}: took this as the header, and skipped what is above.")
     return at
 
 
-def _end(rows: Rows, layout: Layout, width: int) -> int:
+def _table_end(rows: Rows, layout: Layout, width: int) -> int:
     """Return where the table ends: at --last-line, or before any remarks below it."""
     if layout.last_line is not None:
         return bisect.bisect_right(rows.lines, layout.last_line)
@@ -160,7 +160,7 @@ def _end(rows: Rows, layout: Layout, width: int) -> int:
     for at in range(end - 1, 0, -1) if rows.names is None else ():
         first, *others = [*filter(None, rows.cells[at])] or [""]
         marked = first.startswith(("# ", "```"))
-        if not marked and (others or width == 1 or not header.is_remark(first)):
+        if not marked and (others or width == 1 or not _is_remark(first)):
             break
         if marked or rows.lines[at] > rows.lines[at - 1] + 1:
             end = at
@@ -214,9 +214,117 @@ def _check_widths(table: Table) -> None:
         checked = widths if table.layout.separator is None else widths[:1]
         found += np.flatnonzero(checked < width)[:1].tolist()
     if (row := min(found, default=len(table))) < len(table):
-        header = "header" if table.header_line is None else f"header on line {table.header_line}"
+        above = "header" if table.header_line is None else f"header on line {table.header_line}"
         raise TableError(
-            f"{table.place(row)}: {widths[row]} cells, but the {header} has {width}. Name every "
+            f"{table.place(row)}: {widths[row]} cells, but the {above} has {width}. Name every "
             f"column, and put quotes around a cell that holds {table.rows.separator or ','!r}"
             + Message("[; or correct the reading with `--separator` or `--header-line`].")
         )
+
+
+def _is_remark(cell: str) -> bool:
+    """Return whether a cell that is alone on its row reads as a remark, not as a failed score."""
+    return " " in cell and cell[0].isalpha()
+
+
+def holds_table(rows: Rows, wanted: Collection[str]) -> bool:
+    """Return whether a sheet has the `wanted` columns or, if none is named, rows of scores."""
+    top = rows.cells[:_ROWS_SEARCHED]
+    if wanted:
+        return any(_count_named(row, wanted) == len(wanted) for row in top)
+    return sum(_count_numbers(row) > 1 for row in top) > 1
+
+
+def _find_header(rows: Rows, wanted: Collection[str]) -> int:
+    """Return the position of the row with the `wanted` names, or else of that above the scores."""
+    top = rows.cells[:_ROWS_SEARCHED]
+    if not wanted:
+        return _above_scores(rows, top)
+
+    def likeness(at: int) -> tuple[int, int]:
+        return _count_named(top[at], wanted), _count_filled(top[at])
+
+    return max(range(len(top)), key=likeness)
+
+
+def _above_scores(rows: Rows, top: PackedRows) -> int:
+    """Return the position of the header above the first scores. Refuse if it is in doubt."""
+    first = next((at for at, row in enumerate(top) if _is_scores(row)), len(top))
+    above = [at for at in range(first) if _count_filled(top[at]) > 1]
+    header = max(above, key=lambda at: (not _count_numbers(top[at]), at), default=None)
+    width = 0 if header is None else _count_filled(top[header])
+    wider = first < len(top) and _count_filled(top[first]) > width
+    if wider and not _is_short_header(top, header, first) and _begins_with_header(top[first:]):
+        return first
+    if header is None:
+        if first == len(top):
+            return 0
+        line = rows.lines[first]
+        if first and top[first - 1][0].startswith("#"):
+            raise TableError(
+                Message(
+                    "{place}: this comment does not name the {width} columns below it. Give each "
+                    "one word, or a name in quotes[; or add `--header-line {line}` if the numbers "
+                    "are names, or 0 if there are none].",
+                    place=rows.place(rows.lines[first - 1]),
+                    width=len(top[first]),
+                    line=line,
+                )
+            )
+        raise TableError(
+            Message(
+                "{place}: numbers stand where the columns' names should.[ If they are the names, "
+                "add `--header-line {line}`; if they are scores, add `--header-line 0`.]",
+                place=rows.place(line),
+                line=line,
+            )
+            + BY_HAND
+        )
+    line = rows.lines[header]
+    if header and rows.lines[header - 1] == line - 1:
+        before = top[header - 1]
+        if _count_filled(before) >= width and not _count_numbers(before):
+            raise TableError(
+                f"{rows.place(line)}: this row or the one above could be the header."
+                + Message(
+                    "[ Choose with `--header-line`, and remove any row of units or other text "
+                    "below it.]"
+                )
+                + BY_HAND
+            )
+    return header
+
+
+def _is_short_header(top: PackedRows, header: int | None, first: int) -> bool:
+    """Return whether the row above the scores lacks just a cell for the rows' names, as in R."""
+    if header != first - 1 or len(top[first - 1]) + 1 != len(top[first]):
+        return False
+    return len({is_number(row[0]) for row in top[first : first + 2]}) == 1
+
+
+def _begins_with_header(top: PackedRows) -> bool:
+    """Return whether the first row, though it has numbers, is evidently a header."""
+    row, below = top[0], top[1:4]
+    if [cells[0] for cells in top[:3]] in (["", "0", "1"], ["", "1", "2"]):  # pandas and R
+        return True
+    return any(
+        not is_number(cell) and not is_missing(cell) and all(map(is_number, under))
+        for cell, *under in zip(row, *below, strict=False)
+    )
+
+
+def _is_scores(row: TextRow) -> bool:
+    return _count_numbers(row) >= min(2, _count_filled(row)) and len(row) > 1
+
+
+def _count_filled(row: TextRow) -> int:
+    return len(row) - row.count("")
+
+
+def _count_numbers(row: TextRow) -> int:
+    return sum(map(is_number, row))
+
+
+def _count_named(row: TextRow, wanted: Collection[str]) -> int:
+    cells = {folded(cell.removeprefix("# ")) for cell in row}
+    return sum(folded(name) in cells for name in wanted)

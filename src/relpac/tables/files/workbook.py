@@ -8,9 +8,9 @@ import zlib
 from relpac._support import capacity
 from relpac._support.quoting import listed, quoted
 from relpac.messages import Message
-from relpac.tables.files.header import holds_table
 from relpac.tables.files.opened import File
 from relpac.tables.files.rows import Rows, as_text, check_cells
+from relpac.tables.files.table import holds_table
 from relpac.tables.notices import BY_HAND, TableError, note
 
 #: Stands for a formula that was saved without its value.

@@ -9,7 +9,7 @@ from relpac._support.arrays import Floats, Ints
 from relpac._support.quoting import listed
 from relpac.messages import Message
 from relpac.tables.files.table import Table
-from relpac.tables.scores.numbers import hashed, mixed
+from relpac.tables.scores.numbers import cell_hashes, row_hashes
 
 #: Honest rows show a sign about this often, at most.
 _CHANCE = 1e-3
@@ -60,7 +60,7 @@ def _sample(hashes: Ints) -> tuple[Ints, int]:
 
 def _has_copies(columns: list[Floats]) -> bool:
     """Return whether every row is repeated alike, or far more rows tie than chance explains."""
-    hashes = mixed(np.asarray(each, dtype=float) for each in columns)
+    hashes = row_hashes(np.asarray(each, dtype=float) for each in columns)
     rows, share = _sample(hashes)
     _, first, counts = np.unique(hashes[rows], return_index=True, return_counts=True)
     if counts.size >= _FEWEST_DISTINCT and np.gcd.reduce(counts) > 1:
@@ -91,9 +91,9 @@ def copied_rows(table: Table, labels: Sequence[int], scores: Sequence[Floats]) -
     """Return a caveat if a whole row comes again, where `labels` otherwise name each once."""
     if not labels:
         return None
-    keys = mixed(hashed(table, at) for at in labels[:_MOST_COLUMNS])
+    keys = row_hashes(cell_hashes(table, at) for at in labels[:_MOST_COLUMNS])
     rows = _sample(keys)[0]
-    whole = mixed([keys[rows], *(each[rows] for each in scores[:_MOST_COLUMNS])])
+    whole = row_hashes([keys[rows], *(each[rows] for each in scores[:_MOST_COLUMNS])])
     first = np.unique(whole, return_index=True)[1]
     named_once = np.unique(keys[rows]).size == first.size >= max(_FEWEST_DISTINCT, rows.size / 4)
     if not named_once or first.size == rows.size:

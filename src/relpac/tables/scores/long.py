@@ -14,17 +14,17 @@ from relpac.results.names import Params
 from relpac.tables.files.notation import folded, tidy
 from relpac.tables.files.rows import check_cells
 from relpac.tables.files.table import Table
-from relpac.tables.names import INSTANCE, QUANTITY, is_id_name, says
+from relpac.tables.hints import INSTANCE, QUANTITY, is_id_name, says
 from relpac.tables.notices import TableError, add_caveat, note
 from relpac.tables.scores import draws
 from relpac.tables.scores.form import Form, refuse_or_skip
 from relpac.tables.scores.numbers import (
+    cell_hashes,
     check_bounds,
-    coded,
     count_distinct,
-    hashed,
-    mixed,
+    label_codes,
     read_numbers,
+    row_hashes,
 )
 from relpac.tables.scores.summaries import without_footer
 
@@ -59,7 +59,7 @@ def long_scores(
             refuse_or_skip(form, place, table.row(row)[at], count=count, unit="score")
     if form.paired:
         key_at = key_at or _evident_keys(table, others)
-        keys = coded(table, key_at)[1] if key_at else _keys_by_order(table, arms)
+        keys = label_codes(table, key_at)[1] if key_at else _keys_by_order(table, arms)
         used = list(_aligned(table, form, names, arms, keys, absent))
     else:
         used = [rows[~absent[rows]] for rows in _rows_of(arms)]
@@ -75,7 +75,7 @@ def candidates_in(table: Table, columns: list[int]) -> tuple[list[Hashable], Int
 
     A candidate that several columns name is a mapping.
     """
-    first, arms = coded(table, columns)
+    first, arms = label_codes(table, columns)
     where = f"{table.rows.source}, {' and '.join(map(table.label, columns))}"
     capacity.check_candidates(first.size, where, Message("Does `arm=` name the right column?"))
     labels = [[tidy(row[at]) for at in columns] for row in map(table.row, first.tolist())]
@@ -108,7 +108,10 @@ def _unlike_rows(table: Table, at: int, arms: Ints, *, paired: bool) -> str | No
         )
     if paired or not says(INSTANCE, name):
         return None
-    n_labels, met = count_distinct(table, at), np.unique(mixed([hashed(table, at), arms])).size
+    n_labels, met = (
+        count_distinct(table, at),
+        np.unique(row_hashes([cell_hashes(table, at), arms])).size,
+    )
     if n_labels < met < n_labels * (arms.max() + 1):
         return (
             f"{place}: the candidates share only some of these. Unless chance alone decided who "

@@ -13,10 +13,10 @@ import numpy as np
 from relpac._support.arrays import Floats
 from relpac._support.quoting import listed, quoted
 from relpac.messages import Message
-from relpac.tables import names
+from relpac.tables import hints
 from relpac.tables.files.notation import is_missing, is_number
 from relpac.tables.files.table import Table
-from relpac.tables.names import says, words
+from relpac.tables.hints import says, words
 from relpac.tables.notices import Remedy, TableError, add_caveat, note
 from relpac.tables.scores.numbers import plain_numbers, rough_numbers
 
@@ -72,7 +72,7 @@ class Ids:
         if first is None:
             return "no scores"
         if not any(map(is_number, cells)):
-            if _WITH_UNIT.fullmatch(first) and name and not names.is_id_name(name):
+            if _WITH_UNIT.fullmatch(first) and name and not hints.is_id_name(name):
                 raise TableError(
                     f"{table.place(cells.index(first), at)}: {quoted(first)} is not a plain "
                     "number. Remove the units"
@@ -87,7 +87,7 @@ class Ids:
                 f"{table.place(None, at)}: these numbers have no name. Name the column"
                 + Message("[, or leave it out with `--ignore {n}`].", n=at + 1)
             )
-        if names.is_id_name(name):
+        if hints.is_id_name(name):
             return "an id, by its name and its values" if self._bears_out_its_name(at) else None
         return "an id: it counts the rows" if self._counts_rows(at) else None
 
@@ -99,7 +99,7 @@ class Ids:
             chosen = (
                 (at, values)
                 for at, name in enumerate(self._table.names)
-                if name and names.is_id_name(name) == as_id
+                if name and hints.is_id_name(name) == as_id
                 if (values := rough_numbers(self._top.column(at))).size and not _is_count(values)
             )
             found = found or dict(itertools.islice(chosen, _MOST_PEERS))
@@ -111,7 +111,7 @@ class Ids:
         place, values = self._table.place(None, at), rough_numbers(cells)
         if 2 * values.size <= sum(not is_missing(cell) for cell in cells) or _is_count(values):
             return True
-        sure = names.says(names.SURE_ID, name)
+        sure = hints.says(hints.SURE_ID, name)
         if not sure and not are_whole(values):
             note(
                 f"{place}: raced, as it holds fractions" + Message("[ (`--ignore` leaves it out)].")
@@ -213,7 +213,7 @@ def check_candidates(
 
 def check_runs(table: Table, columns: Mapping[int, Floats], unsure: list[int]) -> None:
     """Refuse or doubt `columns` as runs, in a table that has a row for each candidate."""
-    accused = [at for at in unsure if says(names.PARAMETER, table.names[at])]
+    accused = [at for at in unsure if says(hints.PARAMETER, table.names[at])]
     signs = [
         _statistics(table, columns, unsure),
         f"The names {_named(table, accused)} suggest parameters." if accused else None,
@@ -235,12 +235,12 @@ def _keep(table: Table, columns: Collection[int]) -> Remedy:
 def _rows_are_candidates(table: Table, columns: list[int], labels: Sequence[int]) -> str | None:
     """Return a caveat, or refuse, if the table seems to have a row for each candidate."""
     titles = [table.names[at] for at in columns]
-    groups = names.series(titles)
+    groups = hints.series(titles)
     numbered = bool(groups) and 2 * len(groups[0]) >= len([*filter(_could_be_draw, titles)])
-    labels = sorted(labels, key=lambda at: not says(names.CANDIDATE, table.names[at]))
+    labels = sorted(labels, key=lambda at: not says(hints.CANDIDATE, table.names[at]))
     for at in labels:
-        titled = says(names.CANDIDATE, table.names[at])
-        if not titled and (not numbered or names.is_id_name(table.names[at])):
+        titled = says(hints.CANDIDATE, table.names[at])
+        if not titled and (not numbered or hints.is_id_name(table.names[at])):
             continue
         if len(table) > 100 * ROWS_COMPARED or not 1 < len(set(table.column(at))) == len(table):
             continue
@@ -274,19 +274,19 @@ def _one_figure_each(table: Table, label: int, columns: list[int]) -> TableError
 
 def _could_be_draw(name: str) -> bool:
     """Return whether `name` is not that of a statistic, a rank or a parameter."""
-    kinds = names.CENTRE, names.DISPERSION, names.LEAST, names.MOST, names.RANK, names.PARAMETER
+    kinds = hints.CENTRE, hints.DISPERSION, hints.LEAST, hints.MOST, hints.RANK, hints.PARAMETER
     return not any(says(kind, name) for kind in kinds)
 
 
 def beside_a_series(table: Table, columns: Collection[int]) -> list[int]:
     """Return the statistics and parameters beside numbered runs, if nothing else is there."""
-    runs = set(itertools.chain(*names.series([table.names[at] for at in columns])))
+    runs = set(itertools.chain(*hints.series([table.names[at] for at in columns])))
     others = [at for at in columns if table.names[at] not in runs]
     return others if runs and not any(_could_be_draw(table.names[at]) for at in others) else []
 
 
 def _is_summarised(titles: list[str]) -> bool:
-    return any(says(names.DISPERSION, title) or says(names.CENTRE, title) for title in titles)
+    return any(says(hints.DISPERSION, title) or says(hints.CENTRE, title) for title in titles)
 
 
 def _statistics(table: Table, top: Mapping[int, Floats], unsure: list[int]) -> str | None:
@@ -296,7 +296,7 @@ def _statistics(table: Table, top: Mapping[int, Floats], unsure: list[int]) -> s
     """
     centres, spreads, least, most = (
         [at for at in unsure if says(kind, table.names[at])][:_MOST_COMPARED]
-        for kind in (names.CENTRE, names.DISPERSION, names.LEAST, names.MOST)
+        for kind in (hints.CENTRE, hints.DISPERSION, hints.LEAST, hints.MOST)
     )
     spelt = {at: set(words(table.names[at]).split()) for at in top}
     pairs = [
@@ -336,7 +336,7 @@ def _ranges(table: Table, top: Mapping[int, Floats], unsure: list[int]) -> str |
     """Return a caveat for a least beside a most, the ends of an interval, or percentiles."""
     lows, highs = (
         [at for at in unsure if says(kind, table.names[at])][:_MOST_COMPARED]
-        for kind in (names.LOW, names.HIGH)
+        for kind in (hints.LOW, hints.HIGH)
     )
     for low, high in itertools.product(lows, highs):
         if low != high and not np.any(top[low] > top[high]):
@@ -359,7 +359,7 @@ def _whole_numbers(table: Table, top: Mapping[int, Floats], unsure: list[int]) -
 
 def _parameters(table: Table, top: Mapping[int, Floats], unsure: list[int]) -> str | None:
     """Return a caveat if names suggest parameters, and refuse if there is a second sign."""
-    accused = [at for at in unsure if says(names.PARAMETER, table.names[at])]
+    accused = [at for at in unsure if says(hints.PARAMETER, table.names[at])]
     others = [at for at in top if at not in accused]
     if not accused or not others:
         return None
@@ -369,7 +369,7 @@ def _parameters(table: Table, top: Mapping[int, Floats], unsure: list[int]) -> s
         any(like_scale(top[at], top[other], _APART) for other in peers) for at in accused
     ):
         return f"The names {_named(table, accused)} suggest parameters."
-    every = [at for at, name in enumerate(table.names) if says(names.PARAMETER, name)]
+    every = [at for at, name in enumerate(table.names) if says(hints.PARAMETER, name)]
     raise TableError(
         f"{table.place(None)}: the columns hold parameters ({_named(table, accused)}), which are "
         "not candidates.",
@@ -384,7 +384,7 @@ def _parameters(table: Table, top: Mapping[int, Floats], unsure: list[int]) -> s
 
 def _metric_words(titles: list[str]) -> set[str]:
     last = (words(title).rpartition(" ")[2] for title in titles)
-    return set(filter(names.METRIC.fullmatch, last))
+    return set(filter(hints.METRIC.fullmatch, last))
 
 
 def _metrics(table: Table, unsure: list[int]) -> str | None:
@@ -394,7 +394,7 @@ def _metrics(table: Table, unsure: list[int]) -> str | None:
     """
     accused = [at for at in unsure if _metric_words([table.names[at]])]
     titles = [table.names[at] for at in accused]
-    if len(_metric_words(titles)) > 1 or any(says(names.METRIC, title) for title in titles):
+    if len(_metric_words(titles)) > 1 or any(says(hints.METRIC, title) for title in titles):
         return f"Some columns are named as metrics are ({listed(titles)})."
     return None
 

@@ -21,7 +21,7 @@ from relpac.tables.files.notation import (
     tidy,
     to_plain,
 )
-from relpac.tables.files.rows import Column, NumberColumn
+from relpac.tables.files.rows import NumberColumn, TextColumn
 from relpac.tables.files.table import Table
 from relpac.tables.files.workbook import UNCOMPUTED
 from relpac.tables.notices import BY_HAND, TableError, note
@@ -32,7 +32,7 @@ _HUNDREDS = re.compile(r"[-+]?[1-9]\d\d")
 
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
-_Columns = dict[int, Column]
+_Columns = dict[int, TextColumn]
 
 
 class _Cell(NamedTuple):
@@ -62,7 +62,7 @@ def read_numbers(table: Table, positions: Iterable[int]) -> dict[int, Floats]:
     return numbers
 
 
-def plain_numbers(cells: Column, decimal: str = "point") -> Floats | None:
+def plain_numbers(cells: TextColumn, decimal: str = "point") -> Floats | None:
     """Return the cells as numbers, or None unless all are empty (NaN) or as plain as -1.5e3."""
     if isinstance(cells, NumberColumn) and decimal == "point":
         return cells.values.copy()
@@ -74,7 +74,7 @@ def plain_numbers(cells: Column, decimal: str = "point") -> Floats | None:
         return None
 
 
-def rough_numbers(cells: Column) -> Floats:
+def rough_numbers(cells: TextColumn) -> Floats:
     """Return the cells that are numbers in either notation, to tell what a column is."""
     values = plain_numbers(cells)
     if values is None:
@@ -178,7 +178,7 @@ def _in_percent(table: Table, columns: _Columns) -> bool:
     return True
 
 
-def _convert(table: Table, at: int, cells: Column, decimal: str) -> Floats:
+def _convert(table: Table, at: int, cells: TextColumn, decimal: str) -> Floats:
     """Return cells that are not all plain as numbers. Refuse the first that is no number."""
     parts = []
     for piece in cells.pieces():
@@ -210,7 +210,7 @@ def _fault(text: str, decimal: str) -> str:
     )
 
 
-def mixed(columns: Iterable[Ints | Floats]) -> Ints:
+def row_hashes(columns: Iterable[Ints | Floats]) -> Ints:
     """Return a 64-bit hash of each row. Rows that differ share one too seldom to matter."""
     total = None
     for column in columns:
@@ -222,14 +222,14 @@ def mixed(columns: Iterable[Ints | Floats]) -> Ints:
     return total.view(np.int64)
 
 
-def hashed(table: Table, at: int) -> Ints:
+def cell_hashes(table: Table, at: int) -> Ints:
     """Return a hash of each cell, blind to the differences that cannot be seen."""
     cells = table.column(at)
     plain = cells.joined.isascii() and not any(map(cells.joined.__contains__, ("  ", "\t", "\n")))
     return np.fromiter(map(hash, cells if plain else map(tidy, cells)), np.int64, len(table))
 
 
-def coded(table: Table, columns: list[int]) -> tuple[Ints, Ints]:
+def label_codes(table: Table, columns: list[int]) -> tuple[Ints, Ints]:
     """Return the row where each distinct label first appears, and each row's label as a code.
 
     The codes count from 0 in the order of first appearance.
@@ -240,7 +240,7 @@ def coded(table: Table, columns: list[int]) -> tuple[Ints, Ints]:
                 f"{table.place(cells.index(''), at)}: the cell is empty. Fill it in on every row"
                 + Message("[, or end the table above it with `--last-line`].")
             )
-    hashes = mixed(hashed(table, at) for at in columns)
+    hashes = row_hashes(cell_hashes(table, at) for at in columns)
     order = np.argsort(hashes)
     hashes.sort()
     starts = np.flatnonzero(np.append(True, hashes[1:] != hashes[:-1]))
@@ -253,6 +253,6 @@ def coded(table: Table, columns: list[int]) -> tuple[Ints, Ints]:
 
 def count_distinct(table: Table, at: int) -> int:
     """Return the number of different labels. Sorting is faster here than `np.unique`."""
-    hashes = hashed(table, at)
+    hashes = cell_hashes(table, at)
     hashes.sort()
     return int(np.count_nonzero(hashes[1:] != hashes[:-1])) + 1

@@ -9,9 +9,9 @@ from relpac._support.arrays import Floats
 from relpac._support.quoting import quoted
 from relpac.messages import Message
 from relpac.tables.files.notation import is_number
-from relpac.tables.files.rows import Column
+from relpac.tables.files.rows import TextColumn
 from relpac.tables.files.table import Table
-from relpac.tables.names import is_id_name
+from relpac.tables.hints import is_id_name
 from relpac.tables.notices import BY_HAND, TableError, add_caveat, note
 from relpac.tables.scores.numbers import rough_numbers
 
@@ -40,7 +40,7 @@ def without_footer(table: Table) -> Table:
     if first_label:
         _note_summary(table, end, first_label)
         table = table.head(end)
-    _query_inner_labels(table.head(_ROWS_SEARCHED))
+    _check_inner_labels(table.head(_ROWS_SEARCHED))
     return table
 
 
@@ -85,7 +85,7 @@ def _totals_label(table: Table, row: int, values: Collection[int]) -> str | None
     label, others = cells[label_at], [at for at in values if at != label_at]
     matches = []
     for at in others:
-        above, own = rough_numbers(table.head(row).column(at)), rough_numbers(Column(cells[at]))
+        above, own = rough_numbers(table.head(row).column(at)), rough_numbers(TextColumn(cells[at]))
         if above.size and own.size:
             figure = above.mean() if _MEAN.fullmatch(label) else above.sum()
             matches.append(bool(np.isclose(own[0], figure, rtol=0.005, atol=0)))
@@ -95,7 +95,7 @@ def _totals_label(table: Table, row: int, values: Collection[int]) -> str | None
     return label if label_at not in values and (blank or (matches and all(matches))) else None
 
 
-def _query_inner_labels(table: Table) -> None:
+def _check_inner_labels(table: Table) -> None:
     """Add a caveat for a label such as "sum" above other rows, which may name an instance."""
     for at in (at for at, name in enumerate(table.names) if at == 0 or is_id_name(name)):
         cells = table.column(at)
@@ -155,7 +155,7 @@ def _sums_up(values: Floats, row: int, word: str, n_columns: int) -> bool:
         return bool(abs(values[row] - summary) < slack and values[row] not in above)
 
 
-def among(names: Mapping[int, str], columns: Mapping[int, Floats]) -> list[int]:
+def summary_columns(names: Mapping[int, str], columns: Mapping[int, Floats]) -> list[int]:
     """Return the columns that are named as a summary of the others, and are one."""
     named = [at for at in columns if _LABEL.fullmatch(names[at])]
     if not named or len(columns) - len(named) < 2:

@@ -9,7 +9,7 @@ from relpac._support.arrays import Bools, Floats, first_true
 from relpac._support.quoting import listed
 from relpac.assumptions import Assumption
 from relpac.messages import Message
-from relpac.tables import names
+from relpac.tables import hints
 from relpac.tables.files.notation import is_missing, is_number
 from relpac.tables.files.table import Table
 from relpac.tables.notices import BY_HAND, Remedy, TableError, add_caveat, note
@@ -38,7 +38,9 @@ def wide_scores(table: Table, form: Form, assume: Assumption | None) -> dict[Has
     ids = Ids(table)
     reasons = _reasons(table, ids, ignored, kept)
     columns = read_numbers(table, [at for at, reason in reasons.items() if reason is None])
-    for at in set(summaries.among({at: table.names[at] for at in columns}, columns)) - kept:
+    for at in (
+        set(summaries.summary_columns({at: table.names[at] for at in columns}, columns)) - kept
+    ):
         _left_out(table, at, "a summary of the others")
         del columns[at]
     labels = [at for at, reason in reasons.items() if reason not in (None, "no scores")]
@@ -89,9 +91,9 @@ def _refuse_long_form(table: Table, text: list[int], columns: Collection[int]) -
     ]
     if not repeating:
         return
-    arms = [at for at in repeating if not names.is_id_name(table.names[at])] or repeating
-    arms = [at for at in arms if names.says(names.CANDIDATE, table.names[at])] or arms
-    scores = [at for at in columns if names.says(names.METRIC, table.names[at])] or list(columns)
+    arms = [at for at in repeating if not hints.is_id_name(table.names[at])] or repeating
+    arms = [at for at in arms if hints.says(hints.CANDIDATE, table.names[at])] or arms
+    scores = [at for at in columns if hints.says(hints.METRIC, table.names[at])] or list(columns)
     raise TableError(
         f"{table.place(None)}: {table.label(arms[0])} repeats a few names. " + _LONG_FORM,
         *(
@@ -151,7 +153,7 @@ def row_scores(table: Table, form: Form, assume: Assumption | None) -> dict[Hash
     text = [at for at in used if at not in kept and _is_text(table, at)]
     arm_at = [table.find(name, "arm=") for name in form.arm] or (text or used or [0])[:1]
     named_by_numbers, title = not (form.arm or text), table.names[arm_at[0]]
-    if named_by_numbers and any(title in group for group in names.series(table.names)):
+    if named_by_numbers and any(title in group for group in hints.series(table.names)):
         raise TableError(
             f"{table.place(None)}: no column names the candidates. Add one, or see --arm."
         )
@@ -161,11 +163,13 @@ def row_scores(table: Table, form: Form, assume: Assumption | None) -> dict[Hash
             f"{table.place(repeated)}: this candidate already has a row. Give each one row, or "
             "give --arm for each column that tells them apart."
         )
-    if named_by_numbers and not names.says(names.CANDIDATE, title):
+    if named_by_numbers and not hints.says(hints.CANDIDATE, title):
         add_caveat(f"{table.place(None, arm_at[0])}: these numbers were taken as names. See --arm.")
     runs = _runs(table, [at for at in used if at not in arm_at], text, kept)
     scores = np.array(list(runs.values())).T
-    summed = summaries.among(dict(enumerate(map(str, candidates))), dict(enumerate(scores)))
+    summed = summaries.summary_columns(
+        dict(enumerate(map(str, candidates))), dict(enumerate(scores))
+    )
     if table.layout.last_line is not None:
         summed = []
     for row in summed:
@@ -189,14 +193,14 @@ def _runs(table: Table, used: list[int], text: list[int], kept: set[int]) -> dic
     spare = {*text, *(at for at in used if not table.names[at] or _is_id(table, at))} - kept
     spare |= set(meaning.beside_a_series(table, [at for at in used if at not in spare])) - kept
     runs = read_numbers(table, [at for at in used if at not in spare])
-    spare |= set(summaries.among({at: table.names[at] for at in runs}, runs)) - kept
+    spare |= set(summaries.summary_columns({at: table.names[at] for at in runs}, runs)) - kept
     if left_out := [table.names[at] or str(at + 1) for at in used if at in spare]:
         note(f"{table.rows.source}: left out {listed(left_out)}, which hold no runs (see --keep).")
     runs = {at: values for at, values in runs.items() if at not in spare}
     if not runs:
         raise TableError(f"{table.place(None)}: no column holds scores. Give each run a column.")
     unsure = [at for at in runs if at not in kept]
-    groups = names.series([table.names[at] for at in unsure])
+    groups = hints.series([table.names[at] for at in unsure])
     if len(groups) > 1 and len({*map(len, groups)}) == 1:
         raise TableError(
             f"{table.place(None)}: the runs have several series of columns, as different metrics "
@@ -205,7 +209,7 @@ def _runs(table: Table, used: list[int], text: list[int], kept: set[int]) -> dic
             Remedy("To judge all as one", keep=[name for each in groups[1:] for name in each]),
         )
     meaning.check_runs(table, runs, unsure)
-    if any(names.says(names.FOLD, table.names[at]) for at in runs):
+    if any(hints.says(hints.FOLD, table.names[at]) for at in runs):
         add_caveat(
             "The columns are folds of a cross-validation. Folds overlap in their training data, so "
             "their scores are not independent, and the intervals may be too narrow."
@@ -215,4 +219,4 @@ def _runs(table: Table, used: list[int], text: list[int], kept: set[int]) -> dic
 
 def _is_id(table: Table, at: int) -> bool:
     counts = [list(map(str, range(start, start + len(table)))) for start in (0, 1)]
-    return names.is_id_name(table.names[at]) and list(table.column(at)) in counts
+    return hints.is_id_name(table.names[at]) and list(table.column(at)) in counts
