@@ -10,9 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from relpac.errors import ArgumentError, ArgumentTypeError
-from relpac.plot._gap import GAP_HEIGHT, gap
+from relpac.plot._history import GAP_HEIGHT, RACE_HEIGHT, gap, race
 from relpac.plot._intervals import draw, headline_and_terms, height_for, intervals
-from relpac.plot._race import RACE_HEIGHT, race
 from relpac.plot._style import WIDTH, check_result, layout, prepared, quantity_of
 from relpac.results.answers import describe
 from relpac.results.records import Estimate, Selection

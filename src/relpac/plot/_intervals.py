@@ -12,9 +12,9 @@ from matplotlib.patches import Patch, Rectangle
 
 from relpac._support.arrays import Floats
 from relpac.errors import ArgumentError
-from relpac.plot import _captions, _style
-from relpac.plot._labels import LITERAL, arm_labels, drawable
+from relpac.plot import _style, _text
 from relpac.plot._style import LOOKS, Result
+from relpac.plot._text import LITERAL, arm_labels, drawable
 from relpac.results.answers import describe
 from relpac.results.answers.description import Chart, Description, Entry, Group
 from relpac.results.differences import Interval
@@ -120,7 +120,7 @@ def headline_and_terms(description: Description[Any]) -> list[str]:
 def height_for(result: Result, chart: Chart, sentences: Sequence[str]) -> float:
     """Return the inches that a chart needs, with `sentences` above it."""
     blocks = _lay_out(chart, None)
-    captions = _captions.inches_for(sentences, _notes(result, chart))
+    captions = _text.inches_for(sentences, _notes(result, chart))
     return _FRAME_INCHES + captions + _ROW_INCHES * blocks[-1].bottom
 
 
@@ -138,12 +138,12 @@ def draw(result: Result, chart: Chart, sentences: Sequence[str], ax: Axes) -> Ax
     features: set[_Feature] = set()
     for block, own in zip(blocks, ends, strict=True):
         colour = LOOKS[block.group.role]["color"]
-        _captions.write_heading(ax, block.heading, block.heading_y, colour)
+        _text.write_heading(ax, block.heading, block.heading_y, colour)
         _draw_guides(ax, chart, block)
         features |= _shade(ax, block) | _draw_intervals(ax, block, own)
         _draw_rows(ax, block)
-    _captions.write_above(ax, sentences, _keys(result, chart, features))
-    _captions.write_below(ax, _notes(result, chart))
+    _text.write_above(ax, sentences, _keys(result, chart, features))
+    _text.write_below(ax, _notes(result, chart))
     return ax
 
 
@@ -153,7 +153,7 @@ def _lay_out(chart: Chart, ax: Axes | None) -> list[_Block]:
     blocks: list[_Block] = []
     for group in (group for group in chart.groups if group.entries):
         start = blocks[-1].bottom if blocks else 0.0
-        heading = _captions.heading_lines(group.heading, ax)
+        heading = _text.heading_lines(group.heading, ax)
         top = start + 0.6 + 0.7 * len(heading)
         cut = crowded and len(group.entries) > _NAMED_IN_A_CROWD + _CROWD_ROWS
         size = _NAMED_IN_A_CROWD if cut else len(group.entries)

@@ -11,7 +11,6 @@ from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatt
 
 from relpac._support.arrays import Ints
 from relpac.errors import ArgumentError, ArgumentTypeError
-from relpac.plot._labels import LITERAL
 from relpac.results.answers.description import Description, Role
 from relpac.results.phrases import short_name
 from relpac.results.records import Estimate, Selection
@@ -131,8 +130,3 @@ def view(core: Iterable[float], extras: Iterable[float], most: float = 3) -> tup
     # Matplotlib cannot place ticks in a range that is a few roundings wide.
     margin = max(margin, 1e-13 * max(-low, high))
     return low - margin, high + margin
-
-
-def note(ax: Axes, text: str) -> None:
-    """Say why there is nothing to draw."""
-    ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", color=GREY, **LITERAL)

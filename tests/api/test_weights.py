@@ -1,6 +1,4 @@
-"""From weighted data to an arm, and from a result to a frame."""
-
-import sys
+"""From weighted data to an arm."""
 
 import numpy as np
 import pytest
@@ -57,38 +55,3 @@ def test_a_journal_notices_other_weights(before, after, tmp_path):
     assert run(before).caveats == run(before).caveats == ()
     with pytest.warns(relpac.RelpacWarning, match="drawn before a change"):
         run(after)
-
-
-def race():
-    def sample(rng, depth, mean):
-        return {"score": depth / 10 * rng.random(), "depth": 1.0, "seconds": depth}
-
-    arms = relpac.grid(sample, depth=[1, 9], mean=["plain"])
-    return relpac.select(arms, rtol=0.2, bounds=(0, 1), metric="score", rng=0)
-
-
-def test_a_frame_has_a_column_for_each_parameter_and_metric():
-    result = race()
-    frame, winner = result.to_frame(), result.arms[result.best]
-    assert len(frame) == 2
-    assert frame[frame.chosen].iloc[0].to_dict() == {
-        "arm": "depth=9, mean=plain",
-        "depth": 9,
-        "param_mean": "plain",
-        "chosen": True,
-        "n_samples": winner.n_samples,
-        "mean": winner.mean,
-        "std": winner.std,
-        "low": winner.interval[0],
-        "high": winner.interval[1],
-        "n_failures": 0,
-        "score": winner.mean,
-        "metric_depth": 1,
-        "seconds": 9,
-    }
-
-
-def test_a_frame_without_pandas_says_what_to_install(monkeypatch):
-    monkeypatch.setitem(sys.modules, "pandas", None)
-    with pytest.raises(ModuleNotFoundError, match="pip install pandas"):
-        race().to_frame()

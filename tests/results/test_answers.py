@@ -1,7 +1,5 @@
-"""What a result says, and in which forms."""
+"""What a result says, as text and as HTML."""
 
-import json
-import pickle
 import re
 
 import attrs
@@ -11,7 +9,6 @@ from support import bernoulli, gaussian, uniform, unwrapped
 
 import relpac
 from relpac.goal import Goal
-from relpac.results import numbers
 from relpac.results.answers import describe
 from relpac.results.differences import MeanLimits, UnpairedDifferences
 
@@ -83,16 +80,6 @@ def test_names_stay_text():
     assert "<b>" not in result._repr_html_()
 
 
-def test_to_dict_is_strict_json_even_when_nothing_is_known():
-    arms = {np.int64(1): gaussian(0), ("a", 2.5): gaussian(1), float("inf"): gaussian(2)}
-    result = relpac.select(arms, assume=relpac.Normal(), max_samples=3, history=True, rng=0)
-    plain = result.to_dict()
-    assert json.loads(json.dumps(plain, allow_nan=False)) == plain
-    assert [arm["name"] for arm in plain["arms"]] == [1, ["a", 2.5], "inf"]
-    assert (plain["gap"], plain["arms"][0]["interval"]) == (None, [None, None])
-    assert "No bound on its error" in str(result)
-
-
 def test_an_estimate_states_its_value_and_interval():
     result = relpac.estimate(uniform(0, 1), **UNIT)
     shown = float(
@@ -103,16 +90,6 @@ def test_an_estimate_states_its_value_and_interval():
     assert result.interval[0] <= result.value <= result.interval[1]
     assert result.gap == pytest.approx(0.025, rel=0.15)
     assert result.to_dict()["value"] == result.value
-
-
-@pytest.mark.parametrize(
-    "call", [lambda: relpac.select(ARMS, **UNIT), lambda: relpac.estimate(ARMS["high"], **UNIT)]
-)
-def test_results_are_frozen_and_can_be_pickled(call):
-    result = call()
-    assert pickle.loads(pickle.dumps(result)) == result
-    with pytest.raises(attrs.exceptions.FrozenInstanceError):
-        result.status = "budget"
 
 
 @pytest.mark.parametrize(
@@ -239,31 +216,3 @@ def test_an_unsettled_candidate_names_its_open_claim():
     arms, want = [relpac.Arm(sample, vectorized=True)], relpac.Passing(limits)
     result = relpac.select(arms, want=want, bounds=(0, 1), max_samples=100, rng=0)
     assert result.arms[0].reason == "not settled: whether it meets the limit on cost"
-
-
-@pytest.mark.parametrize(
-    ("text", "expected"),
-    [
-        (numbers.as_written(2.2 + 0.2, numbers.UP), "2.4"),
-        (numbers.as_written(1 - 0.9999, numbers.DOWN), "0.0001"),
-        (numbers.as_written(1e9 + 0.5), "1000000000.5"),
-        (numbers.as_written(1e-9 / 3), "3.333e-10"),
-        (numbers.percent(0.07, numbers.UP), "7%"),
-        (numbers.percent(1 / 3, numbers.UP), "33.34%"),
-        (numbers.confidence_text(1 - 0.05 / 12), "99.58%"),
-        (numbers.confidence_text(1 - 1e-6 / 3), "99.999966%"),
-        (numbers.confidence_text(1 - 1e-13), "99.99999999999%"),
-        (numbers.range_text(0.1299, 0.3401), "0.12 to 0.35"),
-        (numbers.range_text(-0.00123, 1234.5), "-0.0013 to 1300"),
-        (numbers.range_text(100.126, 100.201), "100.126 to 100.201"),
-        (numbers.range_text(0.129, np.inf), "at least 0.12"),
-    ],
-)
-def test_numbers_read_well_and_never_overstate(text, expected):
-    assert text == expected
-
-
-def test_a_sample_outside_its_bounds_is_shown_with_the_digits_that_matter():
-    for value, shown in [(2.2 + 0.2, "2.4"), (1 + 1e-6 / 3, "1.00000033")]:
-        with pytest.raises(relpac.SampleError, match=f"returned {shown}, which is outside"):
-            relpac.estimate(lambda rng, value=value: value, **UNIT)

@@ -1,16 +1,18 @@
-"""The sentences above and below a picture, wrapped to the width that its axes may use."""
+"""The words of a picture: captions wrapped to its width, and names as short, plain labels."""
 
 import textwrap
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib import font_manager, rcParams
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.transforms import ScaledTranslation
 
-from relpac.plot._labels import LITERAL, drawable
-from relpac.plot._style import INK, WIDTH
+from relpac.names import Params, printable
+from relpac.plot._style import GREY, INK, WIDTH
 
 _TITLE, _BODY, _NOTE = 12.0, 9.5, 9.0
 # In points for each point of type: a line's height, and the width of a usual and a bold letter.
@@ -18,6 +20,13 @@ _LEADING, _LETTER, _BOLD_LETTER = 1.25, 0.54, 0.62
 _LEGEND_LINE, _AXIS_DEPTH = 15, 38
 # Two columns of longer labels would not fit.
 _KEY_LETTERS = 40
+
+#: Text properties that keep a name such as $x$ from being typeset.
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+_WIDTH = 36
+# A grid's values tell its arms apart, so its keys are cut first.
+_KEY_LENGTHS = (_WIDTH, 9, 5)
 
 
 def inches_for(sentences: Sequence[str], notes: Sequence[str]) -> float:
@@ -42,6 +51,11 @@ def write_above(ax: Axes, sentences: Sequence[str], keys: Sequence[Artist], gap:
 def write_below(ax: Axes, notes: Sequence[str]) -> None:
     if lines := _wrapped(notes, _width(ax), _NOTE):
         _write(ax, lines, (0, "axes fraction"), -_AXIS_DEPTH, _NOTE, va="top")
+
+
+def write_excuse(ax: Axes, text: str) -> None:
+    """Say why there is nothing to draw."""
+    ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", color=GREY, **LITERAL)
 
 
 def heading_lines(heading: str, ax: Axes | None) -> list[str]:
@@ -117,3 +131,68 @@ def _wrapped(texts: Sequence[str], inches: float, size: float, *, bold: bool = F
     letters = max(20, int((inches - 0.3) * 72 / (size * (_BOLD_LETTER if bold else _LETTER))))
     wrapper = textwrap.TextWrapper(letters, break_on_hyphens=False)
     return [line for text in texts for line in wrapper.wrap(drawable(text))]
+
+
+def arm_labels(shown: Sequence[Hashable], every: Sequence[Hashable]) -> list[str]:
+    """Labels of one or two lines for the `shown` names, out of `every` name of a run."""
+    shared = _shared_parameters(every)
+    for key_length in _KEY_LENGTHS:
+        texts = [drawable(_text(name, shared, key_length)) for name in shown]
+        if all(len(_lines(text)) <= 2 for text in texts):
+            break
+    labels = [_fit(text) for text in texts]
+    uses = Counter(labels)
+    return [
+        label if uses[label] == 1 else f"{label} #{every.index(name)}"
+        for name, label in zip(shown, labels, strict=True)
+    ]
+
+
+def _shared_parameters(names: Sequence[Hashable]) -> set[str]:
+    """The parameters that have one value throughout a grid, and so say nothing of an arm."""
+    grid = [name for name in names if isinstance(name, Params)]
+    if len(grid) < max(2, len(names)):
+        return set()
+    return {
+        key
+        for key in grid[0]
+        if len({name.labels.get(key) or repr(name.get(key)) for name in grid}) == 1
+    }
+
+
+def _text(name: Hashable, omitted: set[str], key_length: int) -> str:
+    if not isinstance(name, Params):
+        return str(name)
+    return ", ".join(
+        f"{key if len(key) <= key_length else key[: key_length - 1] + '…'}="
+        f"{name.labels.get(key, name[key])}"
+        for key in name
+        if key not in omitted
+    )
+
+
+def drawable(text: str) -> str:
+    """Spell out control characters, and those that the fonts lack, which would look alike."""
+    text = printable(text)
+    if text.isascii():
+        return text
+    fonts = [
+        font_manager.get_font(font_manager.findfont(font_manager.FontProperties(family=[family])))
+        for family in rcParams["font.family"]
+    ]
+    return "".join(
+        char if any(font.get_char_index(ord(char)) for font in fonts) else ascii(char)[1:-1]
+        for char in text
+    )
+
+
+def _lines(text: str) -> list[str]:
+    return textwrap.wrap(text, _WIDTH, break_on_hyphens=False)
+
+
+def _fit(text: str) -> str:
+    lines = _lines(text)
+    if len(lines) <= 2:
+        return "\n".join(lines)
+    # Long names tend to differ at their start or at their end.
+    return f"{text[:_WIDTH]}\n…{text[max(_WIDTH, len(text) + 1 - _WIDTH) :]}"
