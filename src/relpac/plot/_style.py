@@ -38,6 +38,7 @@ _SHORT_RUN = 200
 
 
 def check_result(result: Any, *, needs_history: bool = False) -> None:
+    """Raise unless `result` can be drawn."""
     if not isinstance(result, Selection | Estimate):
         raise ArgumentTypeError(
             f"A plot needs the result of select or estimate, not {type(result).__name__}. "
@@ -82,12 +83,12 @@ def _text_for(metric: str | None, argument: str, given: Any, metrics: list[str])
 
 
 def layout() -> ConstrainedLayoutEngine:
-    """Names and captions stand outside the axes, and need room."""
+    """Return a layout with room for names and captions, which stand outside the axes."""
     return ConstrainedLayoutEngine(w_pad=0.12, h_pad=0.08)
 
 
 def prepared(ax: Any, height: float) -> Axes:
-    """`ax`, or the axes of a new pyplot figure `height` inches high, in the common style."""
+    """Return `ax`, or the axes of a new pyplot figure `height` inches high, in common style."""
     if ax is None:
         from matplotlib import pyplot
 
@@ -119,7 +120,7 @@ def samples_axis(ax: Axes, result: Result) -> Ints:
 
 
 def view(core: Iterable[float], extras: Iterable[float], most: float = 3) -> tuple[float, float]:
-    """Limits that hold all of `core`, and `extras` within `most` times its width of it."""
+    """Return limits that hold all of `core`, and `extras` within `most` times its width of it."""
     near = [value for value in extras if math.isfinite(value)]
     kept = [value for value in core if math.isfinite(value)] or near or [0.0, 1.0]
     low, high = min(kept), max(kept)

@@ -24,13 +24,13 @@ _KEY_LETTERS = 40
 #: Text properties that keep a name such as $x$ from being typeset.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 
-_WIDTH = 36
+_LABEL_LETTERS = 36
 # A grid's values tell its arms apart, so its keys are cut first.
-_KEY_LENGTHS = (_WIDTH, 9, 5)
+_KEY_LENGTHS = (_LABEL_LETTERS, 9, 5)
 
 
 def inches_for(sentences: Sequence[str], notes: Sequence[str]) -> float:
-    """The height of the captions in a figure of the usual width."""
+    """Return the height of the captions, in a figure of the usual width."""
     blocks = [
         (_wrapped(sentences[:1], WIDTH, _TITLE, bold=True), _TITLE),
         (_wrapped(sentences[1:], WIDTH, _BODY), _BODY),
@@ -40,7 +40,7 @@ def inches_for(sentences: Sequence[str], notes: Sequence[str]) -> float:
 
 
 def write_above(ax: Axes, sentences: Sequence[str], keys: Sequence[Artist], gap: float = 4) -> None:
-    """From the top: the first sentence as a title, the others, and a legend of the `keys`."""
+    """Write, from the top: the first sentence as a title, the others, and a legend of `keys`."""
     width, height = _width(ax), gap + _legend(ax, keys, gap)
     for part, size, bold in ((sentences[1:], _BODY, False), (sentences[:1], _TITLE, True)):
         if lines := _wrapped(part, width, size, bold=bold):
@@ -49,20 +49,23 @@ def write_above(ax: Axes, sentences: Sequence[str], keys: Sequence[Artist], gap:
 
 
 def write_below(ax: Axes, notes: Sequence[str]) -> None:
+    """Write `notes` under the x axis."""
     if lines := _wrapped(notes, _width(ax), _NOTE):
         _write(ax, lines, (0, "axes fraction"), -_AXIS_DEPTH, _NOTE, va="top")
 
 
 def write_excuse(ax: Axes, text: str) -> None:
-    """Say why there is nothing to draw."""
+    """Write in the middle of empty axes why there is nothing to draw."""
     ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", color=GREY, **LITERAL)
 
 
 def heading_lines(heading: str, ax: Axes | None) -> list[str]:
+    """Return a group's heading, wrapped for `ax` or else for a figure of the usual width."""
     return _wrapped([heading], WIDTH if ax is None else _width(ax), _BODY, bold=True)
 
 
 def write_heading(ax: Axes, lines: list[str], y: float, color: str) -> None:
+    """Write a group's heading at the height `y`, in the axes' data coordinates."""
     _write(ax, lines, (y, "data"), 0, _BODY, va="center", bold=True, color=color)
 
 
@@ -77,7 +80,7 @@ def _write(
     bold: bool = False,
     color: str = INK,
 ) -> None:
-    """Text that starts under the left edge of the y axis's labels, to have the whole width."""
+    """Write `lines` from the left edge of the y axis's labels, so as to have the whole width."""
     coordinates: Any = ax.yaxis.get_tightbbox, y[1]
     ax.annotate(
         "\n".join(lines),
@@ -95,7 +98,7 @@ def _write(
 
 
 def _legend(ax: Axes, keys: Sequence[Artist], rise: float) -> float:
-    """Returns its height in points."""
+    """Put a legend of `keys` so many points above the axes, and return its height in points."""
     if not keys:
         return 0
     n_columns = 2 if _width(ax) > 0.8 * WIDTH else 1
@@ -121,23 +124,24 @@ def _legend(ax: Axes, keys: Sequence[Artist], rise: float) -> float:
 
 
 def _width(ax: Axes) -> float:
-    """The inches across the axes' cell of their figure."""
+    """Return the inches across the axes' cell of their figure."""
     cell = ax.get_subplotspec()
     share = ax.get_position().width if cell is None else len(cell.colspan) / cell.get_geometry()[1]
     return float(share * ax.figure.bbox.width / ax.figure.dpi)
 
 
 def _wrapped(texts: Sequence[str], inches: float, size: float, *, bold: bool = False) -> list[str]:
+    """Return `texts` in lines that fit so many `inches` in type of this `size`."""
     letters = max(20, int((inches - 0.3) * 72 / (size * (_BOLD_LETTER if bold else _LETTER))))
     wrapper = textwrap.TextWrapper(letters, break_on_hyphens=False)
     return [line for text in texts for line in wrapper.wrap(drawable(text))]
 
 
 def arm_labels(shown: Sequence[Hashable], every: Sequence[Hashable]) -> list[str]:
-    """Labels of one or two lines for the `shown` names, out of `every` name of a run."""
+    """Return labels of one or two lines for the `shown` names, out of `every` name of a run."""
     shared = _shared_parameters(every)
     for key_length in _KEY_LENGTHS:
-        texts = [drawable(_text(name, shared, key_length)) for name in shown]
+        texts = [drawable(_label_text(name, shared, key_length)) for name in shown]
         if all(len(_lines(text)) <= 2 for text in texts):
             break
     labels = [_fit(text) for text in texts]
@@ -149,7 +153,7 @@ def arm_labels(shown: Sequence[Hashable], every: Sequence[Hashable]) -> list[str
 
 
 def _shared_parameters(names: Sequence[Hashable]) -> set[str]:
-    """The parameters that have one value throughout a grid, and so say nothing of an arm."""
+    """Return the parameters that have one value throughout a grid, and so tell nothing."""
     grid = [name for name in names if isinstance(name, Params)]
     if len(grid) < max(2, len(names)):
         return set()
@@ -160,7 +164,8 @@ def _shared_parameters(names: Sequence[Hashable]) -> set[str]:
     }
 
 
-def _text(name: Hashable, omitted: set[str], key_length: int) -> str:
+def _label_text(name: Hashable, omitted: set[str], key_length: int) -> str:
+    """Return a name as text. A grid's loses the `omitted` parameters, and its keys are cut."""
     if not isinstance(name, Params):
         return str(name)
     return ", ".join(
@@ -172,7 +177,7 @@ def _text(name: Hashable, omitted: set[str], key_length: int) -> str:
 
 
 def drawable(text: str) -> str:
-    """Spell out control characters, and those that the fonts lack, which would look alike."""
+    """Return `text` with control characters spelled out, and those that the fonts lack."""
     text = printable(text)
     if text.isascii():
         return text
@@ -187,12 +192,15 @@ def drawable(text: str) -> str:
 
 
 def _lines(text: str) -> list[str]:
-    return textwrap.wrap(text, _WIDTH, break_on_hyphens=False)
+    return textwrap.wrap(text, _LABEL_LETTERS, break_on_hyphens=False)
 
 
 def _fit(text: str) -> str:
+    """Return `text` in at most two lines, without its middle if it needs more."""
     lines = _lines(text)
     if len(lines) <= 2:
         return "\n".join(lines)
     # Long names tend to differ at their start or at their end.
-    return f"{text[:_WIDTH]}\n…{text[max(_WIDTH, len(text) + 1 - _WIDTH) :]}"
+    return (
+        f"{text[:_LABEL_LETTERS]}\n…{text[max(_LABEL_LETTERS, len(text) + 1 - _LABEL_LETTERS) :]}"
+    )

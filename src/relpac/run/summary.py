@@ -26,10 +26,15 @@ from relpac.run.engine import Engine
 from relpac.run.table.cells import Seen
 from relpac.run.table.instances import count_instances
 
-#: An arm's evidence, its interval, the means of its metrics, and its intervals under the limits.
-_Frozen = tuple[
-    Evidence, Lazy[tuple[float, float]], dict[str, float], Lazy[tuple[tuple[float, float], ...]]
-]
+
+@attrs.frozen
+class _FrozenArm:
+    """An arm at one moment. Its `evidence` and `interval` are in the method's sign."""
+
+    evidence: Evidence
+    interval: Lazy[tuple[float, float]]
+    metric_means: dict[str, float]
+    limit_intervals: Lazy[tuple[tuple[float, float], ...]]
 
 
 def leader_of(engine: Engine) -> int | None:
@@ -65,13 +70,13 @@ class Summariser:
         self._limit_premises = tuple(
             Premise.of(own, describe(own, paired=False), paired=False) for own in plan.limited
         )
-        self._frozen: dict[int, _Frozen] = {}
+        self._frozen: dict[int, _FrozenArm] = {}
         self._frozen_counts = np.full(len(plan.names), -1)
 
     def intervals(self) -> Callable[[int], tuple[float, float]]:
-        """Each arm's interval as of now, in the method's sign, computed when asked for."""
+        """Return a function from an arm to its interval as of now, in the method's sign."""
         frozen = self._freeze()
-        return lambda arm: frozen[arm][1]()
+        return lambda arm: frozen[arm].interval()
 
     def record(self, engine: Engine) -> None:
         """Add to the history, once for each tenth more samples."""
@@ -80,7 +85,7 @@ class Summariser:
             self.history.append(self.checkpoint())
 
     def checkpoint(self, gap: Lazy[float] | None = None) -> Checkpoint:
-        """The run as of now. Pass its `gap` if that is at hand, since it is costly."""
+        """Return the run as of now. Pass its `gap` if that is at hand, since it is costly."""
         engine, leader = self.engine, leader_of(self.engine)
         counts, means = (
             engine.board.counts.tolist(),
@@ -95,6 +100,7 @@ class Summariser:
         )
 
     def result(self) -> Selection | Estimate:
+        """Return the result as of now, whether or not the run has ended."""
         if (preview := self.engine.preview()) is not None:
             return Summariser(preview).result()
         engine, plan, leader = self.engine, self.engine.plan, leader_of(self.engine)
@@ -140,7 +146,8 @@ class Summariser:
             return Selection(best=best, **shared)
         return Estimate(value=self._value(), interval=self._estimate_interval(), **shared)
 
-    def _freeze(self) -> dict[int, _Frozen]:
+    def _freeze(self) -> dict[int, _FrozenArm]:
+        """Return a copy of each arm's evidence, with intervals computed when first read."""
         engine = self.engine
         risk = engine.plan.problem.goal.risk / len(engine.columns)
         moved = np.flatnonzero(engine.board.counts != self._frozen_counts).tolist()
@@ -151,7 +158,7 @@ class Summariser:
             interval = Lazy(functools.partial(evidence.interval, risk=risk))
             limited = [own[arm].copy() for own in engine.limit_evidence]
             means = {name: stats.mean for name, stats in engine.columns[arm].metrics.items()}
-            self._frozen[arm] = (
+            self._frozen[arm] = _FrozenArm(
                 evidence,
                 interval,
                 means,
@@ -160,6 +167,7 @@ class Summariser:
         return self._frozen
 
     def _arms(self, failures: list[int]) -> ByName[ArmSummary]:
+        """Return each arm's summary by name, which is built when first read."""
         frozen, sign = self._freeze(), self.engine.plan.sign
         is_open, dropped = self.engine.board.open.copy(), self.engine.board.dropped.copy()
         chosen, why = set(chosen_by(self.engine)), None
@@ -169,7 +177,7 @@ class Summariser:
             why = Reasons(self.engine.plan, report(), self.engine.board.counts.copy()).of
 
         def summarise(arm: int) -> ArmSummary:
-            evidence, interval, metrics, limit_intervals = frozen[arm]
+            evidence, interval = frozen[arm].evidence, frozen[arm].interval
             count = evidence.stats.count
             state: State = "dropped" if dropped[arm] else "open" if is_open[arm] else "closed"
             ruling, reason = (None, "") if why is None else why(arm)
@@ -181,9 +189,9 @@ class Summariser:
                 state=state if arm not in chosen else "best" if why is None else "chosen",
                 reason=reason,
                 ruling=ruling,
-                limit_intervals=limit_intervals,
+                limit_intervals=frozen[arm].limit_intervals,
                 n_failures=failures[arm],
-                metrics=metrics,
+                metrics=frozen[arm].metric_means,
             )
 
         return ByName(self._positions, summarise)
@@ -202,7 +210,7 @@ class Summariser:
         frozen = self._freeze()
 
         def limits(arm: int) -> MeanLimits:
-            evidence, of_all = frozen[arm][0], frozen[arm][1]()
+            evidence, of_all = frozen[arm].evidence, frozen[arm].interval()
             both = evidence.interval(risk=goal.risk / 2), of_all
             wide = (guarded(ends, evidence, plan.assumptions[arm], goal) for ends in both)
             return MeanLimits(*(_signed(ends, plan.sign) for ends in wide))
@@ -210,7 +218,7 @@ class Summariser:
         return UnpairedDifferences(ByName(self._positions, limits))
 
     def _failure(self, counts: Ints) -> str | None:
-        """Why the first arm with a failure failed, in one line."""
+        """Return in one line why the first arm with a failure failed, or None if none did."""
         arm = int((counts > 0).argmax())
         failure = self.engine.columns[arm].first_failure
         if not counts[arm] or failure is None:
@@ -225,17 +233,19 @@ class Summariser:
         return int(sum(note.value for note in notes if note.kind in kinds))
 
     def _value(self) -> float | None:
+        """Return an estimate's value, or None before any sample."""
         engine = self.engine
         if isinstance(engine.verdict, Answer):
             return engine.verdict.value
         return float(engine.board.means[0]) if engine.n_samples else None
 
     def _estimate_interval(self) -> Lazy[tuple[float, float]]:
+        """Return the estimator's own interval if it has one, and otherwise the engine's."""
         own = self.engine.board.interval
-        return self._freeze()[0][1] if own is None else known((float(own[0]), float(own[1])))
+        return self._freeze()[0].interval if own is None else known((float(own[0]), float(own[1])))
 
     def gap(self, leader: int | None) -> Lazy[float]:
-        """The result's `gap` as of now, computed when asked for."""
+        """Return the result's `gap` as of now, which is computed when first read."""
         board = self.engine.board
         if not self.engine.plan.selecting:
             value, interval = self._value(), self._estimate_interval()
@@ -276,5 +286,6 @@ def _intervals(evidence: list[Evidence], risk: float) -> tuple[tuple[float, floa
 
 
 def _signed(interval: tuple[float, float], sign: int) -> tuple[float, float]:
+    """Return an interval for `sign` times a value that is in `interval`."""
     low, high = interval if sign > 0 else (-interval[1], -interval[0])
     return float(low) + 0.0, float(high) + 0.0

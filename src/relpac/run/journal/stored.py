@@ -9,6 +9,7 @@ from typing import Any
 import attrs
 
 from relpac.errors import JournalError
+from relpac.messages import Message
 from relpac.names import Titled, from_json, literals
 from relpac.questions import Asked
 from relpac.results import earlier
@@ -38,7 +39,9 @@ def existing(journal: Any) -> Path:
 
 def holds_no_run(path: Path) -> JournalError:
     """Return the error for a journal that no run has written to."""
-    return JournalError(f"{path} holds no run yet. Give it to one as journal= first.")
+    return JournalError(
+        Message("{path} holds no run yet. Give it to one as `journal=` first.", path=path)
+    )
 
 
 def load_summary(journal: Any) -> Selection | Estimate:
@@ -108,6 +111,7 @@ def _terms(plain: dict[str, Any]) -> dict[str, Any]:
 
 
 def _name(arm: dict[str, Any]) -> Hashable:
+    """Return the name in one of a summary's `arms`."""
     if "shown" in arm:
         return Titled(arm["name"], arm["shown"])
     return from_json(arm["name"], arm.get("literals"))
@@ -145,4 +149,5 @@ def _interval(plain: dict[str, Any]) -> tuple[float, float]:
 
 
 def _or(number: float | None, missing: float) -> float:
+    """Return `number`, or the NaN or infinity that is `missing` where JSON has None."""
     return missing if number is None else number
