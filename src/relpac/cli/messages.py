@@ -5,7 +5,7 @@ import sys
 
 import click
 
-from relpac.results.names import printable
+from relpac.names import printable
 
 
 def _as_text(message: str) -> str:

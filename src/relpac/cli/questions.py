@@ -12,6 +12,7 @@ from relpac.cli import options, values
 from relpac.cli.messages import InputError
 from relpac.cli.options import flag
 from relpac.goal import Goal
+from relpac.names import Params
 from relpac.questions import (
     AtLeast,
     AtMost,
@@ -24,7 +25,6 @@ from relpac.questions import (
     Top,
     Want,
 )
-from relpac.results.names import Params
 
 _KINDS = {
     ("bounds", 2): Bounded,

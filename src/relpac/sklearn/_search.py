@@ -22,7 +22,7 @@ from relpac._support import checks
 from relpac._support.arrays import Bools, Floats
 from relpac.errors import ArgumentError, ArgumentTypeError
 from relpac.goal import Goal
-from relpac.results.names import Params
+from relpac.names import Params
 from relpac.run import seed_from
 from relpac.sklearn._deals import is_a_number_of_folds, read_cv
 from relpac.sklearn._fitting import Fit, FitSetup, Scorers, fit_on

@@ -12,8 +12,8 @@ from relpac.assumptions import Assumption, stated
 from relpac.errors import ArgumentTypeError
 from relpac.goal import Goal
 from relpac.messages import Message, message_of
+from relpac.names import Params
 from relpac.questions import Want, has_only_limits, limits_of
-from relpac.results.names import Params
 from relpac.results.records import Selection
 from relpac.tables.files.formats import read_table
 from relpac.tables.files.notation import folded, tidy

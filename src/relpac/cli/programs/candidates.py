@@ -13,7 +13,7 @@ from relpac.cli.messages import InputError
 from relpac.cli.programs.parameters import Setting, parse_params, read_settings
 from relpac.cli.programs.starting import why_not_found
 from relpac.cli.programs.template import Template
-from relpac.results.names import Params, Titled
+from relpac.names import Params, Titled
 from relpac.tables.files.table import Layout
 from relpac.tables.scores.long import as_price
 

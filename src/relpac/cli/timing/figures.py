@@ -11,8 +11,8 @@ from relpac._support.quoting import quoted
 from relpac.assumptions import Assumption
 from relpac.cli.timing import ratio
 from relpac.goal import Goal
+from relpac.names import to_json
 from relpac.results.fields import finite
-from relpac.results.names import to_json
 from relpac.results.records import Selection
 
 #: A run counts as at most this many times its command's warm-up.

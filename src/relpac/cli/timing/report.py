@@ -8,8 +8,8 @@ from typing import Any
 import attrs
 
 from relpac.cli.timing.figures import reference
+from relpac.names import printable
 from relpac.results import phrases, rendering
-from relpac.results.names import printable
 from relpac.results.numbers import DOWN, UP, confidence_text
 from relpac.results.records import Selection
 from relpac.results.rendering import Column

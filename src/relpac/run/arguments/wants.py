@@ -8,6 +8,7 @@ import attrs
 from relpac.assumptions import CHOICES, Assumption, Bounded, negated, support
 from relpac.errors import ArgumentError, ArgumentTypeError
 from relpac.messages import Message
+from relpac.names import Params
 from relpac.protocol import Estimator, Problem, Selector
 from relpac.questions import (
     Asked,
@@ -23,7 +24,6 @@ from relpac.questions import (
     has_only_limits,
     limits_of,
 )
-from relpac.results.names import Params
 from relpac.run.arguments.arms import describe
 from relpac.run.arguments.options import Options
 

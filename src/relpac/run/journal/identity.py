@@ -14,7 +14,7 @@ import numpy as np
 
 from relpac.arm import Arm
 from relpac.errors import ArgumentError, ArgumentTypeError, JournalError
-from relpac.results.names import is_plain, journal_key
+from relpac.names import is_plain, journal_key
 from relpac.run.arguments.plan import Plan
 from relpac.run.journal import file
 from relpac.run.journal.fingerprint import fingerprint, was_fingerprint

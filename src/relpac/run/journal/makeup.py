@@ -27,7 +27,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from relpac.results.names import Params
+from relpac.names import Params
 from relpac.run.journal.fingerprint import Describer
 from relpac.run.journal.fleeting import is_fleeting, lasting_text
 from relpac.run.samplers.captured import is_proxy, names_in, variables

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from relpac.results.names import Params
+from relpac.names import Params
 from relpac.run.engine import Engine
 
 

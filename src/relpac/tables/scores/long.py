@@ -10,7 +10,7 @@ from relpac._support.arrays import Bools, Floats, Ints, first_true
 from relpac._support.quoting import listed, quoted
 from relpac.assumptions import Assumption
 from relpac.messages import Message
-from relpac.results.names import Params
+from relpac.names import Params
 from relpac.tables.files.notation import folded, tidy
 from relpac.tables.files.rows import check_cells
 from relpac.tables.files.table import Table
