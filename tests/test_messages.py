@@ -10,7 +10,7 @@ import pytest
 
 import relpac
 from relpac.cli.spelling import in_flags
-from relpac.messages import Message, message_of, spelled, topic_of, with_topic
+from relpac.messages import Message, as_json, message_of, spelled, topic_of, with_topic
 
 
 def advice(name="a"):
@@ -44,7 +44,7 @@ def test_the_text_of_a_user_is_never_a_token(name):
     [
         copy.deepcopy,
         lambda message: message_of(pickle.loads(pickle.dumps(relpac.SampleError(message)))),
-        lambda message: Message.from_parts(json.loads(json.dumps(message.parts)), message.topic),
+        lambda message: Message.from_parts(**json.loads(json.dumps(as_json(message)))),
         lambda message: "" + message + "",
         lambda message: Message("{inner}", inner=message, topic="range"),
         lambda message: with_topic(Message("").join(["", message]), "range"),

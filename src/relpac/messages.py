@@ -95,6 +95,11 @@ def topic_of(text: str) -> str | None:
     return text.topic if isinstance(text, Message) else None
 
 
+def as_json(text: str) -> dict[str, Any]:
+    """Return the arguments of `Message.from_parts` that make `text` again, for JSON to hold."""
+    return {"parts": _parts_of(text), "topic": topic_of(text)}
+
+
 def message_of(said: str | BaseException) -> str:
     """Return the text of an error or a warning, with any tokens. Text is returned as it is."""
     if isinstance(said, str):

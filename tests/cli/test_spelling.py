@@ -1,7 +1,10 @@
 """Each command gives advice in its own flags, and only advice that it can follow."""
 
 import json
+import pickle
 from pathlib import Path
+
+import relpac
 
 GOAL = "--rtol 5% --bounds 0 1"
 
@@ -13,6 +16,17 @@ def test_commands_that_print_one_score_are_told_of_the_placeholder(invoke):
     assert "--seed" not in caveat
     assert "rng" not in caveat
     assert caveat in done.stderr
+
+
+def test_a_journal_keeps_the_advice_for_each_front_end(invoke):
+    invoke(f"run 'echo 0.7312841' 'echo 0.4182733' {GOAL} --seed 1 --journal race.db")
+    assert "the placeholder {seed}" in invoke("report race.db --json").stdout
+    result = relpac.load("race.db")
+    (caveat,) = pickle.loads(pickle.dumps(result)).caveats
+    assert "the rng argument" in caveat
+    assert "{seed}" not in caveat
+    assert caveat.topic == "repeats"
+    assert [type(each) for each in result.to_dict()["caveats"]] == [str]
 
 
 def test_a_name_that_looks_like_an_argument_is_left_alone(invoke):

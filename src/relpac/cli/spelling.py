@@ -59,7 +59,7 @@ def _as_flag(token: str) -> str | None:
     if assumption := _ASSUMPTION.fullmatch(token):
         return f"--{assumption[1].lower()}"
     name, _, value = token.partition("=")
-    if not name.isidentifier():
+    if not name.isidentifier() or value.startswith("relpac."):  # no flag takes an object
         return None
     flag = _FLAGS.get(name, f"--{name.replace('_', '-')}")
     if value in ("", "True"):

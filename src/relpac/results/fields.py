@@ -221,7 +221,7 @@ class ResultFields:
             "n_failures": self.n_failures,
             "n_retries": self.n_retries,
             "failure": self.failure,
-            "caveats": list(self.caveats),
+            "caveats": list(map(str, self.caveats)),
             "method": self.method,
             "metric": self.metric,
             "seed": self.seed,

@@ -12,6 +12,7 @@ from relpac._support import checks
 from relpac._support.arrays import Bools, Floats, Ints
 from relpac.confidence.radii import EveryRadii, PowerSchedule
 from relpac.goal import Goal
+from relpac.messages import Message
 from relpac.protocol import Board, Choice, Problem, Request, Selector
 from relpac.selectors._bands import Bands, Intervals, steps_until
 
@@ -98,7 +99,7 @@ class BFNonadaptive(Selector):
     def check(self, problem: Problem) -> None:
         self.require_bounds(problem)
         if problem.goal.exact:
-            self.refuse("estimates each mean to a tolerance, so it needs rtol or atol")
+            self.refuse(Message("estimates each mean to a tolerance, so it needs `rtol` or `atol`"))
 
     def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
         bands = Bands(problem, board, EveryRadii(PowerSchedule(self.power)))

@@ -15,6 +15,7 @@ import numpy as np
 
 from relpac._support import checks
 from relpac._support.arrays import Floats, Ints
+from relpac.messages import Message
 from relpac.protocol import Board, Choice, Draw, Problem, Request, Selector
 
 #: Rates are maxima over tilts, found on this ladder and between its rungs.
@@ -222,7 +223,10 @@ class LargeDeviations(Selector):
         least = problem.n_arms * (self.pilot or 2)
         if (problem.max_samples or 0) < least:
             self.refuse(
-                f"shares out a budget after a pilot, so it needs max_samples, {least} or more",
+                Message(
+                    "shares out a budget after a pilot, so it needs `max_samples`, {n} or more",
+                    n=least,
+                ),
                 instead=None,
             )
 

@@ -20,6 +20,7 @@ from relpac.confidence.radii import (
     TruncatedRadii,
     Widths,
 )
+from relpac.messages import Message
 from relpac.protocol import Board, Choice, Problem, Request, Selector
 from relpac.selectors._bands import Bands, steps_until
 
@@ -75,8 +76,11 @@ class _HorizonRace(Selector):
         self.require_bounds(problem)
         if self._horizon(problem) is None:
             self.refuse(
-                "spreads its risk over a known number of rounds, so it needs max_samples, or "
-                f"method=relpac.selectors.{type(self).__name__}(rounds=...)",
+                Message(
+                    "spreads its risk over a known number of rounds, so it needs `max_samples`"
+                    "[, or `method=relpac.selectors.{name}(rounds=...)`]",
+                    name=type(self).__name__,
+                ),
                 instead="successive-elimination",
             )
 
@@ -156,7 +160,9 @@ class SuccessiveElimination(Selector):
     def check(self, problem: Problem) -> None:
         if not all(isinstance(each, Bounded | Moment) for each in problem.assumptions):
             self.refuse(
-                "needs bounds=(low, high) or assume=Moment(order, bound) on every candidate"
+                Message(
+                    "needs `bounds=(low, high)` or `assume=Moment(order, bound)` on every candidate"
+                )
             )
 
     def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Choice]:

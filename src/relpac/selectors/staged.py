@@ -12,6 +12,7 @@ from relpac._support.arrays import Floats, Ints
 from relpac.assumptions import Bounded, Moment
 from relpac.confidence import hoeffding_count
 from relpac.errors import SampleError
+from relpac.messages import Message
 from relpac.protocol import Board, Choice, Problem, Request, Selector, averages
 
 _MOST_SAMPLES = 2**62
@@ -42,13 +43,20 @@ class FixedSample(Selector):
     def check(self, problem: Problem) -> None:
         if not all(isinstance(each, Bounded | Moment) for each in problem.assumptions):
             self.refuse(
-                "needs bounds=(low, high) or assume=Moment(order, bound) on every candidate"
+                Message(
+                    "needs `bounds=(low, high)` or `assume=Moment(order, bound)` on every candidate"
+                )
             )
         if not problem.goal.atol:
-            self.refuse("fixes its sample size from an absolute tolerance, so it needs atol")
+            self.refuse(
+                Message("fixes its sample size from an absolute tolerance, so it needs `atol`")
+            )
         if self._design(problem)[1] > _MOST_SAMPLES:
             self.refuse(
-                f"would need over {_MOST_SAMPLES:.0e} samples of each candidate. Raise atol",
+                Message(
+                    "would need over {n:.0e} samples of each candidate. Raise `atol`",
+                    n=_MOST_SAMPLES,
+                ),
                 instead=None,
             )
 
@@ -90,8 +98,11 @@ class FixedSample(Selector):
 
 def _negative_sample(arm: int, index: int, value: float) -> SampleError:
     return SampleError(
-        f"returned {value:g}, but 'fixed-sample' under Moment needs samples that are never "
-        "negative. For signed samples use method 'betting' or 'successive-elimination'.",
+        Message(
+            "returned {value:g}, but 'fixed-sample' under `Moment` needs samples that are never "
+            "negative. For signed samples use method 'betting' or 'successive-elimination'.",
+            value=value,
+        ),
         arm=arm,
         index=index,
         value=value,
@@ -121,7 +132,9 @@ class MedianElimination(Selector):
     def check(self, problem: Problem) -> None:
         self.require_bounds(problem)
         if not problem.goal.atol:
-            self.refuse("fixes its sample sizes from an absolute tolerance, so it needs atol")
+            self.refuse(
+                Message("fixes its sample sizes from an absolute tolerance, so it needs `atol`")
+            )
 
     def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
         low, high = problem.bounds()
@@ -160,8 +173,10 @@ class SuccessiveRejects(Selector):
     def check(self, problem: Problem) -> None:
         if (problem.max_samples or 0) <= problem.n_arms:
             self.refuse(
-                f"spends a fixed budget, so it needs max_samples above the {problem.n_arms} "
-                "candidates"
+                Message(
+                    "spends a fixed budget, so it needs `max_samples` above the {n} candidates",
+                    n=problem.n_arms,
+                )
             )
 
     def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Choice]:

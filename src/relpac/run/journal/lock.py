@@ -14,6 +14,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from relpac.errors import JournalError
+from relpac.messages import Message
 
 # A reader holds the lock for a moment, to see whether it is free.
 _TRIES, _PAUSE_SECONDS = 10, 0.01
@@ -45,8 +46,11 @@ def sole_writer(journal: Path) -> Iterator[None]:
         refusals += 1
         time.sleep(_PAUSE_SECONDS)
     raise JournalError(
-        f"The journal {journal} is in use by another run. Wait for that to end, or close() its "
-        "Study; relpac.load can read the journal meanwhile."
+        Message(
+            "The journal {journal} is in use by another run. Wait for that to end, or "
+            "`close() its Study`; `relpac.load` can read the journal meanwhile.",
+            journal=journal,
+        )
     )
 
 

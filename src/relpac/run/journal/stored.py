@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 
 from relpac.errors import JournalError
-from relpac.messages import Message
+from relpac.messages import Message, as_json
 from relpac.names import Titled, from_json, literals
 from relpac.questions import Asked
 from relpac.results import earlier
@@ -65,6 +65,7 @@ def load_summary(journal: Any) -> Selection | Estimate:
 def summary_of(result: Selection | Estimate, plan: Plan) -> dict[str, Any]:
     """Return `to_dict`, with what it leaves out or has only in words, in plain JSON types."""
     summary = result.to_dict()
+    summary["caveat_messages"] = list(map(as_json, result.caveats))
     summary["premise"] = attrs.asdict(result._assumption)
     summary["quantity"] = attrs.asdict(result._quantity)
     if isinstance(result, Selection):
@@ -87,7 +88,7 @@ def result_from(plain: dict[str, Any]) -> Selection | Estimate:
         **{field: plain[field] for field in _AS_THEY_ARE},
         "arms": by_name({name: _arm(arm) for name, arm in arms.items()}),
         "failure": plain.get("failure"),
-        "caveats": tuple(plain.get("caveats", ())),
+        "caveats": _caveats(plain),
         "n_retries": plain.get("n_retries", 0),
         "metric": plain.get("metric"),
         "history": tuple(_checkpoint(each, names) for each in plain["history"]),
@@ -100,6 +101,13 @@ def result_from(plain: dict[str, Any]) -> Selection | Estimate:
     if "best" in plain:
         return Selection(best=names.get(repr(plain["best"])), minimize=plain["minimize"], **shared)
     return Estimate(value=plain["value"], interval=known(_interval(plain)), **shared)
+
+
+def _caveats(plain: dict[str, Any]) -> tuple[str, ...]:
+    """Return a summary's caveats with their tokens, or as text if an earlier release stored it."""
+    if "caveat_messages" in plain:
+        return tuple(Message.from_parts(**each) for each in plain["caveat_messages"])
+    return tuple(plain.get("caveats", ()))
 
 
 def _terms(plain: dict[str, Any]) -> dict[str, Any]:
