@@ -77,6 +77,8 @@ def judge(
     columns = [] if path is not None else _columns_of(table, [*arms, *keys, score, *limits])
     if arms and has_only_limits(want) and None not in limits:
         score = None  # no score is raced
+    if score is not None:
+        score = str(score) if score in limits else _text(score)
 
     def read() -> Table:
         if path is not None:
@@ -88,7 +90,7 @@ def judge(
 
     form = Form(
         arm=[*map(_text, arms)],
-        score=None if score is None else str(score) if score in limits else _text(score),
+        score=score,
         pair_by=[*map(_text, keys)],
         paired=checks.flag("paired", paired),
         limits=limits,
@@ -125,7 +127,10 @@ def _advice(remedy: Remedy) -> str:
 
 
 def _several(given: Any) -> list[Hashable]:
-    return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+    """Return None, one column's name or several as a list."""
+    if given is None:
+        return []
+    return list(given) if isinstance(given, list | tuple) else [given]
 
 
 def _text(value: object) -> str:

@@ -8,6 +8,7 @@ from collections.abc import Collection
 import attrs
 import numpy as np
 
+from relpac._support.arrays import first_true
 from relpac._support.quoting import listed, nearest, quoted
 from relpac.messages import Message
 from relpac.tables.files.notation import folded, is_missing, is_number, tidy
@@ -212,7 +213,8 @@ def _check_widths(table: Table) -> None:
     if table.rows.separator == " ":
         # Spaces cannot mark an empty cell, so a short row may have its cells under wrong names.
         checked = widths if table.layout.separator is None else widths[:1]
-        found += np.flatnonzero(checked < width)[:1].tolist()
+        if (short := first_true(checked < width)) is not None:
+            found.append(short)
     if (row := min(found, default=len(table))) < len(table):
         above = "header" if table.header_line is None else f"header on line {table.header_line}"
         raise TableError(

@@ -20,48 +20,49 @@ from relpac.tables.hints import says, words
 from relpac.tables.notices import Remedy, TableError, add_caveat, note
 from relpac.tables.scores.numbers import plain_numbers, rough_numbers
 
-#: Typical sizes further apart than this suggest different quantities.
-UNLIKE = 10.0
+# Typical sizes further apart than this suggest different quantities.
+_UNLIKE = 10.0
 _UNLIKE_SPREAD = 4.0
-#: Fewer rows of scores are too often whole, in order, or all different, by chance.
-ROWS_TO_TELL = 8
-ROWS_COMPARED = 1000
+# Fewer rows of scores are too often whole, in order, or all different, by chance.
+_ROWS_TO_TELL = 8
+_ROWS_COMPARED = 1000
+_MOST_COMPARED = 50
+# With a name that points the same way, a smaller difference in size is evidence enough.
+_APART = 1.5
+_WITH_UNIT = re.compile(r"[$€£¥(<>~]?\s?[-+]?[\d.,]*\d\s?(?:\D{1,8}|(?:±|\+/?-)\s?[\d.,]+)?")
+_MOST_PEERS = 50
 
 
-def are_whole(values: Floats) -> bool:
+def _are_whole(values: Floats) -> bool:
     return bool(np.all(values == np.round(values)))
 
 
-def scale(values: Floats) -> float:
-    """Return the median size of the values that are not 0, so rare successes are like common."""
+def _typical_size(values: Floats) -> float:
+    """Return the median size. Zeros are left out, so that rare and common successes are alike."""
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
     return float(np.median(sizes)) if sizes.size else 0.0
 
 
-def like_scale(first: Floats, second: Floats, factor: float = UNLIKE) -> bool:
+def _like_scale(first: Floats, second: Floats, factor: float = _UNLIKE) -> bool:
     """Return whether the typical sizes of two columns are within `factor` of each other."""
-    small, large = sorted([scale(first), scale(second)])
+    small, large = sorted([_typical_size(first), _typical_size(second)])
     return not small or large <= factor * small
 
 
-def resemble(first: Floats, second: Floats) -> bool:
+def _resemble(first: Floats, second: Floats) -> bool:
     """Return whether both lie between 0 and 1, or agree roughly in size and in spread."""
     if all(each.min() >= 0 and each.max() <= 1 for each in (first, second)):
-        return bool(np.ptp(first)) or are_whole(second)
+        return bool(np.ptp(first)) or _are_whole(second)
     with np.errstate(over="ignore", invalid="ignore"):
         narrow, wide = sorted([float(first.std()), float(second.std())])
-    return like_scale(first, second) and wide <= _UNLIKE_SPREAD * narrow
-
-
-_WITH_UNIT = re.compile(r"[$€£¥(<>~]?\s?[-+]?[\d.,]*\d\s?(?:\D{1,8}|(?:±|\+/?-)\s?[\d.,]+)?")
-_MOST_PEERS = 50
+    return _like_scale(first, second) and wide <= _UNLIKE_SPREAD * narrow
 
 
 class Ids:
     """Says which columns of a table are left out of the race."""
 
     def __init__(self, table: Table) -> None:
-        self._table, self._top = table, table.head(ROWS_COMPARED)
+        self._table, self._top = table, table.head(_ROWS_COMPARED)
         #: About columns that may be ids or scores, to be raised unless a plainer fault is found.
         self.ambiguities: list[TableError] = []
 
@@ -81,7 +82,7 @@ class Ids:
             return "text"
         if not name:
             leads = not any(any(self._top.column(before)) for before in range(at))
-            if leads and are_whole(rough_numbers(cells)):
+            if leads and _are_whole(rough_numbers(cells)):
                 return "an unnamed index"
             raise TableError(
                 f"{table.place(None, at)}: these numbers have no name. Name the column"
@@ -111,24 +112,24 @@ class Ids:
         place, values = self._table.place(None, at), rough_numbers(cells)
         if 2 * values.size <= sum(not is_missing(cell) for cell in cells) or _is_count(values):
             return True
-        sure = hints.says(hints.SURE_ID, name)
-        if not sure and not are_whole(values):
+        sure = says(hints.SURE_ID, name)
+        if not sure and not _are_whole(values):
             note(
                 f"{place}: raced, as it holds fractions" + Message("[ (`--ignore` leaves it out)].")
             )
             return False
         peers = [each for other, each in self._peers.items() if other != at]
-        alike = any(resemble(values, each) for each in peers)
+        alike = any(_resemble(values, each) for each in peers)
         distinct, constant = np.unique(values).size == values.size, not np.ptp(values)
         regular = not alike if constant else _is_regular(values)
-        stands_out = are_whole(values) and not any(map(are_whole, peers))
+        stands_out = _are_whole(values) and not any(map(_are_whole, peers))
         if alike and not regular and not stands_out:
             add_caveat(
                 f"{place}: raced, as its values are like the scores. If it is an id, remove it."
             )
             return False
         comparable = any(
-            are_whole(each) and (not sure or like_scale(values, each)) for each in peers
+            _are_whole(each) and (not sure or _like_scale(values, each)) for each in peers
         )
         if alike or (not regular and (comparable or not distinct)):
             self._warn_of_leaving_out(at)
@@ -145,17 +146,17 @@ class Ids:
     def _counts_rows(self, at: int) -> bool:
         """Return whether a column numbers the rows. One that only rises is noted as ambiguous."""
         start = plain_numbers(self._top.column(at))
-        if start is None or not are_whole(start):
+        if start is None or not _are_whole(start):
             return False
         values = plain_numbers(self._table.column(at))
         if values is None or values.size < 3 or not np.all(np.abs(values) < 2**63):
             return False
         if _is_count(values):
-            peers = filter(are_whole, self._peers.values())
-            if values.size < ROWS_TO_TELL and any(like_scale(values, each) for each in peers):
+            peers = filter(_are_whole, self._peers.values())
+            if values.size < _ROWS_TO_TELL and any(_like_scale(values, each) for each in peers):
                 self._warn_of_leaving_out(at)
             return True
-        if values.size < ROWS_TO_TELL:
+        if values.size < _ROWS_TO_TELL:
             return False
         period = int(values.max() - values[0]) + 1
         cycles = period > 2 and np.all(values - values[0] == np.arange(values.size) % period)
@@ -172,8 +173,8 @@ class Ids:
 
 def _is_count(values: Floats) -> bool:
     """Return whether the values number the rows, in any order if there are enough to tell."""
-    steps = np.diff(values if values.size < ROWS_TO_TELL else np.sort(values))
-    return are_whole(values) and bool(np.all(steps == 1))
+    steps = np.diff(values if values.size < _ROWS_TO_TELL else np.sort(values))
+    return _are_whole(values) and bool(np.all(steps == 1))
 
 
 def _is_regular(values: Floats) -> bool:
@@ -185,16 +186,11 @@ def _is_regular(values: Floats) -> bool:
     return bool(cycles or (counts.size > 2 and counts.min() == counts.max() > 1))
 
 
-_MOST_COMPARED = 50
-# With a name that points the same way, a smaller difference in size is evidence enough.
-_APART = 1.5
-
-
 def check_candidates(
     table: Table, columns: Mapping[int, Floats], labels: Sequence[int], kept: Collection[int]
 ) -> None:
     """Refuse or doubt `columns` as candidates. `labels` hold text; the user vouches for `kept`."""
-    top = {at: values[:ROWS_COMPARED] for at, values in columns.items()}
+    top = {at: values[:_ROWS_COMPARED] for at, values in columns.items()}
     unsure = [at for at in columns if at not in kept]
     signs = [
         _rows_are_candidates(table, list(columns), labels) if unsure else None,
@@ -242,7 +238,7 @@ def _rows_are_candidates(table: Table, columns: list[int], labels: Sequence[int]
         titled = says(hints.CANDIDATE, table.names[at])
         if not titled and (not numbered or hints.is_id_name(table.names[at])):
             continue
-        if len(table) > 100 * ROWS_COMPARED or not 1 < len(set(table.column(at))) == len(table):
+        if len(table) > 100 * _ROWS_COMPARED or not 1 < len(set(table.column(at))) == len(table):
             continue
         found = f"The rows may be the candidates, named in {table.label(at)}."
         if not numbered and _is_summarised(titles):
@@ -306,7 +302,7 @@ def _statistics(table: Table, top: Mapping[int, Floats], unsure: list[int]) -> s
         if centre != spread and (centre in centres or spelt[centre] < spelt[spread])
     ]
     plain = any(
-        not np.any(top[spread] < 0) and not like_scale(top[centre], top[spread], _APART)
+        not np.any(top[spread] < 0) and not _like_scale(top[centre], top[spread], _APART)
         for centre, spread in pairs
         if _subject(spelt[centre]) == _subject(spelt[spread])
     ) or any(
@@ -347,9 +343,11 @@ def _ranges(table: Table, top: Mapping[int, Floats], unsure: list[int]) -> str |
 def _whole_numbers(table: Table, top: Mapping[int, Floats], unsure: list[int]) -> str | None:
     """Return a caveat for columns of whole numbers that stand beside fine fractions."""
     known = {at: values[~np.isnan(values)] for at, values in top.items()}
-    known = {at: values for at, values in known.items() if values.size >= ROWS_TO_TELL}
-    whole = [at for at in unsure if at in known and are_whole(known[at])]
-    fine = (not are_whole(each) and 2 * np.unique(each).size > each.size for each in known.values())
+    known = {at: values for at, values in known.items() if values.size >= _ROWS_TO_TELL}
+    whole = [at for at in unsure if at in known and _are_whole(known[at])]
+    fine = (
+        not _are_whole(each) and 2 * np.unique(each).size > each.size for each in known.values()
+    )
     if whole and any(fine):
         return (
             f"Beside fractions, the whole numbers of {_named(table, whole)} may be ids or settings."
@@ -366,7 +364,7 @@ def _parameters(table: Table, top: Mapping[int, Floats], unsure: list[int]) -> s
     score = next((at for at in others if _metric_words([table.names[at]])), None)
     peers = others[:_MOST_COMPARED]
     if score is None and all(
-        any(like_scale(top[at], top[other], _APART) for other in peers) for at in accused
+        any(_like_scale(top[at], top[other], _APART) for other in peers) for at in accused
     ):
         return f"The names {_named(table, accused)} suggest parameters."
     every = [at for at, name in enumerate(table.names) if says(hints.PARAMETER, name)]
@@ -401,11 +399,11 @@ def _metrics(table: Table, unsure: list[int]) -> str | None:
 
 def _scales(table: Table, top: Mapping[int, Floats], unsure: list[int]) -> str | None:
     """Return a caveat if the typical sizes of the columns are far apart."""
-    sizes = {at: size for at, values in top.items() if (size := scale(values))}
+    sizes = {at: size for at, values in top.items() if (size := _typical_size(values))}
     if not sizes:
         return None
     small, large = min(sizes, key=sizes.__getitem__), max(sizes, key=sizes.__getitem__)
-    if sizes[large] <= UNLIKE * sizes[small] or not {small, large} & set(unsure):
+    if sizes[large] <= _UNLIKE * sizes[small] or not {small, large} & set(unsure):
         return None
     return (
         f"The columns differ in scale, as different metrics do: {quoted(table.names[large])} is "
