@@ -135,9 +135,7 @@ def select(
     JournalError
         If the journal is damaged, is in use, or belongs to another run.
     """
-    result = drive(make_plan(arms, Options.among(locals())))
-    assert isinstance(result, Selection)
-    return result
+    return drive(make_plan(arms, Options.among(locals())))
 
 
 def estimate(
@@ -196,9 +194,7 @@ def estimate(
         The value, an interval for the mean, and whether they are certified.
     """
     options = Options.among(locals())
-    result = drive(make_plan([arm if isinstance(arm, Arm) else Arm(arm)], options, selecting=False))
-    assert isinstance(result, Estimate)
-    return result
+    return drive(make_plan([arm if isinstance(arm, Arm) else Arm(arm)], options, selecting=False))
 
 
 def _with_arguments_of(
@@ -221,9 +217,7 @@ async def select_async(arms: Mapping[Any, Any] | Iterable[Any], **arguments: Any
     call is cancelled, so are the samples in flight, and the journal is closed whole.
     """
     inspect.signature(select).bind(arms, **arguments)
-    result = await drive_async(lambda: make_plan(arms, Options(**arguments)))
-    assert isinstance(result, Selection)
-    return result
+    return await drive_async(lambda: make_plan(arms, Options(**arguments)))
 
 
 @_with_arguments_of(estimate)
@@ -231,9 +225,7 @@ async def estimate_async(arm: Any, **arguments: Any) -> Estimate:
     """`estimate` as a coroutine. It runs, and is cancelled, as `select_async` is."""
     inspect.signature(estimate).bind(arm, **arguments)
     arms = [arm if isinstance(arm, Arm) else Arm(arm)]
-    result = await drive_async(lambda: make_plan(arms, Options(**arguments), selecting=False))
-    assert isinstance(result, Estimate)
-    return result
+    return await drive_async(lambda: make_plan(arms, Options(**arguments), selecting=False))
 
 
 def load(journal: str | os.PathLike[str]) -> Selection | Estimate:

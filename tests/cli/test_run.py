@@ -1,9 +1,7 @@
 """The installed command, racing real child processes."""
 
-import contextlib
 import json
 import shlex
-import sqlite3
 import subprocess
 import sys
 from collections import defaultdict
@@ -213,23 +211,20 @@ def test_a_mended_program_resumes_after_its_failure(invoke, script):
 SLOW = "run './solver {x}' -p x=9,1 --bounds 0 10 --max-samples 2 --journal race.db"
 
 
-def as_released():
-    """Take from the journal's labels what relpac 0.1 did not write."""
-    with contextlib.closing(sqlite3.connect("race.db")) as db, db:
-        for arm, x in enumerate("91"):
-            label = json.dumps(f"./solver {x} (--measure output)")
-            db.execute("UPDATE arms SET label = ? WHERE arm = ?", (label, arm))
+def test_timeouts_are_not_reused_under_another_limit(invoke, script):
+    script("[ $1 = 9 ] && sleep 600; echo $1")
+    invoke(f"{SLOW} --on-error 0 --sample-timeout 1500ms", 3)
+    for other in ("--sample-timeout 1h", ""):
+        assert "--sample-timeout 1.5" in invoke(f"{SLOW} --on-error 0 {other}", 2).stderr
+    invoke(f"{SLOW} --on-error 0 --sample-timeout 1500ms", 3)
 
 
-@pytest.mark.parametrize("released", [False, True])
-def test_timeouts_are_not_reused_under_another_limit(invoke, script, released):
+def test_a_journal_of_nothing_but_timeouts_is_drawn_again(invoke, script):
     script("sleep 600")
     invoke(f"{SLOW} --on-error 0 --sample-timeout 50ms", 3)
-    if released:
-        as_released()
-    for other in ("--sample-timeout 1h", ""):
-        assert "--sample-timeout 0.05" in invoke(f"{SLOW} --on-error 0 {other}", 2).stderr
-    invoke(f"{SLOW} --on-error 0 --sample-timeout 50ms", 3)
+    script("echo $1")
+    result = json.loads(invoke(f"{SLOW} --on-error 0 --sample-timeout 1h --json", 3).stdout)
+    assert [arm["mean"] for arm in result["arms"]] == [9, 1]
 
 
 def test_a_limit_may_change_where_no_score_rests_on_it(invoke, script):
@@ -243,8 +238,6 @@ def test_a_lower_limit_might_have_failed_the_stored_samples(invoke, script):
     script("echo $1 >> calls; echo $1")
     invoke(SLOW, 3)
     assert "no --sample-timeout" in invoke(f"{SLOW} --on-error 0 --sample-timeout 1m", 2).stderr
-    as_released()
-    assert "does not record" in invoke(f"{SLOW} --on-error 0 --sample-timeout 1m", 3).stderr
     assert len(calls()) == 2
 
 

@@ -1,11 +1,13 @@
 """`relpac time`: on real commands, and on a simulated clock where the times matter."""
 
+import itertools
 import json
 import math
 import pickle
 import re
 import sqlite3
 import threading
+import time
 from collections import Counter
 from pathlib import Path
 
@@ -18,6 +20,7 @@ from relpac.assumptions import Bounded, Normal
 from relpac.cli.output import Output
 from relpac.cli.programs.process import Launcher, Outcome
 from relpac.cli.timing import ratio
+from relpac.run import Run
 from relpac.selectors.betting.sampling.together import Rounds
 
 
@@ -290,6 +293,26 @@ def test_no_thread_draws_the_progress_line_beside_a_command(clock, invoke):
     clock(lambda mean, calls: names.update(each.name for each in threading.enumerate()) or mean)
     assert "samples drawn" in invoke("time 'sleep 1' 'sleep 2' --progress --seed 1").stderr
     assert "relpac-progress" not in names
+
+
+def test_the_run_does_no_work_beside_a_command(clock, timed, monkeypatch):
+    events = []
+
+    def logged(method):
+        return lambda *arguments, **options: events.append("work") or method(*arguments, **options)
+
+    def seconds(mean, calls):
+        events.append("start")
+        time.sleep(0.25 * (len(calls) == 3))  # the driver looks up twice meanwhile
+        events.append("end")
+        return mean
+
+    for name in ("advance", "record", "commit"):
+        monkeypatch.setattr(Run, name, logged(getattr(Run, name)))
+    clock(seconds)
+    timed([1, 2], "--journal t.db --max-samples 6", 3)
+    assert "work" in events
+    assert [after for event, after in itertools.pairwise(events) if event == "start"] == ["end"] * 8
 
 
 def test_rounds_keep_the_guarantee():

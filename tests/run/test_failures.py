@@ -74,6 +74,14 @@ def test_retries_repeat_the_same_stream(driver):
         assert error_of(coins(flaky), retries=1, method=Reader(9), **driver).index == 2
 
 
+def test_the_retries_of_a_sample_that_drops_its_arm_or_ends_the_run_are_counted(driver, tmp_path):
+    arms, options = failing_at(("b", 2), ("b", 3)), {"retries": 2, **driver}
+    for _ in ("fresh", "resumed"):
+        result = relpac.select(arms, **GOAL, **options, on_error="drop", journal=tmp_path / "j.db")
+        assert (result.n_retries, result.n_failures, result.caveats) == (2, 1, ())
+    assert error_of(arms, **options).result.n_retries == 2
+
+
 def test_a_penalty_is_the_score_and_is_counted(driver):
     reader = Reader(10)
     arms = failing_at(("a", 2), ("a", 3), ("c", 0), ("c", 11))

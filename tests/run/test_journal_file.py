@@ -108,7 +108,7 @@ SPOILERS = {
     "text": (lambda path: path.write_text("arm,score\n" * 200), "not a relpac journal"),
     "one byte": (lambda path: path.write_text("\n"), "not a relpac journal"),
     "other database": (lambda path: edit(path, "PRAGMA application_id = 0"), "not a relpac"),
-    "newer": (lambda path: edit(path, "PRAGMA user_version = 3"), "format 3, newer"),
+    "newer": (lambda path: edit(path, "PRAGMA user_version = 4"), "format 4, newer"),
     "cut short": (lambda path: os.truncate(path, 9000), "damaged"),
     "overwritten": (
         lambda path: path.write_bytes(path.read_bytes()[:-8192] + b"\xff" * 8192),

@@ -182,7 +182,7 @@ def test_a_numpy_that_orders_instances_otherwise_is_noticed(
 
 def as_format_1(path, script=""):
     db = sqlite3.connect(path)
-    tables = ("notes", "settings", "metrics", "samplers", "facts")
+    tables = ("notes", "settings", "metrics", "samplers", "facts", "failures")
     db.executescript(
         "".join(f"DROP TABLE {t};" for t in tables) + "PRAGMA user_version=1;" + script
     )
@@ -217,7 +217,7 @@ def test_format_1_is_read_unchanged_and_upgraded_whole(path):
         on_error=0.5,
         journal=path,
     )
-    assert query(path, "PRAGMA user_version") == [(2,)]
+    assert query(path, "PRAGMA user_version") == [(3,)]
     assert set(query(path, "SELECT * FROM samples WHERE arm < 4")) == set(rows)
     assert relpac.load(path).seed == loaded.seed
 
@@ -270,4 +270,4 @@ def test_kill_9_at_any_statement_loses_no_committed_sample(tmp_path):
                 relpac.select(dict.fromkeys(["scalar", "new"], lambda rng: 0), **options).n_samples
                 == 4
             )
-    assert formats == {(1,), (2,)}
+    assert formats == {(1,), (3,)}

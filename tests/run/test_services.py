@@ -18,7 +18,8 @@ import pytest
 from run.kit import CHANCES, GOAL, PATIENCE, Reader, answer, coins, failing_at, index_of, wait_until
 
 import relpac
-from relpac.run import integer_seed, pause_before
+from relpac.run import integer_seed
+from relpac.run.samplers.attempts import pause_before
 from relpac.run.samplers.callers import Callers
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*came only on a retry")

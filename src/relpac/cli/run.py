@@ -16,12 +16,11 @@ from relpac.cli.options import flag
 from relpac.cli.output import Output
 from relpac.cli.programs import flags, irace, score
 from relpac.cli.programs.candidates import Candidates, check_candidates, price_in
-from relpac.cli.programs.contest import Contest, TargetContest
 from relpac.cli.programs.instances import read_instances
 from relpac.cli.programs.process import Launcher
-from relpac.cli.programs.race import race
+from relpac.cli.programs.race import Lineup, race_scores
 from relpac.cli.programs.sampling import Scorer
-from relpac.cli.timing.setup import timed_contest
+from relpac.cli.timing.race import race_times
 from relpac.goal import Goal
 from relpac.run import Limits, Options, find_method
 from relpac.tables.files.table import Layout
@@ -145,22 +144,22 @@ def run(
         history=history or output.plot is not None,
         **arguments,
     )
-    contest: Contest
     if scoring.timed:
         capped = assume is None and method.needs_assumption
-        contest = timed_contest(
+        status = race_times(
             candidates,
             programs,
             settings,
             caveats,
+            output,
             warmup=int(capped) if warmup is None else warmup,
-            in_rounds=capped and method.name == "betting" and not settings.deterministic,
+            true_rounds=capped and method.name == "betting" and not settings.deterministic,
         )
     else:
-        drops = method.supports_dropping and settings.on_error == "raise" and not settings.want
-        kind = TargetContest if scoring.irace and drops else Contest
-        contest = kind(candidates, _scorer(programs, scoring, assume, keys), settings, caveats)
-    sys.exit(race(contest, output))
+        may_drop = method.supports_dropping and settings.on_error == "raise" and not settings.want
+        lineup = Lineup(candidates, _scorer(programs, scoring, assume, keys), settings, caveats)
+        status = race_scores(lineup, output, rejecting=scoring.irace and may_drop)
+    sys.exit(status)
 
 
 def _read_commands(

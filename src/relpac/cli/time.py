@@ -12,8 +12,7 @@ from relpac.cli.output import Output
 from relpac.cli.programs import flags
 from relpac.cli.programs.candidates import check_candidates
 from relpac.cli.programs.instances import read_instances
-from relpac.cli.programs.race import race
-from relpac.cli.timing.setup import timed_contest
+from relpac.cli.timing.race import race_times
 from relpac.goal import Goal
 from relpac.run import Options
 from relpac.tables.files.table import Layout
@@ -67,5 +66,6 @@ def time(
     history = history or output.plot is not None
     settings = Options(**attrs.asdict(goal), assume=assume, n_jobs=1, history=history, **arguments)
     warmup = 1 if warmup is None else warmup
-    contest = timed_contest(candidates, programs, settings, caveats, warmup=warmup, in_rounds=True)
-    sys.exit(race(contest, output))
+    sys.exit(
+        race_times(candidates, programs, settings, caveats, output, warmup=warmup, true_rounds=True)
+    )

@@ -6,36 +6,46 @@ The layers above use only the names here.
 from relpac.run.arguments.arms import assumptions_of, named_arms
 from relpac.run.arguments.methods import find_method, methods_by_name
 from relpac.run.arguments.options import OnError, Options
-from relpac.run.arguments.plan import make_plan
+from relpac.run.arguments.plan import Framing, Plan, make_plan
 from relpac.run.differences import PairedDifferences
 from relpac.run.drivers.ask_tell import AskTell, Trial
 from relpac.run.drivers.awaited import drive_async
 from relpac.run.drivers.choice import drive
-from relpac.run.drivers.interface import Run
-from relpac.run.journal.preview import preview
-from relpac.run.samplers.attempts import pause_before
+from relpac.run.drivers.interface import Cancellation, Run
+from relpac.run.drivers.rounds import draw_practice_round, drive_in_rounds
+from relpac.run.journal.preview import read_labels
+from relpac.run.samplers.attempts import ExplainedFailure
 from relpac.run.table.cells import Cells
+from relpac.run.table.failure import Failure, FailureKind
 from relpac.run.table.limits import Limits
-from relpac.run.table.streams import integer_seed, seed_from
+from relpac.run.table.streams import index_of_stream, integer_seed, seed_from
 
 __all__ = [
     "AskTell",
+    "Cancellation",
     "Cells",
+    "ExplainedFailure",
+    "Failure",
+    "FailureKind",
+    "Framing",
     "Limits",
     "OnError",
     "Options",
     "PairedDifferences",
+    "Plan",
     "Run",
     "Trial",
     "assumptions_of",
+    "draw_practice_round",
     "drive",
     "drive_async",
+    "drive_in_rounds",
     "find_method",
+    "index_of_stream",
     "integer_seed",
     "make_plan",
     "methods_by_name",
     "named_arms",
-    "pause_before",
-    "preview",
+    "read_labels",
     "seed_from",
 ]

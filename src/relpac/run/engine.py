@@ -141,15 +141,15 @@ class Engine:
             if not self.done and not self.waiting and time.monotonic() >= deadline:
                 return
 
-    def stop(self, status: Status) -> None:
-        """End the run early. After a timeout, the summary includes the unfinished batch."""
-        if timed_out := status == "timeout" and not self.done:
+    def stop(self, status: Status, *, mid_batch: bool = False) -> None:
+        """End the run. With `mid_batch`, the samples of the unfinished batch are used first."""
+        if mid_batch := mid_batch and not self.done:
             for arm, count in zip(self._demand.arms, self._demand.counts, strict=True):
                 self._use(arm, min(count, self.columns[arm].readable - self.columns[arm].used))
         self.status = status
         self.waiting = {}
         self._steps.close()
-        if timed_out:
+        if mid_batch:
             self._notify()
 
     def _resume(self, reply: Any) -> None:
@@ -227,7 +227,7 @@ class Engine:
                 self.waiting[arm] = column.used + count
 
     def _ends_run(self, fault: Fault) -> bool:
-        return fault.fatal or not self.plan.problem.may_drop
+        return fault.fatal or self.plan.ends_on(fault.failure.kind)
 
     def _serve(self) -> None:
         demand, request = self._demand, self._demand.request
@@ -262,10 +262,12 @@ class Engine:
 
     def _use(self, arm: int, count: int) -> Floats:
         column = self.columns[arm]
-        if column.readable < column.used + count:
+        if at_fault := column.readable < column.used + count:
             count = column.readable - column.used
             self.board.dropped[arm], self.board.open[arm] = True, False
         self._absorb(arm, values := column.take(count))
+        if at_fault:
+            column.meet_fault()
         return values
 
     def _absorb(self, arm: int, values: Floats) -> None:
@@ -284,8 +286,7 @@ class Engine:
             self.n_samples += values.size
 
     def _halt(self, arm: int, preface: str = "") -> Halt:
-        fault = self.columns[arm].fault
-        assert fault is not None
+        fault = self.columns[arm].meet_fault()
         return Halt(arm, fault.row, fault.failure, preface)
 
 

@@ -13,6 +13,7 @@ from relpac.cli.programs.candidates import Candidate, Candidates
 from relpac.cli.programs.process import Outcome
 from relpac.cli.programs.score import NoScore, finite
 from relpac.cli.programs.template import Template, split
+from relpac.run import FailureKind
 from relpac.tables.files.formats import read_lines
 from relpac.tables.files.text import name_of
 
@@ -22,10 +23,6 @@ _COLUMN_NAMES = re.compile(r'"?[A-Za-z_.][\w.]*"?(?:[\s,;]+"?[A-Za-z_.][\w.]*"?)
 _TABLE_CELL = re.compile(r'(?<![^\s,;])(?:[-+]?\.?\d[\d.e+-]*|<?NA>?|"[^"]*")(?![^\s,;])')
 _DECLARATION = re.compile(r'\w+\s+"[^"]*"\s+[cior](?:,log)?\s*\(')
 _WANTED = "Lines of switches are wanted, one for each candidate, such as --ants 10 --rho 0.5."
-
-
-class Rejected(NoScore):
-    """The runner printed Inf or -Inf, which rules its candidate out."""
 
 
 def from_switches(
@@ -84,7 +81,7 @@ def cost(outcome: Outcome) -> float:
     if not words:
         raise NoScore("printed nothing on stdout. Print 'cost' or 'cost time'")
     if len(words) <= 2 and _INFINITY.fullmatch(words[0]):
-        raise Rejected(f"printed {words[0]}")
+        raise NoScore(f"printed {words[0]}", FailureKind.REJECTED)
     try:
         numbers = [finite(word) for word in words[:3]]
     except NoScore:

@@ -20,6 +20,7 @@ import attrs
 from relpac._support import capacity
 from relpac.cli.programs.signals import Pauses
 from relpac.cli.programs.starting import why_not_started
+from relpac.run import Cancellation
 
 _POLL_SECONDS = 0.02
 # Between asking a command to end and forcing it.
@@ -42,7 +43,7 @@ class Fatal(BaseException):
 
 @attrs.frozen(kw_only=True)
 class Outcome:
-    """How a command ended. `cut_short` says why, if relpac ended it or could not start it."""
+    """How a command ended."""
 
     arguments: Sequence[str]
     directory: str
@@ -52,6 +53,9 @@ class Outcome:
     system_seconds: float = math.nan
     stdout: str = ""
     stderr: str = ""
+    #: The time limit, if the command was ended for passing it.
+    ran_past: float | None = None
+    #: Any other reason why relpac ended it, or could not start it.
     cut_short: str | None = None
     #: Its time matters, and is unknown because relpac was suspended. It must be run again.
     unwatched: bool = False
@@ -73,35 +77,26 @@ class Outcome:
 
 @attrs.define
 class Launcher:
-    """Runs commands until `cancel`. Call `run` off the main thread, where no signal lands."""
+    """Runs commands until `cancellation`. Call `run` off the main thread, where no signal lands."""
 
     timeout: float | None = None
     #: The time is the score, and stdout is discarded.
     timed: bool = False
     pauses: Pauses = attrs.field(factory=Pauses, init=False)
     _directory: str = attrs.field(factory=os.getcwd, init=False)
-    _cancelled: bool = attrs.field(default=False, init=False)
+    #: Once it is requested, the commands that are running are ended, and no more are started.
+    cancellation: Cancellation = attrs.field(factory=Cancellation, init=False)
 
     def __attrs_post_init__(self) -> None:
         # When commands must be ended, there may be no file left to import it with.
         importlib.import_module("psutil")
 
-    def cancel(self) -> None:
-        """End the commands that are running, and start no more. Safe in a signal handler."""
-        self._cancelled = True
-
-    def wait(self, seconds: float) -> None:
-        """Sleep, but not past `cancel`."""
-        end = time.monotonic() + seconds
-        while not self._cancelled and (left := end - time.monotonic()) > 0:
-            time.sleep(min(left, _POLL_SECONDS))
-
     def run(self, arguments: Sequence[str], *, limited: bool = True) -> Outcome:
         """Unless `limited`, the timeout does not apply."""
         # After fg this thread may wake first, and a run begun then would have to be repeated.
-        while self.pauses.under_way and not self._cancelled:
+        while self.pauses.under_way and not self.cancellation.requested:
             time.sleep(_POLL_SECONDS)
-        if self._cancelled:
+        if self.cancellation.requested:
             raise Cancelled
         outcome = Outcome(arguments=arguments, directory=self._directory)
         limit, mark = (limited and self.timeout) or math.inf, self.pauses.mark
@@ -115,7 +110,7 @@ class Launcher:
                 f"This machine cannot start another command ({lack}). Lower --jobs, or free what "
                 "it lacks."
             ) from None
-        if self._cancelled:
+        if self.cancellation.requested:
             raise Cancelled
         time_matters = self.timed or outcome.seconds >= limit
         return attrs.evolve(outcome, unwatched=time_matters and self.pauses.since(mark))
@@ -135,15 +130,14 @@ class Launcher:
                 raise
             cause = why_not_started(outcome.arguments[0], error)
             return attrs.evolve(outcome, cut_short=f"could not be started: {cause}")
-        ended, reasons = threading.Event(), list[str]()
+        ended, late = threading.Event(), threading.Event()
 
         def watch() -> None:
             deadline = start + limit
             while not ended.wait(min(_POLL_SECONDS, deadline - time.perf_counter())):
-                late = time.perf_counter() >= deadline
-                if late:
-                    reasons.append(f"ran past --sample-timeout ({limit:g} s)")
-                if late or _flooded(out, err) or self._cancelled:
+                if time.perf_counter() >= deadline:
+                    late.set()
+                if late.is_set() or _flooded(out, err) or self.cancellation.requested:
                     _end_tree(process, ended)
                     return
 
@@ -158,10 +152,9 @@ class Launcher:
             _signal_group(process, force=True)
             process.wait()
         watcher.join()
+        cut_short = None
         if _flooded(out, err):
-            reasons.append(
-                f"printed more than the limit of {capacity.OUTPUT_BYTES // capacity.MB} MB"
-            )
+            cut_short = f"printed more than the limit of {capacity.OUTPUT_BYTES // capacity.MB} MB"
         return attrs.evolve(
             outcome,
             status=process.returncode,
@@ -170,7 +163,8 @@ class Launcher:
             system_seconds=system_seconds,
             stdout=_tail(out),
             stderr=_tail(err),
-            cut_short=reasons[0] if reasons else None,
+            ran_past=limit if late.is_set() else None,
+            cut_short=cut_short,
         )
 
 

@@ -1,43 +1,116 @@
-"""Running a race of commands, so that however it ends no command is left running."""
+"""A race of commands as a run of the library. However it ends, no command is left running."""
 
+from collections.abc import Callable, Hashable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import attrs
 
 from relpac.cli.messages import SampleFailed, note
 from relpac.cli.output import Output
-from relpac.cli.programs.contest import Contest
+from relpac.cli.programs.candidates import Candidates
+from relpac.cli.programs.labels import Label, measure_as_stored
 from relpac.cli.programs.process import Fatal
-from relpac.cli.programs.sampling import ADVICE, CommandError, Scorer
-from relpac.cli.programs.signals import Signalled, ending_raises
-from relpac.cli.wording import in_flags
+from relpac.cli.programs.sampling import CommandError, CommandSampler, Scorer
+from relpac.cli.programs.signals import ending_signals
+from relpac.cli.spelling import in_flags
 from relpac.errors import SampleError
-from relpac.run import Options
+from relpac.names import journal_key
+from relpac.results.records import Selection
+from relpac.run import FailureKind, Framing, Options, drive, make_plan, read_labels
+
+ADVICE = "\nTo go on after a failure, see --retries and --on-error."
 
 
-def race(contest: Contest, output: Output) -> int:
-    """Play the `contest`, show how it ended, and return the exit status."""
-    scorer, launcher, options = contest.scorer, contest.scorer.launcher, contest.options
-    for caveat in contest.caveats:
+class Lineup:
+    """The commands of a race, with all that is known before it starts.
+
+    Attributes
+    ----------
+    options
+        Those given, with the threads that run the commands, and the commands' time limit.
+    caveats
+        Those about the flags and the files.
+    stored_labels, stored_caveats
+        What the journal holds from earlier calls. The labels are by `journal_key`.
+    """
+
+    def __init__(
+        self, candidates: Candidates, scorer: Scorer, options: Options, caveats: Sequence[str]
+    ) -> None:
+        self.candidates, self.scorer, self.caveats = candidates, scorer, tuple(caveats)
+        # Even one job gets a thread, so that the driver can end the race while a command runs.
+        threads = ThreadPoolExecutor(options.n_jobs)
+        self.options = attrs.evolve(
+            options, executor=threads, sample_timeout=scorer.launcher.timeout
+        )
+        # A file that is no journal is refused here, before any warm-up is paid for.
+        labels, self.stored_caveats = read_labels(options.journal)
+        self.stored_labels = {name: Label.parse(text) for name, text in labels.items()}
+        self._measure = measure_as_stored(
+            scorer.measure, scorer.keys, [*self.stored_labels.values()]
+        )
+
+    def label_of(self, name: Hashable, cap: float | None = None) -> Label:
+        """Return the label under which this call keeps a candidate's scores."""
+        return Label(f"{self.candidates[name]} ({self._measure})", cap)
+
+    def stored_cap_of(self, name: Hashable) -> float | None:
+        """Return the cap that an earlier call set on a candidate's times, if one did."""
+        label = self.stored_labels.get(journal_key(name))
+        return None if label is None else label.cap
+
+
+def race_scores(lineup: Lineup, output: Output, *, rejecting: bool) -> int:
+    """Race the scores that commands print, show the result, and return the exit status.
+
+    With `rejecting`, as in irace, an infinite cost drops its candidate, while any other failure
+    ends the race.
+    """
+    samplers = {
+        name: CommandSampler(name, candidate, lineup.scorer, lineup.label_of(name))
+        for name, candidate in lineup.candidates.items()
+    }
+    framing = Framing(caveats=lineup.caveats)
+    plan = make_plan(samplers, lineup.options, framing=framing, rejecting=rejecting)
+    cancellation = lineup.scorer.launcher.cancellation
+    return play_and_show(lineup, lambda: drive(plan, cancellation=cancellation), output)
+
+
+def play_and_show(
+    lineup: Lineup,
+    play: Callable[[], Selection],
+    output: Output,
+    as_text: Callable[[Any], str] = str,
+) -> int:
+    """Call `play` with signals handled, show how the race ended, and return the exit status.
+
+    A signal cancels the launcher and the run, upon which `play` returns the result so far.
+    """
+    launcher, options = lineup.scorer.launcher, lineup.options
+    for caveat in lineup.caveats:
         note(caveat, label="Warning")
-    try:
-        # Even one job gets a thread: a time limit or a signal then never looks like a failure.
-        with (
-            ending_raises(launcher.cancel),
-            launcher.pauses.watched(),
-            ThreadPoolExecutor(options.n_jobs) as threads,
-        ):
-            try:
-                result = contest.play(threads)
-            finally:
-                launcher.cancel()
-    except Signalled as interruption:
-        _mention_failures(scorer)
+    # Leaving the executor waits for its threads, and so for the end of their commands.
+    with (
+        ending_signals(launcher.cancellation) as signals,
+        launcher.pauses.watched(),
+        options.executor,
+    ):
+        try:
+            result = play()
+        except Fatal as error:
+            raise SampleFailed(f"{error}{_how_to_resume(options)}") from None
+        except SampleError as error:
+            if not (signals and isinstance(error.result, Selection)):
+                raise SampleFailed(_explained(error, lineup)) from None
+            result = error.result
+        finally:
+            launcher.cancellation.requested = True
+    _mention_failures(lineup)
+    if signals:
         note(f"interrupted.{_how_to_resume(options)}")
-        output.show(contest.final(contest.so_far()), contest.text)
-        return 128 + int(interruption.args[0])
-    except (SampleError, Fatal) as error:
-        raise SampleFailed(_explained(error, scorer, options)) from None
-    _mention_failures(scorer)
-    return output.show(contest.final(result), contest.text)
+    status = output.show(result, as_text)
+    return 128 + signals[0] if signals else status
 
 
 def _how_to_resume(options: Options) -> str:
@@ -46,26 +119,28 @@ def _how_to_resume(options: Options) -> str:
     return " The same command resumes from the journal."
 
 
-def _explained(error: SampleError | Fatal, scorer: Scorer, options: Options) -> str:
-    if isinstance(error, Fatal):
-        return f"{error}{_how_to_resume(options)}"
+def _explained(error: SampleError, lineup: Lineup) -> str:
+    """Return the message for a sample that ended the race, with its command's report."""
     where = f"\nThis was its sample {error.index} under --seed {error.seed}."
-    if outside := scorer.outside.get((error.arm, error.value)):
+    if outside := lineup.scorer.outside.get((error.arm, error.value)):
         return f"{outside}{where}"
-    cause = error.__cause__ if isinstance(error.__cause__, CommandError) else None
-    cause = cause or scorer.failed_cells.get((error.arm, error.index))
-    if cause is None:
-        # A failure read from a journal comes as text alone.
-        _, found, report = str(error).partition(f"raised {CommandError.__name__}: ")
-        if not found:
-            return in_flags(str(error))
+    cause = error.__cause__
+    if not isinstance(cause, CommandError):  # the samples refute the assumption, or are stored
+        return in_flags(error)
     if error.result and all(arm.state == "dropped" for arm in error.result.arms.values()):
-        return f"Every candidate was dropped. {cause or report}"
-    return f"{cause or report}{where}{ADVICE}{_how_to_resume(options)}"
+        return f"Every candidate was dropped. {cause}"
+    return f"{cause}{where}{ADVICE}{_how_to_resume(lineup.options)}"
 
 
-def _mention_failures(scorer: Scorer) -> None:
-    if scorer.failures:
-        first, *others = scorer.failures.values()
-        more = f"\n{len(others):,} more of the candidates failed too." if others else ""
-        note(f"the race went on after a failure. {first}{more}", label="Warning")
+def _mention_failures(lineup: Lineup) -> None:
+    """Warn of the first failure that the race went on after."""
+    errors = list(lineup.scorer.failures.values())
+    if lineup.options.on_error == "raise" and not lineup.options.retries:
+        # Any other failure would have ended the race, so it was read ahead and never needed.
+        errors = [error for error in errors if error.failure.kind == FailureKind.REJECTED]
+    if not errors:
+        return
+    message = f"the race went on after a failure. {errors[0]}"
+    if n_others := len({error.name for error in errors}) - 1:
+        message += f"\n{n_others:,} more of the candidates failed too."
+    note(message, label="Warning")

@@ -15,21 +15,23 @@ from relpac.cli.programs.labels import Label
 from relpac.cli.programs.process import Fatal, Launcher, Outcome
 from relpac.cli.programs.score import NoScore, Reader, json_record
 from relpac.cli.programs.starting import fault_in_first_line
-from relpac.cli.wording import in_flags
-from relpac.run import Limits, integer_seed
+from relpac.cli.spelling import in_flags
+from relpac.run import ExplainedFailure, Failure, FailureKind, Limits, integer_seed
 
-ADVICE = "\nTo go on after a failure, see --retries and --on-error."
 # What env and a shell exit with when they cannot start a program.
 _NOT_STARTED = (126, 127)
-_SCORES_KEPT = 10_000
 
 
-class CommandError(Exception):
+class CommandError(ExplainedFailure):
     """A command gave no usable score. The message has all that is needed to see why."""
 
-    def __init__(self, name: Hashable, reason: str, outcome: Outcome) -> None:
-        super().__init__(f"Candidate {quoted(str(name))} {reason}.\n{outcome.report()}")
-        self.name, self.reason = name, reason
+    def __init__(self, name: Hashable, why: NoScore, outcome: Outcome) -> None:
+        reason = f"{why}.\n{outcome.report()}"
+        super().__init__(Failure(reason, kind=why.kind, time_limit=outcome.ran_past))
+        self.name = name
+
+    def __str__(self) -> str:
+        return f"Candidate {quoted(str(self.name))} {self.failure.reason}"
 
 
 @attrs.define(kw_only=True)
@@ -39,15 +41,13 @@ class Scorer:
     Attributes
     ----------
     measure
-        What is read, in words.
+        The flags that decide a score, as a journal's labels state them.
     keys
         What a JSON line must hold, if the samples are such lines.
     accepted
         The exit statuses that are no failure.
     failures
-        Each candidate's first failure.
-    failed_cells
-        The failure of each candidate and row, where the driver is the command's own.
+        Each candidate's first failure of each kind.
     outside
         The error for each candidate and score that broke the bounds. The run itself refuses such a
         score, but does not know the command.
@@ -59,95 +59,90 @@ class Scorer:
     limits: Limits
     keys: tuple[str, ...] = ()
     accepted: Collection[int] = (0,)
-    failures: dict[Hashable, CommandError] = attrs.field(factory=dict, init=False)
-    failed_cells: dict[tuple[Hashable, int | None], CommandError] = attrs.field(
+    failures: dict[tuple[Hashable, FailureKind], CommandError] = attrs.field(
         factory=dict, init=False
     )
     outside: dict[tuple[Hashable, float], CommandError] = attrs.field(factory=dict, init=False)
 
     def score(self, name: Hashable, outcome: Outcome) -> float:
+        """Return the score of a command that has run, or raise `CommandError`."""
         try:
-            if reason := _failure(outcome, self.accepted):
-                raise NoScore(reason)
+            _check_ending(outcome, self.accepted)
             score = self.read(outcome)
-        except NoScore as reason:
-            error = CommandError(name, str(reason), outcome)
-            self.failures.setdefault(name, error)
-            raise error from reason
+        except NoScore as why:
+            error = CommandError(name, why, outcome)
+            self.failures.setdefault((name, why.kind), error)
+            raise error from None
         if self.limits.outside(np.array([score])).any():
-            fault = in_flags(self.limits.complaint(score))
+            fault = in_flags(self.limits.complaint(score)).rstrip(".")
             complaint = f"scored {self.limits.shown(score)}, which is {fault}"
-            self.outside[name, score] = CommandError(name, complaint.rstrip("."), outcome)
+            self.outside[name, score] = CommandError(
+                name, NoScore(complaint, FailureKind.OUTSIDE_BOUNDS), outcome
+            )
         return score
 
-    def forget(self, error: CommandError) -> None:
-        """For a failure that the race will either end on or never use."""
-        self.failures.pop(error.name, None)
 
-
-def _failure(outcome: Outcome, accepted: Collection[int]) -> str | None:
-    if outcome.cut_short or outcome.status in accepted:
-        return outcome.cut_short
-    fault = outcome.status in _NOT_STARTED and fault_in_first_line(outcome.arguments[0])
-    return f"could not be started: {fault}" if fault else "failed"
+def _check_ending(outcome: Outcome, accepted: Collection[int]) -> None:
+    """Raise `NoScore` unless the command ended by itself, with an `accepted` status."""
+    if outcome.ran_past is not None:
+        raise NoScore(f"ran past --sample-timeout ({outcome.ran_past:g} s)", FailureKind.TIMED_OUT)
+    if outcome.cut_short is not None:
+        raise NoScore(outcome.cut_short)
+    if outcome.status in accepted:
+        return
+    if outcome.status in _NOT_STARTED and (fault := fault_in_first_line(outcome.arguments[0])):
+        raise NoScore(f"could not be started: {fault}")
+    raise NoScore("failed")
 
 
 @attrs.define(eq=False)
-class CommandArm:
-    """One candidate's sampler.
-
-    Attributes
-    ----------
-    first_samples
-        What the library's first calls gave, in the order of their start; None if nothing did.
-    retries
-        The attempts repeated for each row, where the driver is the command's own.
-    """
+class CommandSampler:
+    """One candidate as a sampler of the library."""
 
     name: Hashable
     candidate: Candidate
     scorer: Scorer
     label: Label
-    first_samples: list[Any] = attrs.field(factory=list, init=False)
-    retries: dict[int, int] = attrs.field(factory=dict, init=False)
     _locks: dict[int, threading.Lock] = attrs.field(factory=dict, init=False)
 
-    def __call__(self, rng: np.random.Generator, instance: Instance | None = None) -> Any:
-        with self._lock(0):
-            if (place := len(self.first_samples)) < _SCORES_KEPT:
-                self.first_samples.append(None)
-        # Without a {seed}, the run should see that `rng` goes unused.
-        seed, keys = integer_seed(rng) if "seed" in self.candidate.names else 0, self.scorer.keys
-        score, outcome = self.sample(seed, instance)
-        record = json_record(keys, outcome) if keys else None
-        if place < _SCORES_KEPT:
-            self.first_samples[place] = {key: record[key] for key in keys} if record else score
-        return record or score
+    #: Tells the run that `sample_timeout` needs no worker to be killed.
+    _keeps_time_limit = True
 
-    def sample(self, seed: int, instance: Instance | None) -> tuple[float, Outcome]:
+    def __call__(self, rng: np.random.Generator, instance: Instance | None = None) -> Any:
+        """Return the score of one run, or its whole JSON line if the scorer has keys."""
+        # Without a {seed}, the run should see that `rng` goes unused.
+        seed = integer_seed(rng) if "seed" in self.candidate.names else 0
+        outcome = self.run_once(seed, instance)
+        score = self.scorer.score(self.name, outcome)
+        return json_record(self.scorer.keys, outcome) if self.scorer.keys else score
+
+    def run_once(self, seed: int, instance: Instance | None) -> Outcome:
+        """Return how the command ended. A run that a pause of relpac spoiled is repeated."""
         position, text = instance or (0, "")
         values = {"instance id": str(position), "instance": text, "seed": str(seed)}
         command, prepare = self.candidate.command, self.candidate.prepare
-        # Target runners name their scratch files after the two ids.
-        with self._lock(position) if "instance id" in command.names else contextlib.nullcontext():
+        with contextlib.ExitStack() as held:
+            # Target runners name their scratch files after the ids of candidate and instance.
+            if "instance id" in command.names:
+                held.enter_context(self._locks.setdefault(position, threading.Lock()))
             while True:
                 if prepare is not None:
                     self._prepare(prepare.arguments(values))
                 outcome = self.scorer.launcher.run(command.arguments(values))
                 if not outcome.unwatched:
-                    return self.scorer.score(self.name, outcome), outcome
+                    return outcome
 
     def _prepare(self, arguments: list[str]) -> None:
         outcome = self.scorer.launcher.run(arguments, limited=False)
-        if reason := _failure(outcome, (0,)):
-            raise Fatal(f"The --prepare of {quoted(str(self.name))} {reason}.\n{outcome.report()}")
-
-    def _lock(self, position: int) -> threading.Lock:
-        return self._locks.setdefault(position, threading.Lock())
+        try:
+            _check_ending(outcome, accepted=(0,))
+        except NoScore as why:
+            name = quoted(str(self.name))
+            raise Fatal(f"The --prepare of {name} {why}.\n{outcome.report()}") from None
 
     @property
     def _journal_label(self) -> str:
-        """A journal refuses to resume when this changes."""
+        """What a journal compares, in place of a digest of this object."""
         return str(self.label)
 
     @property

@@ -10,12 +10,17 @@ import click
 
 from relpac._support.quoting import listed, quoted
 from relpac.cli.programs.process import Outcome
+from relpac.run import FailureKind
 
 Reader = Callable[[Outcome], float]
 
 
 class NoScore(Exception):
     """Why a command gave no score, as words that follow "the command"."""
+
+    def __init__(self, reason: str, kind: FailureKind = FailureKind.ERROR) -> None:
+        super().__init__(reason)
+        self.kind = kind
 
 
 def wall_time(outcome: Outcome) -> float:

@@ -4,25 +4,25 @@ import contextlib
 import signal
 from collections.abc import Callable, Iterator
 
+from relpac.run import Cancellation
+
 _ENDING = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT")
 
 
-class Signalled(KeyboardInterrupt):
-    """Ctrl-C, or another signal that ends the race. Its argument is the signal's number."""
+@contextlib.contextmanager
+def ending_signals(cancellation: Cancellation) -> Iterator[list[int]]:
+    """Make Ctrl-C and its like cancel the race. Gives a list, which gets each signal's number.
 
-
-def ending_raises(cancel: Callable[[], None]) -> contextlib.AbstractContextManager[None]:
-    """Make the first signal that ends a race call `cancel`, and raise `Signalled`."""
-    raised = False
+    Nothing is raised, so the run stops between two steps, and its cleaning up is never cut short.
+    """
+    received: list[int] = []
 
     def handle(number: int, frame: object) -> None:
-        nonlocal raised
-        if not raised:  # a second Ctrl-C must not cut the cleaning up short
-            raised = True
-            cancel()  # the exception may land on the very line that would have done it
-            raise Signalled(number)
+        received.append(number)
+        cancellation.requested = True
 
-    return _handled(dict.fromkeys(_ENDING, handle))
+    with _handled(dict.fromkeys(_ENDING, handle)):
+        yield received
 
 
 class Pauses:

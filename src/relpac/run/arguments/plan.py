@@ -1,7 +1,7 @@
 """The plan of a run: its arms, its method and the problem that the method is set."""
 
-from collections.abc import Hashable, Mapping
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Generic, Literal, overload
 
 import attrs
 
@@ -11,18 +11,66 @@ from relpac.errors import ArgumentError
 from relpac.goal import Goal
 from relpac.protocol import Estimator, Problem, Selector
 from relpac.questions import Asked, has_only_limits, limits_of
+from relpac.results.records import Estimate, Selection
+from relpac.results.terms import Quantity, Scope
 from relpac.run.arguments import wants
 from relpac.run.arguments.arms import assumptions_of, check_sampler, named_arms
 from relpac.run.arguments.methods import find_method
 from relpac.run.arguments.options import Options
 from relpac.run.table.blocks import Layout
+from relpac.run.table.failure import FailureKind
 from relpac.run.table.instances import InstanceOrder, count_instances
 from relpac.run.table.limits import Limits
 from relpac.run.table.streams import seed_from
 
+if TYPE_CHECKING:
+    from typing_extensions import TypeVar
+
+    #: The kind of result that a plan leads to. A bare `Plan` or `Run` may have either.
+    ResultT = TypeVar(
+        "ResultT", bound=Selection | Estimate, default=Selection | Estimate, covariant=True
+    )
+else:
+    from typing import TypeVar
+
+    ResultT = TypeVar("ResultT", covariant=True)  # a default needs Python 3.13
+
+
+@attrs.frozen(kw_only=True)
+class Framing:
+    """What a caller knows of a run besides its samples. Each result of the run carries it.
+
+    Attributes
+    ----------
+    caveats
+        Those known before the run. They come first, and the run does not warn of them.
+    assumption, quantity, scope, cure
+        What is assumed, what the samples measure, what the true values are taken over, and what
+        would bring a certificate. None leaves the run's own. A journal stores the first two.
+    findings
+        Given the result of a run that has ended, returns further `details` and `caveats`.
+    """
+
+    caveats: tuple[str, ...] = ()
+    assumption: str | None = None
+    quantity: Quantity | None = None
+    scope: Scope | None = None
+    cure: str | None = None
+    findings: Callable[[Any], tuple[Mapping[str, Any], Sequence[str]]] | None = None
+
+    def around(self, result: Selection | Estimate) -> Selection | Estimate:
+        """Return a result of the run with all that the caller knows."""
+        details, caveats = result.details, (*self.caveats, *result.caveats)
+        if self.findings is not None and result.status != "running":
+            more_details, more_caveats = self.findings(result)
+            details, caveats = {**details, **more_details}, (*caveats, *more_caveats)
+        terms = {name: getattr(self, name) for name in ("assumption", "quantity", "scope", "cure")}
+        given = {name: term for name, term in terms.items() if term is not None}
+        return attrs.evolve(result, details=details, caveats=caveats, **given)
+
 
 @attrs.frozen(eq=False)
-class Plan:
+class Plan(Generic[ResultT]):
     """All that fixes a run's answer. `assumptions` are in the user's sign, unlike `problem`'s."""
 
     names: tuple[Hashable, ...]
@@ -41,6 +89,9 @@ class Plan:
     limited: tuple[tuple[Assumption, ...], ...] = ()
     #: The samples exist already, and no more can be had.
     recorded: bool = False
+    #: A sampler may drop its own candidate by a failure of the kind `REJECTED`, even under "raise".
+    rejecting: bool = False
+    framing: Framing | None = None
 
     @property
     def selecting(self) -> bool:
@@ -59,6 +110,12 @@ class Plan:
             for metric, own in zip(metrics, self.limited, strict=True)
         ]
 
+    def ends_on(self, kind: FailureKind) -> bool:
+        """Return whether a failure of this kind ends the run, once it has no retry left."""
+        return self.options.on_error == "raise" and not (
+            self.rejecting and kind == FailureKind.REJECTED
+        )
+
     def layouts(self) -> list[Layout]:
         return [Layout.of(arm, self.problem.population) for arm in self.arms]
 
@@ -69,8 +126,32 @@ class Plan:
         return InstanceOrder(self.options.instances, self.seed, shuffled=shuffled)
 
 
-def make_plan(arms: Any, options: Options, *, selecting: bool = True, sampled: bool = True) -> Plan:
-    """Check the arguments against each other. Unless `sampled`, the arms need no samplers."""
+@overload
+def make_plan(
+    arms: Any, options: Options, *, selecting: Literal[False], sampled: bool = True
+) -> Plan[Estimate]: ...
+@overload
+def make_plan(
+    arms: Any,
+    options: Options,
+    *,
+    sampled: bool = True,
+    rejecting: bool = False,
+    framing: Framing | None = None,
+) -> Plan[Selection]: ...
+def make_plan(
+    arms: Any,
+    options: Options,
+    *,
+    selecting: bool = True,
+    sampled: bool = True,
+    rejecting: bool = False,
+    framing: Framing | None = None,
+) -> Plan:
+    """Return the plan of a run, once the arguments have been checked against each other.
+
+    Unless `sampled`, the arms need no samplers. `rejecting` and `framing` are fields of the plan.
+    """
     plain = wants.is_plain_best(options.want)
     Goal(rtol=options.rtol, atol=options.atol)  # checked even if the question has no use for them
     options = wants.without_objective(options)
@@ -102,7 +183,7 @@ def make_plan(arms: Any, options: Options, *, selecting: bool = True, sampled: b
         paired=selecting and (options.paired or options.instances is not None),
         population=population,
         negated=options.minimize,
-        may_drop=options.on_error == "drop",
+        may_drop=options.on_error == "drop" or rejecting,
     )
     asked = None
     if not plain:
@@ -124,6 +205,8 @@ def make_plan(arms: Any, options: Options, *, selecting: bool = True, sampled: b
         metrics=tuple(dict.fromkeys(filter(None, [options.metric, *dict(limits)]))),
         asked=asked,
         limited=limited,
+        rejecting=rejecting,
+        framing=framing,
     )
 
 

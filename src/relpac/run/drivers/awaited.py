@@ -5,21 +5,21 @@ import threading
 from collections.abc import Callable
 
 from relpac.errors import context_for_a_thread
-from relpac.results.records import Estimate, Selection
-from relpac.run.arguments.plan import Plan
+from relpac.run.arguments.plan import Plan, ResultT
 from relpac.run.drivers.choice import drive
+from relpac.run.drivers.interface import Cancellation
 
 
-async def drive_async(make_plan: Callable[[], Plan]) -> Selection | Estimate:
+async def drive_async(make_plan: Callable[[], Plan[ResultT]]) -> ResultT:
     """Draw samples until the run ends. If cancelled, wait until its journal is closed."""
     import asyncio  # here, since `import relpac` should stay quick
 
-    loop, cancelled, ended = asyncio.get_running_loop(), threading.Event(), asyncio.Event()
-    outcome: list[Selection | Estimate | BaseException] = []
+    loop, cancellation, ended = asyncio.get_running_loop(), Cancellation(), asyncio.Event()
+    outcome: list[ResultT | BaseException] = []
 
     def work() -> None:
         try:
-            outcome.append(drive(make_plan(), loop, cancelled))
+            outcome.append(drive(make_plan(), loop, cancellation))
         except BaseException as error:
             outcome.append(error)
         with contextlib.suppress(RuntimeError):  # the loop is closed
@@ -30,13 +30,13 @@ async def drive_async(make_plan: Callable[[], Plan]) -> Selection | Estimate:
     try:
         await ended.wait()
     except asyncio.CancelledError:
-        cancelled.set()
+        cancellation.requested = True
         while not ended.is_set():
             with contextlib.suppress(asyncio.CancelledError):
                 await ended.wait()
         raise
     finally:
-        cancelled.set()
+        cancellation.requested = True
     if isinstance(result := outcome.pop(), BaseException):
         raise result
     return result

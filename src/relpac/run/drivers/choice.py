@@ -6,17 +6,15 @@ import contextlib
 import functools
 import inspect
 import sys
-import threading
 from typing import TYPE_CHECKING, Any
 
 import attrs
 
 from relpac._support.laws import KnownLaw
 from relpac.errors import ArgumentError, ArgumentTypeError
-from relpac.results.records import Estimate, Selection
-from relpac.run.arguments.plan import Plan
+from relpac.run.arguments.plan import Plan, ResultT
 from relpac.run.drivers.inline import drive_inline
-from relpac.run.drivers.interface import Run
+from relpac.run.drivers.interface import Cancellation, Run
 from relpac.run.samplers.asynchronous import is_async
 from relpac.run.samplers.calls import Samplers
 
@@ -25,11 +23,13 @@ if TYPE_CHECKING:
 
 
 def drive(
-    plan: Plan, loop: AbstractEventLoop | None = None, cancelled: threading.Event | None = None
-) -> Selection | Estimate:
+    plan: Plan[ResultT],
+    loop: AbstractEventLoop | None = None,
+    cancellation: Cancellation | None = None,
+) -> ResultT:
     """Draw samples until the run ends. With `loop`, this thread works for a coroutine there."""
     workers = _workers_for(plan)
-    with Run(_with_callback_on(loop, plan), cancelled=cancelled) as run:
+    with Run(_with_callback_on(loop, plan), cancellation=cancellation) as run:
         samplers = Samplers(run.plan, loop)
         with contextlib.closing(samplers.callers):
             if workers is None and loop is None:
@@ -39,11 +39,12 @@ def drive(
                 from relpac.run.drivers.workers.threads import Threads
 
                 threads = functools.partial(Threads, run.plan, samplers)
-                drive_pool(run, workers(run.plan, samplers) if workers else threads(), threads)
+                first = workers(run.plan, samplers) if workers else threads()
+                drive_pool(run, first, run.read_ahead(), threads)
     return run.result()
 
 
-def _with_callback_on(loop: AbstractEventLoop | None, plan: Plan) -> Plan:
+def _with_callback_on(loop: AbstractEventLoop | None, plan: Plan[ResultT]) -> Plan[ResultT]:
     callback = plan.options.callback
     if callback is None or (loop is None and not is_async(callback)):
         return plan
@@ -85,9 +86,10 @@ def _workers_on(executor: Any) -> Any:
 
 
 def _check_all_can_be_ended(plan: Plan) -> None:
-    """Outside our own processes, only a coroutine can be stopped in the middle."""
+    """Refuse a sampler that nothing could end. A coroutine can be, and a command ends itself."""
     for name, arm in zip(plan.names, plan.arms, strict=True):
-        if not (isinstance(arm.sampler, KnownLaw) or is_async(arm.sampler)):
+        ends_itself = getattr(type(arm.sampler), "_keeps_time_limit", False)
+        if not (ends_itself or isinstance(arm.sampler, KnownLaw) or is_async(arm.sampler)):
             which = f"the sampler of candidate {name!r}" if plan.selecting else "the sampler"
             raise ArgumentError(
                 f"sample_timeout cannot be enforced: {which} is a plain function, and nothing can "

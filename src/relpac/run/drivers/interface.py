@@ -5,18 +5,17 @@ from __future__ import annotations
 import contextlib
 import math
 import os
-import threading
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Generic, Self, cast
 
+import attrs
 import numpy as np
 
 from relpac.errors import SampleError
 from relpac.results.fields import Status
-from relpac.results.records import Estimate, Selection
-from relpac.run.arguments.plan import Plan
+from relpac.run.arguments.plan import Plan, ResultT
 from relpac.run.drivers.read_ahead import ReadAhead, Task
 from relpac.run.engine import Engine, Halt
 from relpac.run.monitors.audit import Audit
@@ -36,17 +35,24 @@ TICK_SECONDS = 0.1
 _PROMPT_SECONDS = 0.5
 
 
-class Run:
+@attrs.define
+class Cancellation:
+    """A request to stop a run. It takes no lock, so any thread or signal handler may make it."""
+
+    requested: bool = False
+
+
+class Run(Generic[ResultT]):
     """Until the run is `done`, a driver takes tasks, `record`s their cells, and calls `advance`.
 
     The tasks come from `needed`, or from `read_ahead` if several can be done at once.
-    Another thread can stop the run by setting `cancelled`.
+    Another thread can stop the run through its `cancellation`.
     """
 
     def __init__(
-        self, plan: Plan, *, audited: bool = True, cancelled: threading.Event | None = None
+        self, plan: Plan[ResultT], *, audited: bool = True, cancellation: Cancellation | None = None
     ) -> None:
-        options, self._cancelled = plan.options, cancelled
+        options, self._cancellation = plan.options, cancellation or Cancellation()
         self.deadline = time.monotonic() + (options.max_time or math.inf)
         self.journal: Journal | None = None
         self.closed = False
@@ -62,7 +68,9 @@ class Run:
                 from relpac.run.journal import store
 
                 self.journal = undo.enter_context(store.Journal(plan))
-                plan = self.journal.plan
+                plan = attrs.evolve(
+                    plan, seed=self.journal.plan.seed, lanes=self.journal.plan.lanes
+                )
             self.plan, self._engine = plan, Engine(plan)
             self._summariser = Summariser(self._engine)
             self._engine.observers += [self._summariser.record, self._call_back]
@@ -92,9 +100,20 @@ class Run:
         """Whether the method was interrupted in the middle of a step, and so cannot go on."""
         return self._engine.mid_step
 
-    def result(self) -> Selection | Estimate:
-        """The run as it stands. Later samples do not change the object."""
-        return self._summariser.result()
+    @property
+    def cancelled(self) -> bool:
+        """Whether the run has been asked to stop, which it does at the next `advance`."""
+        return self._cancellation.requested
+
+    @property
+    def must_end(self) -> bool:
+        """Whether the run is cancelled or out of time, so that no more samples should be begun."""
+        return self.cancelled or time.monotonic() >= self.deadline
+
+    def result(self) -> ResultT:
+        """Return the run as it stands, in the plan's framing. Later samples do not change it."""
+        result, framing = self._summariser.result(), self.plan.framing
+        return cast(ResultT, result if framing is None else framing.around(result))
 
     def needed(self) -> Iterator[Task]:
         """For each arm that the method waits for, the next cells that the journal lacks."""
@@ -142,10 +161,8 @@ class Run:
             except Halt as halt:
                 raise self._ended_by(halt) from halt.failure.cause
             recalled = self.journal is not None and self._recall(self.journal)
-            if not engine.done and time.monotonic() >= self.deadline:
-                self.stop("timeout")
-            if self._cancelled is not None and self._cancelled.is_set() and not engine.done:
-                self.stop("stopped")
+            if self.must_end and not engine.done:
+                self.stop("stopped" if self.cancelled else "timeout")
             stuck = bool(engine.waiting) and not recalled
             self._caught_up |= stuck
             self._report()
@@ -163,8 +180,9 @@ class Run:
             self._summarise(self.journal)
 
     def stop(self, status: Status) -> None:
+        """End the run early. A timeout or a cancellation uses the unfinished batch's samples."""
         try:
-            self._engine.stop(status)
+            self._engine.stop(status, mid_batch=status == "timeout" or self.cancelled)
         except Halt as halt:
             raise self._ended_by(halt) from halt.failure.cause
 
@@ -173,9 +191,14 @@ class Run:
         name, seed, index = self.plan.names[halt.arm], self.plan.seed, halt.index
         which = f"Candidate {name!r}" if self.plan.selecting else "The sampler"
         where = "" if index is None else f", at sample {index} with seed {seed},"
-        message, value = f"{halt.preface}{which}{where} {halt.failure.reason}", halt.failure.value
+        message = halt.preface + f"{which}{where} " + halt.failure.explanation()
         return SampleError(
-            message, arm=name, index=index, seed=seed, value=value, result=self.result()
+            message,
+            arm=name,
+            index=index,
+            seed=seed,
+            value=halt.failure.value,
+            result=self.result(),
         )
 
     def close(self) -> None:
@@ -190,8 +213,10 @@ class Run:
                 closing.callback(self._progress.close, refresh=ended)
             if self.journal is not None:
                 closing.enter_context(self.journal).commit()
+                replaying = not self._caught_up
                 quick = not engine.mid_step and self._allowance.last_cost < _PROMPT_SECONDS
-                if ended or (quick and self._caught_up):
+                cancelled_in_replay = engine.status == "stopped" and self.cancelled and replaying
+                if (ended and not cancelled_in_replay) or (quick and not replaying):
                     self._summarise(self.journal)
                 else:
                     self.journal.mark_stopped()

@@ -5,6 +5,7 @@ import queue
 import time
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor
+from typing import Protocol
 
 import numpy as np
 
@@ -16,24 +17,41 @@ from relpac.run.drivers.workers.remote import Drawn
 from relpac.run.samplers.attempts import Abandoned
 from relpac.run.samplers.callers import NeedsLoop
 from relpac.run.table.cells import Cells
-from relpac.run.table.failure import Failure
+from relpac.run.table.failure import Failure, FailureKind
 
 # A worker may be killed from outside, through no fault of its sample.
 _LEAST_DEATHS = 3
 
 
-def drive_pool(run: Run, workers: Workers, for_async: Callable[[], Workers]) -> None:
-    """Draw until the run ends. Samples still in flight then are abandoned.
+class TaskSource(Protocol):
+    """Says which cells to draw next. `ReadAhead` documents the methods."""
+
+    @property
+    def needs_quiet(self) -> bool:
+        """Whether the driver must put off all work but handing out tasks and storing cells."""
+
+    def next(self, n_workers: int) -> Task | None: ...
+
+    def settle(self, task: Task, n_drawn: int, seconds: float | None = None) -> None: ...
+
+    def first_of(self, task: Task) -> Task: ...
+
+
+def drive_pool(
+    run: Run, workers: Workers, tasks: TaskSource, for_async: Callable[[], Workers] | None = None
+) -> None:
+    """Give `tasks` to `workers` until the run ends. Samples still in flight then are abandoned.
 
     The workers `for_async` take over if these find that a sampler is async, and leave it alone.
     """
-    pool = _Pool(run, workers, for_async)
+    pool = _Pool(run, workers, tasks, for_async)
     try:
         run.advance()
         while not run.done:
             pool.dispatch()
             pool.collect()
-            run.advance()
+            if run.must_end or not tasks.needs_quiet:
+                run.advance()
     finally:
         try:
             pool.salvage()
@@ -42,9 +60,10 @@ def drive_pool(run: Run, workers: Workers, for_async: Callable[[], Workers]) -> 
 
 
 class _Pool:
-    def __init__(self, run: Run, workers: Workers, for_async: Callable[[], Workers]) -> None:
-        self._run, self._workers, self._for_async = run, workers, for_async
-        self._tasks = run.read_ahead()
+    def __init__(
+        self, run: Run, workers: Workers, tasks: TaskSource, for_async: Callable[[], Workers] | None
+    ) -> None:
+        self._run, self._workers, self._tasks, self._for_async = run, workers, tasks, for_async
         self._layouts = run.plan.layouts()
         self._flying: set[Task] = set()
         #: For each cell that was in flight when a worker died, the deaths that it surely caused.
@@ -64,14 +83,17 @@ class _Pool:
         """Wait a tick at most, then record and commit all that has arrived."""
         patience = min(TICK_SECONDS, self._run.deadline - time.monotonic())
         arrivals = self._arrivals(max(0.0, patience))
+        if not arrivals and self._tasks.needs_quiet:
+            return
         settled = [self._settle(task, outcome) for task, outcome in arrivals]
         self._run.record(*(cells for cells in settled if cells is not None))
         self._run.commit()
         for _, outcome in arrivals:
-            if isinstance(outcome, NeedsLoop):
-                self._change_workers()
+            if isinstance(outcome, NeedsLoop) and self._for_async is not None:
+                self._change_workers(self._for_async)
                 return
-            if isinstance(outcome, BaseException):
+            # What cancelled the run may have broken off its samples too.
+            if isinstance(outcome, BaseException) and not self._run.cancelled:
                 raise self._broken(outcome)
 
     def salvage(self) -> None:
@@ -83,9 +105,9 @@ class _Pool:
     def close(self) -> None:
         self._workers.close()
 
-    def _change_workers(self) -> None:
+    def _change_workers(self, start: Callable[[], Workers]) -> None:
         self._workers.close()
-        self._workers = self._for_async()
+        self._workers = start()
         while self._flying:
             self._tasks.settle(self._flying.pop(), 0)
 
@@ -139,7 +161,7 @@ class _Pool:
         if self._suspects[arm, start] < max(_LEAST_DEATHS, self._run.plan.options.retries + 1):
             return None
         reason = f"killed its worker each time it was tried ({death.how})."
-        failure = Failure(reason, None, death.cause, of_block=size > 1)
+        failure = Failure(reason, None, death.cause, FailureKind.KILLED_WORKER, of_block=size > 1)
         return Cells(arm, start, np.full(size, np.nan), failure)
 
     def _broken(self, error: BaseException) -> BaseException:

@@ -45,6 +45,8 @@ class Task(NamedTuple):
 class ReadAhead:
     """Hands out each cell once, unless it is given back. `taken` cells are never handed out."""
 
+    needs_quiet = False
+
     def __init__(
         self, engine: Engine, taken: Mapping[int, Iterable[Span]], *, outstanding: int = 0
     ) -> None:

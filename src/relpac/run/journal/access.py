@@ -11,7 +11,7 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from relpac.errors import ArgumentTypeError, JournalError
-from relpac.run.journal import file
+from relpac.run.journal import file, formats
 from relpac.run.journal.lock import in_use
 
 _SMALLEST_DATABASE = 512
@@ -76,7 +76,7 @@ def explained(path: Path) -> Iterator[None]:
 
 @contextlib.contextmanager
 def inspecting(path: Path, *, writer: bool = False) -> Iterator[sqlite3.Connection | None]:
-    """A read-only snapshot of a sound journal; None if the file is missing or holds nothing."""
+    """Give a snapshot of a sound journal in the present format, or None if it holds no run."""
     size = path.stat().st_size if path.exists() else 0
     if not size:
         yield None
@@ -95,6 +95,8 @@ def inspecting(path: Path, *, writer: bool = False) -> Iterator[sqlite3.Connecti
             yield None
             return
         try:
+            if formats.format_of(db) < formats.FORMAT:
+                db = stack.enter_context(contextlib.closing(formats.upgraded_copy(db)))
             yield db
         except (ValueError, TypeError, LookupError, SyntaxError) as error:
             raise damaged(path, f"{type(error).__name__}: {error}") from None
@@ -133,15 +135,15 @@ def _copied(path: Path, folder: Path) -> Path:
 def _holds_a_run(db: sqlite3.Connection, path: Path) -> bool:
     (n_tables,) = db.execute("SELECT count(*) FROM sqlite_master").fetchone()
     (application,) = db.execute("PRAGMA application_id").fetchone()
-    version = file.format_of(db)
+    version = formats.format_of(db)
     if not (n_tables or application or version):
         return False
-    if application != file.APPLICATION_ID:
+    if application != formats.APPLICATION_ID:
         raise _foreign(path)
-    if version > file.FORMAT:
+    if version > formats.FORMAT:
         raise JournalError(
             f"The journal {path} has format {version}, newer than this relpac reads "
-            f"({file.FORMAT}). Upgrade relpac."
+            f"({formats.FORMAT}). Upgrade relpac."
         )
     (verdict,) = db.execute("PRAGMA integrity_check(1)").fetchone()
     if verdict != "ok" or version < 1:

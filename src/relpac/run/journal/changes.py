@@ -6,7 +6,6 @@ from collections.abc import Container, Iterable
 
 from relpac.results.names import Params
 from relpac.run.arguments.plan import Plan
-from relpac.run.journal import file
 from relpac.run.journal.fingerprint import fingerprint
 from relpac.run.journal.identity import OLD_DIGEST, Identity
 from relpac.run.journal.makeup import LIST, STEP, THIS_PYTHON, Makeup, Parts
@@ -30,8 +29,7 @@ class Changes:
         self, db: sqlite3.Connection, stored: Identity, sampled: Container[int], same_arms: bool
     ) -> None:
         """Hold the `sampled` lanes against the journal. With other arms, tables may have grown."""
-        rows = db.execute("SELECT * FROM samplers") if file.format_of(db) > 1 else ()
-        for lane, parts, mixed in rows:
+        for lane, parts, mixed in db.execute("SELECT * FROM samplers"):
             if lane in sampled and lane in self._now:
                 old, new = json.loads(parts), self._now[lane]
                 self._mixed[lane] = json.loads(mixed)

@@ -1,4 +1,4 @@
-"""The file format: its tables, their rows, and the steps from one version to the next."""
+"""Reading and writing the rows of a journal's tables."""
 
 from __future__ import annotations
 
@@ -13,62 +13,27 @@ import numpy as np
 
 from relpac._support.arrays import Floats
 from relpac.run.table.cells import Metrics
+from relpac.run.table.failure import FailureKind
 
-FORMAT = 2
-APPLICATION_ID = int.from_bytes(b"rlpc")
-#: What each format adds to the one before it. A new journal is made by the same steps.
-STEPS = {}
-STEPS[1] = """\
-CREATE TABLE run (
-    kind TEXT NOT NULL,
-    seed TEXT NOT NULL,
-    paired INTEGER NOT NULL,
-    deterministic INTEGER NOT NULL,
-    n_instances INTEGER,
-    fingerprint TEXT
-);
-CREATE TABLE arms (arm INTEGER PRIMARY KEY, name TEXT NOT NULL, layout TEXT NOT NULL, label TEXT);
-CREATE TABLE samples (
-    arm INTEGER NOT NULL,
-    start INTEGER NOT NULL,
-    stop INTEGER NOT NULL,
-    failure TEXT,
-    checksum INTEGER NOT NULL,
-    scores BLOB NOT NULL,
-    UNIQUE (arm, stop)
-);
-CREATE TABLE pending (arm INTEGER NOT NULL, start INTEGER NOT NULL, UNIQUE (arm, start));
-CREATE TABLE summary (id INTEGER PRIMARY KEY, stored_at TEXT NOT NULL, result TEXT NOT NULL);
-"""
-STEPS[2] = """\
-CREATE TABLE notes (
-    arm INTEGER NOT NULL,
-    sample INTEGER NOT NULL,
-    kind TEXT NOT NULL,
-    value REAL NOT NULL,
-    UNIQUE (arm, sample, kind, value)
-);
-CREATE TABLE settings (settings TEXT NOT NULL UNIQUE);
-CREATE TABLE metrics (
-    arm INTEGER NOT NULL,
-    stop INTEGER NOT NULL,
-    names TEXT NOT NULL,
-    numbers BLOB NOT NULL,
-    UNIQUE (arm, stop)
-);
-CREATE TABLE samplers (arm INTEGER PRIMARY KEY, parts TEXT NOT NULL, changed TEXT NOT NULL);
-CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL);
-"""
-SCHEMA = "".join(STEPS.values())
+
+class StoredFailure(NamedTuple):
+    """Why a row's sample, or some of its block, failed.
+
+    `number` is the time limit that it ran past, or its value outside the bounds, or else None.
+    """
+
+    reason: str
+    kind: FailureKind
+    number: float | None = None
 
 
 class Row(NamedTuple):
-    """A row of `samples`, with its row of `metrics` if its samples are mappings."""
+    """A row of `samples`, with its rows of `failures` and of `metrics` if it has them."""
 
     arm: int
     start: int
     stop: int
-    failure: str | None
+    failure: StoredFailure | None
     checksum: int
     scores: bytes
     names: str | None = None
@@ -81,12 +46,16 @@ class Row(NamedTuple):
         arm: int,
         start: int,
         values: Floats,
-        failure: str | None,
+        failure: StoredFailure | None,
         metrics: Metrics | None = None,
     ) -> Row:
         named = () if metrics is None else (json.dumps([*metrics]), _bytes([*metrics.values()]))
         row = cls(arm, start, start + values.size, failure, 0, _bytes(values), *named)
         return row._replace(checksum=row.expected_checksum(seed))
+
+    def failed_as(self, kind: FailureKind) -> bool:
+        """Return whether the row holds a failure of this kind."""
+        return self.failure is not None and self.failure.kind == kind
 
     @property
     def values(self) -> Floats:
@@ -110,26 +79,13 @@ def _bytes(values: Floats | list[Floats]) -> bytes:
     return np.asarray(values, "<f8").tobytes()
 
 
-def format_of(db: sqlite3.Connection) -> int:
-    return int(db.execute("PRAGMA user_version").fetchone()[0])
-
-
-def begin_upgrade(db: sqlite3.Connection) -> None:
-    """Open a transaction that brings a file of any earlier format, or an empty one, up to date."""
-    steps = "".join(step for number, step in STEPS.items() if number > format_of(db))
-    db.executescript(
-        f"BEGIN; PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT}; {steps}"
-    )
-
-
 def read_summary(db: sqlite3.Connection) -> dict[str, Any] | None:
     row = db.execute("SELECT result FROM summary").fetchone()
     return None if row is None else dict(json.loads(row[0]))
 
 
 def read_facts(db: sqlite3.Connection) -> dict[str, Any]:
-    found = db.execute("SELECT name, value FROM facts") if format_of(db) > 1 else ()
-    return {name: json.loads(value) for name, value in found}
+    return {name: json.loads(value) for name, value in db.execute("SELECT name, value FROM facts")}
 
 
 def write_facts(db: sqlite3.Connection, facts: Mapping[str, Any]) -> None:
@@ -137,20 +93,33 @@ def write_facts(db: sqlite3.Connection, facts: Mapping[str, Any]) -> None:
     db.executemany("REPLACE INTO facts VALUES (?, ?)", rows)
 
 
-def read_rows(db: sqlite3.Connection, where: str = "", *values: int) -> Generator[Row, None, None]:
-    """The rows of `samples` that meet a condition, in order, each with its metrics."""
-    joined = "samples LEFT JOIN metrics USING (arm, stop)" if format_of(db) > 1 else "samples"
-    query = f"SELECT * FROM {joined} {where and 'WHERE'} {where} ORDER BY arm, stop"
+def read_rows(db: sqlite3.Connection, where: str = "1", *values: int) -> Generator[Row, None, None]:
+    """Yield the rows of `samples` that meet an SQL condition, by arm and then by index."""
+    query = (
+        "SELECT arm, start, stop, failure, kind, number, checksum, scores, names, numbers "
+        "FROM samples LEFT JOIN failures USING (arm, stop) LEFT JOIN metrics USING (arm, stop) "
+        f"WHERE {where} ORDER BY arm, stop"
+    )
     with contextlib.closing(db.execute(query, values)) as found:
-        yield from (Row(*row) for row in found)
+        for arm, start, stop, reason, kind, number, *rest in found:
+            failure = None if reason is None else StoredFailure(reason, FailureKind(kind), number)
+            yield Row(arm, start, stop, failure, *rest)
 
 
 def write_rows(db: sqlite3.Connection, rows: list[Row]) -> None:
     """Store `rows` in place of any that were there, such as a failure that was drawn again."""
-    places = [row[:3] for row in rows]
-    for table in ("samples", "metrics"):
+    places = [(row.arm, row.start, row.stop) for row in rows]
+    for table in ("samples", "failures", "metrics"):
         db.executemany(f"DELETE FROM {table} WHERE arm=? AND stop>? AND stop<=?", places)
     db.executemany("DELETE FROM pending WHERE arm=? AND start>=? AND start<?", places)
-    db.executemany("INSERT INTO samples VALUES (?, ?, ?, ?, ?, ?)", [row[:6] for row in rows])
-    named = [(row.arm, row.stop, *row[6:]) for row in rows if row.names is not None]
-    db.executemany("INSERT INTO metrics VALUES (?, ?, ?, ?)", named)
+    samples, failures, metrics = [], [], []
+    for row in rows:
+        reason = None if row.failure is None else row.failure.reason
+        samples.append((row.arm, row.start, row.stop, reason, row.checksum, row.scores))
+        if row.failure is not None:
+            failures.append((row.arm, row.stop, row.failure.kind, row.failure.number))
+        if row.names is not None:
+            metrics.append((row.arm, row.stop, row.names, row.numbers))
+    db.executemany("INSERT INTO samples VALUES (?, ?, ?, ?, ?, ?)", samples)
+    db.executemany("INSERT INTO failures VALUES (?, ?, ?, ?)", failures)
+    db.executemany("INSERT INTO metrics VALUES (?, ?, ?, ?)", metrics)

@@ -8,18 +8,21 @@ from typing import Any
 from relpac.results.numbers import as_written
 from relpac.run.arguments.arms import describe
 from relpac.run.arguments.plan import Plan
-from relpac.run.journal import file
 from relpac.run.table.cells import Note, Seen
 
 Settings = dict[str, Any]
-_KEYS = ("rtol", "atol", "confidence", "method", "assumption")
 
 
 def settings_of(plan: Plan) -> Settings:
     """The choices that must be made without seeing the samples."""
-    goal, assumption = plan.problem.goal, describe(plan.assumptions, paired=plan.problem.paired)
-    chosen = goal.rtol, goal.atol, goal.confidence, plan.method.name, assumption
-    settings = dict(zip(_KEYS, chosen, strict=True))
+    goal = plan.problem.goal
+    settings: Settings = {
+        "rtol": goal.rtol,
+        "atol": goal.atol,
+        "confidence": goal.confidence,
+        "method": plan.method.name,
+        "assumption": describe(plan.assumptions, paired=plan.problem.paired),
+    }
     if plan.asked is not None and not plan.asked.compares:  # it has no tolerance of its own
         del settings["rtol"], settings["atol"]
     if plan.metrics:
@@ -36,10 +39,7 @@ def settings_of(plan: Plan) -> Settings:
 
 
 def earlier_settings(db: sqlite3.Connection) -> list[Settings]:
-    if file.format_of(db) > 1:
-        return [json.loads(text) for (text,) in db.execute("SELECT * FROM settings ORDER BY rowid")]
-    summary = file.read_summary(db)
-    return [] if summary is None else [{key: summary[key] for key in _KEYS}]
+    return [json.loads(text) for (text,) in db.execute("SELECT * FROM settings ORDER BY rowid")]
 
 
 def write_settings(db: sqlite3.Connection, settings: list[Settings]) -> None:

@@ -1,21 +1,18 @@
 """A look into a journal before there is a plan to open it with."""
 
 import json
-from typing import Any, NamedTuple
+from typing import Any
 
 from relpac.errors import JournalError
 
 
-class Preview(NamedTuple):
-    """`labels` are by each arm's name, as JSON. All is empty for a new journal."""
+def read_labels(journal: Any) -> tuple[dict[str, str], tuple[str, ...]]:
+    """Return the label of each arm of a journal, by its name as JSON, and the stored caveats.
 
-    labels: dict[str, str]
-    failures: list[str]
-    caveats: tuple[str, ...]
-
-
-def preview(journal: Any) -> Preview:
-    """A file that no run could use is refused."""
+    Both are empty for a new journal, or for None. A file that no run could use is refused.
+    """
+    if journal is None:
+        return {}, ()
     from relpac.run.journal import access, file, stored  # SQLite is loaded only for a journal
 
     path = access.locate(journal)
@@ -23,12 +20,8 @@ def preview(journal: Any) -> Preview:
         raise JournalError(f"The journal's folder {path.parent} does not exist. Make it.")
     with access.inspecting(path) as db:
         if db is None:
-            return Preview({}, [], ())
+            return {}, ()
         labels = db.execute("SELECT name, label FROM arms WHERE label NOT NULL").fetchall()
-        failures = db.execute("SELECT failure FROM samples WHERE failure NOT NULL").fetchall()
         summary = file.read_summary(db)
-        return Preview(
-            {name: json.loads(text) for name, text in labels},
-            [text for (text,) in failures],
-            () if summary is None else stored.result_from(summary).caveats,
-        )
+        caveats = () if summary is None else stored.result_from(summary).caveats
+        return {name: json.loads(text) for name, text in labels}, caveats

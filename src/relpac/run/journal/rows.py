@@ -1,20 +1,19 @@
 """Between cells and rows. Good plain samples share a row; a failure or a mapping has its own."""
 
 import math
-import re
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from relpac._support.arrays import Floats
 from relpac.run.arguments.plan import Plan
-from relpac.run.journal.file import Row
+from relpac.run.journal.file import Row, StoredFailure
 from relpac.run.table.cells import Cells, Sample, picked
-from relpac.run.table.failure import REPLAYED, Failure, not_finite
+from relpac.run.table.failure import Failure, FailureKind, not_finite
 from relpac.run.table.limits import Limits
 
 _LONGEST_FAILURE = 10_000
-#: The `failure` of a row that holds a value outside its bounds.
-OUTSIDE = re.compile(r"returned ([-+.e\d]+), outside its bounds\.")
+_REPLAYED = " (from the journal)"
 
 
 def rows_for(arrivals: Iterable[Cells], plan: Plan, primary: str | None) -> Iterator[Row]:
@@ -24,18 +23,18 @@ def rows_for(arrivals: Iterable[Cells], plan: Plan, primary: str | None) -> Iter
         bad = [] if limits.hold(values) else np.flatnonzero(limits.unfit(values)).tolist()
         if plan.arms[arm].vectorized or (metrics is not None and values.size == 1):
             worst = max(values[bad].tolist(), key=math.isfinite, default=None)
-            reason = None if worst is None else _reason(failure, worst)
+            stored = None if worst is None else _stored(failure, worst)
             if metrics is not None:
                 values = metrics.get(primary or "", np.full(values.size, math.nan))
-            yield Row.of(plan.seed, lane, start, values, reason, metrics)
+            yield Row.of(plan.seed, lane, start, values, stored, metrics)
             continue
         reached = 0
         for offset in [*bad, values.size]:
             if reached < offset:
                 yield Row.of(plan.seed, lane, start + reached, values[reached:offset], None)
             if offset < values.size:
-                reason = _reason(failure, float(values[offset]))
-                yield Row.of(plan.seed, lane, start + offset, values[offset : offset + 1], reason)
+                stored = _stored(failure, float(values[offset]))
+                yield Row.of(plan.seed, lane, start + offset, values[offset : offset + 1], stored)
             reached = offset + 1
 
 
@@ -45,11 +44,29 @@ def sample_of(row: Row, wanted: tuple[str, ...], primary: str | None) -> Sample:
     if metrics is None and primary is not None and np.isfinite(row.values).any():
         metrics = {primary: row.values}
     if metrics is None:
-        return Sample(row.values, None if row.failure is None else Failure(row.failure + REPLAYED))
-    sample = picked(metrics, wanted, row.start, row.stop - row.start)
-    if row.failure is not None and sample.failure is not None and primary in wanted:
-        return sample._replace(failure=sample.failure._replace(reason=row.failure + REPLAYED))
-    return sample
+        sample = Sample(row.values)
+    else:
+        sample = picked(metrics, wanted, row.start, row.stop - row.start)
+    if row.failure is None:
+        return sample
+    if metrics is None:
+        return sample._replace(failure=_replayed(row.failure, row.values))
+    # What `picked` found in the stored numbers says more than the words of an earlier call.
+    if sample.failure is None or primary not in wanted or row.failed_as(FailureKind.NOT_FINITE):
+        return sample
+    failure = _replayed(row.failure, row.values)._replace(
+        of_block=sample.failure.of_block, fatal=sample.failure.fatal
+    )
+    return sample._replace(failure=failure)
+
+
+def _replayed(stored: StoredFailure, values: Floats) -> Failure:
+    """Return a stored failure of `values` as a run meets it."""
+    if stored.kind == FailureKind.NOT_FINITE:
+        failure = not_finite(float(values[np.isfinite(values).argmin()]))
+        return failure._replace(advice=failure.advice + _REPLAYED)
+    limit = stored.number if stored.kind == FailureKind.TIMED_OUT else None
+    return Failure(stored.reason, kind=stored.kind, advice=_REPLAYED, time_limit=limit)
 
 
 def scored(row: Row, seed: int, primary: str | None) -> Row:
@@ -74,7 +91,7 @@ def merged(old: Row, new: Row, plan: Plan, primary: str | None) -> Row:
     for name in fresh.keys() & before.keys():
         metrics[name] = np.where(np.isfinite(fresh[name]), fresh[name], before[name])
     scores = metrics.get(primary or "", missing)
-    spared = np.isfinite(scores).all() and not OUTSIDE.fullmatch(new.failure or "")
+    spared = np.isfinite(scores).all() and not new.failed_as(FailureKind.OUTSIDE_BOUNDS)
     return Row.of(plan.seed, new.arm, new.start, scores, None if spared else new.failure, metrics)
 
 
@@ -98,8 +115,12 @@ def _joined(arrivals: Iterable[Cells], plan: Plan) -> Iterator[Cells]:
         )
 
 
-def _reason(failure: Failure | None, value: float) -> str:
+def _stored(failure: Failure | None, value: float) -> StoredFailure:
+    """Return what to store of a sample whose `value` is not finite, or is outside its bounds."""
     if np.isfinite(value):
-        return f"returned {value!r}, outside its bounds."
-    reason = (failure or not_finite(value)).reason[:_LONGEST_FAILURE]
-    return reason.encode(errors="backslashreplace").decode()  # SQLite takes no lone surrogate
+        reason = f"returned {value!r}, outside its bounds."
+        return StoredFailure(reason, FailureKind.OUTSIDE_BOUNDS, value)
+    failure = failure or not_finite(value)
+    # SQLite takes no lone surrogate.
+    reason = failure.reason[:_LONGEST_FAILURE].encode(errors="backslashreplace").decode()
+    return StoredFailure(reason, failure.kind, failure.time_limit)

@@ -50,4 +50,4 @@ def _failures(row: file.Row) -> list[str | None]:
     if row.failure is None:
         return [None] * (row.stop - row.start)
     failed = ~np.isfinite(row.values)
-    return [row.failure if each or failed.size == 1 else None for each in failed.tolist()]
+    return [row.failure.reason if each or failed.size == 1 else None for each in failed.tolist()]

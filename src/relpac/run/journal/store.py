@@ -15,7 +15,7 @@ import numpy as np
 from relpac.errors import JournalError
 from relpac.results.records import Estimate, Selection
 from relpac.run.arguments.plan import Plan
-from relpac.run.journal import access, file, looks
+from relpac.run.journal import access, file, formats, looks
 from relpac.run.journal.changes import Changes
 from relpac.run.journal.file import Row
 from relpac.run.journal.identity import Identity, check_randomness
@@ -236,7 +236,7 @@ class Journal:
         db.execute(
             "PRAGMA fullfsync = ON"
         )  # on macOS, a plain fsync leaves data in the drive's cache
-        file.format_of(db)  # the first read makes the log
+        formats.format_of(db)  # the first read makes the log
 
     def _begin(self) -> None:
         """Bring the file up to date, all or nothing."""
@@ -245,7 +245,7 @@ class Journal:
         if not self._survey.spans:  # otherwise this call's limit counts once it stores a sample
             self.facts["sample timeout"] = self._loosest_limit
         with db:
-            file.begin_upgrade(db)
+            formats.begin_upgrade(db)
             file.write_facts(db, self.facts | {"last arms": sorted(plan.lanes)})
             self._identity.write(db)
             self._changes.write(db, plan.lanes)

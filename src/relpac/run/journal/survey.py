@@ -8,9 +8,9 @@ import numpy as np
 from relpac.errors import JournalError
 from relpac.run.arguments.plan import Plan
 from relpac.run.journal import access, file
-from relpac.run.journal.rows import OUTSIDE, sample_of
+from relpac.run.journal.rows import sample_of
 from relpac.run.table.cells import Note, Seen, Span
-from relpac.run.table.failure import OVERRAN
+from relpac.run.table.failure import FailureKind
 from relpac.run.table.limits import Limits
 
 
@@ -54,12 +54,13 @@ class Survey:
             self._check_kind(row, path)
             if (arm := self._arms.get(row.arm)) is None:
                 continue
-            if row.failure is not None and (found := OUTSIDE.fullmatch(row.failure)):
-                self.endings.append((arm, Note(row.start, Seen.OUTSIDE_BOUNDS, float(found[1]))))
+            number = None if row.failure is None else row.failure.number
+            if number is not None and row.failed_as(FailureKind.OUTSIDE_BOUNDS):
+                self.endings.append((arm, Note(row.start, Seen.OUTSIDE_BOUNDS, number)))
             self.any_failure |= row.failure is not None
             if self.can_use(row):
-                if found := OVERRAN.match(row.failure or ""):
-                    self.overrun_limits.add(float(found[1]))
+                if number is not None and row.failed_as(FailureKind.TIMED_OUT):
+                    self.overrun_limits.add(number)
                 spans = self.spans.setdefault(arm, [])
                 joins = spans and spans[-1][1] == row.start
                 spans.append((spans.pop()[0] if joins else row.start, row.stop))
@@ -71,13 +72,10 @@ class Survey:
             if row.stop > row.start + 1 and not self._plan.arms[arm].vectorized:
                 self.runs.append(row)
         self.endings += ended[:1]
-        if file.format_of(db) > 1:
-            query = "SELECT arm, sample, kind, value FROM notes WHERE kind IN (?, ?)"
-            for lane, at, kind, value in db.execute(
-                query, [Seen.OUTSIDE_BOUNDS, Seen.ENDED_A_CALL]
-            ):
-                if lane in self._arms:
-                    self.endings.append((self._arms[lane], Note(at, Seen(kind), value)))
+        query = "SELECT arm, sample, kind, value FROM notes WHERE kind IN (?, ?)"
+        for lane, at, kind, value in db.execute(query, [Seen.OUTSIDE_BOUNDS, Seen.ENDED_A_CALL]):
+            if lane in self._arms:
+                self.endings.append((self._arms[lane], Note(at, Seen(kind), value)))
 
     def can_use(self, row: file.Row) -> bool:
         """A row is drawn again if it lacks a metric, or holds a failure that would end the run."""
@@ -91,12 +89,13 @@ class Survey:
             return False
         if plan.options.penalty is not None and row.failure is not None:
             whole_call = values.size > 1 and metrics is None and np.isnan(values).all()
-            if not self._any_success or (whole_call and not row.failure.startswith("returned nan")):
+            if not self._any_success or (whole_call and not row.failed_as(FailureKind.NOT_FINITE)):
                 return False
         if row.failure is None and failure is None:
             return True
         limits = Limits.of(plan.assumptions[self._arms[row.arm]])
-        ends_run = limits.unfit if plan.options.on_error == "raise" else limits.outside
+        kind = FailureKind.ERROR if failure is None else failure.kind
+        ends_run = limits.unfit if plan.ends_on(kind) else limits.outside
         return not ends_run(values).any()
 
     def _check_kind(self, row: file.Row, path: Path) -> None:

@@ -5,7 +5,7 @@ import traceback
 from types import FrameType
 
 from relpac.errors import RelpacError
-from relpac.run.table.failure import Failure, overran, raised
+from relpac.run.table.failure import Failure, raised, timed_out
 
 _LONGEST_PAUSE = 600.0
 _JITTER = 0.5
@@ -30,12 +30,22 @@ class Overran(Exception):
     """The attempt took longer than `sample_timeout`, which is the argument."""
 
 
+class ExplainedFailure(Exception):
+    """Raised by a sampler of relpac's own, which says itself how and why its sample failed."""
+
+    def __init__(self, failure: Failure) -> None:
+        super().__init__(failure)
+        self.failure = failure
+
+
 def failure_from(error: Exception | SystemExit, *, on_loop: bool) -> Failure:
     """What a sampler's exception means. One that is not the sampler's own is raised again."""
     if isinstance(error, Abandoned):
         raise error
+    if isinstance(error, ExplainedFailure):
+        return error.failure._replace(cause=error)
     if isinstance(error, Overran):
-        return overran(error.args[0])
+        return timed_out(error.args[0])
     if isinstance(error, SystemExit):
         if any(_handles_a_signal(frame) for frame, _ in traceback.walk_tb(error.__traceback__)):
             raise error
@@ -43,7 +53,7 @@ def failure_from(error: Exception | SystemExit, *, on_loop: bool) -> Failure:
     failure = raised(error)
     foreign = isinstance(error, RuntimeError) and any(s in failure.reason for s in _FOREIGN_LOOP)
     if on_loop and foreign:
-        return failure._replace(reason=failure.reason + _FOREIGN_LOOP_CURE, fatal=True)
+        return failure._replace(advice=_FOREIGN_LOOP_CURE, fatal=True)
     return failure
 
 

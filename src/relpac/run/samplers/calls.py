@@ -19,7 +19,7 @@ from relpac.run.samplers.callers import Callers
 from relpac.run.samplers.generators import OwnGenerators, without_rng
 from relpac.run.samplers.metrics import read_sample
 from relpac.run.table.cells import Cells, Note, Sample, Seen, stacked
-from relpac.run.table.failure import OVERRAN, overran
+from relpac.run.table.failure import FailureKind, timed_out
 from relpac.run.table.streams import Streams
 
 if TYPE_CHECKING:
@@ -56,6 +56,7 @@ class Samplers:
             else arm.sampler
             for arm in plan.arms
         ]
+        self._rejecting = plan.rejecting
         self._penalised = plan.options.penalty is not None
         # One pass over the instances is what it is, whatever generator made its noise.
         self._generators = OwnGenerators() if plan.problem.population is None else None
@@ -113,7 +114,7 @@ class Samplers:
         self._local.streams, notes = Streams(self._seed, paired=self._paired), list[Note]()
         vectorized = self._vectorized[arm]
         call = functools.partial(self._call_block, size=size) if vectorized else self._call
-        killed = Sample.failed(overran(self.timeout), size if vectorized else 1)
+        killed = Sample.failed(timed_out(self.timeout), size if vectorized else 1)
         sample = self._retry(arm, start, killed, notes, call, min(n_attempts - 1, self._retries))
         sample = self._narrowed(arm, start, sample, notes)
         return Cells(arm, start, sample.values, sample.failure, tuple(notes), sample.metrics)
@@ -190,12 +191,17 @@ class Samplers:
         count: int = 0,
     ) -> Sample:
         """Repeat a call with the same stream, for as long as it fails and `retries` allows."""
-        while count < self._retries and not (sample.whole or _is_fatal(sample)):
+        while count < self._retries and not (sample.whole or self._is_final(sample)):
             self.callers.pause(pause_before(count, self._backoff))
             sample, count = _as_sample(call(arm, index)), count + 1
         if count:
             notes.append(Note(index, Seen.RETRIED if sample.whole else Seen.RETRIED_IN_VAIN, count))
         return sample
+
+    def _is_final(self, sample: Sample) -> bool:
+        """Return whether a failure is one that no retry should undo."""
+        rejected = _failed_as(sample, FailureKind.REJECTED)
+        return _is_fatal(sample) or (self._rejecting and rejected)
 
     def _draw_block(self, arm: int, start: int, size: int, notes: list[Note]) -> Sample:
         call = functools.partial(self._call_block, size=size)
@@ -214,7 +220,8 @@ class Samplers:
         size = block.values.size
         if not self._penalised or self._order is None or size == 1 or _is_fatal(block):
             return block
-        if np.isfinite(block.values).any() or self._local.streams.used() or _overran(block):
+        overran = _failed_as(block, FailureKind.TIMED_OUT)
+        if np.isfinite(block.values).any() or self._local.streams.used() or overran:
             return block
         halves, sizes = [], (size // 2, size - size // 2)
         for first, count in zip((start, start + size // 2), sizes, strict=True):
@@ -233,8 +240,8 @@ def _as_sample(outcome: float | Sample) -> Sample:
     return outcome if isinstance(outcome, Sample) else Sample(np.array([outcome]))
 
 
-def _overran(sample: Sample) -> bool:
-    return sample.failure is not None and bool(OVERRAN.match(sample.failure.reason))
+def _failed_as(sample: Sample, kind: FailureKind) -> bool:
+    return sample.failure is not None and sample.failure.kind == kind
 
 
 def _is_fatal(sample: Sample) -> bool:

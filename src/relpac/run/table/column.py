@@ -10,8 +10,8 @@ from relpac._support.arrays import Floats
 from relpac.assumptions import LARGEST, Assumption
 from relpac.confidence import RunningStats
 from relpac.run.table.blocks import Layout
-from relpac.run.table.cells import Cells, Metrics, Note
-from relpac.run.table.failure import Failure, not_finite
+from relpac.run.table.cells import Cells, Metrics, Note, Seen
+from relpac.run.table.failure import Failure, FailureKind, not_finite
 from relpac.run.table.limits import Limits
 
 _SAMPLES_KEPT = 2048
@@ -152,6 +152,14 @@ class Column:
             self._head.append((values[0] if self._limited else values)[:room].copy())
         return values
 
+    def meet_fault(self) -> Fault:
+        """Return the fault, which the method has reached. Its retries then count as used."""
+        assert self.fault is not None
+        while self._unread_notes and self._unread_notes[0].row <= self.fault.row:
+            if (note := self._unread_notes.popleft()).kind == Seen.RETRIED_IN_VAIN:
+                self.notes.append(note)
+        return self.fault
+
     def _joined(self, pieces: Iterable[Floats]) -> Floats:
         nothing = np.empty((1 + len(self._limited), 0) if self._limited else 0)
         return np.concatenate([nothing, *pieces], axis=-1)
@@ -164,8 +172,9 @@ class Column:
             row = cells.start + int(outside.argmax())
             if outside.any() and (self.fault is None or row < self.fault.row):
                 value = float(values[row - cells.start])
-                reason = f"returned {limits.beyond_a_limit(name, value)}"
-                self.fault = Fault(row, Failure(reason, value), True)
+                reason = "returned " + limits.beyond_a_limit(name, value)
+                failure = Failure(reason, value, kind=FailureKind.OUTSIDE_BOUNDS)
+                self.fault = Fault(row, failure, True)
             yield np.clip(values, *limits)
 
     def _tally(self, start: int, metrics: Metrics) -> None:
@@ -189,8 +198,8 @@ class Column:
             self.fault = self.fault or Fault(row, failure, True)
             return values
         if self._penalty is not None and failure is not None and failure.of_block:
-            reason = failure.reason + _BLOCK_FAILED.format(size=values.size)
-            self.fault = self.fault or Fault(cells.start, failure._replace(reason=reason), True)
+            advice = failure.advice + _BLOCK_FAILED.format(size=values.size)
+            self.fault = self.fault or Fault(cells.start, failure._replace(advice=advice), True)
             return values
         if self._penalty is not None:
             values = np.where(failed, self._penalty, values)
@@ -207,6 +216,8 @@ class Column:
         value = float(cells.values[offset])
         failure = cells.failure or not_finite(value)
         if fatal:
-            shown, complaint = self.limits.shown(value), self.limits.complaint(value)
-            failure = Failure(f"returned {shown}, which is {complaint}", value)
+            reason = f"returned {self.limits.shown(value)}, which is " + self.limits.complaint(
+                value
+            )
+            failure = Failure(reason, value, kind=FailureKind.OUTSIDE_BOUNDS)
         return Fault(cells.start + offset, failure, fatal)

@@ -9,11 +9,12 @@ import numpy as np
 
 from relpac._support.arrays import Bools, Floats
 from relpac.assumptions import LARGEST, RESCALE, Assumption, Bounded, Spread
+from relpac.messages import Message
 from relpac.results.numbers import as_written, digits_to_show
 
 # Enough for float32 arithmetic, and far too little to move a mean.
 _ROUNDING = 2e-7
-_OWN_LIMIT = "A limit may have its own."
+_OWN_LIMIT = " A limit may have its own."
 
 
 class Limits(NamedTuple):
@@ -48,15 +49,15 @@ class Limits(NamedTuple):
     def complaint(self, value: float) -> str:
         """What is wrong with a value outside the limits, and the cure."""
         if abs(value) > LARGEST:
-            return f"too large to compute with. {RESCALE}"
+            return "too large to compute with. " + RESCALE
         if self == Limits(0.0):
-            return "negative, which Spread rules out. Choose another assumption."
+            return Message("negative, which `Spread` rules out. Choose another assumption.")
         return f"outside its bounds {self}. Widen the bounds: the guarantee rests on them."
 
     def beyond_a_limit(self, metric: str | None, value: float) -> str:
         """As `complaint`, for a value under a limit, whose assumption may have been the run's."""
         which = "" if metric is None else f" for {metric!r}"
-        return f"{self.shown(value)}{which}, which is {self.complaint(value)} {_OWN_LIMIT}"
+        return f"{self.shown(value)}{which}, which is " + self.complaint(value) + _OWN_LIMIT
 
     def _slack(self, bound: float) -> float:
         """Rounding goes by the size of the bound itself, however far off the other one is."""

@@ -55,6 +55,13 @@ def integer_seed(rng: np.random.Generator) -> int:
     return int(rng.integers(2**31))
 
 
+def index_of_stream(rng: np.random.Generator) -> int:
+    """Return which of its arm's samples a sampler was given `rng` for."""
+    seeds = rng.bit_generator.seed_seq
+    assert isinstance(seeds, _CellSeeds)
+    return seeds.index
+
+
 class _CellSeeds(ISpawnableSeedSequence):
     """Makes ``rng.spawn`` depend on the cell, at no cost to samplers that never call it."""
 
