@@ -18,6 +18,7 @@ from relpac.results import phrases, statistic
 from relpac.results.answers.best import SingleBest
 from relpac.results.answers.description import Statement
 from relpac.results.answers.selection import ComparingDescription, SelectionDescription
+from relpac.results.terms import Premise
 
 SOURCE = Path(relpac.__file__).parent
 
@@ -102,6 +103,15 @@ def test_a_cure_names_its_options_by_token():
     result = relpac.select([bernoulli(0.5)] * 2, bounds=(0, 1), max_samples=10, rng=0)
     cure = "For a certificate, raise MAX_SAMPLES. If means may tie, give RTOL or ATOL."
     assert spelled(phrases.cure_of(result), str.upper) == cure
+
+
+def test_a_method_that_never_certifies_gives_a_guess_and_says_what_a_proof_needs():
+    coins = {"low": bernoulli(0.1), "high": bernoulli(0.9)}
+    result = relpac.select(coins, method="successive-rejects", max_samples=40, bounds=(0, 1), rng=0)
+    assert "never certifies. The best guess is 'high'. Proved: its" in unwrapped(result)
+    result = attrs.evolve(result, assumption=Premise.of([None], "nothing", paired=False))
+    cure = spelled(phrases.cure_of(result), str.upper)
+    assert cure.endswith("with RTOL or ATOL, and an assumption such as BOUNDS=(LOW, HIGH).")
 
 
 def test_a_limit_on_the_score_is_drawn_with_the_penalties_in_it():

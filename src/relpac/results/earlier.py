@@ -51,6 +51,7 @@ def _premise(assumption: str) -> Premise:
         bounds=(float(bounded[1]), float(bounded[2])) if bounded else None,
         normal=bool(normal),
         jointly=bool(normal and normal[1]),
+        nothing=words == "nothing",
         independent_columns=words != assumption,
     )
 

@@ -14,6 +14,8 @@ from relpac.results.statistic import Statistic, raced_statistic
 from relpac.results.terms import INDEPENDENT_COLUMNS, Premise, Scope
 
 DEFAULT_METHOD = "betting"
+#: The selectors that spend a fixed budget, and never certify.
+GUESSING_METHODS = ("large-deviations", "successive-halving", "successive-rejects")
 NOT_SETTLED = "not settled"
 
 _LONGEST_NAME = 60
@@ -42,7 +44,8 @@ def status_of(result: ResultFields) -> str:
     if result.certified:
         return "Certified:"
     if _gave_up(result):
-        return f"Not certified: the method {quoted_name(result.method)} ended without a proof."
+        why = "never certifies" if result.method in GUESSING_METHODS else "ended without a proof"
+        return f"Not certified: the method {quoted_name(result.method)} {why}."
     return f"Not certified: {_WHY_UNCERTIFIED[result.status]}."
 
 
@@ -50,13 +53,26 @@ def cure_of(result: ResultFields) -> str:
     """Return what would bring a certificate. Options in it are tokens, for a front end to spell."""
     if result._cure is not None:
         return result._cure
-    if _gave_up(result):
-        return "For a certificate, use the default method."
+    if _gave_up(result) or result.method in GUESSING_METHODS:
+        return _use_the_default(result)
     cure = _CURES[result.status]
     if result._needs_a_tolerance:
         plural = raced_statistic(result.metric).plural
         cure += Message(" If {plural} may tie, give `rtol` or `atol`.", plural=plural)
     return cure
+
+
+def _use_the_default(result: ResultFields) -> str:
+    """Return the advice to use the default method, with the options that it would need."""
+    lacking = []
+    if result._needs_a_tolerance:
+        lacking.append(Message("`rtol` or `atol`"))
+    if result._assumption.nothing:
+        lacking.append(Message("an assumption such as `bounds=(low, high)`"))
+    if not lacking:
+        return "For a certificate, use the default method."
+    options = Message(", and ").join(lacking)
+    return Message("For a certificate, use the default method, with {options}.", options=options)
 
 
 def _gave_up(result: ResultFields) -> bool:

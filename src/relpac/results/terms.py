@@ -22,6 +22,8 @@ class Premise:
         The bounds of the samples, if every candidate has the same ones.
     normal, jointly
         Whether the samples are normal, and whether paired rows of them are too.
+    nothing
+        Whether nothing was assumed, which only some methods allow.
     independent_columns
         Whether it also takes the columns of a recorded table to be independent.
     """
@@ -30,6 +32,7 @@ class Premise:
     bounds: Sequence[float] | None = attrs.field(default=None, eq=False)
     normal: bool = False
     jointly: bool = False
+    nothing: bool = False
     independent_columns: bool = False
 
     @classmethod
@@ -40,7 +43,7 @@ class Premise:
             return cls(words, normal=True, jointly=paired)
         if isinstance(first, Bounded) and len(set(assumptions)) == 1:
             return cls(words, bounds=(float(first.low), float(first.high)))
-        return cls(words)
+        return cls(words, nothing=not any(assumptions))
 
     def __str__(self) -> str:
         return INDEPENDENT_COLUMNS + self.words if self.independent_columns else self.words

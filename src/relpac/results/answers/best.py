@@ -37,6 +37,8 @@ class SingleBest(ComparingDescription, kind="best"):
             top += " remaining"
         if not result.certified:
             bound = f"its {true_value} is within {self._gap_text()} of the {top}"
+            if result.method in phrases.GUESSING_METHODS:
+                return self._guess(f"The best guess is {name}.", bound)
             return self._so_far(f"The leader so far is {name}.", bound)
         if self.goal.exact:
             return Statement(f"{name} has the {top} {true_value}.")
@@ -44,6 +46,14 @@ class SingleBest(ComparingDescription, kind="best"):
         if self._proved_better:
             return Statement(f"the {true_value} of {name} is within {tolerance} of the {top}.")
         return Statement(f"{name} has the {top} {true_value}, or is within {tolerance} of it.")
+
+    def _guess(self, headline: str, bound: str) -> Statement:
+        """Return the statement of a method that never certifies. `bound` words its gap."""
+        if math.isinf(self.result.gap):
+            doubt = "It is not proved to be the best, or even close to the best."
+            return Statement(headline, [], [doubt])
+        doubt = "It is not proved to be the best." if self.result.gap > 0 else ""
+        return Statement(headline, [f"Proved: {bound}."], [doubt])
 
     def notes(self) -> list[str]:
         is_default = self.result.method == phrases.DEFAULT_METHOD
