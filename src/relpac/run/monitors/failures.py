@@ -6,6 +6,7 @@ import numpy as np
 
 from relpac._support.arrays import Bools, Ints
 from relpac.messages import Message
+from relpac.results.statistic import raced_statistic
 from relpac.run.engine import Engine, Halt
 from relpac.run.monitors.wording import which
 from relpac.run.summary import chosen_by
@@ -31,17 +32,18 @@ def only_failures(engine: Engine) -> str | None:
     enough = engine.n_samples >= max(_HOPELESS, _HOPELESS_EACH * counts.size)
     if broken[_in_play(engine)].all() and (enough or engine.status == "certified"):
         raise _hopeless(engine)
+    noun = raced_statistic(engine.plan.options.metric).noun
     if engine.done and (winners := [arm for arm in chosen_by(engine) if broken[arm]]):
         if engine.status == "certified":
             engine.status = "finished"
         return (
-            f"Every sample of {which(engine, winners)} failed, so its mean is only the penalty. "
+            f"Every sample of {which(engine, winners)} failed, so its {noun} is only the penalty. "
             "Mend the cause, or make the penalty worse than any real score."
         )
     suspects = np.flatnonzero(broken & (counts >= _SUSPICIOUS)).tolist()
     if suspects and not broken.all():
         return (
-            f"Every sample of {which(engine, suspects)} failed, so its mean is only the penalty. "
+            f"Every sample of {which(engine, suspects)} failed, so its {noun} is only the penalty. "
             "If the cause lies outside the candidate, mend it and race again."
         )
     return None
@@ -123,11 +125,12 @@ def retried(engine: Engine) -> str | None:
     counts = [sum(note.kind == Seen.RETRIED for note in column.notes) for column in engine.columns]
     if not (total := sum(counts)):
         return None
+    plural = raced_statistic(engine.plan.options.metric).plural
     samples = "1 sample" if total == 1 else f"{total:,} samples"
     return (
         f"{samples} of {which(engine, np.flatnonzero(counts).tolist())} "
-        "came only on a retry. If failing depends on the score, as with a time limit, the means "
-        "are those of the attempts that succeed."
+        "came only on a retry. If failing depends on the score, as with a time limit, "
+        f"the {plural} are those of the attempts that succeed."
     )
 
 
