@@ -26,7 +26,7 @@ _MOST_ROWS = 20
 _ROWS_WHEN_CUT, _MOST_CHOSEN = 12, 50
 
 
-class Column(NamedTuple):
+class TableColumn(NamedTuple):
     """A column of a printed table. A `numeric` one is set to the right."""
 
     title: str
@@ -37,7 +37,7 @@ class Column(NamedTuple):
 class _Standings(NamedTuple):
     """A selection's table. `rest` sums up the candidates that have no row, if there are any."""
 
-    columns: list[Column]
+    columns: list[TableColumn]
     rest: str
     notes: list[str]
 
@@ -122,7 +122,7 @@ def wrapped(paragraphs: Iterable[str], width: int = WIDTH) -> Iterator[str]:
         yield line
 
 
-def table_lines(columns: list[Column]) -> Iterator[str]:
+def table_lines(columns: list[TableColumn]) -> Iterator[str]:
     """Yield a header and rows. A last column of words is wrapped, if that makes it fit."""
     from rich.cells import cell_len
 
@@ -171,18 +171,20 @@ def _standings(description: SelectionDescription) -> _Standings:
     names = [name for name in description.order() if name in leading]
     arms = [result.arms[name] for name in names]
 
-    columns = [Column("candidate", list(map(phrases.short_name, names)), numeric=False)]
+    columns = [TableColumn("candidate", list(map(phrases.short_name, names)), numeric=False)]
     if (prices := description.prices) is not None:
-        columns.append(Column("price", [numbers.as_written(prices[name]) for name in names]))
-    columns.append(Column("samples", list(map(_samples_of, arms))))
+        columns.append(TableColumn("price", [numbers.as_written(prices[name]) for name in names]))
+    columns.append(TableColumn("samples", list(map(_samples_of, arms))))
     statistics: dict[tuple[str, str | None], Statistic] = {}
     for statistic in (description.statistic, *description.limit_statistics):
         statistics.setdefault((statistic.noun, statistic.metric), statistic)
     columns += [_values(statistic, arms) for statistic in statistics.values()]
 
     differences, findings = _differences(description, names), description.findings(names)
-    columns += [Column(title, cells) for title, cells in differences.columns.items()]
-    columns += [Column(title, cells, numeric=False) for title, cells in findings.columns.items()]
+    columns += [TableColumn(title, cells) for title, cells in differences.columns.items()]
+    columns += [
+        TableColumn(title, cells, numeric=False) for title, cells in findings.columns.items()
+    ]
     notes = [*description.notes(), *differences.notes, *findings.notes]
     return _Standings(columns, _rest(result, ranked[n_shown:]), notes)
 
@@ -192,14 +194,14 @@ def _samples_of(arm: ArmSummary) -> str:
     return f"{arm.n_samples:,}{failed}"
 
 
-def _values(statistic: Statistic, arms: list[ArmSummary]) -> Column:
+def _values(statistic: Statistic, arms: list[ArmSummary]) -> TableColumn:
     """Return the column of a statistic, with the digits that tell its values apart or are known."""
     values = list(map(statistic.value, arms))
     digits = numbers.digits_for(values, ())
     for value, arm in zip(values, arms, strict=True):
         digits = max(digits, numbers.digits_for([value], [4 * statistic.standard_error(arm)]))
     title = phrases.name_of(statistic) if statistic.metric else f"sample {statistic.noun}"
-    return Column(title, numbers.column_of(values, digits))
+    return TableColumn(title, numbers.column_of(values, digits))
 
 
 def _differences(description: SelectionDescription, names: list[Hashable]) -> Findings:

@@ -12,7 +12,7 @@ from relpac.names import printable
 from relpac.results import phrases, rendering
 from relpac.results.numbers import DOWN, UP, confidence_text
 from relpac.results.records import Selection
-from relpac.results.rendering import Column
+from relpac.results.rendering import TableColumn
 
 _TIMES = ("mean", "std", "min", "max", "user", "system")
 _MOST_ROWS = 20
@@ -41,12 +41,12 @@ def text(result: Selection) -> str:
 
 def _table(result: Selection, commands: Mapping[Any, Any], fastest: float) -> Iterator[str]:
     unit, scale, places = ("ms", 1000, 1 + (fastest < 0.01)) if fastest < 1 else ("s", 1, 3)
-    columns = [Column("command", list(map(printable, commands)), numeric=False)]
+    columns = [TableColumn("command", list(map(printable, commands)), numeric=False)]
     for key in _TIMES:
         times = (figures[key] for figures in commands.values())
         cells = ["-" if each is None else f"{each * scale:.{places}f} {unit}" for each in times]
-        columns.append(Column("sd" if key == "std" else key, cells))
-    columns.append(Column("runs", [f"{result.arms[name].n_samples:,}" for name in commands]))
+        columns.append(TableColumn("sd" if key == "std" else key, cells))
+    columns.append(TableColumn("runs", [f"{result.arms[name].n_samples:,}" for name in commands]))
     remarks = [""]
     for name, figures in commands.items():
         counts = {"capped": figures["n_capped"], "failed": result.arms[name].n_failures}
