@@ -13,6 +13,7 @@ _HOMES = {
     "_lazy": ["results.lazy"],
     "result": ["results.records", "results.fields"],
     "results.asked": ["questions"],
+    "results.names": ["names"],
     "run.desk": ["run"],
     "confidence.forecast": ["steering.forecast"],
     "confidence.wagers": ["confidence.martingales", "steering.bet_sizes"],

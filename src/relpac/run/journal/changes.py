@@ -4,7 +4,7 @@ import json
 import sqlite3
 from collections.abc import Container, Iterable
 
-from relpac.results.names import Params
+from relpac.names import Params
 from relpac.run.arguments.plan import Plan
 from relpac.run.journal.fingerprint import fingerprint
 from relpac.run.journal.identity import OLD_DIGEST, Identity

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from relpac.results.names import from_json, of_one_type
+from relpac.names import from_json, of_one_type
 from relpac.run.journal import access, file
 from relpac.run.journal.identity import Identity, check_randomness
 from relpac.run.journal.stored import existing, holds_no_run

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
-from relpac.results.names import printable
+from relpac.names import printable
 from relpac.results.records import Estimate, Selection
 from relpac.run.monitors.outlook import Pace, first_samples_left, samples_left
 from relpac.run.monitors.pacing import Allowance
