@@ -4,6 +4,7 @@ import functools
 import math
 from collections.abc import Hashable, Sequence
 
+from relpac.names import printable
 from relpac.results import numbers, phrases
 from relpac.results.answers.description import Chart, Entry, Group, Role, Statement
 from relpac.results.answers.limits import LimitAxis, LimitsDescription
@@ -54,6 +55,9 @@ class SingleBest(ComparingDescription, kind="best"):
             return Statement(headline, [], [doubt])
         doubt = "It is not proved to be the best." if self.result.gap > 0 else ""
         return Statement(headline, [f"Proved: {bound}."], [doubt])
+
+    def in_brief(self) -> str:
+        return f"{self.word} {printable(self.result.best)}" if self.result.chosen else ""
 
     def notes(self) -> list[str]:
         is_default = self.result.method == phrases.DEFAULT_METHOD

@@ -147,6 +147,10 @@ class Description(abc.ABC, Generic[R]):
         """Return sentences on figures that a reader may find at odds with the answer."""
         return []
 
+    def in_brief(self) -> str:
+        """Return the answer in the few words of a progress line, or "" if they cannot give it."""
+        return ""
+
     def _terms(self) -> str:
         """Return the sentence on the confidence and the assumptions of the claims."""
         level = numbers.confidence_text(self.result.confidence)

@@ -63,6 +63,10 @@ class EstimateDescription(Description[EstimateFields]):
                 said.append("The estimate comes from the method's own formula.")
         return [" ".join(said)] if said else []
 
+    def in_brief(self) -> str:
+        value = self.result.value
+        return "" if value is None else f"{self.statistic.noun} {value:.4g}"
+
     def tolerance_size(self) -> float:
         return self.goal.tolerance(self.result.value or 0)
 

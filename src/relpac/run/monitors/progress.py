@@ -8,8 +8,7 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
-from relpac.names import printable
-from relpac.results.records import Estimate, Selection
+from relpac.results.answers import describe
 from relpac.run.monitors.outlook import Pace, first_samples_left, samples_left
 from relpac.run.monitors.pacing import Allowance
 from relpac.run.monitors.screens import Notebook, Screen, find_screen
@@ -87,7 +86,9 @@ class Progress:
         engine, seconds = self._engine, time.monotonic() - self._started
         if refresh:
             result = self._summariser.result()
-            self._standing = _Standing(n_retries=result.n_retries, remark=_remark(result))
+            self._standing = _Standing(
+                n_retries=result.n_retries, remark=describe(result).in_brief()
+            )
         ending = "certified" if engine.status == "certified" else "not certified"
         words = self._failures(), self._standing.remark
         self._screen.finish(last_line(ending, engine.n_drawn, seconds, *words, self._screen.room()))
@@ -107,7 +108,7 @@ class Progress:
                     engine.n_drawn + engine.board.remaining,
                     engine.n_drawn + first_samples_left(engine),
                     result.n_retries,
-                    _remark(result),
+                    describe(result).in_brief(),
                 )
 
     def _draw(self) -> None:
@@ -139,15 +140,6 @@ class Progress:
             "retried": self._standing.n_retries,
         }
         return ", ".join(f"{count:,} {what}" for what, count in counts.items() if count)
-
-
-def _remark(result: Selection | Estimate) -> str:
-    """The answer as it stands, if a few words can give it."""
-    if isinstance(result, Estimate):
-        return "" if result.value is None else f"mean {result.value:.4g}"
-    if result._asked is not None or not result.chosen:
-        return ""
-    return f"{'winner' if result.certified else 'leader'} {printable(result.best)}"
 
 
 _BAR_CELLS = 10
