@@ -26,7 +26,7 @@ from run.kit import (
 )
 
 import relpac
-from relpac.run.samplers.scores import as_number
+from relpac.run.samplers.metrics import as_number
 from relpac.run.table.failure import raised
 
 

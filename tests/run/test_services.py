@@ -19,8 +19,7 @@ from run.kit import CHANCES, GOAL, PATIENCE, Reader, answer, coins, failing_at, 
 
 import relpac
 from relpac.run import integer_seed
-from relpac.run.samplers.attempts import pause_before
-from relpac.run.samplers.callers import Callers
+from relpac.run.samplers.attempts import Callers, pause_before
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*came only on a retry")
 

@@ -14,9 +14,9 @@ from relpac.cli import options, questions, values
 from relpac.cli.messages import InputError
 from relpac.cli.options import flag
 from relpac.cli.output import Output
-from relpac.cli.programs import flags, irace, score
+from relpac.cli.programs import flags, irace, sampling
 from relpac.cli.programs.candidates import Candidates, check_candidates, price_in
-from relpac.cli.programs.instances import read_instances
+from relpac.cli.programs.parameters import read_instances
 from relpac.cli.programs.process import Launcher
 from relpac.cli.programs.race import Lineup, race_scores
 from relpac.cli.programs.sampling import Scorer
@@ -54,11 +54,11 @@ class Scoring:
             raise InputError("Name the metric to race with --key, or ask --cheapest or --passing.")
         return tuple(dict.fromkeys([*([] if self.key is None else [self.key]), *limited]))
 
-    def reader(self, keys: tuple[str, ...]) -> tuple[score.Reader, str]:
+    def reader(self, keys: tuple[str, ...]) -> tuple[sampling.Reader, str]:
         """How to read a score from the output, and the same in words."""
         if keys:
-            return functools.partial(score.json_score, keys), f"--key {keys[0]}"
-        return (irace.cost, "--irace") if self.irace else (score.last_number, "--measure output")
+            return functools.partial(sampling.json_score, keys), f"--key {keys[0]}"
+        return (irace.cost, "--irace") if self.irace else (sampling.last_number, "--measure output")
 
 
 @click.command(cls=options.Sectioned, short_help="Race programs, or the settings of one.")

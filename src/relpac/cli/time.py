@@ -11,7 +11,7 @@ from relpac.cli import options, questions
 from relpac.cli.output import Output
 from relpac.cli.programs import flags
 from relpac.cli.programs.candidates import check_candidates
-from relpac.cli.programs.instances import read_instances
+from relpac.cli.programs.parameters import read_instances
 from relpac.cli.timing.race import race_times
 from relpac.goal import Goal
 from relpac.run import Options

@@ -9,11 +9,10 @@ from relpac.run.arguments.options import OnError, Options
 from relpac.run.arguments.plan import Framing, Plan, make_plan
 from relpac.run.differences import PairedDifferences
 from relpac.run.drivers.ask_tell import AskTell, Trial
-from relpac.run.drivers.awaited import drive_async
-from relpac.run.drivers.choice import drive
+from relpac.run.drivers.choice import drive, drive_async
 from relpac.run.drivers.interface import Cancellation, Run
 from relpac.run.drivers.rounds import draw_practice_round, drive_in_rounds
-from relpac.run.journal.preview import read_labels
+from relpac.run.journal import read_labels
 from relpac.run.samplers.attempts import ExplainedFailure
 from relpac.run.table.cells import Cells
 from relpac.run.table.failure import Failure, FailureKind

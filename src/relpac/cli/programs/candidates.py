@@ -11,7 +11,7 @@ from relpac._support import capacity
 from relpac._support.quoting import nearest, quoted
 from relpac.cli.messages import InputError
 from relpac.cli.programs.parameters import Setting, parse_params, read_settings
-from relpac.cli.programs.starting import why_not_found
+from relpac.cli.programs.process import why_not_found
 from relpac.cli.programs.template import Template
 from relpac.names import Params, Titled
 from relpac.tables.files.table import Layout

@@ -7,8 +7,8 @@ import attrs
 from relpac.cli import options, values
 from relpac.cli.messages import InputError
 from relpac.cli.options import flag
-from relpac.cli.programs import shell
 from relpac.cli.programs.candidates import Candidates, from_templates
+from relpac.cli.programs.template import unshelled_caveat
 from relpac.tables.files.table import Layout
 
 
@@ -34,7 +34,7 @@ class Programs:
     def caveats(self, commands: tuple[str, ...]) -> list[str]:
         """For text that a shell would have read otherwise. Plain cases of that are refused."""
         unshelled = () if self.shell else dict.fromkeys([*commands, *self.prepare])
-        return list(filter(None, map(shell.unshelled_caveat, unshelled)))
+        return list(filter(None, map(unshelled_caveat, unshelled)))
 
     def read_candidates(
         self, commands: tuple[str, ...], layout: Layout, price_by: str | None = None

@@ -1,16 +1,19 @@
-"""The values of the placeholders, from ``--param`` and ``--candidates``. They stay text."""
+"""The values of the placeholders, from --param, --candidates and --instances. They stay text."""
 
+import os
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
 from relpac._support import capacity
 from relpac._support.quoting import listed, nearest, quoted
 from relpac.cli.messages import InputError, note
-from relpac.tables.files.formats import read_table
+from relpac.cli.programs.template import split
+from relpac.tables.files.formats import read_lines, read_table
 from relpac.tables.files.notation import SPREADSHEET_ERROR, WRITTEN, folded, to_plain
 from relpac.tables.files.table import Layout, Table
+from relpac.tables.files.text import name_of
 from relpac.tables.scores.summaries import without_totals
 
 _UNESCAPED_COMMA = re.compile(r"(?<!\\),")
@@ -19,6 +22,9 @@ _NO_PARAMETER = re.compile(r"(?:.*[ _.])?id\.?|#|notes?|remarks?|comments?|descr
 _DISPLAYED = re.compile(
     r"\([\d.,]+\)|[\d.,]+-|\u2212[\d.,]+|-?[1-9]\d{0,2}(?:[,\s]\d{3})+(?:\.\d+)?"
 )
+
+#: A position counted from 1, and one argument or, for a target runner, several.
+Instance = tuple[int, str | tuple[str, ...]]
 
 
 class Setting(NamedTuple):
@@ -143,3 +149,43 @@ def _refuse_repeats(table: Table, rows: Iterable[object], what: str) -> None:
             raise InputError(
                 f"{table.place(at)}: {what} as line {table.rows.lines[first]}. Change one."
             )
+
+
+def read_instances(path: str, encoding: str | None, *, irace: bool) -> list[Instance]:
+    if os.path.isdir(path):
+        # A path that began with a dash would be taken for a flag.
+        files = sorted(_files(os.path.join(os.curdir, path) if path.startswith("-") else path))
+        if not files:
+            raise InputError(f"The folder {path} has no files. Put a file in it for each instance.")
+        return list(enumerate(files, 1))
+    lines = read_lines(path, encoding)
+    if not irace:
+        return list(enumerate(lines.values(), 1))
+    read = {at: _as_irace(line, f"{name_of(path)}, line {at}") for at, line in lines.items()}
+    for at in [at for at, each in read.items() if isinstance(each, tuple)][:1]:
+        note(
+            f"{name_of(path)}, line {at}: as in irace, {quoted(lines[at])} is passed as "
+            f"{len(read[at])} arguments. Put it in quotes if it is one."
+        )
+    return list(enumerate(read.values(), 1))
+
+
+def _files(folder: str, above: tuple[str, ...] = ()) -> Iterator[str]:
+    """All but the hidden ones, at any depth. Links are followed, but not in a circle."""
+    if (real := os.path.realpath(folder)) in above:
+        return
+    try:
+        names = os.listdir(folder)
+    except OSError as error:
+        raise InputError(f"Cannot read {folder}: {error.strerror}.") from None
+    for path in (os.path.join(folder, name) for name in names if not name.startswith(".")):
+        yield from _files(path, (*above, real)) if os.path.isdir(path) else [path]
+
+
+def _as_irace(line: str, where: str) -> str | tuple[str, ...]:
+    """Without its comment, and split as by a shell. The path of a file that exists stays whole."""
+    bare = line.partition("#")[0].rstrip()
+    for whole in filter(os.path.exists, (line, bare)):
+        return whole
+    words = split(bare, where)
+    return words[0] if len(words) == 1 else tuple(words)

@@ -1,26 +1,33 @@
-"""Running one command to its end, and ending it with its children when it must stop."""
+"""Running one command to its end, and ending it with its children when it must stop.
 
+Commands have sessions of their own, so no signal from the terminal reaches them. relpac hears
+Ctrl-C and Ctrl-Z for them.
+"""
+
+import codecs
 import contextlib
 import errno
 import importlib
 import math
 import os
 import shlex
+import shutil
 import signal
 import subprocess
 import sys
 import tempfile
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import IO
 
 import attrs
 
 from relpac._support import capacity
-from relpac.cli.programs.signals import Pauses
-from relpac.cli.programs.starting import why_not_started
+from relpac._support.quoting import quoted
 from relpac.run import Cancellation
+
+_ENDING = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT")
 
 _POLL_SECONDS = 0.02
 # Between asking a command to end and forcing it.
@@ -31,6 +38,67 @@ _CHARACTERS_SHOWN = 2000
 
 # Looking for descendants opens files, and there may be only one to spare.
 _searching = threading.Lock()
+
+_LONGEST_LINE = 512
+
+
+@contextlib.contextmanager
+def ending_signals(cancellation: Cancellation) -> Iterator[list[int]]:
+    """Make Ctrl-C and its like cancel the race. Gives a list, which gets each signal's number.
+
+    Nothing is raised, so the run stops between two steps, and its cleaning up is never cut short.
+    """
+    received: list[int] = []
+
+    def handle(number: int, frame: object) -> None:
+        received.append(number)
+        cancellation.requested = True
+
+    with _handled(dict.fromkeys(_ENDING, handle)):
+        yield received
+
+
+class Pauses:
+    """Tells whether relpac was suspended, and so blind to its commands, since some moment."""
+
+    def __init__(self) -> None:
+        #: Odd while a pause is under way. It is raised first, as threads wake in any order.
+        self.mark = 0
+
+    @property
+    def under_way(self) -> bool:
+        return self.mark % 2 == 1
+
+    def since(self, mark: int) -> bool:
+        return self.mark != mark or mark % 2 == 1
+
+    def watched(self) -> contextlib.AbstractContextManager[None]:
+        return _handled({"SIGTSTP": self._suspend, "SIGCONT": self._resumed})
+
+    def _suspend(self, number: int, frame: object) -> None:
+        self.mark += 1
+        signal.signal(number, signal.SIG_DFL)
+        # Its own SIGCONT, if handled late, would pass for another pause.
+        on_resuming = signal.signal(signal.SIGCONT, signal.SIG_IGN)
+        try:
+            signal.raise_signal(number)
+        finally:
+            signal.signal(signal.SIGCONT, on_resuming)
+            signal.signal(number, self._suspend)
+            self.mark += 1
+
+    def _resumed(self, number: int, frame: object) -> None:
+        self.mark += 2  # SIGSTOP gives no notice
+
+
+@contextlib.contextmanager
+def _handled(handlers: dict[str, Callable[[int, object], None]]) -> Iterator[None]:
+    with contextlib.ExitStack() as undo:
+        for name, handler in handlers.items():
+            number = getattr(signal, name, None)
+            if number is not None and signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+                undo.callback(signal.signal, number, signal.signal(number, handler))
+        yield
 
 
 class Cancelled(BaseException):
@@ -223,3 +291,51 @@ def _status_text(status: int | None) -> str:
     if status is None:
         return "not started"
     return str(status) if status >= 0 else f"signal {-status} ({signal.strsignal(-status)})"
+
+
+def why_not_found(program: str) -> str:
+    """For a program that is no executable file, or is not on the PATH."""
+    if not os.path.isfile(program):
+        if "=" in program:
+            return "no shell runs the command. To set a variable, begin it with env."
+        return "there is no such program. Each command goes in quotes, with its arguments."
+    if os.access(program, os.X_OK):
+        return f"it is not on the PATH. Write {os.path.join(os.curdir, program)}."
+    return "it is not executable. Use chmod +x, or name its interpreter in the same quotes."
+
+
+def why_not_started(program: str, error: OSError) -> str:
+    """The system blames the script, even when it is the interpreter that is missing."""
+    if fault := fault_in_first_line(program):
+        return fault
+    if error.errno == errno.ENOEXEC:
+        return "it has no #! line, and is no program for this machine. Begin it with #!/bin/sh"
+    if error.errno == errno.ENOENT and shutil.which(program):
+        return "the file is there, but its interpreter or loader is not. Build it for this machine"
+    return str(error.strerror)
+
+
+def fault_in_first_line(program: str) -> str | None:
+    """What is wrong with a script's #! line, if anything."""
+    try:
+        with open(shutil.which(program) or program, "rb") as file:
+            line = file.readline(_LONGEST_LINE)
+    except OSError:
+        return None
+    if line.startswith(codecs.BOM_UTF8 + b"#!"):
+        return "a byte order mark hides its #! line. Save it as UTF-8 without one"
+    if not line.startswith(b"#!"):
+        return None
+    if b"\r" in line:
+        return "its #! line has a Windows line end (CRLF). Save it with LF, as dos2unix does"
+    words = os.fsdecode(line[2:]).split()
+    if words[1:] and os.path.basename(words[0]) == "env" and shutil.which(words[0]):
+        words = [word for word in words[1:] if not word.startswith("-") and "=" not in word]
+    elif words:
+        words[0] = os.path.join(os.curdir, words[0])  # the system does not search the PATH
+    if words and shutil.which(words[0]) is None:
+        return (
+            f"its #! line names the interpreter {quoted(words[0])}, which is missing or not "
+            "executable. Install that, or mend the line"
+        )
+    return None

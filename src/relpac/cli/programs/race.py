@@ -9,10 +9,14 @@ import attrs
 from relpac.cli.messages import SampleFailed, note
 from relpac.cli.output import Output
 from relpac.cli.programs.candidates import Candidates
-from relpac.cli.programs.labels import Label, measure_as_stored
-from relpac.cli.programs.process import Fatal
-from relpac.cli.programs.sampling import CommandError, CommandSampler, Scorer
-from relpac.cli.programs.signals import ending_signals
+from relpac.cli.programs.process import Fatal, ending_signals
+from relpac.cli.programs.sampling import (
+    CommandError,
+    CommandSampler,
+    Label,
+    Scorer,
+    measure_as_stored,
+)
 from relpac.cli.spelling import in_flags
 from relpac.errors import SampleError
 from relpac.names import journal_key

@@ -1,25 +1,152 @@
-"""One sample: fill in a command, run it, and read its score."""
+"""A command as a sampler: fill it in, run it, and read its score."""
 
 import contextlib
+import json
+import math
+import re
 import threading
-from collections.abc import Collection, Hashable
-from typing import Any
+from collections.abc import Callable, Collection, Hashable, Sequence
+from typing import Any, NamedTuple, Self
 
 import attrs
+import click
 import numpy as np
 
-from relpac._support.quoting import quoted
+from relpac._support.quoting import listed, quoted
 from relpac.cli.programs.candidates import Candidate
-from relpac.cli.programs.instances import Instance
-from relpac.cli.programs.labels import Label
-from relpac.cli.programs.process import Fatal, Launcher, Outcome
-from relpac.cli.programs.score import NoScore, Reader, json_record
-from relpac.cli.programs.starting import fault_in_first_line
+from relpac.cli.programs.parameters import Instance
+from relpac.cli.programs.process import Fatal, Launcher, Outcome, fault_in_first_line
 from relpac.cli.spelling import in_flags
 from relpac.run import ExplainedFailure, Failure, FailureKind, Limits, integer_seed
 
+Reader = Callable[[Outcome], float]
+
+_LABEL = re.compile(r"(.*?)(?: \[cap (\S+) s\])?", re.DOTALL)
+_KEY = re.compile(r".* \(--key (.*?)(?: --shell)?(?: --accept-status [\d,]+)?\)", re.DOTALL)
+
 # What env and a shell exit with when they cannot start a program.
 _NOT_STARTED = (126, 127)
+
+
+class NoScore(Exception):
+    """Why a command gave no score, as words that follow "the command"."""
+
+    def __init__(self, reason: str, kind: FailureKind = FailureKind.ERROR) -> None:
+        super().__init__(reason)
+        self.kind = kind
+
+
+def wall_time(outcome: Outcome) -> float:
+    return outcome.seconds
+
+
+def last_number(outcome: Outcome) -> float:
+    line = last_line(outcome)
+    if line.startswith("{"):
+        keys = f", one of {listed(names)}" if (names := _names_in(_object_in(line) or {})) else ""
+        raise NoScore(f"ended with what looks like JSON. Name the score in it with --key{keys}")
+    return finite(line)
+
+
+def json_score(keys: Sequence[str], outcome: Outcome) -> float:
+    return float(json_record(keys, outcome)[keys[0]])
+
+
+def json_record(keys: Sequence[str], outcome: Outcome) -> dict[str, Any]:
+    """The object on the last line, with a finite number under each of the `keys`."""
+    line = last_line(outcome)
+    if (record := _object_in(line)) is None:
+        raise NoScore(
+            f"ended with {quoted(line)}, but {quoted(keys[0])} needs a JSON object on one line"
+        )
+    numbers = {key: _number_under(key, record) for key in keys}
+    return {key: value for key, value in record.items() if key not in numbers} | numbers
+
+
+def _object_in(line: str) -> dict[str, Any] | None:
+    try:
+        value = json.loads(line)
+    except (ValueError, RecursionError):
+        return None
+    return value if isinstance(value, dict) else None
+
+
+def _names_in(record: dict[str, Any], depth: int = 4) -> list[str]:
+    """The keys that lead to numbers."""
+    names = []
+    for key, value in record.items():
+        if isinstance(value, dict) and depth:
+            names += [f"{key}.{name}" for name in _names_in(value, depth - 1)]
+        elif isinstance(value, int | float):
+            names.append(key)
+    return names
+
+
+def _number_under(key: str, value: Any) -> float:
+    """Dots in a key go into nested objects."""
+    for part in [key] if key in value else key.split("."):
+        if not isinstance(value, dict) or part not in value:
+            keys = f", only {listed(value)}" if isinstance(value, dict) and value else ""
+            raise NoScore(f"printed no key {quoted(key)}{keys}")
+        value = value[part]
+    if isinstance(value, bool):
+        return float(value)
+    return finite(value if isinstance(value, str) else json.dumps(value))
+
+
+def last_line(outcome: Outcome) -> str:
+    """The last line of stdout that is not blank, without colours."""
+    line = re.split(r"[\r\n]", click.unstyle(outcome.stdout).rstrip())[-1].strip()
+    if not line:
+        raise NoScore("printed nothing on stdout. Print the score last, or use --measure time")
+    return line
+
+
+def finite(text: str) -> float:
+    try:
+        number = math.nan if "_" in text else float(text)
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number):
+        raise NoScore(f"gave {quoted(text)} as its score, which is not a finite number")
+    return number
+
+
+class Label(NamedTuple):
+    """A journal refuses to resume a candidate whose label has changed.
+
+    `recipe` is the command with the flags that decide its score. `cap` is the most seconds that a
+    run of a timed command counts for.
+    """
+
+    recipe: str
+    cap: float | None = None
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        """Return the label that is stored as `text`."""
+        found = _LABEL.fullmatch(text)
+        assert found is not None
+        return cls(found[1], None if found[2] is None else float(found[2]))
+
+    @property
+    def key(self) -> str | None:
+        """The key of a JSON line that the journal's scores are, if they are one."""
+        found = _KEY.fullmatch(self.recipe)
+        return found[1] if found else None
+
+    def __str__(self) -> str:
+        return self.recipe if self.cap is None else f"{self.recipe} [cap {self.cap!r} s]"
+
+
+def measure_as_stored(measure: str, keys: Sequence[str], stored: Sequence[Label]) -> str:
+    """Return `measure` with the --key that a journal's labels name, in place of this call's.
+
+    All of a JSON line is stored, so a later call may race any other key in it.
+    """
+    if not (keys and stored and stored[0].key):
+        return measure
+    return measure.replace(f"--key {keys[0]}", f"--key {stored[0].key}", 1)
 
 
 class CommandError(ExplainedFailure):

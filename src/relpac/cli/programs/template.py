@@ -1,4 +1,8 @@
-"""A command with placeholders. It is split first and filled after, so a value stays one word."""
+"""A command with placeholders, and what a shell would make of it.
+
+A command is split first and filled after, so a value stays one word. Under --shell a value is
+quoted, and a placeholder is refused wherever its quotes would not hold.
+"""
 
 from __future__ import annotations
 
@@ -6,15 +10,40 @@ import contextlib
 import os
 import re
 import shlex
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import attrs
 
 from relpac._support.quoting import quoted
 from relpac.cli.messages import InputError
-from relpac.cli.programs import shell
 
 _SHELL = "/bin/sh"
+
+PLACEHOLDER = r"\{(?P<name>[^\W\d][\w.-]*)\}"
+
+_QUOTED = re.compile(r"""\\.|'[^']*'|"(?:[^"\\]|\\.)*\"""", re.DOTALL)
+_OPERATOR = re.compile(r"(?:(?<!\S)\d(?=>))?[|&;<>]+|`|\$\(")
+_EXPANSION = re.compile(r"\$\{?[^\W\d]\w*\}?|\*|(?<!\S)~(?=/)|\n")
+
+# Text that leaves the quoting as it found it, and has no placeholder.
+_CLOSED = r"""\\[^{\n]|(?<=\s)\\\n|\$\{\w+\}|\$\((?![^)]*\bcase\b)[^()'"`\\\#<{]*\)"""
+# After one of these, only a full parser could tell what a quote means.
+_NESTED = r"\$[({\[]|`|\\"
+_TOKEN = re.compile(
+    rf"""(?P<plain>{_CLOSED}|'[^']*'|"(?:{_CLOSED}|(?!{_NESTED})[^"])*+")
+    |(?P<nested>{_NESTED}|\$?['"]|<<|\(\(|\[\[|(?<![^\s;&|()<>])\#)""",
+    re.VERBOSE,
+)
+_BRACES = re.compile(rf"\{{(?P<text>\{{[^\W\d][\w.-]*\}})\}}|(?<!\$){PLACEHOLDER}")
+# What may stand before the name of a command: keywords, options, assignments and redirections.
+_PREFIX = r"!|if|then|elif|else|while|until|do|time|command|builtin|exec|-\S*|\S*=\S*|\S*[<>]\s*\S+"
+_READS_CODE = re.compile(
+    rf"""(?:^|[;&|(){{}}`'"\n])\s*(?:(?:{_PREFIX})\s+)*\\?(?P<word>eval|trap|alias|let)['"]?\s"""
+)
+_OPTIONS = r"(?:[-+]\S*\s+(?:\w+\s+)?)*"
+_SHELL_SCRIPT = re.compile(
+    rf"(?:(?<![\w.-])[a-z]{{0,2}}sh|\$SHELL)\s+{_OPTIONS}-\w*c\w*\s+{_OPTIONS}\S*$"
+)
 
 
 def split(command: str, where: str) -> list[str]:
@@ -36,7 +65,7 @@ class _Slot:
     quoted: bool = False
 
     def filled(self, value: str) -> str:
-        return shell.as_text(value) if self.quoted else value
+        return as_text(value) if self.quoted else value
 
 
 _Word = tuple[str | _Slot, ...]
@@ -58,7 +87,7 @@ class Template:
             raise InputError("A command is empty. Give a program and its arguments, in quotes.")
         if scripted:
             parts: list[str | _Slot] = []
-            for text, name in shell.pieces(command):
+            for text, name in pieces(command):
                 parts += [text] if name is None else [text, _Slot(name, quoted=True)]
             return cls(((_SHELL,), ("-c",), tuple(parts)), scripted=True)
         return cls(tuple(map(_parse_word, split(command, "The command"))), typed=command.strip())
@@ -95,7 +124,7 @@ class Template:
             return part
 
         words = tuple(tuple(map(fill, word)) for word in self.words)
-        typed = re.sub(shell.PLACEHOLDER, lambda m: values.get(m["name"], m[0]), self.typed)
+        typed = re.sub(PLACEHOLDER, lambda m: values.get(m["name"], m[0]), self.typed)
         return attrs.evolve(self, words=words, typed=typed)
 
     def as_typed(self) -> str:
@@ -132,10 +161,64 @@ class Template:
 
 def _parse_word(word: str) -> _Word:
     # JSON often ends in }}, so doubled braces are escapes only in a word that has {{.
-    pattern = rf"\{{\{{|\}}\}}|{shell.PLACEHOLDER}" if "{{" in word else shell.PLACEHOLDER
+    pattern = rf"\{{\{{|\}}\}}|{PLACEHOLDER}" if "{{" in word else PLACEHOLDER
     parts: list[str | _Slot] = []
     end = 0
     for match in re.finditer(pattern, word):
         parts += [word[end : match.start()], _Slot(match["name"]) if match["name"] else match[0][0]]
         end = match.end()
     return (*parts, word[end:])
+
+
+def unshelled_caveat(command: str) -> str | None:
+    """Refuse what is plainly meant for a shell, and give a caveat for what may be."""
+    bare = _QUOTED.sub("_", command).strip()
+    operators = list(_OPERATOR.finditer(bare))
+    for found in operators:
+        before, after = bare[: found.start()][-1:], bare[found.end() :][:1]
+        if not (before.strip() and after.strip()):
+            raise InputError(
+                f"No shell runs {quoted(command)}, so {quoted(found[0])} would be passed to the "
+                "program as text. Add --shell, or put it in quotes if text is what you mean."
+            )
+    doubtful = operators[0] if operators else _EXPANSION.search(bare)
+    return doubtful and (
+        f"No shell runs {quoted(command)}, so its {quoted(doubtful[0])} has no special meaning. "
+        "Add --shell if it should, or else put it in quotes."
+    )
+
+
+def pieces(script: str) -> Iterator[tuple[str, str | None]]:
+    """Each stretch of plain text, and the placeholder after it, where a quoted value is safe."""
+    end = 0
+    for found in _BRACES.finditer(script):
+        if found["name"] and (place := _unsafe_place(script, found.start())):
+            raise InputError(
+                f"Under --shell, a value of {found[0]} could be read as code, as it stands "
+                f"{place} in {quoted(script)}. relpac quotes values itself, so write it outside "
+                f'quotes; or begin with v={found[0]}; and use "$v". For plain braces write '
+                f"{{{found[0]}}}."
+            )
+        yield script[end : found.start()] + (found["text"] or ""), found["name"]
+        end = found.end()
+    yield script[end:], None
+
+
+def as_text(value: str) -> str:
+    """Always in quotes, as even a bare 2 or `if` means something in the wrong place."""
+    return "'" + value.replace("'", r"'\''") + "'"
+
+
+def _unsafe_place(script: str, at: int) -> str | None:
+    if found := _READS_CODE.search(script):
+        return f"beside {found['word']}"
+    if _SHELL_SCRIPT.search(_QUOTED.sub(lambda text: re.sub(r"[\s'\"]", "", text[0]), script[:at])):
+        return "in the script of another shell"
+    for token in _TOKEN.finditer(script):
+        if token.start() >= at:
+            break
+        if token["nested"]:
+            return f"after {quoted(token[0])}"
+        if token.end() > at:
+            return "inside quotes"
+    return None

@@ -15,15 +15,14 @@ from relpac.arm import Arm
 from relpac.assumptions import Bounded
 from relpac.cli.messages import InputError, note
 from relpac.cli.output import Output
-from relpac.cli.programs import score
 from relpac.cli.programs.candidates import Candidates
 from relpac.cli.programs.flags import Programs
-from relpac.cli.programs.instances import Instance
+from relpac.cli.programs.parameters import Instance
 from relpac.cli.programs.process import Fatal, Launcher
 from relpac.cli.programs.race import ADVICE, Lineup, play_and_show
-from relpac.cli.programs.sampling import CommandSampler, Scorer
-from relpac.cli.timing import figures, report
-from relpac.cli.timing.figures import CAP, Runs, Times
+from relpac.cli.programs.sampling import CommandSampler, Scorer, wall_time
+from relpac.cli.timing import report
+from relpac.cli.timing.report import CAP, Runs, Times
 from relpac.results.records import Selection
 from relpac.results.terms import WALL_TIME
 from relpac.run import (
@@ -84,7 +83,7 @@ def race_times(
         options = attrs.evolve(options, method=method, paired=True)
     scorer = Scorer(
         launcher=Launcher(timeout=programs.sample_timeout, timed=True),
-        read=score.wall_time,
+        read=wall_time,
         measure=programs.scoring("--measure time"),
         limits=Limits.of(options.assume),
         accepted=programs.accept_status or (0,),
@@ -207,7 +206,7 @@ class _Timing:
             times = stored | sampler.times
             runs.append(Runs.of(times, summary.n_samples, sampler.label.cap, plan.options.penalty))
             stored_rows.update(stored)
-        self._caveats = figures.cap_caveats(result, runs)
+        self._caveats = report.cap_caveats(result, runs)
         # An interruption splits one round. A new command, or a stricter goal, can split many.
         fresh_rows = {row for sampler in self._samplers for row in sampler.times}
         was_apart = plan.options.journal is not None and _APART in self._lineup.stored_caveats
@@ -217,7 +216,7 @@ class _Timing:
         timing = {
             "unit": "s",
             "n_warmup_runs": self._n_warm_up_runs,
-            "commands": figures.of_commands(result, runs, plan.assumptions, one_pass=one_pass),
+            "commands": report.of_commands(result, runs, plan.assumptions, one_pass=one_pass),
         }
         return {"timing": timing}, self._caveats
 

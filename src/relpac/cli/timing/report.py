@@ -1,24 +1,171 @@
-"""A timed race as text: the verdict, a row of times for each command, and the ratios."""
+"""What the runs of a timed race show: each command's figures, as JSON and as text."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import attrs
+import numpy as np
 
-from relpac.cli.timing.figures import reference
-from relpac.names import printable
+from relpac._support.arrays import Floats
+from relpac._support.quoting import quoted
+from relpac.assumptions import Assumption
+from relpac.cli.timing import ratio
+from relpac.goal import Goal
+from relpac.names import printable, to_json
 from relpac.results import phrases, rendering
+from relpac.results.fields import finite
 from relpac.results.numbers import DOWN, UP, confidence_text
 from relpac.results.records import Selection
 from relpac.results.rendering import TableColumn
+
+#: A run counts as at most this many times its command's warm-up.
+CAP = 3
+# The share of a command's runs, and the least number, from which a cap binds often.
+_OFTEN, _FEWEST = 0.1, 2
 
 _TIMES = ("mean", "std", "min", "max", "user", "system")
 _MOST_ROWS = 20
 _OWN_METHOD = "rounds"
 # Below this, starting the process is much of what is timed.
 _SHORT_SECONDS = 0.005
+
+
+class Times(NamedTuple):
+    """One run's seconds."""
+
+    wall: float
+    user: float
+    system: float
+
+
+class Runs(NamedTuple):
+    """The runs of one command that the race used. A failed one is NaN, but in `counted`."""
+
+    wall: Floats
+    user: Floats
+    system: Floats
+    counted: Floats
+    cap: float
+
+    @classmethod
+    def of(
+        cls, times: Mapping[int, Times], count: int, cap: float | None, penalty: float | None
+    ) -> Self:
+        rows = [times.get(row, (math.nan,) * 3) for row in range(count)]
+        wall, user, system = np.array(rows).reshape(count, 3).T
+        cap = cap or math.inf
+        counted = np.where(np.isnan(wall), penalty or 0.0, np.minimum(wall, cap))
+        return cls(wall, user, system, counted, cap)
+
+    @property
+    def n_capped(self) -> int:
+        return int((self.wall >= self.cap).sum())
+
+
+def reference(result: Selection) -> Hashable:
+    """The command that the others are set against: the chosen one, or else the fastest so far."""
+    sampled = (name for name in result.ranking() if result.arms[name].n_samples)
+    return result.best if result.chosen else next(sampled, None)
+
+
+def of_commands(
+    result: Selection,
+    runs: Sequence[Runs],
+    assumptions: Sequence[Assumption | None],
+    *,
+    one_pass: bool,
+) -> list[dict[str, Any]]:
+    """Plain JSON types, in the arms' order. A ratio is a mean over that of the `reference`."""
+    commands = [_figures(name, each) for name, each in zip(result.arms, runs, strict=True)]
+    if (name := reference(result)) is None:
+        return commands
+    arms, best = list(result.arms.values()), list(result.arms).index(name)
+    # The best is chosen after the fact, so the risk is shared among all ordered pairs.
+    risk = (1 - result.confidence) / (len(arms) * (len(arms) - 1))
+    rows = _true_rounds(result, runs)
+    for at, arm in enumerate(arms):
+        own, base = _shared(rows[at], rows[best])
+        if at == best or arm.state == "dropped" or not base.sum():
+            continue
+        laws = assumptions[at], assumptions[best]
+        if one_pass or laws[0] is None:
+            low, high = ratio.of_intervals(arm.interval, arms[best].interval)
+        else:
+            low, high = ratio.of_pairs(own, base, *laws, risk)
+        commands[at] |= {"ratio": own.sum() / base.sum(), "ratio_interval": [low, finite(high)]}
+    return commands
+
+
+def cap_caveats(result: Selection, runs: Sequence[Runs]) -> list[str]:
+    """For a cap that often binds, or that decides the race."""
+    if (winner := reference(result)) is None:
+        return []
+    named = dict(zip(result.arms, runs, strict=True))
+    best, goal = named[winner], Goal(rtol=result.rtol, atol=result.atol)
+
+    def decides(rival: Runs) -> bool:
+        whole, capped = _shared(best.wall, rival.wall), _shared(best.counted, rival.counted)
+        return bool(whole[0].size) and behind(*whole) and not behind(*capped)
+
+    def behind(own: Floats, other: Floats) -> bool:
+        return bool(own.mean() > other.mean() + goal.tolerance(float(other.mean())))
+
+    def tally(name: object) -> str:
+        each = named[name]
+        return (
+            f"{each.n_capped:,} of the {each.wall.size:,} runs of {quoted(str(name))} reached its "
+            f"cap of {each.cap:g} s"
+        )
+
+    cure = "The claim is about capped times. For whole ones, state --spread CV or --bounds."
+    if best.n_capped and any(map(decides, runs)):
+        return [f"{tally(winner)}, and with those counted in full it would lose. {cure}"]
+    often = [
+        n for n, each in named.items() if each.n_capped >= max(_FEWEST, _OFTEN * each.wall.size)
+    ]
+    more = f", as did many of {len(often) - 1:,} more of the commands" if often[1:] else ""
+    return [f"{tally(name)}{more}. {cure}" for name in often[:1]]
+
+
+def _figures(name: object, runs: Runs) -> dict[str, Any]:
+    wall = _known(runs.wall)
+    return {
+        "name": to_json(name),
+        "mean": _mean(wall),
+        "std": float(wall.std(ddof=1)) if wall.size > 1 else None,
+        "min": min(wall.tolist(), default=None),
+        "max": max(wall.tolist(), default=None),
+        "user": _mean(_known(runs.user)),
+        "system": _mean(_known(runs.system)),
+        "cap": finite(runs.cap),
+        "n_capped": runs.n_capped,
+        "ratio": None,
+        "ratio_interval": None,
+        "times": list(map(finite, runs.wall.tolist())),
+    }
+
+
+def _true_rounds(result: Selection, runs: Sequence[Runs]) -> list[Floats]:
+    rows = [each.counted.copy() for each in runs]
+    for arm, start, stop in result.details.get("late_rows", ()):
+        rows[arm][start:stop] = math.nan
+    return rows
+
+
+def _shared(first: Floats, second: Floats) -> tuple[Floats, Floats]:
+    first, second = first[: second.size], second[: first.size]
+    both = ~np.isnan(first + second)
+    return first[both], second[both]
+
+
+def _known(values: Floats) -> Floats:
+    return values[~np.isnan(values)]
+
+
+def _mean(values: Floats) -> float | None:
+    return float(values.mean()) if values.size else None
 
 
 def text(result: Selection) -> str:

@@ -1,21 +1,25 @@
-"""The driver that the samplers, `n_jobs` and `executor` ask for."""
+"""Driving a run to its end, by the driver that its samplers, `n_jobs` and `executor` ask for."""
 
 from __future__ import annotations
 
 import contextlib
 import functools
 import inspect
+import math
 import sys
+import threading
+import time
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import attrs
 
 from relpac._support.laws import KnownLaw
-from relpac.errors import ArgumentError, ArgumentTypeError
+from relpac.errors import ArgumentError, ArgumentTypeError, context_for_a_thread
 from relpac.run.arguments.plan import Plan, ResultT
-from relpac.run.drivers.inline import drive_inline
-from relpac.run.drivers.interface import Cancellation, Run
+from relpac.run.drivers.interface import SLICE_SECONDS, Cancellation, Run
 from relpac.run.samplers.asynchronous import is_async
+from relpac.run.samplers.attempts import Abandoned
 from relpac.run.samplers.calls import Samplers
 
 if TYPE_CHECKING:
@@ -36,7 +40,7 @@ def drive(
                 drive_inline(run, samplers)
             if not run.done:
                 from relpac.run.drivers.pool import drive_pool
-                from relpac.run.drivers.workers.threads import Threads
+                from relpac.run.drivers.workers.base import Threads
 
                 threads = functools.partial(Threads, run.plan, samplers)
                 first = workers(run.plan, samplers) if workers else threads()
@@ -80,7 +84,7 @@ def _workers_on(executor: Any) -> Any:
 
         if cluster.client_of(executor) is not None:
             return cluster.Cluster
-    from relpac.run.drivers.workers.borrowed import Borrowed
+    from relpac.run.drivers.workers.base import Borrowed
 
     return Borrowed
 
@@ -96,3 +100,53 @@ def _check_all_can_be_ended(plan: Plan) -> None:
                 "end one that runs inline, in a thread or on an executor. Define every sampler "
                 "with async def, or keep them all plain and give n_jobs=2 or more with no executor."
             )
+
+
+def drive_inline(run: Run, samplers: Samplers) -> None:
+    """Draw until the run ends, or a sampler turns out to be async."""
+    samplers.callers.deadline, awaited = run.deadline, samplers.callers.awaited
+    run.advance()
+    while not (run.done or awaited):
+        for task in run.needed():
+            if (now := time.monotonic()) >= run.deadline or awaited:
+                break
+            try:
+                # Cheap samples are drawn a slice at a time; costly ones thus take turns.
+                run.record(samplers.draw(*task, until=now + SLICE_SECONDS))
+            except Abandoned:
+                if time.monotonic() < run.deadline - SLICE_SECONDS:
+                    raise
+        run.advance()
+    samplers.callers.deadline = math.inf  # the next driver keeps the time itself
+
+
+async def drive_async(make_plan: Callable[[], Plan[ResultT]]) -> ResultT:
+    """Draw samples until the run ends. If cancelled, wait until its journal is closed."""
+    import asyncio  # here, since `import relpac` should stay quick
+
+    loop, cancellation, ended = asyncio.get_running_loop(), Cancellation(), asyncio.Event()
+    outcome: list[ResultT | BaseException] = []
+
+    def work() -> None:
+        try:
+            outcome.append(drive(make_plan(), loop, cancellation))
+        except BaseException as error:
+            outcome.append(error)
+        with contextlib.suppress(RuntimeError):  # the loop is closed
+            loop.call_soon_threadsafe(ended.set)
+
+    context = context_for_a_thread()
+    threading.Thread(target=context.run, args=[work], name="relpac-driver", daemon=True).start()
+    try:
+        await ended.wait()
+    except asyncio.CancelledError:
+        cancellation.requested = True
+        while not ended.is_set():
+            with contextlib.suppress(asyncio.CancelledError):
+                await ended.wait()
+        raise
+    finally:
+        cancellation.requested = True
+    if isinstance(result := outcome.pop(), BaseException):
+        raise result
+    return result

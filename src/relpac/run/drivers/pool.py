@@ -14,8 +14,7 @@ from relpac.run.drivers.interface import TICK_SECONDS, Run
 from relpac.run.drivers.read_ahead import Task
 from relpac.run.drivers.workers.base import Died, Outcome, Workers
 from relpac.run.drivers.workers.remote import Drawn
-from relpac.run.samplers.attempts import Abandoned
-from relpac.run.samplers.callers import NeedsLoop
+from relpac.run.samplers.attempts import Abandoned, NeedsLoop
 from relpac.run.table.cells import Cells
 from relpac.run.table.failure import Failure, FailureKind
 

@@ -78,7 +78,7 @@ def drive_in_rounds(run: Run) -> None:
     Do not enter the run with ``with``, which starts a thread that redraws the progress line.
     """
     from relpac.run.drivers.pool import drive_pool
-    from relpac.run.drivers.workers.borrowed import Borrowed
+    from relpac.run.drivers.workers.base import Borrowed
 
     samplers = Samplers(run.plan)
     with contextlib.closing(samplers.callers):

@@ -1,24 +1,36 @@
-"""Finding and opening a journal, and telling a sound one from any other file without a change."""
+"""Finding, checking and locking a journal. A file that is no sound journal is left unchanged.
+
+One run writes at a time. Its lock is on an empty file beside the journal, and dies with its
+process. On POSIX it is a `flock`, because SQLite's kind of lock is lost when its process closes any
+descriptor of the file, as it does to copy the folder. Windows, and writers of format 1, use
+SQLite's.
+"""
 
 import contextlib
 import os
 import re
 import shutil
 import sqlite3
+import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path, PurePath
 from typing import Any
 
 from relpac.errors import ArgumentTypeError, JournalError
-from relpac.run.journal import file, formats
-from relpac.run.journal.lock import in_use
+from relpac.messages import Message
+from relpac.run.journal import formats
 
 _SMALLEST_DATABASE = 512
 _BUSY_SECONDS = 10.0
 _URL = re.compile(r"[A-Za-z][\w+.-]+://")
 # The byte of SQLite's header that is 2 while the file has a write-ahead log, and 1 otherwise.
 _MODE_BYTE = 18
+
+# A reader holds the lock for a moment, to see whether it is free.
+_TRIES, _PAUSE_SECONDS = 10, 0.01
+_held: set[int] = set()
 
 
 def locate(journal: Any) -> Path:
@@ -102,15 +114,6 @@ def inspecting(path: Path, *, writer: bool = False) -> Iterator[sqlite3.Connecti
             raise damaged(path, f"{type(error).__name__}: {error}") from None
 
 
-def checked_rows(db: sqlite3.Connection, path: Path, seed: int) -> Iterator[file.Row]:
-    reached: dict[int, int] = {}
-    for row in file.read_rows(db):
-        if row.checksum != row.expected_checksum(seed) or row.start < reached.get(row.arm, 0):
-            raise damaged(path, f"the row at sample {row.start} of arm {row.arm} has changed")
-        reached[row.arm] = row.stop
-        yield row
-
-
 def _was_left_open(path: Path, still_idle: Callable[[], bool]) -> bool:
     """Whether a run was killed on this file. Refuses a log that cannot be the file's own."""
     with path.open("rb") as stream:
@@ -160,3 +163,112 @@ def damaged(path: Path, how: str) -> JournalError:
 
 def _foreign(path: Path) -> JournalError:
     return JournalError(f"{path} is not a relpac journal, and was left alone. Give another path.")
+
+
+def existing(journal: Any) -> Path:
+    """Return the path of a journal, which must exist."""
+    if not (path := locate(journal)).exists():
+        raise JournalError(f"There is no journal at {path}. Check the path.")
+    return path
+
+
+def holds_no_run(path: Path) -> JournalError:
+    """Return the error for a journal that no run has written to."""
+    return JournalError(
+        Message("{path} holds no run yet. Give it to one as `journal=` first.", path=path)
+    )
+
+
+def lock_path(journal: Path) -> Path:
+    return journal.with_name(journal.name + "-lock")
+
+
+@contextlib.contextmanager
+def sole_writer(journal: Path) -> Iterator[None]:
+    """Hold the journal's lock, or refuse."""
+    path, refusals = lock_path(journal), 0
+    while refusals < _TRIES:
+        with contextlib.suppress(FileExistsError):
+            path.touch(exist_ok=False)
+        before = _file_id(path)
+        with _locking(path) as locked:
+            # The last writer removes the file, and a lock on a removed file stops nobody.
+            if locked and before == _file_id(path):
+                try:
+                    yield
+                finally:
+                    with contextlib.suppress(OSError):
+                        if not path.stat().st_size:
+                            path.unlink()
+                return
+        refusals += 1
+        time.sleep(_PAUSE_SECONDS)
+    raise JournalError(
+        Message(
+            "The journal {journal} is in use by another run. Wait for that to end, or "
+            "`close() its Study`; `relpac.load` can read the journal meanwhile.",
+            journal=journal,
+        )
+    )
+
+
+def in_use(journal: Path) -> bool:
+    """Whether a run holds the lock now."""
+    try:
+        with _locking(path := lock_path(journal)) as locked:
+            return not locked and path.exists()
+    except (OSError, sqlite3.Error):
+        return False
+
+
+@contextlib.contextmanager
+def _locking(path: Path) -> Iterator[bool]:
+    """Try for the lock on a file that should exist, and say whether that worked."""
+    with contextlib.ExitStack() as stack:
+        locked = path.exists() and _lock_by_sqlite(path, stack)
+        if locked and sys.platform != "win32":
+            stack.close()  # the two kinds exclude each other on some systems
+            locked = _flock(path, stack)
+        yield locked
+
+
+def _lock_by_sqlite(path: Path, stack: contextlib.ExitStack) -> bool:
+    db = sqlite3.connect(path, timeout=0, check_same_thread=False)
+    stack.callback(db.close)
+    try:
+        db.execute("PRAGMA journal_mode = MEMORY")
+        db.execute("BEGIN IMMEDIATE")
+    except sqlite3.OperationalError as error:
+        if error.sqlite_errorcode not in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_READONLY):
+            raise
+        return error.sqlite_errorcode == sqlite3.SQLITE_READONLY  # another user's; flock will tell
+    return True
+
+
+if sys.platform != "win32":
+    import fcntl
+
+    def _flock(path: Path, stack: contextlib.ExitStack) -> bool:
+        try:
+            descriptor = os.open(path, os.O_RDWR if os.access(path, os.W_OK) else os.O_RDONLY)
+            _held.add(descriptor)
+            stack.callback(_release, descriptor)
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except (BlockingIOError, FileNotFoundError):
+            return False
+        return True
+
+    def _release(*descriptors: int) -> None:
+        for descriptor in _held.intersection(descriptors):
+            _held.remove(descriptor)
+            os.close(descriptor)
+
+    # A forked worker would otherwise keep the lock after its driver's death.
+    os.register_at_fork(after_in_child=lambda: _release(*_held))
+
+
+def _file_id(path: Path) -> int | None:
+    try:
+        return path.stat().st_ino
+    except FileNotFoundError:
+        return None

@@ -1,24 +1,40 @@
-"""Reading every stored sample back as a table."""
+"""Reading stored samples back, as a table and for the differences of a stored result."""
 
 import json
-from typing import Any
+import math
+import sqlite3
+from collections.abc import Hashable
+from typing import Any, get_args
 
+import attrs
 import numpy as np
 
+from relpac._support.arrays import Floats
+from relpac.assumptions import Assumption
+from relpac.goal import Goal
 from relpac.names import from_json, of_one_type
-from relpac.run.journal import access, file
+from relpac.results.differences import Differences, MeanLimits, UnpairedDifferences
+from relpac.results.fields import finite
+from relpac.results.records import Selection
+from relpac.run.arguments.plan import Plan
+from relpac.run.differences import paired_differences
+from relpac.run.journal import access
+from relpac.run.journal.access import existing, holds_no_run
 from relpac.run.journal.identity import Identity, check_randomness
-from relpac.run.journal.stored import existing, holds_no_run
+from relpac.run.journal.rows import Row, checked_rows, read_facts, read_rows, sample_of
 from relpac.run.table.cells import stacked
 from relpac.run.table.instances import InstanceOrder
+from relpac.run.table.limits import Limits
+
+_KINDS = {kind.__name__: kind for kind in get_args(Assumption)}
 
 
 def stored_samples(journal: Any) -> dict[str, Any]:
     with access.inspecting(path := existing(journal)) as db:
         if db is None:
             raise holds_no_run(path)
-        run, facts = Identity.read(db), file.read_facts(db)
-        rows = list(access.checked_rows(db, path, run.seed))
+        run, facts = Identity.read(db), read_facts(db)
+        rows = list(checked_rows(db, path, run.seed))
     sizes = [row.stop - row.start for row in rows]
     lanes = np.repeat([row.arm for row in rows], sizes).astype(int)
     index = np.concatenate([np.arange(0), *(np.arange(row.start, row.stop) for row in rows)])
@@ -45,9 +61,60 @@ def stored_samples(journal: Any) -> dict[str, Any]:
     return table
 
 
-def _failures(row: file.Row) -> list[str | None]:
+def _failures(row: Row) -> list[str | None]:
     """In a block, the reason belongs to the samples that are not finite, if there are any."""
     if row.failure is None:
         return [None] * (row.stop - row.start)
     failed = ~np.isfinite(row.values)
     return [row.failure.reason if each or failed.size == 1 else None for each in failed.tolist()]
+
+
+def basis_of(result: Selection, plan: Plan) -> dict[str, Any]:
+    """What `differences_from` needs besides the rest of the summary, in plain JSON types."""
+    if isinstance(result._differences, UnpairedDifferences):
+        limits = result._differences.limits.values()
+        return {"limits": [[list(map(finite, ends)) for ends in each] for each in limits]}
+    return {
+        "lanes": plan.lanes,
+        "assumptions": [a and [type(a).__name__, attrs.asdict(a)] for a in plan.assumptions],
+        "metrics": plan.metrics,
+        "penalty": plan.options.penalty,
+        "population": plan.problem.population,
+    }
+
+
+def differences_from(
+    basis: dict[str, Any], result: Selection, db: sqlite3.Connection
+) -> Differences | None:
+    """None, for the arms' own intervals, if the samples are no longer those behind `result`."""
+    if "limits" in basis:
+        limits = (MeanLimits(*map(interval_from, each)) for each in basis["limits"])
+        return UnpairedDifferences(dict(zip(result.arms, limits, strict=True)))
+    columns: dict[Hashable, tuple[Assumption | None, Floats]] = {}
+    primary = read_facts(db).get("metric")
+    places = zip(result.arms.items(), basis["lanes"], basis["assumptions"], strict=True)
+    for (name, arm), lane, stated in places:
+        assumption = stated and _KINDS[stated[0]](**stated[1])
+        rows = read_rows(db, "arm=? AND start<?", lane, arm.n_samples)
+        parts = [sample_of(row, tuple(basis["metrics"]), primary).values for row in rows]
+        values = np.concatenate([np.empty(0), *parts])[: arm.n_samples]
+        if basis["penalty"] is not None:
+            values = np.where(np.isfinite(values), values, basis["penalty"])
+        values = np.clip(values, *Limits.of(assumption))
+        if values.size != arm.n_samples or (values.size and not _averages(values, arm.mean)):
+            if "late_rows" not in result.details:
+                return None
+            values = np.empty(0)  # under drift, the arms' own intervals are no fallback
+        columns[name] = assumption, values
+    goal = Goal(rtol=result.rtol, atol=result.atol, confidence=result.confidence)
+    return paired_differences(columns, goal, basis["population"], result.details)
+
+
+def interval_from(ends: list[float | None]) -> tuple[float, float]:
+    """JSON has None for an infinite end."""
+    low, high = ends
+    return -math.inf if low is None else low, math.inf if high is None else high
+
+
+def _averages(values: Floats, mean: float) -> bool:
+    return bool(abs(values.mean() - mean) <= 1e-9 * abs(values).max())

@@ -15,15 +15,32 @@ import numpy as np
 from relpac.errors import JournalError
 from relpac.results.records import Estimate, Selection
 from relpac.run.arguments.plan import Plan
-from relpac.run.journal import access, file, formats, looks
-from relpac.run.journal.changes import Changes
-from relpac.run.journal.file import Row
-from relpac.run.journal.identity import Identity, check_randomness
-from relpac.run.journal.lock import sole_writer
-from relpac.run.journal.rows import merged, one_by_one, rows_for, sample_of, scored
+from relpac.run.journal import access, formats
+from relpac.run.journal.access import sole_writer
+from relpac.run.journal.identity import Changes, Identity, check_randomness
+from relpac.run.journal.resuming import (
+    Settings,
+    Survey,
+    caveats_for,
+    earlier_settings,
+    loosest_limit,
+    settings_of,
+    write_settings,
+)
+from relpac.run.journal.rows import (
+    Row,
+    merged,
+    one_by_one,
+    read_facts,
+    read_rows,
+    read_summary,
+    rows_for,
+    sample_of,
+    scored,
+    write_facts,
+    write_rows,
+)
 from relpac.run.journal.stored import result_from, summary_of
-from relpac.run.journal.survey import Survey
-from relpac.run.journal.time_limit import loosest_limit
 from relpac.run.table.cells import Cells, Note, Seen, Span
 
 #: A commit outlives the process. Surviving a power cut costs more, so is seen to this often.
@@ -57,7 +74,7 @@ class Journal:
         self.caveats: dict[str, str] = {}
         self.facts: dict[str, Any] = {"first arms": len(plan.names), "metric": None}
         self._loosest_limit = plan.options.sample_timeout
-        self._settings: list[looks.Settings] = []
+        self._settings: list[Settings] = []
         self._arrivals: list[Cells] = []
         self._synced_at, self._unsynced = time.monotonic(), False
         with access.explained(self.path), contextlib.ExitStack() as stack:
@@ -122,10 +139,10 @@ class Journal:
         if self._arrivals:
             rows = list(rows_for(self._arrivals, self.plan, self.facts["metric"]))
             with self._writing() as db:
-                file.write_rows(db, list(map(self._merged, rows)))
+                write_rows(db, list(map(self._merged, rows)))
                 if self.facts.get("sample timeout") != self._loosest_limit:
                     self.facts["sample timeout"] = self._loosest_limit
-                    file.write_facts(db, {"sample timeout": self._loosest_limit})
+                    write_facts(db, {"sample timeout": self._loosest_limit})
                 self._write_notes((one.arm, note) for one in self._arrivals for note in one.notes)
                 self._changes.note_draws(db, {row.arm for row in rows})
             self._arrivals, self._unsynced = [], True
@@ -142,7 +159,7 @@ class Journal:
     def mark_stopped(self) -> None:
         """Keep the stored summary, but do not let it say that the run goes on."""
         with access.explained(self.path):
-            summary = file.read_summary(self._db)
+            summary = read_summary(self._db)
         if summary is not None and summary["status"] == "running":
             self._write_summary({**summary, "status": "stopped"})
 
@@ -161,7 +178,7 @@ class Journal:
                 f"The journal {self.path} belongs to another run: {'; '.join(differences)}. "
                 "Repeat the call that wrote it, or give another path."
             )
-        self.facts |= {"first arms": len(stored.arms)} | file.read_facts(db)
+        self.facts |= {"first arms": len(stored.arms)} | read_facts(db)
         named = getattr(self.plan.arms[0].sampler, "_journal_metric", None)
         self.facts["metric"] = self.facts["metric"] or named
         check_randomness(stored, self.facts, self.path)
@@ -182,14 +199,14 @@ class Journal:
         arms = {lane: arm for arm, lane in enumerate(plan.lanes)}
         untold = db.execute("SELECT arm, start FROM pending ORDER BY rowid")
         self.pending = [(arms[lane], index) for lane, index in untold if lane in arms]
-        if (summary := file.read_summary(db)) is not None:
+        if (summary := read_summary(db)) is not None:
             result_from(summary)  # raises if it is damaged
             self.has_summary = True
         if self._survey.spans:  # otherwise there was nothing to see
-            self._settings = looks.earlier_settings(db)
+            self._settings = earlier_settings(db)
         sampled = {plan.lanes[arm] for arm in self._survey.spans}
         self._changes.compare(db, stored, sampled, self.facts.get("last arms") == sorted(arms))
-        self.caveats = self._changes.caveat() | looks.caveats_for(
+        self.caveats = self._changes.caveat() | caveats_for(
             plan, self._settings, self._survey.endings, any_failure=self._survey.any_failure
         )
 
@@ -205,7 +222,7 @@ class Journal:
 
     def _merged(self, row: Row) -> Row:
         if row.arm in self._survey.incomplete:
-            for old in list(file.read_rows(self._db, "arm=? AND stop=?", row.arm, row.stop)):
+            for old in list(read_rows(self._db, "arm=? AND stop=?", row.arm, row.stop)):
                 return merged(old, row, self.plan, self.facts["metric"])
         return row
 
@@ -215,7 +232,7 @@ class Journal:
         return spans[at] if at < len(spans) else None
 
     def _rows(self, arm: int, start: int, stop: int) -> Iterator[Row]:
-        rows = file.read_rows(self._db, "arm=? AND stop>?", self.plan.lanes[arm], start)
+        rows = read_rows(self._db, "arm=? AND stop>?", self.plan.lanes[arm], start)
         with access.explained(self.path), contextlib.closing(rows):
             for row in rows:
                 yield row
@@ -246,14 +263,14 @@ class Journal:
             self.facts["sample timeout"] = self._loosest_limit
         with db:
             formats.begin_upgrade(db)
-            file.write_facts(db, self.facts | {"last arms": sorted(plan.lanes)})
+            write_facts(db, self.facts | {"last arms": sorted(plan.lanes)})
             self._identity.write(db)
             self._changes.write(db, plan.lanes)
-            looks.write_settings(db, [*self._settings, looks.settings_of(plan)])
+            write_settings(db, [*self._settings, settings_of(plan)])
             self._write_notes(self._survey.endings)  # their rows give way when they are drawn again
-            file.write_rows(db, [scored(row, plan.seed, primary) for row in self._survey.unscored])
+            write_rows(db, [scored(row, plan.seed, primary) for row in self._survey.unscored])
             for row in self._survey.runs:
-                file.write_rows(db, one_by_one(row, plan.seed))
+                write_rows(db, one_by_one(row, plan.seed))
         self._sync()
 
     @contextlib.contextmanager

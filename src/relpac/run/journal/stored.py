@@ -3,12 +3,10 @@
 import math
 import time
 from collections.abc import Hashable
-from pathlib import Path
 from typing import Any
 
 import attrs
 
-from relpac.errors import JournalError
 from relpac.messages import Message, as_json
 from relpac.names import Titled, from_json, literals
 from relpac.questions import Asked
@@ -18,9 +16,10 @@ from relpac.results.lazy import by_name, known
 from relpac.results.records import Estimate, Selection
 from relpac.results.terms import Premise, Quantity, Scope
 from relpac.run.arguments.plan import Plan
-from relpac.run.journal import access, file
-from relpac.run.journal.differences import basis_of, differences_from, interval_from
-from relpac.run.journal.lock import lock_path
+from relpac.run.journal import access
+from relpac.run.journal.access import existing, holds_no_run, lock_path
+from relpac.run.journal.rows import read_summary
+from relpac.run.journal.samples import basis_of, differences_from, interval_from
 
 # A run that has just made its file is given this long to store its first summary.
 _START_SECONDS = 2.0
@@ -30,27 +29,13 @@ _AS_THEY_ARE = (
 )
 
 
-def existing(journal: Any) -> Path:
-    """Return the path of a journal, which must exist."""
-    if not (path := access.locate(journal)).exists():
-        raise JournalError(f"There is no journal at {path}. Check the path.")
-    return path
-
-
-def holds_no_run(path: Path) -> JournalError:
-    """Return the error for a journal that no run has written to."""
-    return JournalError(
-        Message("{path} holds no run yet. Give it to one as `journal=` first.", path=path)
-    )
-
-
 def load_summary(journal: Any) -> Selection | Estimate:
     """Return the result that a journal last stored, without locking the journal."""
     path, patience = existing(journal), time.monotonic() + _START_SECONDS
     while True:
         starting = lock_path(path).exists() and time.monotonic() < patience
         with access.inspecting(path) as db:
-            if db is not None and (summary := file.read_summary(db)) is not None:
+            if db is not None and (summary := read_summary(db)) is not None:
                 ((count, one_pass),) = db.execute("SELECT n_instances, deterministic FROM run")
                 scope = Scope(n_instances=count, one_pass=bool(one_pass))
                 result = attrs.evolve(result_from(summary), scope=scope)

@@ -5,11 +5,13 @@ import functools
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
 import time
 from collections import Counter
+from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Future
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,9 +22,15 @@ import psutil
 from relpac.errors import RelpacError
 from relpac.run.arguments.plan import Plan
 from relpac.run.drivers.read_ahead import Task
-from relpac.run.drivers.workers import child, reaper
-from relpac.run.drivers.workers.base import Died, Outcome, Workers, count_jobs, outcome_of
-from relpac.run.drivers.workers.signals import starting_deaf, uninterrupted
+from relpac.run.drivers.workers import reaper, remote
+from relpac.run.drivers.workers.base import (
+    Died,
+    Outcome,
+    Workers,
+    count_jobs,
+    outcome_of,
+    uninterrupted,
+)
 from relpac.run.samplers.calls import Samplers
 
 _THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
@@ -79,7 +87,7 @@ class Processes(Workers):
         for process, since in self._busy.copy().items():
             if time.monotonic() < since + limit or (pid := _pid_of(process)) is None:
                 continue
-            if n_attempts := child.attempts_if_overdue(self._folder / str(pid)):
+            if n_attempts := remote.attempts_if_overdue(self._folder / str(pid)):
                 self._killed[process] = n_attempts
                 with contextlib.suppress(psutil.Error):
                     reaper.kill_family(psutil.Process(pid))
@@ -100,21 +108,21 @@ class Processes(Workers):
         with uninterrupted():
             self._folder = Path(tempfile.mkdtemp(prefix="relpac-"))
             self._reaper = reaper.start(self._folder)
-        (self._folder / child.SAMPLERS).write_bytes(packed)
+        (self._folder / remote.SAMPLERS).write_bytes(packed)
 
     def _start(self) -> _Process:
         _allow_open_files(_FILES_PER_WORKER * self._size)
         executor = loky.ProcessPoolExecutor(
-            1, initializer=child.begin, initargs=(self._folder,), env=self._environment
+            1, initializer=remote.begin, initargs=(self._folder,), env=self._environment
         )
         self._executors.append(executor)
         with starting_deaf():
-            return _Process(executor, executor.submit(child.receive, self._token, self._folder))
+            return _Process(executor, executor.submit(remote.receive, self._token, self._folder))
 
     def _hand_over(self, task: Task, process: _Process) -> None:
         spent = self._spent[task.arm, task.start]
         try:
-            future = process.executor.submit(child.draw, self._token, spent, *task)
+            future = process.executor.submit(remote.draw_watched, self._token, spent, *task)
         except BrokenExecutor:  # it died before it had the task
             self._dead.append(process)
             self.arrivals.put((task, self._false_start()))
@@ -181,3 +189,20 @@ def _allow_open_files(extra: int) -> None:
         if 0 <= soft < 2 * extra:
             with contextlib.suppress(ValueError, OSError):
                 resource.setrlimit(resource.RLIMIT_NOFILE, (soft + extra, hard))
+
+
+@contextlib.contextmanager
+def starting_deaf() -> Iterator[None]:
+    """A process started here hears no Ctrl-C, from its first instruction until `stay_deaf`."""
+    if sys.platform == "win32":
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    # Left to start with the first worker, it would lift the mask.
+    resource_tracker.ensure_running()
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)

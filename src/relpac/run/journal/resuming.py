@@ -1,0 +1,236 @@
+"""Which stored samples a call can use, and what earlier calls mean for its guarantee."""
+
+import itertools
+import json
+import math
+import sqlite3
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from relpac.errors import JournalError, warn
+from relpac.messages import Message
+from relpac.results.numbers import as_written
+from relpac.run.arguments.arms import describe
+from relpac.run.arguments.options import Options
+from relpac.run.arguments.plan import Plan
+from relpac.run.journal.formats import UNRECORDED
+from relpac.run.journal.rows import Row, checked_rows, read_rows, sample_of
+from relpac.run.table.cells import Note, Seen, Span
+from relpac.run.table.failure import FailureKind
+from relpac.run.table.limits import Limits
+
+# Earlier formats kept the limit that a command ran past to six digits.
+_SAME_LIMIT = 1e-5
+
+Settings = dict[str, Any]
+
+
+class Survey:
+    """What a journal holds of the plan's arms, by their positions in the plan.
+
+    Attributes
+    ----------
+    spans
+        For each arm, in order, the cells that this run can use.
+    endings
+        Notes on the samples that ended earlier calls, each with its arm.
+    unscored
+        The rows that were stored before any call named a metric.
+    incomplete
+        The lanes that have samples which will be drawn again for a metric.
+    runs
+        Those of their rows that hold several plain samples of a scalar arm.
+    overrun_limits
+        Each `sample_timeout` that one of those cells ran past.
+    """
+
+    def __init__(self, plan: Plan, primary: str | None) -> None:
+        self.spans: dict[int, list[Span]] = {}
+        self.endings: list[tuple[int, Note]] = []
+        self.unscored: list[Row] = []
+        self.incomplete: set[int] = set()
+        self.runs: list[Row] = []
+        self.any_failure = False
+        self.overrun_limits: set[float] = set()
+        self._plan, self._primary = plan, primary
+        self._arms = {lane: arm for arm, lane in enumerate(plan.lanes)}
+        self._any_success = True
+
+    def read(self, db: sqlite3.Connection, path: Path) -> None:
+        rows = read_rows(db)
+        self._any_success = any(row.names or np.isfinite(row.values).any() for row in rows)
+        rows.close()
+        ended = []
+        for row in checked_rows(db, path, self._plan.seed):
+            self._check_kind(row, path)
+            if (arm := self._arms.get(row.arm)) is None:
+                continue
+            number = None if row.failure is None else row.failure.number
+            if number is not None and row.failed_as(FailureKind.OUTSIDE_BOUNDS):
+                self.endings.append((arm, Note(row.start, Seen.OUTSIDE_BOUNDS, number)))
+            self.any_failure |= row.failure is not None
+            if self.can_use(row):
+                if number is not None and row.failed_as(FailureKind.TIMED_OUT):
+                    self.overrun_limits.add(number)
+                spans = self.spans.setdefault(arm, [])
+                joins = spans and spans[-1][1] == row.start
+                spans.append((spans.pop()[0] if joins else row.start, row.stop))
+                continue
+            if row.failure is not None and self._any_success:
+                ended.append((arm, Note(row.start, Seen.ENDED_A_CALL)))
+            if self._plan.metrics:
+                self.incomplete.add(row.arm)
+            if row.stop > row.start + 1 and not self._plan.arms[arm].vectorized:
+                self.runs.append(row)
+        self.endings += ended[:1]
+        query = "SELECT arm, sample, kind, value FROM notes WHERE kind IN (?, ?)"
+        for lane, at, kind, value in db.execute(query, [Seen.OUTSIDE_BOUNDS, Seen.ENDED_A_CALL]):
+            if lane in self._arms:
+                self.endings.append((self._arms[lane], Note(at, Seen(kind), value)))
+
+    def can_use(self, row: Row) -> bool:
+        """A row is drawn again if it lacks a metric, or holds a failure that would end the run."""
+        plan = self._plan
+        if row.failure is None and not plan.metrics:
+            return True
+        values, failure, metrics = sample_of(row, plan.metrics, self._primary)
+        if failure is not None and failure.fatal:
+            return not plan.metrics  # the call names none, and its error will list them
+        if row.failure is None and not set(plan.metrics) <= set(metrics or ()):
+            return False
+        if plan.options.penalty is not None and row.failure is not None:
+            whole_call = values.size > 1 and metrics is None and np.isnan(values).all()
+            if not self._any_success or (whole_call and not row.failed_as(FailureKind.NOT_FINITE)):
+                return False
+        if row.failure is None and failure is None:
+            return True
+        limits = Limits.of(plan.assumptions[self._arms[row.arm]])
+        kind = FailureKind.ERROR if failure is None else failure.kind
+        ends_run = limits.unfit if plan.ends_on(kind) else limits.outside
+        return not ends_run(values).any()
+
+    def _check_kind(self, row: Row, path: Path) -> None:
+        if self._primary is not None or not self._plan.metrics:
+            return
+        if row.names is not None:
+            self.unscored.append(row)
+        elif np.isfinite(row.values).any():
+            raise JournalError(
+                f"The journal {path} holds plain numbers, and cannot tell whether they are the "
+                f"metric {self._plan.metrics[0]!r}. Name no metric, or give another path."
+            )
+
+
+def loosest_limit(
+    before: float | str | None, survey: Survey, options: Options, path: Path
+) -> float | None:
+    """Return the longest that a stored sample may take, this call's included, or None for any time.
+
+    `before` is that figure for the earlier calls. Under "raise" a sample that ran out of time is
+    drawn again, so no score rests on the limit. Otherwise the journal is refused if a tighter limit
+    might have failed a stored score, or a looser one might have saved a stored failure.
+    """
+    now = options.sample_timeout or math.inf
+    was = now if before == UNRECORDED else float(before or math.inf)
+    if options.on_error != "raise":
+        met = survey.overrun_limits
+        others = {limit for limit in met if not math.isclose(limit, now, rel_tol=_SAME_LIMIT)}
+        if survey.spans and now < was:
+            others.add(was)
+        if others:
+            raise _other_limit(min(others), path)
+        if before == UNRECORDED and now < math.inf and not met:
+            warn(Message("The journal does not record its `sample_timeout`, so it takes this one."))
+    return None if math.inf in (was, now) else max(was, now)
+
+
+def _other_limit(limit: float, path: Path) -> JournalError:
+    stated = Message("`sample_timeout={limit!r}`", limit=limit)
+    if limit == math.inf:
+        stated = Message("no `sample_timeout`")
+    return JournalError(
+        Message(
+            "The scores in the journal {path} were made with {stated}, and with a penalty or "
+            "'drop' the limit is part of a score. Keep that limit, or give another path.",
+            path=path,
+            stated=stated,
+        )
+    )
+
+
+def settings_of(plan: Plan) -> Settings:
+    """The choices that must be made without seeing the samples."""
+    goal = plan.problem.goal
+    settings: Settings = {
+        "rtol": goal.rtol,
+        "atol": goal.atol,
+        "confidence": goal.confidence,
+        "method": plan.method.name,
+        "assumption": describe(plan.assumptions, paired=plan.problem.paired),
+    }
+    if plan.asked is not None and not plan.asked.compares:  # it has no tolerance of its own
+        del settings["rtol"], settings["atol"]
+    if plan.metrics:
+        settings["metric"] = plan.metrics[0]
+    if len(set(plan.assumptions)) > 1 or plan.options.assume is plan.options.bounds is None:
+        pairs = zip(plan.names, plan.assumptions, strict=True)
+        del settings["assumption"]
+        settings |= {f"assumption of arm {name}": str(each) for name, each in pairs}
+    for limit in plan.asked.limits if plan.asked else ():
+        settings[f"limit on {limit.metric or 'the score'}"] = f"{limit} ({limit.assumption})"
+    if plan.options.penalty is not None:
+        settings["penalty"] = plan.options.penalty
+    return settings
+
+
+def earlier_settings(db: sqlite3.Connection) -> list[Settings]:
+    return [json.loads(text) for (text,) in db.execute("SELECT * FROM settings ORDER BY rowid")]
+
+
+def write_settings(db: sqlite3.Connection, settings: list[Settings]) -> None:
+    db.execute("DELETE FROM settings")
+    rows = [(json.dumps(each, sort_keys=True),) for each in settings]
+    db.executemany("INSERT OR IGNORE INTO settings VALUES (?)", rows)
+
+
+def caveats_for(
+    plan: Plan, earlier: list[Settings], notes: list[tuple[int, Note]], *, any_failure: bool
+) -> dict[str, str]:
+    """`notes` are those on samples that ended earlier calls, each with its arm."""
+    caveats, now = {}, settings_of(plan)
+    # Another metric is another question, with a tolerance and an assumption of its own.
+    earlier = [each for each in earlier if each.get("metric") == now.get("metric")]
+    if "assumption" in now:
+        now |= {f"assumption of arm {name}": str(plan.assumptions[0]) for name in plan.names}
+    if not any_failure:
+        now.pop("penalty", None)
+    changes = {
+        key: was for each in earlier for key, was in each.items() if now.get(key, was) != was
+    }
+    outside = {arm: note.value for arm, note in notes if note.kind == Seen.OUTSIDE_BOUNDS}
+    # One such failure may be a mistake that was then mended.
+    if (count := len({each for each in notes if each[1].kind == Seen.ENDED_A_CALL})) > 1:
+        caveats["redrawn"] = (
+            f"{count:,} failed samples each ended a call, and were drawn again by the next. If "
+            "failing depends on the score, the means are those of the attempts that succeed."
+        )
+    if changes:
+        before = ", ".join(itertools.starmap(_in_words, list(changes.items())[:5]))
+        caveats["settings"] = (
+            f"This journal's samples were judged before with other settings ({before}). The "
+            "guarantee does not cover settings chosen after seeing them; a new journal would."
+        )
+    for arm, value in list(outside.items())[:1]:
+        which = f"Candidate {plan.names[arm]!r}" if plan.selecting else "The sampler"
+        caveats["bounds"] = (
+            f"{which} gave {value:.6g} in an earlier call, outside its bounds of the time. Neither "
+            "drawing it again nor fitting the bounds to it shows that they hold. Cap the scores."
+        )
+    return caveats
+
+
+def _in_words(key: str, value: Any) -> str:
+    shown = as_written(value, digits=6) if isinstance(value, float) else repr(value)
+    return f"{key.replace('assumption of arm', 'assumption of candidate', 1)} {shown}"
