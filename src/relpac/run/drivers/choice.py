@@ -18,9 +18,9 @@ from relpac._support.laws import KnownLaw
 from relpac.errors import ArgumentError, ArgumentTypeError, context_for_a_thread
 from relpac.run.arguments.plan import Plan, ResultT
 from relpac.run.drivers.interface import SLICE_SECONDS, Cancellation, Run
-from relpac.run.samplers.asynchronous import is_async
 from relpac.run.samplers.attempts import Abandoned
 from relpac.run.samplers.calls import Samplers
+from relpac.run.samplers.introspection.reach import is_async
 
 if TYPE_CHECKING:
     from asyncio import AbstractEventLoop

@@ -6,6 +6,7 @@ them draw a caveat.
 
 from __future__ import annotations
 
+import functools
 import hashlib
 import json
 import sqlite3
@@ -20,9 +21,9 @@ from relpac.arm import Arm
 from relpac.errors import ArgumentError, ArgumentTypeError, JournalError
 from relpac.names import Params, is_plain, journal_key
 from relpac.run.arguments.plan import Plan
-from relpac.run.journal.fingerprint import fingerprint, was_fingerprint
-from relpac.run.journal.makeup import LIST, STEP, THIS_PYTHON, Makeup, Parts
+from relpac.run.journal.fingerprint import Describer, fingerprint, was_fingerprint
 from relpac.run.journal.rows import write_facts
+from relpac.run.samplers.introspection.makeup import LIST, STEP, THIS_PYTHON, Makeup, Parts
 from relpac.run.table.instances import InstanceOrder, count_instances
 from relpac.run.table.streams import Streams
 
@@ -244,7 +245,8 @@ class Changes:
 
 
 def _parts_of(plan: Plan) -> dict[int, Parts]:
-    makeup, arms = Makeup(), zip(plan.lanes, plan.names, plan.arms, strict=True)
+    makeup = Makeup(functools.partial(Describer().describe, depth=0))
+    arms = zip(plan.lanes, plan.names, plan.arms, strict=True)
     return {lane: makeup.of(name, arm.sampler) for lane, name, arm in arms}
 
 

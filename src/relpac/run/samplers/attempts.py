@@ -17,7 +17,7 @@ from types import FrameType
 from typing import TYPE_CHECKING, Any
 
 from relpac.errors import RelpacError
-from relpac.run.samplers.asynchronous import is_async
+from relpac.run.samplers.introspection.reach import is_async
 from relpac.run.table.failure import Failure, raised, timed_out
 
 if TYPE_CHECKING:

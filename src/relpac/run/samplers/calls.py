@@ -15,7 +15,7 @@ import numpy as np
 from relpac._support.laws import KnownLaw
 from relpac.run.arguments.plan import Plan
 from relpac.run.samplers.attempts import Callers, Overran, failure_from, lacks_a_loop, pause_before
-from relpac.run.samplers.generators import OwnGenerators, without_rng
+from relpac.run.samplers.introspection.reach import OwnGenerators, without_rng
 from relpac.run.samplers.metrics import read_sample
 from relpac.run.table.cells import Cells, Note, Sample, Seen, stacked
 from relpac.run.table.failure import FailureKind, timed_out

@@ -1,7 +1,8 @@
 """What a sampler is made of: a digest of each piece of the user's code and data that it reaches.
 
 An unchanged script must give the same digests. So libraries' objects count only where they are
-plainly data, and clock readings and temporary paths do not count at all.
+plainly data, and what each start of a script makes anew does not count at all: clock readings,
+process ids and temporary paths.
 """
 
 import argparse
@@ -10,7 +11,6 @@ import contextlib
 import dataclasses
 import datetime
 import decimal
-import dis
 import enum
 import fractions
 import functools
@@ -18,19 +18,21 @@ import hashlib
 import itertools
 import os
 import re
+import stat
 import sys
 import sysconfig
+import threading
+import time
 import types
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Set
+from collections.abc import Callable, Hashable, Iterable, Mapping, Set
 from typing import Any
 
 import attrs
 import numpy as np
 
 from relpac.names import Params
-from relpac.run.journal.fingerprint import Describer
-from relpac.run.journal.fleeting import is_fleeting, lasting_text
-from relpac.run.samplers.captured import is_proxy, names_in, variables
+from relpac.run.samplers.introspection import bytecode
+from relpac.run.samplers.introspection.reach import is_proxy
 
 #: From the path of each part, its steps joined by `STEP`, to its digest. None is for any content.
 Parts = dict[str, str | None]
@@ -48,12 +50,23 @@ _SEQUENCES = (list, tuple, collections.deque)
 # Libraries whose objects are data, though they keep it in private attributes.
 _FITTED = ("scipy.interpolate", "numpy.polynomial")
 
+_WEEK = 7 * 86400
+# A temporary file's name, a UUID, or a port that the system chose.
+_TEXT = re.compile(
+    r"\btmp\w{8}\b|[0-9a-f]{8}(-?[0-9a-f]{4}){4}[0-9a-f]{8}|(localhost|127\.0\.0\.1):[3-6]\d{4}"
+)
+_STAMP = re.compile(r"(\d{4})-?(\d\d)-?(\d\d)[T _-]\d\d[:-]?\d\d")
+_LONGEST_PATH = 1024
+
 
 class Makeup:
-    """Takes samplers apart. What several of them share is digested once."""
+    """Takes samplers apart. What several of them share is digested once.
 
-    def __init__(self) -> None:
-        self._describer = Describer()
+    `describe` returns bytes that are equal for equal data, in every process.
+    """
+
+    def __init__(self, describe: Callable[[Any], bytes]) -> None:
+        self._describe = describe
         self._codes: dict[types.CodeType, str] = {}
 
     def of(self, name: Hashable, sampler: Any) -> Parts:
@@ -73,7 +86,7 @@ class Makeup:
                     if seen.setdefault(id(value), path) != path:
                         continue
                     if isinstance(value, types.FunctionType):
-                        names = frozenset(names_in(value.__code__))
+                        names = frozenset(bytecode.names_in(value.__code__))
                 digest, pieces = self._split(value, names)
                 inner = [(path + STEP + key, piece, depth + 1, names) for key, piece in pieces]
                 if not inner or len(queue) <= _MOST_PARTS:
@@ -88,8 +101,7 @@ class Makeup:
             plain = value.item() if isinstance(value, np.generic) else value
             return None if is_fleeting(plain) else _digest(lasting_text(repr(plain))), ()
         if isinstance(value, functools.partial):
-            arguments = [(f"argument {at}", each) for at, each in enumerate(value.args)]
-            return "partial", [("function", value.func), *arguments, *value.keywords.items()]
+            return "partial", bytecode.captured_by(value)
         if isinstance(value, types.MethodType):
             return "method", [(value.__name__, value.__func__), ("self", value.__self__)]
         own = isinstance(value, types.FunctionType) and _is_users(value)
@@ -122,7 +134,7 @@ class Makeup:
             return None, ()
         labels = [("index", value.index.to_numpy())] if hasattr(value, "iloc") else []
         plain = list(value) if isinstance(value, collections.deque) else value
-        return _digest(self._describer.describe(plain, 0)), labels
+        return _digest(self._describe(plain)), labels
 
     def _split_code(self, value: Any, names: Set[str]) -> tuple[str, Iterable[tuple[str, Any]]]:
         if not _is_users(value):
@@ -135,26 +147,10 @@ class Makeup:
             ]
             return "class", [*own, *((base.__name__, base) for base in value.__bases__)]
         if value.__code__ not in self._codes:
-            self._codes[value.__code__] = THIS_PYTHON + _digest(repr([*_steps(value.__code__)]))
-        defaults = [(f"default {at}", each) for at, each in enumerate(value.__defaults__ or ())]
-        pieces = [*variables(value).items(), *defaults, *(value.__kwdefaults__ or {}).items()]
-        return self._codes[value.__code__], pieces
-
-
-def _steps(code: types.CodeType) -> Iterator[Any]:
-    """The instructions, which comments, docstrings and line numbers leave alone."""
-    for step in dis.get_instructions(code):
-        argument = step.argval
-        if isinstance(argument, types.CodeType):
-            argument = list(_steps(argument))
-        elif isinstance(argument, frozenset):
-            argument = sorted(map(repr, argument))
-        elif step.opcode in dis.hasjrel:
-            argument = None
-        elif step.opname == "KW_NAMES":
-            argument = code.co_consts[step.arg or 0]
-        if step.opname not in ("NOP", "EXTENDED_ARG"):
-            yield step.opname, argument
+            self._codes[value.__code__] = THIS_PYTHON + _digest(
+                repr([*bytecode.instructions(value.__code__)])
+            )
+        return self._codes[value.__code__], bytecode.captured_by(value)
 
 
 def _is_users(value: Any) -> bool:
@@ -224,3 +220,56 @@ def _attributes(value: Any) -> list[tuple[str, Any]]:
 def _digest(content: str | bytes) -> str:
     data = content if isinstance(content, bytes) else content.encode(errors="backslashreplace")
     return hashlib.sha256(data).hexdigest()[:12]
+
+
+def lasting_text(text: str) -> str:
+    return _TEXT.sub("", text)
+
+
+def is_fleeting(value: Any) -> bool:
+    """Whether a value looks like a clock reading, the id of this process, or a temporary path."""
+    if isinstance(value, str | os.PathLike):
+        text = os.fsdecode(value)
+        return len(text) < _LONGEST_PATH and (_has_stamp(text) or _is_temporary(text))
+    if isinstance(value, datetime.datetime):
+        return abs(time.time() - value.timestamp()) <= _WEEK
+    if isinstance(value, float):
+        return value != round(value, 3) and _is_a_reading(value)
+    if type(value) is not int:
+        return False
+    in_nanoseconds = 10**9 < value < 2**63 and value % 10**6 and _is_a_reading(value / 1e9)
+    ids = os.getpid(), threading.get_ident()
+    return bool(value in ids or in_nanoseconds or time.time() - _WEEK <= value <= time.time())
+
+
+def _is_a_reading(seconds: float) -> bool:
+    """The other clocks count from the machine's start, so an ordinary number can lie near them."""
+    age = time.time() - _started(os.getpid())
+    return abs(time.time() - seconds) <= _WEEK or any(
+        now - age <= seconds <= now for now in (time.monotonic(), time.perf_counter())
+    )
+
+
+def _has_stamp(text: str) -> bool:
+    """Whether the text holds a time of about today, or the id of this process."""
+    days = [datetime.date.today() + datetime.timedelta(shift) for shift in (-1, 0, 1)]
+    if (found := _STAMP.search(text)) is not None:
+        return "".join(found.groups()) in [f"{day:%Y%m%d}" for day in days]
+    return os.getpid() > 999 and str(os.getpid()) in re.findall(r"\d+", text)
+
+
+def _is_temporary(path: str) -> bool:
+    """`tempfile` makes files and folders for their owner alone, under names of any prefix."""
+    try:
+        found = os.stat(path) if os.sep in path else None
+    except (OSError, ValueError):
+        return False
+    private = found is not None and stat.S_IMODE(found.st_mode) in (0o600, 0o700)
+    return bool(found and private and found.st_mtime >= _started(os.getpid()))
+
+
+@functools.cache
+def _started(process: int) -> float:
+    import psutil
+
+    return float(psutil.Process(process).create_time()) - 2  # it is known to about a second

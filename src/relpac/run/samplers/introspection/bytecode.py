@@ -1,0 +1,113 @@
+"""What a function names, captures and calls. Only this module reads bytecode.
+
+Bytecode changes with each version of Python, so check this module against a new one.
+"""
+
+import contextlib
+import dis
+import functools
+import itertools
+import types
+from collections.abc import Iterator
+from typing import Any
+
+_SEEDING = frozenset({"seed", "manual_seed", "default_rng", "RandomState", "Random"})
+
+
+def variables(function: types.FunctionType) -> dict[str, Any]:
+    """Return, by name, the globals that a function's code loads and its closure's variables."""
+    code, names = function.__code__, function.__globals__
+    found = {name: names[name] for name in _globals_in(code) if name in names}
+    for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
+        with contextlib.suppress(ValueError):  # not assigned yet
+            found[name] = cell.cell_contents
+    return found
+
+
+def captured_by(function: types.FunctionType | functools.partial[Any]) -> list[tuple[str, Any]]:
+    """Return each value that a function or a partial carries with it, under a name."""
+    if isinstance(function, functools.partial):
+        arguments = [(f"argument {at}", each) for at, each in enumerate(function.args)]
+        return [("function", function.func), *arguments, *function.keywords.items()]
+    defaults = [(f"default {at}", each) for at, each in enumerate(function.__defaults__ or ())]
+    return [*variables(function).items(), *defaults, *(function.__kwdefaults__ or {}).items()]
+
+
+def names_in(code: types.CodeType) -> list[str]:
+    """Return the globals and attributes that the code names, in its nested functions too."""
+    return [*code.co_names, *itertools.chain.from_iterable(map(names_in, _nested_in(code)))]
+
+
+def instructions(code: types.CodeType) -> Iterator[tuple[str, Any]]:
+    """Yield each operation with its argument. Comments, docstrings and line numbers change none."""
+    for step in dis.get_instructions(code):
+        argument = step.argval
+        if isinstance(argument, types.CodeType):
+            argument = list(instructions(argument))
+        elif isinstance(argument, frozenset):
+            argument = sorted(map(repr, argument))
+        elif step.opcode in dis.hasjrel:
+            argument = None
+        elif step.opname == "KW_NAMES":
+            argument = code.co_consts[step.arg or 0]
+        if step.opname not in ("NOP", "EXTENDED_ARG"):
+            yield step.opname, argument
+
+
+@functools.lru_cache(1024)
+def returned_calls(code: types.CodeType) -> list[list[str]]:
+    """Return the names a, b and c of each ``return a.b.c(...)`` in the code."""
+    steps = list(dis.get_instructions(code))
+    calls = (
+        step
+        for step, following in itertools.pairwise(steps)
+        if step.opname.startswith("CALL") and following.opname == "RETURN_VALUE"
+    )
+    return [names for call in calls if (names := list(_callee(call, steps)))]
+
+
+def sets_a_seed(function: types.FunctionType) -> bool:
+    """Return whether a function has the likes of ``seed(1)`` or ``default_rng(SEED)``."""
+    if _SEEDING.isdisjoint(function.__code__.co_names):
+        return False
+    known = variables(function)
+    loads = (each for each in dis.get_instructions(function) if each.opname.startswith("LOAD_"))
+    for name, argument in itertools.pairwise(loads):
+        variable = argument.opname in ("LOAD_GLOBAL", "LOAD_DEREF")
+        value = known.get(argument.argval) if variable else argument.argval
+        if isinstance(name.argval, str) and name.argval in _SEEDING and type(value) is int:
+            return True
+    return False
+
+
+def may_reach_randomness(function: types.FunctionType) -> bool:
+    """Return whether a function imports a module, or names anything called "random"."""
+    steps = dis.get_instructions(function)
+    return any(step.argval == "random" or step.opname == "IMPORT_NAME" for step in steps)
+
+
+@functools.lru_cache(1024)
+def _globals_in(code: types.CodeType) -> list[str]:
+    """Return the names of the globals that the code loads, in its nested functions too."""
+    steps = dis.get_instructions(code)
+    own = [step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")]
+    return [*own, *itertools.chain.from_iterable(map(_globals_in, _nested_in(code)))]
+
+
+def _nested_in(code: types.CodeType) -> list[types.CodeType]:
+    return [each for each in code.co_consts if isinstance(each, types.CodeType)]
+
+
+def _callee(call: dis.Instruction, steps: list[dis.Instruction]) -> Iterator[str]:
+    """Yield the names of what `call` calls: those whose loads start where it does in the source."""
+
+    def place(step: dis.Instruction) -> tuple[int | None, int | None]:
+        at = step.positions or dis.Positions()
+        return at.lineno, at.col_offset
+
+    if None in place(call):
+        return
+    for step in steps:
+        loads_a_name = step.opname.startswith("LOAD_") and isinstance(step.argval, str)
+        if loads_a_name and place(step) == place(call):
+            yield step.argval
