@@ -141,7 +141,7 @@ class Cheapest:
         A mapping from names to numbers, or a function of the name. Without it, and among equal
         prices, the order of the candidates is the order of preference.
     subject_to
-        GivenLimits, as for `Best`. With them, a candidate is good enough if it meets them. Without
+        Limits, as for `Best`. With them, a candidate is good enough if it meets them. Without
         them, it is good enough if it is within the tolerance of the best.
     """
 

@@ -118,7 +118,7 @@ def run(
           --instances files.txt --key cost --minimize --rtol 2% --normal --jobs 8
       relpac run 'clinic --staff {n} --seed {seed}' --range n=2:9 --cheapest \\
           --at-most wait=120 --band 5% --spread 1 --paired
-      relpac run 'gzip -c big.txt' 'zstd -c big.txt' --measure time --rtol 5% --normal
+      relpac run 'gzip -c big.txt' 'zstd -c big.txt' --measure time --rtol 5%
       relpac run ./target-runner --irace --candidates switches.txt \\
           --instances instances.txt --rtol 1% --normal --journal race.db
     """

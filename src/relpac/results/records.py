@@ -37,7 +37,7 @@ class Selection(SelectionFields):
     failure
         Why one of those failed, or None if none did.
     n_retries
-        The attempts that failed and were repeated.
+        The attempts that failed and were repeated, among the samples that were used.
     caveats
         Short sentences on what the samples showed against the premises of the guarantee.
     arms
