@@ -84,7 +84,8 @@ def from_templates(
     apart = len({str(each.command) for _, each in named}) == len({str(each) for _, each in named})
     candidates: Candidates = {}
     for name, each in named:
-        name = _name_of(each.templates[:1] if apart else each.templates) if name is None else name
+        if name is None:
+            name = _name_of([each.command] if apart else each.templates)
         if str(candidates.setdefault(name, each)) != str(each):
             raise InputError(f"Two candidates are called {quoted(str(name))}. Change one --name.")
     return candidates

@@ -54,8 +54,11 @@ class Programs:
     def scoring(self, measure: str) -> str:
         """`measure`, with the other flags that decide a score."""
         statuses = ",".join(map(str, sorted(self.accept_status or ())))
-        accepting = f" --accept-status {statuses}" if statuses not in ("", "0") else ""
-        return measure + " --shell" * self.shell + accepting
+        if self.shell:
+            measure += " --shell"
+        if statuses not in ("", "0"):
+            measure += f" --accept-status {statuses}"
+        return measure
 
 
 programs = options.section(

@@ -124,7 +124,7 @@ def _values(table: Table, at: int) -> list[str]:
     quoted_lists = table.rows.separator in (",", None)
     first = next((cell for cell in with_comma if not quoted_lists or cell.startswith("0,")), None)
     if first is None:
-        for cell in [*filter(_DISPLAYED.fullmatch, cells)][:1]:
+        if cell := next(filter(_DISPLAYED.fullmatch, cells), None):
             note(
                 f"{table.place(cells.index(cell), at)}: {quoted(cell)} is passed as typed, and "
                 "few programs read it as a number.",
@@ -139,7 +139,10 @@ def _values(table: Table, at: int) -> list[str]:
 
 
 def _with_point(number: str) -> str:
-    return number if number.isalpha() else to_plain(number, "comma") + "%" * number.endswith("%")
+    if number.isalpha():
+        return number
+    plain = to_plain(number, "comma")
+    return f"{plain}%" if number.endswith("%") else plain
 
 
 def _refuse_repeats(table: Table, rows: Iterable[object], what: str) -> None:
@@ -162,7 +165,8 @@ def read_instances(path: str, encoding: str | None, *, irace: bool) -> list[Inst
     if not irace:
         return list(enumerate(lines.values(), 1))
     read = {at: _as_irace(line, f"{name_of(path)}, line {at}") for at, line in lines.items()}
-    for at in [at for at, each in read.items() if isinstance(each, tuple)][:1]:
+    if split_lines := [at for at, each in read.items() if isinstance(each, tuple)]:
+        at = split_lines[0]
         note(
             f"{name_of(path)}, line {at}: as in irace, {quoted(lines[at])} is passed as "
             f"{len(read[at])} arguments. Put it in quotes if it is one."

@@ -279,7 +279,8 @@ def _tail(file: IO[bytes]) -> str:
     """The end of the output. A line that is cut begins with dots, so passes for no number."""
     start = max(0, file.seek(0, os.SEEK_END) - capacity.LINE_BYTES)
     file.seek(start)
-    return "..." * bool(start) + file.read(capacity.LINE_BYTES).decode("utf-8-sig", "replace")
+    text = file.read(capacity.LINE_BYTES).decode("utf-8-sig", "replace")
+    return f"...{text}" if start else text
 
 
 def _ending(output: str) -> str:

@@ -125,8 +125,10 @@ def cap_caveats(result: Selection, runs: Sequence[Runs]) -> list[str]:
     often = [
         n for n, each in named.items() if each.n_capped >= max(_FEWEST, _OFTEN * each.wall.size)
     ]
-    more = f", as did many of {len(often) - 1:,} more of the commands" if often[1:] else ""
-    return [f"{tally(name)}{more}. {cure}" for name in often[:1]]
+    if not often:
+        return []
+    more = f", as did many of {len(often) - 1:,} more of the commands" if len(often) > 1 else ""
+    return [f"{tally(often[0])}{more}. {cure}"]
 
 
 def _figures(name: object, runs: Runs) -> dict[str, Any]:
@@ -198,7 +200,8 @@ def _table(result: Selection, commands: Mapping[Any, Any], fastest: float) -> It
     for name, figures in commands.items():
         counts = {"capped": figures["n_capped"], "failed": result.arms[name].n_failures}
         said = [f"{count:,} {what}" for what, count in counts.items() if count]
-        said += ["dropped"] * (result.arms[name].state == "dropped")
+        if result.arms[name].state == "dropped":
+            said.append("dropped")
         remarks.append(f" ({', '.join(said)})" if said else "")
     return map(str.__add__, rendering.table_lines(columns), remarks)
 
@@ -215,12 +218,15 @@ def _ratios(result: Selection, commands: Mapping[Any, Any]) -> Iterator[str]:
 
 def _proved(result: Selection, low: float, high: float | None) -> str:
     """The interval, unless it allows a ratio that the certificate may have ruled out."""
-    if result.certified and low * (1 + result.rtol * bool(result.chosen)) < 1:
+    slack = result.rtol if result.chosen else 0.0
+    if result.certified and low * (1 + slack) < 1:
         if not result.chosen:  # a gate that fails, and whose two commands alone have runs
             return "proved: faster"
+        if result._exact:
+            return "proved: not slower"
         tolerance = phrases.tolerance_text(result.rtol, result.atol, brief=True)
-        by = f" by over {tolerance}{' s' * bool(result.atol)}"
-        return f"proved: not slower{by * (not result._exact)}"
+        unit = " s" if result.atol else ""
+        return f"proved: not slower by over {tolerance}{unit}"
     # Rounding inwards would claim more than is known.
     ends = f"{_rounded(low, DOWN)} " + ("or more" if high is None else f"to {_rounded(high, UP)}")
     return f"{confidence_text(result.confidence)} interval: {ends}"

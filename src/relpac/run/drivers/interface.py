@@ -130,8 +130,9 @@ class Run(Generic[ResultT]):
     def read_ahead(self, outstanding: Sequence[tuple[int, int]] = ()) -> ReadAhead:
         """A source of tasks, less the `outstanding` cells. Get it before any comes out of order."""
         taken: dict[int, list[Span]] = defaultdict(list)
-        for arm, spans in self.journal.spans.items() if self.journal else ():
-            taken[arm] += spans
+        if self.journal is not None:
+            for arm, spans in self.journal.spans.items():
+                taken[arm] += spans
         for arm, column in enumerate(self._engine.columns):
             if column.filled:
                 taken[arm].append((0, column.filled))

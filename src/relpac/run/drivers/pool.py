@@ -10,6 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from relpac.errors import RelpacError, SampleError
+from relpac.messages import Message
 from relpac.run.drivers.interface import TICK_SECONDS, Run
 from relpac.run.drivers.read_ahead import Task
 from relpac.run.drivers.workers.base import Died, Outcome, Workers
@@ -171,11 +172,11 @@ class _Pool:
         self._run.stop("stopped")
         advice = "Their finished samples are in the journal: call again."
         if self._run.journal is None:
-            advice = "With journal=, a run can go on from where this happens."
+            advice = Message("[With `journal=`, a run can go on from where this happens.]")
         if isinstance(error, BrokenExecutor):
-            advice += " With n_jobs and no executor, dead workers are replaced."
+            advice += Message("[ With `n_jobs` and no `executor`, dead workers are replaced.]")
         broken = SampleError(
-            f"The workers cannot go on ({type(error).__name__}: {error}). {advice}",
+            f"The workers cannot go on ({type(error).__name__}: {error}). " + advice,
             seed=self._run.plan.seed,
             result=self._run.result(),
         )

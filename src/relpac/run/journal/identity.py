@@ -19,6 +19,7 @@ import numpy as np
 
 from relpac.arm import Arm
 from relpac.errors import ArgumentError, ArgumentTypeError, JournalError
+from relpac.messages import Message
 from relpac.names import Params, is_plain, journal_key
 from relpac.run.arguments.plan import Plan
 from relpac.run.journal.fingerprint import Describer, fingerprint, was_fingerprint
@@ -109,10 +110,17 @@ class Identity:
                 break
             if old.label != new.label and not (old.label or "").startswith(OLD_DIGEST):
                 was, now = old.label or "code", new.label or "code"
-                yield f"its samplers differ: candidate {name} was {was} and is now {now}"
+                yield (
+                    Message("its `samplers` differ: ")
+                    + f"candidate {name} was {was} and is now {now}"
+                )
                 break
         if self.seed != call.seed:
-            yield f"its seed is {self.seed}, not {call.seed} (rng=None takes the journal's)"
+            yield Message(
+                "its seed is {was}, not {now} (`rng=None` takes the journal's)",
+                was=self.seed,
+                now=call.seed,
+            )
         if self.n_instances != call.n_instances:
             yield f"it has {self.n_instances or 'no'} instances, not {call.n_instances or 'none'}"
         elif self.fingerprint != call.fingerprint and not was_fingerprint(
@@ -120,9 +128,9 @@ class Identity:
         ):
             yield "its instances have other contents, or another order"
         if self.paired != call.paired:
-            yield f"its pairing differs: it has paired={self.paired}"
+            yield Message("its pairing differs: it has `paired={was}`", was=self.paired)
         if self.deterministic != call.deterministic:
-            yield f"it has deterministic={self.deterministic}"
+            yield Message("it has `deterministic={was}`", was=self.deterministic)
 
     def randomness_differs(self, facts: dict[str, Any]) -> bool:
         """Whether this NumPy gives other streams, or instances, than the one behind `facts`."""
@@ -207,8 +215,10 @@ class Changes:
         found = [(name, paths) for name, lane in named if (paths := self._all_changes(lane))]
         if not found:
             return {}
-        (name, paths), more = found[0], f" (and {len(found) - 1:,} more)" * (len(found) > 1)
-        which = f"candidate {str(name) if isinstance(name, Params) else name!r}{more}"
+        name, paths = found[0]
+        which = f"candidate {str(name) if isinstance(name, Params) else name!r}"
+        if len(found) > 1:
+            which += f" (and {len(found) - 1:,} more)"
         parts = ", ".join(dict.fromkeys(map(self._in_words, paths[:_MOST_NAMED])))
         return {
             "samplers": f"The journal's samples of {which if self._plan.selecting else 'this run'} "

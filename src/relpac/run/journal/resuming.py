@@ -84,7 +84,8 @@ class Survey:
                 self.incomplete.add(row.arm)
             if row.stop > row.start + 1 and not self._plan.arms[arm].vectorized:
                 self.runs.append(row)
-        self.endings += ended[:1]
+        if ended:  # the others were read ahead, and ended no call
+            self.endings.append(ended[0])
         query = "SELECT arm, sample, kind, value FROM notes WHERE kind IN (?, ?)"
         for lane, at, kind, value in db.execute(query, [Seen.OUTSIDE_BOUNDS, Seen.ENDED_A_CALL]):
             if lane in self._arms:
@@ -118,8 +119,12 @@ class Survey:
             self.unscored.append(row)
         elif np.isfinite(row.values).any():
             raise JournalError(
-                f"The journal {path} holds plain numbers, and cannot tell whether they are the "
-                f"metric {self._plan.metrics[0]!r}. Name no metric, or give another path."
+                Message(
+                    "The journal {path} holds plain numbers, and cannot tell whether they are the "
+                    "metric {name!r}. Give no `metric`, or give another path.",
+                    path=path,
+                    name=self._plan.metrics[0],
+                )
             )
 
 
@@ -178,8 +183,9 @@ def settings_of(plan: Plan) -> Settings:
         pairs = zip(plan.names, plan.assumptions, strict=True)
         del settings["assumption"]
         settings |= {f"assumption of arm {name}": str(each) for name, each in pairs}
-    for limit in plan.asked.limits if plan.asked else ():
-        settings[f"limit on {limit.metric or 'the score'}"] = f"{limit} ({limit.assumption})"
+    if plan.asked is not None:
+        for limit in plan.asked.limits:
+            settings[f"limit on {limit.metric or 'the score'}"] = f"{limit} ({limit.assumption})"
     if plan.options.penalty is not None:
         settings["penalty"] = plan.options.penalty
     return settings
@@ -222,7 +228,8 @@ def caveats_for(
             f"This journal's samples were judged before with other settings ({before}). The "
             "guarantee does not cover settings chosen after seeing them; a new journal would."
         )
-    for arm, value in list(outside.items())[:1]:
+    if outside:
+        arm, value = next(iter(outside.items()))
         which = f"Candidate {plan.names[arm]!r}" if plan.selecting else "The sampler"
         caveats["bounds"] = (
             f"{which} gave {value:.6g} in an earlier call, outside its bounds of the time. Neither "

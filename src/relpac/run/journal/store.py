@@ -13,6 +13,7 @@ import attrs
 import numpy as np
 
 from relpac.errors import JournalError
+from relpac.messages import Message
 from relpac.results.records import Estimate, Selection
 from relpac.run.arguments.plan import Plan
 from relpac.run.journal import access, formats
@@ -175,8 +176,12 @@ class Journal:
             call = attrs.evolve(call, seed=stored.seed)
         if differences := list(stored.differences(call, options.instances)):
             raise JournalError(
-                f"The journal {self.path} belongs to another run: {'; '.join(differences)}. "
-                "Repeat the call that wrote it, or give another path."
+                Message(
+                    "The journal {path} belongs to another run: {differences}. Repeat the call "
+                    "that wrote it, or give another path.",
+                    path=self.path,
+                    differences=Message("; ").join(differences),
+                )
             )
         self.facts |= {"first arms": len(stored.arms)} | read_facts(db)
         named = getattr(self.plan.arms[0].sampler, "_journal_metric", None)

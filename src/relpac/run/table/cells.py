@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from relpac._support.arrays import Floats
+from relpac.messages import Message
 from relpac.run.table.failure import Failure, not_finite
 
 #: The cells of one arm from a start to a stop.
@@ -76,10 +77,14 @@ def picked(metrics: Metrics, wanted: Sequence[str], start: int, size: int) -> Sa
     lacking = [name for name in wanted if name not in metrics]
     if lacking or not wanted:
         names = ", ".join(map(repr, list(metrics)[:_MOST_LISTED])) or "none that is a number"
-        names += " and more" * (len(metrics) > _MOST_LISTED)
-        reason = f"returned the metrics {names}. Name the one to race with metric=."
+        if len(metrics) > _MOST_LISTED:
+            names += " and more"
         if lacking:
             reason = f"returned no metric {lacking[0]!r}. Its metrics are {names}."
+        else:
+            reason = Message(
+                "returned the metrics {names}. Name the one to race with `metric=`.", names=names
+            )
         # In a first sample it is a wrong name. Later, it is that sample's failure.
         failure = Failure(reason, fatal=not (wanted and start))
         return Sample.failed(failure, size)._replace(metrics=metrics)

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.random.bit_generator import ISpawnableSeedSequence
 
 from relpac.errors import ArgumentError, ArgumentTypeError
+from relpac.messages import Message
 
 _CELLS, _METHOD, _INSTANCES = range(3)
 # Fresh seeds stay exact when JSON readers hold them as floats.
@@ -24,7 +25,7 @@ def seed_from(rng: Any) -> int:
         return secrets.randbits(_SEED_BITS)
     if isinstance(rng, numbers.Integral) and not isinstance(rng, bool):
         if rng < 0:
-            raise ArgumentError(f"rng must be a seed of 0 or more, not {rng}.")
+            raise ArgumentError(Message("`rng` must be a seed of 0 or more, not {rng}.", rng=rng))
         return int(rng)
     if isinstance(rng, np.random.RandomState):
         return int(rng.randint(2**_SEED_BITS, dtype=np.int64))

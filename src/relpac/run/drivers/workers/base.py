@@ -180,7 +180,9 @@ class Borrowed(Workers):
             self._watch(task, future)
 
     def poll(self) -> None:
-        for task, future in list(self._futures.items()) if self._polled else ():
+        if not self._polled:
+            return
+        for task, future in list(self._futures.items()):
             if future.done():
                 self._arrive(task, future)
 

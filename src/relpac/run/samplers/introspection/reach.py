@@ -40,7 +40,9 @@ def reachable(sampler: Any, most: int = 300) -> Iterator[Any]:
         if is_proxy(value):
             continue
         yield value
-        for part in _parts(value) if len(queue) < most else ():
+        if len(queue) >= most:
+            continue
+        for part in _parts(value):
             if id(part) not in seen and not issubclass(type(part), str | bytes | int | float):
                 seen.add(id(part))
                 queue.append(part)
