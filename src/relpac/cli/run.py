@@ -28,7 +28,7 @@ from relpac.tables.files.table import Layout
 
 @attrs.frozen(kw_only=True)
 class Scoring:
-    """Where a score comes from."""
+    """The flags that say where a score comes from."""
 
     irace: bool
     key: str | None
@@ -43,7 +43,7 @@ class Scoring:
             raise InputError("--key, --measure time and --irace each set the score. Give one.")
 
     def keys(self, question: questions.Question) -> tuple[str, ...]:
-        """What a command's JSON line must hold, the raced key first."""
+        """Return what a command's JSON line must hold, the raced key first."""
         limited = question.limits.metrics
         if limited and (self.timed or self.irace):
             raise InputError(
@@ -55,7 +55,7 @@ class Scoring:
         return tuple(dict.fromkeys([*([] if self.key is None else [self.key]), *limited]))
 
     def reader(self, keys: tuple[str, ...]) -> tuple[sampling.Reader, str]:
-        """How to read a score from the output, and the same in words."""
+        """Return the function that reads a score from the output, and its flag as text."""
         if keys:
             return functools.partial(sampling.json_score, keys), f"--key {keys[0]}"
         return (irace.cost, "--irace") if self.irace else (sampling.last_number, "--measure output")
@@ -165,6 +165,7 @@ def run(
 def _read_commands(
     commands: tuple[str, ...], programs: flags.Programs, layout: Layout, price_by: str | None
 ) -> tuple[Candidates, list[str]]:
+    """Return the candidates of plain commands, and the caveats about them."""
     caveats = programs.caveats(commands)
     return programs.read_candidates(commands, layout, price_by), caveats
 
@@ -172,6 +173,7 @@ def _read_commands(
 def _read_irace(
     runners: tuple[str, ...], programs: flags.Programs, layout: Layout, price_by: str | None
 ) -> tuple[Candidates, list[str]]:
+    """Return the candidates of a target runner, and the caveats about them."""
     unfit = programs.param, programs.ranges, programs.ignore, programs.names, programs.prepare
     if programs.candidates is None or programs.instances is None or any(unfit) or programs.shell:
         raise InputError(
@@ -186,6 +188,7 @@ def _read_irace(
 def _scorer(
     programs: flags.Programs, scoring: Scoring, assume: Assumption | None, keys: tuple[str, ...]
 ) -> Scorer:
+    """Return what runs the commands and reads the scores that they print."""
     read, measure = scoring.reader(keys)
     return Scorer(
         launcher=Launcher(timeout=programs.sample_timeout),

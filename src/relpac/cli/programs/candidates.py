@@ -38,6 +38,7 @@ class Candidate:
         return list(dict.fromkeys(name for each in self.templates for name in each.names))
 
     def bound(self, values: Mapping[str, str]) -> "Candidate":
+        """Return the candidate with these placeholders filled."""
         return Candidate(*(each.bound(values) for each in self.templates), values=values)
 
     def __str__(self) -> str:
@@ -59,7 +60,7 @@ def from_templates(
     shell: bool = False,
     price_by: str | None = None,
 ) -> Candidates:
-    """A candidate for each command and each combination of the values that it uses."""
+    """Return a candidate for each command and each combination of the values that it uses."""
     templates, lists = _parsed(commands, prepares, shell=shell), parse_params(params)
     if names and len(names) != len(commands):
         raise InputError(f"Give one --name for each of the {len(commands)} commands, or none.")
@@ -92,13 +93,14 @@ def from_templates(
 
 
 def _name_of(templates: Sequence[Template]) -> str:
-    """Journals and JSON know a command by its words, however it was quoted."""
+    """Return a command's name. Journals and JSON know it by its words, however it was quoted."""
     name = " after ".join(map(str, templates))
     typed = " after ".join(each.as_typed() for each in templates)
     return name if typed == name else Titled(name, typed)
 
 
 def _parsed(commands: Sequence[str], prepares: Sequence[str], *, shell: bool) -> list[Candidate]:
+    """Return each command as a candidate, with its --prepare."""
     if len(prepares) not in (0, 1, len(commands)):
         raise InputError(f"Give one --prepare, or one for each of the {len(commands)} commands.")
     before = itertools.cycle([Template.parse(each, scripted=shell) for each in prepares] or [None])
@@ -106,7 +108,7 @@ def _parsed(commands: Sequence[str], prepares: Sequence[str], *, shell: bool) ->
 
 
 def _titled(title: str, values: Mapping[str, str]) -> str:
-    """A --name with its placeholders filled, and then the values that it does not mention."""
+    """Return a --name with its placeholders filled, followed by the values that it omits."""
     template = Template.of_text(title)
     if unknown := [name for name in template.names if name not in values]:
         raise InputError(f"--name {quoted(title)}: its command has no parameter {{{unknown[0]}}}.")
@@ -118,6 +120,7 @@ def _titled(title: str, values: Mapping[str, str]) -> str:
 def _check_placeholders(
     lists: Collection[str], used: Collection[str], wanted: Sequence[str], file: str | None
 ) -> None:
+    """Refuse a placeholder that nothing fills, and values that no placeholder takes."""
     for name in lists:
         if name in _PER_SAMPLE:
             raise InputError(f"relpac fills {{{name}}} itself. Give --param {name} another name.")
@@ -138,6 +141,7 @@ def _check_placeholders(
 def _combinations(
     template: Candidate, lists: Mapping[str, list[str]], settings: list[Setting], so_far: int
 ) -> Iterator[Setting]:
+    """Yield each way to fill a command's placeholders. `so_far` candidates exist already."""
     names = template.names
     own = {name: values for name, values in lists.items() if name in names}
     if not settings[0].values.keys() & names:
@@ -150,7 +154,7 @@ def _combinations(
 
 
 def price_in(candidates: Candidates, parameter: str | None, name: Hashable) -> float:
-    """The value of a candidate's `parameter`, as a price."""
+    """Return the value of a candidate's `parameter`, as a price."""
     values = candidates[name].values
     if parameter is None or parameter not in values:
         raise InputError(

@@ -14,7 +14,7 @@ from relpac.tables.files.table import Layout
 
 @attrs.frozen(kw_only=True)
 class Programs:
-    """What to run."""
+    """The flags that say what to run."""
 
     param: tuple[str, ...]
     ranges: tuple[str, ...]
@@ -32,13 +32,17 @@ class Programs:
             raise InputError("--ignore names a column of a --candidates table. Leave it out.")
 
     def caveats(self, commands: tuple[str, ...]) -> list[str]:
-        """For text that a shell would have read otherwise. Plain cases of that are refused."""
+        """Return a caveat for each command that a shell would have read otherwise.
+
+        A command that is plainly meant for a shell is refused.
+        """
         unshelled = () if self.shell else dict.fromkeys([*commands, *self.prepare])
         return list(filter(None, map(unshelled_caveat, unshelled)))
 
     def read_candidates(
         self, commands: tuple[str, ...], layout: Layout, price_by: str | None = None
     ) -> Candidates:
+        """Return a candidate for each command and each combination of its parameters."""
         return from_templates(
             commands,
             params=[*self.param, *self.ranges],
@@ -52,7 +56,7 @@ class Programs:
         )
 
     def scoring(self, measure: str) -> str:
-        """`measure`, with the other flags that decide a score."""
+        """Return `measure`, followed by the other flags that decide a score."""
         statuses = ",".join(map(str, sorted(self.accept_status or ())))
         if self.shell:
             measure += " --shell"
@@ -87,7 +91,10 @@ programs = options.section(
 
 
 def race(*own: Any) -> options.Decorator:
-    """The flags of a race, after a command's `own`. They arrive as arguments of `select`."""
+    """Return the section of a race's flags, after a command's `own`.
+
+    The flags arrive as arguments of `select`.
+    """
     return options.section(
         "The race",
         *own,

@@ -28,7 +28,10 @@ _WANTED = "Lines of switches are wanted, one for each candidate, such as --ants 
 def from_switches(
     runners: Sequence[str], path: str, encoding: str | None
 ) -> tuple[Candidates, list[str]]:
-    """A candidate for each line of switches, and any caveat. Ids count from 1, as in irace."""
+    """Return a candidate for each line of switches, and any caveat.
+
+    Ids count from 1, as in irace.
+    """
     if len(runners) > 1:
         raise InputError("--irace takes one target runner. Put any interpreter in the same quotes.")
     (runner,) = runners
@@ -53,7 +56,7 @@ def from_switches(
 
 
 def _check_switches(lines: list[str], where: str) -> list[str]:
-    """Refuse irace's own files of configurations and of parameters, and doubt what may be one."""
+    """Return a caveat if the lines may be one of irace's own files, and refuse them if they are."""
     first, *others = lines
     if _DECLARATION.match(first):
         raise InputError(f"{where}: this declares a parameter, and is no candidate. {_WANTED}")
@@ -76,7 +79,7 @@ def _check_switches(lines: list[str], where: str) -> list[str]:
 
 
 def cost(outcome: Outcome) -> float:
-    """The cost in an output that is ``cost`` or ``cost time``, split on any white space."""
+    """Return the cost in an output that is ``cost`` or ``cost time``, split on any white space."""
     words = click.unstyle(outcome.stdout).split()
     if not words:
         raise NoScore("printed nothing on stdout. Print 'cost' or 'cost time'")

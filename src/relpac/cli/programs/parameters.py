@@ -35,7 +35,7 @@ class Setting(NamedTuple):
 
 
 def parse_params(params: Iterable[str]) -> dict[str, list[str]]:
-    """The values of each ``--param NAME=A,B,C``. A name given again adds to its values."""
+    """Return the values of each ``--param NAME=A,B,C``. A name given again adds to its values."""
     lists: dict[str, list[str]] = {}
     for param in params:
         name, _, text = param.partition("=")
@@ -55,7 +55,7 @@ def parse_params(params: Iterable[str]) -> dict[str, list[str]]:
 def read_settings(
     path: str, layout: Layout, wanted: Collection[str], ignore: Iterable[str]
 ) -> list[Setting]:
-    """The rows of a file that has a column for each `wanted` placeholder."""
+    """Return the rows of a file that has a column for each `wanted` placeholder."""
     table = read_table(path, layout, wanted)
     capacity.check_candidates(len(table), table.rows.source)
     positions = {name: _position(table, name) for name in wanted}
@@ -77,6 +77,7 @@ def read_settings(
 
 
 def _position(table: Table, name: str) -> int:
+    """Return the position of the one column that fills the placeholder `name`."""
     found = table.matches(name) or table.matches(name.replace("_", " "))
     if len(found) > 1:
         raise table.named_twice(*found[:2])
@@ -90,6 +91,7 @@ def _position(table: Table, name: str) -> int:
 
 
 def _leave_out(table: Table, at: int) -> None:
+    """Pass over a column of ids or remarks with a note, and refuse any other unused column."""
     name = table.names[at]
     if not any(table.column(at)):
         return
@@ -102,6 +104,7 @@ def _leave_out(table: Table, at: int) -> None:
 
 
 def _filled(table: Table, at: int) -> list[str]:
+    """Return a column's cells, none of which may be empty or a spreadsheet's error."""
     cells = list(table.column(at))
     for row, cell in enumerate(cells):
         if not cell or SPREADSHEET_ERROR.fullmatch(cell):
@@ -114,7 +117,7 @@ def _filled(table: Table, at: int) -> list[str]:
 
 
 def _values(table: Table, at: int) -> list[str]:
-    """A column as typed. Only --decimal comma changes it, as few programs can read 0,5."""
+    """Return a column as typed. Only --decimal comma changes it, as few programs can read 0,5."""
     cells = _filled(table, at)
     with_comma = [cell for cell in cells if "," in cell and WRITTEN["comma"].fullmatch(cell)]
     if table.layout.decimal == "point":
@@ -139,6 +142,7 @@ def _values(table: Table, at: int) -> list[str]:
 
 
 def _with_point(number: str) -> str:
+    """Return a number that was written with a decimal comma, with a point in its place."""
     if number.isalpha():
         return number
     plain = to_plain(number, "comma")
@@ -146,6 +150,7 @@ def _with_point(number: str) -> str:
 
 
 def _refuse_repeats(table: Table, rows: Iterable[object], what: str) -> None:
+    """Refuse two equal `rows`. `what` says in words what they share."""
     seen: dict[object, int] = {}
     for at, row in enumerate(rows):
         if (first := seen.setdefault(row, at)) != at:
@@ -155,6 +160,7 @@ def _refuse_repeats(table: Table, rows: Iterable[object], what: str) -> None:
 
 
 def read_instances(path: str, encoding: str | None, *, irace: bool) -> list[Instance]:
+    """Return the files in a folder, or the lines of a file, each with its position."""
     if os.path.isdir(path):
         # A path that began with a dash would be taken for a flag.
         files = sorted(_files(os.path.join(os.curdir, path) if path.startswith("-") else path))
@@ -175,7 +181,10 @@ def read_instances(path: str, encoding: str | None, *, irace: bool) -> list[Inst
 
 
 def _files(folder: str, above: tuple[str, ...] = ()) -> Iterator[str]:
-    """All but the hidden ones, at any depth. Links are followed, but not in a circle."""
+    """Yield the files in a folder at any depth, but for hidden ones.
+
+    Links are followed, unless they lead back to a folder `above`.
+    """
     if (real := os.path.realpath(folder)) in above:
         return
     try:
@@ -187,7 +196,10 @@ def _files(folder: str, above: tuple[str, ...] = ()) -> Iterator[str]:
 
 
 def _as_irace(line: str, where: str) -> str | tuple[str, ...]:
-    """Without its comment, and split as by a shell. The path of a file that exists stays whole."""
+    """Return a line of instances as irace reads it: without its comment, and split into words.
+
+    The path of a file that exists stays whole.
+    """
     bare = line.partition("#")[0].rstrip()
     for whole in filter(os.path.exists, (line, bare)):
         return whole

@@ -44,7 +44,7 @@ _LONGEST_LINE = 512
 
 @contextlib.contextmanager
 def ending_signals(cancellation: Cancellation) -> Iterator[list[int]]:
-    """Make Ctrl-C and its like cancel the race. Gives a list, which gets each signal's number.
+    """Make Ctrl-C and its like cancel the race, and yield a list that gets their numbers.
 
     Nothing is raised, so the run stops between two steps, and its cleaning up is never cut short.
     """
@@ -70,12 +70,15 @@ class Pauses:
         return self.mark % 2 == 1
 
     def since(self, mark: int) -> bool:
+        """Return whether relpac has been suspended at any time since `mark` was read."""
         return self.mark != mark or mark % 2 == 1
 
     def watched(self) -> contextlib.AbstractContextManager[None]:
+        """Return a context in which pauses are counted."""
         return _handled({"SIGTSTP": self._suspend, "SIGCONT": self._resumed})
 
     def _suspend(self, number: int, frame: object) -> None:
+        """Handle Ctrl-Z: count the pause, and stop this process until it is continued."""
         self.mark += 1
         signal.signal(number, signal.SIG_DFL)
         # Its own SIGCONT, if handled late, would pass for another pause.
@@ -93,6 +96,7 @@ class Pauses:
 
 @contextlib.contextmanager
 def _handled(handlers: dict[str, Callable[[int, object], None]]) -> Iterator[None]:
+    """Install handlers for the signals of these names, where they exist and are not ignored."""
     with contextlib.ExitStack() as undo:
         for name, handler in handlers.items():
             number = getattr(signal, name, None)
@@ -129,7 +133,7 @@ class Outcome:
     unwatched: bool = False
 
     def report(self) -> str:
-        """What is needed to run the command again by hand, and the end of its output."""
+        """Return what is needed to run the command again by hand, and the end of its output."""
         fields = {
             "command": shlex.join(self.arguments),
             "directory": self.directory,
@@ -160,7 +164,10 @@ class Launcher:
         importlib.import_module("psutil")
 
     def run(self, arguments: Sequence[str], *, limited: bool = True) -> Outcome:
-        """Unless `limited`, the timeout does not apply."""
+        """Run a command to its end, and return how it ended.
+
+        Unless `limited`, the timeout does not apply.
+        """
         # After fg this thread may wake first, and a run begun then would have to be repeated.
         while self.pauses.under_way and not self.cancellation.requested:
             time.sleep(_POLL_SECONDS)
@@ -184,6 +191,7 @@ class Launcher:
         return attrs.evolve(outcome, unwatched=time_matters and self.pauses.since(mark))
 
     def _run(self, outcome: Outcome, out: IO[bytes], err: IO[bytes], limit: float) -> Outcome:
+        """Return `outcome` filled in from one run, which a thread ends if it must stop."""
         start = time.perf_counter()
         try:
             process = subprocess.Popen(
@@ -237,7 +245,10 @@ class Launcher:
 
 
 def _wait(process: subprocess.Popen[bytes]) -> tuple[float, float]:
-    """Its user and system seconds, with those of the children that it waited for."""
+    """Wait for a process, and return its user and system seconds.
+
+    They include those of the children that it waited for.
+    """
     if sys.platform != "win32":
         with contextlib.suppress(ChildProcessError):  # SIGCHLD is ignored, so it is gone
             _, status, usage = os.wait4(process.pid, 0)
@@ -248,6 +259,7 @@ def _wait(process: subprocess.Popen[bytes]) -> tuple[float, float]:
 
 
 def _flooded(*files: IO[bytes]) -> bool:
+    """Return whether a command has printed more than it may."""
     return sum(os.fstat(file.fileno()).st_size for file in files) > capacity.OUTPUT_BYTES
 
 
@@ -268,6 +280,7 @@ def _end_tree(process: subprocess.Popen[bytes], ended: threading.Event) -> None:
 
 
 def _signal_group(process: subprocess.Popen[bytes], *, force: bool) -> None:
+    """Ask a command's process group to end, or with `force` kill it."""
     with contextlib.suppress(ProcessLookupError, PermissionError):
         if os.name == "posix":
             os.killpg(process.pid, signal.SIGKILL if force else signal.SIGTERM)
@@ -276,7 +289,10 @@ def _signal_group(process: subprocess.Popen[bytes], *, force: bool) -> None:
 
 
 def _tail(file: IO[bytes]) -> str:
-    """The end of the output. A line that is cut begins with dots, so passes for no number."""
+    """Return the end of the output.
+
+    A line that is cut begins with dots, so passes for no number.
+    """
     start = max(0, file.seek(0, os.SEEK_END) - capacity.LINE_BYTES)
     file.seek(start)
     text = file.read(capacity.LINE_BYTES).decode("utf-8-sig", "replace")
@@ -284,6 +300,7 @@ def _tail(file: IO[bytes]) -> str:
 
 
 def _ending(output: str) -> str:
+    """Return the last few lines of an output, for a report."""
     lines = output.rstrip()[-_CHARACTERS_SHOWN:].expandtabs().splitlines()
     return "\n".join(lines[-_LINES_SHOWN:]) or "(nothing)"
 
@@ -295,7 +312,7 @@ def _status_text(status: int | None) -> str:
 
 
 def why_not_found(program: str) -> str:
-    """For a program that is no executable file, or is not on the PATH."""
+    """Return why a program is no executable on the PATH, with the cure."""
     if not os.path.isfile(program):
         if "=" in program:
             return "no shell runs the command. To set a variable, begin it with env."
@@ -306,7 +323,10 @@ def why_not_found(program: str) -> str:
 
 
 def why_not_started(program: str, error: OSError) -> str:
-    """The system blames the script, even when it is the interpreter that is missing."""
+    """Return why a program could not be started, with the cure.
+
+    The system blames the script, even when it is the interpreter that is missing.
+    """
     if fault := fault_in_first_line(program):
         return fault
     if error.errno == errno.ENOEXEC:
@@ -317,7 +337,7 @@ def why_not_started(program: str, error: OSError) -> str:
 
 
 def fault_in_first_line(program: str) -> str | None:
-    """What is wrong with a script's #! line, if anything."""
+    """Return what is wrong with a script's #! line, or None."""
     try:
         with open(shutil.which(program) or program, "rb") as file:
             line = file.readline(_LONGEST_LINE)

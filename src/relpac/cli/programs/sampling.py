@@ -41,6 +41,7 @@ def wall_time(outcome: Outcome) -> float:
 
 
 def last_number(outcome: Outcome) -> float:
+    """Return the number on the last line of stdout."""
     line = last_line(outcome)
     if line.startswith("{"):
         keys = f", one of {listed(names)}" if (names := _names_in(_object_in(line) or {})) else ""
@@ -49,11 +50,12 @@ def last_number(outcome: Outcome) -> float:
 
 
 def json_score(keys: Sequence[str], outcome: Outcome) -> float:
+    """Return the number under the first of `keys`, in the JSON on the last line."""
     return float(json_record(keys, outcome)[keys[0]])
 
 
 def json_record(keys: Sequence[str], outcome: Outcome) -> dict[str, Any]:
-    """The object on the last line, with a finite number under each of the `keys`."""
+    """Return the object on the last line, with a finite number under each of the `keys`."""
     line = last_line(outcome)
     if (record := _object_in(line)) is None:
         raise NoScore(
@@ -64,6 +66,7 @@ def json_record(keys: Sequence[str], outcome: Outcome) -> dict[str, Any]:
 
 
 def _object_in(line: str) -> dict[str, Any] | None:
+    """Return the JSON object that `line` is, or None."""
     try:
         value = json.loads(line)
     except (ValueError, RecursionError):
@@ -72,7 +75,7 @@ def _object_in(line: str) -> dict[str, Any] | None:
 
 
 def _names_in(record: dict[str, Any], depth: int = 4) -> list[str]:
-    """The keys that lead to numbers."""
+    """Return the dotted keys that lead to numbers in a JSON object."""
     names = []
     for key, value in record.items():
         if isinstance(value, dict) and depth:
@@ -83,7 +86,7 @@ def _names_in(record: dict[str, Any], depth: int = 4) -> list[str]:
 
 
 def _number_under(key: str, value: Any) -> float:
-    """Dots in a key go into nested objects."""
+    """Return the finite number under `key`, whose dots go into nested objects."""
     for part in [key] if key in value else key.split("."):
         if not isinstance(value, dict) or part not in value:
             keys = f", only {listed(value)}" if isinstance(value, dict) and value else ""
@@ -95,7 +98,7 @@ def _number_under(key: str, value: Any) -> float:
 
 
 def last_line(outcome: Outcome) -> str:
-    """The last line of stdout that is not blank, without colours."""
+    """Return the last line of stdout that is not blank, without colours."""
     line = re.split(r"[\r\n]", click.unstyle(outcome.stdout).rstrip())[-1].strip()
     if not line:
         raise NoScore("printed nothing on stdout. Print the score last, or use --measure time")
@@ -103,6 +106,7 @@ def last_line(outcome: Outcome) -> str:
 
 
 def finite(text: str) -> float:
+    """Return the finite number that `text` is, or raise `NoScore`."""
     try:
         number = math.nan if "_" in text else float(text)
     except ValueError:
@@ -260,6 +264,7 @@ class CommandSampler:
                     return outcome
 
     def _prepare(self, arguments: list[str]) -> None:
+        """Run a --prepare, whose failure ends the race and is no fault of the candidate."""
         outcome = self.scorer.launcher.run(arguments, limited=False)
         try:
             _check_ending(outcome, accepted=(0,))

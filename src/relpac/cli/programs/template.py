@@ -47,7 +47,7 @@ _SHELL_SCRIPT = re.compile(
 
 
 def split(command: str, where: str) -> list[str]:
-    """The words of `command`, by the quoting rules of a POSIX shell."""
+    """Return the words of `command`, by the quoting rules of a POSIX shell."""
     lexer = shlex.shlex(command, posix=True)
     lexer.whitespace_split, lexer.commenters = True, ""
     if os.name == "nt":
@@ -60,6 +60,8 @@ def split(command: str, where: str) -> list[str]:
 
 @attrs.frozen
 class _Slot:
+    """A placeholder within a word."""
+
     name: str
     #: Stands in a shell's script, so that its value needs quotes.
     quoted: bool = False
@@ -83,6 +85,7 @@ class Template:
 
     @classmethod
     def parse(cls, command: str, *, scripted: bool = False) -> Template:
+        """Return the template of a command as typed. If `scripted`, a shell is to run it."""
         if not command.strip():
             raise InputError("A command is empty. Give a program and its arguments, in quotes.")
         if scripted:
@@ -94,12 +97,12 @@ class Template:
 
     @classmethod
     def of_text(cls, text: str) -> Template:
-        """One word, whatever spaces and quotes it has."""
+        """Return a template of one word, whatever spaces and quotes `text` has."""
         return cls((_parse_word(text),))
 
     @classmethod
     def around(cls, before: Iterable[str], names: Iterable[str], after: Iterable[str]) -> Template:
-        """Placeholders between words that are taken as they are."""
+        """Return a template of placeholders between words that are taken as they are."""
         parts: list[str | _Slot] = [*before, *map(_Slot, names), *after]
         return cls(tuple((part,) for part in parts))
 
@@ -116,7 +119,7 @@ class Template:
         return None if first.names else first.arguments({})[0]
 
     def bound(self, values: Mapping[str, str]) -> Template:
-        """With these placeholders filled. Braces in a value are plain text."""
+        """Return the template with these placeholders filled. Braces in a value are plain text."""
 
         def fill(part: str | _Slot) -> str | _Slot:
             if isinstance(part, _Slot) and part.name in values:
@@ -128,14 +131,14 @@ class Template:
         return attrs.evolve(self, words=words, typed=typed)
 
     def as_typed(self) -> str:
-        """The user's own spelling, unless a value has made it mean another command."""
+        """Return the user's own spelling, unless a value has made it mean another command."""
         with contextlib.suppress(InputError):
             if self.typed and str(Template.parse(self.typed)) == str(self):
                 return self.typed
         return str(self)
 
     def arguments(self, values: Mapping[str, str | tuple[str, ...]]) -> list[str]:
-        """The command to run. A value of several words takes the place of a whole word."""
+        """Return the command to run. A value of several words takes the place of a whole word."""
         arguments: list[str] = []
         for word in self.words:
             text = ""
@@ -160,6 +163,7 @@ class Template:
 
 
 def _parse_word(word: str) -> _Word:
+    """Return a word as its pieces of plain text and its placeholders."""
     # JSON often ends in }}, so doubled braces are escapes only in a word that has {{.
     pattern = rf"\{{\{{|\}}\}}|{PLACEHOLDER}" if "{{" in word else PLACEHOLDER
     parts: list[str | _Slot] = []
@@ -171,7 +175,7 @@ def _parse_word(word: str) -> _Word:
 
 
 def unshelled_caveat(command: str) -> str | None:
-    """Refuse what is plainly meant for a shell, and give a caveat for what may be."""
+    """Return a caveat if a command may be meant for a shell, and refuse it if it plainly is."""
     bare = _QUOTED.sub("_", command).strip()
     operators = list(_OPERATOR.finditer(bare))
     for found in operators:
@@ -189,7 +193,10 @@ def unshelled_caveat(command: str) -> str | None:
 
 
 def pieces(script: str) -> Iterator[tuple[str, str | None]]:
-    """Each stretch of plain text, and the placeholder after it, where a quoted value is safe."""
+    """Yield each stretch of a script's plain text, with the placeholder after it or None.
+
+    A placeholder is refused where quotes would not keep its value from being read as code.
+    """
     end = 0
     for found in _BRACES.finditer(script):
         if found["name"] and (place := _unsafe_place(script, found.start())):
@@ -205,11 +212,12 @@ def pieces(script: str) -> Iterator[tuple[str, str | None]]:
 
 
 def as_text(value: str) -> str:
-    """Always in quotes, as even a bare 2 or `if` means something in the wrong place."""
+    """Return a value in a shell's quotes. Even a bare 2 or `if` means something in places."""
     return "'" + value.replace("'", r"'\''") + "'"
 
 
 def _unsafe_place(script: str, at: int) -> str | None:
+    """Return, in words, why a quoted value is unsafe at position `at`, or None if it is safe."""
     if found := _READS_CODE.search(script):
         return f"beside {found['word']}"
     if _SHELL_SCRIPT.search(_QUOTED.sub(lambda text: re.sub(r"[\s'\"]", "", text[0]), script[:at])):

@@ -53,6 +53,7 @@ class Runs(NamedTuple):
     def of(
         cls, times: Mapping[int, Times], count: int, cap: float | None, penalty: float | None
     ) -> Self:
+        """Return a command's first `count` runs. Those that `times` lacks have failed."""
         rows = [times.get(row, (math.nan,) * 3) for row in range(count)]
         wall, user, system = np.array(rows).reshape(count, 3).T
         cap = cap or math.inf
@@ -65,7 +66,7 @@ class Runs(NamedTuple):
 
 
 def reference(result: Selection) -> Hashable:
-    """The command that the others are set against: the chosen one, or else the fastest so far."""
+    """Return the command to set the others against: the chosen one, or the fastest so far."""
     sampled = (name for name in result.ranking() if result.arms[name].n_samples)
     return result.best if result.chosen else next(sampled, None)
 
@@ -77,7 +78,10 @@ def of_commands(
     *,
     one_pass: bool,
 ) -> list[dict[str, Any]]:
-    """Plain JSON types, in the arms' order. A ratio is a mean over that of the `reference`."""
+    """Return each command's figures in plain JSON types, in the order of the arms.
+
+    A ratio is the command's mean time over that of the `reference`.
+    """
     commands = [_figures(name, each) for name, each in zip(result.arms, runs, strict=True)]
     if (name := reference(result)) is None:
         return commands
@@ -99,7 +103,7 @@ def of_commands(
 
 
 def cap_caveats(result: Selection, runs: Sequence[Runs]) -> list[str]:
-    """For a cap that often binds, or that decides the race."""
+    """Return a caveat if a cap often binds, or decides the race."""
     if (winner := reference(result)) is None:
         return []
     named = dict(zip(result.arms, runs, strict=True))
@@ -132,6 +136,7 @@ def cap_caveats(result: Selection, runs: Sequence[Runs]) -> list[str]:
 
 
 def _figures(name: object, runs: Runs) -> dict[str, Any]:
+    """Return one command's figures, as yet without its ratio."""
     wall = _known(runs.wall)
     return {
         "name": to_json(name),
@@ -150,6 +155,7 @@ def _figures(name: object, runs: Runs) -> dict[str, Any]:
 
 
 def _true_rounds(result: Selection, runs: Sequence[Runs]) -> list[Floats]:
+    """Return each command's counted times, with NaN for the runs that were in no round."""
     rows = [each.counted.copy() for each in runs]
     for arm, start, stop in result.details.get("late_rows", ()):
         rows[arm][start:stop] = math.nan
@@ -157,6 +163,7 @@ def _true_rounds(result: Selection, runs: Sequence[Runs]) -> list[Floats]:
 
 
 def _shared(first: Floats, second: Floats) -> tuple[Floats, Floats]:
+    """Return two commands' times in the rounds in which both have one."""
     first, second = first[: second.size], second[: first.size]
     both = ~np.isnan(first + second)
     return first[both], second[both]
@@ -171,6 +178,7 @@ def _mean(values: Floats) -> float | None:
 
 
 def text(result: Selection) -> str:
+    """Return a timed race as text: the verdict, a row of times for each command, and the ratios."""
     timing = result.details["timing"]
     commands = dict(zip(result.arms, timing["commands"], strict=True))
     shown = {name: commands[name] for name in result.ranking()[:_MOST_ROWS]}
@@ -189,6 +197,7 @@ def text(result: Selection) -> str:
 
 
 def _table(result: Selection, commands: Mapping[Any, Any], fastest: float) -> Iterator[str]:
+    """Return the lines of the table of times, in a unit that suits the `fastest` mean."""
     unit, scale, places = ("ms", 1000, 1 + (fastest < 0.01)) if fastest < 1 else ("s", 1, 3)
     columns = [TableColumn("command", list(map(printable, commands)), numeric=False)]
     for key in _TIMES:
@@ -207,6 +216,7 @@ def _table(result: Selection, commands: Mapping[Any, Any], fastest: float) -> It
 
 
 def _ratios(result: Selection, commands: Mapping[Any, Any]) -> Iterator[str]:
+    """Yield, for each rival, how many times faster the reference ran."""
     for name, figures in commands.items():
         if figures["ratio"] is not None:
             speed = "faster than" if figures["ratio"] >= 1 else "as fast as"
@@ -217,7 +227,10 @@ def _ratios(result: Selection, commands: Mapping[Any, Any]) -> Iterator[str]:
 
 
 def _proved(result: Selection, low: float, high: float | None) -> str:
-    """The interval, unless it allows a ratio that the certificate may have ruled out."""
+    """Return what is proved of a ratio, in words.
+
+    That is its interval, unless the interval allows a ratio that the certificate may rule out.
+    """
     slack = result.rtol if result.chosen else 0.0
     if result.certified and low * (1 + slack) < 1:
         if not result.chosen:  # a gate that fails, and whose two commands alone have runs

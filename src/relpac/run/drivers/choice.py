@@ -31,7 +31,10 @@ def drive(
     loop: AbstractEventLoop | None = None,
     cancellation: Cancellation | None = None,
 ) -> ResultT:
-    """Draw samples until the run ends. With `loop`, this thread works for a coroutine there."""
+    """Draw samples until the run ends, and return its result.
+
+    With `loop`, this thread works for a coroutine there.
+    """
     workers = _workers_for(plan)
     with Run(_with_callback_on(loop, plan), cancellation=cancellation) as run:
         samplers = Samplers(run.plan, loop)
@@ -49,6 +52,7 @@ def drive(
 
 
 def _with_callback_on(loop: AbstractEventLoop | None, plan: Plan[ResultT]) -> Plan[ResultT]:
+    """Return the plan with its callback made on the event loop, if it needs one."""
     callback = plan.options.callback
     if callback is None or (loop is None and not is_async(callback)):
         return plan
@@ -59,7 +63,7 @@ def _with_callback_on(loop: AbstractEventLoop | None, plan: Plan[ResultT]) -> Pl
 
 
 def _workers_for(plan: Plan) -> Any:
-    """A class of workers, loaded only now; None to draw in this process."""
+    """Return the class of workers that the plan asks for, or None to draw in this process."""
     executor, n_jobs = plan.options.executor, plan.options.n_jobs
     several = executor is None and n_jobs not in (None, 1)
     if several and not any(is_async(arm.sampler) for arm in plan.arms):
@@ -73,6 +77,7 @@ def _workers_for(plan: Plan) -> Any:
 
 
 def _workers_on(executor: Any) -> Any:
+    """Return the class of workers that uses a user's `executor`."""
     submit = getattr(executor, "submit", None)
     if isinstance(executor, type) or not callable(submit) or inspect.iscoroutinefunction(submit):
         raise ArgumentTypeError(
@@ -121,7 +126,10 @@ def drive_inline(run: Run, samplers: Samplers) -> None:
 
 
 async def drive_async(make_plan: Callable[[], Plan[ResultT]]) -> ResultT:
-    """Draw samples until the run ends. If cancelled, wait until its journal is closed."""
+    """Draw samples on a thread until the run ends, and return its result.
+
+    The caller's event loop stays free. If cancelled, this waits until the journal is closed.
+    """
     import asyncio  # here, since `import relpac` should stay quick
 
     loop, cancellation, ended = asyncio.get_running_loop(), Cancellation(), asyncio.Event()

@@ -116,7 +116,7 @@ class Run(Generic[ResultT]):
         return cast(ResultT, result if framing is None else framing.around(result))
 
     def needed(self) -> Iterator[Task]:
-        """For each arm that the method waits for, the next cells that the journal lacks."""
+        """Yield, for each arm that the method waits for, the next cells that the journal lacks."""
         waiting, journal = self._engine.waiting, self.journal
         for arm in list(waiting):
             if end := self._engine.waiting.get(arm):
@@ -128,7 +128,10 @@ class Run(Generic[ResultT]):
                 yield Task(arm, column.filled, end - column.filled)
 
     def read_ahead(self, outstanding: Sequence[tuple[int, int]] = ()) -> ReadAhead:
-        """A source of tasks, less the `outstanding` cells. Get it before any comes out of order."""
+        """Return a source of tasks, less the `outstanding` cells.
+
+        Get it before any comes out of order.
+        """
         taken: dict[int, list[Span]] = defaultdict(list)
         if self.journal is not None:
             for arm, spans in self.journal.spans.items():
@@ -188,7 +191,7 @@ class Run(Generic[ResultT]):
             raise self._ended_by(halt) from halt.failure.cause
 
     def error(self, halt: Halt) -> SampleError:
-        """The user's error for a bad sample or arm, with the run as it stands."""
+        """Return the user's error for a bad sample or arm, with the run as it stands."""
         name, seed, index = self.plan.names[halt.arm], self.plan.seed, halt.index
         which = f"Candidate {name!r}" if self.plan.selecting else "The sampler"
         where = "" if index is None else f", at sample {index} with seed {seed},"
@@ -248,6 +251,7 @@ class Run(Generic[ResultT]):
             self._progress.update(replaying=not self._caught_up)
 
     def _look_up(self) -> None:
+        """Commit and report, if a slice of time has passed since that was last done."""
         if time.monotonic() >= self._next_slice:
             self.commit()
             self._next_slice = time.monotonic() + SLICE_SECONDS
@@ -255,7 +259,10 @@ class Run(Generic[ResultT]):
                 self._report()
 
     def _recall(self, journal: Journal) -> bool:
-        """Give the run what it waits for, and no more, so that memory stays flat."""
+        """Give the run the stored cells that it waits for, and return whether there were any.
+
+        It gets no more than those, so that memory stays flat.
+        """
         engine, before = self._engine, self._engine.n_drawn
         for arm in sorted(engine.waiting.keys() & journal.spans.keys()):
             if arm in engine.waiting:

@@ -60,6 +60,8 @@ def drive_pool(
 
 
 class _Pool:
+    """The tasks in flight on some workers, and the blame for the workers that died."""
+
     def __init__(
         self, run: Run, workers: Workers, tasks: TaskSource, for_async: Callable[[], Workers] | None
     ) -> None:
@@ -112,6 +114,7 @@ class _Pool:
             self._tasks.settle(self._flying.pop(), 0)
 
     def _fill(self, size: int) -> None:
+        """Submit tasks until `size` are in flight. A suspect of a death may have to fly alone."""
         while self._isolated is None and len(self._flying) < size:
             task = self._tasks.next(size)
             if task is None:
@@ -130,6 +133,7 @@ class _Pool:
         self._flying.add(task)
 
     def _arrivals(self, patience: float) -> list[tuple[Task, Outcome]]:
+        """Return every task that has ended, after waiting `patience` seconds at most for one."""
         arrivals = []
         with contextlib.suppress(queue.Empty):
             arrivals.append(self._workers.arrivals.get(timeout=patience))
@@ -138,6 +142,7 @@ class _Pool:
         return arrivals
 
     def _settle(self, task: Task, outcome: Outcome) -> Cells | None:
+        """Take an ended task out of flight, and return its cells if it has any."""
         self._flying.remove(task)
         alone = task == self._isolated
         if alone:
@@ -150,7 +155,7 @@ class _Pool:
         return cells
 
     def _blame(self, task: Task, death: Died, *, alone: bool) -> Cells | None:
-        """The failed cells, once it is beyond doubt that `task` kills its worker."""
+        """Return failed cells once it is sure that `task` kills its worker, and else None."""
         arm, start, size = task
         single = self._layouts[arm].end(start) == start + size
         for index in [start] if single else range(start, start + size):
@@ -165,7 +170,7 @@ class _Pool:
         return Cells(arm, start, np.full(size, np.nan), failure)
 
     def _broken(self, error: BaseException) -> BaseException:
-        """What to raise when the workers, and no one sample, have failed."""
+        """Return what to raise when the workers, and no one sample, have failed."""
         explained = isinstance(error, RelpacError) and not isinstance(error, Abandoned)
         if explained or not isinstance(error, Exception):
             return error

@@ -62,7 +62,7 @@ class ReadAhead:
         self._sized_at, self._last_sizes = -1, np.zeros(len(engine.columns))
 
     def next(self, n_workers: int | None) -> Task | None:
-        """The most useful task, or None if none is worth its cost until another is settled.
+        """Return the most useful task, or None if none is worth its cost until another is settled.
 
         Without `n_workers`, the tasks that are out show how many there are.
         """
@@ -80,12 +80,13 @@ class ReadAhead:
             self._groups[arm] = max(1, int(GROUP_SECONDS * n_drawn / max(seconds, 1e-6)))
 
     def first_of(self, task: Task) -> Task:
-        """The first sample or block of `task`. The rest is handed out again."""
+        """Return the first sample or block of `task`. The rest is handed out again."""
         size = self._engine.columns[task.arm].layout.end(task.start) - task.start
         self.settle(Task(task.arm, task.start + size, task.size - size), 0)
         return task._replace(size=size)
 
     def _needed(self) -> Task | None:
+        """Return a task that the method waits for, taking the arms in turn, or None."""
         waiting = self._engine.waiting
         if self._due_for is not waiting:
             self._due, self._due_for = deque(waiting), waiting
@@ -98,6 +99,7 @@ class ReadAhead:
         return None
 
     def _ahead(self, n_workers: int | None) -> Task | None:
+        """Return a task for the open arm that is least far ahead, or None if all are far enough."""
         engine, counts = self._engine, self._engine.board.counts
         budget = (engine.plan.problem.max_samples or math.inf) - engine.n_drawn - self._outstanding
         wanted = engine.board.open & ~engine.faulty & (self._first < self._length)
@@ -116,7 +118,7 @@ class ReadAhead:
         return self._take(arm, math.ceil(min(room[arm], budget, next_batch(counts[arm]))))
 
     def _sizes(self) -> Floats:
-        """How to share the reading ahead: by the method's forecast if it has one, or by counts."""
+        """Return each arm's weight in reading ahead: its forecast need, or else its count."""
         engine, forecast = self._engine, self._engine.board._needs
         if self._sized_at != engine.n_samples:
             self._sized_at = engine.n_samples
@@ -124,7 +126,7 @@ class ReadAhead:
         return self._last_sizes
 
     def _window(self, n_workers: int | None, n_used: int) -> float:
-        """How many samples or blocks to read ahead in all, beyond each arm's share of its count."""
+        """Return how many samples or blocks to read ahead in all, beyond each arm's own share."""
         deterministic = self._length < _ENDLESS
         each = _INSTANCES_PER_WORKER if deterministic else _AHEAD_PER_WORKER
         if n_workers is not None:
@@ -135,6 +137,7 @@ class ReadAhead:
         return max(_LEAST_WINDOW, each * self._outstanding)
 
     def _take(self, arm: int, most: int) -> Task:
+        """Return an arm's next free cells as a task: one block, or `most` samples at most."""
         start, stop = heapq.heappop(self._free[arm])
         if self._engine.plan.arms[arm].vectorized:
             end = self._engine.columns[arm].layout.end(start)
@@ -148,7 +151,7 @@ class ReadAhead:
 
 
 def _gaps(spans: Iterable[Span]) -> list[Span]:
-    """What the spans leave free, in order."""
+    """Return what the spans leave free, in order."""
     gaps, reached = [], 0
     for start, stop in sorted(spans):
         if start > reached:

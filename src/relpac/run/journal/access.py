@@ -34,7 +34,7 @@ _held: set[int] = set()
 
 
 def locate(journal: Any) -> Path:
-    """The real path, so that two names for one file share its lock."""
+    """Return a journal's real path, so that two names for one file share its lock."""
     if not isinstance(journal, str | os.PathLike):
         raise ArgumentTypeError(f"journal must be a path, such as 'run.db', not {journal!r}.")
     text = os.fsdecode(journal)
@@ -59,7 +59,7 @@ def log_path(path: Path) -> Path:
 
 
 def uri_of(path: PurePath) -> str:
-    """SQLite takes no host in a URI, so that of a Windows share goes into the path."""
+    """Return a path as a URI. SQLite takes no host, so that of a Windows share joins the path."""
     return re.sub("^file://(?!/)", "file:////", path.as_uri())
 
 
@@ -88,7 +88,7 @@ def explained(path: Path) -> Iterator[None]:
 
 @contextlib.contextmanager
 def inspecting(path: Path, *, writer: bool = False) -> Iterator[sqlite3.Connection | None]:
-    """Give a snapshot of a sound journal in the present format, or None if it holds no run."""
+    """Yield a snapshot of a sound journal in the present format, or None if it holds no run."""
     size = path.stat().st_size if path.exists() else 0
     if not size:
         yield None
@@ -115,7 +115,7 @@ def inspecting(path: Path, *, writer: bool = False) -> Iterator[sqlite3.Connecti
 
 
 def _was_left_open(path: Path, still_idle: Callable[[], bool]) -> bool:
-    """Whether a run was killed on this file. Refuses a log that cannot be the file's own."""
+    """Return whether a run was killed on this file. Refuses a log that cannot be the file's own."""
     with path.open("rb") as stream:
         left_open = stream.read(_MODE_BYTE + 1)[-1] == 2
     log = log_path(path)
@@ -128,7 +128,10 @@ def _was_left_open(path: Path, still_idle: Callable[[], bool]) -> bool:
 
 
 def _copied(path: Path, folder: Path) -> Path:
-    """To read a log, SQLite writes beside it. A run that starts meanwhile has done that anyway."""
+    """Return the path to read: a copy in `folder`, since SQLite writes beside a log that it reads.
+
+    If a run has started meanwhile, it has written there anyway, and the file itself is read.
+    """
     with contextlib.suppress(FileNotFoundError):
         shutil.copyfile(log_path(path), log_path(folder / "journal"))
     shutil.copyfile(path, folder / "journal")
@@ -136,6 +139,7 @@ def _copied(path: Path, folder: Path) -> Path:
 
 
 def _holds_a_run(db: sqlite3.Connection, path: Path) -> bool:
+    """Return False for an empty database and True for a sound journal. Refuse anything else."""
     (n_tables,) = db.execute("SELECT count(*) FROM sqlite_master").fetchone()
     (application,) = db.execute("PRAGMA application_id").fetchone()
     version = formats.format_of(db)
@@ -155,6 +159,7 @@ def _holds_a_run(db: sqlite3.Connection, path: Path) -> bool:
 
 
 def damaged(path: Path, how: str) -> JournalError:
+    """Return the error for a journal that is damaged, and `how`."""
     return JournalError(
         f"The journal {path} is damaged ({how}). Give another path, or restore it from a copy; "
         "first move away any -wal and -shm files that were not copied with it."
@@ -213,7 +218,7 @@ def sole_writer(journal: Path) -> Iterator[None]:
 
 
 def in_use(journal: Path) -> bool:
-    """Whether a run holds the lock now."""
+    """Return whether a run holds the lock now."""
     try:
         with _locking(path := lock_path(journal)) as locked:
             return not locked and path.exists()
@@ -223,7 +228,7 @@ def in_use(journal: Path) -> bool:
 
 @contextlib.contextmanager
 def _locking(path: Path) -> Iterator[bool]:
-    """Try for the lock on a file that should exist, and say whether that worked."""
+    """Try for the lock on a file that should exist, and yield whether that worked."""
     with contextlib.ExitStack() as stack:
         locked = path.exists() and _lock_by_sqlite(path, stack)
         if locked and sys.platform != "win32":
@@ -233,6 +238,7 @@ def _locking(path: Path) -> Iterator[bool]:
 
 
 def _lock_by_sqlite(path: Path, stack: contextlib.ExitStack) -> bool:
+    """Return whether SQLite's lock on `path` could be taken. `stack` then releases it."""
     db = sqlite3.connect(path, timeout=0, check_same_thread=False)
     stack.callback(db.close)
     try:

@@ -60,6 +60,7 @@ class Identity:
 
     @classmethod
     def of(cls, plan: Plan) -> Identity:
+        """Return the identity of the call that made `plan`."""
         instances, names = plan.options.instances, tuple(map(_name_as_json, plan.names))
         if len(set(names)) < len(names):
             raise ArgumentError(
@@ -78,12 +79,14 @@ class Identity:
 
     @classmethod
     def read(cls, db: sqlite3.Connection) -> Identity:
+        """Return the identity that a journal holds."""
         ((kind, seed, paired, deterministic, count, digest),) = db.execute("SELECT * FROM run")
         rows = db.execute("SELECT name, layout, label FROM arms ORDER BY arm")
         arms = {name: StoredArm(layout, label) for name, layout, label in rows}
         return cls(kind, seed, paired, deterministic, count, digest, arms)
 
     def write(self, db: sqlite3.Connection) -> None:
+        """Store this identity, with digests of the randomness behind it."""
         kind, seed, *rest, arms = attrs.astuple(self, recurse=False)
         db.execute("DELETE FROM run")
         db.execute("INSERT INTO run VALUES (?, ?, ?, ?, ?, ?)", (kind, str(seed), *rest))
@@ -92,11 +95,11 @@ class Identity:
         write_facts(db, {"generators": GENERATORS, "numpy": np.__version__, **self._randomness()})
 
     def joined(self, call: Identity) -> Identity:
-        """This identity, with the new arms of `call` on lanes that no arm has had."""
+        """Return this identity with the new arms of `call`, on lanes that no arm has had."""
         return attrs.evolve(call, seed=self.seed, arms=self.arms | call.arms | self.arms)
 
     def differences(self, call: Identity, instances: Any) -> Iterator[str]:
-        """How the `call`, with its `instances`, departs from this stored identity."""
+        """Yield how the `call`, with its `instances`, departs from this stored identity."""
         if self.kind != call.kind:
             yield f"it was written by {self.kind}, not {call.kind}"
             return
@@ -133,19 +136,21 @@ class Identity:
             yield Message("it has `deterministic={was}`", was=self.deterministic)
 
     def randomness_differs(self, facts: dict[str, Any]) -> bool:
-        """Whether this NumPy gives other streams, or instances, than the one behind `facts`."""
+        """Return whether this NumPy gives other streams or instances than `facts` record."""
         if "streams" in facts:
             return any(facts[name] != digest for name, digest in self._randomness().items())
         order = _order_digest(0, 1000, self.deterministic)
         return self.n_instances is not None and order != _FORMAT_1_ORDERS[self.deterministic]
 
     def _randomness(self) -> dict[str, str | None]:
+        """Return digests of this seed's streams and of its order of instances."""
         words = Streams(self.seed, paired=False).at(1, 1).bit_generator.random_raw(4)
         order = self.n_instances and _order_digest(self.seed, self.n_instances, self.deterministic)
         return {"streams": _digest(words), "order": order or None}
 
 
 def check_randomness(stored: Identity, facts: dict[str, Any], path: Path) -> None:
+    """Refuse a journal whose streams or instances this NumPy would not reproduce."""
     if stored.randomness_differs(facts):
         raise JournalError(
             f"NumPy {np.__version__} gives other random numbers, or another order of instances, "
@@ -163,6 +168,7 @@ def _digest(numbers: Any) -> str:
 
 
 def _stored(arm: Arm) -> StoredArm:
+    """Return what the table `arms` holds of an arm."""
     layout = "growing blocks" if arm.block is None else f"blocks of {arm.block}"
     label = getattr(arm.sampler, "_journal_label", None)
     return StoredArm(
@@ -172,6 +178,7 @@ def _stored(arm: Arm) -> StoredArm:
 
 
 def _name_as_json(name: Hashable) -> str:
+    """Return a candidate's name as a journal stores it, or refuse it."""
     if not is_plain(name):
         raise ArgumentTypeError(
             f"A journal cannot store the candidate name {name!r}. Use text, an int, a finite "
@@ -193,7 +200,10 @@ class Changes:
     def compare(
         self, db: sqlite3.Connection, stored: Identity, sampled: Container[int], same_arms: bool
     ) -> None:
-        """Hold the `sampled` lanes against the journal. With other arms, tables may have grown."""
+        """Compare the sampler of each `sampled` lane with its stored digests.
+
+        Unless the call has the `same_arms` as the last, captured collections may have new items.
+        """
         for lane, parts, mixed in db.execute("SELECT * FROM samplers"):
             if lane in sampled and lane in self._now:
                 old, new = json.loads(parts), self._now[lane]
@@ -211,6 +221,7 @@ class Changes:
                     self._changed[lane] = self._changed.get(lane) or list(name.labels)
 
     def caveat(self) -> dict[str, str]:
+        """Return the caveat, by its topic, if a sampler has changed since some of its samples."""
         named = zip(self._plan.names, self._plan.lanes, strict=True)
         found = [(name, paths) for name, lane in named if (paths := self._all_changes(lane))]
         if not found:
@@ -231,14 +242,14 @@ class Changes:
         db.executemany("REPLACE INTO samplers VALUES (?, ?, ?)", rows)
 
     def note_draws(self, db: sqlite3.Connection, lanes: Iterable[int]) -> None:
-        """Samples of a changed sampler join the others, so undoing the change no longer helps."""
+        """Record that changed samplers have stored samples, so undoing the change cannot help."""
         if mixing := [lane for lane in lanes if self._changed.get(lane)]:
             for lane in mixing:
                 self._mixed[lane], self._changed[lane] = self._all_changes(lane), []
             self.write(db, mixing)
 
     def forgive_state(self, db: sqlite3.Connection) -> None:
-        """What changed during the run is the sampler's state, such as a counter or a cache."""
+        """Stop comparing the parts that changed during the run, such as a counter or a cache."""
         moved = []
         for lane, after in _parts_of(self._plan).items():
             if paths := _state(self._now[lane], after):
@@ -255,13 +266,17 @@ class Changes:
 
 
 def _parts_of(plan: Plan) -> dict[int, Parts]:
+    """Return the digests of each lane's sampler as it is now."""
     makeup = Makeup(functools.partial(Describer().describe, depth=0))
     arms = zip(plan.lanes, plan.names, plan.arms, strict=True)
     return {lane: makeup.of(name, arm.sampler) for lane, name, arm in arms}
 
 
 def _state(before: Parts, after: Parts) -> list[str]:
-    """The parts that a run changed. An item that came or went leaves the others to be compared."""
+    """Return the paths of the parts that a run changed.
+
+    An item that came or went leaves the other items to be compared.
+    """
     found = _differences(before, after, same_items=False)
     for path in before.keys() ^ after.keys():
         parent = path.rpartition(STEP)[0]
@@ -272,7 +287,10 @@ def _state(before: Parts, after: Parts) -> list[str]:
 
 
 def _differences(old: Parts, new: Parts, *, same_items: bool) -> list[str]:
-    """The outermost parts that differ. With `same_items`, so does one that gained or lost any."""
+    """Return the paths of the outermost parts that differ.
+
+    With `same_items`, a part also differs if it gained or lost an item.
+    """
     found, skipped = [], set()
     for path in sorted(old.keys() | new.keys(), key=len):
         parent = path.rpartition(STEP)[0]

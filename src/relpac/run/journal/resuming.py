@@ -59,6 +59,7 @@ class Survey:
         self._any_success = True
 
     def read(self, db: sqlite3.Connection, path: Path) -> None:
+        """Go through every row of a journal, checking it, and fill in the attributes."""
         rows = read_rows(db)
         self._any_success = any(row.names or np.isfinite(row.values).any() for row in rows)
         rows.close()
@@ -92,7 +93,10 @@ class Survey:
                 self.endings.append((self._arms[lane], Note(at, Seen(kind), value)))
 
     def can_use(self, row: Row) -> bool:
-        """A row is drawn again if it lacks a metric, or holds a failure that would end the run."""
+        """Return whether this run can use a row.
+
+        If the row lacks a metric, or holds a failure that would end the run, it is drawn again.
+        """
         plan = self._plan
         if row.failure is None and not plan.metrics:
             return True
@@ -113,6 +117,7 @@ class Survey:
         return not ends_run(values).any()
 
     def _check_kind(self, row: Row, path: Path) -> None:
+        """Refuse plain numbers where a metric is first named, and note mappings to be scored."""
         if self._primary is not None or not self._plan.metrics:
             return
         if row.names is not None:
@@ -166,7 +171,7 @@ def _other_limit(limit: float, path: Path) -> JournalError:
 
 
 def settings_of(plan: Plan) -> Settings:
-    """The choices that must be made without seeing the samples."""
+    """Return the choices that must be made without seeing the samples."""
     goal = plan.problem.goal
     settings: Settings = {
         "rtol": goal.rtol,
@@ -192,6 +197,7 @@ def settings_of(plan: Plan) -> Settings:
 
 
 def earlier_settings(db: sqlite3.Connection) -> list[Settings]:
+    """Return the settings of each earlier call, oldest first."""
     return [json.loads(text) for (text,) in db.execute("SELECT * FROM settings ORDER BY rowid")]
 
 
@@ -204,7 +210,10 @@ def write_settings(db: sqlite3.Connection, settings: list[Settings]) -> None:
 def caveats_for(
     plan: Plan, earlier: list[Settings], notes: list[tuple[int, Note]], *, any_failure: bool
 ) -> dict[str, str]:
-    """`notes` are those on samples that ended earlier calls, each with its arm."""
+    """Return, by topic, the caveats that `earlier` settings and failures bring on this call.
+
+    `notes` are those on samples that ended earlier calls, each with its arm.
+    """
     caveats, now = {}, settings_of(plan)
     # Another metric is another question, with a tolerance and an assumption of its own.
     earlier = [each for each in earlier if each.get("metric") == now.get("metric")]

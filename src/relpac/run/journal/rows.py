@@ -60,6 +60,7 @@ class Row(NamedTuple):
         failure: StoredFailure | None,
         metrics: Metrics | None = None,
     ) -> Row:
+        """Return the row that holds `values` from index `start` on, with its checksum."""
         named = () if metrics is None else (json.dumps([*metrics]), _bytes([*metrics.values()]))
         row = cls(arm, start, start + values.size, failure, 0, _bytes(values), *named)
         return row._replace(checksum=row.expected_checksum(seed))
@@ -137,7 +138,10 @@ def write_rows(db: sqlite3.Connection, rows: list[Row]) -> None:
 
 
 def rows_for(arrivals: Iterable[Cells], plan: Plan, primary: str | None) -> Iterator[Row]:
-    """Each cell in exactly one row. A block stays whole. `scores` holds the `primary` metric."""
+    """Yield rows that hold each cell exactly once.
+
+    A block stays whole. Of mappings, `scores` holds the `primary` metric.
+    """
     for arm, start, values, failure, _, metrics in _joined(arrivals, plan):
         limits, lane = Limits.of(plan.assumptions[arm]), plan.lanes[arm]
         bad = [] if limits.hold(values) else np.flatnonzero(limits.unfit(values)).tolist()
@@ -159,7 +163,7 @@ def rows_for(arrivals: Iterable[Cells], plan: Plan, primary: str | None) -> Iter
 
 
 def sample_of(row: Row, wanted: tuple[str, ...], primary: str | None) -> Sample:
-    """A row's samples, as a run that needs the `wanted` metrics would have drawn them."""
+    """Return a row's samples, as a run that needs the `wanted` metrics would have drawn them."""
     metrics = row.metrics
     if metrics is None and primary is not None and np.isfinite(row.values).any():
         metrics = {primary: row.values}
@@ -190,19 +194,22 @@ def _replayed(stored: StoredFailure, values: Floats) -> Failure:
 
 
 def scored(row: Row, seed: int, primary: str | None) -> Row:
-    """A row that was stored before any call named a metric, now that one has."""
+    """Return a row of mappings that was stored unscored, with the `primary` metric as its score."""
     metrics = row.metrics or {}
     return Row.of(seed, row.arm, row.start, metrics.get(primary or "", row.values), None, metrics)
 
 
 def one_by_one(row: Row, seed: int) -> list[Row]:
-    """A run of plain samples as rows that can each be drawn again."""
+    """Return a row of plain samples as one row for each, so that each can be drawn again."""
     values = enumerate(row.values.reshape(-1, 1), row.start)
     return [Row.of(seed, row.arm, start, value, None) for start, value in values]
 
 
 def merged(old: Row, new: Row, plan: Plan, primary: str | None) -> Row:
-    """A sample drawn again for one metric keeps its others, even if this attempt failed."""
+    """Return the row of a sample that was drawn again for one metric.
+
+    It keeps its other metrics, even if this attempt failed.
+    """
     before = old.metrics or ({primary: old.values} if primary else {})
     if not any(np.isfinite(values).any() for values in before.values()):
         return new
@@ -216,7 +223,7 @@ def merged(old: Row, new: Row, plan: Plan, primary: str | None) -> Row:
 
 
 def _joined(arrivals: Iterable[Cells], plan: Plan) -> Iterator[Cells]:
-    """Adjacent plain samples of a scalar arm as one run, which ends at a failure."""
+    """Yield the arrivals with a scalar arm's adjacent plain samples joined, up to a failure."""
     runs: list[list[Cells]] = []
     for cells in sorted(arrivals, key=lambda cells: cells[:2]):
         last = runs[-1][-1] if runs else None
@@ -247,6 +254,7 @@ def _stored(failure: Failure | None, value: float) -> StoredFailure:
 
 
 def checked_rows(db: sqlite3.Connection, path: Path, seed: int) -> Iterator[Row]:
+    """Yield every row in order. One that fails its checksum, or overlaps another, is damage."""
     reached: dict[int, int] = {}
     for row in read_rows(db):
         if row.checksum != row.expected_checksum(seed) or row.start < reached.get(row.arm, 0):

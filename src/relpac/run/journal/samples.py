@@ -30,6 +30,7 @@ _KINDS = {kind.__name__: kind for kind in get_args(Assumption)}
 
 
 def stored_samples(journal: Any) -> dict[str, Any]:
+    """Return every sample in a journal, as the columns of `load_samples`."""
     with access.inspecting(path := existing(journal)) as db:
         if db is None:
             raise holds_no_run(path)
@@ -62,7 +63,10 @@ def stored_samples(journal: Any) -> dict[str, Any]:
 
 
 def _failures(row: Row) -> list[str | None]:
-    """In a block, the reason belongs to the samples that are not finite, if there are any."""
+    """Return the reason of each sample in a row, or None for one that did not fail.
+
+    In a block, the reason belongs to the samples that are not finite.
+    """
     if row.failure is None:
         return [None] * (row.stop - row.start)
     failed = ~np.isfinite(row.values)
@@ -70,7 +74,7 @@ def _failures(row: Row) -> list[str | None]:
 
 
 def basis_of(result: Selection, plan: Plan) -> dict[str, Any]:
-    """What `differences_from` needs besides the rest of the summary, in plain JSON types."""
+    """Return what `differences_from` needs besides the rest of the summary, in plain JSON types."""
     if isinstance(result._differences, UnpairedDifferences):
         limits = result._differences.limits.values()
         return {"limits": [[list(map(finite, ends)) for ends in each] for each in limits]}
@@ -86,7 +90,10 @@ def basis_of(result: Selection, plan: Plan) -> dict[str, Any]:
 def differences_from(
     basis: dict[str, Any], result: Selection, db: sqlite3.Connection
 ) -> Differences | None:
-    """None, for the arms' own intervals, if the samples are no longer those behind `result`."""
+    """Return the differences of a stored result, from its `basis` and the stored samples.
+
+    If the samples are no longer those behind `result`, return None for the arms' own intervals.
+    """
     if "limits" in basis:
         limits = (MeanLimits(*map(interval_from, each)) for each in basis["limits"])
         return UnpairedDifferences(dict(zip(result.arms, limits, strict=True)))
@@ -111,10 +118,11 @@ def differences_from(
 
 
 def interval_from(ends: list[float | None]) -> tuple[float, float]:
-    """JSON has None for an infinite end."""
+    """Return an interval from its ends in JSON, which has None for an infinite one."""
     low, high = ends
     return -math.inf if low is None else low, math.inf if high is None else high
 
 
 def _averages(values: Floats, mean: float) -> bool:
+    """Return whether the mean of `values` is `mean`, to within rounding."""
     return bool(abs(values.mean() - mean) <= 1e-9 * abs(values).max())

@@ -100,12 +100,15 @@ class Journal:
         self._closing.close()
 
     def next_stored(self, arm: int, index: int) -> int:
-        """The first index from `index` on that awaits recall; a huge number if none does."""
+        """Return the first index from `index` on that awaits recall; a huge number if none does."""
         span = self._span_after(arm, index)
         return sys.maxsize if span is None else max(index, span[0])
 
     def recall(self, arm: int, start: int, stop: int) -> list[Cells]:
-        """The stored cells from `start`, up to `stop` or the first hole. Blocks come whole."""
+        """Return the stored cells from `start`, up to `stop` or the first hole.
+
+        Blocks come whole.
+        """
         span = self._span_after(arm, start)
         if span is None:
             del self.spans[arm]
@@ -124,7 +127,7 @@ class Journal:
         return recalled
 
     def value_at(self, arm: int, index: int) -> float | None:
-        """The committed value of one cell, unless it is missing or to be drawn again."""
+        """Return the committed value of one cell, unless it is missing or to be drawn again."""
         for row in self._rows(arm, index, index + 1):
             if row.start <= index and self._survey.can_use(row):
                 sample = sample_of(row, self.plan.metrics, self.facts["metric"])
@@ -226,17 +229,20 @@ class Journal:
         self._db.executemany("INSERT OR IGNORE INTO notes VALUES (?, ?, ?, ?)", rows)
 
     def _merged(self, row: Row) -> Row:
+        """Return a new row, with any metrics that the row it replaces had."""
         if row.arm in self._survey.incomplete:
             for old in list(read_rows(self._db, "arm=? AND stop=?", row.arm, row.stop)):
                 return merged(old, row, self.plan, self.facts["metric"])
         return row
 
     def _span_after(self, arm: int, index: int) -> Span | None:
+        """Return the first span awaiting recall that ends after `index`, or None."""
         spans = self.spans.get(arm, [])
         at = bisect.bisect_right(spans, index, key=lambda span: span[1])
         return spans[at] if at < len(spans) else None
 
     def _rows(self, arm: int, start: int, stop: int) -> Iterator[Row]:
+        """Yield an arm's rows that hold any of the cells from `start` to `stop`."""
         rows = read_rows(self._db, "arm=? AND stop>?", self.plan.lanes[arm], start)
         with access.explained(self.path), contextlib.closing(rows):
             for row in rows:
@@ -245,6 +251,7 @@ class Journal:
                     return
 
     def _connect(self) -> None:
+        """Open the file for writing, with a write-ahead log where the file system allows one."""
         db = self._db = access.connect(self.path, "rwc")
         # With a write-ahead log, readers never hold up the run. Going by way of MEMORY, a crash
         # leaves no rollback file, which a read-only connection could not get past.
@@ -280,6 +287,7 @@ class Journal:
 
     @contextlib.contextmanager
     def _writing(self) -> Iterator[sqlite3.Connection]:
+        """Yield the connection within a transaction, with SQLite's errors explained."""
         with access.explained(self.path):
             # Copying the folder from this process drops SQLite's locks. Another program may then
             # take itself for the last to leave, and fold the log into the file.
@@ -307,5 +315,5 @@ class Journal:
 
 
 def _plain(value: Any) -> Any:
-    """For what a user's method may leave in `details`."""
+    """Return a JSON value for what a user's method may leave in `details`."""
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)

@@ -58,7 +58,10 @@ class ExplainedFailure(Exception):
 
 
 def failure_from(error: Exception | SystemExit, *, on_loop: bool) -> Failure:
-    """What a sampler's exception means. One that is not the sampler's own is raised again."""
+    """Return the failure that a sampler's exception means.
+
+    An exception that is not the sampler's own is raised again.
+    """
     if isinstance(error, Abandoned):
         raise error
     if isinstance(error, ExplainedFailure):
@@ -77,19 +80,25 @@ def failure_from(error: Exception | SystemExit, *, on_loop: bool) -> Failure:
 
 
 def lacks_a_loop(error: BaseException) -> bool:
-    """Whether a plain call failed because it must be made on an event loop."""
+    """Return whether a plain call failed because it must be made on an event loop."""
     signs = "no running event loop", "There is no current event loop"
     return type(error) is RuntimeError and str(error).startswith(signs)
 
 
 def pause_before(retry: int, backoff: float) -> float:
-    """The seconds to wait before a retry, counted from 0. The jitter touches no seeded stream."""
+    """Return the seconds to wait before a retry, counted from 0.
+
+    The jitter touches no seeded stream.
+    """
     pause = min(backoff * 2.0 ** min(retry, 64), max(backoff, _LONGEST_PAUSE))
     return pause * random.SystemRandom().uniform(1, 1 + _JITTER)
 
 
 def _handles_a_signal(frame: FrameType) -> bool:
-    """A handler runs on top of whatever it interrupts, and is given that frame as an argument."""
+    """Return whether `frame` is a signal handler's.
+
+    A handler runs on top of whatever it interrupts, and is given that frame as an argument.
+    """
     groups = (each if type(each) is tuple else (each,) for each in frame.f_locals.values())
     caller = frame.f_back
     return caller is not None and any(each is caller for group in groups for each in group)
@@ -153,7 +162,10 @@ class Callers:
         return isinstance(call, functools.partial) and call.func == self._on_loop
 
     def adopts(self, arm: int, awaitable: Any) -> bool:
-        """Note that a plain call gave `awaitable`. If False, the call must be made again."""
+        """Move an arm whose plain call gave `awaitable` to the loop.
+
+        Return whether the awaitable can be used. If not, the call must be made again.
+        """
         if inspect.iscoroutine(awaitable) and not self.may_await:
             awaitable.close()
         self.move_to_loop(arm)
@@ -163,6 +175,7 @@ class Callers:
         return True
 
     def value_of(self, awaitable: Any) -> Any:
+        """Return the value of `awaitable`, awaited on the event loop."""
         return self._on_loop(lambda: awaitable)
 
     def pause(self, seconds: float) -> None:
@@ -181,6 +194,7 @@ class Callers:
         return self._awaiter().call(sampler, *arguments)
 
     def _awaiter(self) -> Awaiter:
+        """Return this process's awaiter, which is made on first use."""
         if self._closed.is_set():
             raise Abandoned("The run has ended.")
         if (process := os.getpid()) not in self._awaiters:

@@ -23,7 +23,10 @@ _starting = threading.Lock()
 
 
 def background_loop() -> _Loop:
-    """Our own loop. It outlasts a run, so that a client's connections serve the next run too."""
+    """Return our own loop.
+
+    It outlasts a run, so that a client's connections serve the next run too.
+    """
     with _starting:
         loops, depth = _background.setdefault(os.getpid(), []), 0
         # A run inside an async sampler blocks that sampler's loop, and so needs another.
@@ -44,7 +47,10 @@ class Awaiter:
         self._watchers: set[asyncio.Task[Any]] = set()
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        """The awaited value of ``function(*arguments)``. Never call this on the loop's thread."""
+        """Return the awaited value of ``function(*arguments)``.
+
+        Never call this on the loop's thread.
+        """
         ending: futures.Future[_Ending] = futures.Future()
         with contextlib.suppress(RuntimeError):  # the loop is closed
             self.loop.call_soon_threadsafe(self._start, ending, function, arguments)
@@ -76,6 +82,8 @@ class Awaiter:
     def _start(
         self, ending: futures.Future[_Ending], function: Callable[..., Any], arguments: Any
     ) -> None:
+        """Start a call on the loop's thread, and see that `ending` gets its outcome."""
+
         def finish(watcher: asyncio.Task[_Ending]) -> None:
             self._watchers.discard(watcher)
             ending.set_result(abandoned if watcher.cancelled() else watcher.result())
@@ -88,7 +96,11 @@ class Awaiter:
         watcher.add_done_callback(finish)
 
     async def _watch(self, function: Callable[..., Any], arguments: Any) -> _Ending:
-        """A task apart from the call's, so that one which ignores its cancellation still fails."""
+        """Return how a call ended, within the timeout.
+
+        This is a task apart from the call's, so that one which ignores its cancellation still
+        fails.
+        """
         task = self.loop.create_task(_ending_of(function, arguments))
         try:
             done, _ = await asyncio.wait([task], timeout=self._timeout)
@@ -99,6 +111,7 @@ class Awaiter:
 
 
 async def _ending_of(function: Callable[..., Any], arguments: Any) -> _Ending:
+    """Return the awaited value of a call, or else its exception."""
     try:
         value = function(*arguments)
         while inspect.isawaitable(value):

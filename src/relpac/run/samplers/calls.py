@@ -75,7 +75,7 @@ class Samplers:
         self._calls = self.callers.calls
 
     def draw(self, arm: int, start: int, size: int, until: float = math.inf) -> Cells:
-        """One whole block of a vectorized arm, or up to `size` samples of a scalar one.
+        """Return one whole block of a vectorized arm, or up to `size` samples of a scalar one.
 
         A scalar arm gives at least one. It stops at monotonic time `until`, after a failure, and
         after a mapping.
@@ -108,7 +108,7 @@ class Samplers:
         return Cells(arm, start, np.array(values), None, tuple(notes))
 
     def draw_after_overrun(self, arm: int, start: int, size: int, n_attempts: int) -> Cells:
-        """Go on with a sample or block whose last attempt was killed for taking too long."""
+        """Return a sample or block whose last attempt timed out, after any retries left."""
         assert self.timeout is not None
         self._local.streams, notes = Streams(self._seed, paired=self._paired), list[Note]()
         vectorized = self._vectorized[arm]
@@ -119,6 +119,7 @@ class Samplers:
         return Cells(arm, start, sample.values, sample.failure, tuple(notes), sample.metrics)
 
     def _call(self, arm: int, index: int) -> float | Sample:
+        """Return one attempt at a scalar sample: a float if it is plain, for speed."""
         rng, call = self._local.streams.at(self._lanes[arm], index), self._calls[arm]
         try:
             value = call(rng) if self._order is None else call(rng, self._order.one(index))
@@ -129,6 +130,7 @@ class Samplers:
         return self._read(value, arm, index, None)
 
     def _call_block(self, arm: int, start: int, size: int) -> Sample:
+        """Return one attempt at a block."""
         rng, call = self._local.streams.at(self._lanes[arm], start), self._calls[arm]
         try:
             value = call(rng, size if self._order is None else self._order.many(start, size))
@@ -142,6 +144,7 @@ class Samplers:
         return self._call_block(arm, start, size)
 
     def _read(self, value: Any, arm: int, start: int, size: int | None) -> Sample:
+        """Return the sample in what a call returned, which is awaited first if need be."""
         if inspect.isawaitable(value):
             if not self.callers.adopts(arm, value):
                 return self._call_again(arm, start, size)
@@ -154,6 +157,7 @@ class Samplers:
     def _after_error(
         self, error: Exception | SystemExit, call: Any, arm: int, start: int, size: int | None
     ) -> Sample:
+        """Return the failure of a call that raised, unless it only lacked an event loop."""
         on_loop = self.callers.is_on_loop(call)
         if lacks_a_loop(error) and not on_loop:
             self.callers.move_to_loop(arm)
@@ -163,10 +167,11 @@ class Samplers:
         return Sample.failed(failure_from(error, on_loop=on_loop), size or 1)
 
     def _watches(self, arm: int, index: int) -> bool:
+        """Return whether this call is one of those whose randomness is looked into."""
         return self._generators is not None and (not index or self._generators.watches(arm))
 
     def _call_watched(self, arm: int, index: int, notes: list[Note], call: _Call[T]) -> T:
-        """Make a call, and note where its randomness came from."""
+        """Return the outcome of a call, and note where its randomness came from."""
         generators = self._generators
         assert generators is not None
         if watching := generators.watches(arm):
@@ -189,7 +194,10 @@ class Samplers:
         call: _Call[float | Sample],
         count: int = 0,
     ) -> Sample:
-        """Repeat a call with the same stream, for as long as it fails and `retries` allows."""
+        """Return `sample`, or its last retry with the same stream if it failed.
+
+        `count` retries have been made already.
+        """
         while count < self._retries and not (sample.whole or self._is_final(sample)):
             self.callers.pause(pause_before(count, self._backoff))
             sample, count = _as_sample(call(arm, index)), count + 1
@@ -203,6 +211,7 @@ class Samplers:
         return _is_fatal(sample) or (self._rejecting and rejected)
 
     def _draw_block(self, arm: int, start: int, size: int, notes: list[Note]) -> Sample:
+        """Return a block after its retries, with its failure narrowed to the instances at fault."""
         call = functools.partial(self._call_block, size=size)
         if self._watches(arm, start):
             block = self._call_watched(arm, start, notes, call)
@@ -211,10 +220,11 @@ class Samplers:
         return self._narrowed(arm, start, self._retry(arm, start, block, notes, call), notes)
 
     def _narrowed(self, arm: int, start: int, block: Sample, notes: list[Note]) -> Sample:
-        """For a penalty, a block that failed whole is halved to find the instances at fault.
+        """Return a block that failed whole with only the instances at fault failed, for a penalty.
 
-        If its call had used `rng`, chance may have failed it, and fresh draws would bias the mean.
-        If it ran out of time, its halves would each get the whole limit.
+        They are found by halving. A block stays as it is if its call used `rng`, since chance may
+        have failed it and fresh draws would bias the mean. So does one that ran out of time, since
+        its halves would each get the whole limit.
         """
         size = block.values.size
         if not self._penalised or self._order is None or size == 1 or _is_fatal(block):

@@ -19,7 +19,10 @@ _DEEPEST = 4
 
 
 def read_sample(value: Any, wanted: Sequence[str], start: int, size: int | None = None) -> Sample:
-    """What a call returned: one sample, or a block of `size`. The first of `wanted` is raced."""
+    """Return what a call returned: one sample, or a block of `size`.
+
+    The first of `wanted` is raced.
+    """
     # A record that converts to a number is that number, unless a part of it is asked for.
     plain = not wanted and _is_number_too(value[0] if isinstance(value, list) and value else value)
     if not plain and (metrics := _metrics(value, size)) is not None:
@@ -37,7 +40,7 @@ def read_sample(value: Any, wanted: Sequence[str], start: int, size: int | None 
 
 
 def _metrics(value: Any, size: int | None) -> Metrics | None:
-    """Each number in a mapping, under its dotted name. Text and the like are left out."""
+    """Return each number in a mapping, under its dotted name. Text and the like are left out."""
     if size is not None and isinstance(value, list) and len(value) == size:
         rows = [_metrics(row, None) for row in value]
         if all(row is not None for row in rows):
@@ -49,7 +52,7 @@ def _metrics(value: Any, size: int | None) -> Metrics | None:
 
 
 def _items(value: Any, *, rows: bool) -> list[tuple[Any, Any]] | None:
-    """The named parts of a record; with `rows`, of a table, in which a Series is one column."""
+    """Return the named parts of a record, or with `rows` the columns of a table, or None."""
     if isinstance(value, Mapping):
         return list(value.items())
     if hasattr(value, "iloc") and value.ndim == 1 + rows:
@@ -72,6 +75,7 @@ def _is_number_too(record: Any) -> bool:
 
 
 def _leaves(value: Any, rows: bool, prefix: str, depth: int = 0) -> Iterator[tuple[str, Any]]:
+    """Yield each value in a nested record, under its dotted name."""
     items = _items(value, rows=rows) if depth < _DEEPEST else None
     if items is None or (depth and _is_number_too(value)):
         yield prefix[:-1], value
@@ -80,6 +84,7 @@ def _leaves(value: Any, rows: bool, prefix: str, depth: int = 0) -> Iterator[tup
 
 
 def _numbers(value: Any, size: int | None) -> Floats | None:
+    """Return one metric's number, or its `size` numbers, or None if it is not numeric."""
     if size is not None:
         if isinstance(value, list):
             value = [math.nan if each is None else each for each in value]
@@ -93,7 +98,7 @@ def _numbers(value: Any, size: int | None) -> Floats | None:
 
 
 def as_number(value: Any) -> float | Failure:
-    """One finite sample from whatever a scalar sampler returned."""
+    """Return one finite sample from whatever a scalar sampler returned."""
     if (number := _real(value)) is not None:
         return number if math.isfinite(number) else not_finite(number)
     cure = "Return one real number"
@@ -107,7 +112,7 @@ def as_number(value: Any) -> float | Failure:
 
 
 def as_block(value: Any, size: int) -> Floats | Failure:
-    """`size` samples from whatever a vectorized sampler returned."""
+    """Return `size` samples from whatever a vectorized sampler returned."""
     block = _real_array(value)
     if block is None:
         return Failure(f"returned {reprlib.repr(value)}. Return {size} real numbers.", value)
@@ -117,7 +122,10 @@ def as_block(value: Any, size: int) -> Floats | Failure:
 
 
 def _real(value: Any) -> float | None:
-    """What `float` makes of one real number. It would also parse text, and that is no score."""
+    """Return what `float` makes of one real number.
+
+    It would also parse text, and that is no score.
+    """
     if isinstance(value, np.ndarray):
         if value.size != 1 or value.dtype.kind not in "biufO":
             return None
@@ -140,6 +148,7 @@ def _is_text_or_complex(value: Any) -> bool:
 
 
 def _real_array(value: Any) -> Floats | None:
+    """Return `value` as a new array of floats, or None if it holds anything else."""
     try:
         if np.ma.is_masked(value):
             return np.asarray(value.astype(float).filled(np.nan))
@@ -154,6 +163,7 @@ def _real_array(value: Any) -> Floats | None:
 
 
 def _one_by_one(values: Any) -> Floats | None:
+    """Return an array of items that NumPy could not convert together, or None."""
     try:
         reals = list(map(_real, values.tolist() if hasattr(values, "tolist") else values))
     except (TypeError, ValueError, RuntimeError):

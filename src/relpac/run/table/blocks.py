@@ -15,7 +15,7 @@ _FIRST, _LARGEST = 16, 16384
 
 
 def _growing_starts() -> list[int]:
-    """Each block adds a quarter, so little of a costly vectorized arm goes unused."""
+    """Return where growing blocks start. Each adds a quarter, so that little goes unused."""
     starts = [0]
     while starts[-1] // 4 < _LARGEST:
         starts.append(starts[-1] + max(_FIRST, starts[-1] // 4))
@@ -27,7 +27,10 @@ _STARTS = _growing_starts()
 
 @attrs.frozen
 class Layout:
-    """`block` is 1 for a scalar arm and None for growing blocks; `length` ends the column."""
+    """Where an arm's blocks end.
+
+    `block` is 1 for a scalar arm and None for growing blocks. `length` ends the column.
+    """
 
     block: int | None
     length: int | None = None
@@ -37,7 +40,7 @@ class Layout:
         return cls(arm.block if arm.vectorized else 1, length)
 
     def end(self, index: int) -> int:
-        """The first index after the block that holds `index`."""
+        """Return the first index after the block that holds `index`."""
         if self.block is not None:
             end = index - index % self.block + self.block
         elif index < _STARTS[-1]:

@@ -40,6 +40,8 @@ class Seen(enum.StrEnum):
 
 
 class Note(NamedTuple):
+    """What the call for the sample at index `row` showed besides its value."""
+
     row: int
     kind: Seen
     value: float = 1
@@ -73,7 +75,10 @@ class Sample(NamedTuple):
 
 
 def picked(metrics: Metrics, wanted: Sequence[str], start: int, size: int) -> Sample:
-    """The first of the `wanted` metrics as the samples. A row that lacks any of them has failed."""
+    """Return the first of the `wanted` metrics as the samples.
+
+    A row that lacks any of them has failed.
+    """
     lacking = [name for name in wanted if name not in metrics]
     if lacking or not wanted:
         names = ", ".join(map(repr, list(metrics)[:_MOST_LISTED])) or "none that is a number"
@@ -97,7 +102,7 @@ def picked(metrics: Metrics, wanted: Sequence[str], start: int, size: int) -> Sa
 
 
 def stacked(parts: Sequence[Metrics | None], sizes: Sequence[int]) -> Metrics | None:
-    """The metrics of consecutive samples, with NaN where one is absent."""
+    """Return the metrics of consecutive samples, with NaN where one is absent."""
     if all(part is None for part in parts):
         return None
     names = dict.fromkeys(name for part in parts for name in part or ())

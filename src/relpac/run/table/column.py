@@ -92,7 +92,7 @@ class Column:
         return self.n_penalties + len(self._penalised) + (self.fault is not None)
 
     def head(self) -> Floats:
-        """The first few thousand samples used."""
+        """Return the first few thousand samples used."""
         if len(self._head) != 1:
             self._head = [np.concatenate([np.empty(0), *self._head])]
         return self._head[0]
@@ -114,18 +114,21 @@ class Column:
             self.filled += values.size
 
     def peek(self, most: float) -> Floats:
-        """The readable rest of the current block, up to `most` samples."""
+        """Return the readable rest of the current block, up to `most` samples."""
         end = min(self.layout.end(self.used), self.readable)
         view = self._ready[0][: int(min(most, end - self.used))]
         view.flags.writeable = False
         return view
 
     def ready(self, most: int) -> Floats:
-        """The readable samples that come next, up to `most`, without using them."""
+        """Return the readable samples that come next, up to `most`, without using them."""
         return self._joined(self._ready)[..., : min(most, self.readable - self.used)]
 
     def take(self, count: int) -> Floats:
-        """Use the next `count` samples. With limits, each one's metric is a further row."""
+        """Use the next `count` samples, and return them.
+
+        With limits, each limited metric is a further row.
+        """
         room = _SAMPLES_KEPT - self.used
         self.used += count
         while self._penalised and self._penalised[0] < self.used:
@@ -165,7 +168,7 @@ class Column:
         return np.concatenate([nothing, *pieces], axis=-1)
 
     def _under_limits(self, cells: Cells, raced: Floats) -> Iterator[Floats]:
-        """Each limited metric, noting the first value that breaks its assumption."""
+        """Yield each limited metric's values, and note the first that breaks its assumption."""
         for name, limits in self._limited:
             values = raced if name is None else (cells.metrics or {}).get(name, raced)
             outside = limits.outside(values) & np.isfinite(cells.values)
@@ -178,6 +181,7 @@ class Column:
             yield np.clip(values, *limits)
 
     def _tally(self, start: int, metrics: Metrics) -> None:
+        """Add the used part of `metrics` to the statistics, and keep the rest for later."""
         count = self.used - start
         for name, values in metrics.items():
             if (finite := values[:count][np.abs(values[:count]) <= LARGEST]).size:
@@ -187,7 +191,7 @@ class Column:
             self._unread_metrics.appendleft((self.used, rest))
 
     def _screened(self, cells: Cells) -> Floats:
-        """The values with penalties filled in, noting the first that cannot be read."""
+        """Return the values with penalties filled in, noting the first that cannot be read."""
         values = cells.values
         if self.limits.hold(values):
             return values
@@ -213,6 +217,7 @@ class Column:
         return np.clip(values, *self.limits)
 
     def _describe(self, cells: Cells, offset: int, *, fatal: bool) -> Fault:
+        """Return the fault at `offset`, which is `fatal` if its value is outside the bounds."""
         value = float(cells.values[offset])
         failure = cells.failure or not_finite(value)
         if fatal:

@@ -12,7 +12,7 @@ def _on_numbers(name: str) -> Callable[..., Any]:
 
 
 class ExactRow(pd.Series):  # type: ignore[misc]
-    """Its dtype is object. As an array it is what pandas would have made of a row of numbers."""
+    """A row of dtype object, which as an array is what pandas would have made of it."""
 
     @property
     def _constructor(self) -> "type[ExactRow]":

@@ -98,6 +98,7 @@ def not_finite(number: float, metric: str | None = None, *, raced: bool = True) 
 
 
 def _pack(anything: Any) -> bytes:
+    """Return `anything` pickled, or no bytes if it cannot be."""
     import cloudpickle
 
     try:

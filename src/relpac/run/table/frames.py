@@ -13,7 +13,7 @@ from relpac.errors import ArgumentError, ArgumentTypeError
 
 
 class PandasRows:
-    """A row is a Series, and several are a frame."""
+    """The rows of a pandas frame. One row is a Series, and several are a frame."""
 
     def __init__(self, frame: Any) -> None:
         from pandas.api.types import is_string_dtype
@@ -42,7 +42,7 @@ class PandasRows:
 
 
 class TableRows:
-    """A row is a dict of Python values, and several are a table of the same library."""
+    """The rows of a polars or Arrow table. One row is a dict, and several are such a table."""
 
     def __init__(self, table: Any) -> None:
         self._table = table
@@ -61,7 +61,7 @@ class TableRows:
             return nw.concat([table[at : at + 1] for at in positions.tolist()]).to_native()
 
     def columns(self) -> Iterator[tuple[str, Any]]:
-        """Each column's name and values, however the table is laid out in memory."""
+        """Yield each column's name and values, however the table is laid out in memory."""
         for column in _wrapped(self._table).iter_columns():
             exact = (
                 column.dtype.is_integer() or column.dtype.is_float()
@@ -70,7 +70,10 @@ class TableRows:
 
 
 def rows_of(instances: Any) -> PandasRows | TableRows | None:
-    """None unless the instances are a table. One that has no rows to give is refused."""
+    """Return the rows of `instances`, or None unless they are a table.
+
+    A table that has no rows to give is refused.
+    """
     if isinstance(instances, Sequence | np.ndarray):
         return None
     if hasattr(instances, "iloc") and not hasattr(instances, "compute"):

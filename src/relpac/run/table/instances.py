@@ -14,7 +14,7 @@ _CHUNK = 1024
 
 
 def count_instances(instances: Any) -> int:
-    """How many instances there are, refusing what is not a sequence of them."""
+    """Return how many instances there are, refusing what is not a sequence of them."""
     kind = type(instances).__name__
     if isinstance(instances, str | bytes):
         raise ArgumentTypeError(
@@ -36,7 +36,7 @@ def count_instances(instances: Any) -> int:
 
 
 class InstanceOrder:
-    """Instances drawn with replacement, or shuffled once."""
+    """Which instance each row gets. They are drawn with replacement, or shuffled once."""
 
     def __init__(self, instances: Any, seed: int, *, shuffled: bool) -> None:
         self._count = count_instances(instances)
@@ -46,7 +46,7 @@ class InstanceOrder:
         self._cached: tuple[int, Ints] = (-1, np.empty(0, np.int64))
 
     def positions(self, start: int, size: int) -> Ints:
-        """The positions, among the instances, of rows `start` to ``start + size``."""
+        """Return the positions, among the instances, of rows `start` to ``start + size``."""
         if self._shuffle is not None:
             return self._shuffle[start : start + size]
         first, offset = divmod(start, _CHUNK)
@@ -55,14 +55,14 @@ class InstanceOrder:
         return drawn[offset : offset + size]
 
     def one(self, index: int) -> Any:
-        """The instance of one row."""
+        """Return the instance of one row."""
         position = int(self.positions(index, 1)[0])
         if self._rows is not None:
             return self._rows.one(position)
         return getattr(self._instances, "iloc", self._instances)[position]
 
     def many(self, start: int, size: int) -> Any:
-        """The instances of a block: an array or frame if they came as one, otherwise a list."""
+        """Return a block's instances, as an array or frame if they came as one, or as a list."""
         source, positions = self._instances, self.positions(start, size)
         if self._rows is not None:
             return self._rows.many(positions)
@@ -73,6 +73,7 @@ class InstanceOrder:
         return [source[position] for position in positions.tolist()]
 
     def _chunk(self, chunk: int) -> Ints:
+        """Return the positions of the instances of one chunk of rows."""
         cached = self._cached  # read once: another thread may replace it
         if cached[0] != chunk:
             cached = chunk, instance_rng(self._seed, chunk).integers(self._count, size=_CHUNK)

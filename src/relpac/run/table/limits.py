@@ -25,29 +25,30 @@ class Limits(NamedTuple):
 
     @classmethod
     def of(cls, assumption: Assumption | None) -> Limits:
+        """Return the values that `assumption` allows."""
         if isinstance(assumption, Bounded):
             return cls(assumption.low, assumption.high)
         return cls(0.0) if isinstance(assumption, Spread) else cls()
 
     def hold(self, values: Floats) -> bool:
-        """The quick test: every value is within the limits, with no allowance for rounding."""
+        """Return whether every value is allowed. This is quick, and forgives no rounding."""
         least, most = (values[0], values[0]) if values.size == 1 else (values.min(), values.max())
         return bool(self.low <= least and most <= self.high)
 
     def outside(self, values: Floats) -> Bools:
-        """Which values are finite, and past the limits by more than rounding."""
+        """Return which values are finite, and beyond those allowed by more than rounding."""
         low, high = self
         beyond = (values < low - self._slack(low)) | (values > high + self._slack(high))
         outside: Bools = np.isfinite(values) & beyond
         return outside
 
     def shown(self, value: float) -> str:
-        """A value outside the limits, with the digits that it takes to see that."""
+        """Return a value that is not allowed as text, with the digits that it takes to see that."""
         excess = max(self.low - value, value - self.high)
         return as_written(value, digits=max(6, digits_to_show(excess, value)))
 
     def complaint(self, value: float) -> str:
-        """What is wrong with a value outside the limits, and the cure."""
+        """Return what is wrong with a value that is not allowed, and the cure."""
         if abs(value) > LARGEST:
             return "too large to compute with. " + RESCALE
         if self == Limits(0.0):
@@ -55,17 +56,18 @@ class Limits(NamedTuple):
         return f"outside its bounds {self}. Widen the bounds: the guarantee rests on them."
 
     def beyond_a_limit(self, metric: str | None, value: float) -> str:
-        """As `complaint`, for a value under a limit, whose assumption may have been the run's."""
+        """Return a limited metric's value as text, with what is wrong with it and the cure."""
         which = "" if metric is None else f" for {metric!r}"
         return f"{self.shown(value)}{which}, which is " + self.complaint(value) + _OWN_LIMIT
 
     def _slack(self, bound: float) -> float:
-        """Rounding goes by the size of the bound itself, however far off the other one is."""
+        """Return how far rounding may pass `bound`, which goes by that bound's own size."""
         if self == Limits(0.0):  # with no scale to go by, no negative value is small
             return 0.0
         return _ROUNDING * min(self.high - self.low, max(abs(bound), 1)) + 4 * math.ulp(bound)
 
     def unfit(self, values: Floats) -> Bools:
+        """Return which values are not finite, or are `outside`."""
         return ~np.isfinite(values) | self.outside(values)
 
     def __str__(self) -> str:

@@ -20,7 +20,7 @@ _SEED_BITS = 48
 
 
 def seed_from(rng: Any) -> int:
-    """The run's seed, given an `rng` argument."""
+    """Return the run's seed, given an `rng` argument."""
     if rng is None:
         return secrets.randbits(_SEED_BITS)
     if isinstance(rng, numbers.Integral) and not isinstance(rng, bool):
@@ -35,24 +35,24 @@ def seed_from(rng: Any) -> int:
 
 
 def _generator(source: Any) -> np.random.Generator:
-    """PCG64 by name, since NumPy may change its default."""
+    """Return a Generator on `source`. PCG64 is named, since NumPy may change its default."""
     if isinstance(source, np.random.SeedSequence):
         source = np.random.PCG64(source)
     return source if isinstance(source, np.random.Generator) else np.random.Generator(source)
 
 
 def method_rng(seed: int) -> np.random.Generator:
-    """A method's own randomness, independent of every cell."""
+    """Return a method's own randomness, independent of every cell."""
     return _generator(np.random.SeedSequence(seed, spawn_key=(_METHOD,)))
 
 
 def instance_rng(seed: int, chunk: int) -> np.random.Generator:
-    """The randomness that orders the instances, a chunk of rows at a time."""
+    """Return the randomness that orders the instances, a chunk of rows at a time."""
     return _generator(np.random.SeedSequence(seed, spawn_key=(_INSTANCES, chunk)))
 
 
 def integer_seed(rng: np.random.Generator) -> int:
-    """A seed for outside code that fits a signed 32-bit integer: the stream's next draw."""
+    """Return a seed for outside code that fits a signed 32-bit integer: the stream's next draw."""
     return int(rng.integers(2**31))
 
 
@@ -106,7 +106,7 @@ class Streams:
         }
 
     def at(self, arm: int, index: int) -> np.random.Generator:
-        """The Generator, set to the start of this cell's stream."""
+        """Return the Generator, set to the start of this cell's stream."""
         seeds = self._seeds
         # The cell goes in the key, so that a sampler's own `jumped()` reaches no other cell.
         if arm != self._arm:
@@ -119,10 +119,10 @@ class Streams:
         return self._rng
 
     def words_taken(self) -> int:
-        """How many 64-bit words the stream has given since `at`."""
+        """Return how many 64-bit words the stream has given since `at`."""
         state = self._bits.state
         return int(4 * int(state["state"]["counter"][0]) - 4 + state["buffer_pos"])
 
     def used(self) -> bool:
-        """Whether anything was drawn or spawned since `at`."""
+        """Return whether anything was drawn or spawned since `at`."""
         return bool(self._seeds.n_children_spawned or self.words_taken())

@@ -36,7 +36,7 @@ Outcome = remote.Drawn | Died | BaseException | None
 
 
 class Workers(abc.ABC):
-    """Each task submitted comes back in `arrivals`, from any thread, with its outcome."""
+    """Whatever does tasks. Each comes back in `arrivals`, from any thread, with its outcome."""
 
     #: A dead worker takes no task with it but its own.
     separate = False
@@ -48,7 +48,7 @@ class Workers(abc.ABC):
 
     @abc.abstractmethod
     def size(self) -> int:
-        """How many tasks to keep in flight."""
+        """Return how many tasks to keep in flight."""
 
     @abc.abstractmethod
     def submit(self, task: Task) -> None: ...
@@ -61,7 +61,7 @@ class Workers(abc.ABC):
         """Look after the tasks in flight. The driver calls this every tick."""
 
     def _pack(self) -> bytes:
-        """The samplers and instances, pickled together so that what they share goes once."""
+        """Return the samplers and instances, pickled together so that what they share goes once."""
         import cloudpickle
 
         try:
@@ -76,6 +76,7 @@ class Workers(abc.ABC):
 
 
 def _unpicklable(plan: Plan) -> str:
+    """Return, in words, the sampler that cannot be pickled, or else the instances."""
     import cloudpickle
 
     for name, arm in zip(plan.names, plan.arms, strict=True):
@@ -87,7 +88,7 @@ def _unpicklable(plan: Plan) -> str:
 
 
 def outcome_of(future: Any) -> Outcome:
-    """What became of a finished future, of `concurrent.futures` or of Dask."""
+    """Return what became of a finished future, of `concurrent.futures` or of Dask."""
     try:
         drawn: remote.Drawn | None = future.result()
     except SystemExit as error:
@@ -100,14 +101,17 @@ def outcome_of(future: Any) -> Outcome:
 
 
 def count_jobs(n_jobs: int | None, available: int) -> int:
-    """-1 is all that are available, -2 all but one, and so on."""
+    """Return the number of workers for `n_jobs`, where -1 is all `available`, -2 all but one."""
     if n_jobs is not None and n_jobs > 0:
         return n_jobs
     return max(1, available + 1 + (n_jobs or -1))
 
 
 class Threads(Workers):
-    """They are daemons, unlike an executor's, so that a call that hangs lets the program end."""
+    """Our own threads, one for each call in flight, which waits while the call runs on the loop.
+
+    They are daemons, unlike an executor's, so that a call that hangs lets the program end.
+    """
 
     def __init__(self, plan: Plan, samplers: Samplers) -> None:
         super().__init__(plan, samplers)
@@ -143,7 +147,7 @@ class Threads(Workers):
 
 
 class Borrowed(Workers):
-    """It is never shut down, and what it has begun cannot be stopped."""
+    """An executor that the user owns. It is never shut down, and a begun task cannot be stopped."""
 
     def __init__(self, plan: Plan, samplers: Samplers) -> None:
         super().__init__(plan, samplers)
@@ -197,7 +201,7 @@ class Borrowed(Workers):
         return self._executor.submit(remote.draw, *arguments)
 
     def _parcel(self) -> bytes | None:
-        """The samplers, if a worker has been found without them since they were last sent."""
+        """Return the pickled samplers if a worker has been found without them, or else None."""
         if not self._misses:
             return None
         if not self._polled:  # a batch queue starts a new process for every job
@@ -206,6 +210,7 @@ class Borrowed(Workers):
         return self._packed
 
     def _watch(self, task: Task, future: Any) -> None:
+        """See that `task` arrives when its future is done, by a callback or by `poll`."""
         self._polled = not hasattr(future, "add_done_callback")
         if not hasattr(future, "result") or (self._polled and not hasattr(future, "done")):
             raise ArgumentTypeError(
@@ -237,6 +242,7 @@ def uninterrupted() -> Iterator[None]:
 
 @contextlib.contextmanager
 def _put_off(number: int) -> Iterator[None]:
+    """Hold a signal back until the context ends, and then raise it again."""
     in_main = threading.current_thread() is threading.main_thread()
     if not (in_main and callable(signal.getsignal(number))):
         yield

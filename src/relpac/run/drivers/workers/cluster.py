@@ -32,7 +32,7 @@ _ANSWER_SECONDS = 2.0
 
 
 def client_of(executor: Any) -> Any:
-    """The Dask Client that is, or is behind, `executor`; otherwise None."""
+    """Return the Dask Client that is, or is behind, `executor`; otherwise None."""
     # A ClientExecutor has no public way to its parts. Without them it serves as any executor.
     unwrap = isinstance(executor, ClientExecutor) and hasattr(executor, "_kwargs")
     client: Any = getattr(executor, "_client", None) if unwrap else executor
@@ -46,7 +46,7 @@ def client_of(executor: Any) -> Any:
 
 
 class Cluster(Borrowed):
-    """Follows the cluster as it grows and shrinks."""
+    """The workers of a Dask cluster, which may grow and shrink during a run."""
 
     def __init__(self, plan: Plan, samplers: Samplers) -> None:
         super().__init__(plan, samplers)
@@ -92,6 +92,7 @@ class Cluster(Borrowed):
         return job
 
     def _recount(self, delivery: Delivery) -> None:
+        """Count the threads that can take a task, and recall the jobs of workers that left."""
         self._served, threads = delivery.served(), ask(self._client, self._client.nthreads)
         usable = threads if self._served is None else self._served
         self._n_threads = sum(threads.get(worker, 0) for worker in usable)
@@ -107,6 +108,7 @@ class Cluster(Borrowed):
         self._client.loop.add_callback(self._fetch, task, future)
 
     async def _fetch(self, task: Task, job: Any) -> None:
+        """Await a job on the client's loop, and let its task arrive."""
         fetched: Future[remote.Drawn | None] = Future()
         try:
             fetched.set_result(await job)
@@ -134,7 +136,10 @@ class Unanswered(Exception):
 
 
 def ask(client: Any, question: Callable[..., Any], *arguments: Any) -> Any:
-    """Call the cluster, for a short time. A plain call never returns if the client closes."""
+    """Return the cluster's answer to `question`, or soon raise `Unanswered`.
+
+    A plain call never returns if the client closes.
+    """
     try:
         return client.sync(question, *arguments, callback_timeout=_ANSWER_SECONDS)
     except TimeoutError:
@@ -142,7 +147,10 @@ def ask(client: Any, question: Callable[..., Any], *arguments: Any) -> Any:
 
 
 class Delivery:
-    """Dask waits for every worker to take a plugin, even one that hangs. So this has a thread."""
+    """The sending of the samplers to every Dask worker, as a plugin.
+
+    It has a thread, since Dask waits for each worker to take a plugin, even one that hangs.
+    """
 
     def __init__(self, client: Any, token: str, packed: bytes) -> None:
         self._client, self._token = client, token
@@ -158,7 +166,7 @@ class Delivery:
         self._thread.join(seconds)
 
     def served(self) -> list[str] | None:
-        """The workers that have the samplers; None once all do."""
+        """Return the workers that have the samplers; None once all do."""
         if not self.under_way and self._error is None:
             return None
         receipts = (receipt for _, receipt in ask(self._client, self._client.get_events, _TOPIC))
@@ -182,7 +190,7 @@ class Delivery:
 
 
 class _Samplers(WorkerPlugin):
-    """Dask gives a plugin to each worker once, also to those that join or restart later."""
+    """The samplers as a plugin, which Dask gives to each worker once, also to a later one."""
 
     def __init__(self, token: str, packed: bytes) -> None:
         self._token, self._packed = token, packed
@@ -198,7 +206,10 @@ class _Samplers(WorkerPlugin):
 
 
 def _sweeper(owner: str, token: str) -> SchedulerPlugin:
-    """A plugin outlives its client. This one removes ours, and itself, when the client is lost."""
+    """Return a plugin that removes the samplers, and itself, when their client is lost.
+
+    Otherwise a plugin outlives its client.
+    """
 
     # A local class is pickled whole, so the scheduler does not need relpac.
     class Sweeper(SchedulerPlugin):

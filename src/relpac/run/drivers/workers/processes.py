@@ -38,13 +38,15 @@ _FILES_PER_WORKER = 10
 
 
 class _Process(NamedTuple):
+    """One worker process, as an executor of its own."""
+
     executor: Any
     #: Gives the process id, once the process has started and has the samplers.
     ready: Future[int]
 
 
 class Processes(Workers):
-    """Each process is an executor of its own, so that its death breaks no other."""
+    """Our own worker processes. Each is an executor, so that its death breaks no other."""
 
     separate = True
 
@@ -82,6 +84,7 @@ class Processes(Workers):
             self._hand_over(task, self._idle.pop() if self._idle else self._start())
 
     def poll(self) -> None:
+        """Kill each worker whose attempt has run past `sample_timeout`."""
         if (limit := self._samplers.timeout) is None or self._folder is None:
             return
         for process, since in self._busy.copy().items():
@@ -103,6 +106,7 @@ class Processes(Workers):
                 self._reaper.wait()
 
     def _store(self, packed: bytes) -> None:
+        """Put the pickled samplers in a new folder for the workers, and start the reaper."""
         # Through loky's pipes, large data would be copied for each worker, and a worker killed
         # while reading would leave its copy stuck there.
         with uninterrupted():
@@ -111,6 +115,7 @@ class Processes(Workers):
         (self._folder / remote.SAMPLERS).write_bytes(packed)
 
     def _start(self) -> _Process:
+        """Return a new worker process, which has begun to load the samplers."""
         _allow_open_files(_FILES_PER_WORKER * self._size)
         executor = loky.ProcessPoolExecutor(
             1, initializer=remote.begin, initargs=(self._folder,), env=self._environment
@@ -131,6 +136,7 @@ class Processes(Workers):
             future.add_done_callback(functools.partial(self._arrive, process, task))
 
     def _arrive(self, process: _Process, task: Task, future: Future[Any]) -> None:
+        """Work out what became of a task and of its process, and let the task arrive."""
         outcome = outcome_of(future)
         del self._busy[process]
         if isinstance(outcome, loky.process_executor.ShutdownExecutorError):
@@ -154,6 +160,7 @@ class Processes(Workers):
         self.arrivals.put((task, outcome))
 
     def _false_start(self) -> Outcome:
+        """Return None to try again after a worker died unready, or an error if that goes on."""
         self._false_starts += 1
         if self._false_starts <= self._size + 1:  # all may have been killed at once
             return None
@@ -164,7 +171,7 @@ class Processes(Workers):
 
 
 def _freeze(process: _Process) -> None:
-    """loky is about to kill the worker, children first. Its sampler must not start new ones."""
+    """Suspend a worker that loky is about to kill, so that it starts no new children."""
     if (pid := _pid_of(process)) is not None:
         with contextlib.suppress(psutil.Error, OSError):
             psutil.Process(pid).suspend()
@@ -176,12 +183,13 @@ def _pid_of(process: _Process) -> int | None:
 
 
 def _how(error: BrokenExecutor) -> str:
+    """Return the exit codes that loky's error names, in words."""
     codes = re.search(r"exit codes of the workers are \{(.+)\}", str(error))
     return codes[1] if codes else "a crash"
 
 
 def _allow_open_files(extra: int) -> None:
-    """The usual soft limit, 256 or 1,024, is too low for a machine with many cores."""
+    """Raise the soft limit on open files, which is too low for a machine with many cores."""
     if sys.platform != "win32":
         import resource
 
@@ -193,7 +201,7 @@ def _allow_open_files(extra: int) -> None:
 
 @contextlib.contextmanager
 def starting_deaf() -> Iterator[None]:
-    """A process started here hears no Ctrl-C, from its first instruction until `stay_deaf`."""
+    """Keep Ctrl-C from any process started here, until that process calls `stay_deaf`."""
     if sys.platform == "win32":
         yield
         return

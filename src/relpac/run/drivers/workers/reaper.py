@@ -18,7 +18,10 @@ _WATCH_SECONDS = 0.25
 
 
 def start(folder: Path) -> "subprocess.Popen[bytes]":
-    """Watch this process. Each worker must make a file in `folder`, named by its process id."""
+    """Return a new reaper that watches this process.
+
+    Each worker must make a file in `folder`, named by its process id.
+    """
     return subprocess.Popen(
         [sys.executable, "-P", "-S", __file__, str(os.getpid()), folder],
         env=os.environ | {"PYTHONPATH": str(Path(psutil.__file__).parents[1])},
@@ -38,6 +41,7 @@ def kill_family(process: psutil.Process) -> None:
 
 
 def _watch(driver_id: int, folder: Path) -> None:
+    """Wait for the driver's death, and then kill its workers and remove their folder."""
     # A Process knows when its id has passed to a stranger, so each is made early.
     workers: dict[str, psutil.Process] = {}
     with contextlib.suppress(psutil.NoSuchProcess):
@@ -55,6 +59,7 @@ def _watch(driver_id: int, folder: Path) -> None:
 
 
 def _enrol(folder: Path, workers: dict[str, psutil.Process]) -> None:
+    """Add to `workers` each living process that has a file in `folder`."""
     with contextlib.suppress(OSError):
         for name in set(filter(str.isdigit, os.listdir(folder))) - workers.keys():
             try:

@@ -37,6 +37,8 @@ SAMPLERS = "samplers"
 
 
 class Drawn(NamedTuple):
+    """The cells of a task, and the seconds that they took."""
+
     cells: Cells
     seconds: float
 
@@ -44,9 +46,10 @@ class Drawn(NamedTuple):
 def draw(
     token: str, home: int, packed: bytes | None, serial: int, arm: int, start: int, size: int
 ) -> Drawn | None:
-    """Do a task, if this worker has the samplers. `home` is the driver's process id.
+    """Return a task's cells, or None if this worker lacks the samplers.
 
-    The `serial` number keeps an executor that caches from answering with an earlier outcome.
+    `home` is the driver's process id. The `serial` number keeps an executor that caches from
+    answering with an earlier outcome.
     """
     if (source := find(token, packed)) is None:
         return None
@@ -57,24 +60,25 @@ def draw(
 
 
 def draw_group(source: Samplers, arm: int, start: int, size: int) -> Drawn:
-    """Do as much of a task as a group's time allows."""
+    """Return as many of a task's cells as a group's time allows."""
     return timed(source, lambda: source.draw(arm, start, size, time.monotonic() + GROUP_SECONDS))
 
 
 def timed(source: Samplers, work: Callable[[], Cells]) -> Drawn:
-    """Do `work` with the caller's context variables."""
+    """Return the cells of `work` with its duration. It sees the caller's context variables."""
     began = time.perf_counter()
     cells = source.callers.context.copy().run(work)
     return Drawn(cells, time.perf_counter() - began)
 
 
 def flush_prints() -> None:
-    """A worker may be killed with the sampler's prints in its buffer."""
+    """Flush stdout, since a worker may be killed with the sampler's prints in its buffer."""
     with contextlib.suppress(AttributeError, OSError, ValueError):
         sys.stdout.flush()
 
 
 def find(token: str, packed: bytes | None) -> Samplers | None:
+    """Return the samplers of `token`, from `packed` if need be, or None if they are not here."""
     if isinstance(found := lent.get(token) or _received.get(token), Samplers):
         return found
     with _unpacking:
@@ -121,7 +125,7 @@ _stopwatches: dict[str, _Stopwatch] = {}
 
 
 def attempts_if_overdue(file: Path) -> int:
-    """How many attempts a worker has begun at its task, if the last is overdue; otherwise 0."""
+    """Return how many attempts a worker has begun at its task, or 0 unless one is overdue."""
     with contextlib.suppress(OSError, ValueError):  # it is idle, or is writing just now
         due, n_attempts, _ = file.read_text().split()
         if time.monotonic() > float(due):
@@ -145,7 +149,7 @@ def begin(folder: Path) -> None:
 
 
 def receive(token: str, folder: Path) -> int:
-    """Load the samplers, ahead of the first task, and give this process's id."""
+    """Load the samplers ahead of the first task, and return this process's id."""
     source = find(token, (folder / SAMPLERS).read_bytes())
     assert source is not None
     if source.timeout is None:
@@ -157,7 +161,10 @@ def receive(token: str, folder: Path) -> int:
 
 
 def draw_watched(token: str, n_spent: int, arm: int, start: int, size: int) -> Drawn | None:
-    """Do a task, on whose first cell killed workers have spent `n_spent` attempts."""
+    """Return a task's cells in one of our own processes, with each attempt under the stopwatch.
+
+    Killed workers have spent `n_spent` attempts on its first cell. None asks for the samplers.
+    """
     if (source := find(token, None)) is None:
         return None
     if token not in _stopwatches:

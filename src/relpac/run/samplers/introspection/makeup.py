@@ -70,6 +70,7 @@ class Makeup:
         self._codes: dict[types.CodeType, str] = {}
 
     def of(self, name: Hashable, sampler: Any) -> Parts:
+        """Return the digests of a sampler's parts, and of the objects in its `grid` name."""
         roots = [(key, name[key]) for key in name.labels] if isinstance(name, Params) else []
         if sampler is not None and not hasattr(sampler, "_journal_label"):
             roots.append(("sampler", sampler))
@@ -95,7 +96,10 @@ class Makeup:
         return parts
 
     def _split(self, value: Any, names: Set[str]) -> tuple[str | None, Iterable[tuple[str, Any]]]:
-        """The digest of a value's own content, and its named pieces. `names` are those in use."""
+        """Return the digest of a value's own content, and its named pieces.
+
+        `names` are those in use.
+        """
         kind = type(value)
         if isinstance(value, _SCALARS + _TEXTUAL + _TIMES):
             plain = value.item() if isinstance(value, np.generic) else value
@@ -123,6 +127,7 @@ class Makeup:
         ), ()
 
     def _split_collection(self, value: Any) -> tuple[str | None, Iterable[tuple[str, Any]]]:
+        """Return a collection's digest and its items. A large one is digested whole."""
         if isinstance(value, (Mapping, *_SEQUENCES)):
             items = value.items() if isinstance(value, Mapping) else enumerate(value)
             named = ((f"[{key!r}]", each) for key, each in items if _is_key(key))
@@ -137,6 +142,7 @@ class Makeup:
         return _digest(self._describe(plain)), labels
 
     def _split_code(self, value: Any, names: Set[str]) -> tuple[str, Iterable[tuple[str, Any]]]:
+        """Return the digest and the pieces of a function, a class or a module."""
         if not _is_users(value):
             return _digest(value.__name__), ()
         if isinstance(value, types.ModuleType):
@@ -154,7 +160,7 @@ class Makeup:
 
 
 def _is_users(value: Any) -> bool:
-    """Whether a function, class or module is the user's own, and not an installed one."""
+    """Return whether a function, class or module is the user's own, and not an installed one."""
     if isinstance(value, types.FunctionType):
         place = value.__code__.co_filename
         return not _is_installed(place) and not str(value.__module__).startswith("relpac")
@@ -177,6 +183,7 @@ def _is_method(value: Any) -> bool:
 
 
 def _is_record(value: Any) -> bool:
+    """Return whether a library's object is plainly data, so that its attributes count."""
     kind = type(value)
     return (
         isinstance(value, types.SimpleNamespace | argparse.Namespace | np.vectorize)
@@ -193,7 +200,7 @@ def _is_array(value: Any) -> bool:
 
 
 def _is_data(value: Any) -> bool:
-    """Whether a large collection seems to hold plain values, by its first few."""
+    """Return whether a large collection seems to hold plain values, by its first few."""
     if isinstance(value, (Mapping, Set, *_SEQUENCES)):
         items = iter(value.values() if isinstance(value, Mapping) else value)
         return all(_is_data(each) for _, each in zip(range(5), items, strict=False))
@@ -207,6 +214,7 @@ def _is_key(key: Any) -> bool:
 
 
 def _attributes(value: Any) -> list[tuple[str, Any]]:
+    """Return an object's attributes by name, without those that its library hides."""
     slots = [name for kind in type(value).__mro__ for name in vars(kind).get("__slots__", ())]
     own = dict(getattr(value, "__dict__", {})) | {
         name: getattr(value, name, None) for name in slots
@@ -223,11 +231,12 @@ def _digest(content: str | bytes) -> str:
 
 
 def lasting_text(text: str) -> str:
+    """Return `text` without temporary names, UUIDs and ports that the system chose."""
     return _TEXT.sub("", text)
 
 
 def is_fleeting(value: Any) -> bool:
-    """Whether a value looks like a clock reading, the id of this process, or a temporary path."""
+    """Return whether a value looks like a clock reading, our process id or a temporary path."""
     if isinstance(value, str | os.PathLike):
         text = os.fsdecode(value)
         return len(text) < _LONGEST_PATH and (_has_stamp(text) or _is_temporary(text))
@@ -243,7 +252,11 @@ def is_fleeting(value: Any) -> bool:
 
 
 def _is_a_reading(seconds: float) -> bool:
-    """The other clocks count from the machine's start, so an ordinary number can lie near them."""
+    """Return whether `seconds` may have been read from a clock of late.
+
+    Monotonic clocks count from the machine's start, so an ordinary number can lie near them. Only
+    their readings during this process count.
+    """
     age = time.time() - _started(os.getpid())
     return abs(time.time() - seconds) <= _WEEK or any(
         now - age <= seconds <= now for now in (time.monotonic(), time.perf_counter())
@@ -251,7 +264,7 @@ def _is_a_reading(seconds: float) -> bool:
 
 
 def _has_stamp(text: str) -> bool:
-    """Whether the text holds a time of about today, or the id of this process."""
+    """Return whether the text holds a time of about today, or the id of this process."""
     days = [datetime.date.today() + datetime.timedelta(shift) for shift in (-1, 0, 1)]
     if (found := _STAMP.search(text)) is not None:
         return "".join(found.groups()) in [f"{day:%Y%m%d}" for day in days]
@@ -259,7 +272,7 @@ def _has_stamp(text: str) -> bool:
 
 
 def _is_temporary(path: str) -> bool:
-    """`tempfile` makes files and folders for their owner alone, under names of any prefix."""
+    """Return whether `path` looks made by `tempfile` in this process, which makes it private."""
     try:
         found = os.stat(path) if os.sep in path else None
     except (OSError, ValueError):
@@ -270,6 +283,7 @@ def _is_temporary(path: str) -> bool:
 
 @functools.cache
 def _started(process: int) -> float:
+    """Return a time shortly before a process started."""
     import psutil
 
     return float(psutil.Process(process).create_time()) - 2  # it is known to about a second

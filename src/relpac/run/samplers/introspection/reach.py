@@ -34,7 +34,10 @@ _GLOBAL: list[_Reader] = [random.getstate, np.random.get_state]
 
 
 def reachable(sampler: Any, most: int = 300) -> Iterator[Any]:
-    """The `most` nearest objects. No property is read, so none of the user's code runs."""
+    """Yield about the `most` nearest objects that a sampler reaches.
+
+    No property is read, so none of the user's code runs.
+    """
     queue, seen = [sampler], {id(sampler)}
     for value in queue:
         if is_proxy(value):
@@ -49,12 +52,13 @@ def reachable(sampler: Any, most: int = 300) -> Iterator[Any]:
 
 
 def is_proxy(value: Any) -> bool:
-    """Whether `value` answers for another object, so that even `isinstance` could run its code."""
+    """Return whether `value` stands for another object, so that `isinstance` could run code."""
     kinds = type(value).__mro__[:-1]
     return type(value) in weakref.ProxyTypes or any("__class__" in vars(kind) for kind in kinds)
 
 
 def _parts(value: Any) -> list[Any]:
+    """Return the objects that `value` holds directly."""
     if isinstance(value, types.FunctionType | functools.partial):
         return [part for _, part in bytecode.captured_by(value)]
     if isinstance(value, types.MethodType | types.BuiltinMethodType):
@@ -76,7 +80,10 @@ def _parts(value: Any) -> list[Any]:
 
 
 def is_async(sampler: Any, depth: int = 0) -> bool:
-    """Whether it is an ``async def``, or returns a call of one. If not, only a call can tell."""
+    """Return whether a sampler is an ``async def``, or returns a call of one.
+
+    If not, only a call can tell whether it gives an awaitable.
+    """
     if depth > _DEEPEST or is_proxy(sampler) or not callable(sampler):
         return False
     if inspect.iscoroutinefunction(sampler):  # also compiled ones, and mocks
@@ -93,6 +100,7 @@ def is_async(sampler: Any, depth: int = 0) -> bool:
 
 
 def _function_is_async(function: Any, depth: int, *bound: Any) -> bool:
+    """Return `is_async` for a function whose first arguments are `bound`."""
     if not isinstance(function, types.FunctionType):
         return False
     if inspect.iscoroutinefunction(function) or (
@@ -109,6 +117,7 @@ def _function_is_async(function: Any, depth: int, *bound: Any) -> bool:
 
 
 def _known_names(function: types.FunctionType, bound: tuple[Any, ...]) -> dict[str, Any]:
+    """Return the values that a function's names have before it is called."""
     parameters = function.__code__.co_varnames[: function.__code__.co_argcount]
     defaults = zip(reversed(parameters), reversed(function.__defaults__ or ()), strict=False)
     given = dict(zip(parameters, bound, strict=False))
@@ -125,9 +134,11 @@ class OwnGenerators:
         self._unreported: dict[_Reader, int | None] = {}
 
     def watches(self, arm: int) -> bool:
+        """Return whether an arm's next call should be looked at."""
         return len(self._states[arm]) < 3 if arm in self._states else len(self._states) < _MOST_ARMS
 
     def before(self, arm: int, sampler: Any) -> None:
+        """Before an arm's first call, find the generators that it reaches and note their states."""
         if arm not in self._states:
             found = filter(None, map(_reader, reachable(sampler)))
             readers = list(dict.fromkeys([*_GLOBAL, *found]))
@@ -137,7 +148,10 @@ class OwnGenerators:
             self._readers[arm], self._states[arm] = readers, [start]
 
     def after(self, arm: int, *, used_rng: bool) -> list[tuple[Seen, float]]:
-        """What the call showed. A sampler that uses `rng` may well seed a generator from it."""
+        """Return the kind and value of each note that an arm's last call earns.
+
+        A sampler that uses `rng` earns none, since it may well seed a generator from it.
+        """
         states = self._states[arm]
         if used_rng:
             states += [[], []]
@@ -156,7 +170,7 @@ class OwnGenerators:
 
 
 def without_rng(sampler: Any) -> Seen | None:
-    """What to note of a sampler that ignores `rng`; None if its code is plain arithmetic."""
+    """Return what to note of a sampler that ignores `rng`, or None if it is plain arithmetic."""
     found = list(reachable(sampler))
     if any(isinstance(each, types.FunctionType) and bytecode.sets_a_seed(each) for each in found):
         return Seen.FIXED_SEED
@@ -164,6 +178,7 @@ def without_rng(sampler: Any) -> Seen | None:
 
 
 def _is_plain(value: Any) -> bool:
+    """Return whether an object, taken alone, can be no source of randomness."""
     if isinstance(value, types.ModuleType):
         return value.__name__ in ("math", "numpy")
     if isinstance(value, types.FunctionType):
@@ -173,6 +188,7 @@ def _is_plain(value: Any) -> bool:
 
 
 def _reader(value: Any) -> _Reader | None:
+    """Return a function that gives a generator's state, or None if `value` is no generator."""
     if isinstance(value, np.random.Generator):
         value = value.bit_generator
     if isinstance(value, np.random.BitGenerator):
@@ -185,5 +201,5 @@ def _reader(value: Any) -> _Reader | None:
 
 
 def _digest(reader: _Reader) -> int:
-    """Few enough bits for a float to hold."""
+    """Return a digest of a generator's state, in few enough bits for a float to hold."""
     return int.from_bytes(hashlib.blake2b(pickle.dumps(reader()), digest_size=6).digest())
