@@ -14,7 +14,7 @@ import numpy as np
 from click.testing import CliRunner
 
 from relpac.cli import main
-from relpac.cli.programs.process import Launcher, Outcome
+from relpac.cli.programs.process import Execution, Launcher
 
 
 def race(means, seed, noise, slowdown=lambda call: 1.0):
@@ -23,7 +23,7 @@ def race(means, seed, noise, slowdown=lambda call: 1.0):
 
     def run(self, arguments):
         seconds = float(arguments[1]) * rng.uniform(1 - noise, 1 + noise) * slowdown(next(calls))
-        return Outcome(arguments=arguments, directory=".", status=0, seconds=seconds)
+        return Execution(arguments=arguments, directory=".", status=0, seconds=seconds)
 
     commands = [f"sleep {mean}" for mean in means]
     with mock.patch.object(Launcher, "run", run):

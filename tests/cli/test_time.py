@@ -18,7 +18,7 @@ from support import unwrapped
 import relpac as library
 from relpac.assumptions import Bounded, Normal
 from relpac.cli.output import Output
-from relpac.cli.programs.process import Launcher, Outcome
+from relpac.cli.programs.process import Execution, Launcher
 from relpac.cli.timing import ratio
 from relpac.run import Run
 from relpac.selectors.betting.sampling.together import Rounds
@@ -34,7 +34,7 @@ def clock(monkeypatch):
         def run(self, arguments):
             taken = seconds(float(arguments[1]), calls)
             calls.append(float(arguments[1]))
-            return Outcome(
+            return Execution(
                 arguments=arguments,
                 directory=".",
                 status=int(taken is None),

@@ -19,7 +19,7 @@ from run.kit import Reader, index_of, query
 
 import relpac
 from relpac.run.journal.formats import SCHEMA, STEPS
-from relpac.run.table.blocks import Layout
+from relpac.run.table.blocks import BlockLayout
 
 DATA = Path(__file__).parent / "data"
 
@@ -74,7 +74,7 @@ def test_a_call_on_an_old_journal_gives_and_stores_the_differences_of_a_fresh_ru
 
 
 def test_block_boundaries():
-    ends, layout = [0], Layout(None)
+    ends, layout = [0], BlockLayout(None)
     while ends[-1] < 120_000:
         ends.append(layout.end(ends[-1]))
     assert ends[:11] == [0, 16, 32, 48, 64, 80, 100, 125, 156, 195, 243]

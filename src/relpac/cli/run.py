@@ -54,7 +54,7 @@ class Scoring:
             raise InputError("Name the metric to race with --key, or ask --cheapest or --passing.")
         return tuple(dict.fromkeys([*([] if self.key is None else [self.key]), *limited]))
 
-    def reader(self, keys: tuple[str, ...]) -> tuple[sampling.Reader, str]:
+    def reader(self, keys: tuple[str, ...]) -> tuple[sampling.ScoreReader, str]:
         """Return the function that reads a score from the output, and its flag as text."""
         if keys:
             return functools.partial(sampling.json_score, keys), f"--key {keys[0]}"
@@ -80,7 +80,7 @@ class Scoring:
 @options.section("Goal", flag("--minimize --minimise", "The best mean is the lowest."))
 @questions.every
 @options.assumption
-@flags.race(
+@flags.race_section(
     flag("--method NAME", "See relpac methods.  [default: betting]", default="betting"),
     flag("--paired", "Give all candidates the same seeds. --instances implies it."),
     flag("--deterministic", "Find the winner of one full pass over the instances."),

@@ -26,7 +26,7 @@ _RTOL = 0.05
 @options.goal
 @questions.gate
 @options.assumption
-@flags.race()
+@flags.race_section()
 @options.layout
 @options.output
 @flags.watching

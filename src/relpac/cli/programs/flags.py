@@ -90,7 +90,7 @@ programs = options.section(
 )
 
 
-def race(*own: Any) -> options.Decorator:
+def race_section(*own: Any) -> options.Decorator:
     """Return the section of a race's flags, after a command's `own`.
 
     The flags arrive as arguments of `select`.

@@ -10,7 +10,7 @@ from relpac._support import capacity
 from relpac._support.quoting import quoted
 from relpac.cli.messages import InputError
 from relpac.cli.programs.candidates import Candidate, Candidates
-from relpac.cli.programs.process import Outcome
+from relpac.cli.programs.process import Execution
 from relpac.cli.programs.sampling import NoScore, finite
 from relpac.cli.programs.template import Template, split
 from relpac.run import FailureKind
@@ -78,9 +78,9 @@ def _check_switches(lines: list[str], where: str) -> list[str]:
     ]
 
 
-def cost(outcome: Outcome) -> float:
+def cost(execution: Execution) -> float:
     """Return the cost in an output that is ``cost`` or ``cost time``, split on any white space."""
-    words = click.unstyle(outcome.stdout).split()
+    words = click.unstyle(execution.stdout).split()
     if not words:
         raise NoScore("printed nothing on stdout. Print 'cost' or 'cost time'")
     if len(words) <= 2 and _INFINITY.fullmatch(words[0]):

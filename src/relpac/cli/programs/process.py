@@ -114,7 +114,7 @@ class Fatal(BaseException):
 
 
 @attrs.frozen(kw_only=True)
-class Outcome:
+class Execution:
     """How a command ended."""
 
     arguments: Sequence[str]
@@ -163,7 +163,7 @@ class Launcher:
         # When commands must be ended, there may be no file left to import it with.
         importlib.import_module("psutil")
 
-    def run(self, arguments: Sequence[str], *, limited: bool = True) -> Outcome:
+    def run(self, arguments: Sequence[str], *, limited: bool = True) -> Execution:
         """Run a command to its end, and return how it ended.
 
         Unless `limited`, the timeout does not apply.
@@ -173,12 +173,12 @@ class Launcher:
             time.sleep(_POLL_SECONDS)
         if self.cancellation.requested:
             raise Cancelled
-        outcome = Outcome(arguments=arguments, directory=self._directory)
+        execution = Execution(arguments=arguments, directory=self._directory)
         limit, mark = (limited and self.timeout) or math.inf, self.pauses.mark
         try:
             # Files, unlike pipes, cannot block the command, nor be held open against us.
             with tempfile.TemporaryFile("a+b") as out, tempfile.TemporaryFile("a+b") as err:
-                outcome = self._run(outcome, out, err, limit)
+                execution = self._run(execution, out, err, limit)
         except (OSError, RuntimeError) as error:  # no file, process or thread is to be had
             lack = getattr(error, "strerror", None) or error
             raise Fatal(
@@ -187,15 +187,15 @@ class Launcher:
             ) from None
         if self.cancellation.requested:
             raise Cancelled
-        time_matters = self.timed or outcome.seconds >= limit
-        return attrs.evolve(outcome, unwatched=time_matters and self.pauses.since(mark))
+        time_matters = self.timed or execution.seconds >= limit
+        return attrs.evolve(execution, unwatched=time_matters and self.pauses.since(mark))
 
-    def _run(self, outcome: Outcome, out: IO[bytes], err: IO[bytes], limit: float) -> Outcome:
-        """Return `outcome` filled in from one run, which a thread ends if it must stop."""
+    def _run(self, execution: Execution, out: IO[bytes], err: IO[bytes], limit: float) -> Execution:
+        """Return `execution` filled in from one run, which a thread ends if it must stop."""
         start = time.perf_counter()
         try:
             process = subprocess.Popen(
-                outcome.arguments,
+                execution.arguments,
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL if self.timed else out,
                 stderr=err,
@@ -204,8 +204,8 @@ class Launcher:
         except OSError as error:
             if error.errno in _SHORTAGES:
                 raise
-            cause = why_not_started(outcome.arguments[0], error)
-            return attrs.evolve(outcome, cut_short=f"could not be started: {cause}")
+            cause = why_not_started(execution.arguments[0], error)
+            return attrs.evolve(execution, cut_short=f"could not be started: {cause}")
         ended, late = threading.Event(), threading.Event()
 
         def watch() -> None:
@@ -232,7 +232,7 @@ class Launcher:
         if _flooded(out, err):
             cut_short = f"printed more than the limit of {capacity.OUTPUT_BYTES // capacity.MB} MB"
         return attrs.evolve(
-            outcome,
+            execution,
             status=process.returncode,
             seconds=seconds,
             user_seconds=user_seconds,

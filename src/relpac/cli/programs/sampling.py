@@ -15,11 +15,11 @@ import numpy as np
 from relpac._support.quoting import listed, quoted
 from relpac.cli.programs.candidates import Candidate
 from relpac.cli.programs.parameters import Instance
-from relpac.cli.programs.process import Fatal, Launcher, Outcome, fault_in_first_line
+from relpac.cli.programs.process import Execution, Fatal, Launcher, fault_in_first_line
 from relpac.cli.spelling import in_flags
 from relpac.run import ExplainedFailure, Failure, FailureKind, Limits, integer_seed
 
-Reader = Callable[[Outcome], float]
+ScoreReader = Callable[[Execution], float]
 
 _LABEL = re.compile(r"(.*?)(?: \[cap (\S+) s\])?", re.DOTALL)
 _KEY = re.compile(r".* \(--key (.*?)(?: --shell)?(?: --accept-status [\d,]+)?\)", re.DOTALL)
@@ -36,27 +36,27 @@ class NoScore(Exception):
         self.kind = kind
 
 
-def wall_time(outcome: Outcome) -> float:
-    return outcome.seconds
+def wall_time(execution: Execution) -> float:
+    return execution.seconds
 
 
-def last_number(outcome: Outcome) -> float:
+def last_number(execution: Execution) -> float:
     """Return the number on the last line of stdout."""
-    line = last_line(outcome)
+    line = last_line(execution)
     if line.startswith("{"):
         keys = f", one of {listed(names)}" if (names := _names_in(_object_in(line) or {})) else ""
         raise NoScore(f"ended with what looks like JSON. Name the score in it with --key{keys}")
     return finite(line)
 
 
-def json_score(keys: Sequence[str], outcome: Outcome) -> float:
+def json_score(keys: Sequence[str], execution: Execution) -> float:
     """Return the number under the first of `keys`, in the JSON on the last line."""
-    return float(json_record(keys, outcome)[keys[0]])
+    return float(json_record(keys, execution)[keys[0]])
 
 
-def json_record(keys: Sequence[str], outcome: Outcome) -> dict[str, Any]:
+def json_record(keys: Sequence[str], execution: Execution) -> dict[str, Any]:
     """Return the object on the last line, with a finite number under each of the `keys`."""
-    line = last_line(outcome)
+    line = last_line(execution)
     if (record := _object_in(line)) is None:
         raise NoScore(
             f"ended with {quoted(line)}, but {quoted(keys[0])} needs a JSON object on one line"
@@ -97,9 +97,9 @@ def _number_under(key: str, value: Any) -> float:
     return finite(value if isinstance(value, str) else json.dumps(value))
 
 
-def last_line(outcome: Outcome) -> str:
+def last_line(execution: Execution) -> str:
     """Return the last line of stdout that is not blank, without colours."""
-    line = re.split(r"[\r\n]", click.unstyle(outcome.stdout).rstrip())[-1].strip()
+    line = re.split(r"[\r\n]", click.unstyle(execution.stdout).rstrip())[-1].strip()
     if not line:
         raise NoScore("printed nothing on stdout. Print the score last, or use --measure time")
     return line
@@ -156,9 +156,9 @@ def measure_as_stored(measure: str, keys: Sequence[str], stored: Sequence[Label]
 class CommandError(ExplainedFailure):
     """A command gave no usable score. The message has all that is needed to see why."""
 
-    def __init__(self, name: Hashable, why: NoScore, outcome: Outcome) -> None:
-        reason = f"{why}.\n{outcome.report()}"
-        super().__init__(Failure(reason, kind=why.kind, time_limit=outcome.ran_past))
+    def __init__(self, name: Hashable, why: NoScore, execution: Execution) -> None:
+        reason = f"{why}.\n{execution.report()}"
+        super().__init__(Failure(reason, kind=why.kind, time_limit=execution.ran_past))
         self.name = name
 
     def __str__(self) -> str:
@@ -185,7 +185,7 @@ class Scorer:
     """
 
     launcher: Launcher
-    read: Reader
+    read: ScoreReader
     measure: str
     limits: Limits
     keys: tuple[str, ...] = ()
@@ -195,33 +195,35 @@ class Scorer:
     )
     outside: dict[tuple[Hashable, float], CommandError] = attrs.field(factory=dict, init=False)
 
-    def score(self, name: Hashable, outcome: Outcome) -> float:
+    def score(self, name: Hashable, execution: Execution) -> float:
         """Return the score of a command that has run, or raise `CommandError`."""
         try:
-            _check_ending(outcome, self.accepted)
-            score = self.read(outcome)
+            _check_ending(execution, self.accepted)
+            score = self.read(execution)
         except NoScore as why:
-            error = CommandError(name, why, outcome)
+            error = CommandError(name, why, execution)
             self.failures.setdefault((name, why.kind), error)
             raise error from None
         if self.limits.outside(np.array([score])).any():
             fault = in_flags(self.limits.complaint(score)).rstrip(".")
             complaint = f"scored {self.limits.shown(score)}, which is {fault}"
             self.outside[name, score] = CommandError(
-                name, NoScore(complaint, FailureKind.OUTSIDE_BOUNDS), outcome
+                name, NoScore(complaint, FailureKind.OUTSIDE_BOUNDS), execution
             )
         return score
 
 
-def _check_ending(outcome: Outcome, accepted: Collection[int]) -> None:
+def _check_ending(execution: Execution, accepted: Collection[int]) -> None:
     """Raise `NoScore` unless the command ended by itself, with an `accepted` status."""
-    if outcome.ran_past is not None:
-        raise NoScore(f"ran past --sample-timeout ({outcome.ran_past:g} s)", FailureKind.TIMED_OUT)
-    if outcome.cut_short is not None:
-        raise NoScore(outcome.cut_short)
-    if outcome.status in accepted:
+    if execution.ran_past is not None:
+        raise NoScore(
+            f"ran past --sample-timeout ({execution.ran_past:g} s)", FailureKind.TIMED_OUT
+        )
+    if execution.cut_short is not None:
+        raise NoScore(execution.cut_short)
+    if execution.status in accepted:
         return
-    if outcome.status in _NOT_STARTED and (fault := fault_in_first_line(outcome.arguments[0])):
+    if execution.status in _NOT_STARTED and (fault := fault_in_first_line(execution.arguments[0])):
         raise NoScore(f"could not be started: {fault}")
     raise NoScore("failed")
 
@@ -243,11 +245,11 @@ class CommandSampler:
         """Return the score of one run, or its whole JSON line if the scorer has keys."""
         # Without a {seed}, the run should see that `rng` goes unused.
         seed = integer_seed(rng) if "seed" in self.candidate.names else 0
-        outcome = self.run_once(seed, instance)
-        score = self.scorer.score(self.name, outcome)
-        return json_record(self.scorer.keys, outcome) if self.scorer.keys else score
+        execution = self.run_once(seed, instance)
+        score = self.scorer.score(self.name, execution)
+        return json_record(self.scorer.keys, execution) if self.scorer.keys else score
 
-    def run_once(self, seed: int, instance: Instance | None) -> Outcome:
+    def run_once(self, seed: int, instance: Instance | None) -> Execution:
         """Return how the command ended. A run that a pause of relpac spoiled is repeated."""
         position, text = instance or (0, "")
         values = {"instance id": str(position), "instance": text, "seed": str(seed)}
@@ -259,18 +261,18 @@ class CommandSampler:
             while True:
                 if prepare is not None:
                     self._prepare(prepare.arguments(values))
-                outcome = self.scorer.launcher.run(command.arguments(values))
-                if not outcome.unwatched:
-                    return outcome
+                execution = self.scorer.launcher.run(command.arguments(values))
+                if not execution.unwatched:
+                    return execution
 
     def _prepare(self, arguments: list[str]) -> None:
         """Run a --prepare, whose failure ends the race and is no fault of the candidate."""
-        outcome = self.scorer.launcher.run(arguments, limited=False)
+        execution = self.scorer.launcher.run(arguments, limited=False)
         try:
-            _check_ending(outcome, accepted=(0,))
+            _check_ending(execution, accepted=(0,))
         except NoScore as why:
             name = quoted(str(self.name))
-            raise Fatal(f"The --prepare of {name} {why}.\n{outcome.report()}") from None
+            raise Fatal(f"The --prepare of {name} {why}.\n{execution.report()}") from None
 
     @property
     def _journal_label(self) -> str:

@@ -100,9 +100,9 @@ class _TimedSampler(CommandSampler):
     times: dict[int, Times] = attrs.field(factory=dict, init=False)
 
     def __call__(self, rng: np.random.Generator, instance: Instance | None = None) -> float:
-        outcome = self.run_once(integer_seed(rng), instance)
-        seconds = self.scorer.score(self.name, outcome)
-        times = Times(seconds, outcome.user_seconds, outcome.system_seconds)
+        execution = self.run_once(integer_seed(rng), instance)
+        seconds = self.scorer.score(self.name, execution)
+        times = Times(seconds, execution.user_seconds, execution.system_seconds)
         self.times[index_of_stream(rng)] = times
         return min(seconds, self.label.cap or math.inf)
 

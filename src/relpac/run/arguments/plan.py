@@ -17,7 +17,7 @@ from relpac.run.arguments import wants
 from relpac.run.arguments.arms import assumptions_of, check_sampler, named_arms
 from relpac.run.arguments.methods import find_method
 from relpac.run.arguments.options import Options
-from relpac.run.table.blocks import Layout
+from relpac.run.table.blocks import BlockLayout
 from relpac.run.table.failure import FailureKind
 from relpac.run.table.instances import InstanceOrder, count_instances
 from relpac.run.table.limits import Limits
@@ -116,8 +116,8 @@ class Plan(Generic[ResultT]):
             self.rejecting and kind == FailureKind.REJECTED
         )
 
-    def layouts(self) -> list[Layout]:
-        return [Layout.of(arm, self.problem.population) for arm in self.arms]
+    def layouts(self) -> list[BlockLayout]:
+        return [BlockLayout.of(arm, self.problem.population) for arm in self.arms]
 
     def instance_order(self) -> InstanceOrder | None:
         if self.options.instances is None:
@@ -253,7 +253,7 @@ def _check_pairing(problem: Problem, arms: Mapping[Hashable, Arm]) -> None:
                 "that needs bounds=(low, high) on every candidate. Give bounds, or keep this "
                 "assumption and leave deterministic out."
             )
-    elif problem.paired and len({Layout.of(arm, None) for arm in arms.values()}) > 1:
+    elif problem.paired and len({BlockLayout.of(arm, None) for arm in arms.values()}) > 1:
         raise ArgumentError(
             "Paired candidates share their random numbers only if they draw them alike. Make them "
             "all scalar, or all vectorized with the same block."

@@ -13,7 +13,7 @@ from relpac.errors import RelpacError, SampleError
 from relpac.messages import Message
 from relpac.run.drivers.interface import TICK_SECONDS, Run
 from relpac.run.drivers.read_ahead import Task
-from relpac.run.drivers.workers.base import Died, Outcome, Workers
+from relpac.run.drivers.workers.base import Died, TaskOutcome, Workers
 from relpac.run.drivers.workers.remote import Drawn
 from relpac.run.samplers.attempts import Abandoned, NeedsLoop
 from relpac.run.table.cells import Cells
@@ -132,7 +132,7 @@ class _Pool:
         self._workers.submit(task)
         self._flying.add(task)
 
-    def _arrivals(self, patience: float) -> list[tuple[Task, Outcome]]:
+    def _arrivals(self, patience: float) -> list[tuple[Task, TaskOutcome]]:
         """Return every task that has ended, after waiting `patience` seconds at most for one."""
         arrivals = []
         with contextlib.suppress(queue.Empty):
@@ -141,7 +141,7 @@ class _Pool:
                 arrivals.append(self._workers.arrivals.get_nowait())
         return arrivals
 
-    def _settle(self, task: Task, outcome: Outcome) -> Cells | None:
+    def _settle(self, task: Task, outcome: TaskOutcome) -> Cells | None:
         """Take an ended task out of flight, and return its cells if it has any."""
         self._flying.remove(task)
         alone = task == self._isolated

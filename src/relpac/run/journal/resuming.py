@@ -16,7 +16,7 @@ from relpac.run.arguments.arms import describe
 from relpac.run.arguments.options import Options
 from relpac.run.arguments.plan import Plan
 from relpac.run.journal.formats import UNRECORDED
-from relpac.run.journal.rows import Row, checked_rows, read_rows, sample_of
+from relpac.run.journal.rows import StoredRow, checked_rows, read_rows, sample_of
 from relpac.run.table.cells import Note, Seen, Span
 from relpac.run.table.failure import FailureKind
 from relpac.run.table.limits import Limits
@@ -49,9 +49,9 @@ class Survey:
     def __init__(self, plan: Plan, primary: str | None) -> None:
         self.spans: dict[int, list[Span]] = {}
         self.endings: list[tuple[int, Note]] = []
-        self.unscored: list[Row] = []
+        self.unscored: list[StoredRow] = []
         self.incomplete: set[int] = set()
-        self.runs: list[Row] = []
+        self.runs: list[StoredRow] = []
         self.any_failure = False
         self.overrun_limits: set[float] = set()
         self._plan, self._primary = plan, primary
@@ -92,7 +92,7 @@ class Survey:
             if lane in self._arms:
                 self.endings.append((self._arms[lane], Note(at, Seen(kind), value)))
 
-    def can_use(self, row: Row) -> bool:
+    def can_use(self, row: StoredRow) -> bool:
         """Return whether this run can use a row.
 
         If the row lacks a metric, or holds a failure that would end the run, it is drawn again.
@@ -116,7 +116,7 @@ class Survey:
         ends_run = limits.unfit if plan.ends_on(kind) else limits.outside
         return not ends_run(values).any()
 
-    def _check_kind(self, row: Row, path: Path) -> None:
+    def _check_kind(self, row: StoredRow, path: Path) -> None:
         """Refuse plain numbers where a metric is first named, and note mappings to be scored."""
         if self._primary is not None or not self._plan.metrics:
             return

@@ -38,7 +38,7 @@ class StoredFailure(NamedTuple):
     number: float | None = None
 
 
-class Row(NamedTuple):
+class StoredRow(NamedTuple):
     """A row of `samples`, with its rows of `failures` and of `metrics` if it has them."""
 
     arm: int
@@ -59,7 +59,7 @@ class Row(NamedTuple):
         values: Floats,
         failure: StoredFailure | None,
         metrics: Metrics | None = None,
-    ) -> Row:
+    ) -> StoredRow:
         """Return the row that holds `values` from index `start` on, with its checksum."""
         named = () if metrics is None else (json.dumps([*metrics]), _bytes([*metrics.values()]))
         row = cls(arm, start, start + values.size, failure, 0, _bytes(values), *named)
@@ -105,7 +105,9 @@ def write_facts(db: sqlite3.Connection, facts: Mapping[str, Any]) -> None:
     db.executemany("REPLACE INTO facts VALUES (?, ?)", rows)
 
 
-def read_rows(db: sqlite3.Connection, where: str = "1", *values: int) -> Generator[Row, None, None]:
+def read_rows(
+    db: sqlite3.Connection, where: str = "1", *values: int
+) -> Generator[StoredRow, None, None]:
     """Yield the rows of `samples` that meet an SQL condition, by arm and then by index."""
     query = (
         "SELECT arm, start, stop, failure, kind, number, checksum, scores, names, numbers "
@@ -115,10 +117,10 @@ def read_rows(db: sqlite3.Connection, where: str = "1", *values: int) -> Generat
     with contextlib.closing(db.execute(query, values)) as found:
         for arm, start, stop, reason, kind, number, *rest in found:
             failure = None if reason is None else StoredFailure(reason, FailureKind(kind), number)
-            yield Row(arm, start, stop, failure, *rest)
+            yield StoredRow(arm, start, stop, failure, *rest)
 
 
-def write_rows(db: sqlite3.Connection, rows: list[Row]) -> None:
+def write_rows(db: sqlite3.Connection, rows: list[StoredRow]) -> None:
     """Store `rows` in place of any that were there, such as a failure that was drawn again."""
     places = [(row.arm, row.start, row.stop) for row in rows]
     for table in ("samples", "failures", "metrics"):
@@ -137,7 +139,7 @@ def write_rows(db: sqlite3.Connection, rows: list[Row]) -> None:
     db.executemany("INSERT INTO metrics VALUES (?, ?, ?, ?)", metrics)
 
 
-def rows_for(arrivals: Iterable[Cells], plan: Plan, primary: str | None) -> Iterator[Row]:
+def rows_for(arrivals: Iterable[Cells], plan: Plan, primary: str | None) -> Iterator[StoredRow]:
     """Yield rows that hold each cell exactly once.
 
     A block stays whole. Of mappings, `scores` holds the `primary` metric.
@@ -150,19 +152,21 @@ def rows_for(arrivals: Iterable[Cells], plan: Plan, primary: str | None) -> Iter
             stored = None if worst is None else _stored(failure, worst)
             if metrics is not None:
                 values = metrics.get(primary or "", np.full(values.size, math.nan))
-            yield Row.of(plan.seed, lane, start, values, stored, metrics)
+            yield StoredRow.of(plan.seed, lane, start, values, stored, metrics)
             continue
         reached = 0
         for offset in [*bad, values.size]:
             if reached < offset:
-                yield Row.of(plan.seed, lane, start + reached, values[reached:offset], None)
+                yield StoredRow.of(plan.seed, lane, start + reached, values[reached:offset], None)
             if offset < values.size:
                 stored = _stored(failure, float(values[offset]))
-                yield Row.of(plan.seed, lane, start + offset, values[offset : offset + 1], stored)
+                yield StoredRow.of(
+                    plan.seed, lane, start + offset, values[offset : offset + 1], stored
+                )
             reached = offset + 1
 
 
-def sample_of(row: Row, wanted: tuple[str, ...], primary: str | None) -> Sample:
+def sample_of(row: StoredRow, wanted: tuple[str, ...], primary: str | None) -> Sample:
     """Return a row's samples, as a run that needs the `wanted` metrics would have drawn them."""
     metrics = row.metrics
     if metrics is None and primary is not None and np.isfinite(row.values).any():
@@ -193,19 +197,21 @@ def _replayed(stored: StoredFailure, values: Floats) -> Failure:
     return Failure(stored.reason, kind=stored.kind, advice=_REPLAYED, time_limit=limit)
 
 
-def scored(row: Row, seed: int, primary: str | None) -> Row:
+def scored(row: StoredRow, seed: int, primary: str | None) -> StoredRow:
     """Return a row of mappings that was stored unscored, with the `primary` metric as its score."""
     metrics = row.metrics or {}
-    return Row.of(seed, row.arm, row.start, metrics.get(primary or "", row.values), None, metrics)
+    return StoredRow.of(
+        seed, row.arm, row.start, metrics.get(primary or "", row.values), None, metrics
+    )
 
 
-def one_by_one(row: Row, seed: int) -> list[Row]:
+def one_by_one(row: StoredRow, seed: int) -> list[StoredRow]:
     """Return a row of plain samples as one row for each, so that each can be drawn again."""
     values = enumerate(row.values.reshape(-1, 1), row.start)
-    return [Row.of(seed, row.arm, start, value, None) for start, value in values]
+    return [StoredRow.of(seed, row.arm, start, value, None) for start, value in values]
 
 
-def merged(old: Row, new: Row, plan: Plan, primary: str | None) -> Row:
+def merged(old: StoredRow, new: StoredRow, plan: Plan, primary: str | None) -> StoredRow:
     """Return the row of a sample that was drawn again for one metric.
 
     It keeps its other metrics, even if this attempt failed.
@@ -219,7 +225,9 @@ def merged(old: Row, new: Row, plan: Plan, primary: str | None) -> Row:
         metrics[name] = np.where(np.isfinite(fresh[name]), fresh[name], before[name])
     scores = metrics.get(primary or "", missing)
     spared = np.isfinite(scores).all() and not new.failed_as(FailureKind.OUTSIDE_BOUNDS)
-    return Row.of(plan.seed, new.arm, new.start, scores, None if spared else new.failure, metrics)
+    return StoredRow.of(
+        plan.seed, new.arm, new.start, scores, None if spared else new.failure, metrics
+    )
 
 
 def _joined(arrivals: Iterable[Cells], plan: Plan) -> Iterator[Cells]:
@@ -253,7 +261,7 @@ def _stored(failure: Failure | None, value: float) -> StoredFailure:
     return StoredFailure(reason, failure.kind, failure.time_limit)
 
 
-def checked_rows(db: sqlite3.Connection, path: Path, seed: int) -> Iterator[Row]:
+def checked_rows(db: sqlite3.Connection, path: Path, seed: int) -> Iterator[StoredRow]:
     """Yield every row in order. One that fails its checksum, or overlaps another, is damage."""
     reached: dict[int, int] = {}
     for row in read_rows(db):

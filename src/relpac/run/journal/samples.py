@@ -21,7 +21,7 @@ from relpac.run.differences import paired_differences
 from relpac.run.journal import access
 from relpac.run.journal.access import existing, holds_no_run
 from relpac.run.journal.identity import Identity, check_randomness
-from relpac.run.journal.rows import Row, checked_rows, read_facts, read_rows, sample_of
+from relpac.run.journal.rows import StoredRow, checked_rows, read_facts, read_rows, sample_of
 from relpac.run.table.cells import stacked
 from relpac.run.table.instances import InstanceOrder
 from relpac.run.table.limits import Limits
@@ -62,7 +62,7 @@ def stored_samples(journal: Any) -> dict[str, Any]:
     return table
 
 
-def _failures(row: Row) -> list[str | None]:
+def _failures(row: StoredRow) -> list[str | None]:
     """Return the reason of each sample in a row, or None for one that did not fail.
 
     In a block, the reason belongs to the samples that are not finite.

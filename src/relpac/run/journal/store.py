@@ -29,7 +29,7 @@ from relpac.run.journal.resuming import (
     write_settings,
 )
 from relpac.run.journal.rows import (
-    Row,
+    StoredRow,
     merged,
     one_by_one,
     read_facts,
@@ -228,7 +228,7 @@ class Journal:
         rows = [(self.plan.lanes[arm], *note) for arm, note in notes]
         self._db.executemany("INSERT OR IGNORE INTO notes VALUES (?, ?, ?, ?)", rows)
 
-    def _merged(self, row: Row) -> Row:
+    def _merged(self, row: StoredRow) -> StoredRow:
         """Return a new row, with any metrics that the row it replaces had."""
         if row.arm in self._survey.incomplete:
             for old in list(read_rows(self._db, "arm=? AND stop=?", row.arm, row.stop)):
@@ -241,7 +241,7 @@ class Journal:
         at = bisect.bisect_right(spans, index, key=lambda span: span[1])
         return spans[at] if at < len(spans) else None
 
-    def _rows(self, arm: int, start: int, stop: int) -> Iterator[Row]:
+    def _rows(self, arm: int, start: int, stop: int) -> Iterator[StoredRow]:
         """Yield an arm's rows that hold any of the cells from `start` to `stop`."""
         rows = read_rows(self._db, "arm=? AND stop>?", self.plan.lanes[arm], start)
         with access.explained(self.path), contextlib.closing(rows):

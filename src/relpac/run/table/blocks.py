@@ -26,7 +26,7 @@ _STARTS = _growing_starts()
 
 
 @attrs.frozen
-class Layout:
+class BlockLayout:
     """Where an arm's blocks end.
 
     `block` is 1 for a scalar arm and None for growing blocks. `length` ends the column.
@@ -36,7 +36,7 @@ class Layout:
     length: int | None = None
 
     @classmethod
-    def of(cls, arm: Arm, length: int | None) -> Layout:
+    def of(cls, arm: Arm, length: int | None) -> BlockLayout:
         return cls(arm.block if arm.vectorized else 1, length)
 
     def end(self, index: int) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 from relpac._support.arrays import Floats
 from relpac.assumptions import LARGEST, Assumption
 from relpac.confidence import RunningStats
-from relpac.run.table.blocks import Layout
+from relpac.run.table.blocks import BlockLayout
 from relpac.run.table.cells import Cells, Metrics, Note, Seen
 from relpac.run.table.failure import Failure, FailureKind, not_finite
 from relpac.run.table.limits import Limits
@@ -48,7 +48,7 @@ class Column:
 
     def __init__(
         self,
-        layout: Layout,
+        layout: BlockLayout,
         assumption: Assumption | None,
         *,
         sign: int,

@@ -32,7 +32,7 @@ class Died(NamedTuple):
 
 
 #: None asks for the task to be submitted again; an exception ends the run.
-Outcome = remote.Drawn | Died | BaseException | None
+TaskOutcome = remote.Drawn | Died | BaseException | None
 
 
 class Workers(abc.ABC):
@@ -42,7 +42,7 @@ class Workers(abc.ABC):
     separate = False
 
     def __init__(self, plan: Plan, samplers: Samplers) -> None:
-        self.arrivals: queue.SimpleQueue[tuple[Task, Outcome]] = queue.SimpleQueue()
+        self.arrivals: queue.SimpleQueue[tuple[Task, TaskOutcome]] = queue.SimpleQueue()
         self._plan, self._samplers = plan, samplers
         self._token = f"relpac-{secrets.token_hex(8)}"
 
@@ -87,7 +87,7 @@ def _unpicklable(plan: Plan) -> str:
     return "The instances"
 
 
-def outcome_of(future: Any) -> Outcome:
+def outcome_of(future: Any) -> TaskOutcome:
     """Return what became of a finished future, of `concurrent.futures` or of Dask."""
     try:
         drawn: remote.Drawn | None = future.result()
@@ -137,7 +137,7 @@ class Threads(Workers):
 
     def _work(self) -> None:
         while (task := self._tasks.get()) is not None:
-            outcome: Outcome
+            outcome: TaskOutcome
             try:
                 outcome = remote.draw_group(self._samplers, *task)
             except BaseException as error:

@@ -25,7 +25,7 @@ from relpac.run.drivers.read_ahead import Task
 from relpac.run.drivers.workers import reaper, remote
 from relpac.run.drivers.workers.base import (
     Died,
-    Outcome,
+    TaskOutcome,
     Workers,
     count_jobs,
     outcome_of,
@@ -159,7 +159,7 @@ class Processes(Workers):
             self._false_starts = 0
         self.arrivals.put((task, outcome))
 
-    def _false_start(self) -> Outcome:
+    def _false_start(self) -> TaskOutcome:
         """Return None to try again after a worker died unready, or an error if that goes on."""
         self._false_starts += 1
         if self._false_starts <= self._size + 1:  # all may have been killed at once
