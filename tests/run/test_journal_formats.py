@@ -14,14 +14,21 @@ import sqlite3
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
-from run.kit import Reader, index_of, query
+from run.kit import GOAL, Reader, index_of, query
 
 import relpac
+from relpac.run.journal.fingerprint import fingerprint
 from relpac.run.journal.formats import SCHEMA, STEPS
 from relpac.run.table.blocks import BlockLayout
 
 DATA = Path(__file__).parent / "data"
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "run.db"
 
 
 def mixed(wrap, **options):
@@ -194,6 +201,67 @@ def test_an_old_journal_with_a_damaged_summary_still_gives_its_samples(tmp_path)
     path = Path(shutil.copy(DATA / "format-1-mixed.db", tmp_path))
     edit(path, "UPDATE summary SET result = '{'")
     assert len(relpac.load_samples(path)["score"]) >= 480
+
+
+@pytest.mark.parametrize("deterministic", [False, True])
+@pytest.mark.parametrize("format_1", [False, True])
+def test_a_numpy_that_orders_instances_otherwise_is_noticed(
+    deterministic, format_1, path, monkeypatch
+):
+    arms = [lambda rng, row: row / 60] * 2
+    options = GOAL | {"instances": range(60), "deterministic": deterministic, "journal": path}
+    first = relpac.select(arms, **options)
+    with monkeypatch.context() as patch:
+        patch.setattr(np.random, "default_rng", lambda *_: 1 / 0)
+        assert relpac.select(arms, **options) == first
+    if format_1:
+        as_format_1(path)
+    monkeypatch.setattr(np.random, "PCG64", np.random.PCG64DXSM)
+    for call in (lambda: relpac.select(arms, **options), lambda: relpac.load_samples(path)):
+        with pytest.raises(relpac.JournalError, match="NumPy"):
+            call()
+
+
+def as_format_1(path, script=""):
+    db = sqlite3.connect(path)
+    tables = ("notes", "settings", "metrics", "samplers", "facts", "failures")
+    db.executescript(
+        "".join(f"DROP TABLE {t};" for t in tables) + "PRAGMA user_version=1;" + script
+    )
+    db.close()
+
+
+def test_a_frame_is_the_same_under_any_pandas(path):
+    def frame(unit, gap):
+        days = pd.to_datetime(["2020-01-01", None]).astype(f"datetime64[{unit}]")
+        return pd.DataFrame({"day": days, "text": pd.Series(["a", gap], dtype=object)})
+
+    arms, options = [lambda rng, row: rng.random()] * 2, GOAL | {"max_samples": 4, "journal": path}
+    first = relpac.select(arms, instances=frame("ns", None), **options)
+    assert relpac.select(arms, instances=frame("us", np.nan), **options) == first
+    raw = fingerprint(frame("ns", np.nan), one_unit=False, one_gap=False)
+    as_format_1(path, f"UPDATE run SET fingerprint = '{raw}'")
+    assert relpac.select(arms, instances=frame("us", np.nan), **options) == first
+    with pytest.raises(relpac.JournalError, match="other contents"):
+        relpac.select(arms, instances=frame("us", "b"), **options)
+
+
+def test_format_1_is_read_unchanged_and_upgraded_whole(path):
+    shutil.copy(DATA / "format-1-mixed.db", path)
+    before, rows = path.read_bytes(), query(path, "SELECT * FROM samples")
+    table, loaded = pd.DataFrame(relpac.load_samples(path)), relpac.load(path)
+    assert [each.read_bytes() for each in path.parent.iterdir()] == [before]
+    assert table.groupby("arm").size().min() == 120
+    relpac.select(
+        {"scalar": lambda rng: 1 / 0, "new": lambda rng: 0.5},
+        method=Reader(3),
+        bounds=(0, 1),
+        on_error=0.5,
+        journal=path,
+    )
+    assert query(path, "PRAGMA user_version") == [(3,)]
+    assert set(query(path, "SELECT * FROM samples WHERE arm < 4")) == set(rows)
+    assert relpac.load(path).seed == loaded.seed
 
 
 def edit(path, sql):

@@ -1,10 +1,9 @@
-"""Backups, restores, upgrades and odd places: a journal works, or names the cause."""
+"""Copies, restores, kills and odd places: a journal keeps its samples, or names the cause."""
 
 import os
 import random
 import shutil
 import signal
-import sqlite3
 import subprocess
 import sys
 import time
@@ -18,7 +17,6 @@ from run.kit import GOAL, PATIENCE, Reader, coins, query, wait_until
 
 import relpac
 from relpac.run.journal import access, store
-from relpac.run.journal.fingerprint import fingerprint
 
 posix = pytest.mark.skipif(os.name != "posix", reason="forks and kills")
 DATA = Path(__file__).parent / "data"
@@ -159,67 +157,6 @@ def test_lists_and_dicts_in_a_grid_come_back_as_themselves(path):
     assert loaded.best == loaded.history[-1].best == {"layers": values[1]}
     assert result.to_dict()["best"] == {"layers": {"a": [1, [2, "x  y"]], "3": None}}
     assert loaded.to_dict() == result.to_dict()
-
-
-@pytest.mark.parametrize("deterministic", [False, True])
-@pytest.mark.parametrize("format_1", [False, True])
-def test_a_numpy_that_orders_instances_otherwise_is_noticed(
-    deterministic, format_1, path, monkeypatch
-):
-    arms = [lambda rng, row: row / 60] * 2
-    options = GOAL | {"instances": range(60), "deterministic": deterministic, "journal": path}
-    first = relpac.select(arms, **options)
-    with monkeypatch.context() as patch:
-        patch.setattr(np.random, "default_rng", lambda *_: 1 / 0)
-        assert relpac.select(arms, **options) == first
-    if format_1:
-        as_format_1(path)
-    monkeypatch.setattr(np.random, "PCG64", np.random.PCG64DXSM)
-    for call in (lambda: relpac.select(arms, **options), lambda: relpac.load_samples(path)):
-        with pytest.raises(relpac.JournalError, match="NumPy"):
-            call()
-
-
-def as_format_1(path, script=""):
-    db = sqlite3.connect(path)
-    tables = ("notes", "settings", "metrics", "samplers", "facts", "failures")
-    db.executescript(
-        "".join(f"DROP TABLE {t};" for t in tables) + "PRAGMA user_version=1;" + script
-    )
-    db.close()
-
-
-def test_a_frame_is_the_same_under_any_pandas(path):
-    def frame(unit, gap):
-        days = pd.to_datetime(["2020-01-01", None]).astype(f"datetime64[{unit}]")
-        return pd.DataFrame({"day": days, "text": pd.Series(["a", gap], dtype=object)})
-
-    arms, options = [lambda rng, row: rng.random()] * 2, GOAL | {"max_samples": 4, "journal": path}
-    first = relpac.select(arms, instances=frame("ns", None), **options)
-    assert relpac.select(arms, instances=frame("us", np.nan), **options) == first
-    raw = fingerprint(frame("ns", np.nan), one_unit=False, one_gap=False)
-    as_format_1(path, f"UPDATE run SET fingerprint = '{raw}'")
-    assert relpac.select(arms, instances=frame("us", np.nan), **options) == first
-    with pytest.raises(relpac.JournalError, match="other contents"):
-        relpac.select(arms, instances=frame("us", "b"), **options)
-
-
-def test_format_1_is_read_unchanged_and_upgraded_whole(path):
-    shutil.copy(DATA / "format-1-mixed.db", path)
-    before, rows = path.read_bytes(), query(path, "SELECT * FROM samples")
-    table, loaded = pd.DataFrame(relpac.load_samples(path)), relpac.load(path)
-    assert contents(path.parent) == {"run.db": before}
-    assert table.groupby("arm").size().min() == 120
-    relpac.select(
-        {"scalar": lambda rng: 1 / 0, "new": lambda rng: 0.5},
-        method=Reader(3),
-        bounds=(0, 1),
-        on_error=0.5,
-        journal=path,
-    )
-    assert query(path, "PRAGMA user_version") == [(3,)]
-    assert set(query(path, "SELECT * FROM samples WHERE arm < 4")) == set(rows)
-    assert relpac.load(path).seed == loaded.seed
 
 
 KILLER = """
