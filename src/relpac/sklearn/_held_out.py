@@ -109,9 +109,7 @@ def race(
         sampler = scorer if deterministic else _Remembered(scorer, n_rows)
         arms[name] = Arm(sampler, vectorized=True, block=block)
     rows = {"instances": np.arange(n_rows), "bounds": None, "assume": assumption}
-    result = drive(make_plan(arms, Options.among(locals() | rows)))
-    assert isinstance(result, Selection)
-    return result
+    return drive(make_plan(arms, Options.among(locals() | rows)))
 
 
 def _score_rows(

@@ -218,11 +218,11 @@ def _run_rule(
             cells = [(task.arm, task.start) for task in tasks if task.start < n_splits]
             ends = {arm: task.start + task.size for arm, task in needed.items()}
             _fit_and_advance(run, table, cells, ends)
-    return _result(run)
+    return run.result()
 
 
 def _fit_and_advance(
-    run: Run, table: FitTable, cells: list[FitCell], needed_ends: dict[int, int]
+    run: Run[Selection], table: FitTable, cells: list[FitCell], needed_ends: dict[int, int]
 ) -> None:
     """Make the fits of `cells`, record their scores, and let the rule go on.
 
@@ -235,18 +235,12 @@ def _fit_and_advance(
     try:
         run.advance()
     except SampleError:
-        if any(arm.state != "dropped" for arm in _result(run).arms.values()):
+        if any(arm.state != "dropped" for arm in run.result().arms.values()):
             raise
     if table.setup.raise_errors:  # the error of a fit made ahead counts once the rule comes to it
-        arms = enumerate(_result(run).arms.values())
+        arms = enumerate(run.result().arms.values())
         dropped = [(at, arm.n_samples) for at, arm in arms if arm.state == "dropped"]
         table.setup.raise_if_asked(table.fit(dropped))
-
-
-def _result(run: Run) -> Selection:
-    result = run.result()
-    assert isinstance(result, Selection)
-    return result
 
 
 def _skipped_splits_caveats(failures: Sequence[Fit]) -> Iterator[str]:

@@ -155,7 +155,6 @@ def judge_columns(
             run.record(Cells(arm, 0, own[plan.metrics[0]] if own else column, metrics=own))
         run.advance()
     result = run.result()
-    assert isinstance(result, Selection)
     for each in warned:
         if str(each.message) not in result.caveats:
             warn(message_of(each.message))
