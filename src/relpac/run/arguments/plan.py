@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, overload
 
 import attrs
 
+from relpac.messages import Message
 from relpac.arm import Arm
 from relpac.assumptions import Assumption, Bounded, Spread, negated, stated
 from relpac.errors import ArgumentError
@@ -103,7 +104,7 @@ class Plan(Generic[ResultT]):
         return -1 if self.problem.negated else 1
 
     def checks_of(self, arm: int) -> list[tuple[str | None, Limits]]:
-        """For each limit, its metric (None for the raced one), and the values that it may take."""
+        """Return each limit's metric (None for the raced one), and the values that it may take."""
         metrics = [limit.metric for limit in self.asked.limits] if self.asked else []
         return [
             (None if metric == self.options.metric else metric, Limits.of(own[arm]))
@@ -189,7 +190,9 @@ def make_plan(
     if not plain:
         rule, asked = wants.method_for(options, rule, problem, list(named), limited)
     if limits and limits[0][0] is not None and options.metric is None:
-        raise ArgumentError("The limits name metrics, so name the one to race too, with metric=.")
+        raise ArgumentError(
+            Message("The limits name metrics, so name the one to race too, with `metric=`.")
+        )
     _check_pairing(problem, named)
     _check_method(rule, problem)
     _check_ending(rule, problem, timed=options.max_time is not None)
@@ -211,11 +214,14 @@ def make_plan(
 
 
 def _population(instances: Any, deterministic: bool) -> int | None:
+    """Return the number of instances if the run makes one pass over them, or else None."""
     if instances is None:
         if deterministic:
             raise ArgumentError(
-                "deterministic=True asks about one pass over the instances, so it "
-                "needs instances=. Give those, or leave it out."
+                Message(
+                    "`deterministic=True` asks about one pass over the instances, so it "
+                    "needs `instances=`. Give those, or leave it out."
+                )
             )
         return None
     count = count_instances(instances)
@@ -225,23 +231,32 @@ def _population(instances: Any, deterministic: bool) -> int | None:
 def _budget(budget: int | None, n_arms: int) -> int | None:
     if budget is not None and budget < n_arms:
         raise ArgumentError(
-            f"max_samples={budget} is too small for one sample of each of {n_arms} candidates. "
-            f"It counts all candidates together: give {n_arms} or more."
+            Message(
+                "`max_samples={budget}` is too small for one sample of each of {n} candidates. "
+                "It counts all candidates together: give {n} or more.",
+                budget=budget,
+                n=n_arms,
+            )
         )
     return budget
 
 
 def _check_penalty(penalty: float, assumptions: Mapping[Hashable, Assumption | None]) -> None:
+    subject = Message("The penalty `on_error={penalty:g}`", penalty=penalty)
     for name, assumption in assumptions.items():
         if isinstance(assumption, Bounded) and not assumption.low <= penalty <= assumption.high:
             raise ArgumentError(
-                f"The penalty on_error={penalty:g} is outside the bounds of candidate {name!r}, "
-                f"whose {assumption}. Choose one within them, or widen them."
+                subject + f" is outside the bounds of candidate {name!r}, whose {assumption}. "
+                "Choose one within them, or widen them."
             )
         if isinstance(assumption, Spread) and penalty < 0:
             raise ArgumentError(
-                f"The penalty on_error={penalty:g} is negative, which Spread rules out for "
-                f"candidate {name!r}. Choose one of 0 or more."
+                subject
+                + Message(
+                    " is negative, which `Spread` rules out for candidate {name!r}. "
+                    "Choose one of 0 or more.",
+                    name=name,
+                )
             )
 
 
@@ -249,9 +264,11 @@ def _check_pairing(problem: Problem, arms: Mapping[Hashable, Arm]) -> None:
     if problem.population is not None:
         if not problem.bounded:
             raise ArgumentError(
-                "deterministic=True draws instances without replacement, and the guarantee for "
-                "that needs bounds=(low, high) on every candidate. Give bounds, or keep this "
-                "assumption and leave deterministic out."
+                Message(
+                    "`deterministic=True` draws instances without replacement, and the guarantee "
+                    "for that needs `bounds=(low, high)` on every candidate. Give `bounds`, or keep "
+                    "this assumption and leave `deterministic` out."
+                )
             )
     elif problem.paired and len({BlockLayout.of(arm, None) for arm in arms.values()}) > 1:
         raise ArgumentError(
@@ -266,15 +283,20 @@ def _check_method(rule: Selector | Estimator, problem: Problem) -> None:
             "estimate has no candidate to spare: make on_error 'raise' or a penalty."
         )
     if problem.paired and not rule.supports_pairing:
-        rule.refuse("needs independent candidates, so it takes neither paired=True nor instances")
+        rule.refuse(
+            Message(
+                "needs independent candidates, so it takes neither `paired=True` nor `instances`"
+            )
+        )
     if problem.population is not None and not rule.supports_population:
-        rule.refuse("needs independent rows, so it does not take deterministic=True")
+        rule.refuse(Message("needs independent rows, so it does not take `deterministic=True`"))
     if problem.may_drop and not rule.supports_dropping:
-        rule.refuse("cannot drop candidates, so on_error must be 'raise' or a penalty")
+        rule.refuse(Message("cannot drop candidates, so `on_error` must be 'raise' or a penalty"))
     rule.check(problem)
 
 
 def _check_ending(rule: Selector | Estimator, problem: Problem, *, timed: bool) -> None:
+    """Refuse a run that has no tolerance and no budget, and so may never end."""
     limited = timed or problem.max_samples is not None or problem.population is not None
     if not problem.goal.exact or limited or rule.has_horizon(problem):
         return
@@ -287,6 +309,9 @@ def _check_ending(rule: Selector | Estimator, problem: Problem, *, timed: bool) 
     else:
         return
     raise ArgumentError(
-        f"With no tolerance {endless}. Give rtol (such as 0.05) or atol, or limit the run with "
-        "max_samples or max_time."
+        Message(
+            "With no tolerance {endless}. Give `rtol` (such as 0.05)[ or `atol`][, or limit the run "
+            "with `max_samples` or `max_time`].",
+            endless=endless,
+        )
     )
