@@ -23,7 +23,7 @@ from relpac.cli.spelling import in_flags
 from relpac.errors import ArgumentError
 from relpac.tables.files import formats, rows
 from relpac.tables.files.formats import read_lines, read_table
-from relpac.tables.files.table import Layout
+from relpac.tables.files.table import FileLayout
 from relpac.tables.notices import NOTES, TableError
 from relpac.tables.scores.form import Form
 from relpac.tables.scores.wide import wide_scores
@@ -43,7 +43,7 @@ def saved(content):
 
 
 def scores(content, **layout):
-    columns = wide_scores(read_table(saved(content), Layout(**layout)), Form(), None)
+    columns = wide_scores(read_table(saved(content), FileLayout(**layout)), Form(), None)
     return {name: values.tolist() for name, values in columns.items()}
 
 
@@ -285,7 +285,7 @@ def test_a_huge_file_is_refused_unread():
     with open("huge.csv", "wb") as file:
         file.truncate(100 * capacity.FILE_BYTES)
     with pytest.raises(TableError, match="larger than the limit of 250 MB"):
-        read_table("huge.csv", Layout())
+        read_table("huge.csv", FileLayout())
 
 
 @pytest.mark.parametrize(
@@ -310,7 +310,7 @@ def test_lines_are_trimmed_and_numbered():
 
 
 def settings(content, wanted="ab", ignore=(), **layout):
-    found = read_settings(saved(content), Layout(**layout), list(wanted), ignore)
+    found = read_settings(saved(content), FileLayout(**layout), list(wanted), ignore)
     return [list(setting.values.values()) for setting in found]
 
 

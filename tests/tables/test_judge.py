@@ -11,7 +11,7 @@ import pytest
 
 import relpac
 from relpac.tables.files.formats import read_table
-from relpac.tables.files.table import Layout
+from relpac.tables.files.table import FileLayout
 from relpac.tables.scores import numbers
 from relpac.tables.scores.form import Form
 from relpac.tables.scores.long import long_scores
@@ -99,7 +99,7 @@ def test_a_doubt_is_a_caveat_and_one_warning(table, sign):
 def test_further_columns_come_from_the_same_rows(tmp_path):
     long = LONG.assign(cost=-LONG.acc).sample(frac=1, random_state=0)
     long.assign(cost=long.cost.mask(long.index == 4)).to_csv(path := tmp_path / "t", index=False)
-    table = read_table(str(path), Layout())
+    table = read_table(str(path), FileLayout())
     for paired, count in [(False, 29), (True, 28)]:
         form = Form(
             arm=["model"], score="acc", limits={"cost": None}, paired=paired, skip_missing=True

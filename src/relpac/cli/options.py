@@ -13,7 +13,7 @@ from relpac.cli.messages import InputError
 from relpac.cli.output import Output
 from relpac.cli.wording import ASSUMPTIONS
 from relpac.goal import Goal
-from relpac.tables.files.table import Layout
+from relpac.tables.files.table import FileLayout
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
@@ -134,7 +134,7 @@ layout = section(
     flag("--sheet NAME", "The sheet of an xlsx file."),
     flag("--header-line N", "The line that names the columns; 0 for none.", type=values.line),
     flag("--last-line N", "The last line of data.", type=values.line),
-    into=("layout", Layout),
+    into=("layout", FileLayout),
 )
 
 output = section(

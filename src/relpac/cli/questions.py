@@ -108,7 +108,7 @@ class LimitFlags:
 
 
 @attrs.frozen(kw_only=True)
-class Question:
+class QuestionFlags:
     """What was asked, before the candidates are known."""
 
     top: int | None = None
@@ -200,9 +200,9 @@ def _named(text: str, names: Collection[Hashable], flag: str) -> Hashable:
     return known[text]
 
 
-def _question(**given: Any) -> Question:
+def _question(**given: Any) -> QuestionFlags:
     own = {name: given.pop(name) for name in attrs.fields_dict(LimitFlags) if name in given}
-    return Question(**given, limits=LimitFlags(**own))
+    return QuestionFlags(**given, limits=LimitFlags(**own))
 
 
 def _gate_flags() -> list[Any]:

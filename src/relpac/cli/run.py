@@ -23,7 +23,7 @@ from relpac.cli.programs.sampling import Scorer
 from relpac.cli.timing.race import race_times
 from relpac.goal import Goal
 from relpac.run import Limits, Options, find_method
-from relpac.tables.files.table import Layout
+from relpac.tables.files.table import FileLayout
 
 
 @attrs.frozen(kw_only=True)
@@ -42,7 +42,7 @@ class Scoring:
         if self.timed + self.irace + (self.key is not None) > 1:
             raise InputError("--key, --measure time and --irace each set the score. Give one.")
 
-    def keys(self, question: questions.Question) -> tuple[str, ...]:
+    def keys(self, question: questions.QuestionFlags) -> tuple[str, ...]:
         """Return what a command's JSON line must hold, the raced key first."""
         limited = question.limits.metrics
         if limited and (self.timed or self.irace):
@@ -95,11 +95,11 @@ def run(
     scoring: Scoring,
     goal: Goal,
     minimize: bool,
-    question: questions.Question,
+    question: questions.QuestionFlags,
     assume: Assumption | None,
     jobs: int,
     warmup: int | None,
-    layout: Layout,
+    layout: FileLayout,
     output: Output,
     history: bool,
     **arguments: Any,
@@ -163,7 +163,7 @@ def run(
 
 
 def _read_commands(
-    commands: tuple[str, ...], programs: flags.Programs, layout: Layout, price_by: str | None
+    commands: tuple[str, ...], programs: flags.Programs, layout: FileLayout, price_by: str | None
 ) -> tuple[Candidates, list[str]]:
     """Return the candidates of plain commands, and the caveats about them."""
     caveats = programs.caveats(commands)
@@ -171,7 +171,7 @@ def _read_commands(
 
 
 def _read_irace(
-    runners: tuple[str, ...], programs: flags.Programs, layout: Layout, price_by: str | None
+    runners: tuple[str, ...], programs: flags.Programs, layout: FileLayout, price_by: str | None
 ) -> tuple[Candidates, list[str]]:
     """Return the candidates of a target runner, and the caveats about them."""
     unfit = programs.param, programs.ranges, programs.ignore, programs.names, programs.prepare

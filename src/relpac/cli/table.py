@@ -15,7 +15,7 @@ from relpac.cli.spelling import in_flags
 from relpac.goal import Goal
 from relpac.questions import Want
 from relpac.tables.files.formats import read_table, readable_formats
-from relpac.tables.files.table import Layout
+from relpac.tables.files.table import FileLayout
 from relpac.tables.files.text import name_of
 from relpac.tables.notices import Remedy, TableError
 from relpac.tables.scores.form import Form
@@ -88,9 +88,9 @@ def table(
     columns: dict[str, Any],
     goal: Goal,
     minimize: bool,
-    question: questions.Question,
+    question: questions.QuestionFlags,
     assume: Assumption | None,
-    layout: Layout,
+    layout: FileLayout,
     output: Output,
 ) -> None:
     """Say whether the scores in FILE certify a winner and, if not, what gap they support.

@@ -15,7 +15,7 @@ from relpac.cli.programs.parameters import read_instances
 from relpac.cli.timing.race import race_times
 from relpac.goal import Goal
 from relpac.run import Options
-from relpac.tables.files.table import Layout
+from relpac.tables.files.table import FileLayout
 
 _RTOL = 0.05
 
@@ -34,10 +34,10 @@ def time(
     commands: tuple[str, ...],
     programs: flags.Programs,
     goal: Goal,
-    question: questions.Question,
+    question: questions.QuestionFlags,
     assume: Assumption | None,
     warmup: int | None,
-    layout: Layout,
+    layout: FileLayout,
     output: Output,
     history: bool,
     **arguments: Any,

@@ -4,8 +4,7 @@ The layers above use only the names here.
 """
 
 from relpac.run.arguments.arms import assumptions_of, named_arms
-from relpac.run.arguments.methods import find_method, methods_by_name
-from relpac.run.arguments.options import OnError, Options
+from relpac.run.arguments.options import OnError, Options, find_method, methods_by_name
 from relpac.run.arguments.plan import Framing, Plan, make_plan
 from relpac.run.differences import PairedDifferences
 from relpac.run.drivers.ask_tell import AskTell, Trial

@@ -18,7 +18,7 @@ from relpac.results.records import Selection
 from relpac.tables.files.formats import read_table
 from relpac.tables.files.notation import folded, tidy
 from relpac.tables.files.rows import as_list, as_text, from_columns
-from relpac.tables.files.table import Layout, Table, table_of
+from relpac.tables.files.table import FileLayout, Table, table_of
 from relpac.tables.notices import Remedy, TableError, add_caveat
 from relpac.tables.scores.form import Form
 from relpac.tables.verdict import judge_table
@@ -82,11 +82,11 @@ def judge(
 
     def read() -> Table:
         if path is not None:
-            return read_table(path, Layout(), form.wanted)
+            return read_table(path, FileLayout(), form.wanted)
         if isinstance(table, Mapping):
             _check_last_scores(columns)
         names, values = [name for name, _ in columns], [values for _, values in columns]
-        return table_of(from_columns("The table", names, values, first=0), Layout())
+        return table_of(from_columns("The table", names, values, first=0), FileLayout())
 
     form = Form(
         arm=[*map(_text, arms)],

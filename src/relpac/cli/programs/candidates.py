@@ -14,7 +14,7 @@ from relpac.cli.programs.parameters import Setting, parse_params, read_settings
 from relpac.cli.programs.process import why_not_found
 from relpac.cli.programs.template import Template
 from relpac.names import Params, Titled
-from relpac.tables.files.table import Layout
+from relpac.tables.files.table import FileLayout
 from relpac.tables.scores.long import as_price
 
 _PER_SAMPLE = ("seed", "instance")
@@ -53,7 +53,7 @@ def from_templates(
     *,
     params: Sequence[str] = (),
     file: str | None = None,
-    layout: Layout,
+    layout: FileLayout,
     ignore: Sequence[str] = (),
     names: Sequence[str] = (),
     prepares: Sequence[str] = (),

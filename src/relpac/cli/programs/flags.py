@@ -9,7 +9,7 @@ from relpac.cli.messages import InputError
 from relpac.cli.options import flag
 from relpac.cli.programs.candidates import Candidates, from_templates
 from relpac.cli.programs.template import unshelled_caveat
-from relpac.tables.files.table import Layout
+from relpac.tables.files.table import FileLayout
 
 
 @attrs.frozen(kw_only=True)
@@ -40,7 +40,7 @@ class Programs:
         return list(filter(None, map(unshelled_caveat, unshelled)))
 
     def read_candidates(
-        self, commands: tuple[str, ...], layout: Layout, price_by: str | None = None
+        self, commands: tuple[str, ...], layout: FileLayout, price_by: str | None = None
     ) -> Candidates:
         """Return a candidate for each command and each combination of its parameters."""
         return from_templates(

@@ -12,7 +12,7 @@ from relpac.cli.messages import InputError, note
 from relpac.cli.programs.template import split
 from relpac.tables.files.formats import read_lines, read_table
 from relpac.tables.files.notation import SPREADSHEET_ERROR, WRITTEN, folded, to_plain
-from relpac.tables.files.table import Layout, Table
+from relpac.tables.files.table import FileLayout, Table
 from relpac.tables.files.text import name_of
 from relpac.tables.scores.summaries import without_totals
 
@@ -53,7 +53,7 @@ def parse_params(params: Iterable[str]) -> dict[str, list[str]]:
 
 
 def read_settings(
-    path: str, layout: Layout, wanted: Collection[str], ignore: Iterable[str]
+    path: str, layout: FileLayout, wanted: Collection[str], ignore: Iterable[str]
 ) -> list[Setting]:
     """Return the rows of a file that has a column for each `wanted` placeholder."""
     table = read_table(path, layout, wanted)

@@ -5,19 +5,18 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, overload
 
 import attrs
 
-from relpac.messages import Message
 from relpac.arm import Arm
 from relpac.assumptions import Assumption, Bounded, Spread, negated, stated
 from relpac.errors import ArgumentError
 from relpac.goal import Goal
+from relpac.messages import Message
 from relpac.protocol import Estimator, Problem, Selector
 from relpac.questions import Asked, has_only_limits, limits_of
 from relpac.results.records import Estimate, Selection
 from relpac.results.terms import Quantity, Scope
 from relpac.run.arguments import wants
 from relpac.run.arguments.arms import assumptions_of, check_sampler, named_arms
-from relpac.run.arguments.methods import find_method
-from relpac.run.arguments.options import Options
+from relpac.run.arguments.options import Options, find_method
 from relpac.run.table.blocks import BlockLayout
 from relpac.run.table.failure import FailureKind
 from relpac.run.table.instances import InstanceOrder, count_instances

@@ -16,7 +16,7 @@ from relpac.tables.files.opened import File
 from relpac.tables.files.parquet import is_parquet, read_parquet
 from relpac.tables.files.records import read_json
 from relpac.tables.files.rows import Rows
-from relpac.tables.files.table import Layout, Table, table_of
+from relpac.tables.files.table import FileLayout, Table, table_of
 from relpac.tables.files.text import name_of
 from relpac.tables.files.workbook import is_workbook, read_workbook
 from relpac.tables.notices import TableError, note
@@ -104,7 +104,7 @@ def readable_formats(*, of_tools: bool = False) -> str:
     return f"{', '.join(others)} or {last}"
 
 
-def read_table(path: str, layout: Layout, wanted: Collection[str] = ()) -> Table:
+def read_table(path: str, layout: FileLayout, wanted: Collection[str] = ()) -> Table:
     """Return the table in a file, whatever it is called. Its header has the `wanted` names."""
     collecting = gc.isenabled()
     gc.disable()  # rows hold no cycles, and searching millions of them for some is slow
@@ -138,7 +138,7 @@ def _refusal(file: File, unread: Format) -> TableError:
 
 def read_lines(path: str, encoding: str | None = None) -> dict[int, str]:
     """Return the trimmed lines of a list, by line number, without blank lines and # comments."""
-    file = File(path, Layout(encoding=encoding))
+    file = File(path, FileLayout(encoding=encoding))
     name = file.source
     if is_workbook(file):
         raise TableError(f"{name} is a workbook or an archive. Give text, with an entry a line.")

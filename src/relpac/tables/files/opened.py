@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 from relpac._support.quoting import quoted
-from relpac.tables.files.table import Layout
+from relpac.tables.files.table import FileLayout
 from relpac.tables.files.text import decode, name_of, read_bytes
 from relpac.tables.notices import TableError
 
@@ -40,7 +40,7 @@ class File:
         The names that its header must have.
     """
 
-    def __init__(self, path: str, layout: Layout, wanted: Collection[str] = ()) -> None:
+    def __init__(self, path: str, layout: FileLayout, wanted: Collection[str] = ()) -> None:
         self.source, self.layout, self.wanted = name_of(path), layout, wanted
         self.data = read_bytes(path)
         self.head = self.data[:_HEAD_BYTES]

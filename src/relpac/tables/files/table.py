@@ -21,7 +21,7 @@ _ROW_NAMES_SEARCHED = 10_000
 
 
 @attrs.frozen(kw_only=True)
-class Layout:
+class FileLayout:
     """What the user has said about a file. None leaves a point to be worked out."""
 
     encoding: str | None = None
@@ -39,7 +39,7 @@ class Table:
     names: list[str]
     rows: Rows
     header_line: int | None
-    layout: Layout
+    layout: FileLayout
 
     def __len__(self) -> int:
         return len(self.rows.cells)
@@ -110,7 +110,7 @@ class Table:
         )
 
 
-def table_of(rows: Rows, layout: Layout, wanted: Collection[str] = ()) -> Table:
+def table_of(rows: Rows, layout: FileLayout, wanted: Collection[str] = ()) -> Table:
     """Return the rows that lie between the header and any remarks below."""
     if not rows.cells or rows.names == []:
         raise TableError(f"{rows.source} is empty.")
@@ -141,7 +141,7 @@ def table_of(rows: Rows, layout: Layout, wanted: Collection[str] = ()) -> Table:
     return table
 
 
-def _header_position(rows: Rows, layout: Layout, wanted: Collection[str]) -> int:
+def _header_position(rows: Rows, layout: FileLayout, wanted: Collection[str]) -> int:
     """Return the position of the header: at --header-line, or else where it evidently is."""
     if layout.header_line is not None:
         if layout.header_line not in rows.lines:
@@ -153,7 +153,7 @@ def _header_position(rows: Rows, layout: Layout, wanted: Collection[str]) -> int
     return at
 
 
-def _table_end(rows: Rows, layout: Layout, width: int) -> int:
+def _table_end(rows: Rows, layout: FileLayout, width: int) -> int:
     """Return where the table ends: at --last-line, or before any remarks below it."""
     if layout.last_line is not None:
         return bisect.bisect_right(rows.lines, layout.last_line)
