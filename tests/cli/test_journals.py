@@ -20,6 +20,8 @@ IRACE = (
     "--atol 0.3 --bounds 0 1 --seed 1 --journal race.db"
 )
 TIME = "time true false 'sleep 0.05' --on-error drop --max-samples 7 --seed 1 --journal race.db"
+# This came after the same line without 'true c', and with --max-samples 6.
+JOINED = "time 'true a' 'true b' 'true c' --bounds 0 9 --max-samples 9 --seed 1 --journal race.db"
 
 
 @pytest.fixture
@@ -90,6 +92,13 @@ def test_an_old_timed_race_keeps_its_caps_and_its_limit(invoke, stored):
     assert figures(result) == figures(before)
     caps = [each["cap"] for each in result["details"]["timing"]["commands"]]
     assert caps == [0.00392, 0.155, 0.155]
+
+
+def test_an_old_timed_race_that_a_command_joined_keeps_its_caveat(invoke, stored):
+    stored("format-2-time-joined")
+    for _ in ("as it was", "upgraded"):
+        (caveat,) = json.loads(invoke(f"{JOINED} --json", 3).stdout)["caveats"]
+        assert "For true rounds, use a new journal" in caveat
 
 
 def test_a_mended_target_runner_resumes_and_its_rejection_stands(invoke, script):

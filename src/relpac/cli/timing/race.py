@@ -23,6 +23,7 @@ from relpac.cli.programs.race import ADVICE, Lineup, play_and_show
 from relpac.cli.programs.sampling import CommandSampler, Scorer, wall_time
 from relpac.cli.timing import report
 from relpac.cli.timing.report import CAP, Runs, Times
+from relpac.messages import Message, topic_of
 from relpac.results.records import Selection
 from relpac.results.terms import WALL_TIME
 from relpac.run import (
@@ -46,9 +47,10 @@ _CAPPED = (
     f"only that runs are independent, and counting each as at most {CAP} times its command's "
     "warm-up time"
 )
-_APART = (
+_APART = Message(
     "Some runs are compared with runs that an earlier call stored, so a machine that has changed "
-    "since then favours one side. For true rounds, use a new journal."
+    "since then favours one side. For true rounds, use a new journal.",
+    topic="rounds apart",
 )
 
 
@@ -208,8 +210,9 @@ class _Timing:
             stored_rows.update(stored)
         self._caveats = report.cap_caveats(result, runs)
         # An interruption splits one round. A new command, or a stricter goal, can split many.
-        fresh_rows = {row for sampler in self._samplers for row in sampler.times}
-        was_apart = plan.options.journal is not None and _APART in self._lineup.stored_caveats
+        fresh_rows = set[int]().union(*(sampler.times for sampler in self._samplers))
+        stored_topics = map(topic_of, self._lineup.stored_caveats)
+        was_apart = plan.options.journal is not None and _APART.topic in stored_topics
         if len(fresh_rows & stored_rows) > 1 or was_apart:
             self._caveats.append(_APART)
         one_pass = plan.options.deterministic

@@ -78,6 +78,7 @@ _TIMED_OUT = re.compile(r"ran past sample_timeout \((\S+) s\)")
 _KILLED_WORKER = "killed its worker each time"
 _COMMAND_TIMED_OUT = re.compile(r"raised CommandError: .* ran past --sample-timeout \((\S+) s\)")
 _COMMAND_REJECTED = re.compile(r"raised CommandError: .* printed [+-]?(?i:inf|infinity)\.\n")
+_ROUNDS_APART = "Some runs are compared with runs that an earlier call stored"
 _COMMAND_LABEL = re.compile(
     r"(?P<recipe>.* \((?P<measure>--measure \w+|--irace|--key ).*\))"
     r"(?: \[time limit (?P<limit>\S+) s\])?(?P<cap> \[cap \S+ s\])?",
@@ -102,6 +103,7 @@ def begin_upgrade(db: sqlite3.Connection) -> None:
     if before < 3:
         _give_failures_kinds(db)
         _take_time_limit_from_labels(db)
+        _give_caveats_topics(db)
 
 
 def upgraded_copy(db: sqlite3.Connection) -> sqlite3.Connection:
@@ -174,6 +176,19 @@ def _take_time_limit_from_labels(db: sqlite3.Connection) -> None:
         db.execute("REPLACE INTO facts VALUES ('sample timeout', ?)", [json.dumps(limit)])
         bare = command["recipe"] + (command["cap"] or "")
         db.execute("UPDATE arms SET label = ? WHERE arm = ?", (json.dumps(bare), arm))
+
+
+def _give_caveats_topics(db: sqlite3.Connection) -> None:
+    """Give its topic to the one stored caveat that a later call looks for, that of a timed race."""
+    query = "SELECT result FROM summary WHERE instr(result, ?)"
+    for (text,) in db.execute(query, [_ROUNDS_APART]).fetchall():
+        with contextlib.suppress(ValueError, TypeError, LookupError):  # a damaged summary
+            summary = json.loads(text)
+            summary["caveat_messages"] = [
+                {"parts": [each], "topic": "rounds apart" if _ROUNDS_APART in each else None}
+                for each in summary["caveats"]
+            ]
+            db.execute("UPDATE summary SET result = ?", [json.dumps(summary)])
 
 
 def _command_in(label: str | None) -> re.Match[str] | None:
