@@ -176,6 +176,8 @@ class Board:
     _report: Callable[[], Any] | None = None
     #: Forecasts how many more samples each arm will need, for reading ahead.
     _needs: Callable[[], Floats] | None = None
+    #: No arm is read ahead past this count, for a method that must waste none of its budget.
+    _reach: int | None = None
 
 
 class Method(abc.ABC):

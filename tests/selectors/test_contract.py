@@ -14,6 +14,7 @@ MEANS = (0.5, 0.88, 0.12, 0.7)
 # Median elimination's count is out of all proportion, so it is asked for less.
 SPECIAL = {
     "median-elimination": {"atol": 0.9},
+    "successive-halving": {"max_samples": 300},
     "successive-rejects": {"max_samples": 300},
     "large-deviations": {"max_samples": 300},
     "bf-nonadaptive": {"rtol": 0.8},

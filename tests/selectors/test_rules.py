@@ -100,11 +100,12 @@ def test_deterministic_instances_end_in_the_exact_best_with_no_cell_scored_twice
         [arm(position) for position in range(4)],
         method=method,
         atol=1e-6,
+        max_samples=1200 if method == "successive-halving" else None,
         instances=np.arange(300),
         deterministic=True,
         **UNIT,
     )
-    assert (result.best, result.certified) == (2, True)
+    assert (result.best, result.certified) == (2, methods_by_name("selectors")[method].certifies)
     assert len(seen) == len(set(seen))
 
 
@@ -118,7 +119,7 @@ def test_arms_may_share_noisy_instances(method):
     ]
     shared = {"instances": np.array([0.8, 0.9, 1.0]), "max_samples": 10**6}
     result = relpac.select(arms, method=method, atol=0.2, **shared, **UNIT)
-    assert (result.best, result.certified) == (1, True)
+    assert (result.best, result.certified) == (1, methods_by_name("selectors")[method].certifies)
 
 
 def test_fixed_sample_keeps_its_level_when_the_rival_is_just_outside():

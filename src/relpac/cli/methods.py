@@ -13,6 +13,8 @@ from relpac.run import methods_by_name
 def methods() -> None:
     """List the methods. The default, betting, suits nearly every race.
 
+    For the best guess within --max-samples, with no certificate, use successive-halving.
+
     \b
     Example:
       relpac methods

@@ -28,7 +28,7 @@ def evidence_for(assumption: Assumption | None, population: int | None = None) -
 
     Give `population` when they are drawn without replacement from that many values.
     """
-    if population is not None:
+    if population is not None and assumption is not None:
         if not isinstance(assumption, Bounded):
             raise ArgumentError("Drawing without replacement needs bounds on the values.")
         return PopulationEvidence(assumption.low, assumption.high, population)

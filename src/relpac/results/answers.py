@@ -41,7 +41,17 @@ def _single_best(result: SelectionFields) -> Answer:
         close = f", or is within {tolerance} of it"
         return Answer(f"{name} has the {top} {mean}{close * (not result._exact)}.")
     bound = f"its {mean} is within {phrases.rounded_up(result.gap)} of the {top}"
+    if result.method in phrases.GUESSING_METHODS:
+        return _guess(result, f"The best guess is {name}.", bound)
     return _so_far(result, f"The leader so far is {name}.", bound)
+
+
+def _guess(result: SelectionFields, verdict: str, bound: str) -> Answer:
+    """From a method that never certifies. The `bound` states the gap."""
+    if math.isinf(result.gap):
+        return Answer(verdict, [], ["It is not proved to be the best, or even close to the best."])
+    doubt = "It is not proved to be the best." * (result.gap > 0)
+    return Answer(verdict, [f"Proved: {bound}."], [doubt])
 
 
 def _top(result: SelectionFields, asked: Asked) -> Answer:

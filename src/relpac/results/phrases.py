@@ -15,6 +15,8 @@ _LONGEST_NAME = 60
 _MOST_NAMED = 8
 _ONE_PASS = "in one full pass over "
 DEFAULT_METHOD = "betting"
+#: The selectors that spend a fixed budget, and never certify.
+GUESSING_METHODS = ("large-deviations", "successive-halving", "successive-rejects")
 _WHY_UNCERTIFIED = {
     "finished": "the samples do not prove it",
     "budget": "the sample budget ran out",
@@ -55,7 +57,8 @@ def paragraphs_of(result: ResultFields, answer: Answer, assumed: str) -> list[st
 
 def _not_certified(result: ResultFields) -> str:
     if _gave_up(result):
-        return f"Not certified: the method {quoted_name(result.method)} ended without a proof."
+        why = "never certifies" if result.method in GUESSING_METHODS else "ended without a proof"
+        return f"Not certified: the method {quoted_name(result.method)} {why}."
     return f"Not certified: {_WHY_UNCERTIFIED[result.status]}."
 
 
@@ -63,8 +66,11 @@ def cure_of(result: ResultFields) -> str:
     """What would bring a certificate. It names arguments as `select` does."""
     if result._cure is not None:
         return result._cure
-    if _gave_up(result):
-        return "For a certificate, use the default method."
+    if _gave_up(result) or result.method in GUESSING_METHODS:
+        lacking = ["rtol or atol"] * result._needs_a_tolerance
+        lacking += ["an assumption such as bounds=(low, high)"] * (result.assumption == "nothing")
+        extras = f", with {', and '.join(lacking)}" * bool(lacking)
+        return f"For a certificate, use the default method{extras}."
     cure = _CURES[result.status]
     if result._needs_a_tolerance:
         cure += " If means may tie, give rtol or atol."

@@ -6,6 +6,7 @@ from relpac.selectors.fixed_sample import FixedSample
 from relpac.selectors.large_deviations import LargeDeviations
 from relpac.selectors.median_elimination import MedianElimination
 from relpac.selectors.races import BernsteinRace, HoeffdingRace, SuccessiveElimination
+from relpac.selectors.successive_halving import SuccessiveHalving
 from relpac.selectors.successive_rejects import SuccessiveRejects
 from relpac.selectors.ucb import UCBV
 
@@ -20,5 +21,6 @@ __all__ = [
     "LargeDeviations",
     "MedianElimination",
     "SuccessiveElimination",
+    "SuccessiveHalving",
     "SuccessiveRejects",
 ]

@@ -165,7 +165,7 @@ def _check_penalty(penalty: float, assumptions: Mapping[Hashable, Assumption | N
 
 def _check_pairing(problem: Problem, arms: Mapping[Hashable, Arm]) -> None:
     if problem.population is not None:
-        if not problem.bounded:
+        if any(problem.assumptions) and not problem.bounded:
             raise ArgumentError(
                 "deterministic=True draws instances without replacement, and the guarantee for "
                 "that needs bounds=(low, high) on every candidate. Give bounds, or keep this "

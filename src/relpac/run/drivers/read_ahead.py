@@ -98,7 +98,8 @@ class ReadAhead:
     def _ahead(self, n_workers: int | None) -> Task | None:
         engine, counts = self._engine, self._engine.board.counts
         budget = (engine.plan.problem.max_samples or math.inf) - engine.n_drawn - self._outstanding
-        wanted = engine.board.open & ~engine.faulty & (self._first < self._length)
+        unread = (engine.board._reach or self._length) - self._first
+        wanted = engine.board.open & ~engine.faulty & (unread > 0)
         n_wanted = np.count_nonzero(wanted)
         if budget <= 0 or not n_wanted:
             return None
@@ -111,7 +112,8 @@ class ReadAhead:
         arm = int(depth.argmin())
         if depth[arm] == np.inf:
             return None
-        return self._take(arm, math.ceil(min(room[arm], budget, next_batch(counts[arm]))))
+        most = min(room[arm], unread[arm], budget, next_batch(counts[arm]))
+        return self._take(arm, math.ceil(most))
 
     def _sizes(self) -> Floats:
         """How to share the reading ahead: by the method's forecast if it has one, or by counts."""
