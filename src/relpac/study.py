@@ -7,18 +7,19 @@ import os
 import threading
 import weakref
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from relpac.assumptions import Assumption
 from relpac.errors import ArgumentError, JournalError, RelpacError
 from relpac.protocol import Selector
 from relpac.questions import Want
 from relpac.results.records import Selection
-from relpac.run import AskTell, OnError, Options, Run, Trial, make_plan
+from relpac.run import AskTell, OnError, Options, RestartableRun, Trial, make_plan
 
 __all__ = ["Study", "Trial"]
 
 _IDLE_SECONDS = 0.5
+T = TypeVar("T")
 
 
 class Study:
@@ -29,6 +30,7 @@ class Study:
     those of `select`, and the same seed gives the same answer. `max_time` counts from now.
 
     A study may be shared between threads. It holds its journal until it is done or closed.
+    After Ctrl-C or a full disk in any call, it goes on to the same answer.
     """
 
     def __init__(
@@ -63,17 +65,17 @@ class Study:
                     f"Candidate {name!r} is vectorized, but a trial is one sample. Give the Study "
                     "its name alone, or an Arm with no sampler."
                 )
-        self._run = Run(plan)
-        self._release = weakref.finalize(self, self._run.close)
+        self._run = RestartableRun(plan)
         self._lock = threading.RLock()
         self._closed = False
         self._timer: threading.Timer | None = None
-        self._driver = AskTell(self._run)
         try:
+            self._driver = AskTell(self._run)
             self._driver.advance()
         except BaseException:
-            self._release()
+            self._run.close()
             raise
+        self._release = weakref.finalize(self, self._driver.release)
 
     def __enter__(self) -> Self:
         return self
@@ -82,7 +84,7 @@ class Study:
         self.close()
 
     def __repr__(self) -> str:
-        now = self._run.result()
+        now = self.result()
         return (
             f"Study(status={now.status!r}, n_samples={now.n_samples}, pending={len(self.pending)})"
         )
@@ -90,24 +92,19 @@ class Study:
     @property
     def done(self) -> bool:
         """Whether the study has ended, and so will ask for nothing more."""
-        with self._lock:
-            self._driver.check_clock()
-            return self._run.done
+        return self._locked(self._driver.is_done)
 
     @property
     def pending(self) -> list[Trial]:
         """The trials asked for and not yet told, oldest first, each with a fresh `rng`."""
-        with self._lock:
-            return self._driver.pending()
+        return self._locked(self._driver.pending)
 
     def ask(self) -> Trial | None:
         """The next trial; None if the study is done, or must first be told a pending trial.
 
         Asking again before telling gives samples that will probably be needed soon.
         """
-        with self._lock:
-            self._check_open()
-            return self._driver.ask()
+        return self._locked(self._ask)
 
     def tell(self, trial: Trial | int, value: Any) -> None:
         """Give the value of a trial, or of its `id`, in any order. Repeating it is harmless.
@@ -116,10 +113,7 @@ class Study:
         One that is no finite number has failed, if `on_error` is a penalty or "drop". Any other
         value that is not a sample of the arm raises `SampleError`, and the trial stays pending.
         """
-        with self._lock:
-            self._check_open()
-            self._driver.tell(trial, value)
-            self._refresh_soon()
+        self._locked(self._report, self._driver.tell, trial, value)
 
     def fail(self, trial: Trial | int, reason: BaseException | str | None = None) -> None:
         """Say that a trial failed, as if its sampler had raised. `on_error` says what follows.
@@ -127,16 +121,11 @@ class Study:
         With "raise", the call that brings the method to this trial raises `SampleError`, and the
         study ends. That may be a later `tell`, or none if the trial is never needed.
         """
-        with self._lock:
-            self._check_open()
-            self._driver.fail(trial, reason)
-            self._refresh_soon()
+        self._locked(self._report, self._driver.fail, trial, reason)
 
     def result(self) -> Selection:
         """The study as it stands."""
-        with self._lock:
-            self._driver.check_clock()
-            result = self._run.result()
+        result = self._locked(self._driver.result)
         assert isinstance(result, Selection)
         return result
 
@@ -144,13 +133,28 @@ class Study:
         """End the study and free its journal, from which a new Study can go on."""
         with self._lock:
             self._closed = True
+            self._driver.close()
             self._release()
+
+    def _locked(self, action: Callable[..., T], *arguments: Any) -> T:
+        # Between two lines, an exception from a tracer or a debugger would leave the lock held.
+        with self._lock: return action(*arguments)  # noqa: E701  # fmt: skip
+
+    def _ask(self) -> Trial | None:
+        self._check_open()
+        return self._driver.ask()
+
+    def _report(self, report: Callable[[Any, Any], None], trial: Trial | int, outcome: Any) -> None:
+        self._check_open()
+        report(trial, outcome)
+        self._refresh_soon()
 
     def _refresh_soon(self) -> None:
         if self._run.summary_is_stale and self._timer is None:
-            self._timer = threading.Timer(_IDLE_SECONDS, Study._refresh, [weakref.ref(self)])
-            self._timer.daemon = True
-            self._timer.start()
+            timer = threading.Timer(_IDLE_SECONDS, Study._refresh, [weakref.ref(self)])
+            timer.daemon = True
+            timer.start()
+            self._timer = timer
 
     @staticmethod
     def _refresh(reference: weakref.ref[Study]) -> None:
@@ -158,7 +162,7 @@ class Study:
         if (study := reference()) is not None:
             with study._lock, contextlib.suppress(JournalError):  # the next tell will report it
                 study._timer = None
-                study._run.refresh_summary()
+                study._driver.refresh_summary()
 
     def _check_open(self) -> None:
         if self._closed:

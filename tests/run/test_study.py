@@ -154,15 +154,15 @@ def test_limits_and_the_callback(monkeypatch):
     assert (timed.done, timed.ask(), timed.result().status) == (True, None, "timeout")
 
 
-def test_an_interrupted_method_ends_the_study_and_frees_the_journal(tmp_path):
-    class Interrupted(Reader):
+def test_a_method_that_always_raises_ends_the_study_and_frees_the_journal(tmp_path):
+    class Faulty(Reader):
         def run(self, problem, board):
             yield from super().run(problem, board)
-            raise KeyboardInterrupt
+            raise ZeroDivisionError
 
     path = tmp_path / "run.db"
-    study = relpac.Study(NAMES, **GOAL, method=Interrupted(2), journal=path)
-    with pytest.raises(KeyboardInterrupt):
+    study = relpac.Study(NAMES, **GOAL, method=Faulty(2), journal=path)
+    with pytest.raises(ZeroDivisionError):
         tell_all(study, toss, width=1)
     assert study.result().status == relpac.load(path).status == "stopped"
     assert relpac.Study(NAMES, **GOAL, method=Reader(2), journal=path).done

@@ -16,7 +16,7 @@ from inspect_ai.log import EvalLog, EvalSample
 
 from relpac.inspect_ai._candidates import Candidate
 from relpac.inspect_ai._scores import NoScore, metrics_of
-from relpac.run import AskTell, Run, Trial
+from relpac.run import AskTell, RestartableRun, Trial
 
 
 @attrs.define(eq=False)
@@ -40,7 +40,9 @@ class Feed:
         For each candidate that was given any, the ids of its samples.
     """
 
-    def __init__(self, run: Run, candidates: Mapping[Hashable, Candidate], n_jobs: int) -> None:
+    def __init__(
+        self, run: RestartableRun, candidates: Mapping[Hashable, Candidate], n_jobs: int
+    ) -> None:
         self.error: Exception | None = None
         self.started: dict[Hashable, set[object]] = {}
         self._run, self._candidates, self._n_jobs = run, candidates, n_jobs

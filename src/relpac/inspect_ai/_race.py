@@ -21,7 +21,7 @@ from relpac.inspect_ai._identity import arm_for, instances_of
 from relpac.inspect_ai._scores import scorer_names
 from relpac.questions import Want, has_only_limits, limits_of
 from relpac.results.records import Selection
-from relpac.run import OnError, Options, Run, make_plan
+from relpac.run import OnError, Options, RestartableRun, make_plan
 
 _AnyTask = Task | Callable[[], Task]
 _NOT_OFFERED = {
@@ -119,7 +119,7 @@ def race(
         deterministic = all(isinstance(each, Bounded) for each in assumed)
     settings = _telling(eval_args)
     arms = {name: arm_for(candidate, settings) for name, candidate in candidates.items()}
-    with Run(make_plan(arms, Options.among(locals() | settled), sampled=False)) as run:
+    with RestartableRun(make_plan(arms, Options.among(locals() | settled), sampled=False)) as run:
         feed = Feed(run, candidates, n_jobs)
         logs = _evaluate(candidates, feed, eval_args)
         cut_short = not run.done

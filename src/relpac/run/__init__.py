@@ -12,6 +12,7 @@ from relpac.run.drivers.ask_tell import AskTell, Trial
 from relpac.run.drivers.awaited import drive_async
 from relpac.run.drivers.choice import drive
 from relpac.run.drivers.interface import Run
+from relpac.run.drivers.restartable import RestartableRun
 from relpac.run.journal.preview import preview
 from relpac.run.samplers.attempts import pause_before
 from relpac.run.table.cells import Cells
@@ -25,6 +26,7 @@ __all__ = [
     "OnError",
     "Options",
     "PairedDifferences",
+    "RestartableRun",
     "Run",
     "Trial",
     "assumptions_of",

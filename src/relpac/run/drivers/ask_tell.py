@@ -4,20 +4,25 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import gc
+import itertools
 import math
 import numbers
+import os
 import reprlib
 import time
 from collections import deque
-from collections.abc import Hashable, Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Hashable, Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import attrs
 import numpy as np
 
-from relpac.errors import ArgumentError, ArgumentTypeError
-from relpac.run.drivers.interface import Run
+from relpac.errors import ArgumentError, ArgumentTypeError, JournalError, SampleError
+from relpac.results.records import Estimate, Selection
+from relpac.run.drivers.ledger import Ledger, Told
 from relpac.run.drivers.read_ahead import Task
+from relpac.run.drivers.restartable import RestartableRun
 from relpac.run.engine import Halt
 from relpac.run.samplers.metrics import read_sample
 from relpac.run.table.cells import Cells, Note, Sample, Seen
@@ -31,6 +36,7 @@ if TYPE_CHECKING:
 # A trial that took this long is worth a wait for the disk.
 _COSTLY_SECONDS = 1.0
 _LATE = 2**52
+T = TypeVar("T")
 
 
 @attrs.frozen(kw_only=True, slots=False)
@@ -99,57 +105,67 @@ def _unknown(number: int) -> ArgumentError:
     return ArgumentError(f"Unknown trial id {number}: this study has not asked for it.")
 
 
-class AskTell:
-    """Hands out the cells that reading ahead suggests, and keeps track of those that are out."""
+class _Upset(NamedTuple):
+    """The kind of an exception that cut a call short, and how many values the run had by then."""
 
-    def __init__(self, run: Run) -> None:
+    kind: type[BaseException]
+    n_fed: int
+
+
+class AskTell:
+    """Hands out the cells that reading ahead suggests, and keeps track of those that are out.
+
+    The truth is what was asked and what was told, and each of those is entered in one step. The
+    run and the journal follow from it. So after an exception at any line, the next call runs the
+    method again over what was told, and stores what the journal lacks.
+    """
+
+    def __init__(self, run: RestartableRun) -> None:
         self._run = run
         self._order = self._run.plan.instance_order()
-        self._told: dict[int, float] = {}
         journal = run.journal
         self._ids = _Ids(
             run.plan.lanes, journal.facts["first arms"] if journal else len(run.plan.names)
         )
         earlier = [] if journal is None else journal.pending
-        self._to_repeat = deque(self._ids.of(*cell) for cell in earlier)
-        #: When each pending trial was asked for.
-        self._asked = dict.fromkeys(self._to_repeat, -math.inf)
+        #: When each trial was asked for, until the run has its value.
+        self._asked = {self._ids.of(*cell): -math.inf for cell in earlier}
+        self._told = Ledger()
+        self._to_hand_out = deque(self.pending())
         self._tasks = run.read_ahead(earlier)
+        #: How many of the trials told the run has, and how many the journal has.
+        self._n_fed = self._n_saved = 0
+        #: The same for the summary in the journal, once the study has ended.
+        self._n_summarised: int | None = None
+        #: The result at the end, with `_n_fed` at that time.
+        self._ending: tuple[Selection | Estimate, int] | None = None
+        self._upset: _Upset | None = None
+        self._released, self._process = False, os.getpid()
 
     def advance(self) -> None:
-        try:
-            self._run.advance()
-        finally:
-            if self._run.done or self._run.broken:
-                self._run.close()
+        """Run the method as far as it can go."""
+        self._guarded(self._catch_up, writing=True)
 
-    def check_clock(self) -> None:
-        if not self._run.done and time.monotonic() >= self._run.deadline:
-            self._run.stop("timeout")
-            self._run.close()
+    def is_done(self) -> bool:
+        self._guarded(self._catch_up, writing=False)
+        return self._ending is not None
+
+    def result(self) -> Selection | Estimate:
+        self._guarded(self._catch_up, writing=False)
+        return self._guarded(self._result)
 
     def pending(self) -> list[Trial]:
-        return list(map(self._trial, self._asked))
+        return [self._trial(number) for number in self._asked if self._is_pending(number)]
 
     def ask(self, n_workers: int | None = None) -> Trial | None:
         self.advance()
-        while self._to_repeat and not self._run.done:
-            if (number := self._to_repeat.popleft()) in self._asked:
-                return self._trial(number)
-        task = self._tasks.next(n_workers)
-        if task is None:
-            return None
-        number = self._ids.of(task.arm, task.start)
-        self._asked[number] = time.monotonic()
-        if self._run.journal is not None:
-            self._run.journal.add_pending(task.arm, task.start)
-        return self._trial(number)
+        return self._guarded(self._hand_out, n_workers)
 
     def tell(self, trial: Any, value: Any) -> None:
         """A value that would end the run is refused instead, so that it can be put right."""
         number = self._id_of(trial)
         sample = self._read(number, value)
-        if number in self._asked:
+        if self._is_pending(number):
             self._check_value(number, value, sample)
         self._settle(number, sample, reprlib.repr(value))
 
@@ -172,27 +188,143 @@ class AskTell:
             )
         self._settle(number, Sample.failed(failure, 1), "a failure", n_retries)
 
+    def refresh_summary(self) -> None:
+        """Store the summary now, unless that must wait until the run has caught up."""
+        if self._upset is None and self._n_saved == self._n_fed:
+            self._run.refresh_summary()
+
+    def close(self) -> None:
+        """End the study, with a result that counts all that it was told."""
+        try:
+            if self._upset is not None or self._n_fed < len(self._told):
+                with contextlib.suppress(Exception):  # the study ends as far as it came
+                    self._guarded(self._catch_up, writing=False)
+        finally:
+            self.release()
+
+    def release(self) -> None:
+        """Store what was told and free the journal, without running the method."""
+        if self._released or os.getpid() != self._process:  # a forked child owns none of this
+            return
+        try:
+            if self._upset is not None:
+                self._tidy_journal()
+            self._store()
+        finally:
+            self._released = True
+            self._run.close()
+
+    def _guarded(self, action: Callable[..., T], *arguments: Any, **keywords: Any) -> T:
+        """Return what `action` does. If it raises, the run is not to be trusted any more."""
+        try:
+            return action(*arguments, **keywords)
+        except BaseException as error:
+            if error is not self._run.callback_error:  # which comes between two whole steps
+                self._upset = _Upset(type(error), self._n_fed)
+            raise
+
+    def _catch_up(self, *, writing: bool) -> None:
+        """Bring the run up to date. Unless `writing`, the journal may be left behind."""
+        run, upset = self._run, self._upset
+        self._upset = None
+        if upset is not None:
+            self._tidy_journal()
+        if writing:
+            self._store()
+        try:
+            if upset is not None and self._ending is None and not run.closed:
+                self._replay(upset)
+            news = self._told.since(self._n_fed)
+            for number in news:
+                run.put(self._take(number))
+            if news or writing:
+                run.advance()
+            if not run.done and time.monotonic() >= run.deadline:
+                run.stop("timeout")
+        except SampleError:
+            self._end_if_done(writing=writing)
+            raise
+        self._end_if_done(writing=writing)
+
+    def _replay(self, upset: _Upset) -> None:
+        run, told = self._run, self._told.since(0)
+        self._n_fed = 0
+        run.restart()
+        handed_out = itertools.chain(told, filter(self._is_pending, self._asked))
+        self._tasks = run.read_ahead(list(map(self._ids.cell, handed_out)))
+        try:
+            run.replay(map(self._take, told))
+        except Exception as error:
+            is_the_methods = not (
+                isinstance(error, JournalError) or run.done or error is run.callback_error
+            )
+            if not (is_the_methods and upset == _Upset(type(error), self._n_fed)):
+                raise
+            run.stop("stopped")  # the user has seen this error, and it would come every time
+
+    def _take(self, number: int) -> Cells:
+        """The cells of a told trial, which from now on count as given to the run."""
+        cells = self._cells(number)
+        self._n_fed += 1
+        self._asked.pop(number, None)
+        self._tasks.settle(Task(cells.arm, cells.start, 1), 1)
+        self._told.compact(number, penalised=self._run.plan.options.penalty is not None)
+        return cells
+
+    def _end_if_done(self, *, writing: bool) -> None:
+        if not self._run.done:
+            return
+        if self._ending is None:
+            self._ending = self._run.result(), self._n_fed
+        try:
+            self._store()
+        except JournalError:
+            if writing:
+                raise
+
+    def _result(self) -> Selection | Estimate:
+        if self._ending is None:
+            return self._run.result()
+        result, n_fed = self._ending
+        n_late = len(self._told) - n_fed
+        return attrs.evolve(result, n_drawn=result.n_drawn + n_late) if n_late else result
+
+    def _hand_out(self, n_workers: int | None) -> Trial | None:
+        """A trial stays in the queue until the last line, so an `ask` that raises loses none."""
+        queue = self._to_hand_out
+        if self._ending is not None:
+            return None
+        while queue and not self._is_pending(queue[0].id):
+            queue.popleft()
+        if not queue:
+            if (task := self._tasks.next(n_workers)) is None:
+                return None
+            queue.append(self._trial(self._ids.of(task.arm, task.start)))
+            self._asked[queue[0].id] = time.monotonic()
+        if self._run.journal is not None:
+            self._run.journal.add_pending(*self._ids.cell(queue[0].id))
+        return queue.popleft()
+
+    def _is_pending(self, number: int) -> bool:
+        return number in self._asked and number not in self._told
+
     def _read(self, number: int, value: Any) -> Sample:
         return read_sample(value, self._run.plan.metrics, self._ids.cell(number)[1])
 
     def _settle(self, number: int, sample: Sample, shown: str, n_retries: int = 0) -> None:
-        if number not in self._asked:
+        if self._is_pending(number):
+            self._told[number] = Told(sample, n_retries)
+        else:
             self._check_repeat(number, float(sample.values[0]), shown)
-            return
-        arm, index = self._ids.cell(number)
-        kind = Seen.RETRIED if sample.whole else Seen.RETRIED_IN_VAIN
-        notes = (Note(index, kind, n_retries),) if n_retries else ()
-        cells = Cells(arm, index, sample.values, sample.failure, notes, sample.metrics)
-        late = self._run.closed
-        if late:
-            self._keep_late(cells)
-        self._told[number] = float(cells.values[0])
-        costly = time.monotonic() - self._asked.pop(number) >= _COSTLY_SECONDS
-        self._tasks.settle(Task(arm, index, 1), 1)
-        if not late:
-            self._run.record(cells)
-            self._run.commit(durable=costly)
-            self.advance()
+        self.advance()
+
+    def _cells(self, number: int) -> Cells:
+        (arm, index), (sample, n_retries) = self._ids.cell(number), self._told[number]
+        notes: tuple[Note, ...] = ()
+        if n_retries:
+            kind = Seen.RETRIED if sample.whole else Seen.RETRIED_IN_VAIN
+            notes = (Note(index, kind, n_retries),)
+        return Cells(arm, index, sample.values, sample.failure, notes, sample.metrics)
 
     def _trial(self, number: int) -> Trial:
         plan, (arm, index) = self._run.plan, self._ids.cell(number)
@@ -237,14 +369,12 @@ class AskTell:
             else:
                 return
         reason = f"was told {reprlib.repr(value)}, which {complaint} The trial is still pending."
-        raise self._run.error(Halt(arm, index, Failure(reason, value)))
+        self._guarded(self._catch_up, writing=False)  # the error carries the result
+        raise self._guarded(self._run.error, Halt(arm, index, Failure(reason, value)))
 
     def _check_repeat(self, number: int, value: float, shown: str) -> None:
         arm, index = self._ids.cell(number)
-        told = self._told.get(number)
-        if told is None and self._run.journal is not None:
-            with self._journal() as journal:
-                told = journal.value_at(arm, index)
+        told = self._guarded(self._value_told, number)
         if told is None:
             raise _unknown(number)
         if value != told and (math.isfinite(value) or math.isfinite(told)):
@@ -254,17 +384,57 @@ class AskTell:
                 f"already told {first}, which conflicts with {shown}. The first stands."
             )
 
-    def _keep_late(self, cells: Cells) -> None:
-        """A value told after the end changes no answer, but a stricter study can use it."""
+    def _value_told(self, number: int) -> float | None:
+        """What this study or an earlier one was told of a trial; None if nothing."""
+        if number in self._told:
+            return float(self._told[number].sample.values[0])
         if self._run.journal is None:
-            self._run.record(cells)
-            return
+            return None
+        if self._upset is not None:
+            self._tidy_journal()
         with self._journal() as journal:
+            return journal.value_at(*self._ids.cell(number))
+
+    def _store(self) -> None:
+        """Bring the journal up to date, and let go of it if the study has ended."""
+        run = self._run
+        if self._released or self._n_summarised == len(self._told):
+            return
+        if not run.closed:
+            if run.journal is not None:
+                self._save(run.journal)
+            if self._ending is None:
+                return
+            run.close()
+            self._n_summarised = self._n_fed
+        if run.journal is not None and self._n_summarised != len(self._told):
+            # A value told after the end changes no answer, but a stricter study can use it.
+            with self._journal() as journal:
+                self._save(journal)
+                journal.store_summary(self._result())
+        self._n_summarised = len(self._told)
+
+    def _save(self, journal: Journal) -> None:
+        if not (unsaved := self._told.since(self._n_saved)):
+            return
+        journal.commit()  # whatever an earlier attempt added
+        for cells in map(self._cells, unsaved):
             if journal.value_at(cells.arm, cells.start) is None:
                 journal.add(cells)
-                journal.commit()
-            self._run.record(cells)
-            journal.store_summary(self._run.result())
+        oldest = min(self._asked.get(number, -math.inf) for number in unsaved)
+        journal.commit(durable=time.monotonic() - oldest >= _COSTLY_SECONDS)
+        self._n_saved += len(unsaved)
+
+    def _tidy_journal(self) -> None:
+        """Undo a write that an exception cut short, or finish letting go of the file."""
+        if (journal := self._run.journal) is None:
+            return
+        if self._run.closed:
+            with contextlib.suppress(JournalError):  # `_store` will try again, and report it
+                journal.__exit__()
+            gc.collect()  # a journal that was abandoned half open holds its lock until then
+        else:
+            journal.roll_back()
 
     @contextlib.contextmanager
     def _journal(self) -> Iterator[Journal]:

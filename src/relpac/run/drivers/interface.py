@@ -57,18 +57,15 @@ class Run:
         #: False while stored samples are replayed, which must not set the stored summary back.
         self._caught_up = False
         self._summarised: tuple[int, int] | None = None
+        self._warned: set[str] = set()
         with contextlib.ExitStack() as undo:
             if options.journal is not None:
                 from relpac.run.journal import store
 
                 self.journal = undo.enter_context(store.Journal(plan))
                 plan = self.journal.plan
-            self.plan, self._engine = plan, Engine(plan)
-            self._summariser = Summariser(self._engine)
-            self._engine.observers += [self._summariser.record, self._call_back]
-            if audited:  # last, to have the final word on a run that the callback stops
-                audit = Audit(self._engine, self.journal.caveats if self.journal else {})
-                self._engine.observers.append(audit)
+            self.plan, self._audited = plan, audited
+            self._start_method()
             if self.journal is not None and not self.journal.has_summary:
                 self._summarise(self.journal)
             self._progress = progress_for(self._summariser, options.progress, self.deadline)
@@ -195,6 +192,14 @@ class Run:
                     self._summarise(self.journal)
                 else:
                     self.journal.mark_stopped()
+
+    def _start_method(self) -> None:
+        self._engine = Engine(self.plan)
+        self._summariser = Summariser(self._engine)
+        self._engine.observers += [self._summariser.record, self._call_back]
+        if self._audited:  # last, to have the final word on a run that the callback stops
+            known = self.journal.caveats if self.journal else {}
+            self._engine.observers.append(Audit(self._engine, known, self._warned))
 
     def _ended_by(self, halt: Halt) -> SampleError:
         self._engine.stop("stopped")

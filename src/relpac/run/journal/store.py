@@ -132,6 +132,11 @@ class Journal:
         if self._unsynced and (durable or time.monotonic() >= self._synced_at + SYNC_SECONDS):
             self._sync()
 
+    def roll_back(self) -> None:
+        """Undo a write that an exception left open. Its cells are still held for `commit`."""
+        with access.explained(self.path):
+            self._db.rollback()
+
     def add_pending(self, arm: int, index: int) -> None:
         with self._writing() as db:
             db.execute("INSERT OR IGNORE INTO pending VALUES (?, ?)", (self.plan.lanes[arm], index))

@@ -17,13 +17,14 @@ _GROWTH = 1.2
 
 
 class Audit:
-    """Keeps `run.caveats` up to date, and warns of each topic once."""
+    """Keeps `run.caveats` up to date, and warns of each topic that is not yet in `warned`."""
 
-    def __init__(self, engine: Engine, known: Mapping[str, str]) -> None:
+    def __init__(self, engine: Engine, known: Mapping[str, str], warned: set[str]) -> None:
         self._known, self._checks = dict(known), _checks_for(engine)
-        self._warned: set[str] = set()
+        self._warned = warned
         self._next_look = 0.0
-        if (goal := engine.plan.problem.goal).confidence < 0.5:
+        if (goal := engine.plan.problem.goal).confidence < 0.5 and "confidence" not in warned:
+            warned.add("confidence")
             warn(
                 f"confidence is {goal.confidence:g}, so the answer may well be wrong. It is the "
                 f"chance of being right: did you mean {goal.risk:g}?"

@@ -61,6 +61,11 @@ class Progress:
         self._drawing, self._closed = threading.Lock(), threading.Event()
         self._ticker = threading.Thread(target=self._tick, name="relpac-progress", daemon=True)
 
+    def follow(self, summariser: Summariser) -> None:
+        """Go on with a method that has begun again, on the same line and the same clock."""
+        self._summariser, self._engine = summariser, summariser.engine
+        self._drawing = threading.Lock()  # an exception may have left the old one held
+
     def start_ticking(self) -> None:
         """Until `close`, keep the clock going while the driver is busy with a sample."""
         self._ticker.start()
