@@ -9,8 +9,7 @@ from collections.abc import Callable, Mapping
 from relpac.assumptions import Moment, Normal, Spread, SubGaussian
 from relpac.errors import warn
 from relpac.run.engine import Engine
-from relpac.run.monitors import assumptions, failures, streams
-from relpac.run.monitors.zero_mean import zero_mean
+from relpac.run.monitors import assumptions, failures, no_margin, streams
 
 Check = Callable[[Engine], str | None]
 _GROWTH = 1.2
@@ -68,8 +67,10 @@ def _checks_for(engine: Engine) -> dict[str, Check]:
         checks["tails"] = assumptions.refuted_tails
     if problem.population is None:
         checks["repeats"] = streams.Repeats(len(plan.arms))
-        if problem.goal.rtol and not problem.goal.atol:
-            checks["zero mean"] = zero_mean
+        if problem.goal.rtol and not problem.goal.atol and plan.method.certifies:
+            checks["zero mean"] = no_margin.zero_mean
+        if plan.limited:
+            checks["no band"] = no_margin.mean_on_a_limit
     if problem.paired and any(arm.vectorized for arm in plan.arms):
         checks["slips"] = streams.slipped
     return checks
