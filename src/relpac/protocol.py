@@ -151,7 +151,8 @@ class Board:
     open
         Arms still in contention. Spare workers sample them.
     leader
-        The arm to report if the run is cut short; by default the open arm of highest mean.
+        The arm to report if the run is cut short; by default the open arm of highest mean. A rival
+        that the result proves better is reported in its place.
     details
         Figures of the method's own, in plain JSON types.
     gap
@@ -173,7 +174,7 @@ class Board:
     gap: Callable[[int], Callable[[], float]] | None = None
     interval: tuple[float, float] | None = None
     #: For a question other than the single best, gives the answer as it stands.
-    _report: Callable[[], Any] | None = None
+    _report: Callable[..., Any] | None = None
     #: Forecasts how many more samples each arm will need, for reading ahead.
     _needs: Callable[[], Floats] | None = None
     #: No arm is read ahead past this count, for a method that must waste none of its budget.
@@ -198,6 +199,10 @@ class Method(abc.ABC):
     supports_population: ClassVar[bool] = False
     #: Valid under ``on_error="drop"``, when a failure may remove an arm.
     supports_dropping: ClassVar[bool] = False
+    #: True for a method that leaves the leader of an unfinished run to the best guess.
+    _leaves_the_guess: ClassVar[bool] = False
+    #: False if even the arm that it ends on gives way to a rival that the result proves better.
+    _keeps_its_choice: ClassVar[bool] = True
 
     def check(self, problem: Problem) -> None:  # noqa: B027
         """Call `refuse` if the method cannot honour `problem`. Runs before any sample."""

@@ -218,7 +218,8 @@ class NormalWagers(Wagers):
     parabola. It truly falls with x, so left of the parabola's peak the peak itself is a bound.
 
     On the first stage gambler 0 uses the t statistic, and each other gambler bets its
-    entry of `effects` divided by the root mean square of X - x.
+    entry of `effects` divided by the root mean square of X - x. A first stage may come in several
+    batches, and counts once it is whole. A batch must not pass its end.
 
     Bets sized for a variance that proves far too small can ruin a gambler beyond recovery. So each
     keeps a little capital back for successors, who take over after a ruinous batch.
@@ -232,15 +233,24 @@ class NormalWagers(Wagers):
         self._ruins = np.zeros(self._terms.shape[1:])
         #: Size, mean and variance of each arm's first stage.
         self._first = np.zeros((3, len(stages)))
+        #: The samples of each first stage that is not yet whole.
+        self._unfinished: dict[int, Floats] = {}
 
     def copy(self) -> Self:
         twin = super().copy()
         twin._first, twin._ruins = self._first.copy(), self._ruins.copy()
+        twin._unfinished = self._unfinished.copy()
         return twin
 
     def settle(self, arms: Ints, batches: Sequence[Floats], placed: Bets) -> None:
+        started, batches = self._first[0, arms] > 0, list(batches)
+        for position in np.flatnonzero(~started).tolist():
+            arm = int(arms[position])
+            batches[position] = np.append(self._unfinished.pop(arm, ()), batches[position])
+            if batches[position].size < self._stages[arm]:
+                self._unfinished[arm] = batches[position]
         values, owner, starts = _flatten(batches)
-        sizes, started = np.bincount(owner), self._first[0, arms] > 0
+        sizes = np.bincount(owner)
         origins = np.where(started, self._first[1, arms], np.add.reduceat(values, starts) / sizes)
         centred = values - origins[owner]
         total, squares = np.add.reduceat(centred, starts), np.add.reduceat(centred**2, starts)
@@ -267,6 +277,7 @@ class NormalWagers(Wagers):
         cosine, effects = distance / np.sqrt(variance + distance**2 + _TINY), self._effects
         wealth[1:] += size * effects[1:n_gamblers] * (cosine - effects[1:n_gamblers] / 2)
         wealth[0] += student_log_evidence(size, distance, size * variance, effects[0] ** -2)
+        wealth[:, size[:, 0] == 0] = -np.inf  # an unfinished first stage may have lost its bet
         return wealth
 
 

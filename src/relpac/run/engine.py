@@ -98,6 +98,8 @@ class Engine:
         self.mid_step = False
         self.observers: list[Callable[[Engine], None]] = []
         self.caveats: dict[str, str] = {}
+        #: The summary's latest answer, after the state of the run for which it holds.
+        self.answered: tuple[object, Any] | None = None
         self._steps = plan.method._start(problem, self.board)
         self._resume(None)
 

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -20,8 +20,12 @@ from relpac.results.records import Estimate, Selection
 from relpac.run.arguments.arms import describe
 from relpac.run.differences import guarded, paired_differences
 from relpac.run.engine import Engine
+from relpac.run.leaders import Ranker
 from relpac.run.table.cells import Seen
 from relpac.run.table.instances import count_instances, scope_of
+
+if TYPE_CHECKING:
+    from relpac.selectors.betting.claims import Report
 
 #: An arm's evidence, its interval, the means of its metrics, and its intervals under the limits.
 _Frozen = tuple[
@@ -31,23 +35,41 @@ _Frozen = tuple[
 
 def leader_of(engine: Engine) -> int | None:
     """The arm that the run would report now; None before any sample."""
-    board = engine.board
-    if board._report is not None:
-        return next(iter(board._report().chosen), None)
-    leader = engine.verdict.arm if isinstance(engine.verdict, Choice) else board.leader
-    if leader is not None and not board.dropped[leader]:
-        return leader
-    usable = (board.counts > 0) & ~board.dropped
-    for candidates in (usable & board.open, usable):
-        if candidates.any():
-            return int(np.where(candidates, board.means, -np.inf).argmax())
-    return None
+    return next(iter(chosen_by(engine)), None)
 
 
 def chosen_by(engine: Engine) -> tuple[int, ...]:
-    if engine.board._report is not None:
-        return tuple(engine.board._report().chosen)
-    return () if (leader := leader_of(engine)) is None else (leader,)
+    """The arms of the answer that the run would report now."""
+    return _answer(engine).chosen
+
+
+class _Answer(NamedTuple):
+    """The arms that are reported and, unless the question is the single best, their claims."""
+
+    chosen: tuple[int, ...]
+    report: "Report | None" = None
+
+
+def _answer(engine: Engine) -> _Answer:
+    """The answer as it stands, which is worked out once for each state of the run."""
+    state = engine.status, engine.n_samples, int(engine.board.dropped.sum())
+    if engine.answered is None or engine.answered[0] != state:
+        engine.answered = state, _new_answer(engine)
+    answer: _Answer = engine.answered[1]
+    return answer
+
+
+def _new_answer(engine: Engine) -> _Answer:
+    board, verdict = engine.board, engine.verdict
+    ranker = Ranker(engine, lambda: Summariser(engine).differences())
+    if board._report is not None:
+        report = board._report(None if verdict else ranker.best_of)
+        return _Answer(tuple(report.chosen), report)
+    final = engine.plan.method._keeps_its_choice
+    if isinstance(verdict, Choice) and final and not board.dropped[verdict.arm]:
+        return _Answer((verdict.arm,))
+    usable = np.flatnonzero((board.counts > 0) & ~board.dropped)
+    return _Answer(ranker.best_of(tuple(usable.tolist()), 1))
 
 
 class Summariser:
@@ -130,7 +152,7 @@ class Summariser:
             if plan.asked is not None:
                 chosen = tuple(plan.names[arm] for arm in chosen_by(engine))
                 shared |= {"asked": plan.asked, "chosen": chosen}
-            shared |= {"minimize": plan.problem.negated, "differences": self._differences()}
+            shared |= {"minimize": plan.problem.negated, "differences": self.differences()}
             return Selection(best=best, **shared)
         return Estimate(value=self._value(), interval=self._estimate_interval(), **shared)
 
@@ -157,10 +179,10 @@ class Summariser:
         frozen, sign = self._freeze(), self.engine.plan.sign
         is_open, dropped = self.engine.board.open.copy(), self.engine.board.dropped.copy()
         chosen, why = set(chosen_by(self.engine)), None
-        if (report := self.engine.board._report) is not None:
+        if (report := _answer(self.engine).report) is not None:
             from relpac.run.reasons import reasons
 
-            why = reasons(self.engine.plan, report(), self.engine.board.counts.copy())
+            why = reasons(self.engine.plan, report, self.engine.board.counts.copy())
 
         def summarise(arm: int) -> ArmSummary:
             evidence, interval, metrics, limit_intervals = frozen[arm]
@@ -180,7 +202,8 @@ class Summariser:
 
         return ByName(self._positions, summarise)
 
-    def _differences(self) -> Differences:
+    def differences(self) -> Differences:
+        """What the result will prove about the difference of any two means."""
         plan, goal = self.engine.plan, self.engine.plan.problem.goal
         if rows := self.engine.rows:
             counts = self.engine.board.counts.copy()
@@ -234,8 +257,8 @@ class Summariser:
             if value is None:
                 return known(math.inf)
             return Lazy(lambda: max(value - interval()[0], interval()[1] - value))
-        if board._report is not None:
-            return Lazy(board._report().freeze_gap())
+        if (report := _answer(self.engine).report) is not None:
+            return Lazy(report.freeze_gap())
         if leader is None:
             return known(math.inf)
         rivals = [arm for arm in np.flatnonzero(~board.dropped).tolist() if arm != leader]

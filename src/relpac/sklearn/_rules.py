@@ -53,6 +53,7 @@ class CoveredRace(Selector):
     name: ClassVar[str] = "betting"
     supports_pairing: ClassVar[bool] = True
     supports_dropping: ClassVar[bool] = True
+    _leaves_the_guess: ClassVar[bool] = True
 
     splits: Splits
 
@@ -103,7 +104,6 @@ class _Contest:
     def assess(self, leader: int) -> tuple[Ints, Floats]:
         """The rivals that `leader` has yet to beat, and its evidence against each."""
         board, evidence = self._board, np.zeros(self._problem.n_arms)
-        board.leader = leader if board.counts[leader] else None
         board.open = ~board.dropped
         board.open[leader] = False
         for rival in np.flatnonzero(board.open).tolist():

@@ -17,8 +17,19 @@ def hedged_weights() -> tuple[float, ...]:
     return TUNED.hedged_shares
 
 
+def cautious_bets(means: Floats, squares: Floats) -> Floats:
+    """Bets that gain in the long run on any margins from -1 up with these two moments.
+
+    Kelly's bet to second order, mean over mean square, can be ruined by rare large losses. This
+    one earns at least half of itself times the mean, whatever the law, so that every race ends.
+    """
+    edges = np.maximum(means, 0)
+    bets: Floats = edges / (squares + edges)
+    return bets
+
+
 class Bettor:
-    """Bets half, one and two times Kelly's estimate, and once heavily."""
+    """Bets cautiously, one and two times Kelly's estimate, and once heavily."""
 
     @property
     def weights(self) -> tuple[float, ...]:
@@ -40,7 +51,8 @@ class Bettor:
         error = np.sqrt(square / (seen + 1))
         aim = np.maximum(np.maximum(least, mean - error), TUNED.duel_least_aim * error)
         kelly = np.maximum(aim + head_start, 0) / square
-        bets = np.vstack([np.outer(_MULTIPLES, kelly), np.ones(seen.size)])
+        cautious = cautious_bets(mean + head_start, square)
+        bets = np.array([cautious, kelly, 2 * kelly, np.ones(seen.size)])
         capped: Floats = np.minimum(bets, np.array(TUNED.duel_caps)[:, None])
         return capped
 
@@ -48,7 +60,8 @@ class Bettor:
 class Ladder(Bettor):
     """Kelly's bet at each of a ladder of margins, from the least that a claim can have.
 
-    That is `share` of the margin of a tie, plus `constant`.
+    That is `share` of the margin of a tie, plus `constant`. Under bounds, the last two gamblers
+    bet cautiously and heavily instead.
     """
 
     def __init__(self, share: float, constant: float = 0.0) -> None:
@@ -69,6 +82,7 @@ class Ladder(Bettor):
         variance = np.maximum(square - np.maximum(mean, 0) ** 2, prior / (seen + 1))
         margins = np.maximum(self._margins(least, variance, seen) + head_start, 0)
         bets: Floats = np.minimum(margins / (variance + margins**2), TUNED.ladder_cap)
+        bets[-2] = np.minimum(cautious_bets(mean + head_start, square), TUNED.ladder_cap)
         bets[-1] = TUNED.ladder_cap
         return bets
 
@@ -106,7 +120,7 @@ class PanelHistory(NamedTuple):
 
 
 class PanelBettor:
-    """Bets Kelly's estimate on each panel, and once boldly."""
+    """Bets Kelly's estimate on each panel, and once boldly. Also bets cautiously on the leader."""
 
     @property
     def panel_weights(self) -> tuple[float, ...]:
@@ -115,6 +129,20 @@ class PanelBettor:
     @property
     def weights(self) -> tuple[float, ...]:
         return TUNED.panel_bet_shares
+
+    @property
+    def cautious_share(self) -> float:
+        """The cautious gambler's part of the capital that is bet on the leader alone."""
+        return TUNED.cautious_share
+
+    def cautious_bets(self, sums: Floats, past: PanelHistory, stakes: Floats) -> Floats:
+        """The bets on the leader alone, as (rival, row), to put on losses of `stakes`.
+
+        `sums` are of the earlier margins, each with its whole allowance, and of their squares.
+        """
+        rows = past.seen + 1
+        means, squares = sums[0] / rows, (sums[1] + TUNED.panel_prior) / rows
+        return cautious_bets(means * past.boost / stakes, squares / stakes**2)
 
     def bets(self, past: PanelHistory, stakes: Floats) -> Floats:
         """Shares of the wealth, as (gambler, panel, rival, row), to put on losses of `stakes`."""

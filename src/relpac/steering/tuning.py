@@ -56,7 +56,6 @@ class Tuning:
     crowd: int = 200  # past this many arms, the lead does not pass to every lucky start
     crowd_caution: float = 3  # standard errors taken off a mean in a crowd
     holder_bonus: float = 0.19  # tolerances added to the mean of an arm that holds a reserve
-    report_caution: float = 2  # standard errors taken off a mean after an early stop
     count_penalty: float = 1  # evidence counted against a rival for each e-fold of its samples
     leader_growth_floor: float = 0.095  # added to the growth of the leader's evidence
     rival_growth_floor: float = 0.135  # added to that of a rival's
@@ -69,8 +68,8 @@ class Tuning:
     left_behind: float = 0.3  # contenders with under this share of the median count catch up
 
     # Paired arms
-    duel_shares: tuple[float, ...] = (0.05, 0.7, 0.15, 0.1)  # half, one and two Kelly bets; bold
-    duel_caps: tuple[float, ...] = (0.6, 0.9, 0.97, 0.95)  # the largest bet of each
+    duel_shares: tuple[float, ...] = (0.05, 0.7, 0.15, 0.1)  # cautious; one and two Kelly; bold
+    duel_caps: tuple[float, ...] = (0.9, 0.9, 0.97, 0.95)  # the largest bet of each
     duel_prior: float = 0.25  # the squared margin of one imaginary row
     duel_least_aim: float = 0.3  # in standard errors
     hedged_shares: tuple[float, ...] = (0.1, 0.7, 0.2)  # under Spread: half, one and two bets
@@ -82,6 +81,7 @@ class Tuning:
     panel_bet_shares: tuple[float, ...] = (0.72, 0.28)  # the main gambler and the bold one
     panel_multiples: tuple[float, ...] = (0.8, 1.5)  # of Kelly's bet, for each of them
     panel_caps: tuple[float, ...] = (0.78, 0.95)  # the largest bet of each
+    cautious_share: float = 0.18  # of the capital on the leader alone; below 1
     panel_prior: float = 0.32  # the squared margin of one imaginary row
     panel_trust: float = 0.72  # the share of a lead so far that is expected to last
     panel_caution: float = 0.5  # standard errors taken off that
@@ -100,9 +100,18 @@ class Tuning:
     anchored_least_aim: float = 0.5  # `panel_least_aim`, likewise
     tenure_bonus: float = 0.45  # tolerances added to the mean of an arm that has always led
 
+    # The best guess, and scouting for it
+    guess_caution: float = 0.5  # standard errors taken off a guessed mean after an early stop
+    guess_prior: float = 8  # imaginary samples that pull an arm's variance to the usual one
+    scout_width: int = 4  # the arms that a round of scouting samples
+    scout_hope: float = 3  # standard errors added to a guessed mean when those are picked
+    scout_growth: float = 1 / 6  # the share by which a round adds to their samples
+    scout_stage: float = 0.7  # scouting ends at this share of the samples of a first stage
+    scout_anchors: float = 2  # or at this many times the samples that the anchors lack
+
     # Answers made of claims
     ladder_ratio: float = 2.1  # between the margins at which a claim's gamblers aim
-    ladder_weights: tuple[float, ...] = (0.3, 0.33, 0.18, 0.09, 0.05, 0.05)  # the last is bold
+    ladder_weights: tuple[float, ...] = (0.3, 0.33, 0.18, 0.09, 0.05, 0.05)  # from the least up
     ladder_least: float = 0.25  # the least aim, in standard errors
     ladder_cap: float = 0.95  # the largest bet under bounds
     claim_step: float = 0.025  # the least share by which a claim's rows grow between tests

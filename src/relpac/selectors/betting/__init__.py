@@ -22,6 +22,7 @@ class Betting(Selector):
     supports_pairing: ClassVar[bool] = True
     supports_population: ClassVar[bool] = True
     supports_dropping: ClassVar[bool] = True
+    _leaves_the_guess: ClassVar[bool] = True
 
     def check(self, problem: Problem) -> None:
         if problem.paired and len({type(each) for each in problem.assumptions}) > 1:

@@ -1,5 +1,6 @@
 """The default method for every question but the single best."""
 
+import functools
 import math
 from collections.abc import Callable, Generator
 from typing import Any, ClassVar, NamedTuple
@@ -8,6 +9,7 @@ import attrs
 import numpy as np
 
 from relpac.protocol import Board, Choice, Problem, Request, Selector, Verdict
+from relpac.selectors.betting.sampling.answers import BestOf
 from relpac.selectors.betting.sampling.claims import ClaimsRace
 from relpac.selectors.betting.stopping.claims import Band, ClaimsRule
 from relpac.selectors.betting.stopping.questions import Arms, Claim, Gate, Question
@@ -28,6 +30,7 @@ class Claims(Selector):
     name: ClassVar[str] = "betting"
     supports_pairing: ClassVar[bool] = True
     supports_population: ClassVar[bool] = True
+    _leaves_the_guess: ClassVar[bool] = True
 
     question: Question
     bands: tuple[Band, ...]
@@ -40,12 +43,16 @@ class Claims(Selector):
         rule = ClaimsRule(problem, self.question, self.bands, ordered=self.lengths is None)
         race = ClaimsRace(problem, board, rule)
 
-        def report() -> Report:
-            failed = isinstance(self.question, Gate) and race.chosen != self.question.arms[:1]
+        def report(best_of: BestOf | None = None) -> Report:
             if not race.sampled and self.question.count():
                 return Report((), [], lambda: lambda: math.inf)
-            claims = [(claim, claim in rule.proved) for claim in race.claims]
-            return Report(() if failed else race.chosen, claims, race.freeze_gap)
+            chosen, claims = race.provisional(best_of)
+            failed = isinstance(self.question, Gate) and chosen != self.question.arms[:1]
+            return Report(
+                () if failed else chosen,
+                [(claim, claim in rule.proved) for claim in claims],
+                functools.partial(race.freeze_gap, chosen, claims),
+            )
 
         board._report = report
         if self.lengths is None:

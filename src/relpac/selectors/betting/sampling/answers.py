@@ -1,6 +1,7 @@
 """Guessing a question's answer from the means so far, and the claims by which to prove it."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -10,6 +11,9 @@ from relpac.protocol import Problem
 from relpac.selectors.betting.stopping import questions
 from relpac.selectors.betting.stopping.claims import ClaimsRule, mean_of
 from relpac.selectors.betting.stopping.questions import ANY, Arms, Claim, Need, Says
+
+#: Given some arms and a number k, the k of them that look best, from the best down.
+BestOf = Callable[[Arms, int], Arms]
 
 
 class Planner:
@@ -38,22 +42,28 @@ class Planner:
                 )
                 self._means[stream, arm] = mean_of(self._rule.rows(claim)[0])
 
-    def plan(self) -> tuple[Arms, list[Claim]]:
-        """The answer that looks right, and one claim for each of its needs."""
+    def plan(self, best_of: BestOf | None = None) -> tuple[Arms, list[Claim]]:
+        """The answer that looks right, and one claim for each of its needs.
+
+        Arms are ranked by `best_of`, and by default by their means.
+        """
         self._objective = self._estimates()
         self._highest = max(self._question.arms, key=self._objective.__getitem__)
-        chosen = self._guess()
+        chosen = self._guess(best_of or self._highest_means)
         return chosen, list(map(self._choose, self._question.needs(chosen)))
 
-    def _guess(self) -> Arms:
+    def _highest_means(self, arms: Arms, k: int) -> Arms:
+        return tuple(sorted(arms, key=lambda arm: -self._objective[arm])[:k])
+
+    def _guess(self, best_of: BestOf) -> Arms:
         question = self._question
-        ranked = sorted(question.arms, key=lambda arm: -self._objective[arm])
         if isinstance(question, questions.TopK):
-            return tuple(ranked[: question.k])
+            return best_of(question.arms, question.k)
         if isinstance(question, questions.FirstGoodEnough):
             return (next(filter(self._looks_good_enough, question.arms[:-1]), question.arms[-1]),)
-        order = ranked if isinstance(question, questions.BestFeasible) else question.arms
-        feasible = tuple(filter(self._looks_feasible, order))
+        feasible = tuple(filter(self._looks_feasible, question.arms))
+        if isinstance(question, questions.BestFeasible):
+            return best_of(feasible, 1)
         return feasible if isinstance(question, questions.WhichFeasible) else feasible[:1]
 
     def _looks_good_enough(self, arm: int) -> bool:

@@ -11,7 +11,7 @@ from relpac._support.arrays import Ints
 from relpac.assumptions import Normal
 from relpac.protocol import LARGEST_ROUND, Board, Draw, Problem, Request, first_stage_of
 from relpac.selectors.betting.sampling import guard
-from relpac.selectors.betting.sampling.answers import Planner
+from relpac.selectors.betting.sampling.answers import BestOf, Planner
 from relpac.selectors.betting.sampling.rounds import affordable
 from relpac.selectors.betting.stopping.claims import ClaimsRule
 from relpac.selectors.betting.stopping.questions import (
@@ -85,14 +85,23 @@ class ClaimsRace:
         self._board.open[[arm for claim in open_claims for arm in _arms_of(claim)]] = True
         return open_claims
 
-    def freeze_gap(self) -> Callable[[], float]:
+    def provisional(self, best_of: BestOf | None) -> tuple[Arms, list[Claim]]:
+        """The answer to report and its claims: the race's own plan, or one ranked by `best_of`."""
+        if best_of is not None and self.claims:
+            chosen, claims = self._planner.plan(best_of)
+            # An unfinished run must have something left to prove.
+            if chosen != self.chosen and not self.rule.certifies(chosen):
+                return chosen, claims
+        return self.chosen, self.claims
+
+    def freeze_gap(self, chosen: Arms, claims: list[Claim]) -> Callable[[], float]:
         """Only an answer without limits has a gap, as their units differ."""
         question, problem = self.rule.question, self._problem
-        if not self.claims or not isinstance(question, TopK | FirstGoodEnough):
+        if not claims or not isinstance(question, TopK | FirstGoodEnough):
             return lambda: 0.0 if question.count() < 1 else math.inf
-        claims, risk = self.claims, self.rule.risk
+        risk = self.rule.risk
         if isinstance(question, FirstGoodEnough):
-            (arm,) = question.arms[:1] if isinstance(question, Gate) else self.chosen
+            (arm,) = question.arms[:1] if isinstance(question, Gate) else chosen
             claims = [Claim(Says.HOLDS, arm, other) for other in question.arms if other != arm]
             risk = problem.goal.risk / len(claims)
         gap, pairs = self.rule.freeze_gap(claims, risk), list(map(self.rule.rows, claims))

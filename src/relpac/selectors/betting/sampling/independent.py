@@ -11,40 +11,49 @@ from relpac.assumptions import Normal
 from relpac.protocol import LARGEST_ROUND, Board, Choice, Problem, Request, first_stages, next_batch
 from relpac.selectors.betting.sampling.leaders import Leaderboard, Standing
 from relpac.selectors.betting.sampling.rounds import left_behind
+from relpac.selectors.betting.sampling.scouting import first_rounds
 from relpac.steering.tuning import TUNED
 
 
 def race(problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
     """Sample the leader and its closest rivals until it has beaten them all."""
     field = Leaderboard(problem, board)
-    arms, counts = np.arange(problem.n_arms), first_stages(problem)
-    normal = isinstance(problem.assumptions[0], Normal)
-    while True:
-        yield from field.sample(arms, counts)
+    for arms, counts in first_rounds(problem, board, None, first_stages(problem)):
+        yield from field.sample(arms, counts, reserves=False)
         rivals, standing = field.follow()
-        # Skewed data can make a good arm look quiet and poor on its first stage. Normal promises
-        # nothing there, but a second look at such arms is cheap and removes most of the errors.
-        fewest = math.isqrt(board.counts[field.leader]) if normal else 0
-        if (arms := np.flatnonzero((board.counts < fewest) & ~board.dropped)).size:
-            field.reopen(arms)
-            counts = np.maximum(fewest - board.counts[arms], board.counts[arms] // 5)
-            continue
-        if not rivals.size and board.counts[field.leader]:
-            wanted = field.guard.wanted(field.leader) if field.guard else np.zeros(0, np.int64)
-            if not (arms := np.flatnonzero(wanted)).size:
-                return field.rule.choose(field.leader)
-            field.reopen(np.flatnonzero(~board.dropped) if field.leader in arms else arms)
-            counts = np.minimum(wanted[arms], max(1, LARGEST_ROUND // arms.size))
-            continue
-        arms = field.margins.neglected(rivals, board.counts)
-        # A round costs time for every arm, so in a crowd none is spent on just a few.
-        if not arms.size or arms.size < rivals.size // TUNED.crowd:
-            arms = np.union1d(arms, _next_arms(field.leader, rivals, standing, board.counts))
-        if rivals.size:
-            arms = np.union1d(arms, rivals[left_behind(board.counts[rivals])])
-        if problem.n_arms > TUNED.crowd:
-            arms = np.union1d(arms, _challengers(field.leader, rivals, board))
-        counts = np.minimum(next_batch(board.counts[arms]), max(1, LARGEST_ROUND // arms.size))
+    while True:
+        if (chosen := _next_round(problem, board, field, rivals, standing)) is None:
+            return field.rule.choose(field.leader)
+        yield from field.sample(*chosen, reserves=True)
+        rivals, standing = field.follow()
+
+
+def _next_round(
+    problem: Problem, board: Board, field: Leaderboard, rivals: Ints, standing: Standing
+) -> tuple[Ints, Ints] | None:
+    """The arms to sample and their counts, or None once the leader may be certified."""
+    normal = isinstance(problem.assumptions[0], Normal)
+    # Skewed data can make a good arm look quiet and poor on its first stage. Normal promises
+    # nothing there, but a second look at such arms is cheap and removes most of the errors.
+    fewest = math.isqrt(board.counts[field.leader]) if normal else 0
+    if (arms := np.flatnonzero((board.counts < fewest) & ~board.dropped)).size:
+        field.reopen(arms)
+        return arms, np.maximum(fewest - board.counts[arms], board.counts[arms] // 5)
+    if not rivals.size and board.counts[field.leader]:
+        wanted = field.guard.wanted(field.leader) if field.guard else np.zeros(0, np.int64)
+        if not (arms := np.flatnonzero(wanted)).size:
+            return None
+        field.reopen(np.flatnonzero(~board.dropped) if field.leader in arms else arms)
+        return arms, np.minimum(wanted[arms], max(1, LARGEST_ROUND // arms.size))
+    arms = field.margins.neglected(rivals, board.counts)
+    # A round costs time for every arm, so in a crowd none is spent on just a few.
+    if not arms.size or arms.size < rivals.size // TUNED.crowd:
+        arms = np.union1d(arms, _next_arms(field.leader, rivals, standing, board.counts))
+    if rivals.size:
+        arms = np.union1d(arms, rivals[left_behind(board.counts[rivals])])
+    if problem.n_arms > TUNED.crowd:
+        arms = np.union1d(arms, _challengers(field.leader, rivals, board))
+    return arms, np.minimum(next_batch(board.counts[arms]), max(1, LARGEST_ROUND // arms.size))
 
 
 def _next_arms(leader: int, rivals: Ints, standing: Standing, counts: Ints) -> Ints:

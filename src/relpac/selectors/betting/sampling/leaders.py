@@ -60,13 +60,15 @@ class Leaderboard:
         self._standings = np.zeros((len(Standing._fields), problem.n_arms))
         board.gap = self._freeze_gap
 
-    def sample(self, arms: Ints, counts: Ints) -> Generator[Request, Any, None]:
+    def sample(self, arms: Ints, counts: Ints, *, reserves: bool) -> Generator[Request, Any, None]:
+        """Bet on a round and draw it. With `reserves`, the leader may first be given one."""
         board, certificate = self._board, self._certificate
         holders, count = certificate.capital.holders, board.counts[self.leader]
         # Sooner, a reserve may go to the wrong arm; later, it misses the right one's samples.
         due = (*TUNED.reserve_times, math.inf)[len(holders)]
         if (
-            holders[-1:] != (self.leader,)
+            reserves
+            and holders[-1:] != (self.leader,)
             and count >= 3
             and count * self.margins.leader_rate() >= due
         ):
@@ -97,7 +99,6 @@ class Leaderboard:
         self._tested_at[stale] = board.counts[stale]
         rivals, board.open = self.rule.rivals(leader), np.zeros_like(board.open)
         board.open[rivals] = board.open[leader] = True
-        board.leader = self._safest() if board.counts.any() else None
         return rivals, Standing._make(self._standings[:, rivals])
 
     def reopen(self, arms: Ints) -> None:
@@ -111,13 +112,6 @@ class Leaderboard:
         for holder in self._certificate.capital.holders:
             scores[holder] += TUNED.holder_bonus * self._problem.goal.tolerance(board.means[holder])
         return scores
-
-    def _safest(self) -> int:
-        """Who to report after an early stop: the leader, unless its few samples may be luck."""
-        forecast, counts = self._forecast, np.maximum(self._board.counts, 1)
-        cautious = forecast.means - TUNED.report_caution * forecast.errors - forecast.rooms / counts
-        safest = highest(cautious, self._board)
-        return self.leader if 2 * counts[self.leader] > counts[safest] else safest
 
     def _freeze_gap(self, arm: int) -> Callable[[], float]:
         least = least_gap(self._problem, self._board, arm)

@@ -9,6 +9,7 @@ from relpac._support.arrays import Bools, Floats, Ints
 from relpac.protocol import Board, Choice, Draw, Problem, Request, first_stages, next_batch
 from relpac.selectors.betting.sampling import guard
 from relpac.selectors.betting.sampling.rounds import affordable, highest, left_behind
+from relpac.selectors.betting.sampling.scouting import first_rounds
 from relpac.selectors.betting.stopping.paired import Pairs
 
 _LOWEST_SCORE = -10.0
@@ -45,9 +46,7 @@ class PairedLeaderboard:
 
     def follow(self, leader: int | None = None) -> None:
         """Make `leader` the leader; by default the arm of highest mean."""
-        board = self.board
-        self.leader = leader = highest(board.means, board) if leader is None else leader
-        board.leader = leader if board.counts[leader] else None
+        self.leader = highest(self.board.means, self.board) if leader is None else leader
 
     def assess(self) -> tuple[Ints, Floats]:
         """Test the leader on any new shared rows, and return the rivals left with their scores."""
@@ -89,8 +88,9 @@ class PairedLeaderboard:
 def race(problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
     """Extend the rows of the leader and its closest rival until it has beaten them all."""
     field = PairedLeaderboard(problem, board)
-    first_stage = first_stages(problem).max()
-    yield from field.sample(np.arange(problem.n_arms), np.full(problem.n_arms, first_stage))
+    stages = np.full(problem.n_arms, first_stages(problem).max())
+    for arms, counts in first_rounds(problem, board, field.pairs.rows, stages):
+        yield from field.sample(arms, counts)
     field.follow()
     while True:
         rivals, scores = field.assess()

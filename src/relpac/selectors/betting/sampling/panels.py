@@ -9,6 +9,7 @@ import numpy as np
 from relpac._support.arrays import Floats, Ints
 from relpac.protocol import LARGEST_ROUND, Board, Choice, Draw, Problem, Request, next_batch
 from relpac.selectors.betting.sampling.rounds import affordable
+from relpac.selectors.betting.sampling.scouting import scouting
 from relpac.selectors.betting.stopping.panelled import PanelledPairs
 from relpac.steering.tuning import TUNED
 
@@ -47,8 +48,6 @@ class _Field:
         self.rule = PanelledPairs(problem, board)
         self._problem, self._board = problem, board
         self._size = problem.population or math.inf
-        #: Arms that have met every instance, so that the panels' means are known exactly.
-        self._anchors: Ints = np.zeros(0, np.int64)
         #: For each arm, the rows on which it has had the first panel's weight.
         self._tenures = np.zeros(problem.n_arms)
         #: The members' variance within a row, summed over so many rows.
@@ -61,13 +60,26 @@ class _Field:
         return self.rule.panels.n_rows
 
     def play(self, members: Ints) -> Generator[Request, Any, None]:
-        yield from self._extend(members, self._weights(members), next_batch(self.frontier))
+        most = min(max(1, LARGEST_ROUND // members.size), self._size - self.frontier)
+        counts = np.full(members.size, int(min(next_batch(self.frontier), most)))
+        weights = self._weights(members)
+        scores = yield from self.rule.play(members, affordable(counts, self._board), weights)
+        self._tenures[members] += scores.shape[1] * weights[0]
+        self._disagreement += float(scores.var(axis=0, ddof=1).sum())
+        self._n_disputed = self.frontier
 
     def anchor(self, members: Ints) -> Generator[Request, Any, None]:
-        self._anchors = members
-        weights = np.full((len(TUNED.panel_widths), members.size), 1 / members.size)
-        while self.frontier < self._size:
-            yield from self._extend(members, weights, LARGEST_ROUND)
+        """Score `members` on every instance. That tells little of who is best, so scout first."""
+        board, size = self._board, int(self._size)
+        self.rule.anchor(members)
+        until = TUNED.scout_anchors * members.size * (size - self.frontier)
+        board._needs = None  # its forecast compares the rivals with complete anchors
+        for arms, counts in scouting(self._problem, board, self.rule.rows, until):
+            yield from self.rule.draw(arms, affordable(counts, board))
+        while self.frontier < size:
+            lacking = np.minimum(size - board.counts[members], LARGEST_ROUND // members.size)
+            yield from self.rule.draw(members, affordable(lacking, board))
+        board._needs = self._needs
 
     def catch_up(self, arms: Ints) -> Generator[Request, Any, None]:
         counts = self._board.counts[arms]
@@ -85,14 +97,13 @@ class _Field:
             self.leader = successor
         rivals, board.open = self.rule.rivals(self.leader), np.zeros_like(board.open)
         board.open[rivals] = board.open[self.leader] = True
-        board.leader = self.leader if board.counts[self.leader] else None
         return rivals
 
     def due(self, rivals: Ints) -> Ints:
         """The rivals to sample now. Those that trail wait, as a better leader beats them sooner."""
         t, counts = TUNED, np.maximum(self._board.counts[rivals], 1)
         clarity = self._leads(rivals) * np.sqrt(counts / self._variance)
-        rate = t.anchored_lag if self._anchors.size else t.lag
+        rate = t.anchored_lag if self.rule.anchors.size else t.lag
         urgency = np.log(counts) + rate * np.clip(clarity, -t.lag_ahead, t.lag_behind)
         return rivals.compress(urgency <= urgency.min() + t.lag_band)
 
@@ -126,16 +137,6 @@ class _Field:
             needs[self.leader] = needs.max()
         return needs
 
-    def _extend(self, members: Ints, weights: Floats, rows: int) -> Generator[Request, Any, None]:
-        rows = int(min(rows, max(1, LARGEST_ROUND // members.size), self._size - self.frontier))
-        counts = affordable(np.full(members.size, rows), self._board)
-        anchored = bool(self._anchors.size)
-        scores = yield from self.rule.play(members, counts, weights, anchored=anchored)
-        self._tenures[members] += scores.shape[1] * weights[0]
-        if not anchored:
-            self._disagreement += float(scores.var(axis=0, ddof=1).sum())
-            self._n_disputed = self.frontier
-
     @property
     def _tolerance(self) -> float:
         return self._problem.goal.tolerance(float(self._board.means[self.leader]))
@@ -145,9 +146,14 @@ class _Field:
         """That of the difference between two arms on a row."""
         return 2 * self._disagreement / max(self._n_disputed, 1) or 1e-250
 
+    @property
+    def _error(self) -> float:
+        """The standard error of the difference between two arms that are level."""
+        return math.sqrt(self._variance / max(self.frontier, 1))
+
     def _leads(self, rivals: Ints) -> Floats:
         """How far the leader is ahead, allowing for how easy each rival's rows were."""
-        board, guides = self._board, self._anchors if self._anchors.size else [self.leader]
+        board, guides = self._board, self.rule.anchors if self.rule.anchors.size else [self.leader]
         counts, places = np.unique(np.maximum(board.counts[rivals], 1), return_inverse=True)
         totals = sum(
             np.add.reduceat(self.rule.rows(guide)[: counts[-1]], np.append(0, counts[:-1]))
@@ -159,13 +165,13 @@ class _Field:
 
     def _promise(self, arms: Ints) -> Floats:
         """Who is easiest to certify: the highest mean, unless an arm near it has long led."""
-        # With a bonus of a whole tolerance, an arm that cannot be certified could lead for ever.
-        bonus = min(TUNED.tenure_bonus, 0.9) * self._tolerance
+        # The bonus must fade, or an arm that is hard to certify could lead for ever.
+        bonus = min(TUNED.tenure_bonus * self._tolerance, self._error)
         return self._board.means[arms] + bonus * self._tenures[arms] / max(self.frontier, 1)
 
     def _weights(self, members: Ints) -> Floats:
         promise = self._promise(members)
-        behind = (promise.max() - promise) / math.sqrt(self._variance / max(self.frontier, 1))
+        behind = (promise.max() - promise) / self._error
         weights = np.exp(-behind / np.array(TUNED.panel_widths)[:, None]) + _LEAST_WEIGHT
         shares: Floats = weights / weights.sum(axis=1, keepdims=True)
         return shares

@@ -32,6 +32,7 @@ class Rounds(Betting):
 
     name: ClassVar[str] = "rounds"
     supports_population: ClassVar[bool] = False
+    _leaves_the_guess: ClassVar[bool] = False  # the guess would take late rows for true ones
 
     def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
         field = _Field(problem, board)

@@ -58,7 +58,11 @@ class Challenge:
         shares = log_shares(self._bettor.panel_weights)
         shares[-1] -= math.log(size - 1) if self._with_leader_alone else math.inf
         start = log_shares(self._bettor.weights)[:, None] + shares
+        start[:, -1] += math.log1p(-self._bettor.cautious_share)
         self._log_wealth = np.repeat(start[..., None], size, axis=2)
+        self._cautious_wealth = np.full(size, shares[-1] + math.log(self._bettor.cautious_share))
+        #: For each rival, sums of the margins of the leader alone, and of their squares.
+        self._own_moments = np.zeros((2, size))
         lows, self._highs = problem.bounds()
         self._origin, self._width = float(lows.min()), float(self._highs.max() - lows.min())
         self._alone = (np.arange(shares.size) == shares.size - 1)[:, None, None]
@@ -98,6 +102,7 @@ class Challenge:
 
         # The other members may be bad or not, so they get the allowance only where it is negative.
         returns = margins + credited * allowances + (1 - credited) * debts[0]
+        own_margins = met * returns[-1]
         highs, tied = self._highs[rivals, None], _allowance(aimed, past_scores, seen)
         top = _allowance(aimed, highs)
         worst = self._lows - highs + np.where(self._alone, top, np.minimum(top, 0))
@@ -122,10 +127,18 @@ class Challenge:
         )
         bets = np.clip(self._bettor.bets(past, stakes / unit), 0, LARGEST_BET)
         playing = met * _then(scale > 0, 1)
-        gains = np.log1p(bets * (playing * np.maximum(returns / stakes, -1)))
-        log_wealth = self._log_wealth[..., rivals, None] + gains.cumsum(axis=3)
+        returns = playing * np.maximum(returns / stakes, -1)
+        log_wealth = self._log_wealth[..., rivals, None] + np.log1p(bets * returns).cumsum(axis=3)
         self._log_wealth[..., rivals], self.fed[rivals] = log_wealth[..., -1], starts + sizes
         wealth = np.exp(np.clip(log_wealth, -LOG_CAP, LOG_CAP)).sum(axis=(0, 1))
+        if self._with_leader_alone:
+            relative = own_margins / unit[-1]
+            moments = _before(self._own_moments, rivals, np.array([relative, relative**2]))
+            bets = self._bettor.cautious_bets(moments, past, stakes[-1] / unit[-1])
+            gains = np.log1p(np.clip(bets, 0, LARGEST_BET) * returns[-1])
+            cautious = self._cautious_wealth[rivals, None] + gains.cumsum(axis=1)
+            self._cautious_wealth[rivals] = cautious[:, -1]
+            wealth += np.exp(np.clip(cautious, -LOG_CAP, LOG_CAP))
         self.peaks[rivals] = np.maximum(self.peaks[rivals], np.log(wealth.max(axis=1)))
         if self._with_leader_alone:  # a lead is certain once no row could lose
             self.peaks[rivals[(met & (worst[-1] > least)).any(axis=-1)]] = math.inf

@@ -29,35 +29,61 @@ class PanelledPairs(Pairs):
         self.panels = Panels(self._shares.size - 1, problem.n_arms)
         lows, highs = problem.bounds()
         self._origin, self._lines = lows.min(), lines_of(problem.goal, lows.min(), highs.max())
-        self._totals = np.zeros(problem.n_arms)
+        #: Each arm's total over the rows that it has met as a member, and all rows before those.
+        self._totals, self._totalled = np.zeros(problem.n_arms), np.zeros(problem.n_arms, np.int64)
+        #: The members of every panel from now on, once they are fixed.
+        self.anchors: Ints = np.zeros(0, np.int64)
         self._challenges: dict[int, tuple[int, list[Challenge]]] = {}
         self._beaten: dict[int, Bools] = {}
         #: The arms that have met every instance, and the exact best of them.
         self._complete: list[int] = []
         self.best_complete: int | None = None
 
-    def draw(self, arms: Ints, counts: Ints) -> Generator[Request, Any, list[Floats]]:
-        """Draw rows that the panels have met."""
-        batches: list[Floats] = yield Draw(arms, counts)
-        for arm, values in zip(arms.tolist(), batches, strict=True):
+    def draw(self, arms: Ints, counts: Ints) -> Generator[Request, Any, None]:
+        """Draw rows that the panels have met; or any rows, once there are anchors."""
+        yield from self._draw(arms, counts)
+        if size := self.anchors.size:
+            self._seat(self.anchors, np.full((self._shares.size - 1, size), 1 / size))
+
+    def play(self, members: Ints, counts: Ints, weights: Floats) -> Generator[Request, Any, Floats]:
+        """Draw rows that no arm has met, for panels whose `weights` thus cannot depend on them.
+
+        Return the members' scores on those rows, as (member, row), less the lowest bound.
+        """
+        self._check_level(members)
+        yield from self._draw(members, counts)
+        return self._seat(members, weights)
+
+    def anchor(self, members: Ints) -> None:
+        """Give `members` equal weights on all later rows, which may then be met in any order."""
+        self._check_level(members)
+        self.anchors = members
+
+    def _check_level(self, members: Ints) -> None:
+        frontier = self.panels.n_rows
+        level = all(self._counts[arm] == frontier for arm in members.tolist())
+        if self.anchors.size or not level or max(self._counts) > frontier:
+            raise RuntimeError("A panel's weights must be fixed before any arm meets its rows.")
+
+    def _draw(self, arms: Ints, counts: Ints) -> Generator[Request, Any, None]:
+        for arm, values in zip(arms.tolist(), (yield Draw(arms, counts)), strict=True):
             self.add(arm, values)
-            self._totals[arm] += (values - self._origin).sum()
             if values.size and self._counts[arm] == self._problem.population:
                 self._complete.append(arm)
                 if self.best_complete is None or self.lead(arm, self.best_complete) > 0:
                     self.best_complete = arm
-        return batches
 
-    def play(
-        self, members: Ints, counts: Ints, weights: Floats, *, anchored: bool
-    ) -> Generator[Request, Any, Floats]:
-        """Draw rows that no arm has met, for panels whose `weights` thus cannot depend on them."""
-        totals = self._totals[members]
-        batches = yield from self.draw(members, counts)
-        common = min(map(len, batches))  # a budget may cut the round
-        scores: Floats = np.array([batch[:common] for batch in batches]) - self._origin
-        if common:
-            self.panels.extend(members, weights, totals, scores, anchored=anchored)
+    def _seat(self, members: Ints, weights: Floats) -> Floats:
+        """Extend the panels over the new rows that all `members` have met, and return them."""
+        start, stop = self.panels.n_rows, min(self._counts[arm] for arm in members.tolist())
+        for arm in members[self._totalled[members] < start].tolist():
+            self._totals[arm] += (self.rows(arm)[self._totalled[arm] : start] - self._origin).sum()
+        scores: Floats = np.array([self.rows(arm)[start:stop] for arm in members]) - self._origin
+        if stop > start:
+            anchored = bool(self.anchors.size)
+            self.panels.extend(members, weights, self._totals[members], scores, anchored=anchored)
+        self._totals[members] += scores.sum(axis=1)
+        self._totalled[members] = stop
         return scores
 
     def rivals(self, leader: int) -> Ints:
