@@ -241,10 +241,21 @@ def test_progress_scores_its_estimates(output_of):
     assert "| all | 2 |" in output_of("progress")
 
 
-def test_halving_keeps_to_its_budget_and_the_pruners_run(load, output_of):
-    scores = np.repeat(np.linspace(0, 1, 8)[:, None], 100, axis=1)
-    assert load("pruners").halving(scores, 96, np.random.default_rng(0)) == (7, 96)
+def test_the_pruners_run(output_of):
     assert output_of("pruners").count("| a small field |") == 3
+
+
+def test_small_problems_cover_every_question_and_end(load, output_of):
+    output = output_of("endings")
+    assert all(f"| {question} |" in output for question in load("small_problems").QUESTIONS)
+    assert "| **all** | 11 | 0 |" in output
+
+
+def test_an_equal_split_finds_a_clear_best_and_the_budgets_run(load, output_of):
+    budgets = load("budgets")
+    table = budgets.saved_table(np.repeat([[0.2], [0.9], [0.5]], 50, axis=1), 0)
+    assert budgets.equal_split(table, 30, np.random.default_rng(0)) == 1
+    assert "| 100 normal designs | 379 |" in output_of("budgets")
 
 
 def test_one_worker_on_the_virtual_clock_wastes_nothing_and_many_are_faster(load):

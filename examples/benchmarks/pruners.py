@@ -45,25 +45,14 @@ def wilcoxon(scores: np.ndarray, rng: np.random.Generator) -> tuple[int, int]:
     return int(order[study.best_trial.number]), used
 
 
-def halving(scores: np.ndarray, budget: int, rng: np.random.Generator) -> tuple[int, int]:
-    """The pick and the cells used. Each round has an equal part of what is left of the budget."""
-    shuffled, left = scores[:, rng.permutation(scores.shape[1])], rng.permutation(len(scores))
-    rows = used = 0
-    for rounds_left in range(math.ceil(math.log2(len(scores))), 0, -1):
-        more = min(max(1, (budget - used) // (rounds_left * left.size)), scores.shape[1] - rows)
-        rows, used = rows + more, used + more * left.size
-        ranked = left[np.argsort(-shuffled[left, :rows].sum(axis=1), kind="stable")]
-        left = ranked[: math.ceil(left.size / 2)]
-    return int(left[0]), used
-
-
 def trial(problem: Problem, seed: int) -> list[tuple[float, bool]]:
     """For each rule, its share of the cells and whether its pick is outside the tolerance."""
     scores, rng, result = scores_of(problem), np.random.default_rng(seed), problem.solve(seed)
+    halved = problem.solve(seed, method="successive-halving", max_samples=result.n_samples)
     picks = [
         (result.best, result.n_samples),
         wilcoxon(scores, rng),
-        halving(scores, result.n_samples, rng),
+        (halved.best, halved.n_samples),
     ]
     return [(used / scores.size, problem.is_wrong(problem.shortfall(arm))) for arm, used in picks]
 
@@ -83,8 +72,9 @@ def main() -> None:
         for rule, (shares, wrong) in zip(RULES, outcomes.transpose(1, 2, 0), strict=True):
             error = shares.std(ddof=1) / math.sqrt(shares.size)
             share = f"{100 * shares.mean():.0f} ± {100 * error:.0f}"
-            rows.append([name, rule, share, f"{wrong.sum():.0f} of {wrong.size}"])
-    header = ["tables", "rule", "cells used, %", "outside the tolerance"]
+            tail = f"{100 * np.percentile(shares, 99):.0f}"
+            rows.append([name, rule, share, tail, f"{wrong.sum():.0f} of {wrong.size}"])
+    header = ["tables", "rule", "cells used, %", "99th percentile", "outside the tolerance"]
     print_table("Leaderboards", header, rows, "Mean ± standard error, with a new table each run.")
 
 

@@ -99,8 +99,17 @@ def samples(options: Any) -> None:
         mean, error = np.mean(counts), np.std(counts, ddof=1) / math.sqrt(runs)
         ratios += [mean / problem.limit] if problem.limit else []
         limit = f"{problem.limit:,}" if problem.limit else ""
-        rows.append([problem.name, f"{mean:,.0f} ± {error:,.0f}", wrong, *cells, limit])
-    header = ["question and arms", "default", "wrong", "round robin", "KL-LUCB", "limit"]
+        figures = f"{mean:,.0f} ± {error:,.0f}", f"{np.percentile(counts, 99):,.0f}"
+        rows.append([problem.name, *figures, wrong, *cells, limit])
+    header = [
+        "question and arms",
+        "default",
+        "99th percentile",
+        "wrong",
+        "round robin",
+        "KL-LUCB",
+        "limit",
+    ]
     note = f"Mean samples over {runs} runs. The default takes {gmean(ratios):.2f} times the limit."
     print_table("Other questions", header, rows, note)
 

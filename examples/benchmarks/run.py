@@ -22,6 +22,8 @@ from harness import parser_for
 
 SEEDED = (
     "samples",
+    "endings",
+    "budgets",
     "calibration",
     "skewed",
     "premises",
@@ -33,6 +35,8 @@ SEEDED = (
 )
 TITLES = {
     "samples": "Samples",
+    "endings": "Endings",
+    "budgets": "Leaders after a budget",
     "calibration": "Calibration",
     "skewed": "Skewed data",
     "premises": "Strained premises",

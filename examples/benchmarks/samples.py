@@ -68,7 +68,7 @@ def compare(title: str, group: list[Problem], options: argparse.Namespace) -> No
         return
     print_means(title, group, rows, limits, options.cap)
     header = ["method", *(problem.name for problem in group)]
-    for what, cell in (("95th percentile", percentile), ("wrong answers in so many runs", errors)):
+    for what, cell in (("99th percentile", percentile), ("wrong answers in so many runs", errors)):
         body = [[label(entrant), *map(cell, row)] for entrant, row in rows.items()]
         print_table(f"{title}: {what}", header, body)
 
@@ -135,7 +135,7 @@ def mean(tally: Tally) -> str:
 
 
 def percentile(tally: Tally) -> str:
-    count = np.percentile(tally.counts, 95)
+    count = np.percentile(tally.counts, 99)
     return f"{at_least(tally)}{count:,.0f} ({count / tally.mean:.1f} x mean)"
 
 
@@ -179,11 +179,19 @@ def random_problems(
             ratios = [tally.mean / limit for limit, tally in chosen]
             ended = sum(tally.counts.size - tally.n_capped for tally in tallies)
             wrong = rate(sum(tally.n_wrong for tally in tallies), ended) if ended else "capped"
-            figures = [f"{at_least(*tallies)}{x:.2f}" for x in (gmean(ratios), max(ratios))]
+            tail = np.percentile([tally.counts / limit for limit, tally in chosen], 99)
+            figures = [f"{at_least(*tallies)}{x:.2f}" for x in (gmean(ratios), tail, max(ratios))]
             rows.append([kind, len(chosen), *figures, wrong])
     print_table(
         title,
-        ["kind", "problems", "times the limit", "at worst", "wrong, % (95% interval)"],
+        [
+            "kind",
+            "problems",
+            "times the limit",
+            "99th percentile",
+            "at worst",
+            "wrong, % (95% interval)",
+        ],
         rows,
         f"Geometric means, with {RANDOM_RUNS} runs of each problem. "
         "A limit below one sample an arm counts as one sample an arm.",

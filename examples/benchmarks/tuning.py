@@ -79,7 +79,7 @@ GROUPS = {
     "panels": Group(
         "panel_shares",
         "tenure_bonus",
-        (),
+        ("cautious_share",),  # it serves the longest runs, which mean counts hardly show
         {
             "leaderboard": random_leaderboard,
             "with replacement": functools.partial(random_leaderboard, deterministic=False),
