@@ -21,7 +21,7 @@ from inspect_ai.scorer import CORRECT, INCORRECT, NOANSWER, PARTIAL, value_to_fl
 from inspect_ai.util import registry_info
 
 from relpac.inspect_ai._candidates import CandidateTask
-from relpac.run import AskTell, Run, Trial
+from relpac.run import AskTell, RestartableRun, Trial
 
 _GRADES = (CORRECT, INCORRECT, PARTIAL, NOANSWER)
 _WORDS = ("yes", "no", "true", "false")
@@ -49,7 +49,9 @@ class Feed:
         For each candidate that was given any, the ids of its samples.
     """
 
-    def __init__(self, run: Run, candidates: Mapping[Hashable, CandidateTask], n_jobs: int) -> None:
+    def __init__(
+        self, run: RestartableRun, candidates: Mapping[Hashable, CandidateTask], n_jobs: int
+    ) -> None:
         self.error: Exception | None = None
         self.started: dict[Hashable, set[object]] = {}
         self._run, self._candidates, self._n_jobs = run, candidates, n_jobs

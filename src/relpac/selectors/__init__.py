@@ -5,6 +5,7 @@ from relpac.selectors.billaud_friess import BFAdaptive, BFNonadaptive
 from relpac.selectors.large_deviations import LargeDeviations
 from relpac.selectors.races import BernsteinRace, HoeffdingRace, SuccessiveElimination
 from relpac.selectors.staged import FixedSample, MedianElimination, SuccessiveRejects
+from relpac.selectors.successive_halving import SuccessiveHalving
 from relpac.selectors.ucb import UCBV
 
 __all__ = [
@@ -18,5 +19,6 @@ __all__ = [
     "LargeDeviations",
     "MedianElimination",
     "SuccessiveElimination",
+    "SuccessiveHalving",
     "SuccessiveRejects",
 ]

@@ -261,7 +261,7 @@ def _check_penalty(penalty: float, assumptions: Mapping[Hashable, Assumption | N
 
 def _check_pairing(problem: Problem, arms: Mapping[Hashable, Arm]) -> None:
     if problem.population is not None:
-        if not problem.bounded:
+        if any(problem.assumptions) and not problem.bounded:
             raise ArgumentError(
                 Message(
                     "`deterministic=True` draws instances without replacement, and the guarantee "

@@ -102,7 +102,8 @@ class ReadAhead:
         """Return a task for the open arm that is least far ahead, or None if all are far enough."""
         engine, counts = self._engine, self._engine.board.counts
         budget = (engine.plan.problem.max_samples or math.inf) - engine.n_drawn - self._outstanding
-        wanted = engine.board.open & ~engine.faulty & (self._first < self._length)
+        unread = (engine.board._reach or self._length) - self._first
+        wanted = engine.board.open & ~engine.faulty & (unread > 0)
         n_wanted = np.count_nonzero(wanted)
         if budget <= 0 or not n_wanted:
             return None
@@ -115,7 +116,8 @@ class ReadAhead:
         arm = int(depth.argmin())
         if depth[arm] == np.inf:
             return None
-        return self._take(arm, math.ceil(min(room[arm], budget, next_batch(counts[arm]))))
+        most = min(room[arm], unread[arm], budget, next_batch(counts[arm]))
+        return self._take(arm, math.ceil(most))
 
     def _sizes(self) -> Floats:
         """Return each arm's weight in reading ahead: its forecast need, or else its count."""

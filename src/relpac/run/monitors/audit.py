@@ -9,21 +9,21 @@ from collections.abc import Callable, Mapping
 from relpac.assumptions import Moment, Normal, Spread, SubGaussian
 from relpac.errors import warn
 from relpac.run.engine import Engine
-from relpac.run.monitors import assumptions, failures, streams
-from relpac.run.monitors.zero_mean import zero_mean
+from relpac.run.monitors import assumptions, failures, no_margin, streams
 
 Check = Callable[[Engine], str | None]
 _GROWTH = 1.2
 
 
 class Audit:
-    """Keeps `run.caveats` up to date, and warns of each topic once."""
+    """Keeps `run.caveats` up to date, and warns of each topic that is not yet in `warned`."""
 
-    def __init__(self, engine: Engine, known: Mapping[str, str]) -> None:
+    def __init__(self, engine: Engine, known: Mapping[str, str], warned: set[str]) -> None:
         self._known, self._checks = dict(known), _checks_for(engine)
-        self._warned: set[str] = set()
+        self._warned = warned
         self._next_look = 0.0
-        if (goal := engine.plan.problem.goal).confidence < 0.5:
+        if (goal := engine.plan.problem.goal).confidence < 0.5 and "confidence" not in warned:
+            warned.add("confidence")
             warn(
                 f"confidence is {goal.confidence:g}, so the answer may well be wrong. It is the "
                 f"chance of being right: did you mean {goal.risk:g}?"
@@ -67,8 +67,10 @@ def _checks_for(engine: Engine) -> dict[str, Check]:
         checks["tails"] = assumptions.refuted_tails
     if problem.population is None:
         checks["repeats"] = streams.Repeats(len(plan.arms))
-        if problem.goal.rtol and not problem.goal.atol:
-            checks["zero mean"] = zero_mean
+        if problem.goal.rtol and not problem.goal.atol and plan.method.certifies:
+            checks["zero mean"] = no_margin.zero_mean
+        if plan.limited:
+            checks["no band"] = no_margin.mean_on_a_limit
     if problem.paired and any(arm.vectorized for arm in plan.arms):
         checks["slips"] = streams.slipped
     return checks
