@@ -129,7 +129,7 @@ class Identity:
         elif self.fingerprint != call.fingerprint and not was_fingerprint(
             self.fingerprint, instances
         ):
-            yield "its instances have other contents, or another order"
+            yield Message("its instances have other contents, or another order", topic="instances")
         if self.paired != call.paired:
             yield Message("its pairing differs: it has `paired={was}`", was=self.paired)
         if self.deterministic != call.deterministic:

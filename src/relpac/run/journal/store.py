@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 
 from relpac.errors import JournalError
-from relpac.messages import Message
+from relpac.messages import Message, topic_of
 from relpac.results.records import Estimate, Selection
 from relpac.run.arguments.plan import Plan
 from relpac.run.journal import access, formats
@@ -189,6 +189,7 @@ class Journal:
                     "that wrote it, or give another path.",
                     path=self.path,
                     differences=Message("; ").join(differences),
+                    topic=topic_of(differences[0]),
                 )
             )
         self.facts |= {"first arms": len(stored.arms)} | read_facts(db)
