@@ -11,7 +11,7 @@ import pytest
 from support import unwrapped
 
 import relpac as library
-from relpac.run.table.streams import integer_seed
+from relpac.run.cells.streams import integer_seed
 
 GOAL = "--atol 0.3 --bounds 0 1"
 TWO = "-p x=0.1,0.9"

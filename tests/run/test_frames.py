@@ -3,6 +3,7 @@
 import contextlib
 import datetime
 import numbers
+import pickle
 import sqlite3
 from decimal import Decimal
 
@@ -147,3 +148,9 @@ def test_an_estimate_states_the_instances_that_it_is_about():
     result = relpac.estimate(lambda rng, x: x, instances=[0.2, 0.4], **PASS)
     assert str(result).startswith("Certified: the true mean is 0.3")
     assert "a full pass over these 2 instances would give" in str(result)
+
+
+def test_a_row_in_a_trial_that_an_earlier_release_pickled_still_has_its_class():
+    instances = pd.DataFrame({"count": [1], "share": [0.5]})
+    row = relpac.Study(["a", "b"], rtol=0.1, bounds=(0, 1), instances=instances).ask().instance
+    assert pickle.loads(b"crelpac.run.table.exact_row\nExactRow\n.") is type(row)

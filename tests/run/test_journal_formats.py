@@ -19,9 +19,9 @@ import pytest
 from run.kit import GOAL, Reader, index_of, query
 
 import relpac
+from relpac.run.cells.streams import BlockLayout
 from relpac.run.journal.fingerprint import fingerprint
 from relpac.run.journal.formats import SCHEMA, STEPS
-from relpac.run.table.blocks import BlockLayout
 
 DATA = Path(__file__).parent / "data"
 

@@ -26,8 +26,8 @@ from run.kit import (
 )
 
 import relpac
-from relpac.run.samplers.metrics import as_number
-from relpac.run.table.failure import raised
+from relpac.run.cells.records import raised
+from relpac.run.samplers.scores import as_number
 
 
 def test_data_goes_to_each_of_our_workers_once(tmp_path):

@@ -7,10 +7,10 @@ import numpy as np
 from relpac import Arm, Study
 from relpac.run import Options
 from relpac.run.arguments.plan import make_plan
+from relpac.run.cells.records import Cells
 from relpac.run.drivers.read_ahead import ReadAhead, Task
 from relpac.run.engine import Engine
 from relpac.run.samplers.calls import Samplers
-from relpac.run.table.cells import Cells
 
 CLOSE = [0.5, 0.49, 0.48, *[0.45] * 3, *[0.4] * 4]
 

@@ -14,7 +14,7 @@ from support import exceeds, replay, unwrapped
 import relpac
 from relpac.results.phrases import GUESSING_METHODS
 from relpac.run import methods_by_name
-from relpac.run.table.streams import method_rng
+from relpac.run.cells.streams import method_rng
 
 HALVING = {"method": "successive-halving"}
 

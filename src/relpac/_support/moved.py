@@ -15,6 +15,8 @@ _HOMES = {
     "results.asked": ["questions"],
     "results.names": ["names"],
     "run.desk": ["run"],
+    "run.table": [],
+    "run.table.exact_row": ["run.cells.exact_row"],
     "confidence.forecast": ["steering.forecast"],
     "confidence.wagers": ["confidence.martingales", "steering.bet_sizes"],
     "confidence.bernstein": ["confidence.radii"],
@@ -61,7 +63,10 @@ class Finder:
 
     def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
         package, _dot, former = name.partition(".")
-        return ModuleSpec(name, self) if package == "relpac" and former in _HOMES else None  # type: ignore[arg-type]
+        if package != "relpac" or former not in _HOMES:
+            return None
+        is_package = any(each.startswith(f"{former}.") for each in _HOMES)
+        return ModuleSpec(name, self, is_package=is_package)  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None

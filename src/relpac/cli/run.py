@@ -22,7 +22,7 @@ from relpac.cli.programs.race import Lineup, race_scores
 from relpac.cli.programs.sampling import Scorer
 from relpac.cli.timing.race import race_times
 from relpac.goal import Goal
-from relpac.run import Limits, Options, find_method
+from relpac.run import AllowedValues, Options, find_method
 from relpac.tables.files.table import FileLayout
 
 
@@ -195,6 +195,6 @@ def _scorer(
         read=read,
         keys=keys,
         measure=programs.scoring(measure),
-        limits=Limits.of(assume),
+        allowed=AllowedValues.of(assume),
         accepted=programs.accept_status or (0,),
     )

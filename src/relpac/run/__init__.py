@@ -6,6 +6,9 @@ The layers above use only the names here.
 from relpac.run.arguments.arms import assumptions_of, named_arms
 from relpac.run.arguments.options import OnError, Options, find_method, methods_by_name
 from relpac.run.arguments.plan import Framing, Plan, make_plan
+from relpac.run.cells.columns import AllowedValues
+from relpac.run.cells.records import Cells, Failure, FailureKind
+from relpac.run.cells.streams import index_of_stream, integer_seed, seed_from
 from relpac.run.differences import PairedDifferences
 from relpac.run.drivers.ask_tell import AskTell, Trial
 from relpac.run.drivers.choice import drive, drive_async
@@ -14,12 +17,9 @@ from relpac.run.drivers.restartable import RestartableRun
 from relpac.run.drivers.rounds import draw_practice_round, drive_in_rounds
 from relpac.run.journal import read_labels
 from relpac.run.samplers.attempts import ExplainedFailure
-from relpac.run.table.cells import Cells
-from relpac.run.table.failure import Failure, FailureKind
-from relpac.run.table.limits import Limits
-from relpac.run.table.streams import index_of_stream, integer_seed, seed_from
 
 __all__ = [
+    "AllowedValues",
     "AskTell",
     "Cancellation",
     "Cells",
@@ -27,7 +27,6 @@ __all__ = [
     "Failure",
     "FailureKind",
     "Framing",
-    "Limits",
     "OnError",
     "Options",
     "PairedDifferences",

@@ -19,10 +19,9 @@ from relpac.errors import SampleError
 from relpac.protocol import Board, Draw, Peek, Request, Verdict, cut_evenly
 from relpac.results.fields import Status
 from relpac.run.arguments.plan import Plan
-from relpac.run.table.cells import Cells
-from relpac.run.table.column import Column, Fault
-from relpac.run.table.failure import Failure
-from relpac.run.table.streams import method_rng
+from relpac.run.cells.columns import Fault, SampleColumn
+from relpac.run.cells.records import Cells, Failure
+from relpac.run.cells.streams import method_rng
 
 
 @attrs.define
@@ -72,7 +71,9 @@ class Engine:
         self.plan = plan
         pairs = enumerate(zip(plan.layouts(), plan.assumptions, strict=True))
         self.columns = [
-            Column(*both, sign=plan.sign, penalty=plan.options.penalty, limited=plan.checks_of(arm))
+            SampleColumn(
+                *both, sign=plan.sign, penalty=plan.options.penalty, limited=plan.checks_of(arm)
+            )
             for arm, both in pairs
         ]
         #: For each limit, the evidence on its metric for each arm.

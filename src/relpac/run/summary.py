@@ -21,11 +21,11 @@ from relpac.results.records import Estimate, Selection
 from relpac.results.terms import Premise, Scope
 from relpac.run.arguments.arms import describe
 from relpac.run.arguments.plan import Plan
+from relpac.run.cells.instances import count_instances
+from relpac.run.cells.records import Seen
 from relpac.run.differences import guarded, paired_differences
 from relpac.run.engine import Engine
 from relpac.run.leaders import Ranker
-from relpac.run.table.cells import Seen
-from relpac.run.table.instances import count_instances
 
 if TYPE_CHECKING:
     from relpac.selectors.betting.claims import Report

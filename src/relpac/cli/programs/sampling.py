@@ -17,7 +17,7 @@ from relpac.cli.programs.candidates import Candidate
 from relpac.cli.programs.parameters import Instance
 from relpac.cli.programs.process import Execution, Fatal, Launcher, fault_in_first_line
 from relpac.cli.spelling import in_flags
-from relpac.run import ExplainedFailure, Failure, FailureKind, Limits, integer_seed
+from relpac.run import AllowedValues, ExplainedFailure, Failure, FailureKind, integer_seed
 
 ScoreReader = Callable[[Execution], float]
 
@@ -187,7 +187,7 @@ class Scorer:
     launcher: Launcher
     read: ScoreReader
     measure: str
-    limits: Limits
+    allowed: AllowedValues
     keys: tuple[str, ...] = ()
     accepted: Collection[int] = (0,)
     failures: dict[tuple[Hashable, FailureKind], CommandError] = attrs.field(
@@ -204,9 +204,9 @@ class Scorer:
             error = CommandError(name, why, execution)
             self.failures.setdefault((name, why.kind), error)
             raise error from None
-        if self.limits.outside(np.array([score])).any():
-            fault = in_flags(self.limits.complaint(score)).rstrip(".")
-            complaint = f"scored {self.limits.shown(score)}, which is {fault}"
+        if self.allowed.outside(np.array([score])).any():
+            fault = in_flags(self.allowed.complaint(score)).rstrip(".")
+            complaint = f"scored {self.allowed.shown(score)}, which is {fault}"
             self.outside[name, score] = CommandError(
                 name, NoScore(complaint, FailureKind.OUTSIDE_BOUNDS), execution
             )

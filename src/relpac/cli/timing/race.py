@@ -27,8 +27,8 @@ from relpac.messages import Message, topic_of
 from relpac.results.records import Selection
 from relpac.results.terms import WALL_TIME
 from relpac.run import (
+    AllowedValues,
     Framing,
-    Limits,
     Options,
     Plan,
     Run,
@@ -87,7 +87,7 @@ def race_times(
         launcher=Launcher(timeout=programs.sample_timeout, timed=True),
         read=wall_time,
         measure=programs.scoring("--measure time"),
-        limits=Limits.of(options.assume),
+        allowed=AllowedValues.of(options.assume),
         accepted=programs.accept_status or (0,),
     )
     lineup = Lineup(candidates, scorer, attrs.evolve(options, minimize=True), caveats)

@@ -17,11 +17,10 @@ from relpac.results.terms import Quantity, Scope
 from relpac.run.arguments import wants
 from relpac.run.arguments.arms import assumptions_of, check_sampler, named_arms
 from relpac.run.arguments.options import Options, find_method
-from relpac.run.table.blocks import BlockLayout
-from relpac.run.table.failure import FailureKind
-from relpac.run.table.instances import InstanceOrder, count_instances
-from relpac.run.table.limits import Limits
-from relpac.run.table.streams import seed_from
+from relpac.run.cells.columns import AllowedValues
+from relpac.run.cells.instances import InstanceOrder, count_instances
+from relpac.run.cells.records import FailureKind
+from relpac.run.cells.streams import BlockLayout, seed_from
 
 if TYPE_CHECKING:
     from typing_extensions import TypeVar
@@ -102,11 +101,11 @@ class Plan(Generic[ResultT]):
         """Multiplies the user's values into the method's, and back."""
         return -1 if self.problem.negated else 1
 
-    def checks_of(self, arm: int) -> list[tuple[str | None, Limits]]:
+    def checks_of(self, arm: int) -> list[tuple[str | None, AllowedValues]]:
         """Return each limit's metric (None for the raced one), and the values that it may take."""
         metrics = [limit.metric for limit in self.asked.limits] if self.asked else []
         return [
-            (None if metric == self.options.metric else metric, Limits.of(own[arm]))
+            (None if metric == self.options.metric else metric, AllowedValues.of(own[arm]))
             for metric, own in zip(metrics, self.limited, strict=True)
         ]
 

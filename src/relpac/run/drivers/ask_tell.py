@@ -20,15 +20,14 @@ import numpy as np
 
 from relpac.errors import ArgumentError, ArgumentTypeError, JournalError, SampleError
 from relpac.results.records import Estimate, Selection
+from relpac.run.cells.columns import AllowedValues
+from relpac.run.cells.records import Cells, Failure, Note, Sample, Seen, raised
+from relpac.run.cells.streams import Streams, integer_seed
 from relpac.run.drivers.ledger import Ledger, Told
 from relpac.run.drivers.read_ahead import Task
 from relpac.run.drivers.restartable import RestartableRun
 from relpac.run.engine import Halt
-from relpac.run.samplers.metrics import read_sample
-from relpac.run.table.cells import Cells, Note, Sample, Seen
-from relpac.run.table.failure import Failure, raised
-from relpac.run.table.limits import Limits
-from relpac.run.table.streams import Streams, integer_seed
+from relpac.run.samplers.scores import read_sample
 
 if TYPE_CHECKING:
     from relpac.run.journal.store import Journal
@@ -359,12 +358,12 @@ class AskTell:
             complaint = f"is no sample: it {failure.reason.replace('returned', 'has', 1)}"
         elif failure is not None:
             complaint = "is not a finite number. Tell a number or, if the trial failed, call fail."
-        elif (limits := Limits.of(plan.assumptions[arm])).outside(values).any():
-            complaint = f"is {limits.complaint(values[0])}"
+        elif (allowed := AllowedValues.of(plan.assumptions[arm])).outside(values).any():
+            complaint = f"is {allowed.complaint(values[0])}"
         else:
-            for name, limits in plan.checks_of(arm):
-                if limits.outside(own := (metrics or {}).get(name or "", values)).any():
-                    complaint = f"has {limits.beyond_a_limit(name, float(own[0]))}"
+            for name, allowed in plan.checks_of(arm):
+                if allowed.outside(own := (metrics or {}).get(name or "", values)).any():
+                    complaint = f"has {allowed.beyond_a_limit(name, float(own[0]))}"
                     break
             else:
                 return

@@ -16,13 +16,13 @@ import numpy as np
 from relpac.errors import SampleError
 from relpac.results.fields import Status
 from relpac.run.arguments.plan import Plan, ResultT
+from relpac.run.cells.records import Cells, Span
 from relpac.run.drivers.read_ahead import ReadAhead, Task
 from relpac.run.engine import Engine, Halt
 from relpac.run.monitors.audit import Audit
 from relpac.run.monitors.pacing import Allowance
 from relpac.run.monitors.progress import Progress, progress_for
 from relpac.run.summary import Summariser
-from relpac.run.table.cells import Cells, Span
 
 if TYPE_CHECKING:
     from relpac.run.journal.store import Journal

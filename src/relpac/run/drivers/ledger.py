@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relpac.run.table.cells import Sample
+from relpac.run.cells.records import Sample
 
 
 class Told(NamedTuple):

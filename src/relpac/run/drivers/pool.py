@@ -11,13 +11,12 @@ import numpy as np
 
 from relpac.errors import RelpacError, SampleError
 from relpac.messages import Message
+from relpac.run.cells.records import Cells, Failure, FailureKind
 from relpac.run.drivers.interface import TICK_SECONDS, Run
 from relpac.run.drivers.read_ahead import Task
 from relpac.run.drivers.workers.base import Died, TaskOutcome, Workers
 from relpac.run.drivers.workers.remote import Drawn
 from relpac.run.samplers.attempts import Abandoned, NeedsLoop
-from relpac.run.table.cells import Cells
-from relpac.run.table.failure import Failure, FailureKind
 
 # A worker may be killed from outside, through no fault of its sample.
 _LEAST_DEATHS = 3

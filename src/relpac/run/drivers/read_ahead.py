@@ -16,8 +16,8 @@ import numpy as np
 
 from relpac._support.arrays import Floats
 from relpac.protocol import next_batch
+from relpac.run.cells.records import Span
 from relpac.run.engine import Engine
-from relpac.run.table.cells import Span
 
 #: Cheap scalar samples travel in groups that take about this long.
 GROUP_SECONDS = 0.005

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from relpac.run.arguments.plan import Plan
+from relpac.run.cells.records import Cells
 from relpac.run.drivers.interface import Run
 from relpac.run.engine import Engine, Halt
-from relpac.run.table.cells import Cells
 
 
 class RestartableRun(Run):

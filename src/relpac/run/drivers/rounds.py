@@ -14,10 +14,10 @@ import attrs
 import numpy as np
 
 from relpac.run.arguments.plan import Plan
+from relpac.run.cells.records import Cells
 from relpac.run.drivers.interface import TICK_SECONDS, Cancellation, Run
 from relpac.run.drivers.read_ahead import Task
 from relpac.run.samplers.calls import Samplers
-from relpac.run.table.cells import Cells
 
 # Sets the order of the rounds apart from every other use of the seed.
 _ORDER = 0x6F72646572

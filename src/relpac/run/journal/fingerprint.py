@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from relpac.run.table.frames import TableRows, rows_of
+from relpac.run.cells.instances import TableRows, rows_of
 
 # A sequence of some other class may load each item from disk, or have billions.
 _MOST_FETCHED = 1000

@@ -10,7 +10,7 @@ import math
 import re
 import sqlite3
 
-from relpac.run.table.failure import FailureKind
+from relpac.run.cells.records import FailureKind
 
 FORMAT = 3
 APPLICATION_ID = int.from_bytes(b"rlpc")

@@ -22,11 +22,11 @@ from relpac.errors import ArgumentError, ArgumentTypeError, JournalError
 from relpac.messages import Message
 from relpac.names import Params, is_plain, journal_key
 from relpac.run.arguments.plan import Plan
+from relpac.run.cells.instances import InstanceOrder, count_instances
+from relpac.run.cells.streams import Streams
 from relpac.run.journal.fingerprint import Describer, fingerprint, was_fingerprint
 from relpac.run.journal.rows import write_facts
 from relpac.run.samplers.introspection.makeup import LIST, STEP, THIS_PYTHON, Makeup, Parts
-from relpac.run.table.instances import InstanceOrder, count_instances
-from relpac.run.table.streams import Streams
 
 GENERATORS = "Philox4x64 for the samples, PCG64 for the order of the instances"
 #: Format 1 put this before a digest of some grid objects, in place of a label.

@@ -15,11 +15,10 @@ from relpac.results.numbers import as_written
 from relpac.run.arguments.arms import describe
 from relpac.run.arguments.options import Options
 from relpac.run.arguments.plan import Plan
+from relpac.run.cells.columns import AllowedValues
+from relpac.run.cells.records import FailureKind, Note, Seen, Span
 from relpac.run.journal.formats import UNRECORDED
 from relpac.run.journal.rows import StoredRow, checked_rows, read_rows, sample_of
-from relpac.run.table.cells import Note, Seen, Span
-from relpac.run.table.failure import FailureKind
-from relpac.run.table.limits import Limits
 
 # Earlier formats kept the limit that a command ran past to six digits.
 _SAME_LIMIT = 1e-5
@@ -111,9 +110,9 @@ class Survey:
                 return False
         if row.failure is None and failure is None:
             return True
-        limits = Limits.of(plan.assumptions[self._arms[row.arm]])
+        allowed = AllowedValues.of(plan.assumptions[self._arms[row.arm]])
         kind = FailureKind.ERROR if failure is None else failure.kind
-        ends_run = limits.unfit if plan.ends_on(kind) else limits.outside
+        ends_run = allowed.unfit if plan.ends_on(kind) else allowed.outside
         return not ends_run(values).any()
 
     def _check_kind(self, row: StoredRow, path: Path) -> None:

@@ -18,10 +18,17 @@ import numpy as np
 
 from relpac._support.arrays import Floats
 from relpac.run.arguments.plan import Plan
+from relpac.run.cells.columns import AllowedValues
+from relpac.run.cells.records import (
+    Cells,
+    Failure,
+    FailureKind,
+    Metrics,
+    Sample,
+    not_finite,
+    picked,
+)
 from relpac.run.journal.access import damaged
-from relpac.run.table.cells import Cells, Metrics, Sample, picked
-from relpac.run.table.failure import Failure, FailureKind, not_finite
-from relpac.run.table.limits import Limits
 
 _LONGEST_FAILURE = 10_000
 _REPLAYED = " (from the journal)"
@@ -145,8 +152,8 @@ def rows_for(arrivals: Iterable[Cells], plan: Plan, primary: str | None) -> Iter
     A block stays whole. Of mappings, `scores` holds the `primary` metric.
     """
     for arm, start, values, failure, _, metrics in _joined(arrivals, plan):
-        limits, lane = Limits.of(plan.assumptions[arm]), plan.lanes[arm]
-        bad = [] if limits.hold(values) else np.flatnonzero(limits.unfit(values)).tolist()
+        allowed, lane = AllowedValues.of(plan.assumptions[arm]), plan.lanes[arm]
+        bad = [] if allowed.hold(values) else np.flatnonzero(allowed.unfit(values)).tolist()
         if plan.arms[arm].vectorized or (metrics is not None and values.size == 1):
             worst = max(values[bad].tolist(), key=math.isfinite, default=None)
             stored = None if worst is None else _stored(failure, worst)

@@ -17,14 +17,14 @@ from relpac.results.differences import Differences, MeanLimits, UnpairedDifferen
 from relpac.results.fields import finite
 from relpac.results.records import Selection
 from relpac.run.arguments.plan import Plan
+from relpac.run.cells.columns import AllowedValues
+from relpac.run.cells.instances import InstanceOrder
+from relpac.run.cells.records import stacked
 from relpac.run.differences import paired_differences
 from relpac.run.journal import access
 from relpac.run.journal.access import existing, holds_no_run
 from relpac.run.journal.identity import Identity, check_randomness
 from relpac.run.journal.rows import StoredRow, checked_rows, read_facts, read_rows, sample_of
-from relpac.run.table.cells import stacked
-from relpac.run.table.instances import InstanceOrder
-from relpac.run.table.limits import Limits
 
 _KINDS = {kind.__name__: kind for kind in get_args(Assumption)}
 
@@ -107,7 +107,7 @@ def differences_from(
         values = np.concatenate([np.empty(0), *parts])[: arm.n_samples]
         if basis["penalty"] is not None:
             values = np.where(np.isfinite(values), values, basis["penalty"])
-        values = np.clip(values, *Limits.of(assumption))
+        values = np.clip(values, *AllowedValues.of(assumption))
         if values.size != arm.n_samples or (values.size and not _averages(values, arm.mean)):
             if "late_rows" not in result.details:
                 return None

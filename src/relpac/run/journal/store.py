@@ -16,6 +16,7 @@ from relpac.errors import JournalError
 from relpac.messages import Message
 from relpac.results.records import Estimate, Selection
 from relpac.run.arguments.plan import Plan
+from relpac.run.cells.records import Cells, Note, Seen, Span
 from relpac.run.journal import access, formats
 from relpac.run.journal.access import sole_writer
 from relpac.run.journal.identity import Changes, Identity, check_randomness
@@ -42,7 +43,6 @@ from relpac.run.journal.rows import (
     write_rows,
 )
 from relpac.run.journal.stored import result_from, summary_of
-from relpac.run.table.cells import Cells, Note, Seen, Span
 
 #: A commit outlives the process. Surviving a power cut costs more, so is seen to this often.
 SYNC_SECONDS = 1.0

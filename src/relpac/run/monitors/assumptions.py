@@ -11,10 +11,10 @@ from relpac.confidence import Evidence, NormalEvidence
 from relpac.messages import Message
 from relpac.protocol import first_stages
 from relpac.questions import AskedLimit
+from relpac.run.cells.records import Failure
 from relpac.run.engine import Engine, Halt
 from relpac.run.monitors.wording import which
 from relpac.run.summary import leader_of
-from relpac.run.table.failure import Failure
 from relpac.steering.skew import is_plainly_skewed
 
 # A true assumption is refused less often than once in a million runs.

@@ -7,10 +7,10 @@ import numpy as np
 from relpac._support.arrays import Bools, Ints
 from relpac.messages import Message
 from relpac.results.statistic import raced_statistic
+from relpac.run.cells.records import Seen
 from relpac.run.engine import Engine, Halt
 from relpac.run.monitors.wording import which
 from relpac.run.summary import chosen_by
-from relpac.run.table.cells import Seen
 
 # A run in which one sample in twenty succeeds seldom starts with this many failures.
 _HOPELESS, _HOPELESS_EACH = 60, 3

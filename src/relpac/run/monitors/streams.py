@@ -9,9 +9,9 @@ import numpy as np
 
 from relpac._support.arrays import Floats
 from relpac.messages import Message
+from relpac.run.cells.records import Seen
 from relpac.run.engine import Engine
 from relpac.run.monitors.wording import which
-from relpac.run.table.cells import Seen
 from relpac.steering.skew import is_constant
 
 _CURE = Message(

@@ -17,8 +17,8 @@ from types import FrameType
 from typing import TYPE_CHECKING, Any
 
 from relpac.errors import RelpacError
+from relpac.run.cells.records import Failure, raised, timed_out
 from relpac.run.samplers.introspection.reach import is_async
-from relpac.run.table.failure import Failure, raised, timed_out
 
 if TYPE_CHECKING:
     from asyncio import AbstractEventLoop

@@ -14,12 +14,11 @@ import numpy as np
 
 from relpac._support.laws import KnownLaw
 from relpac.run.arguments.plan import Plan
+from relpac.run.cells.records import Cells, FailureKind, Note, Sample, Seen, stacked, timed_out
+from relpac.run.cells.streams import Streams
 from relpac.run.samplers.attempts import Callers, Overran, failure_from, lacks_a_loop, pause_before
 from relpac.run.samplers.introspection.reach import OwnGenerators, without_rng
-from relpac.run.samplers.metrics import read_sample
-from relpac.run.table.cells import Cells, Note, Sample, Seen, stacked
-from relpac.run.table.failure import FailureKind, timed_out
-from relpac.run.table.streams import Streams
+from relpac.run.samplers.scores import read_sample
 
 if TYPE_CHECKING:
     from asyncio import AbstractEventLoop

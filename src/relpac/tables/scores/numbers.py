@@ -11,7 +11,7 @@ from relpac._support.arrays import Floats, Ints, first_true
 from relpac._support.quoting import quoted
 from relpac.assumptions import Assumption, Bounded, Spread
 from relpac.messages import Message
-from relpac.run import Limits
+from relpac.run import AllowedValues
 from relpac.tables.files.notation import (
     AMBIGUOUS,
     SPREADSHEET_ERROR,
@@ -86,7 +86,7 @@ def rough_numbers(cells: TextColumn) -> Floats:
 
 def check_bounds(table: Table, column: int, values: Floats, assume: Assumption | None) -> None:
     """Refuse the first score that the assumption rules out by more than rounding."""
-    row = first_true(Limits.of(assume).outside(values))
+    row = first_true(AllowedValues.of(assume).outside(values))
     if row is None:
         return
     if isinstance(assume, Bounded):

@@ -20,10 +20,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from relpac.errors import ArgumentTypeError
+from relpac.run.cells.records import Cells
 from relpac.run.drivers.read_ahead import GROUP_SECONDS
 from relpac.run.samplers.attempts import Overran
 from relpac.run.samplers.calls import Samplers
-from relpac.run.table.cells import Cells
 
 # A user's worker outlives our runs, and must not hoard their data.
 _MOST_RECEIVED = 2

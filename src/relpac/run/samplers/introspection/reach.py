@@ -17,8 +17,8 @@ from typing import Any
 
 import numpy as np
 
+from relpac.run.cells.records import Seen
 from relpac.run.samplers.introspection import bytecode
-from relpac.run.table.cells import Seen
 
 _MOST_ITEMS = 32
 

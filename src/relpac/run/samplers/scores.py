@@ -12,8 +12,7 @@ import attrs
 import numpy as np
 
 from relpac._support.arrays import Floats
-from relpac.run.table.cells import Metrics, Sample, picked, stacked
-from relpac.run.table.failure import Failure, not_finite
+from relpac.run.cells.records import Failure, Metrics, Sample, not_finite, picked, stacked
 
 _DEEPEST = 4
 

@@ -1,24 +1,88 @@
-"""One arm's column of the sample table, filled in any order and read in index order."""
+"""An arm's column of the sample table, filled in any order and read in index order."""
 
+from __future__ import annotations
+
+import math
 from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from relpac._support.arrays import Floats
-from relpac.assumptions import LARGEST, Assumption
+from relpac._support.arrays import Bools, Floats
+from relpac.assumptions import LARGEST, RESCALE, Assumption, Bounded, Spread
 from relpac.confidence import RunningStats
-from relpac.run.table.blocks import BlockLayout
-from relpac.run.table.cells import Cells, Metrics, Note, Seen
-from relpac.run.table.failure import Failure, FailureKind, not_finite
-from relpac.run.table.limits import Limits
+from relpac.messages import Message
+from relpac.results.numbers import as_written, digits_to_show
+from relpac.run.cells.records import Cells, Failure, FailureKind, Metrics, Note, Seen, not_finite
+from relpac.run.cells.streams import BlockLayout
+
+# Enough for float32 arithmetic, and far too little to move a mean.
+_ROUNDING = 2e-7
+_OWN_LIMIT = " A limit may have its own."
 
 _SAMPLES_KEPT = 2048
 _BLOCK_FAILED = (
     "\nThat one call was for {size} samples, and to give them all the penalty would count one "
     "failure {size} times. Return NaN for just the samples that fail, or give the Arm block=1."
 )
+
+
+class AllowedValues(NamedTuple):
+    """The values that an arm may give: those within its bounds, or else any of a workable size."""
+
+    low: float = -LARGEST
+    high: float = LARGEST
+
+    @classmethod
+    def of(cls, assumption: Assumption | None) -> AllowedValues:
+        """Return the values that `assumption` allows."""
+        if isinstance(assumption, Bounded):
+            return cls(assumption.low, assumption.high)
+        return cls(0.0) if isinstance(assumption, Spread) else cls()
+
+    def hold(self, values: Floats) -> bool:
+        """Return whether every value is allowed. This is quick, and forgives no rounding."""
+        least, most = (values[0], values[0]) if values.size == 1 else (values.min(), values.max())
+        return bool(self.low <= least and most <= self.high)
+
+    def outside(self, values: Floats) -> Bools:
+        """Return which values are finite, and beyond those allowed by more than rounding."""
+        low, high = self
+        beyond = (values < low - self._slack(low)) | (values > high + self._slack(high))
+        outside: Bools = np.isfinite(values) & beyond
+        return outside
+
+    def shown(self, value: float) -> str:
+        """Return a value that is not allowed as text, with the digits that it takes to see that."""
+        excess = max(self.low - value, value - self.high)
+        return as_written(value, digits=max(6, digits_to_show(excess, value)))
+
+    def complaint(self, value: float) -> str:
+        """Return what is wrong with a value that is not allowed, and the cure."""
+        if abs(value) > LARGEST:
+            return "too large to compute with. " + RESCALE
+        if self == AllowedValues(0.0):
+            return Message("negative, which `Spread` rules out. Choose another assumption.")
+        return f"outside its bounds {self}. Widen the bounds: the guarantee rests on them."
+
+    def beyond_a_limit(self, metric: str | None, value: float) -> str:
+        """Return a limited metric's value as text, with what is wrong with it and the cure."""
+        which = "" if metric is None else f" for {metric!r}"
+        return f"{self.shown(value)}{which}, which is " + self.complaint(value) + _OWN_LIMIT
+
+    def _slack(self, bound: float) -> float:
+        """Return how far rounding may pass `bound`, which goes by that bound's own size."""
+        if self == AllowedValues(0.0):  # with no scale to go by, no negative value is small
+            return 0.0
+        return _ROUNDING * min(self.high - self.low, max(abs(bound), 1)) + 4 * math.ulp(bound)
+
+    def unfit(self, values: Floats) -> Bools:
+        """Return which values are not finite, or are `outside`."""
+        return ~np.isfinite(values) | self.outside(values)
+
+    def __str__(self) -> str:
+        return f"[{self.low:.15g}, {self.high:.15g}]"
 
 
 class Fault(NamedTuple):
@@ -29,7 +93,7 @@ class Fault(NamedTuple):
     fatal: bool
 
 
-class Column:
+class SampleColumn:
     """One arm's samples, as the method sees them. Of those used, it keeps only the first few.
 
     Attributes
@@ -53,7 +117,7 @@ class Column:
         *,
         sign: int,
         penalty: float | None,
-        limited: list[tuple[str | None, Limits]],
+        limited: list[tuple[str | None, AllowedValues]],
     ) -> None:
         self.layout = layout
         self.used = self.filled = self.n_penalties = self.longest_failing = 0
@@ -62,7 +126,7 @@ class Column:
         self._unread_metrics: deque[tuple[int, Metrics]] = deque()
         self.fault: Fault | None = None
         self._sign, self._penalty, self._limited = sign, penalty, limited
-        self.limits = Limits.of(assumption)
+        self.allowed = AllowedValues.of(assumption)
         self._ready: deque[Floats] = deque()
         self._early: dict[int, Cells] = {}
         self._penalised: deque[int] = deque()
@@ -169,16 +233,16 @@ class Column:
 
     def _under_limits(self, cells: Cells, raced: Floats) -> Iterator[Floats]:
         """Yield each limited metric's values, and note the first that breaks its assumption."""
-        for name, limits in self._limited:
+        for name, allowed in self._limited:
             values = raced if name is None else (cells.metrics or {}).get(name, raced)
-            outside = limits.outside(values) & np.isfinite(cells.values)
+            outside = allowed.outside(values) & np.isfinite(cells.values)
             row = cells.start + int(outside.argmax())
             if outside.any() and (self.fault is None or row < self.fault.row):
                 value = float(values[row - cells.start])
-                reason = "returned " + limits.beyond_a_limit(name, value)
+                reason = "returned " + allowed.beyond_a_limit(name, value)
                 failure = Failure(reason, value, kind=FailureKind.OUTSIDE_BOUNDS)
                 self.fault = Fault(row, failure, True)
-            yield np.clip(values, *limits)
+            yield np.clip(values, *allowed)
 
     def _tally(self, start: int, metrics: Metrics) -> None:
         """Add the used part of `metrics` to the statistics, and keep the rest for later."""
@@ -193,9 +257,9 @@ class Column:
     def _screened(self, cells: Cells) -> Floats:
         """Return the values with penalties filled in, noting the first that cannot be read."""
         values = cells.values
-        if self.limits.hold(values):
+        if self.allowed.hold(values):
             return values
-        failed, outside = ~np.isfinite(values), self.limits.outside(values)
+        failed, outside = ~np.isfinite(values), self.allowed.outside(values)
         failure = cells.failure
         if failure is not None and failure.fatal:
             row = cells.start + int((failed | outside).argmax())
@@ -214,14 +278,14 @@ class Column:
         if self.fault is None and unreadable.any():
             offset = int(unreadable.argmax())
             self.fault = self._describe(cells, offset, fatal=bool(outside[offset]))
-        return np.clip(values, *self.limits)
+        return np.clip(values, *self.allowed)
 
     def _describe(self, cells: Cells, offset: int, *, fatal: bool) -> Fault:
         """Return the fault at `offset`, which is `fatal` if its value is outside the bounds."""
         value = float(cells.values[offset])
         failure = cells.failure or not_finite(value)
         if fatal:
-            reason = f"returned {self.limits.shown(value)}, which is " + self.limits.complaint(
+            reason = f"returned {self.allowed.shown(value)}, which is " + self.allowed.complaint(
                 value
             )
             failure = Failure(reason, value, kind=FailureKind.OUTSIDE_BOUNDS)

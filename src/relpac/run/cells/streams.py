@@ -1,22 +1,30 @@
-"""The random stream of each cell of the sample table.
+"""The random stream of each cell of the sample table, and where an arm's blocks end.
 
 A cell's stream depends on the seed, the arm's lane and the index alone (in a paired run, not on
-the arm). Journals rely on this mapping: changing it changes the journal format.
+the arm). The ends of blocks depend on neither the method nor the workers. Journals rely on both:
+changing either changes the journal format.
 """
 
+from __future__ import annotations
+
+import bisect
 import numbers
 import secrets
 from typing import Any
 
+import attrs
 import numpy as np
 from numpy.random.bit_generator import ISpawnableSeedSequence
 
+from relpac.arm import Arm
 from relpac.errors import ArgumentError, ArgumentTypeError
 from relpac.messages import Message
 
 _CELLS, _METHOD, _INSTANCES = range(3)
 # Fresh seeds stay exact when JSON readers hold them as floats.
 _SEED_BITS = 48
+
+_FIRST, _LARGEST = 16, 16384
 
 
 def seed_from(rng: Any) -> int:
@@ -126,3 +134,39 @@ class Streams:
     def used(self) -> bool:
         """Return whether anything was drawn or spawned since `at`."""
         return bool(self._seeds.n_children_spawned or self.words_taken())
+
+
+def _growing_starts() -> list[int]:
+    """Return where growing blocks start. Each adds a quarter, so that little goes unused."""
+    starts = [0]
+    while starts[-1] // 4 < _LARGEST:
+        starts.append(starts[-1] + max(_FIRST, starts[-1] // 4))
+    return starts
+
+
+_STARTS = _growing_starts()
+
+
+@attrs.frozen
+class BlockLayout:
+    """Where an arm's blocks end.
+
+    `block` is 1 for a scalar arm and None for growing blocks. `length` ends the column.
+    """
+
+    block: int | None
+    length: int | None = None
+
+    @classmethod
+    def of(cls, arm: Arm, length: int | None) -> BlockLayout:
+        return cls(arm.block if arm.vectorized else 1, length)
+
+    def end(self, index: int) -> int:
+        """Return the first index after the block that holds `index`."""
+        if self.block is not None:
+            end = index - index % self.block + self.block
+        elif index < _STARTS[-1]:
+            end = _STARTS[bisect.bisect_right(_STARTS, index)]
+        else:
+            end = index - (index - _STARTS[-1]) % _LARGEST + _LARGEST
+        return end if self.length is None else min(end, self.length)
