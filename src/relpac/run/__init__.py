@@ -12,8 +12,7 @@ from relpac.run.cells.streams import index_of_stream, integer_seed, seed_from
 from relpac.run.differences import PairedDifferences
 from relpac.run.drivers.ask_tell import AskTell, Trial
 from relpac.run.drivers.choice import drive, drive_async
-from relpac.run.drivers.interface import Cancellation, Run
-from relpac.run.drivers.restartable import RestartableRun
+from relpac.run.drivers.interface import Cancellation, RestartableRun, Run
 from relpac.run.drivers.rounds import draw_practice_round, drive_in_rounds
 from relpac.run.journal import read_labels
 from relpac.run.samplers.attempts import ExplainedFailure
