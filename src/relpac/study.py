@@ -125,9 +125,7 @@ class Study:
 
     def result(self) -> Selection:
         """The study as it stands."""
-        result = self._locked(self._driver.result)
-        assert isinstance(result, Selection)
-        return result
+        return self._locked(self._driver.result)
 
     def close(self) -> None:
         """End the study and free its journal, from which a new Study can go on."""

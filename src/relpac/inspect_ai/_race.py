@@ -122,7 +122,6 @@ def race(
         logs = _evaluate(candidates, feed, eval_args)
         cut_short = not run.done
     result = run.result()
-    assert isinstance(result, Selection)
     if feed.error is not None:
         raise feed.error
     if cut_short:

@@ -16,6 +16,7 @@ import numpy as np
 from relpac._support.arrays import Floats
 from relpac.confidence import evidence_for
 from relpac.errors import SampleError
+from relpac.messages import message_of
 from relpac.protocol import Board, Draw, Peek, Request, Verdict, cut_evenly
 from relpac.results.fields import Status
 from relpac.run.arguments.plan import Plan
@@ -164,7 +165,8 @@ class Engine:
             # A method knows an arm by its position, and words its complaint as a Failure's reason.
             if refusal.result is not None or not _is_one(arm := refusal.arm):
                 raise
-            raise Halt(int(arm), refusal.index or 0, Failure(str(refusal), refusal.value)) from None
+            failure = Failure(message_of(refusal), refusal.value)
+            raise Halt(int(arm), refusal.index or 0, failure) from None
         else:
             self._demand = self._admit(request)
             self._review()

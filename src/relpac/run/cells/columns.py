@@ -285,8 +285,7 @@ class SampleColumn:
         value = float(cells.values[offset])
         failure = cells.failure or not_finite(value)
         if fatal:
-            reason = f"returned {self.allowed.shown(value)}, which is " + self.allowed.complaint(
-                value
-            )
+            shown, complaint = self.allowed.shown(value), self.allowed.complaint(value)
+            reason = f"returned {shown}, which is " + complaint
             failure = Failure(reason, value, kind=FailureKind.OUTSIDE_BOUNDS)
         return Fault(cells.start + offset, failure, fatal)

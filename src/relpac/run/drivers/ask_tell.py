@@ -19,7 +19,7 @@ import attrs
 import numpy as np
 
 from relpac.errors import ArgumentError, ArgumentTypeError, JournalError, SampleError
-from relpac.results.records import Estimate, Selection
+from relpac.results.records import Selection
 from relpac.run.cells.columns import AllowedValues
 from relpac.run.cells.records import Cells, Failure, Note, Sample, Seen, raised
 from relpac.run.cells.streams import Streams, integer_seed
@@ -198,7 +198,7 @@ class AskTell:
         #: The same for the summary in the journal, once the study has ended.
         self._n_summarised: int | None = None
         #: The result at the end, with `_n_fed` at that time.
-        self._ending: tuple[Selection | Estimate, int] | None = None
+        self._ending: tuple[Selection, int] | None = None
         self._upset: _Upset | None = None
         self._released, self._process = False, os.getpid()
 
@@ -210,7 +210,7 @@ class AskTell:
         self._guarded(self._catch_up, writing=False)
         return self._ending is not None
 
-    def result(self) -> Selection | Estimate:
+    def result(self) -> Selection:
         self._guarded(self._catch_up, writing=False)
         return self._guarded(self._result)
 
@@ -342,7 +342,7 @@ class AskTell:
             if writing:
                 raise
 
-    def _result(self) -> Selection | Estimate:
+    def _result(self) -> Selection:
         if self._ending is None:
             return self._run.result()
         result, n_fed = self._ending
@@ -416,7 +416,7 @@ class AskTell:
         if failure is not None and not failure.fatal and plan.options.on_error != "raise":
             return
         if failure is not None and (failure.fatal or metrics is not None):
-            complaint = f"is no sample: it {failure.reason.replace('returned', 'has', 1)}"
+            complaint = f"is no sample: it {failure.explanation().replace('returned', 'has', 1)}"
         elif failure is not None:
             complaint = "is not a finite number. Tell a number or, if the trial failed, call fail."
         elif (allowed := AllowedValues.of(plan.assumptions[arm])).outside(values).any():

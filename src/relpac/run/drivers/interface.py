@@ -15,6 +15,7 @@ import numpy as np
 
 from relpac.errors import SampleError
 from relpac.results.fields import Status
+from relpac.results.records import Selection
 from relpac.run.arguments.plan import Plan, ResultT
 from relpac.run.cells.records import Cells, Span
 from relpac.run.drivers.read_ahead import ReadAhead, Task
@@ -283,10 +284,13 @@ class Run(Generic[ResultT]):
         self._summarised = self._engine.n_samples, self._engine.n_drawn
 
 
-class RestartableRun(Run):
-    """Keeps its clock, its journal and its progress line, and repeats no warning or callback."""
+class RestartableRun(Run[Selection]):
+    """A run whose method can begin again, after an exception has left it in an unknown state.
 
-    def __init__(self, plan: Plan) -> None:
+    It keeps its clock, its journal and its progress line, and repeats no warning or callback.
+    """
+
+    def __init__(self, plan: Plan[Selection]) -> None:
         super().__init__(plan)
         #: The last error that the callback raised.
         self.callback_error: Exception | None = None
