@@ -264,8 +264,8 @@ def _check_pairing(problem: Problem, arms: Mapping[Hashable, Arm]) -> None:
             raise ArgumentError(
                 Message(
                     "`deterministic=True` draws instances without replacement, and the guarantee "
-                    "for that needs `bounds=(low, high)` on every candidate. Give `bounds`, or keep "
-                    "this assumption and leave `deterministic` out."
+                    "for that needs `bounds=(low, high)` on every candidate. Give `bounds`, or "
+                    "keep this assumption and leave `deterministic` out."
                 )
             )
     elif problem.paired and len({BlockLayout.of(arm, None) for arm in arms.values()}) > 1:
@@ -308,8 +308,8 @@ def _check_ending(rule: Selector | Estimator, problem: Problem, *, timed: bool) 
         return
     raise ArgumentError(
         Message(
-            "With no tolerance {endless}. Give `rtol` (such as 0.05)[ or `atol`][, or limit the run "
-            "with `max_samples` or `max_time`].",
+            "With no tolerance {endless}. Give `rtol` (such as 0.05)[ or `atol`][, or limit the "
+            "run with `max_samples` or `max_time`].",
             endless=endless,
         )
     )
