@@ -98,7 +98,7 @@ def test_a_larger_budget_takes_the_same_samples_first(run, budgets):
 def test_even_a_perverse_guess_names_no_arm_that_is_proved_worse(
     want, minimize, paired, monkeypatch
 ):
-    monkeypatch.setattr(leaders, "guess", lambda _, board, __: Guess(-board.means, 0 * board.means))
+    monkeypatch.setattr(leaders, "guess", lambda _, board, __: Guess(*[-board.means] * 3))
     means = np.array([1.0, 4, 2, 6, 6.001, 3, 6.002, 6.003, 1.001, 1.002, 1.003])
 
     def design(arm):
@@ -156,10 +156,24 @@ def test_the_guess_allows_for_easy_rows_and_for_a_lucky_start():
     assert guess(problem_of(7), board_of(columns), None).means.argmax() == 1
 
 
+@pytest.mark.parametrize("paired", [False, True])
+def test_a_noisy_arm_is_not_taken_for_an_average_one(paired):
+    def chosen(means, sds, **options):
+        def design(arm):
+            return lambda rng: means[arm] + sds[arm] * rng.standard_normal(len(means))[arm]
+
+        arms = list(map(design, range(len(means))))
+        options |= {"atol": 0.01, "assume": Normal(), "paired": paired, "max_samples": 100}
+        return relpac.select(arms, rng=0, **options).chosen
+
+    assert set(chosen([10, 9.9, 9.8, 9, -100], [1, 1, 1, 1, 100], want=Top(4))) == {0, 1, 2, 3}
+    assert chosen([*np.linspace(0, 1, 19), 5], [0.3] * 19 + [3]) == (19,)
+
+
 def test_the_guess_is_exact_for_an_arm_that_has_met_every_instance():
     columns = [own[:count] for own, count in zip(leaderboard(0, (3, 50)), (50, 20, 9), strict=True)]
     problem = problem_of(3, paired=True, population=50)
-    means, errors = guess(problem, board_of(columns), columns.__getitem__)
+    means, errors, _ = guess(problem, board_of(columns), columns.__getitem__)
     assert (means[0], errors[0]) == (pytest.approx(columns[0].mean()), 0)
     assert 0 < errors[1] < errors[2]
 

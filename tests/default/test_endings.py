@@ -40,6 +40,11 @@ RUINOUS = {
         {"want": Best(subject_to=HIGH_RATE), "rtol": 0.05},
         (4, 6),
     ),
+    "ranking": (
+        [errs_between(0, 0.015), steady(0.98), steady(0.5)],
+        {"want": Top(3, ordered=True), "atol": 0.015},
+        (1, 2),
+    ),
 }
 
 

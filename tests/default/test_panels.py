@@ -53,7 +53,7 @@ def wealth_of_a_bad_leader(table, goal, low, population, *, overstated=0.0):
         challenge.advance(arms[:1], np.array([table.shape[1]]), math.inf)
         wealth = np.exp(challenge._log_wealth[..., 0]).sum(axis=0)
         shared.append(wealth[:-1].sum())
-        alone += wealth[-1]
+        alone += wealth[-1] + np.exp(challenge._cautious_wealth[0])
     return max(shared), alone
 
 

@@ -9,7 +9,6 @@ from relpac.results.differences import Differences
 from relpac.results.lazy import Lazy
 from relpac.run.engine import Engine
 from relpac.steering.guess import guess
-from relpac.steering.tuning import TUNED
 
 
 class Ranker:
@@ -38,8 +37,7 @@ class Ranker:
         """A figure for each arm, highest for the one that the method would have reported."""
         engine, board = self._engine, self._engine.board
         if engine.plan.method._leaves_the_guess:
-            means, errors = guess(engine.plan.problem, board, self._rows if engine.rows else None)
-            return means - TUNED.guess_caution * errors
+            return guess(engine.plan.problem, board, self._rows if engine.rows else None).scores
         scores = np.where(board.counts > 0, board.means, -np.inf)
         if board.leader is not None:
             scores[board.leader] = np.inf

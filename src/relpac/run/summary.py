@@ -65,7 +65,7 @@ def _new_answer(engine: Engine) -> _Answer:
     if board._report is not None:
         report = board._report(None if verdict else ranker.best_of)
         return _Answer(tuple(report.chosen), report)
-    final = engine.plan.method._keeps_its_choice
+    final = engine.plan.method._keeps_its_choice or not engine.n_samples
     if isinstance(verdict, Choice) and final and not board.dropped[verdict.arm]:
         return _Answer((verdict.arm,))
     usable = np.flatnonzero((board.counts > 0) & ~board.dropped)

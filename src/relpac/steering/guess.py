@@ -20,18 +20,23 @@ _RANGE = 1e6
 
 
 class Guess(NamedTuple):
-    """Each arm's likely mean and its standard error; -inf and 0 for an arm that has no sample."""
+    """Each arm's likely mean, its standard error, and the cautious figure by which it is ranked.
+
+    An arm that has no sample, or was dropped, has the error 0 and -inf for the others.
+    """
 
     means: Floats
     errors: Floats
+    scores: Floats
 
 
 def guess(problem: Problem, board: Board, rows: PairedRows | None) -> Guess:
     """The posterior mean of each arm that has a sample and has not been dropped."""
-    found = Guess(np.full(problem.n_arms, -np.inf), np.zeros(problem.n_arms))
+    nothing = np.full(problem.n_arms, -np.inf)
+    found = Guess(nothing, np.zeros(problem.n_arms), nothing.copy())
     arms = np.flatnonzero((board.counts > 0) & ~board.dropped)
     counts, means = board.counts[arms], board.means[arms]
-    found.means[arms] = means
+    found.means[arms] = found.scores[arms] = means
     if arms.size < 2 or not (usual := _usual_variance(counts, means, board.variances[arms])):
         return found
 
@@ -40,23 +45,30 @@ def guess(problem: Problem, board: Board, rows: PairedRows | None) -> Guess:
     means = (means - origin) / unit
     squares = counts * np.minimum(board.variances[arms], _RANGE * usual) / usual
     noise = (squares + TUNED.guess_prior) / (counts - 1 + TUNED.guess_prior)
+    # The mean of an arm that is noisier than the rest may be as much further from theirs.
+    leeway = np.maximum(noise, 1)
     deviations, shared = [], 0.0
     if rows is not None:
         deviations = [(rows(arm)[: board.counts[arm]] - origin) / unit for arm in arms.tolist()]
         shared = _shared_variance(deviations, noise)
         noise *= 1 - shared
 
-    precisions = counts / noise + 1 / _variance_of_means(means, noise / counts)
+    precisions = counts / noise + 1 / (leeway * _variance_of_means(means, noise / counts))
     luck, all_luck = np.zeros(arms.size), 0.0
     if shared:
         luck = _luck(deviations, noise, precisions, shared)
         all_luck = luck[counts.argmax()]
-    likely, variances = (counts * means - luck) / noise / precisions, 1 / precisions
+    plain = means - luck / counts
+    # Shrinking may cost an arm its lucky start, but must not rank it above what it has shown.
+    shrunken, variances = plain * counts / noise / precisions, 1 / precisions
+    likely = np.array([shrunken, np.minimum(shrunken, plain)])
     if (size := problem.population) is not None:  # only the instances not yet met are in doubt
         left = size - counts
         likely = (counts * means + left * likely + all_luck - luck) / size
         variances = (left**2 * variances + left * noise) / size**2
-    found.means[arms], found.errors[arms] = origin + unit * likely, unit * np.sqrt(variances)
+    found.means[arms], found.scores[arms] = origin + unit * likely
+    found.errors[arms] = unit * np.sqrt(variances)
+    found.scores[arms] -= TUNED.guess_caution * found.errors[arms]
     return found
 
 

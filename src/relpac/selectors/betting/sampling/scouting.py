@@ -28,7 +28,7 @@ def scouting(
     Each goes to the arms of highest upper confidence bound.
     """
     while board.counts.sum() < until:
-        means, errors = guess(problem, board, rows)
+        means, errors, _ = guess(problem, board, rows)
         runner_up, best = np.partition(means, -2)[-2:]
         if runner_up == -np.inf:
             return
