@@ -17,6 +17,7 @@ from relpac._support.arrays import Bools, Floats, Ints
 from relpac.assumptions import Assumption, Bounded, Moment, Normal, Spread, support
 from relpac.errors import ArgumentError, RelpacError
 from relpac.goal import Goal
+from relpac.messages import Message
 
 __all__ = [
     "Answer",
@@ -214,12 +215,14 @@ class Method(abc.ABC):
     def refuse(self, reason: str, instead: str | None = "betting") -> NoReturn:
         """Raise "Method 'name' <reason>.", and name a method that would work."""
         advice = f" Method {instead!r} can do this." if instead else ""
-        raise ArgumentError(f"Method {self.name!r} {reason}.{advice}")
+        raise ArgumentError(f"Method {self.name!r} " + reason + f".{advice}")
 
     def require_bounds(self, problem: Problem) -> None:
         """Refuse unless every arm has bounds."""
         if not problem.bounded:
-            self.refuse("needs bounds=(low, high) on every candidate, and no other assumption")
+            self.refuse(
+                Message("needs `bounds=(low, high)` on every candidate, and no other assumption")
+            )
 
     @abc.abstractmethod
     def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Verdict]: ...

@@ -10,7 +10,6 @@ from pathlib import Path
 import pytest
 
 from relpac.cli import main, values
-from relpac.cli.wording import in_flags
 from relpac.run import methods_by_name
 
 RACE = "run './solver {x}' -p x=0.1,0.9"
@@ -104,14 +103,6 @@ def test_a_mistake_is_explained_before_any_sample(invoke, script, line, message)
     assert not re.search(r"\w_\w|\w=[(T]|relpac\.", done.stderr.replace(os.getcwd(), ""))
     assert done.stdout == ""
     assert sorted(os.listdir()) == ["i.txt", "solver"]
-
-
-def test_flags_replace_arguments_but_not_the_users_text():
-    message = "Candidate 'rtol' in runs/rtol, or rtol.db, needs rtol or max_samples=4."
-    assert (
-        in_flags(message)
-        == "Candidate 'rtol' in runs/rtol, or rtol.db, needs --rtol or --max-samples 4."
-    )
 
 
 def test_values_of_flags():

@@ -9,11 +9,11 @@ from typing import Any
 import click
 
 from relpac import __version__
-from relpac.cli import methods, output, report, run, spelling, table, time
+from relpac.cli import methods, output, report, run, table, time
 from relpac.cli.messages import InputError, note
-from relpac.cli.wording import in_flags
+from relpac.cli.spelling import in_flags
 from relpac.errors import RelpacError, RelpacWarning
-from relpac.tables.notices import NOTES, TableError
+from relpac.tables.notices import NOTES
 
 
 class _Commands(click.Group):
@@ -29,8 +29,6 @@ class _Commands(click.Group):
                 warnings.simplefilter("default", RelpacWarning)
                 warnings.showwarning = _show_warning
                 return super().invoke(ctx)
-        except TableError as error:
-            raise InputError(spelling.in_flags(error)) from None
         except RelpacError as error:
             raise InputError(in_flags(error)) from None
         except MemoryError:
@@ -44,10 +42,7 @@ class _Commands(click.Group):
 
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        note(
-            spelling.in_flags(record.msg),
-            label="Warning" if record.levelno > logging.INFO else "Note",
-        )
+        note(in_flags(record.msg), label="Warning" if record.levelno > logging.INFO else "Note")
 
 
 def _show_warning(message: Warning | str, *where: Any, **details: Any) -> None:

@@ -5,7 +5,7 @@ import inspect
 import click
 
 from relpac.cli.output import write
-from relpac.cli.wording import in_flags
+from relpac.cli.spelling import in_flags
 from relpac.messages import Message
 from relpac.run import methods_by_name
 

@@ -11,12 +11,18 @@ from relpac.assumptions import Assumption, Bounded, Moment, Normal, Spread, SubG
 from relpac.cli import values
 from relpac.cli.messages import InputError
 from relpac.cli.output import Output
-from relpac.cli.wording import ASSUMPTIONS
 from relpac.goal import Goal
 from relpac.tables.files.table import FileLayout
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
+
+_ASSUMPTIONS = """\
+  --bounds LOW HIGH     accuracies, 0/1 outcomes: every score lies between LOW and HIGH
+  --spread CV           waits, costs, run times: scores >= 0 and sd <= CV * mean
+  --normal              averages of long replications: scores are Gaussian
+  --subgaussian SIGMA   tails are no heavier than a Gaussian's with this sigma
+  --moment ORDER BOUND  E|X|^ORDER <= BOUND (heavy tails)"""
 
 
 class _Option(click.Option):
@@ -90,7 +96,7 @@ def _assumption(
     if moment is not None:
         stated.append(Moment(*moment))
     if len(stated) > 1:
-        raise InputError(f"Give only one assumption:\n{ASSUMPTIONS}")
+        raise InputError(f"Give only one assumption:\n{_ASSUMPTIONS}")
     return stated[0] if stated else None
 
 
@@ -98,7 +104,7 @@ def no_assumption() -> InputError:
     """Return the error for a missing assumption, which lists the choices."""
     return InputError(
         "Say what is known of the scores: without that, no number of samples can bound a mean. "
-        f"Give one of these:\n{ASSUMPTIONS}"
+        f"Give one of these:\n{_ASSUMPTIONS}"
     )
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 
 from relpac.cli.messages import InputError, note
-from relpac.cli.wording import in_flags
+from relpac.cli.spelling import in_flags
 from relpac.results.phrases import cure_of
 from relpac.results.records import Estimate, Selection
 

@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from relpac._support.arrays import Ints
+from relpac.messages import Message
 from relpac.protocol import LARGEST_ROUND, Board, Choice, Draw, Problem, Request, Selector
 
 __all__ = ["SuccessiveHalving"]
@@ -35,7 +36,10 @@ class SuccessiveHalving(Selector):
     def check(self, problem: Problem) -> None:
         if problem.max_samples is None:
             self.refuse(
-                f"shares out a fixed budget, so it needs max_samples, {problem.n_arms} or more",
+                Message(
+                    "shares out a fixed budget, so it needs `max_samples`, {n} or more",
+                    n=problem.n_arms,
+                ),
                 instead=None,
             )
 

@@ -308,7 +308,7 @@ def _check_ending(rule: Selector | Estimator, problem: Problem, *, timed: bool) 
         return
     raise ArgumentError(
         Message(
-            "With no tolerance {endless}. Give `rtol` (such as 0.05)[ or `atol`][, or limit the "
+            "With no tolerance {endless}. Give `rtol` (such as 0.05) or `atol`[, or limit the "
             "run with `max_samples` or `max_time`].",
             endless=endless,
         )

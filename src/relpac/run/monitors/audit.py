@@ -1,13 +1,14 @@
 """Holding the samples against the premises of the guarantee, now and then and at the end.
 
 A check returns a caveat, or None. It may also end the run or withhold the certificate. It sees
-only the samples that the method has used, so its findings do not depend on the workers.
+only the samples that the method has used, so its caveats do not depend on the workers.
 """
 
 from collections.abc import Callable, Mapping
 
 from relpac.assumptions import Moment, Normal, Spread, SubGaussian
 from relpac.errors import warn
+from relpac.messages import Message, with_topic
 from relpac.run.engine import Engine
 from relpac.run.monitors import assumptions, failures, no_margin, streams
 
@@ -25,8 +26,11 @@ class Audit:
         if (goal := engine.plan.problem.goal).confidence < 0.5 and "confidence" not in warned:
             warned.add("confidence")
             warn(
-                f"confidence is {goal.confidence:g}, so the answer may well be wrong. It is the "
-                f"chance of being right: did you mean {goal.risk:g}?"
+                Message(
+                    "`confidence` is {goal.confidence:g}, so the answer may well be wrong. It is "
+                    "the chance of being right: did you mean {goal.risk:g}?",
+                    goal=goal,
+                )
             )
         self._publish(engine, {})
 
@@ -37,7 +41,8 @@ class Audit:
             self._publish(engine, {topic: caveat for topic, caveat in found if caveat})
 
     def _publish(self, engine: Engine, found: dict[str, str]) -> None:
-        engine.caveats = self._known | found
+        caveats = self._known | found
+        engine.caveats = {topic: with_topic(text, topic) for topic, text in caveats.items()}
         for topic, caveat in engine.caveats.items():
             if topic not in self._warned:
                 self._warned.add(topic)

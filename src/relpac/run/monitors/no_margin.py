@@ -18,7 +18,7 @@ _STANDARD_ERRORS = 2.0
 
 
 def zero_mean(engine: Engine) -> str | None:
-    """A caveat if the mean that sets a relative tolerance may be 0."""
+    """Return a caveat if the mean that sets a relative tolerance may be 0."""
     if not _may_be_stuck(engine):
         return None
     board, leader = engine.board, leader_of(engine)
@@ -44,7 +44,7 @@ def zero_mean(engine: Engine) -> str | None:
 
 
 def mean_on_a_limit(engine: Engine) -> str | None:
-    """A caveat if an open arm's mean may lie exactly on a limit that has no band."""
+    """Return a caveat if an open arm's mean may lie exactly on a limit that has no band."""
     if engine.plan.asked is None or not _may_be_stuck(engine):
         return None
     board = engine.board
@@ -68,7 +68,7 @@ def _may_be_stuck(engine: Engine) -> bool:
 
 
 def _may_equal(engine: Engine, evidence: Evidence, value: float) -> bool:
-    """Whether neither an ordinary test nor the arm's interval tells its mean from `value`."""
+    """Return whether neither a z-test nor the arm's interval tells its mean from `value`."""
     stats, n_arms = evidence.stats, engine.board.counts.size
     # The more arms there are, the luckier their leader.
     errors = math.sqrt(_STANDARD_ERRORS**2 + 2 * math.log(n_arms))

@@ -7,7 +7,7 @@ from relpac.run.engine import Engine
 
 
 def which(engine: Engine, arms: Sequence[int]) -> str:
-    """The first of `arms` by name, and how many others there are."""
+    """Return the first of `arms` by name, and how many others there are."""
     if not engine.plan.selecting:
         return "this run"
     name = engine.plan.names[arms[0]]
