@@ -1,4 +1,28 @@
-"""A result as the summary that a journal stores, and back."""
+"""A result as the summary that a journal stores, and back.
+
+The summary is the result's `to_dict`, and the keys below. They are part of the journal's format,
+and a summary from an earlier release may lack any of them.
+
+At the top:
+
+- "caveat_messages" has each caveat as its "topic" and its "parts", which mark the options.
+- "premise" and "limit_premises" have the fields of the `Premise` of the score and of each limit.
+- "quantity" has the "name" and the "unit" of what the samples measure.
+- "differences" is what `Selection.difference` is computed from. Without it, the arms' own
+  intervals are subtracted.
+
+  - For independent arms it has "limits": two intervals for each mean, with null for an infinite
+    end. The first holds together with one other arm's, and the second with those of all others.
+  - For paired arms it says how to read the stored samples: each arm's number in the journal
+    ("lanes"), its assumption's class and fields ("assumptions"), the "metrics" with the raced one
+    first, the "penalty", and the number of deterministic instances ("population").
+
+In an entry of "arms":
+
+- "shown" is the name as it is printed, where "name" has the spelling that identifies the arm.
+- "literals" has the Python literal of each grid parameter that "name" holds only as a label.
+- "ruling" is the "reason" as a fact: "settled", "unsettled", "fails a limit" or null.
+"""
 
 import math
 import time
