@@ -36,6 +36,7 @@ toc_object_entries_show_parents = "hide"
 LINK = re.compile(r"\]\(([\w/-]+)\.(?:md|rst)\)")
 LABEL = re.compile(r"^(Source|Assumes|Guarantee|Departs from print):", re.MULTILINE)
 QUOTED = re.compile(r"(?<![`:])`([\w.]+)`(?!`)(\w?)")
+EXAMPLE = re.compile(r"\]\(((?:\.\./)+examples/[\w/-]+\.md)(?:#[\w-]+)?\)")
 PAGE = re.compile(r"`*\bdocs/([\w/-]+)\.md`*")
 
 
@@ -56,6 +57,11 @@ def add_navigation(app, name, source):
                 f"{caption.lower()}/{page.stem}" for page in DOCS.glob(f"{caption.lower()}/*.md")
             ]
             source[0] += toctree([*LINK.findall(part), *sorted({*folder} - {*listed})], caption)
+
+
+def offer_examples(app, name, source):
+    """Turn links to the pages in examples/ into downloads, since those are not part of the site."""
+    source[0] = EXAMPLE.sub(r"](path:\1)", source[0])
 
 
 def mark_up(app, what, name, obj, options, lines):
@@ -79,5 +85,6 @@ def skip_bare_fields(app, what, name, obj, skip, options):
 
 def setup(app):
     app.connect("source-read", add_navigation)
+    app.connect("source-read", offer_examples)
     app.connect("autodoc-skip-member", skip_bare_fields)
     app.connect("autodoc-process-docstring", mark_up, priority=600)  # after napoleon

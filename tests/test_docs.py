@@ -5,7 +5,7 @@ Each page runs in a folder of its own. Its `python` blocks run in order, sharing
 the other lines are their output.
 A block after the line `<!-- output varies -->` is run, but its output is not compared.
 `RELPAC_UPDATE_DOCS=1 pytest tests/test_docs.py` rewrites the outputs. With `=all` it also rewrites
-those that vary.
+those that vary. Either also rewrites the tables of flags, which are made from the commands' help.
 """
 
 import contextlib
@@ -18,9 +18,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import click
 import pytest
 
 import relpac
+import relpac.cli
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(
@@ -30,7 +32,8 @@ BLOCK = re.compile(
 )
 TEXTS = {
     page: page.read_text(encoding="utf-8")
-    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+    for pattern in ("README.md", "docs/**/*.md", "examples/**/*.md")
+    for page in sorted(ROOT.glob(pattern))
 }
 PAGES = [page for page, text in TEXTS.items() if BLOCK.search(text)]
 FENCED = re.compile(r"^```(\S*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
@@ -106,9 +109,13 @@ def test_no_example_escapes_being_run():
     assert not unrun
 
 
-def anchors(page):
-    headings = re.findall(r"^#+ (.*)", FENCED.sub("", TEXTS[page]), re.MULTILINE)
-    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+def sections(page):
+    """Return the text under each heading of a page, by the heading's anchor."""
+    _, *parts = re.split(r"^#+ (.*)", FENCED.sub("", TEXTS[page]), flags=re.MULTILINE)
+    return {
+        re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-"): text
+        for heading, text in zip(parts[::2], parts[1::2], strict=True)
+    }
 
 
 def test_links_between_pages_lead_somewhere():
@@ -116,9 +123,21 @@ def test_links_between_pages_lead_somewhere():
     for page, text in TEXTS.items():
         for path, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", text):
             target = (page.parent / path).resolve() if path else page
-            if not target.exists() or (anchor and anchor not in anchors(target)):
+            if not target.exists() or (anchor and anchor not in sections(target)):
                 broken.append((page.name, path, anchor))
     assert not broken
+
+
+def test_the_figures_of_the_readme_are_those_of_the_benchmarks():
+    """Each row's figures must stand, in the same order, in the section that the row links to."""
+    figure = re.compile(r"\d+(?:[.,]\d+)*%?")
+    table = sections(ROOT / "README.md")["how-few-samples"]
+    _heading, _rule, *rows = re.findall(r"^\|.*", table, re.MULTILINE)
+    assert rows
+    for row in rows:
+        (anchor,) = re.findall(r"docs/methods/benchmarks\.md#([\w-]+)", row)
+        measured = iter(figure.findall(sections(ROOT / "docs/methods/benchmarks.md")[anchor]))
+        assert all(quoted in measured for quoted in figure.findall(row)), row
 
 
 def test_pages_and_scripts_that_are_named_exist():
@@ -127,7 +146,7 @@ def test_pages_and_scripts_that_are_named_exist():
         (file.name, path)
         for file in [*code, *TEXTS]
         for path in re.findall(
-            r"\b(?:docs/[\w/-]+\.(?:md|rst)|(?:examples|tests)/[\w/-]+\.py)\b",
+            r"\b(?:docs/[\w/-]+\.(?:md|rst)|(?:examples|tests)/[\w/-]+\.(?:py|md))\b",
             file.read_text(encoding="utf-8"),
         )
     }
@@ -163,3 +182,54 @@ def test_every_method_is_in_the_table_of_methods():
     families = relpac.selectors, relpac.estimators
     methods = [(getattr(each, name).name, name) for each in families for name in each.__all__]
     assert sorted(rows) == sorted(methods)
+
+
+def listed(commands):
+    *others, last = (f"`{command}`" for command in commands)
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def flags_by_heading():
+    """Return the commands that take each flag, by the heading, the synopsis and the help."""
+    grouped = {}
+    for name, command in relpac.cli.main.commands.items():
+        context = click.Context(command)
+        for option in command.params:
+            if isinstance(option, click.Option) and (record := option.get_help_record(context)):
+                heading = option.section.partition(" (")[0]
+                grouped.setdefault(heading, {}).setdefault(record, []).append(name)
+    return grouped
+
+
+def table_of_flags(heading, flags):
+    commands = list(dict.fromkeys(name for names in flags.values() for name in names))
+    rows = ""
+    for (synopsis, meaning), names in flags.items():
+        meaning = re.sub(r" +\[default: (.*)\]", r" Default: \1.", meaning)
+        meaning = re.sub(r"--[a-z-]+|\{\w+\}|E\|X\|[^,]+", r"`\g<0>`", meaning).replace("|", r"\|")
+        only = f" Only for {listed(names)}." if names != commands else ""
+        rows += f"| `{synopsis}` | {meaning}{only} |\n"
+    return f"\n## {heading}\n\n| Flag of {listed(commands)} | Meaning |\n|---|---|\n{rows}"
+
+
+def test_the_tables_of_flags_are_the_help_of_the_commands():
+    page = ROOT / "docs/reference/flags.md"
+    text = TEXTS[page]
+    tables = "".join(table_of_flags(*section) for section in flags_by_heading().items())
+    actual = text.partition("\n## ")[0] + tables
+    if os.environ.get("RELPAC_UPDATE_DOCS"):
+        page.write_text(text := actual, encoding="utf-8")
+    assert text == actual
+
+
+def test_every_flag_that_the_guide_or_the_reference_names_exists():
+    synopses = [synopsis for flags in flags_by_heading().values() for synopsis, _ in flags]
+    known = {"--help", *re.findall(r"--[\w-]+", " ".join(synopses))}
+    named = {
+        (page.name, flag)
+        for page, text in TEXTS.items()
+        if page.parent.name in ("guide", "reference")
+        for flag in re.findall(r"`(--[a-z][\w-]*)", FENCED.sub("", text))
+    }
+    assert ("tables.md", "--pair-by") in named
+    assert not [(page, flag) for page, flag in named if flag not in known]
