@@ -15,7 +15,7 @@ from support import bernoulli, gaussian, uniform, unwrapped
 
 import relpac
 from relpac import Arm, Moment, Normal, Spread, SubGaussian
-from relpac.run.monitors.streams import repeats_itself
+from relpac.run.monitors.checks import repeats_itself
 
 UNIT = {"bounds": (0, 1), "rtol": 0.1, "rng": 0}
 

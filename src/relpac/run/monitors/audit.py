@@ -10,7 +10,20 @@ from relpac.assumptions import Moment, Normal, Spread, SubGaussian
 from relpac.errors import warn
 from relpac.messages import Message, with_topic
 from relpac.run.engine import Engine
-from relpac.run.monitors import assumptions, failures, no_margin, streams
+from relpac.run.monitors.checks import (
+    Outages,
+    Repeats,
+    exact_ties,
+    limit_not_normal,
+    mean_on_a_limit,
+    not_normal,
+    only_failures,
+    refuted_tails,
+    retried,
+    slipped,
+    too_small,
+    zero_mean,
+)
 
 Check = Callable[[Engine], str | None]
 _GROWTH = 1.2
@@ -53,29 +66,29 @@ def _checks_for(engine: Engine) -> dict[str, Check]:
     plan, problem = engine.plan, engine.plan.problem
     checks: dict[str, Check] = {}
     if plan.options.penalty is not None:
-        checks["only failures"] = failures.only_failures
-        checks["outage"] = outages = failures.Outages(len(plan.arms))
+        checks["only failures"] = only_failures
+        checks["outage"] = outages = Outages(len(plan.arms))
         engine.observers.append(outages.follow)
-    checks["retries"] = failures.retried
+    checks["retries"] = retried
     if all(isinstance(each, Normal | Spread) for each in plan.assumptions):
-        checks["scale"] = assumptions.too_small
+        checks["scale"] = too_small
     if isinstance(plan.assumptions[0], Normal):
-        checks["not normal"] = assumptions.not_normal
-        checks["ties"] = assumptions.exact_ties
+        checks["not normal"] = not_normal
+        checks["ties"] = exact_ties
     if plan.limited:
-        checks["limit not normal"] = assumptions.limit_not_normal
+        checks["limit not normal"] = limit_not_normal
     if any(
         isinstance(each, SubGaussian | Moment | Spread)
         for own in (plan.assumptions, *plan.limited)
         for each in own
     ):
-        checks["tails"] = assumptions.refuted_tails
+        checks["tails"] = refuted_tails
     if problem.population is None:
-        checks["repeats"] = streams.Repeats(len(plan.arms))
+        checks["repeats"] = Repeats(len(plan.arms))
         if problem.goal.rtol and not problem.goal.atol and plan.method.certifies:
-            checks["zero mean"] = no_margin.zero_mean
+            checks["zero mean"] = zero_mean
         if plan.limited:
-            checks["no band"] = no_margin.mean_on_a_limit
+            checks["no band"] = mean_on_a_limit
     if problem.paired and any(arm.vectorized for arm in plan.arms):
-        checks["slips"] = streams.slipped
+        checks["slips"] = slipped
     return checks

@@ -1,0 +1,491 @@
+"""The checks that the audit makes of a run's samples.
+
+Each takes the engine, and returns a caveat or None. Some end the run instead.
+"""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from relpac._support.arrays import Bools, Floats, Ints
+from relpac.assumptions import RESCALE, SMALLEST, Assumption, Moment, Spread
+from relpac.confidence import Evidence, NormalEvidence
+from relpac.messages import Message
+from relpac.names import Params
+from relpac.protocol import first_stages
+from relpac.questions import AskedLimit
+from relpac.results.statistic import raced_statistic
+from relpac.run.cells.records import Failure, Seen
+from relpac.run.engine import Engine, Halt
+from relpac.run.summary import chosen_by, leader_of
+from relpac.steering.skew import is_constant, is_plainly_skewed
+
+
+def which(engine: Engine, arms: Sequence[int]) -> str:
+    """Return the first of `arms` by name, and how many others there are."""
+    if not engine.plan.selecting:
+        return "this run"
+    name = engine.plan.names[arms[0]]
+    shown = str(name) if isinstance(name, Params) else name
+    return f"candidate {shown!r}" + (f" (and {len(arms) - 1:,} more)" if len(arms) > 1 else "")
+
+
+# Samples that speak against the assumption on their tails.
+
+# A true assumption is refused less often than once in a million runs.
+_REFUTED = math.log(1e6)
+_NOT_NORMAL_CURE = Message("[ Use `bounds=(low, high)`, or `Spread` for waits, costs and times.]")
+
+
+def too_small(engine: Engine) -> None:
+    """End a run whose scale, which `Normal` and `Spread` take from the samples, underflows."""
+    board = engine.board
+    tiny = (board.means != 0) & (abs(board.means) < SMALLEST) & (board.variances < SMALLEST**2)
+    for arm in np.flatnonzero(tiny & (board.counts >= first_stages(engine.plan.problem))).tolist():
+        size = abs(board.means[arm])
+        raise Halt(
+            arm, None, Failure(f"has values near {size:g}, too small to compute with. {RESCALE}")
+        )
+
+
+def not_normal(engine: Engine) -> str | None:
+    """Return a caveat if scores that are assumed normal are penalties, discrete or skewed."""
+    if penalised := [arm for arm, column in enumerate(engine.columns) if column.n_penalties]:
+        return (
+            f"Some samples of {which(engine, penalised)} are penalties, so they are not normal, "
+            "and a rare failure of another may have gone unseen." + _NOT_NORMAL_CURE
+        )
+    arms = np.flatnonzero(engine.board.counts >= first_stages(engine.plan.problem)).tolist()
+    if discrete := [arm for arm in arms if getattr(engine.evidence[arm], "looks_discrete", False)]:
+        return (
+            f"The samples of {which(engine, discrete)} are all equal, or only 0 and 1. They are "
+            + Message("not normal, and `Normal` can then certify a wrong answer.")
+            + _NOT_NORMAL_CURE
+        )
+    beyond_the_guard = arms if engine.done and engine.plan.recorded else []
+    if skewed := [arm for arm in beyond_the_guard if is_plainly_skewed(engine.columns[arm].head())]:
+        return (
+            f"The samples of {which(engine, skewed)} are too skewed for so few of them, and "
+            + Message("`Normal` can then certify a wrong answer.")
+            + _NOT_NORMAL_CURE
+        )
+    return None
+
+
+def limit_not_normal(engine: Engine) -> str | None:
+    """Return a caveat if a metric with a limit is constant, or only 0 and 1, under `Normal`."""
+    for limit, evidence in zip(_limits(engine), engine.limit_evidence, strict=True):
+        odd = [
+            arm
+            for arm, each in enumerate(evidence)
+            if isinstance(each, NormalEvidence)
+            and each.stats.count >= each.first_stage
+            and each.looks_discrete
+        ]
+        if odd and limit.metric != engine.plan.options.metric:
+            return (
+                f"The values of {limit.metric!r} for {which(engine, odd)} are all equal, or only 0 "
+                + Message("and 1. They are not normal, and `Normal` can then give a wrong verdict.")
+                + _NOT_NORMAL_CURE
+            )
+    return None
+
+
+def _limits(engine: Engine) -> tuple[AskedLimit, ...]:
+    return engine.plan.asked.limits if engine.plan.asked else ()
+
+
+def exact_ties(engine: Engine) -> str | None:
+    """Return a caveat if the winner tied with a rival on every row that they shared."""
+    leader = leader_of(engine)
+    compares = engine.plan.asked is None or engine.plan.asked.compares
+    if leader is None or not (engine.done and engine.plan.problem.paired and compares):
+        return None
+    own, tied = engine.columns[leader].head(), []
+    for arm, column in enumerate(engine.columns):
+        rows = column.head()[: own.size]
+        if arm != leader and rows.size > 1 and np.ptp(rows) and (rows == own[: rows.size]).all():
+            tied.append(arm)
+    if not tied:
+        return None
+    return (
+        f"The leader tied exactly with {which(engine, tied)} on every row that they shared. "
+        + Message("`Normal` cannot rule out a rare, large difference between them.")
+        + _NOT_NORMAL_CURE
+    )
+
+
+def refuted_tails(engine: Engine) -> None:
+    """End a run whose samples refute its `SubGaussian`, `Moment` or `Spread` assumption."""
+    plan, level = engine.plan, _REFUTED + math.log(len(engine.evidence))
+    streams: list[tuple[str, int, Sequence[Assumption | None], list[Evidence]]]
+    streams = [("", plan.sign, plan.assumptions, engine.evidence)]
+    for limit, assumed, seen_by_arm in zip(
+        _limits(engine), plan.limited, engine.limit_evidence, strict=True
+    ):
+        streams.append((f" of {limit.metric!r}" if limit.metric else "", 1, assumed, seen_by_arm))
+    for (metric, sign, own, evidence), arm in itertools.product(streams, range(len(plan.arms))):
+        if evidence[arm].doubt() < level:
+            continue
+        assumption, stats = own[arm], evidence[arm].stats
+        mean, variance = sign * stats.mean, stats.variance
+        cure = "Raise sigma: it is at least the standard deviation."
+        if isinstance(assumption, Moment):
+            cure = "Raise the bound: it limits the moment about 0, not the variance."
+        elif isinstance(assumption, Spread):
+            cure = "Raise cv: it is at least the standard deviation divided by the mean."
+        seen = (
+            f"has mean {mean:.4g} and standard deviation {math.sqrt(variance):.4g}{metric} so far"
+        )
+        raise Halt(
+            arm, None, Failure(f"{seen}, which refutes the assumption that {assumption}. {cure}")
+        )
+
+
+# Runs that may never end, as their tolerance or their band leaves no margin to prove.
+
+# A run that may yet end is warned only after this many samples. One that has ended is told at once.
+_FEWEST_WHILE_RUNNING = 2000
+_FEWEST_OF_AN_ARM, _FEWEST_ZEROS = 100, 30
+_STANDARD_ERRORS = 2.0
+
+
+def zero_mean(engine: Engine) -> str | None:
+    """Return a caveat if the mean that sets a relative tolerance may be 0."""
+    if not _may_be_stuck(engine):
+        return None
+    board, leader = engine.board, leader_of(engine)
+    if engine.plan.asked is not None:  # whichever comparison is still open
+        leader = max(np.flatnonzero(board.open).tolist(), key=board.means.item, default=None)
+    if leader is None:
+        return None
+    # In a crowd of zeros no arm gets many samples, but a lucky start explains only a few.
+    n_zeros = 0 if board.means[board.open].any() else board.counts[board.open].sum()
+    fewest = 3 if n_zeros >= _FEWEST_ZEROS else _FEWEST_OF_AN_ARM
+    if board.counts[leader] < fewest or not _may_equal(engine, engine.evidence[leader], 0):
+        return None
+    noun = raced_statistic(engine.plan.options.metric).noun
+    subject = f"best {noun}" if engine.plan.selecting else noun
+    if engine.plan.asked is not None:
+        subject += " still in doubt"
+    return Message(
+        "After {count:,} samples the {subject} cannot be told from 0, where a relative tolerance "
+        "is no tolerance, so this run may never end. Give `atol` as well as `rtol`.",
+        count=engine.n_samples,
+        subject=subject,
+    )
+
+
+def mean_on_a_limit(engine: Engine) -> str | None:
+    """Return a caveat if an open arm's mean may lie exactly on a limit that has no band."""
+    if engine.plan.asked is None or not _may_be_stuck(engine):
+        return None
+    board = engine.board
+    for limit, evidence in zip(engine.plan.asked.limits, engine.limit_evidence, strict=True):
+        sampled = np.flatnonzero(board.open & (board.counts >= _FEWEST_OF_AN_ARM)).tolist()
+        if not limit.band and (
+            arms := [arm for arm in sampled if _may_equal(engine, evidence[arm], limit.value)]
+        ):
+            return (
+                f"The mean of {which(engine, arms)} cannot be told from the limit of "
+                f"{limit.value:g}, which has no band, so this run may never end. Give the limit a "
+                "band, in absolute terms if the limit is 0."
+            )
+    return None
+
+
+def _may_be_stuck(engine: Engine) -> bool:
+    if engine.done:
+        return engine.status != "certified"
+    return engine.n_samples >= _FEWEST_WHILE_RUNNING
+
+
+def _may_equal(engine: Engine, evidence: Evidence, value: float) -> bool:
+    """Return whether neither a z-test nor the arm's interval tells its mean from `value`."""
+    stats, n_arms = evidence.stats, engine.board.counts.size
+    # The more arms there are, the luckier their leader.
+    errors = math.sqrt(_STANDARD_ERRORS**2 + 2 * math.log(n_arms))
+    if abs(stats.mean - value) > errors * math.sqrt(stats.variance / stats.count):
+        return False
+    low, high = evidence.interval(risk=engine.plan.problem.goal.risk / n_arms)
+    return low <= value <= high
+
+
+# Failures that a penalty or a retry would hide.
+
+# A run in which one sample in twenty succeeds seldom starts with this many failures.
+_HOPELESS, _HOPELESS_EACH = 60, 3
+_SUSPICIOUS = 10
+_SHORTEST_OUTAGE = 5
+# Independent failures come in so unlikely a streak about once in this many runs.
+_RARITY_OF_A_STREAK = 1e4
+# A final streak is tested once, so it needs no correction for many looks.
+_RARITY_AT_THE_END = 100
+
+
+def only_failures(engine: Engine) -> str | None:
+    """Return a caveat if every sample of an arm failed, and withhold its certificate if it won.
+
+    A run in which every sample of every arm failed is ended.
+    """
+    counts, failed = engine.board.counts, _n_failed(engine)
+    broken = (failed == counts) & (counts > 0)
+    enough = engine.n_samples >= max(_HOPELESS, _HOPELESS_EACH * counts.size)
+    if broken[_in_play(engine)].all() and (enough or engine.status == "certified"):
+        raise _hopeless(engine)
+    noun = raced_statistic(engine.plan.options.metric).noun
+    if engine.done and (winners := [arm for arm in chosen_by(engine) if broken[arm]]):
+        if engine.status == "certified":
+            engine.status = "finished"
+        return (
+            f"Every sample of {which(engine, winners)} failed, so its {noun} is only the penalty. "
+            "Mend the cause, or make the penalty worse than any real score."
+        )
+    suspects = np.flatnonzero(broken & (counts >= _SUSPICIOUS)).tolist()
+    if suspects and not broken.all():
+        return (
+            f"Every sample of {which(engine, suspects)} failed, so its {noun} is only the penalty. "
+            "If the cause lies outside the candidate, mend it and race again."
+        )
+    return None
+
+
+def _in_play(engine: Engine) -> Bools:
+    """Return the arms that the run must sample: all, unless its question can leave some out."""
+    wanted: Bools = (engine.board.counts > 0) | engine.board.open
+    return wanted if engine.plan.asked else np.ones_like(wanted)
+
+
+def _hopeless(engine: Engine) -> Halt:
+    arm = int((engine.board.counts > 0).argmax())
+    failure = engine.columns[arm].first_failure
+    assert failure is not None
+    preface = (
+        f"All {engine.n_samples:,} samples so far failed, so there is nothing but the penalty to "
+        "go by. Mend the cause of the first: "
+    )
+    return Halt(arm, 0, failure, preface)
+
+
+class Outages:
+    """Finds failures that come in a streak, as they do when a service is down for a while."""
+
+    def __init__(self, n_arms: int) -> None:
+        self._before = self._streak = self._longest = np.zeros(n_arms, np.int64)
+
+    def follow(self, engine: Engine) -> None:
+        """Extend or break the streak over all arms. Call this after each batch."""
+        drawn = engine.board.counts - self._before
+        self._before = engine.board.counts.copy()
+        if all(engine.columns[arm].n_failing >= drawn[arm] for arm in np.flatnonzero(drawn)):
+            self._streak = self._streak + drawn
+            self._longest = max(self._longest, self._streak, key=np.sum)
+        else:
+            self._streak = np.zeros_like(drawn)
+
+    def __call__(self, engine: Engine) -> str | None:
+        counts, failed = engine.board.counts, _n_failed(engine)
+        streaks = [{arm: column.longest_failing} for arm, column in enumerate(engine.columns)]
+        if not engine.plan.problem.paired:  # one hard row may fail every arm
+            streaks.append({arm: n for arm, n in enumerate(self._longest.tolist()) if n})
+        for streak in streaks:
+            if (length := sum(streak.values())) < _SHORTEST_OUTAGE:
+                continue
+            surprise = sum(_surprise(n, failed[arm], counts[arm]) for arm, n in streak.items())
+            if surprise >= math.log(_RARITY_OF_A_STREAK * engine.n_samples):
+                return _outage(engine, list(streak), length)
+        for arm in np.flatnonzero(failed < counts).tolist() if engine.done else ():
+            length = engine.columns[arm].n_failing
+            rarity = 1 if length == failed[arm] >= _SUSPICIOUS else _RARITY_AT_THE_END * counts.size
+            surprise = _surprise(length, failed[arm], counts[arm])
+            if length >= _SHORTEST_OUTAGE and surprise >= math.log(rarity):
+                return _outage(engine, [arm], length)
+        return None
+
+
+def _outage(engine: Engine, arms: list[int], length: int) -> str:
+    return (
+        f"{length:,} samples of {which(engine, arms)} failed in a row, which looks like an outage "
+        "and not like chance. Their penalties count against whichever candidates ran then. Race "
+        + Message("again, with `retries` or `on_error='raise'`.")
+    )
+
+
+def _surprise(streak: int, failed: int, count: int) -> float:
+    """Return minus the log chance of `streak` failures, given the rest, by Laplace's rule."""
+    streak, failed, count = int(streak), int(failed), int(count)
+    log_chance = math.lgamma(failed + 1) - math.lgamma(failed - streak + 1)
+    return math.lgamma(count + 2) - math.lgamma(count - streak + 2) - log_chance
+
+
+def retried(engine: Engine) -> str | None:
+    """Return a caveat if a sample came only on a retry.
+
+    A retry has the same random numbers, so its success shows that something else is at work.
+    """
+    counts = [sum(note.kind == Seen.RETRIED for note in column.notes) for column in engine.columns]
+    if not (total := sum(counts)):
+        return None
+    plural = raced_statistic(engine.plan.options.metric).plural
+    samples = "1 sample" if total == 1 else f"{total:,} samples"
+    return (
+        f"{samples} of {which(engine, np.flatnonzero(counts).tolist())} "
+        "came only on a retry. If failing depends on the score, as with a time limit, "
+        f"the {plural} are those of the attempts that succeed."
+    )
+
+
+def _n_failed(engine: Engine) -> Ints:
+    return np.array([column.n_penalties for column in engine.columns])
+
+
+# Signs that samples are not independent draws: streams that repeat, or that slip apart.
+
+_SEED_PROPERLY = Message(
+    "[ Draw all randomness from `the rng argument`, or seed the simulator from it in each call.]"
+    "[ Give the program the placeholder `{{seed}}`, and draw all randomness from that seed.]",
+    topic="repeats",
+)
+# Independent samples repeat so unlikely a stretch less than once in this many runs.
+_RARITY_OF_A_STRETCH = 1e5
+_FEWEST_SAMPLES, _LONGEST_STRETCH = 12, 256
+_SHARE_IF_FINE, _SHARE_IF_COARSE = 0.05, 0.3
+_FEWEST_EQUAL = 3
+_SLIP = 0.4
+
+
+class Repeats:
+    """Finds samples that are copies of others."""
+
+    def __init__(self, n_arms: int) -> None:
+        self._searched = np.zeros(n_arms, np.int64)
+        self._repeating: set[int] = set()
+
+    def __call__(self, engine: Engine) -> str | None:
+        if arms := _sharing_a_generator(engine):
+            return (
+                f"The samples of {which(engine, arms)} come from a generator that started from the "
+                "same state twice, in two workers or after a restart, so they repeat."
+                + _SEED_PROPERLY
+            )
+        if arms := self._with_repeated_stretches(engine):
+            return (
+                f"The samples of {which(engine, arms)} repeat earlier ones in the same order, as "
+                "after a fixed seed, so they say less than their number claims." + _SEED_PROPERLY
+            )
+        if engine.done and (arms := _with_a_fixed_seed(engine)):
+            return (
+                f"The samples of {which(engine, arms)} seem to come from a fixed seed. If so, they "
+                "repeat the same noise, and say less than their number claims." + _SEED_PROPERLY
+            )
+        return None
+
+    def _with_repeated_stretches(self, engine: Engine) -> list[int]:
+        counts = engine.board.counts
+        due = counts > self._searched * (1 if engine.done else 3)
+        for arm in np.flatnonzero(due & (counts >= _FEWEST_SAMPLES)).tolist():
+            head = engine.columns[arm].head()
+            if head.size > self._searched[arm] and repeats_itself(
+                head, _RARITY_OF_A_STRETCH * counts.size
+            ):
+                self._repeating.add(arm)
+            self._searched[arm] = counts[arm]
+        return sorted(self._repeating)
+
+
+def repeats_itself(values: Floats, rarity: float) -> bool:
+    """Return whether stretches of `values` come again, as chance has them once in `rarity`."""
+    _, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
+    if counts.size == values.size:
+        return False
+    # Readings of the real world may stick at a value, and that is no replay.
+    stuck = np.append(False, codes[1:] == codes[:-1])
+    surprises = -np.log(np.maximum(counts[codes] / values.size, stuck * stuck[1:].mean()))
+    level = math.log(rarity * values.size**2 / 2)
+    if surprises.mean() * min(_LONGEST_STRETCH, values.size * 0.75) < level:
+        return False
+    length = math.ceil(level / surprises.mean())
+    # Each stretch gets a hash, and the surprise of meeting it.
+    keys = np.random.Philox(0).random_raw(length)
+    hashes = np.correlate(codes.astype(np.uint64), keys)
+    telling = np.flatnonzero(np.correlate(surprises, np.ones(length)) >= level)
+    n_copies = telling.size - np.unique(hashes[telling]).size
+    # Coarse readings that drift repeat a few short stretches honestly. A replay repeats many.
+    share = _SHARE_IF_FINE if counts.size > values.size / 4 else _SHARE_IF_COARSE
+    return bool(n_copies and n_copies + length > share * values.size)
+
+
+def _sharing_a_generator(engine: Engine) -> list[int]:
+    """Return the arms whose own generator started from one state more than once."""
+    users = defaultdict(list)
+    for arm, column in enumerate(engine.columns):
+        for note in column.notes:
+            if note.kind == Seen.OWN_GENERATOR:
+                users[note.value].append((arm, note.row))
+    # Paired arms may each own a generator of the same seed, and use it on the same rows.
+    starts = (lambda cells: {row for _, row in cells}) if engine.plan.problem.paired else set
+    return sorted({arm for cells in users.values() if len(starts(cells)) > 1 for arm, _ in cells})
+
+
+def _with_a_fixed_seed(engine: Engine) -> list[int]:
+    """Return the arms that ignore `rng`, and may be drawing the same numbers in each call.
+
+    A constant such as 0.8 may be meant, or measured, as it is. A seed may only set up a timing.
+    """
+    board, constant = engine.board, is_constant(engine.board.means, engine.board.variances)
+    suspects: list[int] = []
+    plain: list[int] = []
+    for arm in np.flatnonzero(board.counts >= _FEWEST_EQUAL).tolist():
+        seen, value = {note.kind for note in engine.columns[arm].notes}, float(board.means[arm])
+        if Seen.FIXED_SEED in seen:
+            if constant[arm] or _varies_with_its_input(engine, arm):
+                suspects.append(arm)
+        elif Seen.IGNORES_RNG in seen and constant[arm]:
+            (plain if _is_short(value) or _is_simple_fraction(value) else suspects).append(arm)
+    if len(plain) == board.counts.size and not all(map(_is_short, board.means.tolist())):
+        return plain
+    return suspects
+
+
+def _varies_with_its_input(engine: Engine, arm: int) -> bool:
+    """Return whether the place in a block, or the instance, may alone set the samples apart."""
+    order, head = engine.plan.instance_order(), engine.columns[arm].head()
+    if engine.plan.arms[arm].vectorized or order is None:
+        return engine.plan.arms[arm].vectorized
+    positions = order.positions(0, head.size).tolist()
+    return len(set(zip(positions, head.tolist(), strict=True))) == len(set(positions))
+
+
+def _is_short(value: float) -> bool:
+    return value.is_integer() or math.isclose(value, float(f"{value:.5g}"), rel_tol=1e-13)
+
+
+def _is_simple_fraction(value: float) -> bool:
+    return math.isclose(value, Fraction(value).limit_denominator(1000), rel_tol=1e-13)
+
+
+def slipped(engine: Engine) -> str | None:
+    """Return a caveat if paired blocks took slightly unequal amounts of their shared stream.
+
+    Rejection sampling does that. Amounts that differ by a number or more for each row are no sign,
+    since one sampler may just draw a further array.
+    """
+    amounts: defaultdict[tuple[int, int], dict[float, int]] = defaultdict(dict)
+    for arm, column in enumerate(engine.columns):
+        for note in column.notes:
+            if note.kind == Seen.RANDOM_WORDS and note.value:
+                size = column.layout.end(note.row) - note.row
+                amounts[note.row, size].setdefault(note.value, arm)
+    for (_, size), arms in amounts.items():
+        for less, more in itertools.pairwise(sorted(arms)):
+            if more - less < _SLIP * size:
+                return (
+                    f"The random numbers of {which(engine, [arms[less]])} and "
+                    f"{which(engine, [arms[more]])} slip apart within a block, so the rows are not "
+                    "independent. Make the samplers scalar, or draw rng.random(n) and transform it."
+                )
+    return None
