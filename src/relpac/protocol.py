@@ -246,7 +246,13 @@ class Method(abc.ABC):
         return RelpacError(f"Method {self.name!r} {complaint}.")
 
 
-class Selector(Method):
+class Chooser(Method):
+    """A method that picks among arms, whatever the question. The others estimate one mean."""
+
+    __slots__ = ()
+
+
+class Selector(Chooser):
     """A rule that picks an arm."""
 
     __slots__ = ()

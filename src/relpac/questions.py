@@ -1,5 +1,7 @@
 """What `select` can be asked besides the single best, and the limits that it can be set."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any, ClassVar, Self
@@ -10,6 +12,7 @@ from relpac._support import checks
 from relpac.assumptions import LARGEST, Assumption, stated
 from relpac.errors import ArgumentError, ArgumentTypeError
 from relpac.goal import Goal
+from relpac.names import Params
 
 
 @attrs.frozen(init=False)
@@ -112,6 +115,32 @@ def check_price(name: Hashable, price: Any) -> float:
     return number
 
 
+def _price_of_each(prices: Any, names: list[Hashable]) -> tuple[float, ...] | None:
+    if prices is None:
+        return None
+    if not isinstance(prices, Mapping):
+        return tuple(check_price(name, prices(name)) for name in names)
+    known = set(names)
+    for name in prices.keys() - known:
+        _position(name, names, "prices")
+    for name in names:
+        if name not in prices:
+            raise ArgumentError(f"Candidate {name!r} has no price. Give one for each candidate.")
+    return tuple(prices[name] for name in names)
+
+
+def _position(name: Any, names: list[Hashable], where: str) -> int:
+    try:
+        return names.index(Params(name) if isinstance(name, dict) else name)
+    except ValueError:
+        some = ", ".join(map(repr, names[:10]))
+        if len(names) > 10:
+            some += ", ..."
+        raise ArgumentError(
+            f"{where} names {name!r}, which is no candidate. The candidates are {some}."
+        ) from None
+
+
 @attrs.frozen
 class Best:
     """Ask for the best candidate, or for the best that meets the limits in `subject_to`.
@@ -122,6 +151,9 @@ class Best:
 
     subject_to: GivenLimits | None = attrs.field(default=None, converter=_any_limits)
 
+    def _asked(self, names: list[Hashable]) -> Asked:
+        return Asked("best")
+
 
 @attrs.frozen
 class Top:
@@ -129,6 +161,13 @@ class Top:
 
     k: int = attrs.field(validator=checks.on_field(checks.whole))
     ordered: bool = attrs.field(default=False, validator=checks.on_field(checks.flag))
+
+    def _asked(self, names: list[Hashable]) -> Asked:
+        if self.k > len(names):
+            raise ArgumentError(
+                f"There is no top {self.k} of {len(names)} candidates. Ask for fewer."
+            )
+        return Asked("top", self.k, self.ordered)
 
 
 @attrs.frozen
@@ -150,12 +189,20 @@ class Cheapest:
     )
     subject_to: GivenLimits | None = attrs.field(default=None, converter=_any_limits)
 
+    def _asked(self, names: list[Hashable]) -> Asked:
+        prices, arms = _price_of_each(self.prices, names), range(len(names))
+        order = sorted(arms, key=prices.__getitem__) if prices else arms
+        return Asked("cheapest", order=order, prices=prices)
+
 
 @attrs.frozen
 class Passing:
     """Ask for every candidate that meets the `limits`, which are given as for `Best`."""
 
     limits: GivenLimits = attrs.field(converter=_limits)
+
+    def _asked(self, names: list[Hashable]) -> Asked:
+        return Asked("passing")
 
 
 @attrs.frozen
@@ -170,7 +217,14 @@ class NoWorse:
     arm: Any
     than: Any
 
+    def _asked(self, names: list[Hashable]) -> Asked:
+        pair = _position(self.arm, names, "NoWorse"), _position(self.than, names, "NoWorse")
+        if pair[0] == pair[1]:
+            raise ArgumentError(f"A gate needs two candidates, not {self.arm!r} twice.")
+        return Asked("no worse", order=pair)
 
+
+#: Each has a method `_asked`, which checks it against the names and returns it as plain data.
 Want = Best | Top | Cheapest | Passing | NoWorse
 
 
@@ -221,7 +275,8 @@ class Asked:
     Attributes
     ----------
     kind
-        The name by which `relpac.results.answers` finds the description of its answer.
+        The name by which `relpac.proofs.claims` finds its claims, and `relpac.results.answers` the
+        description of its answer.
     order
         The arms by preference, or a gate's new arm and its baseline.
     prices

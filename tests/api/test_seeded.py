@@ -15,7 +15,7 @@ import pytest
 
 import relpac
 from relpac import AtLeast, AtMost, Best, Cheapest, NoWorse, Passing, Top, estimators, selectors
-from relpac.selectors.betting.sampling.together import Rounds
+from relpac.selectors.betting.timings import Rounds
 
 DATA = Path(__file__).parent / "data"
 MEANS = {"a": 0.45, "b": 0.7, "c": 0.62, "d": 0.3}

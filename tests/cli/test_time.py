@@ -21,7 +21,7 @@ from relpac.cli.output import Output
 from relpac.cli.programs.process import Execution, Launcher
 from relpac.cli.timing import ratio
 from relpac.run import Run
-from relpac.selectors.betting.sampling.together import Rounds
+from relpac.selectors.betting.timings import Rounds
 
 
 @pytest.fixture

@@ -27,7 +27,7 @@ from support import bernoulli, gaussian
 
 import relpac
 from relpac import AtLeast, AtMost, Best, Passing, Top, plot
-from relpac.results.differences import MeanLimits, UnpairedDifferences
+from relpac.proofs.differences import MeanLimits, UnpairedDifferences
 from relpac.results.lazy import ByName, Lazy
 
 # Matplotlib reports a missing glyph, an empty range or a collapsed layout as a warning.

@@ -6,6 +6,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+#: The low end and the high end.
+Interval = tuple[float, float]
 
 
 def first_true(mask: Bools) -> int | None:

@@ -7,13 +7,14 @@ from types import ModuleType
 from typing import Any
 
 _BETTING = "selectors.betting"
-_STOPPING, _SAMPLING = f"{_BETTING}.stopping", f"{_BETTING}.sampling"
 #: Each former module, and those that now hold its names.
 _HOMES = {
     "_lazy": ["results.lazy"],
     "result": ["results.records", "results.fields"],
     "results.asked": ["questions"],
+    "results.differences": ["proofs.differences"],
     "results.names": ["names"],
+    "run.differences": ["proofs.differences"],
     "run.desk": ["run"],
     "run.table": [],
     "run.table.exact_row": ["run.cells.exact_row"],
@@ -37,24 +38,23 @@ _HOMES = {
     "selectors.median_elimination": ["selectors.staged"],
     "selectors.successive_rejects": ["selectors.staged"],
     "theory.limit": ["theory.rates"],
-    f"{_BETTING}.capital": [f"{_STOPPING}.capital", "steering.bet_sizes", "steering.tuning"],
-    f"{_BETTING}.certificate": [f"{_STOPPING}.certificate", f"{_SAMPLING}.leaders"],
-    f"{_BETTING}.contest": [f"{_SAMPLING}.leaders"],
-    f"{_BETTING}.dropping": [f"{_STOPPING}.dropping"],
-    f"{_BETTING}.duel": [f"{_STOPPING}.duels"],
-    f"{_BETTING}.outlook": [f"{_SAMPLING}.margins"],
-    f"{_BETTING}.pairs": [f"{_STOPPING}.paired"],
-    **{
-        f"{_BETTING}.{name}": [f"{_SAMPLING}.{name}"]
-        for name in ("independent", "paired", "rounds")
-    },
+    f"{_BETTING}.capital": ["proofs.independent", "steering.bet_sizes", "steering.tuning"],
+    f"{_BETTING}.certificate": ["proofs.independent", f"{_BETTING}.independent"],
+    f"{_BETTING}.contest": [f"{_BETTING}.independent"],
+    f"{_BETTING}.dropping": ["proofs.best"],
+    f"{_BETTING}.duel": ["proofs.duels"],
+    f"{_BETTING}.outlook": ["steering.margins"],
+    f"{_BETTING}.paired": [f"{_BETTING}.duels"],
+    f"{_BETTING}.pairs": ["proofs.paired"],
 }
 _RENAMED = {
     "Contest": "Leaderboard",
     "CROWD": "TUNED.crowd",
     "EFFECTS": "TUNED.effects",
+    "Leader": "Whereabouts",
     "Outlook": "Margins",
     "PairedContest": "PairedLeaderboard",
+    "Pairs": "PairedRule",
 }
 
 

@@ -10,14 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 
-from relpac._support.arrays import Floats
+from relpac._support.arrays import Floats, Interval
 from relpac.errors import ArgumentError
 from relpac.plot import _style, _text
 from relpac.plot._style import LOOKS, Result
 from relpac.plot._text import LITERAL, arm_labels, drawable
 from relpac.results.answers import describe
 from relpac.results.answers.description import Chart, Description, Entry, Group
-from relpac.results.differences import Interval
 from relpac.results.numbers import as_written, column_of, confidence_text, digits_for
 from relpac.results.records import Estimate, Selection
 from relpac.results.rendering import cost_of

@@ -9,9 +9,9 @@ import attrs
 
 from relpac.goal import Goal
 from relpac.names import Params, to_json
+from relpac.proofs.differences import Differences, MeanLimits, UnpairedDifferences
 from relpac.questions import Asked
 from relpac.results import earlier
-from relpac.results.differences import Differences, MeanLimits, UnpairedDifferences
 from relpac.results.lazy import Lazy, known
 from relpac.results.terms import Premise, Quantity, Scope, as_premise, as_scope
 

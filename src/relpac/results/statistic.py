@@ -7,8 +7,8 @@ from typing import ClassVar
 
 import attrs
 
+from relpac._support.arrays import Interval
 from relpac.questions import AskedLimit
-from relpac.results.differences import Interval
 from relpac.results.fields import ArmSummary, Checkpoint
 
 

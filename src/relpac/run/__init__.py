@@ -3,13 +3,13 @@
 The layers above use only the names here.
 """
 
+from relpac.proofs.differences import PairedDifferences
 from relpac.run.arguments.arms import assumptions_of, named_arms
 from relpac.run.arguments.options import OnError, Options, find_method, methods_by_name
 from relpac.run.arguments.plan import Framing, Plan, make_plan
 from relpac.run.cells.columns import AllowedValues
 from relpac.run.cells.records import Cells, Failure, FailureKind
 from relpac.run.cells.streams import index_of_stream, integer_seed, seed_from
-from relpac.run.differences import PairedDifferences
 from relpac.run.drivers.ask_tell import AskTell, Trial
 from relpac.run.drivers.choice import drive, drive_async
 from relpac.run.drivers.interface import Cancellation, RestartableRun, Run

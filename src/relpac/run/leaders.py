@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from relpac._support.arrays import Floats
-from relpac.results.differences import Differences
+from relpac.proofs.differences import Differences
 from relpac.results.lazy import Lazy
 from relpac.run.engine import Engine
 from relpac.steering.guess import guess

@@ -3,6 +3,7 @@
 from collections import defaultdict
 
 from relpac._support.arrays import Ints
+from relpac.proofs.claims import TRAILING_SHARE, Claim, Says
 from relpac.results import phrases
 from relpac.results.answers import description_class
 from relpac.results.fields import Ruling
@@ -10,7 +11,6 @@ from relpac.results.phrases import NOT_SETTLED, by_over, quoted_name, short_name
 from relpac.results.statistic import limit_statistics
 from relpac.run.arguments.plan import Plan
 from relpac.selectors.betting.claims import Report
-from relpac.selectors.betting.stopping.questions import TRAILING_SHARE, Claim, Says
 
 
 class Reasons:

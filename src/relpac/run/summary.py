@@ -12,8 +12,14 @@ from relpac._support.arrays import Floats, Ints
 from relpac.assumptions import Assumption
 from relpac.confidence import Evidence
 from relpac.names import printable
+from relpac.proofs.differences import (
+    Differences,
+    MeanLimits,
+    UnpairedDifferences,
+    guarded,
+    paired_differences,
+)
 from relpac.protocol import Answer, Choice
-from relpac.results.differences import Differences, MeanLimits, UnpairedDifferences
 from relpac.results.fields import ArmSummary, Checkpoint, State
 from relpac.results.lazy import ByName, Lazy, known
 from relpac.results.phrases import quoted_name
@@ -23,7 +29,6 @@ from relpac.run.arguments.arms import describe
 from relpac.run.arguments.plan import Plan
 from relpac.run.cells.instances import count_instances
 from relpac.run.cells.records import Seen
-from relpac.run.differences import guarded, paired_differences
 from relpac.run.engine import Engine
 from relpac.run.leaders import Ranker
 

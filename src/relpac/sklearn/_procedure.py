@@ -17,8 +17,8 @@ from relpac.assumptions import Normal
 from relpac.confidence import evidence_for
 from relpac.errors import SampleError, warn
 from relpac.goal import Goal
+from relpac.proofs.differences import MeanLimits, UnpairedDifferences
 from relpac.protocol import Selector
-from relpac.results.differences import MeanLimits, UnpairedDifferences
 from relpac.results.lazy import Lazy, by_name
 from relpac.results.phrases import rounded_up
 from relpac.results.records import Selection

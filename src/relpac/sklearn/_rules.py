@@ -7,12 +7,13 @@ import attrs
 import numpy as np
 
 from relpac._support.arrays import Floats, Ints
+from relpac.proofs.best import exact_choice, rivals_of
+from relpac.proofs.paired import PairedRule
+from relpac.proofs.rows import cut_to_shorter
 from relpac.protocol import Board, Choice, Draw, Problem, Request, Selector, next_batch
-from relpac.selectors.betting.sampling.rounds import affordable, highest, left_behind
-from relpac.selectors.betting.stopping.paired import Pairs
+from relpac.selectors.betting.rounds import affordable, closest_rival, highest
 from relpac.sklearn._splits import FIRST_STAGE, Splits
-
-_LOWEST_EVIDENCE = -10.0
+from relpac.steering.duel_bets import KellyBettor
 
 
 @attrs.frozen
@@ -35,11 +36,11 @@ class EverySplit(Selector):
         for _ in range(self.n_splits):
             yield Draw(np.flatnonzero(~board.dropped))
         left = np.flatnonzero(~board.dropped).tolist()
-        exact = len(left) == 1 or self.repeatable(left, board.remaining)
-        if exact:
-            board.open[:] = False
-            board.gap = lambda arm: lambda: 0.0
-        return Choice(highest(board.means, board), certified=exact)
+        if len(left) > 1 and not self.repeatable(left, board.remaining):
+            return Choice(highest(board.means, board), certified=False)
+        board.open[:] = False
+        board.gap = lambda arm: lambda: 0.0
+        return exact_choice(board, self.n_splits)
 
 
 @attrs.frozen
@@ -67,7 +68,7 @@ class CoveredRace(Selector):
             rivals, evidence = contest.assess(leader)
             if rivals.size:
                 shared = np.minimum(contest.n_samples[rivals], contest.n_samples[leader])
-                at = np.where(left_behind(shared), -np.inf, evidence + np.log1p(shared)).argmin()
+                at = closest_rival(evidence, shared)
                 rival, end = int(rivals[at]), self.splits.span(shared[at] + next_batch(shared[at]))
                 yield from contest.extend(np.array([leader, rival]), end)
                 if contest.overtakes(rival, leader):
@@ -76,7 +77,7 @@ class CoveredRace(Selector):
             # The winner must not owe its place to never meeting a split that removed another.
             end = board.counts[board.dropped].max(initial=0) + 1
             if board.counts[leader] >= end:
-                return Choice(leader, certified=True)
+                return contest.rule.choose(leader)
             yield from contest.extend(np.array([leader]), end)
 
 
@@ -85,7 +86,7 @@ class _Contest:
 
     def __init__(self, problem: Problem, board: Board, splits: Splits) -> None:
         self._problem, self._board, self._splits = problem, board, splits
-        self._pairs = Pairs(problem, board, ordered=True)
+        self.rule = PairedRule(problem, board.dropped, KellyBettor())
         self._scores: list[Floats] = [np.empty(0)] * problem.n_arms
         self._verdicts: dict[tuple[int, int, int, float], tuple[bool, float]] = {}
         self.n_samples: Ints = np.zeros(problem.n_arms, np.int64)
@@ -98,11 +99,11 @@ class _Contest:
         for arm, scores in zip(arms.tolist(), (yield Draw(arms, counts)), strict=True):
             self._scores[arm] = np.concatenate([self._scores[arm], scores])
             samples = self._splits.samples(self._scores[arm])
-            self._pairs.add(arm, samples[self.n_samples[arm] :])
+            self.rule.add(arm, samples[self.n_samples[arm] :])
             self.n_samples[arm] = samples.size
 
     def assess(self, leader: int) -> tuple[Ints, Floats]:
-        """The rivals that `leader` has yet to beat, and its evidence against each."""
+        """Return the rivals that `leader` has yet to beat, and its evidence against each."""
         board, evidence = self._board, np.zeros(self._problem.n_arms)
         board.open = ~board.dropped
         board.open[leader] = False
@@ -111,10 +112,10 @@ class _Contest:
             board.open[rival] = not beaten
         rivals = np.flatnonzero(board.open)
         board.open[leader] = True
-        return rivals, np.maximum(evidence[rivals], _LOWEST_EVIDENCE)
+        return rivals, evidence[rivals]
 
     def overtakes(self, rival: int, leader: int) -> bool:
-        """Whether `rival` is unbeaten, and ahead on the splits that the two share."""
+        """Return whether `rival` is unbeaten, and ahead on the splits that the two share."""
         if self._board.dropped[rival] or self._verdict(leader, rival)[0]:
             return False
         own, other = self._shared(leader, rival)
@@ -122,25 +123,24 @@ class _Contest:
 
     def _verdict(self, leader: int, rival: int) -> tuple[bool, float]:
         own, other = self._shared(leader, rival)
-        key = leader, rival, own.size, self._pairs.risk
+        key = leader, rival, own.size, self.rule.risk
         if key not in self._verdicts:
-            proved, evidence = self._pairs.test(leader, rival)
+            proved, evidence = self.rule.test(leader, rival)
             tolerance = self._problem.goal.tolerance
             beaten = proved and self._shortfall(leader, rival) <= tolerance(other.mean())
             self._verdicts[key] = beaten, evidence
         return self._verdicts[key]
 
     def _shortfall(self, leader: int, rival: int) -> float:
-        """How far the check on rows allows `leader` to be behind."""
+        """Return how far the check on rows allows `leader` to be behind."""
         own, other = self._shared(leader, rival)
         return -self._splits.lowest_mean(own - other, self._problem.goal.risk)
 
     def _shared(self, leader: int, rival: int) -> tuple[Floats, Floats]:
-        own, other = self._scores[leader], self._scores[rival]
-        return own[: other.size], other[: own.size]
+        return cut_to_shorter(self._scores[leader], self._scores[rival])
 
     def _freeze_gap(self, leader: int) -> Callable[[], float]:
-        rivals = np.setdiff1d(np.flatnonzero(~self._board.dropped), leader)
-        proved = self._pairs.freeze_gap(leader, rivals)
+        rivals = rivals_of(leader, self._board.dropped)
+        proved = self.rule.freeze_gap(leader, rivals)
         shortfall = max(self._shortfall(leader, rival) for rival in rivals.tolist())
         return lambda: max(proved(), shortfall)

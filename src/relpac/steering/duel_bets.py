@@ -1,24 +1,18 @@
-"""The sizes of bets on paired rows. The duels show these rules only the rows before each bet."""
+"""The sizes of bets on paired rows. `relpac.proofs.bettors` says what each method returns."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from relpac._support.arrays import Bools, Floats, Ints
+from relpac._support.arrays import Floats, Ints
+from relpac.proofs.bettors import PanelHistory
 from relpac.steering.tuning import TUNED
 
 _MULTIPLES: Floats = np.array([0.5, 1, 2])
-_RUNGS = 14
-
-
-def hedged_weights() -> tuple[float, ...]:
-    """How the gamblers of a duel under `Spread` share its capital."""
-    return TUNED.hedged_shares
 
 
 def cautious_bets(means: Floats, squares: Floats) -> Floats:
-    """Bets that gain in the long run on any margins from -1 up with these two moments.
+    """Return bets that gain in the long run on any margins from -1 up with these two moments.
 
     Kelly's bet to second order, mean over mean square, can be ruined by rare large losses. This
     one earns at least half of itself times the mean, whatever the law, so that every race ends.
@@ -28,25 +22,22 @@ def cautious_bets(means: Floats, squares: Floats) -> Floats:
     return bets
 
 
-class Bettor:
+class KellyBettor:
     """Bets cautiously, one and two times Kelly's estimate, and once heavily."""
 
     @property
     def weights(self) -> tuple[float, ...]:
-        """How the gamblers share the capital."""
         return TUNED.duel_shares
 
     def least(self, tied: Floats) -> Floats:
-        """The least margin worth aiming at, given each row's margin if the two arms tied."""
         return tied
+
+    def hedger(self, cv: float) -> "RowForecast":
+        return RowForecast(cv)
 
     def bounded_bets(
         self, sums: Floats, seen: Ints, head_start: Floats | float, top: float
     ) -> Floats:
-        """Bets as (gambler, row), on margins from -1 to `top`.
-
-        `sums` are of the earlier margins, of their squares, and of the least ones.
-        """
         mean, square, least = (sums + np.array([[0], [TUNED.duel_prior], [0]])) / (seen + 1)
         error = np.sqrt(square / (seen + 1))
         aim = np.maximum(np.maximum(least, mean - error), TUNED.duel_least_aim * error)
@@ -57,7 +48,7 @@ class Bettor:
         return capped
 
 
-class Ladder(Bettor):
+class LadderBettor(KellyBettor):
     """Kelly's bet at each of a ladder of margins, from the least that a claim can have.
 
     That is `share` of the margin of a tie, plus `constant`. Under bounds, the last two gamblers
@@ -87,7 +78,6 @@ class Ladder(Bettor):
         return bets
 
     def normal_bets(self, sums: Floats, seen: Ints) -> Floats:
-        """`sums` are of the margins less the first, of their squares, and of the least ones."""
         total, squares, least = sums
         count = np.maximum(seen, 1)
         variance = np.maximum(squares - total**2 / count, 0) / np.maximum(seen - 3, 1)
@@ -102,24 +92,7 @@ class Ladder(Bettor):
         return capped
 
 
-class PanelHistory(NamedTuple):
-    """What is known before each row, as (panel, rival, row), in units of the worst margin.
-
-    `leads`, `squares` and `allowances` are sums over the `seen` earlier rows. `heaviest` is the
-    largest weight of a member, and so the most of the allowance that a leader can be credited with,
-    unless the panel is `anchored`. Without replacement, each row left is worth `boost` rows.
-    """
-
-    seen: Ints
-    leads: Floats
-    squares: Floats
-    allowances: Floats
-    heaviest: Floats
-    anchored: Bools
-    boost: Floats | float
-
-
-class PanelBettor:
+class KellyPanelBettor:
     """Bets Kelly's estimate on each panel, and once boldly. Also bets cautiously on the leader."""
 
     @property
@@ -132,20 +105,14 @@ class PanelBettor:
 
     @property
     def cautious_share(self) -> float:
-        """The cautious gambler's part of the capital that is bet on the leader alone."""
         return TUNED.cautious_share
 
     def cautious_bets(self, sums: Floats, past: PanelHistory, stakes: Floats) -> Floats:
-        """The bets on the leader alone, as (rival, row), to put on losses of `stakes`.
-
-        `sums` are of the earlier margins, each with its whole allowance, and of their squares.
-        """
         rows = past.seen + 1
         means, squares = sums[0] / rows, (sums[1] + TUNED.panel_prior) / rows
         return cautious_bets(means * past.boost / stakes, squares / stakes**2)
 
     def bets(self, past: PanelHistory, stakes: Floats) -> Floats:
-        """Shares of the wealth, as (gambler, panel, rival, row), to put on losses of `stakes`."""
         t, rows = TUNED, past.seen + 1
         credited = np.where(past.anchored, t.anchored_allowance, t.panel_allowance * past.heaviest)
         lead, allowance = past.leads / rows, credited * np.abs(past.allowances) / rows
@@ -159,17 +126,6 @@ class PanelBettor:
         return bets
 
 
-def next_stage(rows: int, cv: float) -> int:
-    """The row at which hedged bets are next sized."""
-    # Before about cv**2 rows, their mean can be too small by orders of magnitude.
-    return rows + max(1, rows // 8) if rows else 5 + int(cv**2)
-
-
-def fixed_bets(cv: float) -> Floats:
-    """A ladder of bets, from the largest that could pay."""
-    return 0.6 / max(1, cv**2 / 2) * 2.0 ** -np.arange(_RUNGS)
-
-
 class RowForecast:
     """What the rows so far lead one to expect of the margin and of the loss within it."""
 
@@ -177,8 +133,15 @@ class RowForecast:
         self._cv, self._count = cv, 0
         self._sums = np.zeros(5)
 
+    @property
+    def weights(self) -> tuple[float, ...]:
+        return TUNED.hedged_shares
+
+    def stage_end(self, rows: int) -> int:
+        # Before about cv**2 rows, their mean can be too small by orders of magnitude.
+        return rows + max(1, rows // 8) if rows else 5 + int(self._cv**2)
+
     def add(self, margins: Floats, losses: Floats, tied: Floats) -> None:
-        """`tied` is the margin that each row would have if the two arms were equal."""
         self._count += margins.size
         self._sums += np.array([margins, margins**2, losses, losses**2, tied]).sum(axis=1)
 
@@ -187,7 +150,7 @@ class RowForecast:
         return float(self._sums[2]) / self._count
 
     def bets(self, scale: float) -> Floats:
-        """The bets of fastest growth to second order, for margins in units of `scale`."""
+        """Return half, one and two times the bet of fastest growth to second order."""
         with np.errstate(over="ignore"):
             scaled = self._sums / self._count / scale ** np.array([1, 2, 1, 2, 1])
         mean, square, loss, loss_square, tied = np.clip(scaled, -1e50, 1e50).tolist()

@@ -123,10 +123,8 @@ class Tuning:
     estimator_two_point_power: float = 0.7  # its aim is known, so its bets need less caution
 
     # The guard of Normal
-    guard_enough: int = 200  # it asks for no more samples than this
     guard_per_skew: float = 40  # samples for each squared skewness; Cochran's rule has 25
     guard_hidden_skew: float = 3  # a law's skewness, over that of samples short of its mean
-    guard_jump: float = 2  # how far off an unseen value may lie, in sizes of the scores
 
 
 TUNED = Tuning()

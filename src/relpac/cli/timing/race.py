@@ -78,7 +78,7 @@ def race_times(
     if (options.n_jobs or 1) > 1:
         note("commands that run at once slow each other. For clean times, leave out --jobs.")
     if true_rounds:
-        from relpac.selectors.betting.sampling.together import Rounds
+        from relpac.selectors.betting.timings import Rounds
 
         # A gate's two commands are always sampled together, so its rows are true rounds as it is.
         method = options.method if options.want else Rounds()

@@ -11,9 +11,9 @@ import numpy as np
 from relpac._support.arrays import Floats
 from relpac._support.quoting import quoted
 from relpac.assumptions import Assumption
-from relpac.cli.timing import ratio
 from relpac.goal import Goal
 from relpac.names import printable, to_json
+from relpac.proofs import ratios
 from relpac.results import phrases, rendering
 from relpac.results.fields import finite
 from relpac.results.numbers import DOWN, UP, confidence_text
@@ -95,9 +95,9 @@ def of_commands(
             continue
         laws = assumptions[at], assumptions[best]
         if one_pass or laws[0] is None:
-            low, high = ratio.of_intervals(arm.interval, arms[best].interval)
+            low, high = ratios.of_intervals(arm.interval, arms[best].interval)
         else:
-            low, high = ratio.of_pairs(own, base, *laws, risk)
+            low, high = ratios.of_pairs(own, base, *laws, risk)
         commands[at] |= {"ratio": own.sum() / base.sum(), "ratio_interval": [low, finite(high)]}
     return commands
 

@@ -4,6 +4,7 @@ import functools
 import math
 from collections.abc import Hashable, Sequence
 
+from relpac._support.arrays import Interval
 from relpac.names import printable
 from relpac.results import numbers, phrases
 from relpac.results.answers.description import Chart, Entry, Group, Role, Statement
@@ -14,7 +15,6 @@ from relpac.results.answers.selection import (
     without_intervals,
     worse_by,
 )
-from relpac.results.differences import Interval
 from relpac.results.statistic import Statistic
 from relpac.results.terms import Quantity
 

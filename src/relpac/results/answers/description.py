@@ -5,9 +5,9 @@ import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Generic, Literal, NamedTuple, TypeVar
 
+from relpac._support.arrays import Interval
 from relpac.names import printable
 from relpac.results import numbers, phrases
-from relpac.results.differences import Interval
 from relpac.results.fields import ResultFields
 from relpac.results.statistic import Statistic, raced_statistic
 from relpac.results.terms import Premise, Quantity

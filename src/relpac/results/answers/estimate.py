@@ -2,6 +2,7 @@
 
 import math
 
+from relpac._support.arrays import Interval
 from relpac.results import numbers, phrases
 from relpac.results.answers.description import (
     Chart,
@@ -13,7 +14,6 @@ from relpac.results.answers.description import (
     Statement,
     Zone,
 )
-from relpac.results.differences import Interval
 from relpac.results.fields import EstimateFields
 from relpac.results.statistic import Statistic
 from relpac.results.terms import Quantity

@@ -5,6 +5,7 @@ import functools
 import math
 from collections.abc import Hashable, Iterable, Iterator
 
+from relpac._support.arrays import Interval
 from relpac.questions import Asked, AskedLimit
 from relpac.results import phrases
 from relpac.results.answers.description import (
@@ -18,7 +19,6 @@ from relpac.results.answers.description import (
     Zone,
 )
 from relpac.results.answers.selection import Reference, SelectionDescription
-from relpac.results.differences import Interval
 from relpac.results.phrases import failing_side, far_edge, in_units_of, near_edge, passing_side
 from relpac.results.statistic import Statistic
 from relpac.results.terms import Quantity

@@ -6,6 +6,7 @@ import math
 from collections.abc import Collection, Hashable, Iterable, Sequence
 from typing import Any, ClassVar, NamedTuple
 
+from relpac._support.arrays import Interval
 from relpac.questions import Asked
 from relpac.results import numbers, phrases
 from relpac.results.answers.description import (
@@ -19,7 +20,6 @@ from relpac.results.answers.description import (
     Statement,
     Zone,
 )
-from relpac.results.differences import Interval
 from relpac.results.fields import SelectionFields
 from relpac.results.statistic import Statistic, limit_statistics
 from relpac.results.terms import Premise, Quantity

@@ -10,7 +10,7 @@ from relpac.assumptions import Assumption, Bounded, Spread, negated, stated
 from relpac.errors import ArgumentError
 from relpac.goal import Goal
 from relpac.messages import Message
-from relpac.protocol import Estimator, Problem, Selector
+from relpac.protocol import Chooser, Estimator, Method, Problem
 from relpac.questions import Asked, has_only_limits, limits_of
 from relpac.results.records import Estimate, Selection
 from relpac.results.terms import Quantity, Scope
@@ -76,7 +76,7 @@ class Plan(Generic[ResultT]):
     arms: tuple[Arm, ...]
     assumptions: tuple[Assumption | None, ...]
     problem: Problem
-    method: Selector | Estimator
+    method: Method
     seed: int
     options: Options
     #: Each arm's number, which fixes its streams: its position, unless a journal knows it.
@@ -94,7 +94,7 @@ class Plan(Generic[ResultT]):
 
     @property
     def selecting(self) -> bool:
-        return isinstance(self.method, Selector)
+        return isinstance(self.method, Chooser)
 
     @property
     def sign(self) -> int:
@@ -156,7 +156,7 @@ def make_plan(
     options = wants.without_objective(options)
     goal = Goal(rtol=options.rtol, atol=options.atol, confidence=options.confidence)
     named = named_arms(arms, sampled=sampled)
-    rule = find_method(options.method, selecting=selecting)
+    rule: Method = find_method(options.method, selecting=selecting)
     population = _population(options.instances, options.deterministic)
     for name, arm in named.items() if sampled else ():
         check_sampler(name, arm, with_instances=options.instances is not None)
@@ -275,7 +275,7 @@ def _check_pairing(problem: Problem, arms: Mapping[Hashable, Arm]) -> None:
         )
 
 
-def _check_method(rule: Selector | Estimator, problem: Problem) -> None:
+def _check_method(rule: Method, problem: Problem) -> None:
     if problem.may_drop and isinstance(rule, Estimator):
         raise ArgumentError(
             "estimate has no candidate to spare: make on_error 'raise' or a penalty."
@@ -293,7 +293,7 @@ def _check_method(rule: Selector | Estimator, problem: Problem) -> None:
     rule.check(problem)
 
 
-def _check_ending(rule: Selector | Estimator, problem: Problem, *, timed: bool) -> None:
+def _check_ending(rule: Method, problem: Problem, *, timed: bool) -> None:
     """Refuse a run that has no tolerance and no budget, and so may never end."""
     limited = timed or problem.max_samples is not None or problem.population is not None
     if not problem.goal.exact or limited or rule.has_horizon(problem):

@@ -1,26 +1,21 @@
 """From the user's `want` to the question that a method answers, and to the record of it."""
 
-from collections.abc import Hashable, Mapping
-from typing import Any
+from collections.abc import Hashable
+from typing import Any, get_args
 
 import attrs
 
 from relpac.assumptions import CHOICES, Assumption, Bounded, negated, support
 from relpac.errors import ArgumentError, ArgumentTypeError
 from relpac.messages import Message
-from relpac.names import Params
-from relpac.protocol import Estimator, Problem, Selector
+from relpac.protocol import Method, Problem
 from relpac.questions import (
     Asked,
     AskedLimit,
     Best,
-    Cheapest,
     Limit,
-    NoWorse,
-    Passing,
     Top,
     Want,
-    check_price,
     has_only_limits,
     limits_of,
 )
@@ -32,8 +27,9 @@ def is_plain_best(want: Any) -> bool:
     """Return whether `want` asks just for the single best. Refuse what is no question."""
     if want is not None and not isinstance(want, Want):
         hint = f" Write {want.__name__}(...)." if isinstance(want, type) else ""
+        *others, last = (kind.__name__ for kind in get_args(Want))
         raise ArgumentTypeError(
-            f"want must be one of Best, Top, Cheapest, Passing and NoWorse, not {want!r}.{hint}"
+            f"want must be one of {', '.join(others)} and {last}, not {want!r}.{hint}"
         )
     return want is None or want == Best() or (isinstance(want, Top) and want.k == 1)
 
@@ -50,18 +46,19 @@ def without_objective(options: Options) -> Options:
 
 def method_for(
     options: Options,
-    rule: Selector | Estimator,
+    rule: Method,
     problem: Problem,
     names: list[Hashable],
     limited: Any,
-) -> tuple[Selector, Asked]:
+) -> tuple[Method, Asked]:
     """Return the method that answers `options.want`, and the record of what was asked.
 
     `limited` has each limit's assumption about each arm.
     """
+    from relpac.proofs.claims import question_for
+    from relpac.proofs.claims_rule import Band
     from relpac.selectors.betting import Betting
     from relpac.selectors.betting.claims import Claims
-    from relpac.selectors.betting.stopping.claims import Band
 
     if not isinstance(rule, Betting):
         rule.refuse(
@@ -71,9 +68,10 @@ def method_for(
             )
         )
     limits = limits_of(options.want)
-    question, asked = _question(options.want, names, len(limits))
+    assert options.want is not None
+    asked = options.want._asked(names)
     lengths = getattr(rule, "lengths", None)
-    _check(options, problem, compares=question.compares, endless=lengths is None)
+    _check(options, problem, compares=not has_only_limits(options.want), endless=lengths is None)
     bands, records = [], []
     for (metric, limit), own in zip(limits, limited, strict=True):
         _check_band(metric, limit, own)
@@ -89,60 +87,8 @@ def method_for(
         records.append(
             AskedLimit(metric or options.metric, limit.sign > 0, limit.value, limit.band, words)
         )
-    return Claims(question, tuple(bands), lengths), attrs.evolve(asked, limits=tuple(records))
-
-
-def _question(want: Any, names: list[Hashable], n_limits: int) -> tuple[Any, Asked]:
-    from relpac.selectors.betting.stopping import questions
-
-    arms = tuple(range(len(names)))
-    if isinstance(want, Top):
-        if want.k > len(names):
-            raise ArgumentError(
-                f"There is no top {want.k} of {len(names)} candidates. Ask for fewer."
-            )
-        return questions.TopK(arms, k=want.k, ordered=want.ordered), Asked(
-            "top", want.k, want.ordered
-        )
-    if isinstance(want, NoWorse):
-        pair = _position(want.arm, names, "NoWorse"), _position(want.than, names, "NoWorse")
-        if pair[0] == pair[1]:
-            raise ArgumentError(f"A gate needs two candidates, not {want.arm!r} twice.")
-        return questions.Gate(pair), Asked("no worse", order=pair)
-    if isinstance(want, Cheapest):
-        prices = _prices(want.prices, names)
-        order = tuple(sorted(arms, key=prices.__getitem__)) if prices else arms
-        kind = questions.FirstFeasible if n_limits else questions.FirstGoodEnough
-        return kind(order, n_limits), Asked("cheapest", order=order, prices=prices)
-    if isinstance(want, Passing):
-        return questions.WhichFeasible(arms, n_limits), Asked("passing")
-    return questions.BestFeasible(arms, n_limits), Asked("best")
-
-
-def _prices(prices: Any, names: list[Hashable]) -> tuple[float, ...] | None:
-    if prices is None:
-        return None
-    if not isinstance(prices, Mapping):
-        return tuple(check_price(name, prices(name)) for name in names)
-    known = set(names)
-    for name in prices.keys() - known:
-        _position(name, names, "prices")
-    for name in names:
-        if name not in prices:
-            raise ArgumentError(f"Candidate {name!r} has no price. Give one for each candidate.")
-    return tuple(prices[name] for name in names)
-
-
-def _position(name: Any, names: list[Hashable], where: str) -> int:
-    try:
-        return names.index(Params(name) if isinstance(name, dict) else name)
-    except ValueError:
-        some = ", ".join(map(repr, names[:10]))
-        if len(names) > 10:
-            some += ", ..."
-        raise ArgumentError(
-            f"{where} names {name!r}, which is no candidate. The candidates are {some}."
-        ) from None
+    asked = attrs.evolve(asked, limits=tuple(records))
+    return Claims(question_for(asked, len(names)), tuple(bands), lengths), asked
 
 
 def _check(options: Options, problem: Problem, *, compares: bool, endless: bool) -> None:

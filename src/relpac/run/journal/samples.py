@@ -13,14 +13,18 @@ from relpac._support.arrays import Floats
 from relpac.assumptions import Assumption
 from relpac.goal import Goal
 from relpac.names import from_json, of_one_type
-from relpac.results.differences import Differences, MeanLimits, UnpairedDifferences
+from relpac.proofs.differences import (
+    Differences,
+    MeanLimits,
+    UnpairedDifferences,
+    paired_differences,
+)
 from relpac.results.fields import finite
 from relpac.results.records import Selection
 from relpac.run.arguments.plan import Plan
 from relpac.run.cells.columns import AllowedValues
 from relpac.run.cells.instances import InstanceOrder
 from relpac.run.cells.records import stacked
-from relpac.run.differences import paired_differences
 from relpac.run.journal import access
 from relpac.run.journal.access import existing, holds_no_run
 from relpac.run.journal.identity import Identity, check_randomness

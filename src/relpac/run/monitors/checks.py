@@ -16,13 +16,14 @@ from relpac.assumptions import RESCALE, SMALLEST, Assumption, Moment, Spread
 from relpac.confidence import Evidence, NormalEvidence
 from relpac.messages import Message
 from relpac.names import Params
+from relpac.proofs.ties import is_constant
 from relpac.protocol import first_stages
 from relpac.questions import AskedLimit
 from relpac.results.statistic import raced_statistic
 from relpac.run.cells.records import Failure, Seen
 from relpac.run.engine import Engine, Halt
 from relpac.run.summary import chosen_by, leader_of
-from relpac.steering.skew import is_constant, is_plainly_skewed
+from relpac.steering.guard import is_plainly_skewed
 
 
 def which(engine: Engine, arms: Sequence[int]) -> str:

@@ -13,11 +13,11 @@ import numpy as np
 from relpac._support.arrays import Floats
 from relpac.assumptions import Assumption, Bounded, Moment, Spread, SubGaussian, negated
 from relpac.confidence import RunningStats
+from relpac.proofs.claims import TRAILING_SHARE, Claim, Says
 from relpac.run.engine import Engine
 from relpac.run.summary import leader_of
 from relpac.selectors.betting import Betting
 from relpac.selectors.betting.claims import Claims
-from relpac.selectors.betting.stopping.questions import TRAILING_SHARE, Claim, Says
 
 # The log evidence that bets lose to learning their size, in a duel and among independent arms.
 _DUEL_LOSS, _FIELD_LOSS = 0.7, 2.3

@@ -1,4 +1,4 @@
-"""The default selector. docs/methods/guarantee.md proves its stopping rules."""
+"""The default selector's races, which choose what to sample. `relpac.proofs` ends them."""
 
 from collections.abc import Generator
 from typing import Any, ClassVar
@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import attrs
 
 from relpac.protocol import Board, Choice, Problem, Request, Selector
-from relpac.selectors.betting.sampling import independent, paired, panels
+from relpac.selectors.betting import duels, independent, panels
 
 
 @attrs.frozen
@@ -36,5 +36,5 @@ class Betting(Selector):
     def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
         if panels.applies(problem):
             return panels.race(problem, board)
-        race = paired.race if problem.paired else independent.race
+        race = duels.race if problem.paired else independent.race
         return race(problem, board)

@@ -11,11 +11,12 @@ import attrs
 import numpy as np
 
 from relpac.confidence import evidence_for
+from relpac.proofs.independent import RecordedRule
 from relpac.protocol import Board, Choice, Draw, Problem, Request
 from relpac.selectors.betting import Betting
-from relpac.selectors.betting.sampling.guard import least_gap
-from relpac.selectors.betting.sampling.paired import PairedLeaderboard
-from relpac.selectors.betting.stopping.recorded import Ladder
+from relpac.selectors.betting.duels import PairedLeaderboard
+from relpac.selectors.betting.rounds import highest
+from relpac.steering.guard import least_gap
 
 
 @attrs.frozen
@@ -30,18 +31,17 @@ class Recorded(Betting):
     def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
         arms, lengths = np.arange(problem.n_arms), np.array(self.lengths)
         if problem.paired:
-            field = PairedLeaderboard(problem, board, ordered=False)
+            field = PairedLeaderboard(problem, board, bettor=None)
             yield from field.sample(arms, lengths)
-            field.follow()
-            return Choice(field.leader, certified=not field.assess()[0].size)
+            leader = highest(board.means, board)
+            vetoed = field.assess(leader)[0].size > 0
+            return Choice(leader, certified=False) if vetoed else field.rule.choose(leader)
         evidence = [evidence_for(assumption) for assumption in problem.assumptions]
         for each, values in zip(evidence, (yield Draw(arms, lengths)), strict=True):
             each.absorb(values)
-        leader, *rivals = np.argsort(-board.means, kind="stable").tolist()
-        ladder, gap = Ladder(evidence[leader], problem), 0.0
-        for rival in rivals:
-            beaten, gap = ladder.judge(evidence[rival], problem.goal, gap)
-            board.open[rival] = not beaten
-        gap = max(gap, least_gap(problem, board, leader))
+        order = np.argsort(-board.means, kind="stable").tolist()
+        rule = RecordedRule(problem, evidence, order)
+        board.open = np.isin(arms, [order[0], *rule.unbeaten])
+        gap = max(rule.gap, least_gap(problem, board, order[0]))
         board.gap = lambda arm: lambda: gap
-        return Choice(leader, certified=not board.open[rivals].any())
+        return rule.choose()

@@ -7,25 +7,25 @@ from typing import Any
 import numpy as np
 
 from relpac._support.arrays import Bools, Floats, Ints
-from relpac.protocol import Board, Choice, Draw, Problem, Request
-from relpac.selectors.betting.stopping.challenge import Challenge, Leader
-from relpac.selectors.betting.stopping.duels import Line, lines_of, log_shares
-from relpac.selectors.betting.stopping.paired import Pairs, excess
-from relpac.selectors.betting.stopping.panels import Panels
-from relpac.steering.duel_bets import PanelBettor
+from relpac.proofs.bettors import PanelBettor, log_shares
+from relpac.proofs.challenge import BadArms, Challenge, Panels
+from relpac.proofs.duels import Line, lines_of
+from relpac.proofs.paired import PairedRule
+from relpac.proofs.pairs import excess
+from relpac.protocol import Choice, Draw, Problem, Request
 
 _GAP_PRECISION = 0.003
 
 
-class PanelledPairs(Pairs):
-    """`Pairs`, with the evidence of panels in place of a union over duels.
+class PanelRule(PairedRule):
+    """The paired rule, with the evidence of panels in place of a union over duels.
 
     It goes by its own counts: after a timeout or a failure, the board's may be ahead of them.
     """
 
-    def __init__(self, problem: Problem, board: Board) -> None:
-        super().__init__(problem, board, ordered=True)
-        self._shares = log_shares(PanelBettor().panel_weights)
+    def __init__(self, problem: Problem, bettor: PanelBettor) -> None:
+        super().__init__(problem, np.zeros(problem.n_arms, bool), bettor=None)
+        self._panel_bettor, self._shares = bettor, log_shares(bettor.panel_weights)
         self.panels = Panels(self._shares.size - 1, problem.n_arms)
         lows, highs = problem.bounds()
         self._origin, self._lines = lows.min(), lines_of(problem.goal, lows.min(), highs.max())
@@ -61,24 +61,26 @@ class PanelledPairs(Pairs):
 
     def _check_level(self, members: Ints) -> None:
         frontier = self.panels.n_rows
-        level = all(self._counts[arm] == frontier for arm in members.tolist())
-        if self.anchors.size or not level or max(self._counts) > frontier:
+        level = all(self.rows.counts[arm] == frontier for arm in members.tolist())
+        if self.anchors.size or not level or max(self.rows.counts) > frontier:
             raise RuntimeError("A panel's weights must be fixed before any arm meets its rows.")
 
     def _draw(self, arms: Ints, counts: Ints) -> Generator[Request, Any, None]:
         for arm, values in zip(arms.tolist(), (yield Draw(arms, counts)), strict=True):
             self.add(arm, values)
-            if values.size and self._counts[arm] == self._problem.population:
+            if values.size and self.rows.counts[arm] == self.problem.population:
                 self._complete.append(arm)
                 if self.best_complete is None or self.lead(arm, self.best_complete) > 0:
                     self.best_complete = arm
 
     def _seat(self, members: Ints, weights: Floats) -> Floats:
         """Extend the panels over the new rows that all `members` have met, and return them."""
-        start, stop = self.panels.n_rows, min(self._counts[arm] for arm in members.tolist())
+        start, stop = self.panels.n_rows, min(self.rows.counts[arm] for arm in members.tolist())
         for arm in members[self._totalled[members] < start].tolist():
-            self._totals[arm] += (self.rows(arm)[self._totalled[arm] : start] - self._origin).sum()
-        scores: Floats = np.array([self.rows(arm)[start:stop] for arm in members]) - self._origin
+            self._totals[arm] += (
+                self.rows.of(arm)[self._totalled[arm] : start] - self._origin
+            ).sum()
+        scores: Floats = np.array([self.rows.of(arm)[start:stop] for arm in members]) - self._origin
         if stop > start:
             anchored = bool(self.anchors.size)
             self.panels.extend(members, weights, self._totals[members], scores, anchored=anchored)
@@ -88,10 +90,10 @@ class PanelledPairs(Pairs):
 
     def rivals(self, leader: int) -> Ints:
         """Test `leader` on any new rows, and return the arms that it has yet to beat."""
-        beaten = self._beaten.setdefault(leader, np.arange(self._problem.n_arms) == leader)
+        beaten = self._beaten.setdefault(leader, np.arange(self.problem.n_arms) == leader)
         rivals, level = np.flatnonzero(~beaten), -math.log(self.risk)
-        shared = np.minimum(self._counts, self._counts[leader])[rivals]
-        exact = shared == self._problem.population
+        shared = np.minimum(self.rows.counts, self.rows.counts[leader])[rivals]
+        exact = shared == self.problem.population
         challenges, ends = self._challenges_of(leader), np.minimum(shared, self.panels.n_rows)
         for challenge in challenges:
             enough = level if len(challenges) == 1 else math.inf
@@ -102,7 +104,7 @@ class PanelledPairs(Pairs):
             beaten[rival] = (
                 self._is_within_tolerance(leader, rival)
                 if exact[at]
-                else self._proves(self._lines, peaks[:, at].tolist(), rival, level)
+                else self._proves(leader, rival, self._lines, peaks[:, at].tolist(), level)
             )
         return np.flatnonzero(~beaten)
 
@@ -110,27 +112,32 @@ class PanelledPairs(Pairs):
         return Choice(leader, certified=bool(self._beaten[leader].all()))
 
     def evidence(self, leader: int, rivals: Ints) -> Floats:
-        """The log evidence against `rivals` at the last test of `leader`."""
+        """Return the log evidence against `rivals` at the last test of `leader`."""
         peaks: Floats = np.max([each.peaks[rivals] for each in self._challenges_of(leader)], axis=0)
         return peaks
 
     def freeze_gap(self, leader: int, rivals: Ints) -> Callable[[], float]:
-        """For each rival, the lesser of the panels' limit and that of the leader alone."""
-        problem, panels, known = self._problem, self.panels, self._known(leader)
-        rows = list(map(self.rows, range(problem.n_arms)))
-        ends = np.minimum(self._counts, min(rows[leader].size, panels.n_rows))
+        """Return a function for the most by which a rival's mean can exceed the leader's.
+
+        For each rival it takes the lesser of the panels' limit and that of the leader alone.
+        """
+        problem, panels, bad = self.problem, self.panels, self._bad_arms(leader)
+        rows = list(map(self.rows.of, range(problem.n_arms)))
+        ends = np.minimum(self.rows.counts, min(rows[leader].size, panels.n_rows))
         level, aimed = -math.log(self.risk), self._lines[0]
-        own_level = self._level - float(self._shares[-1])
+        own_risk = self._pair_risk * math.exp(self._shares[-1])
 
         def unrefuted(allowance: float, among: Ints) -> Ints:
             line = Line(1, allowance, -math.inf, math.inf)
-            challenge = Challenge(problem, panels, rows.__getitem__, known, line, aimed)
+            challenge = Challenge(
+                problem, panels, rows.__getitem__, self._panel_bettor, bad, line, aimed
+            )
             challenge.advance(among, ends[among], level)
             return among[challenge.peaks[among] < level]
 
         def alone(rival: int, least: float) -> float:
-            both = problem.assumptions[leader], problem.assumptions[rival]
-            return excess(both, rows[leader], rows[rival], own_level, 0, problem.population, least)
+            laws = self._laws(leader, rival)
+            return excess(laws, rows[leader], rows[rival], own_risk, problem.population, least)
 
         def gap() -> float:
             low, partial = 0.0, ends[rivals] != problem.population
@@ -149,19 +156,28 @@ class PanelledPairs(Pairs):
 
         return gap
 
-    def _known(self, leader: int) -> Leader:
-        """Once two arms have met every instance, the difference of their means is exact."""
+    def _bad_arms(self, leader: int) -> BadArms:
+        """Return the arms known to be no better than `leader`, as both have met every instance."""
         shortfalls = {leader: 0.0}
-        if (size := self._problem.population) == self._counts[leader]:
+        if (size := self.problem.population) == self.rows.counts[leader]:
             for arm in self._complete:
                 if (lead := self.lead(leader, arm)) >= 0:
                     shortfalls[arm] = lead / size
-        return Leader(leader, np.array(list(shortfalls)), np.array(list(shortfalls.values())))
+        return BadArms(leader, np.array(list(shortfalls)), np.array(list(shortfalls.values())))
 
     def _challenges_of(self, leader: int) -> list[Challenge]:
-        """They start anew when more means are known, as that adds to the evidence of past rows."""
+        """Return the leader's challenge on each line.
+
+        They start anew when more means are known, as that adds to the evidence of past rows.
+        """
         n_known = len(self._complete) if leader in self._complete else 0
         if self._challenges.get(leader, (-1,))[0] != n_known:
-            parts = self._problem, self.panels, self.rows, self._known(leader)
+            parts = (
+                self.problem,
+                self.panels,
+                self.rows.of,
+                self._panel_bettor,
+                self._bad_arms(leader),
+            )
             self._challenges[leader] = n_known, [Challenge(*parts, line) for line in self._lines]
         return self._challenges[leader][1]

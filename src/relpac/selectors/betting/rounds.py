@@ -1,16 +1,17 @@
-"""Scouting: samples of the arms that may be best, taken before a large round that helps no guess.
+"""How the default races plan a round of samples, and how they scout.
 
-A race would need most of these samples later. Taking them first gives a good leader to a run that a
-budget ends early, although the budget itself plays no part.
+Scouting samples the arms that may be best, before a large round that helps no guess. A race would
+need most of those samples later. Taking them first gives a good leader to a run that a budget ends
+early, although the budget itself plays no part.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from relpac._support.arrays import Ints
+from relpac._support.arrays import Bools, Floats, Ints
 from relpac.assumptions import Normal
-from relpac.protocol import Board, Problem
+from relpac.protocol import Board, Problem, cut_evenly
 from relpac.steering.guess import PairedRows, guess
 from relpac.steering.tuning import TUNED
 
@@ -18,12 +19,41 @@ from relpac.steering.tuning import TUNED
 Round = tuple[Ints, Ints]
 # The fewest samples from which an arm's noise can be told.
 _GLIMPSE = 2
+_LOWEST_EVIDENCE = -10.0
+
+
+def affordable(counts: Ints, board: Board) -> Ints:
+    """Return the round cut to the budget, so that its last samples are tested too.
+
+    With nothing left it stays whole, and asking for it ends the run.
+    """
+    return cut_evenly(counts, board.remaining) if board.remaining else counts
+
+
+def highest(scores: Floats, board: Board) -> int:
+    """Return the arm of highest score. Unsampled arms come after the others, and dropped last."""
+    scores = np.where(board.counts > 0, scores, -np.finfo(float).max)
+    return int(np.where(board.dropped, -np.inf, scores).argmax())
+
+
+def left_behind(counts: Ints) -> Bools:
+    """Return which contenders have so few samples that they would spoil an early `gap`."""
+    behind: Bools = (
+        counts < TUNED.left_behind * np.partition(counts, counts.size // 2)[counts.size // 2]
+    )
+    return behind
+
+
+def closest_rival(evidence: Floats, shared: Ints) -> int:
+    """Return the position of the paired rival to sample next, given its evidence and its rows."""
+    urgency = np.maximum(evidence, _LOWEST_EVIDENCE) + np.log1p(shared)
+    return int(np.where(left_behind(shared), -np.inf, urgency).argmin())
 
 
 def scouting(
     problem: Problem, board: Board, rows: PairedRows | None, until: float
 ) -> Iterator[Round]:
-    """Rounds to draw until `until` samples are spent in all, or no open arm's standing is in doubt.
+    """Yield rounds until `until` samples are spent in all, or no open arm's standing is in doubt.
 
     Each goes to the arms of highest upper confidence bound.
     """
@@ -50,7 +80,7 @@ def scouting(
 def first_rounds(
     problem: Problem, board: Board, rows: PairedRows | None, stages: Ints
 ) -> Iterator[Round]:
-    """Rounds that give every arm its first stage. Many normal arms are scouted on the way."""
+    """Yield rounds that give every arm its first stage, and scout if many arms are normal."""
     if isinstance(problem.assumptions[0], Normal) and problem.n_arms > 3 * TUNED.scout_width:
         yield np.arange(problem.n_arms), np.minimum(stages, _GLIMPSE)
         for arms, counts in scouting(problem, board, rows, TUNED.scout_stage * stages.sum()):

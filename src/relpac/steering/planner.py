@@ -7,17 +7,17 @@ import numpy as np
 
 from relpac._support.arrays import Floats
 from relpac.confidence import RunningStats
+from relpac.proofs.claims import ANY, Arms, Claim, Need, Says
+from relpac.proofs.claims_rule import ClaimsRule
+from relpac.proofs.rows import exact_mean
 from relpac.protocol import Problem
-from relpac.selectors.betting.stopping import questions
-from relpac.selectors.betting.stopping.claims import ClaimsRule, mean_of
-from relpac.selectors.betting.stopping.questions import ANY, Arms, Claim, Need, Says
 
 #: Given some arms and a number k, the k of them that look best, from the best down.
 BestOf = Callable[[Arms, int], Arms]
 
 
 class Planner:
-    """A proved claim wins a choice. Otherwise the one that should take the fewest rows does."""
+    """Tells a question how the arms look, and picks a claim for each need of its likely answer."""
 
     def __init__(self, problem: Problem, rule: ClaimsRule) -> None:
         self._problem, self._rule, self._question = problem, rule, rule.question
@@ -30,6 +30,7 @@ class Planner:
         #: For the objective and then each limited metric, signed so that high is good.
         self._means, self._variances = np.zeros(shape), np.zeros(shape)
         self._objective: Floats = self._means[0]
+        self._ranking: BestOf | None = None
 
     def add(self, arm: int, streams: Floats) -> None:
         self.counts[arm] += streams.shape[1]
@@ -37,36 +38,25 @@ class Planner:
             stats.add(sign * streams[stream])
             self._means[stream, arm], self._variances[stream, arm] = stats.mean, stats.variance
             if stats.count == self._problem.population:  # as the rule will reckon it
-                claim = (
-                    Claim(Says.PASSES, arm, stream - 1) if stream else Claim(Says.HOLDS, arm, arm)
-                )
-                self._means[stream, arm] = mean_of(self._rule.rows(claim)[0])
+                self._means[stream, arm] = exact_mean(self._rule.streams[stream].of(arm, sign))
 
     def plan(self, best_of: BestOf | None = None) -> tuple[Arms, list[Claim]]:
-        """The answer that looks right, and one claim for each of its needs.
+        """Return the answer that looks right, and one claim for each of its needs.
 
         Arms are ranked by `best_of`, and by default by their means.
         """
         self._objective = self._estimates()
         self._highest = max(self._question.arms, key=self._objective.__getitem__)
-        chosen = self._guess(best_of or self._highest_means)
+        self._ranking = best_of
+        chosen = self._question.likely_answer(self)
         return chosen, list(map(self._choose, self._question.needs(chosen)))
 
-    def _highest_means(self, arms: Arms, k: int) -> Arms:
+    def best_of(self, arms: Arms, k: int) -> Arms:
+        if self._ranking is not None:
+            return self._ranking(arms, k)
         return tuple(sorted(arms, key=lambda arm: -self._objective[arm])[:k])
 
-    def _guess(self, best_of: BestOf) -> Arms:
-        question = self._question
-        if isinstance(question, questions.TopK):
-            return best_of(question.arms, question.k)
-        if isinstance(question, questions.FirstGoodEnough):
-            return (next(filter(self._looks_good_enough, question.arms[:-1]), question.arms[-1]),)
-        feasible = tuple(filter(self._looks_feasible, question.arms))
-        if isinstance(question, questions.BestFeasible):
-            return best_of(feasible, 1)
-        return feasible if isinstance(question, questions.WhichFeasible) else feasible[:1]
-
-    def _looks_good_enough(self, arm: int) -> bool:
+    def is_good_enough(self, arm: int) -> bool:
         proved, best = self._rule.proved, self._objective[self._highest]
         if Claim(Says.HOLDS, arm, ANY) in proved:
             needs = self._question.needs((arm,))
@@ -75,7 +65,7 @@ class Planner:
         midway = (self._problem.goal.floor(best) + self._rule.trailing.floor(best)) / 2
         return Claim(Says.TRAILS, arm, ANY) not in proved and self._objective[arm] >= midway
 
-    def _looks_feasible(self, arm: int) -> bool:
+    def is_feasible(self, arm: int) -> bool:
         proved = self._rule.proved
         doubtful = [
             at for at in range(len(self._rule.bands)) if Claim(Says.PASSES, arm, at) not in proved
@@ -89,6 +79,7 @@ class Planner:
         return Claim(Says.FAILS, arm, ANY) not in proved and all(meets)
 
     def _choose(self, need: Need) -> Claim:
+        """Return a proved claim that meets `need`, or else the one that should take fewest rows."""
         if proved := next(filter(None, map(self._rule.proved.get, need)), None):
             return proved
         claims = [each for claim in need for each in self._spelled_out(claim)]
@@ -101,7 +92,7 @@ class Planner:
         return [claim._replace(other=other) for other in others]
 
     def _cost(self, claim: Claim) -> tuple[float, float]:
-        """The rows that a Holds or a Fails should take; then, how far from plain it is."""
+        """Return a sort key for a Holds or a Fails: the rows it should need, then minus its z."""
         _, arm, other = claim
         if claim.says is Says.HOLDS:
             margin = self._rule.margin(claim, self._objective[arm], self._objective[other])
@@ -115,11 +106,14 @@ class Planner:
         return max(rows, self.tested.get(claim, 0)), -errors
 
     def _estimates(self) -> Floats:
-        """Each arm's objective; if paired, less the luck that its rows gave the longest arm."""
+        """Return each arm's mean, corrected for how easy its rows were if the arms are paired.
+
+        The most sampled arm serves as a control variate.
+        """
         means: Floats = self._means[0].copy()
         most = int(self.counts.argmax())
         if self._problem.paired:
-            rows = self._rule.rows(Claim(Says.HOLDS, most, most))[0]
+            rows = self._rule.streams[0].of(most)
             fewer = np.flatnonzero((self.counts > 0) & (self.counts < rows.size))
             luck = (rows - means[most]).cumsum()[self.counts[fewer] - 1] / self.counts[fewer]
             means[fewer] -= luck

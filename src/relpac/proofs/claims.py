@@ -1,15 +1,18 @@
-"""Each question as the claims that its answers need. docs/methods/guarantee.md proves each `count`.
+"""Each question as the claims that its answers need.
 
 A wrong answer needs one of at most `count` false claims, which the true means fix before any
 sample. So each claim is proved at the run's risk divided by `count`.
+docs/methods/guarantee-questions.md proves each count.
 """
 
 import abc
 import enum
 from collections.abc import Iterator
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Protocol, Self
 
 import attrs
+
+from relpac.questions import Asked
 
 #: Stands for whichever other arm, or limit, will do.
 ANY = -1
@@ -35,23 +38,61 @@ Need = tuple[Claim, ...]
 Arms = tuple[int, ...]
 
 
+class Looks(Protocol):
+    """How the arms look so far. It only picks the answer to try, so it need not be right."""
+
+    def best_of(self, arms: Arms, k: int) -> Arms:
+        """Return the `k` of `arms` that look best, from the best down."""
+
+    def is_good_enough(self, arm: int) -> bool:
+        """Return whether `arm` looks to be within the tolerance of the best."""
+
+    def is_feasible(self, arm: int) -> bool:
+        """Return whether `arm` looks to meet every limit."""
+
+
 @attrs.frozen
 class Question(abc.ABC):
-    """`arms` are those that the question is about, in order of preference where there is one."""
+    """A question about `arms`, which are in order of preference where there is one.
+
+    A subclass is found by its `kind`, which is that of the `Asked`, and by `has_limits`.
+    """
 
     arms: Arms
     n_limits: int = 0
+    kind: ClassVar[str]
+    has_limits: ClassVar[bool] = False
     #: The least margin, in tolerances, of a claim on two arms that is worth trying. It sizes bets.
     least_margin: ClassVar[float] = 1.0
     #: Whether it has an objective, and not just limits.
     compares: ClassVar[bool] = True
 
+    @classmethod
+    def of(cls, asked: Asked, arms: Arms) -> Self:
+        return cls(arms, len(asked.limits))
+
     @abc.abstractmethod
-    def count(self) -> int: ...
+    def count(self) -> int:
+        """Return N, the most false claims that all the wrong answers rest on between them."""
 
     @abc.abstractmethod
     def needs(self, chosen: Arms) -> Iterator[Need]:
-        """What must be proved before `chosen` is certified."""
+        """Yield what must be proved before `chosen` is certified."""
+
+    @abc.abstractmethod
+    def likely_answer(self, looks: Looks) -> Arms:
+        """Return the arms that look like the answer."""
+
+    def reported(self, chosen: Arms) -> Arms:
+        """Return the arms that a result shows as chosen."""
+        return chosen
+
+    def gap_pairs(self, chosen: Arms) -> tuple[list[Claim], int] | None:
+        """Return the Holds whose worst shortfall is the gap, and how many ways its risk is split.
+
+        None means that there is no gap, as for limits, whose units differ.
+        """
+        return None
 
     def _passes(self, chosen: Arms) -> Iterator[Need]:
         return ((Claim(Says.PASSES, arm, at),) for arm in chosen for at in range(self.n_limits))
@@ -67,9 +108,16 @@ class TopK(Question):
 
     k: int
     ordered: bool
+    kind = "top"
+
+    @classmethod
+    def of(cls, asked: Asked, arms: Arms) -> Self:
+        assert asked.k is not None
+        return cls(arms, k=asked.k, ordered=asked.ordered)
 
     def count(self) -> int:
-        return self.k * (len(self.arms) - self.k) + self.ordered * self.k * (self.k - 1) // 2
+        among_the_chosen = self.k * (self.k - 1) // 2 if self.ordered else 0
+        return self.k * (len(self.arms) - self.k) + among_the_chosen
 
     def needs(self, chosen: Arms) -> Iterator[Need]:
         others = self._others(chosen)
@@ -77,10 +125,17 @@ class TopK(Question):
             for other in (*(chosen[place:] if self.ordered else ()), *others):
                 yield (Claim(Says.HOLDS, arm, other),)
 
+    def likely_answer(self, looks: Looks) -> Arms:
+        return looks.best_of(self.arms, self.k)
+
+    def gap_pairs(self, chosen: Arms) -> tuple[list[Claim], int]:
+        return [claim for (claim,) in self.needs(chosen)], self.count()
+
 
 class FirstGoodEnough(Question):
     """The chosen mean is within the tolerance of the best, and each earlier one trails the best."""
 
+    kind = "cheapest"
     least_margin = (1 - TRAILING_SHARE) / 2
 
     def count(self) -> int:
@@ -91,15 +146,30 @@ class FirstGoodEnough(Question):
         yield from ((Claim(Says.TRAILS, arm, ANY),) for arm in self.arms[:place])
         yield from ((Claim(Says.HOLDS, chosen[0], other),) for other in self.arms[place + 1 :])
 
+    def likely_answer(self, looks: Looks) -> Arms:
+        return (next(filter(looks.is_good_enough, self.arms[:-1]), self.arms[-1]),)
+
+    def gap_pairs(self, chosen: Arms) -> tuple[list[Claim], int]:
+        others = self._others(chosen)
+        return [Claim(Says.HOLDS, chosen[0], other) for other in others], len(others)
+
 
 class Gate(FirstGoodEnough):
     """Of a new arm and its baseline, in that order. To choose the baseline is to fail."""
+
+    kind = "no worse"
+
+    def reported(self, chosen: Arms) -> Arms:
+        return chosen if chosen == self.arms[:1] else ()
+
+    def gap_pairs(self, chosen: Arms) -> tuple[list[Claim], int]:
+        return super().gap_pairs(self.arms[:1])
 
 
 class WhichFeasible(Question):
     """The chosen arms are acceptable, and no other is clearly so."""
 
-    compares = False
+    kind, has_limits, compares = "passing", True, False
 
     def count(self) -> int:
         return len(self.arms) * self.n_limits
@@ -108,11 +178,14 @@ class WhichFeasible(Question):
         yield from self._passes(chosen)
         yield from ((Claim(Says.FAILS, arm, ANY),) for arm in self._others(chosen))
 
+    def likely_answer(self, looks: Looks) -> Arms:
+        return tuple(filter(looks.is_feasible, self.arms))
+
 
 class FirstFeasible(Question):
     """The chosen arm, if any, is acceptable, and no earlier one is clearly so."""
 
-    compares = False
+    kind, has_limits, compares = "cheapest", True, False
 
     def count(self) -> int:
         return len(self.arms) - 1 + self.n_limits
@@ -122,9 +195,14 @@ class FirstFeasible(Question):
         earlier = self.arms[: self.arms.index(*chosen)] if chosen else self.arms
         yield from ((Claim(Says.FAILS, arm, ANY),) for arm in earlier)
 
+    def likely_answer(self, looks: Looks) -> Arms:
+        return tuple(filter(looks.is_feasible, self.arms))[:1]
+
 
 class BestFeasible(Question):
     """The chosen arm, if any, is acceptable, and within tolerance of each that is clearly so."""
+
+    kind, has_limits = "best", True
 
     def count(self) -> int:
         return len(self.arms) - 1 + self.n_limits
@@ -136,3 +214,17 @@ class BestFeasible(Question):
                 Claim(Says.FAILS, other, ANY),
                 *(Claim(Says.HOLDS, arm, other) for arm in chosen),
             )
+
+    def likely_answer(self, looks: Looks) -> Arms:
+        return looks.best_of(tuple(filter(looks.is_feasible, self.arms)), 1)
+
+
+def question_for(asked: Asked, n_arms: int) -> Question:
+    """Return the question, among the classes of this module, that proves what was `asked`."""
+    (found,) = (
+        each
+        for each in globals().values()
+        if isinstance(each, type) and issubclass(each, Question) and each is not Question
+        if (each.kind, each.has_limits) == (asked.kind, bool(asked.limits))
+    )
+    return found.of(asked, asked.order or tuple(range(n_arms)))

@@ -10,22 +10,23 @@ that hypothesis it ever reaches log(1 / risk) with probability at most ``risk + 
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from relpac._support.arrays import Floats
+from relpac._support.arrays import Floats, Interval
 from relpac.assumptions import Spread
 from relpac.confidence import SpreadEvidence
 from relpac.confidence.evidence import ladder_log_weights
 from relpac.confidence.running import pieces
-from relpac.selectors.betting.stopping.duels import Line, log_shares
-from relpac.steering.duel_bets import RowForecast, fixed_bets, hedged_weights, next_stage
+from relpac.proofs.bettors import Bettor, log_shares
+from relpac.proofs.duels import Line
 
 _LARGEST_BET, _LEAST_FACTOR = 0.6, 0.1
 # Squares of anything smaller could not be held.
 _SMALLEST_SCALE = 1e-120
-_MOST_OCTAVES = 12
+_MOST_OCTAVES, _RUNGS = 12, 14
 
 
 class Hedge(NamedTuple):
@@ -43,7 +44,7 @@ class Hedge(NamedTuple):
         return self.bets**2 / (4 * (1 - _LEAST_FACTOR - self.bets))
 
     def log_payouts(self, margins: Floats, losses: Floats) -> Floats:
-        """For each gambler, the sum over the rows."""
+        """Return the logarithms of each gambler's factors, summed over the rows."""
         with np.errstate(over="ignore"):
             squares = np.minimum(((losses - self.centre) / self.scale) ** 2, 1e300)
         returns = np.outer(self.bets, margins / self.scale) + np.outer(self.weights, squares)
@@ -51,11 +52,31 @@ class Hedge(NamedTuple):
         return payouts
 
     def log_price(self, cv: float, low: float, high: float) -> Floats:
-        """What makes one factor fair, for any mean loss from `low` to `high`."""
+        """Return the log divisor that makes a factor fair, for a mean loss from `low` to `high`."""
         with np.errstate(over="ignore"):
             ends = [(np.hypot(m - self.centre, cv * m) / self.scale) ** 2 for m in (low, high)]
         price: Floats = np.log1p(self.weights * np.maximum(*ends))  # it is convex in the mean
         return price
+
+
+def hedges_by_octave(
+    bets: Floats, cv: float, rows: Floats, loss: Interval, allowance: float = 0.0
+) -> Iterator[tuple[Hedge, Floats, Floats]]:
+    """Yield fixed hedges, one of which is fair, for each octave in which the mean `loss` may lie.
+
+    `rows` has the leads and the losses. With each hedge come its gamblers' log payouts, from their
+    shares of the capital, and the log price of one row. None is yielded for too vague a `loss`.
+    """
+    (low, high), (leads, losses) = loss, rows
+    if not _SMALLEST_SCALE <= low <= high <= low * 2**_MOST_OCTAVES:
+        return
+    for octave in range(math.frexp(low)[1], math.frexp(high)[1] + 1):
+        top = 2.0**octave
+        hedge = Hedge(bets, 0.7 * top, 0.7 * top + max(0, -allowance))
+        payouts = ladder_log_weights(bets.size)
+        for piece in zip(pieces(leads + allowance), pieces(losses), strict=True):
+            payouts += hedge.log_payouts(*piece)
+        yield hedge, payouts, hedge.log_price(cv, max(low, top / 2), min(high, top))
 
 
 class _Sides:
@@ -102,12 +123,14 @@ class AimedSpreadDuel:
     The stages end at set rows, since how the rows are fed may depend on later ones.
     """
 
-    def __init__(self, leader: Spread, rival: Spread, line: Line, side_risk: float) -> None:
+    def __init__(
+        self, leader: Spread, rival: Spread, line: Line, side_risk: float, bettor: Bettor
+    ) -> None:
         self._line, self._sides = line, _Sides(leader, rival, line.slope, side_risk)
-        self._forecast = RowForecast(self._sides.cv)
+        self._hedger = bettor.hedger(self._sides.cv)
         self._rows = self._tightened_at = self._stage_start = 0
-        self._stage_end = next_stage(0, self._sides.cv)
-        self._log_payouts = log_shares(hedged_weights())
+        self._stage_end = self._hedger.stage_end(0)
+        self._log_payouts = log_shares(self._hedger.weights)
         self._hedge: Hedge | None = None
         #: The bets, centre, scale and number of rows of each stage that was bet on.
         self._stages: Floats = np.empty((0, self._log_payouts.size + 3))
@@ -136,18 +159,18 @@ class AimedSpreadDuel:
                 self._stages = np.vstack([self._stages, np.hstack([*self._hedge, 0])])
             self._log_payouts = self._log_payouts + self._hedge.log_payouts(margins, losses)
             self._stages[-1, -1] += margins.size
-        self._forecast.add(margins, losses, tied)
+        self._hedger.add(margins, losses, tied)
         self._rows += margins.size
         if self._rows == self._stage_end:
-            self._stage_start, self._stage_end = self._rows, next_stage(self._rows, self._sides.cv)
+            self._stage_start, self._stage_end = self._rows, self._hedger.stage_end(self._rows)
             self._hedge = self._next_hedge()
 
     def _next_hedge(self) -> Hedge | None:
-        centre = self._forecast.mean_loss
+        centre = self._hedger.mean_loss
         scale = centre + max(0, -self._line.allowance)
         if scale < _SMALLEST_SCALE:
             return None
-        return Hedge(np.minimum(self._forecast.bets(scale), _LARGEST_BET), centre, scale)
+        return Hedge(np.minimum(self._hedger.bets(scale), _LARGEST_BET), centre, scale)
 
 
 class FixedSpreadDuel:
@@ -159,7 +182,7 @@ class FixedSpreadDuel:
 
     def __init__(self, leader: Spread, rival: Spread, line: Line, side_risk: float) -> None:
         self._line, self._sides = line, _Sides(leader, rival, line.slope, side_risk)
-        self._bets = np.minimum(fixed_bets(self._sides.cv), _LARGEST_BET)
+        self._bets = _LARGEST_BET / max(1, self._sides.cv**2 / 2) * 2.0 ** -np.arange(_RUNGS)
         self._rows: Floats = np.empty((2, 0))
 
     def feed(self, leader: Floats, rival: Floats) -> float:
@@ -168,7 +191,7 @@ class FixedSpreadDuel:
         return self._evidence(self._line.allowance)
 
     def least_allowance(self, level: float) -> float:
-        """An allowance, from 0 up, just past the least at which the evidence reaches `level`."""
+        """Return an allowance from 0 up, just past the least whose evidence reaches `level`."""
         low, high = 0.0, max(0.0, self._sides.shortfall)
         if math.isinf(high):
             return high
@@ -184,16 +207,7 @@ class FixedSpreadDuel:
         if sides.shortfall <= allowance:
             return math.inf
         low, high = sorted([sides.least_loss, sides.most_loss])
-        if low < _SMALLEST_SCALE or high > low * 2**_MOST_OCTAVES:
-            return -math.inf
-        leads, losses = self._rows
-        evidence = math.inf
-        for octave in range(math.frexp(low)[1], math.frexp(high)[1] + 1):
-            top = 2.0**octave
-            hedge = Hedge(self._bets, 0.7 * top, 0.7 * top + max(0, -allowance))
-            price = hedge.log_price(sides.cv, max(low, top / 2), min(high, top))
-            wealth = ladder_log_weights(self._bets.size) - leads.size * price
-            for rows in zip(pieces(leads + allowance), pieces(losses), strict=True):
-                wealth += hedge.log_payouts(*rows)
-            evidence = min(evidence, float(np.logaddexp.reduce(wealth)))
-        return evidence
+        hedges = hedges_by_octave(self._bets, sides.cv, self._rows, (low, high), allowance)
+        n_rows = self._rows.shape[1]
+        wealths = (np.logaddexp.reduce(payouts - n_rows * price) for _, payouts, price in hedges)
+        return float(min(wealths, default=-math.inf))

@@ -47,14 +47,14 @@ class Margins:
         self._fraction = 1 / (1 + math.sqrt(float(crowd) / own))
 
     def leader_rate(self) -> float:
-        """The evidence that each of the leader's samples should earn."""
+        """Return the evidence that each of the leader's samples should earn."""
         distance = self._fraction * self._nearest
         variance = self._forecast.up_variances[self._leader]
         bet = distance / max(variance, distance * self._forecast.rooms[self._leader])
         return float(bet * (distance - bet * variance / 2))
 
     def neglected(self, rivals: Ints, counts: Ints) -> Ints:
-        """Rivals that may well tie with the leader, and have far less than a fair share."""
+        """Return the rivals that may well tie with the leader, and have far too few samples."""
         tied = rivals.compress(self._leads[rivals] < TUNED.tie_errors * self._noise[rivals])
         own, theirs = self._forecast.up_variances[self._leader], self._forecast.down_variances[tied]
         ratios = np.minimum(theirs, own) / own / max(tied.size, 1)
@@ -62,7 +62,7 @@ class Margins:
         return tied.compress((counts[tied] >= TUNED.least_tied_count) & (counts[tied] < least))
 
     def aims(self, arms: Ints, holders: tuple[int, ...]) -> Aims:
-        """What to expect of the next batch of `arms`, given who holds the reserves."""
+        """Return what to expect of the next batch of `arms`, given who holds the reserves."""
         leads, noise, leading = self._leads[arms], self._noise[arms], arms == self._leader
         # UP bets on a rival matter only if it comes to lead, so they assume a close finish.
         behind, ahead = self._margins(
@@ -83,7 +83,7 @@ class Margins:
         return Aims(distances, self._forecast.means[arms], self._forecast.variances[arms])
 
     def _margins(self, leads: Floats, noise: Floats) -> Floats:
-        """Posterior means of the margins, given noisy leads."""
+        """Return the posterior means of the margins, given noisy leads."""
         ladder = np.maximum(self._tolerance, TUNED.least_margin * noise) * _MULTIPLES
         surprise = (np.minimum(leads + self._tolerance, ladder[-1]) - ladder) / noise
         log_belief = self._log_prior - surprise * surprise / 2

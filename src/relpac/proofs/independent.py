@@ -1,4 +1,4 @@
-"""The test of one independent arm against another.
+"""The stopping rules for independent arms: a leader is certified once it has beaten every rival.
 
 A leader has beaten a rival when, for every mean m that the rival might have,
 
@@ -9,27 +9,70 @@ the first at the right end plus the second at the left. A cell holds its right e
 left. Any grid is safe; a fine one is sharp.
 """
 
-import copy
-import math
-from collections.abc import Callable
-from typing import NamedTuple, Self
+from __future__ import annotations
 
+import copy
+import functools
+import math
+from collections import defaultdict
+from collections.abc import Callable, Generator
+from typing import Any, NamedTuple, Self
+
+import attrs
 import numpy as np
 
 from relpac._support.arrays import Bools, Floats, Ints
-from relpac.confidence.martingales import DOWN, UP, Wagers
+from relpac.confidence import Evidence
+from relpac.confidence.martingales import DOWN, UP, Bets, Wagers, wagers_for
 from relpac.confidence.mixture import Mixture
 from relpac.goal import Goal
-from relpac.protocol import Problem
-from relpac.selectors.betting.stopping.capital import Capital
+from relpac.proofs.best import risk_per_best_arm, rivals_of
+from relpac.protocol import Board, Choice, Draw, Problem, Request
 
 _COARSE, _FINE = 24, 400
 _SURVEY: Floats = np.sinh(np.linspace(-12, 12, 121))
 _TOWARDS_EDGE: Floats = np.array([0, 1e-6, 1e-4, 1e-2, 0.1])
 _MOST_CELLS = 5000
+# For recorded columns: the shares of U and of D that stay idle, and the ways to share evidence.
+_IDLE_UP, _IDLE_DOWN, _STEPS = 0.2, 0.1, 40
 
 
-class Leader(NamedTuple):
+@attrs.frozen(eq=False)
+class Capital:
+    """The DOWN capital rides on the best arm alone. The UP capital must cover every other arm.
+
+    Splitting it evenly would cost log(K - 1). So much of it waits in reserves, until it is clear
+    which arm will need it. `holders` are the arms that the reserves have gone to so far.
+    """
+
+    down: Mixture
+    _up: Mixture
+    #: The gamblers that are reserves. They follow those that bet on both sides.
+    _reserves: range
+    holders: tuple[int, ...] = ()
+
+    @classmethod
+    def of(cls, down: Floats, up: Floats, n_arms: int) -> Capital:
+        """Return the capital with each side's weights, the last of which is idle."""
+        shared, first_reserve = Mixture.of(up), down.size - 1
+        shared.shares[:first_reserve] /= n_arms - 1
+        return cls(Mixture.of(down), shared, range(first_reserve, shared.shares.size))
+
+    def up(self, arm: int) -> Mixture:
+        """Return the part of the UP capital that `arm` can count on: all but what others hold."""
+        shares, waiting = self._up.shares.copy(), self._reserves[len(self.holders) :]
+        idle = self._up.idle + sum(shares[reserve] for reserve in waiting)
+        for position, reserve in enumerate(self._reserves):
+            if self.holders[position : position + 1] != (arm,):
+                shares[reserve] = 0
+        return Mixture(shares, idle)
+
+    def with_reserve_for(self, arm: int) -> Capital:
+        """Return the capital with its next reserve given to `arm`, for good."""
+        return attrs.evolve(self, holders=(*self.holders, arm))
+
+
+class Whereabouts(NamedTuple):
     """An arm, with its sample mean and rough error, which only place the grid."""
 
     arm: int
@@ -65,8 +108,8 @@ class Certificate:
         twin.wagers, twin._ceilings = self.wagers.copy(), self._ceilings.copy()
         return twin
 
-    def assess(self, leader: Leader, rivals: Ints) -> tuple[Bools, Weakest]:
-        """Whether `leader` beats each rival at the run's tolerance, and where it comes closest."""
+    def assess(self, leader: Whereabouts, rivals: Ints) -> tuple[Bools, Weakest]:
+        """Return whether `leader` beats each rival, and where it comes closest."""
         grid, own, shared = self._grids(leader), self.capital.up(leader.arm), self.capital.down
         means = np.maximum.accumulate(self._goal.reach(grid(_COARSE)))
         up_wealth = self._up_wealth(leader.arm, self._goal.floor(means))
@@ -96,8 +139,8 @@ class Certificate:
             beaten[unsure] = self._beats(leader.arm, rivals[unsure], grid(_FINE), self._goal)
         return beaten, found
 
-    def gap(self, leader: Leader, rivals: Ints, settled: Bools) -> float:
-        """The least absolute tolerance at which the leader beats all `rivals`.
+    def gap(self, leader: Whereabouts, rivals: Ints, settled: Bools) -> float:
+        """Return the least absolute tolerance at which the leader beats all `rivals`.
 
         `settled` marks those that it has beaten at the run's own tolerance, at any time.
         """
@@ -137,8 +180,8 @@ class Certificate:
     def _down_wealth(self, arms: Ints, values: Floats) -> Floats:
         return self.wagers.log_wealth(DOWN, self.capital.down.shares.size, arms, values)
 
-    def _grids(self, leader: Leader) -> Callable[[int], Floats]:
-        """Grids of any size, over which the leader's evidence falls in even steps."""
+    def _grids(self, leader: Whereabouts) -> Callable[[int], Floats]:
+        """Return a maker of grids of any size, over which the leader's evidence falls evenly."""
         survey = leader.centre + leader.spread * _SURVEY
         edge, summit = float(self._lows[leader.arm]), float(self._highs[leader.arm])
         first: list[float] = []
@@ -148,7 +191,7 @@ class Certificate:
             first = [edge - max(1e-9 * (summit - edge), 8 * math.ulp(edge))]
         elif math.isfinite(edge):  # under Spread it leaps at 0 itself, from either side
             first = [edge]
-        elif math.isfinite(summit):  # after zeros alone it is level from there on
+        elif math.isfinite(summit):  # a rival's zeros under Spread refute every mean short of 0
             first, last = [survey[0]], [summit]
         if math.isfinite(edge):
             near = edge + (leader.centre - edge) * _TOWARDS_EDGE
@@ -164,7 +207,7 @@ class Certificate:
         return grid
 
     def _cell_bounds(self, own: Mixture, up: Floats, down: Floats) -> Floats:
-        """A lower bound for each rival on each cell, the two unbounded cells included."""
+        """Return a lower bound for each rival on each cell, the two unbounded cells included."""
         bounds = np.empty((down.shape[0], up.size + 1))
         bounds[:, 0] = up[0] + self.capital.down.least
         bounds[:, 1:-1] = up[1:] + down[:, :-1]
@@ -187,7 +230,7 @@ class Certificate:
         return beaten
 
     def _proved_before(self, atol: float, means: Floats, rivals: Ints, settled: Bools) -> Bools:
-        """The cells that are ruled out, or where a settled rival was beaten within `atol`."""
+        """Return the cells that are ruled out, or where a rival was beaten within `atol`."""
         ceilings = self._ceilings[rivals, None]
         left = np.maximum(np.append(-np.inf, means), self._lows[rivals, None])
         right = np.minimum(np.append(means, np.inf), ceilings)
@@ -199,6 +242,97 @@ class Certificate:
 
 
 def _parts(n_rivals: int, n_points: int) -> list[slice]:
-    """Groups of rivals whose arrays stay in the processor's cache."""
+    """Return groups of rivals whose arrays stay in the processor's cache."""
     size = _MOST_CELLS // n_points
     return [slice(start, start + size) for start in range(0, n_rivals, size)]
+
+
+class IndependentRule:
+    """The evidence so far, and the rivals that each past leader has beaten for good."""
+
+    def __init__(self, problem: Problem, board: Board, capital: Capital, effects: Floats) -> None:
+        self._problem, self._board = problem, board
+        wagers = wagers_for(problem.assumptions, effects)
+        self.certificate = Certificate(problem, wagers, capital, self._level())
+        self._beaten: defaultdict[int, Bools] = defaultdict(lambda: np.zeros(problem.n_arms, bool))
+
+    def play(self, arms: Ints, counts: Ints, bets: Bets) -> Generator[Request, Any, list[Floats]]:
+        """Draw a batch of each arm, and settle `bets`, which were thus made without seeing it."""
+        batches: list[Floats] = yield Draw(arms, counts)
+        if batches and all(map(len, batches)):
+            self.certificate.wagers.settle(arms, batches, bets)
+        elif (drawn := np.flatnonzero([batch.size for batch in batches])).size:
+            some = [batches[at] for at in drawn]
+            self.certificate.wagers.settle(arms[drawn], some, bets.of(drawn))
+        if self._level() != self.certificate.level:
+            self.certificate.start_over(self._level())
+            self._beaten.clear()
+        return batches
+
+    def test(self, leader: Whereabouts, rivals: Ints) -> Weakest:
+        """Note which of `rivals` the leader beats, and return where it comes closest to each."""
+        beaten, weakest = self.certificate.assess(leader, rivals)
+        self._beaten[leader.arm][rivals[beaten]] = True
+        return weakest
+
+    def rivals(self, leader: int) -> Ints:
+        """Return the arms that `leader` has yet to beat."""
+        unbeaten = ~(self._beaten[leader] | self._board.dropped)
+        unbeaten[leader] = False
+        return unbeaten.nonzero()[0]
+
+    def reopen(self, leader: int, arms: Ints) -> None:
+        """Make `leader` beat `arms` again."""
+        self._beaten[leader][arms] = False
+
+    def choose(self, leader: int) -> Choice:
+        return Choice(leader, certified=not self.rivals(leader).size)
+
+    def freeze_gap(self, leader: Whereabouts) -> Callable[[], float]:
+        """Return a function for the most by which a rival's mean can exceed the leader's."""
+        dropped = self._board.dropped
+        rivals = rivals_of(leader.arm, dropped)
+        settled = self._beaten.get(leader.arm, np.zeros_like(dropped))[rivals]
+        return functools.partial(self.certificate.copy().gap, leader, rivals, settled)
+
+    def _level(self) -> float:
+        return -math.log(risk_per_best_arm(self._problem, any_dropped=self._board.dropped.any()))
+
+
+class RecordedRule:
+    """The rule for recorded, unpaired columns, whose `evidence` ignores the order of the samples.
+
+    A leader and a rival can share the evidence that the risk calls for in many ways. Unless the
+    product of the two capitals is large, there is a step at which the leader's mean is above its
+    floor and the best mean is below the rival's limit at its level.
+
+    Attributes
+    ----------
+    unbeaten, gap
+        The rivals that `leader` does not beat, and how far its mean can be from the best.
+    """
+
+    def __init__(self, problem: Problem, evidence: list[Evidence], order: list[int]) -> None:
+        """Test the first arm in `order` against the others."""
+        self._leader, *rivals = order
+        self._goal, self.gap = problem.goal, 0.0
+        share, target = (1 - _IDLE_UP) / (problem.n_arms - 1), 1 / problem.goal.risk
+        own_levels = np.linspace(0, math.log(target / _IDLE_DOWN / share), _STEPS)
+        self._floors = [evidence[self._leader].limit(level, +1) for level in own_levels.tolist()]
+        capital = _IDLE_UP + share * np.append(0, np.exp(own_levels[:-1]))
+        self._levels = np.log(np.maximum((target / capital - _IDLE_DOWN) / (1 - _IDLE_DOWN), 1))
+        self.unbeaten = [rival for rival in rivals if not self._beats(evidence[rival])]
+
+    def choose(self) -> Choice:
+        return Choice(self._leader, certified=not self.unbeaten)
+
+    def _beats(self, rival: Evidence) -> bool:
+        """Return whether the leader beats `rival`, and widen `gap` to cover that rival."""
+        goal, beaten, ceiling = self._goal, True, math.inf
+        for floor, level in zip(self._floors, self._levels.tolist(), strict=True):
+            # Ceilings fall from step to step, so the last one often shows that this one is moot.
+            if ceiling - floor > self.gap or (beaten and goal.floor(ceiling) > floor):
+                ceiling = -rival.limit(level, -1)
+                beaten = beaten and goal.floor(ceiling) <= floor
+                self.gap = max(self.gap, ceiling - floor)
+        return bool(beaten)

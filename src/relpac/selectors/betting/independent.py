@@ -1,4 +1,4 @@
-"""A race of independent arms as it stands: who leads, whom the gamblers back, and with what."""
+"""The race of independent arms: who leads, whom the gamblers back, and whom to sample next."""
 
 import math
 from collections.abc import Callable, Generator
@@ -9,15 +9,13 @@ import numpy as np
 from relpac._support.arrays import Floats, Ints
 from relpac.assumptions import Normal
 from relpac.confidence.mixture import LOG_CAP, Mixture
-from relpac.protocol import Board, Problem, Request
-from relpac.selectors.betting.sampling.guard import Guard, is_guarded, least_gap
-from relpac.selectors.betting.sampling.margins import Margins
-from relpac.selectors.betting.sampling.rounds import affordable, highest
-from relpac.selectors.betting.stopping.capital import Capital
-from relpac.selectors.betting.stopping.certificate import Leader
-from relpac.selectors.betting.stopping.independent import IndependentRule
+from relpac.proofs.independent import Capital, IndependentRule, Whereabouts
+from relpac.protocol import LARGEST_ROUND, Board, Choice, Problem, Request, first_stages, next_batch
+from relpac.selectors.betting.rounds import Round, affordable, first_rounds, highest, left_behind
 from relpac.steering.bet_sizes import RESERVES, BetSizer
 from relpac.steering.forecast import Forecast
+from relpac.steering.guard import Guard, is_guarded, least_gap
+from relpac.steering.margins import Margins
 from relpac.steering.tuning import TUNED
 
 
@@ -30,6 +28,7 @@ class Standing(NamedTuple):
 
 
 def capital_for(problem: Problem) -> Capital:
+    """Return the shares of the capital that suit so many arms, under their assumption."""
     t, normal = TUNED, isinstance(problem.assumptions[0], Normal)
     bold, crowding = t.bold_normal if normal else 1, min(problem.n_arms, t.most_arms) / t.usual_arms
     reserves = np.multiply(t.reserves, crowding**t.reserve_growth)
@@ -47,7 +46,7 @@ class Leaderboard:
 
     def __init__(self, problem: Problem, board: Board) -> None:
         self.leader = 0
-        # A reserve must not bet on a first stage, since its holder is chosen for that.
+        # Capital that is kept for a later leader may not use the first samples, which pick it.
         effects = np.append(TUNED.effects, np.zeros(len(RESERVES)))
         self.rule = IndependentRule(problem, board, capital_for(problem), effects)
         self.guard = Guard(problem, board) if is_guarded(problem) else None
@@ -106,7 +105,7 @@ class Leaderboard:
         self._tested_at[arms], self._board.open[arms] = -1, True
 
     def _promise(self) -> Floats:
-        """Who is easiest to certify: the highest mean, unless a reserve's holder is near it."""
+        """Return each arm's claim to lead: its mean, plus a bonus for each of its reserves."""
         board, caution = self._board, TUNED.crowd_caution * (self._problem.n_arms > TUNED.crowd)
         scores = board.means - caution * self._forecast.errors
         for holder in self._certificate.capital.holders:
@@ -118,14 +117,83 @@ class Leaderboard:
         gap = self.rule.freeze_gap(self._whereabouts(arm))
         return lambda: max(least, gap())
 
-    def _whereabouts(self, arm: int) -> Leader:
+    def _whereabouts(self, arm: int) -> Whereabouts:
         centre = float(self._board.means[arm])
-        return Leader(arm, centre, max(float(self._forecast.errors[arm]), 4 * math.ulp(centre)))
+        return Whereabouts(
+            arm, centre, max(float(self._forecast.errors[arm]), 4 * math.ulp(centre))
+        )
 
 
 def _growth(capital: Mixture, log_wealth: Floats) -> Floats:
+    """Return how fast the evidence should grow with the logarithm of the number of samples."""
     capped = np.minimum(log_wealth, LOG_CAP)
     wealth = np.exp(capped)
     gains = capital.shares @ (wealth * np.maximum(capped, 0))
     growth: Floats = gains / (capital.shares @ wealth + capital.idle)
     return growth
+
+
+def race(problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
+    """Sample the leader and its closest rivals until it has beaten them all."""
+    field = Leaderboard(problem, board)
+    for arms, counts in first_rounds(problem, board, None, first_stages(problem)):
+        yield from field.sample(arms, counts, reserves=False)
+        rivals, standing = field.follow()
+    while True:
+        if (chosen := _next_round(problem, board, field, rivals, standing)) is None:
+            return field.rule.choose(field.leader)
+        yield from field.sample(*chosen, reserves=True)
+        rivals, standing = field.follow()
+
+
+def _next_round(
+    problem: Problem, board: Board, field: Leaderboard, rivals: Ints, standing: Standing
+) -> Round | None:
+    """Return the arms to sample and their counts, or None once the leader may be certified."""
+    normal = isinstance(problem.assumptions[0], Normal)
+    # Skewed data can make a good arm look quiet and poor on its first stage. Normal promises
+    # nothing there, but a second look at such arms is cheap and removes most of the errors.
+    fewest = math.isqrt(board.counts[field.leader]) if normal else 0
+    if (arms := np.flatnonzero((board.counts < fewest) & ~board.dropped)).size:
+        field.reopen(arms)
+        return arms, np.maximum(fewest - board.counts[arms], board.counts[arms] // 5)
+    if not rivals.size and board.counts[field.leader]:
+        wanted = field.guard.wanted(field.leader) if field.guard else np.zeros(0, np.int64)
+        if not (arms := np.flatnonzero(wanted)).size:
+            return None
+        field.reopen(np.flatnonzero(~board.dropped) if field.leader in arms else arms)
+        return arms, np.minimum(wanted[arms], max(1, LARGEST_ROUND // arms.size))
+    arms = field.margins.neglected(rivals, board.counts)
+    # A round costs time for every arm, so in a crowd none is spent on just a few.
+    if not arms.size or arms.size < rivals.size // TUNED.crowd:
+        arms = np.union1d(arms, _next_arms(field.leader, rivals, standing, board.counts))
+    if rivals.size:
+        arms = np.union1d(arms, rivals[left_behind(board.counts[rivals])])
+    if problem.n_arms > TUNED.crowd:
+        arms = np.union1d(arms, _challengers(field.leader, rivals, board))
+    return arms, np.minimum(next_batch(board.counts[arms]), max(1, LARGEST_ROUND // arms.size))
+
+
+def _next_arms(leader: int, rivals: Ints, standing: Standing, counts: Ints) -> Ints:
+    """Return the leader if its samples help the most, and otherwise its closest rivals."""
+    if not rivals.size:
+        return np.array([leader])
+    sizes = np.maximum(counts[rivals], 1)
+    urgency: Floats = standing.scores + TUNED.count_penalty * np.log(sizes)
+    leader_rates = (standing.leader_growth + TUNED.leader_growth_floor) / max(counts[leader], 1)
+    rival_rates = (standing.rival_growth + TUNED.rival_growth_floor) / sizes
+    starved = counts[leader] < TUNED.least_leader_share * sizes[urgency.argmin()]
+    if starved or (leader_rates / rival_rates).sum() > TUNED.leader_threshold:
+        return np.array([leader])
+    # A round takes a twentieth of the rivals at least, so thousands need no more rounds than tens.
+    fewest = rivals.size // 20
+    cutoff = max(urgency.min() + TUNED.urgency_band, np.partition(urgency, fewest)[fewest])
+    return rivals.compress(urgency <= cutoff)
+
+
+def _challengers(leader: int, rivals: Ints, board: Board) -> Ints:
+    """Return the rivals that are ahead on fewer samples, and would lead but for the crowd."""
+    means, counts = board.means[rivals], board.counts[rivals]
+    ahead = rivals.compress((means > board.means[leader]) & (counts < board.counts[leader]))
+    ranked: Ints = ahead[np.argsort(-board.means[ahead], kind="stable")]
+    return ranked[: max(5, rivals.size // 20)]

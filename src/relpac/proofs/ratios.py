@@ -7,7 +7,7 @@ import numpy as np
 from relpac._support.arrays import Floats
 from relpac.assumptions import Assumption, Bounded, Spread
 from relpac.confidence import evidence_for
-from relpac.selectors.betting.stopping.duels import difference
+from relpac.proofs.duels import difference
 
 _HALVINGS = 20
 _LEAST = 1e-6
@@ -19,7 +19,7 @@ _SHARES = np.array([0.75, 0.1, 0.06, 0.04, 0.03, 0.02])
 def of_pairs(
     top: Floats, bottom: Floats, first: Assumption | None, second: Assumption | None, risk: float
 ) -> tuple[float, float]:
-    """For the mean of `top` over that of `bottom`. Each end fails with probability `risk`."""
+    """Return an interval for the mean of `top` over that of `bottom`, at `risk` for each end."""
     if isinstance(first, Spread):  # which says too little about a difference of two runs
         return of_intervals(_of_mean(top, first, risk), _of_mean(bottom, second, risk))
     inverse = _lower_limit(bottom, top, second, first, risk)
@@ -27,20 +27,20 @@ def of_pairs(
 
 
 def of_intervals(top: tuple[float, float], bottom: tuple[float, float]) -> tuple[float, float]:
-    """From intervals that hold together for the two means."""
+    """Return an interval for a ratio, from intervals that hold together for its two means."""
     low = max(top[0], 0.0) / bottom[1] if bottom[1] > 0 else 0.0
     return low, top[1] / bottom[0] if bottom[0] > 0 else math.inf
 
 
 def _of_mean(times: Floats, law: Assumption | None, risk: float) -> tuple[float, float]:
-    """Each end fails with probability `risk` / 2."""
+    """Return an interval for the mean time, each end of which has half of the `risk`."""
     evidence = evidence_for(law)
     evidence.absorb(times)
     return evidence.interval(risk=risk)
 
 
 def _evidence(margins: Floats, law: Assumption) -> float:
-    """The log wealth of a mixture of fixed bets that the mean of `margins` is above 0."""
+    """Return the log wealth of a mixture of fixed bets that the mean of `margins` is above 0."""
     if not isinstance(law, Bounded):
         evidence = evidence_for(law)
         evidence.absorb(margins)
@@ -54,7 +54,7 @@ def _evidence(margins: Floats, law: Assumption) -> float:
 def _lower_limit(
     top: Floats, bottom: Floats, first: Assumption | None, second: Assumption | None, risk: float
 ) -> float:
-    """At the true ratio r, ``top - r * bottom`` has mean 0, so fixed bets on it are fair."""
+    """Return a lower limit for the ratio r, by fixed bets on ``top - r * bottom``, of mean 0."""
 
     def refuted(ratio: float) -> bool:
         return _evidence(top - ratio * bottom, difference(first, second, ratio)) >= -math.log(risk)

@@ -14,9 +14,8 @@ from relpac.assumptions import Assumption, Bounded, Moment, Normal, SubGaussian
 from relpac.confidence import evidence_for
 from relpac.confidence.population import fair_values
 from relpac.goal import Goal
-from relpac.steering.duel_bets import Bettor, Ladder
+from relpac.proofs.bettors import LARGEST_BET, Bettor, NormalBettor, log_shares
 
-LARGEST_BET = 0.99
 # The t mixture's share of a normal duel's risk. It settles wide margins in the first stage.
 _STUDENT_SHARE = 0.2
 
@@ -31,7 +30,7 @@ class Line(NamedTuple):
 
 
 def lines_of(goal: Goal, low: float, high: float) -> list[Line]:
-    """The pieces of the floor for best means from `low` to `high`. None dips below the floor."""
+    """Return the pieces of the floor for best means from `low` to `high`. None dips below it."""
     if not goal.rtol:
         return [Line(1, goal.atol, -math.inf, math.inf)]
     corner, lines = goal.atol / goal.rtol, []
@@ -45,7 +44,7 @@ def lines_of(goal: Goal, low: float, high: float) -> list[Line]:
 
 
 def difference(leader: Assumption | None, rival: Assumption | None, slope: float) -> Assumption:
-    """What two assumptions imply of ``X_leader - slope * X_rival``, however the arms depend."""
+    """Return what two assumptions imply of ``X_leader - slope * X_rival``, for any dependence."""
     match leader, rival:
         case Bounded(), Bounded():
             return Bounded(leader.low - slope * rival.high, leader.high - slope * rival.low)
@@ -57,12 +56,6 @@ def difference(leader: Assumption | None, rival: Assumption | None, slope: float
             order = min(leader.order, rival.order, 2)
             return Moment(order, (leader.scale + slope * rival.scale) ** order)
     raise TypeError(f"Paired candidates need one kind of assumption, not {leader} and {rival}.")
-
-
-def log_shares(weights: tuple[float, ...]) -> Floats:
-    """The log wealth of gamblers who share one unit of capital in these proportions."""
-    shares: Floats = np.log(np.divide(weights, math.fsum(weights)))
-    return shares
 
 
 class Duel(Protocol):
@@ -118,7 +111,7 @@ class AimedDuel:
 class NormalDuel:
     """Factors ``1 + tanh(b D)``, sized from the rows before each, or else Lai's t mixture."""
 
-    def __init__(self, assumption: Normal, line: Line, bettor: Ladder) -> None:
+    def __init__(self, assumption: Normal, line: Line, bettor: NormalBettor) -> None:
         self._line, self._bettor, self._student = line, bettor, MixtureDuel(assumption, line)
         self._log_wealth, self._first_stage = log_shares(bettor.weights), assumption.first_stage
         self._count, self._origin, self._sums = 0, 0.0, np.zeros((3, 1))

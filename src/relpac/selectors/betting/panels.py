@@ -1,4 +1,4 @@
-"""The sampling rule for paired arms with bounds: the promising ones go ahead, as the panels."""
+"""The race of paired arms with bounds: the promising ones go ahead, as the panels."""
 
 import math
 from collections.abc import Generator
@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from relpac._support.arrays import Floats, Ints
+from relpac.proofs.best import rivals_of
+from relpac.proofs.panels import PanelRule
 from relpac.protocol import LARGEST_ROUND, Board, Choice, Draw, Problem, Request, next_batch
-from relpac.selectors.betting.sampling.rounds import affordable
-from relpac.selectors.betting.sampling.scouting import scouting
-from relpac.selectors.betting.stopping.panelled import PanelledPairs
+from relpac.selectors.betting.rounds import affordable, scouting
+from relpac.steering.duel_bets import KellyPanelBettor
 from relpac.steering.tuning import TUNED
 
 # Each member keeps a little weight, so that a panel can also face its own favourite.
@@ -19,13 +20,13 @@ _LOWEST_EVIDENCE = -5.0
 
 
 def applies(problem: Problem) -> bool:
-    """A dropped arm may be better than the best one left, which would make a panel unfair."""
+    """Return whether panels can be used. A dropped arm might be better than the best one left."""
     return problem.paired and problem.bounded and problem.n_arms > 2 and not problem.may_drop
 
 
 def race(problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
     """Extend the rows of the most promising rivals until one arm has beaten them all."""
-    field = _Field(problem, board)
+    field = _PanelRace(problem, board)
     yield from field.play(np.arange(problem.n_arms))
     while (rivals := field.follow()).size:
         if not board.remaining:  # the last round was cut short, and asking for more ends the run
@@ -40,12 +41,12 @@ def race(problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
     return field.rule.choose(field.leader)
 
 
-class _Field:
+class _PanelRace:
     """Who leads, who sits on the panels, and who can wait."""
 
     def __init__(self, problem: Problem, board: Board) -> None:
         self.leader = 0
-        self.rule = PanelledPairs(problem, board)
+        self.rule = PanelRule(problem, KellyPanelBettor())
         self._problem, self._board = problem, board
         self._size = problem.population or math.inf
         #: For each arm, the rows on which it has had the first panel's weight.
@@ -53,13 +54,15 @@ class _Field:
         #: The members' variance within a row, summed over so many rows.
         self._disagreement, self._n_disputed = 0.0, 0
         board._needs = self._needs
-        board.gap = lambda arm: self.rule.freeze_gap(arm, np.delete(np.arange(problem.n_arms), arm))
+        board.gap = lambda arm: self.rule.freeze_gap(arm, rivals_of(arm, board.dropped))
 
     @property
     def frontier(self) -> int:
+        """The number of rows that the panels have met."""
         return self.rule.panels.n_rows
 
     def play(self, members: Ints) -> Generator[Request, Any, None]:
+        """Seat `members` on the panels, for a round of new rows."""
         most = min(max(1, LARGEST_ROUND // members.size), self._size - self.frontier)
         counts = np.full(members.size, int(min(next_batch(self.frontier), most)))
         weights = self._weights(members)
@@ -74,7 +77,7 @@ class _Field:
         self.rule.anchor(members)
         until = TUNED.scout_anchors * members.size * (size - self.frontier)
         board._needs = None  # its forecast compares the rivals with complete anchors
-        for arms, counts in scouting(self._problem, board, self.rule.rows, until):
+        for arms, counts in scouting(self._problem, board, self.rule.rows.of, until):
             yield from self.rule.draw(arms, affordable(counts, board))
         while self.frontier < size:
             lacking = np.minimum(size - board.counts[members], LARGEST_ROUND // members.size)
@@ -82,6 +85,7 @@ class _Field:
         board._needs = self._needs
 
     def catch_up(self, arms: Ints) -> Generator[Request, Any, None]:
+        """Give `arms` a round of the rows that the panels have met before them."""
         counts = self._board.counts[arms]
         most = np.minimum(self.frontier - counts, max(1, LARGEST_ROUND // arms.size))
         counts = affordable(np.minimum(next_batch(counts), most), self._board)
@@ -100,7 +104,7 @@ class _Field:
         return rivals
 
     def due(self, rivals: Ints) -> Ints:
-        """The rivals to sample now. Those that trail wait, as a better leader beats them sooner."""
+        """Return the rivals to sample now. Trailing ones wait, as a better leader needs fewer."""
         t, counts = TUNED, np.maximum(self._board.counts[rivals], 1)
         clarity = self._leads(rivals) * np.sqrt(counts / self._variance)
         rate = t.anchored_lag if self.rule.anchors.size else t.lag
@@ -108,7 +112,7 @@ class _Field:
         return rivals.compress(urgency <= urgency.min() + t.lag_band)
 
     def anchors_for(self, rivals: Ints) -> Ints:
-        """The arms worth scoring on every instance now, for the rows that this saves the rest."""
+        """Return the arms worth scoring on every instance now, as that saves the rest more."""
         t, seen = TUNED, self.frontier
         if self._size == math.inf or seen < t.anchor_rows:
             return rivals[:0]
@@ -119,7 +123,7 @@ class _Field:
         return np.sort(ranked[:size])
 
     def _rows_needed(self, rivals: Ints) -> Floats:
-        """A forecast of the further rows that it will take to beat each of `rivals`."""
+        """Return a forecast of the further rows that it will take to beat each of `rivals`."""
         counts = np.maximum(self._board.counts[rivals], 1)
         doubt = TUNED.anchor_doubt * np.sqrt(self._variance / counts)
         margins = np.hypot(np.maximum(self._leads(rivals), 0) + self._tolerance, doubt)
@@ -143,7 +147,7 @@ class _Field:
 
     @property
     def _variance(self) -> float:
-        """That of the difference between two arms on a row."""
+        """The variance of the difference between two arms on a row."""
         return 2 * self._disagreement / max(self._n_disputed, 1) or 1e-250
 
     @property
@@ -152,11 +156,11 @@ class _Field:
         return math.sqrt(self._variance / max(self.frontier, 1))
 
     def _leads(self, rivals: Ints) -> Floats:
-        """How far the leader is ahead, allowing for how easy each rival's rows were."""
+        """Return how far the leader is ahead, allowing for how easy each rival's rows were."""
         board, guides = self._board, self.rule.anchors if self.rule.anchors.size else [self.leader]
         counts, places = np.unique(np.maximum(board.counts[rivals], 1), return_inverse=True)
         totals = sum(
-            np.add.reduceat(self.rule.rows(guide)[: counts[-1]], np.append(0, counts[:-1]))
+            np.add.reduceat(self.rule.rows.of(guide)[: counts[-1]], np.append(0, counts[:-1]))
             for guide in guides
         )
         ease = np.cumsum(totals) / counts / len(guides) - board.means[guides].mean()
@@ -164,7 +168,7 @@ class _Field:
         return leads
 
     def _promise(self, arms: Ints) -> Floats:
-        """Who is easiest to certify: the highest mean, unless an arm near it has long led."""
+        """Return each arm's claim to lead: its mean, with a bonus for having long led."""
         # The bonus must fade, or an arm that is hard to certify could lead for ever.
         bonus = min(TUNED.tenure_bonus * self._tolerance, self._error)
         return self._board.means[arms] + bonus * self._tenures[arms] / max(self.frontier, 1)

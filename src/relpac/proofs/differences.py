@@ -2,31 +2,64 @@
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
+import attrs
 import numpy as np
 
-from relpac._support.arrays import Floats
+from relpac._support.arrays import Floats, Interval
 from relpac.assumptions import Assumption, Normal, Spread
 from relpac.confidence import Evidence, evidence_for
-from relpac.confidence.evidence import ladder_log_weights
-from relpac.confidence.running import pieces
 from relpac.goal import Goal
-from relpac.results.differences import Interval, less
-from relpac.selectors.betting.stopping import duels
-from relpac.selectors.betting.stopping.spread_duels import Hedge
-from relpac.steering import skew
+from relpac.proofs import duels, ties
+from relpac.proofs.rows import cut_to_shorter, exact_lead
+from relpac.proofs.spread_duels import hedges_by_octave
 
 # The share of the risk that goes to the arms' own intervals. They use the rows that are not shared.
 _OWN_SHARE = 0.2
 _HEDGED_BETS: Floats = 0.6 * 2.0 ** -np.arange(16)
-_MOST_OCTAVES = 12
-# A sample divided by anything smaller could overflow.
-_SMALLEST_MEAN = 1e-120
 _UNKNOWN = -math.inf, math.inf
 
 #: Each arm's assumption, and its samples in order.
 Columns = Mapping[Hashable, tuple[Assumption | None, Floats]]
+
+
+class Differences(Protocol):
+    """Bounds on one candidate's mean less another's, in the user's sign."""
+
+    def interval(self, a: Hashable, b: Hashable, *, every_pair: bool) -> Interval:
+        """Return an interval at the run's confidence, for this pair or `every_pair` at once."""
+
+    def shared_average(self, a: Hashable, b: Hashable) -> float | None:
+        """Return the average difference on the samples that the two share, or None."""
+
+
+class MeanLimits(NamedTuple):
+    """Intervals for one mean. They hold together with one other's, and with all the others'."""
+
+    of_two: Interval
+    of_all: Interval
+
+
+@attrs.frozen
+class UnpairedDifferences:
+    """Differences from each candidate's own intervals, which need none of its samples."""
+
+    limits: Mapping[Hashable, MeanLimits]
+
+    def interval(self, a: Hashable, b: Hashable, *, every_pair: bool) -> Interval:
+        first, second = (self.limits[name] for name in (a, b))
+        if every_pair:
+            return less(first.of_all, second.of_all)
+        return less(first.of_two, second.of_two)
+
+    def shared_average(self, a: Hashable, b: Hashable) -> None:
+        return None
+
+
+def less(first: Interval, second: Interval) -> Interval:
+    """Return where a value in `first`, less one in `second`, can lie."""
+    return first[0] - second[1], first[1] - second[0]
 
 
 class PairedDifferences:
@@ -42,7 +75,7 @@ class PairedDifferences:
     def interval(self, a: Hashable, b: Hashable, *, every_pair: bool) -> Interval:
         first, second = self._shared(a, b)
         if first.size == self._population:
-            return (exact := _exact_lead(first, second)), exact
+            return (exact := _exact_difference(first, second)), exact
         n_arms = len(self._columns) if every_pair else 2
         own = [self._own(name, _OWN_SHARE * self._goal.risk / n_arms) for name in (a, b)]
         risk = (1 - _OWN_SHARE) * self._goal.risk / math.comb(n_arms, 2)
@@ -55,8 +88,7 @@ class PairedDifferences:
         return float((first - second).mean()) if first.size else None
 
     def _shared(self, a: Hashable, b: Hashable) -> tuple[Floats, Floats]:
-        first, second = self._columns[a][1], self._columns[b][1]
-        return first[: second.size], second[: first.size]
+        return cut_to_shorter(self._columns[a][1], self._columns[b][1])
 
     def _own(self, name: Hashable, risk: float) -> Interval:
         if (name, risk) not in self._own_intervals:
@@ -81,15 +113,15 @@ class PairedDifferences:
             )
         law = duels.difference(*laws, 1)
         interval = self._evidence(law, first - second).interval(risk=risk)
-        if not (isinstance(law, Normal) and skew.mostly_tied(first, second)):
+        if not (isinstance(law, Normal) and ties.mostly_tied(first, second)):
             return interval
         # Scores such as accuracies can tie by chance, which Normal would take for no variance.
         if first.size < 2 * law.first_stage:
             return _UNKNOWN
-        if not any(map(_has_guard, laws)):
+        if not any(map(ties.has_guard, laws)):
             return interval
-        size, centre = max(abs(first).max(), abs(second).max()), float((first - second).mean())
-        return _at_least(interval, centre, skew.allowance(size, first.size, self._goal, size))
+        size, centre = ties.size_of_scores(first, second), float((first - second).mean())
+        return _at_least(interval, centre, ties.room_for_unseen(size, first.size, self._goal, size))
 
     def _evidence(self, assumption: Assumption | None, values: Floats) -> Evidence:
         evidence = evidence_for(assumption, self._population)
@@ -129,7 +161,7 @@ class RoundDifferences(PairedDifferences):
 def paired_differences(
     columns: Columns, goal: Goal, population: int | None, details: Mapping[str, Any]
 ) -> PairedDifferences:
-    """The kind that suits a run whose method reported these `details`."""
+    """Return the differences that suit a paired run whose method reported these `details`."""
     if "late_rows" in details:
         return RoundDifferences(columns, goal, details["late_rows"])
     return PairedDifferences(columns, goal, population)
@@ -138,23 +170,19 @@ def paired_differences(
 def guarded(
     interval: Interval, evidence: Evidence, assumption: Assumption | None, goal: Goal
 ) -> Interval:
-    """`interval`, widened by the guard of `Normal` if the samples are all equal."""
+    """Return `interval`, widened by the guard of `Normal` if the samples are all equal."""
     stats = evidence.stats
-    if not (_has_guard(assumption) and skew.is_constant(stats.mean, stats.variance)):
+    if not (ties.has_guard(assumption) and ties.is_constant(stats.mean, stats.variance)):
         return interval
-    room = skew.allowance(abs(stats.mean), stats.count, goal, stats.mean)
+    room = ties.room_for_unseen(abs(stats.mean), stats.count, goal, stats.mean)
     return _at_least(interval, stats.mean, room)
 
 
-def _exact_lead(first: Floats, second: Floats) -> float:
-    """The difference of two whole columns' means. One that rounding could explain is a tie."""
-    lead = math.fsum([*first.tolist(), *(-second).tolist()]) / first.size
+def _exact_difference(first: Floats, second: Floats) -> float:
+    """Return the difference of two whole columns' means, or 0 if rounding could explain it."""
+    lead = exact_lead(first, second) / first.size
     rounding = np.spacing(abs(first) + abs(second))[first != second].sum() / first.size
     return lead if abs(lead) > rounding else 0.0
-
-
-def _has_guard(assumption: Assumption | None) -> bool:
-    return isinstance(assumption, Normal) and assumption.guard
 
 
 def _at_least(interval: Interval, centre: float, radius: float) -> Interval:
@@ -162,18 +190,10 @@ def _at_least(interval: Interval, centre: float, radius: float) -> Interval:
 
 
 def _hedged_limit(gains: Floats, losses: Floats, cv: float, loss: Interval, level: float) -> float:
-    """A lower limit for the mean of `gains` less `losses`, if that of `losses` is within `loss`."""
-    low, high = loss
-    if not _SMALLEST_MEAN < low <= high <= low * 2**_MOST_OCTAVES:
-        return -math.inf
-    limit = math.inf
-    for octave in range(math.frexp(low)[1], math.frexp(high)[1] + 1):
-        top = 2.0**octave
-        hedge = Hedge(_HEDGED_BETS, 0.7 * top, 0.7 * top)
-        wealth = ladder_log_weights(_HEDGED_BETS.size) - level
-        for rows in zip(pieces(gains - losses), pieces(losses), strict=True):
-            wealth += hedge.log_payouts(*rows)
-        price = hedge.log_price(cv, max(low, top / 2), min(high, top))
-        limits = (np.expm1(wealth / gains.size) - np.expm1(price)) * hedge.scale / hedge.bets
-        limit = min(limit, float(limits.max()))
-    return limit
+    """Return a lower limit for the mean of `gains` less `losses`, if the latter's is in `loss`."""
+    limits = []
+    rows = np.array([gains - losses, losses])
+    for hedge, payouts, price in hedges_by_octave(_HEDGED_BETS, cv, rows, loss):
+        growth = np.expm1((payouts - level) / gains.size) - np.expm1(price)
+        limits.append(float((growth * hedge.scale / hedge.bets).max()))
+    return min(limits, default=-math.inf)

@@ -1,0 +1,22 @@
+"""Everything by which the default methods certify an answer, or bound a gap or a difference.
+
+With `relpac.confidence`, this is all that an auditor need read. No other module of the default
+methods makes a certified verdict. The sizes of bets come from outside, through `bettors`, and any
+sizes are safe. So is any choice of which arm to sample, and any further condition on a stop.
+
+=============== ============================================== ================================
+Module          What it proves                                 Page under docs/methods
+=============== ============================================== ================================
+`independent`   the single best of independent arms            guarantee.md
+`pairs`         one arm against another, by the `duels` or the guarantee.md
+                `spread_duels` on their shared `rows`
+`paired`        the single best of paired arms, or of timings  guarantee.md, drift.md
+`panels`        the same with bounds, by a `challenge`         guarantee-panels.md
+`claims_rule`   the `claims` that any other question needs     guarantee-questions.md
+`one_mean`      an estimate                                    guarantee.md
+`differences`   the difference of two means                    differences.md
+`ratios`        the ratio of two mean times                    drift.md
+=============== ============================================== ================================
+
+`best` has what the rules for the single best share, and `ties` the room left for equal samples.
+"""

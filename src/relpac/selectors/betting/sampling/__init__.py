@@ -1,1 +1,0 @@
-"""What steers: the sampling rules, which choose the next arms. They set only the cost."""

@@ -1,1 +1,0 @@
-"""What proves: the stopping rules. They hold whatever is sampled, and whatever is bet."""
