@@ -104,10 +104,10 @@ class Tuning:
     guess_caution: float = 0.5  # standard errors taken off a guessed mean after an early stop
     guess_prior: float = 8  # imaginary samples that pull an arm's variance to the usual one
     scout_width: int = 4  # the arms that a round of scouting samples
-    scout_hope: float = 3  # standard errors added to a guessed mean when those are picked
+    scout_hope: float = 3.5  # standard errors added to a guessed mean when those are picked
     scout_growth: float = 1 / 6  # the share by which a round adds to their samples
     scout_stage: float = 0.7  # scouting ends at this share of the samples of a first stage
-    scout_anchors: float = 2  # or at this many times the samples that the anchors lack
+    scout_anchors: float = 2.6  # or at this many times the samples that the anchors lack
 
     # Answers made of claims
     ladder_ratio: float = 2.1  # between the margins at which a claim's gamblers aim
