@@ -21,7 +21,7 @@ from question_problems import Posed, at_the_boundary, ten_problems
 from scipy.stats import gmean
 
 from relpac import NoWorse, Top, confidence
-from relpac.selectors.betting.stopping import questions
+from relpac.proofs import claims
 
 RUNS, BASELINE_RUNS, BOUNDARY_RUNS = 100, 4, 300
 BATCH = 0.08
@@ -40,7 +40,7 @@ def unsplit(problem: Posed, seeds: range) -> str:
     if isinstance(problem.want, NoWorse):
         return ""
     with contextlib.ExitStack() as patches:
-        for kind in questions.Question.__subclasses__():
+        for kind in claims.Question.__subclasses__():
             patches.enter_context(mock.patch.object(kind, "count", return_value=1))
         return rate(default(problem, seeds)[1], len(seeds))
 

@@ -19,7 +19,7 @@ import relpac as library
 from relpac.assumptions import Bounded, Normal
 from relpac.cli.output import Output
 from relpac.cli.programs.process import Execution, Launcher
-from relpac.cli.timing import ratio
+from relpac.proofs import ratios
 from relpac.run import Run
 from relpac.selectors.betting.timings import Rounds
 
@@ -326,7 +326,7 @@ def test_rounds_keep_the_guarantee():
 def test_the_ratio_is_covered(law):
     rng = np.random.default_rng(0)
     draws = rng.uniform(0, 2, (20, 2, 60)) * [[1.5], [1]]
-    ends = np.array([ratio.of_pairs(*rows, law, law, 0.05) for rows in draws])
+    ends = np.array([ratios.of_pairs(*rows, law, law, 0.05) for rows in draws])
     assert ((ends[:, 0] < 1.5) & (ends[:, 1] > 1.5)).sum() >= 18
     assert np.median(ends[:, 1] / ends[:, 0]) < 4
 

@@ -13,9 +13,10 @@ from relpac.assumptions import negated
 from relpac.confidence import SpreadEvidence
 from relpac.confidence.betting import BETS, LOG_WEIGHTS
 from relpac.confidence.martingales import DOWN, UP, wagers_for
-from relpac.selectors.betting.stopping.duels import Line
-from relpac.selectors.betting.stopping.spread_duels import AimedSpreadDuel, FixedSpreadDuel, Hedge
+from relpac.proofs.duels import Line
+from relpac.proofs.spread_duels import AimedSpreadDuel, FixedSpreadDuel, Hedge
 from relpac.steering.bet_sizes import Aims, BetSizer
+from relpac.steering.duel_bets import KellyBettor
 
 EFFECTS = np.array([1.0, 0.3, 0.1])
 DISTANCES = np.array([0.6, 0.3, 0.03])[:, None]
@@ -203,10 +204,14 @@ def test_a_duel_takes_an_allowance_of_either_sign(kind, sign):
 def test_the_aimed_duel_ignores_how_rows_are_fed_and_the_fixed_one_their_order():
     leader, rival = paired_rows(600)
     arguments = Spread(0.5), Spread(0.5), Line(0.95, 0, 0, math.inf), 0.01
-    duel = AimedSpreadDuel(*arguments)
+    duel = AimedSpreadDuel(*arguments, KellyBettor())
     for rows in np.split(np.arange(600), [1, 7, 8, 100, 333]):
         in_pieces = duel.feed(leader[rows], rival[rows])
-    assert 0 < in_pieces == pytest.approx(AimedSpreadDuel(*arguments).feed(leader, rival))
+    assert (
+        0
+        < in_pieces
+        == pytest.approx(AimedSpreadDuel(*arguments, KellyBettor()).feed(leader, rival))
+    )
     order = np.argsort(rival - leader)
     as_drawn = FixedSpreadDuel(*arguments).feed(leader, rival)
     assert (

@@ -9,10 +9,11 @@ import relpac
 from relpac import Arm, AtLeast, Best, Bounded, Normal, Top
 from relpac.confidence.martingales import DOWN, UP, Bets, wagers_for
 from relpac.goal import Goal
+from relpac.proofs.panels import PanelRule
 from relpac.protocol import Board, Draw, Problem
 from relpac.run import leaders
-from relpac.selectors.betting.stopping.panelled import PanelledPairs
 from relpac.steering import guess as guessing
+from relpac.steering.duel_bets import KellyPanelBettor
 from relpac.steering.guess import Guess, guess
 
 DESIGNS = 100 + 4 * ndtri((np.arange(100) + 0.5) / 100)
@@ -207,7 +208,7 @@ def test_a_first_stage_in_pieces_counts_as_if_whole_and_only_then(side):
 
 
 def test_a_panel_cannot_be_chosen_once_an_arm_has_seen_its_rows():
-    rule = PanelledPairs(problem_of(3, paired=True, population=9), board_of([[0]] * 3))
+    rule = PanelRule(problem_of(3, paired=True, population=9), KellyPanelBettor())
     drawing = rule.draw(np.array([2]), np.array([1]))
     next(drawing)
     with pytest.raises(StopIteration):

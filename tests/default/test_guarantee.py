@@ -9,9 +9,9 @@ from support import bernoulli, exceeds, gaussian
 import relpac
 from relpac import Arm, Bounded, Moment, Normal, SubGaussian
 from relpac.goal import Goal
+from relpac.proofs import independent, paired
 from relpac.protocol import Problem
-from relpac.selectors.betting.sampling.leaders import capital_for
-from relpac.selectors.betting.stopping import certificate, independent, paired
+from relpac.selectors.betting.independent import capital_for
 
 RISK, RUNS = 0.2, 80
 OUTSIDE = 1 - 1e-6
@@ -150,7 +150,7 @@ def test_each_unit_of_capital_sums_to_one(assumption, n_arms):
 
 @pytest.mark.parametrize("mode", ["bounded", "minimize", "normal", "subgaussian", "moment"])
 def test_a_beaten_rival_passes_on_a_far_finer_grid(mode, monkeypatch):
-    assess, slack = certificate.Certificate.assess, []
+    assess, slack = independent.Certificate.assess, []
 
     def checked(self, leader, rivals):
         beaten, standing = assess(self, leader, rivals)
@@ -162,7 +162,7 @@ def test_a_beaten_rival_passes_on_a_far_finer_grid(mode, monkeypatch):
             slack.append(least + math.log(RISK))
         return beaten, standing
 
-    monkeypatch.setattr(certificate.Certificate, "assess", checked)
+    monkeypatch.setattr(independent.Certificate, "assess", checked)
     arms, options = MODES[mode]
     for seed in range(10):
         relpac.select(arms, confidence=1 - RISK, rng=seed, **options)

@@ -10,12 +10,12 @@ from support import exceeds
 import relpac
 from relpac import Arm, Bounded
 from relpac.goal import Goal
+from relpac.proofs import paired, pairs, panels
+from relpac.proofs.challenge import BadArms, Challenge, Panels
+from relpac.proofs.duels import lines_of
 from relpac.protocol import Problem
-from relpac.selectors.betting.sampling import panels as sampling
-from relpac.selectors.betting.stopping import paired, panelled
-from relpac.selectors.betting.stopping.challenge import Challenge, Leader
-from relpac.selectors.betting.stopping.duels import lines_of
-from relpac.selectors.betting.stopping.panels import Panels
+from relpac.selectors.betting import panels as sampling
+from relpac.steering.duel_bets import KellyPanelBettor
 from relpac.steering.tuning import TUNED
 
 RISK, RUNS = 0.2, 50
@@ -48,12 +48,14 @@ def wealth_of_a_bad_leader(table, goal, low, population, *, overstated=0.0):
     line, shared, alone = lines_of(goal, low, 1)[0], [], 0.0
     for leader in np.flatnonzero(means <= goal.floor(means[0]) + 1e-12):
         known = np.flatnonzero(means <= means[leader]) if problem.population else np.array([leader])
-        credited = Leader(leader, known, means[leader] - means[known] + overstated)
-        challenge = Challenge(problem, seated, table.__getitem__, credited, line)
+        credited = BadArms(leader, known, means[leader] - means[known] + overstated)
+        challenge = Challenge(
+            problem, seated, table.__getitem__, KellyPanelBettor(), credited, line
+        )
         challenge.advance(arms[:1], np.array([table.shape[1]]), math.inf)
         wealth = np.exp(challenge._log_wealth[..., 0]).sum(axis=0)
         shared.append(wealth[:-1].sum())
-        alone += wealth[-1] + np.exp(challenge._cautious_wealth[0])
+        alone += wealth[-1] + np.exp(challenge._cautious_log_wealth[0])
     return max(shared), alone
 
 
@@ -102,7 +104,7 @@ def test_many_arms_on_the_boundary_are_picked_within_the_risk(deterministic):
 
 def test_the_same_test_fails_a_broken_bound(monkeypatch):
     monkeypatch.setattr(paired, "risk_per_best_arm", lambda *_, **__: 15 * RISK)
-    monkeypatch.setattr(panelled.PanelledPairs, "freeze_gap", lambda *_: lambda: 1.0)
+    monkeypatch.setattr(panels.PanelRule, "freeze_gap", lambda *_: lambda: 1.0)
     assert exceeds(boundary_errors(True), RUNS, RISK)
 
 
@@ -164,8 +166,11 @@ def test_a_rivals_evidence_does_not_depend_on_who_is_fed_with_it():
     )
     seated, rivals, ends = Panels(2, 4), np.arange(1, 4), np.array([2, 30, 9])
     seated.extend(np.arange(4), np.full((2, 4), 0.25), np.zeros(4), table + 1000, anchored=False)
-    line, leader = lines_of(problem.goal, -1000, 1)[0], Leader(0, np.array([0]), np.zeros(1))
-    together, apart = (Challenge(problem, seated, table.__getitem__, leader, line) for _ in "ab")
+    line, leader = lines_of(problem.goal, -1000, 1)[0], BadArms(0, np.array([0]), np.zeros(1))
+    together, apart = (
+        Challenge(problem, seated, table.__getitem__, KellyPanelBettor(), leader, line)
+        for _ in "ab"
+    )
     together.advance(rivals, ends, math.inf)
     for at in range(3):
         apart.advance(rivals[[at]], ends[[at]], math.inf)
@@ -199,5 +204,5 @@ def test_the_gap_stands_when_a_sample_fails_in_the_middle_of_a_round():
 
 def test_the_gap_is_never_more_than_the_instances_not_yet_met_allow():
     own, other = np.arange(100.0) % 10 > 0, np.array([1.0, 0, 1])
-    gap = paired.excess((Bounded(0, 1),) * 2, own.astype(float), other, 3, 0, 100, 0)
+    gap = pairs.excess((Bounded(0, 1),) * 2, own.astype(float), other, 0.05, 100, 0)
     assert gap == pytest.approx(0.99 - 0.9)

@@ -12,9 +12,9 @@ import relpac
 from relpac import Arm, Bounded, Moment, Normal, Spread, theory
 from relpac.confidence import martingales, spread
 from relpac.goal import Goal
-from relpac.selectors.betting.stopping.paired import Pairs
-from relpac.selectors.betting.stopping.spread_duels import Hedge
-from relpac.steering.duel_bets import RowForecast
+from relpac.proofs.paired import PairedRule
+from relpac.proofs.spread_duels import Hedge
+from relpac.steering.duel_bets import KellyBettor, RowForecast
 from relpac.tables.verdict import judge_columns
 
 both_ways = pytest.mark.parametrize("minimize", [False, True])
@@ -177,7 +177,7 @@ def test_a_failing_arm_can_be_dropped(paired):
 def test_a_smaller_risk_voids_what_the_limits_proved():
     goal, board = Goal(rtol=0.1), SimpleNamespace(dropped=np.zeros(100_000, bool))
     problem = relpac.protocol.Problem(goal=goal, assumptions=(Spread(1),) * 100_000, may_drop=True)
-    pairs = Pairs(problem, board, ordered=True)
+    pairs = PairedRule(problem, board.dropped, KellyBettor())
     for _ in range(40):
         pairs.add(0, np.ones(5))
         pairs.add(1, np.zeros(5))

@@ -9,9 +9,10 @@ import pytest
 from support import exceeds
 
 from relpac import Normal
-from relpac.selectors.betting.stopping import duels, questions
-from relpac.selectors.betting.stopping.questions import ANY, Claim, Says
-from relpac.steering.duel_bets import Ladder
+from relpac.proofs import claims as questions
+from relpac.proofs import duels
+from relpac.proofs.claims import ANY, Claim, Says
+from relpac.steering.duel_bets import LadderBettor
 
 RISK = 0.2
 
@@ -127,7 +128,7 @@ def test_so_many_false_claims_stand_in_the_way_of_every_wrong_answer(question):
 def test_the_aimed_bets_of_a_normal_duel_are_fair(sigma):
     wealth = []
     for rows in np.random.default_rng(0).normal(0, sigma, (600, 12)):
-        duel = duels.NormalDuel(Normal(), duels.Line(0, 0, 0, 0), Ladder(0, 0.3))
+        duel = duels.NormalDuel(Normal(), duels.Line(0, 0, 0, 0), LadderBettor(0, 0.3))
         duel.feed(rows, 0 * rows)
         wealth.append(np.exp(duel._log_wealth).sum())
     assert np.mean(wealth) == pytest.approx(1, abs=3.5 * np.std(wealth) / 600**0.5)

@@ -9,8 +9,8 @@ from support import bernoulli, gaussian, uniform, unwrapped
 
 import relpac
 from relpac.goal import Goal
-from relpac.results.answers import describe
 from relpac.proofs.differences import MeanLimits, UnpairedDifferences
+from relpac.results.answers import describe
 
 UNIT = {"rtol": 0.05, "bounds": (0, 1), "rng": 0}
 ARMS = {"middle": bernoulli(0.5), "low": bernoulli(0.05), "high": bernoulli(0.95)}
