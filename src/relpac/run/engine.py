@@ -16,13 +16,13 @@ import numpy as np
 from relpac._support.arrays import Floats
 from relpac.confidence import evidence_for
 from relpac.errors import SampleError
+from relpac.messages import message_of
 from relpac.protocol import Board, Draw, Peek, Request, Verdict, cut_evenly
 from relpac.results.fields import Status
 from relpac.run.arguments.plan import Plan
-from relpac.run.table.cells import Cells
-from relpac.run.table.column import Column, Fault
-from relpac.run.table.failure import Failure
-from relpac.run.table.streams import method_rng
+from relpac.run.cells.columns import Fault, SampleColumn
+from relpac.run.cells.records import Cells, Failure
+from relpac.run.cells.streams import method_rng
 
 
 @attrs.define
@@ -72,7 +72,9 @@ class Engine:
         self.plan = plan
         pairs = enumerate(zip(plan.layouts(), plan.assumptions, strict=True))
         self.columns = [
-            Column(*both, sign=plan.sign, penalty=plan.options.penalty, limited=plan.checks_of(arm))
+            SampleColumn(
+                *both, sign=plan.sign, penalty=plan.options.penalty, limited=plan.checks_of(arm)
+            )
             for arm, both in pairs
         ]
         #: For each limit, the evidence on its metric for each arm.
@@ -163,7 +165,8 @@ class Engine:
             # A method knows an arm by its position, and words its complaint as a Failure's reason.
             if refusal.result is not None or not _is_one(arm := refusal.arm):
                 raise
-            raise Halt(int(arm), refusal.index or 0, Failure(str(refusal), refusal.value)) from None
+            failure = Failure(message_of(refusal), refusal.value)
+            raise Halt(int(arm), refusal.index or 0, failure) from None
         else:
             self._demand = self._admit(request)
             self._review()

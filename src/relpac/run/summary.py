@@ -12,8 +12,14 @@ from relpac._support.arrays import Floats, Ints
 from relpac.assumptions import Assumption
 from relpac.confidence import Evidence
 from relpac.names import printable
+from relpac.proofs.differences import (
+    Differences,
+    MeanLimits,
+    UnpairedDifferences,
+    guarded,
+    paired_differences,
+)
 from relpac.protocol import Answer, Choice
-from relpac.results.differences import Differences, MeanLimits, UnpairedDifferences
 from relpac.results.fields import ArmSummary, Checkpoint, State
 from relpac.results.lazy import ByName, Lazy, known
 from relpac.results.phrases import quoted_name
@@ -21,11 +27,10 @@ from relpac.results.records import Estimate, Selection
 from relpac.results.terms import Premise, Scope
 from relpac.run.arguments.arms import describe
 from relpac.run.arguments.plan import Plan
-from relpac.run.differences import guarded, paired_differences
+from relpac.run.cells.instances import count_instances
+from relpac.run.cells.records import Seen
 from relpac.run.engine import Engine
 from relpac.run.leaders import Ranker
-from relpac.run.table.cells import Seen
-from relpac.run.table.instances import count_instances
 
 if TYPE_CHECKING:
     from relpac.selectors.betting.claims import Report
@@ -73,7 +78,7 @@ def _new_answer(engine: Engine) -> _Answer:
     if board._report is not None:
         report = board._report(None if verdict else ranker.best_of)
         return _Answer(tuple(report.chosen), report)
-    final = engine.plan.method._keeps_its_choice
+    final = engine.plan.method._keeps_its_choice or not engine.n_samples
     if isinstance(verdict, Choice) and final and not board.dropped[verdict.arm]:
         return _Answer((verdict.arm,))
     usable = np.flatnonzero((board.counts > 0) & ~board.dropped)

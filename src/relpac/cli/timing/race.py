@@ -27,8 +27,8 @@ from relpac.messages import Message, topic_of
 from relpac.results.records import Selection
 from relpac.results.terms import WALL_TIME
 from relpac.run import (
+    AllowedValues,
     Framing,
-    Limits,
     Options,
     Plan,
     Run,
@@ -78,7 +78,7 @@ def race_times(
     if (options.n_jobs or 1) > 1:
         note("commands that run at once slow each other. For clean times, leave out --jobs.")
     if true_rounds:
-        from relpac.selectors.betting.sampling.together import Rounds
+        from relpac.selectors.betting.timings import Rounds
 
         # A gate's two commands are always sampled together, so its rows are true rounds as it is.
         method = options.method if options.want else Rounds()
@@ -87,7 +87,7 @@ def race_times(
         launcher=Launcher(timeout=programs.sample_timeout, timed=True),
         read=wall_time,
         measure=programs.scoring("--measure time"),
-        limits=Limits.of(options.assume),
+        allowed=AllowedValues.of(options.assume),
         accepted=programs.accept_status or (0,),
     )
     lineup = Lineup(candidates, scorer, attrs.evolve(options, minimize=True), caveats)

@@ -10,18 +10,17 @@ from relpac.assumptions import Assumption, Bounded, Spread, negated, stated
 from relpac.errors import ArgumentError
 from relpac.goal import Goal
 from relpac.messages import Message
-from relpac.protocol import Estimator, Problem, Selector
+from relpac.protocol import Chooser, Estimator, Method, Problem
 from relpac.questions import Asked, has_only_limits, limits_of
 from relpac.results.records import Estimate, Selection
 from relpac.results.terms import Quantity, Scope
 from relpac.run.arguments import wants
 from relpac.run.arguments.arms import assumptions_of, check_sampler, named_arms
 from relpac.run.arguments.options import Options, find_method
-from relpac.run.table.blocks import BlockLayout
-from relpac.run.table.failure import FailureKind
-from relpac.run.table.instances import InstanceOrder, count_instances
-from relpac.run.table.limits import Limits
-from relpac.run.table.streams import seed_from
+from relpac.run.cells.columns import AllowedValues
+from relpac.run.cells.instances import InstanceOrder, count_instances
+from relpac.run.cells.records import FailureKind
+from relpac.run.cells.streams import BlockLayout, seed_from
 
 if TYPE_CHECKING:
     from typing_extensions import TypeVar
@@ -77,7 +76,7 @@ class Plan(Generic[ResultT]):
     arms: tuple[Arm, ...]
     assumptions: tuple[Assumption | None, ...]
     problem: Problem
-    method: Selector | Estimator
+    method: Method
     seed: int
     options: Options
     #: Each arm's number, which fixes its streams: its position, unless a journal knows it.
@@ -95,18 +94,18 @@ class Plan(Generic[ResultT]):
 
     @property
     def selecting(self) -> bool:
-        return isinstance(self.method, Selector)
+        return isinstance(self.method, Chooser)
 
     @property
     def sign(self) -> int:
         """Multiplies the user's values into the method's, and back."""
         return -1 if self.problem.negated else 1
 
-    def checks_of(self, arm: int) -> list[tuple[str | None, Limits]]:
+    def checks_of(self, arm: int) -> list[tuple[str | None, AllowedValues]]:
         """Return each limit's metric (None for the raced one), and the values that it may take."""
         metrics = [limit.metric for limit in self.asked.limits] if self.asked else []
         return [
-            (None if metric == self.options.metric else metric, Limits.of(own[arm]))
+            (None if metric == self.options.metric else metric, AllowedValues.of(own[arm]))
             for metric, own in zip(metrics, self.limited, strict=True)
         ]
 
@@ -157,7 +156,7 @@ def make_plan(
     options = wants.without_objective(options)
     goal = Goal(rtol=options.rtol, atol=options.atol, confidence=options.confidence)
     named = named_arms(arms, sampled=sampled)
-    rule = find_method(options.method, selecting=selecting)
+    rule: Method = find_method(options.method, selecting=selecting)
     population = _population(options.instances, options.deterministic)
     for name, arm in named.items() if sampled else ():
         check_sampler(name, arm, with_instances=options.instances is not None)
@@ -265,8 +264,8 @@ def _check_pairing(problem: Problem, arms: Mapping[Hashable, Arm]) -> None:
             raise ArgumentError(
                 Message(
                     "`deterministic=True` draws instances without replacement, and the guarantee "
-                    "for that needs `bounds=(low, high)` on every candidate. Give `bounds`, or keep "
-                    "this assumption and leave `deterministic` out."
+                    "for that needs `bounds=(low, high)` on every candidate. Give `bounds`, or "
+                    "keep this assumption and leave `deterministic` out."
                 )
             )
     elif problem.paired and len({BlockLayout.of(arm, None) for arm in arms.values()}) > 1:
@@ -276,7 +275,7 @@ def _check_pairing(problem: Problem, arms: Mapping[Hashable, Arm]) -> None:
         )
 
 
-def _check_method(rule: Selector | Estimator, problem: Problem) -> None:
+def _check_method(rule: Method, problem: Problem) -> None:
     if problem.may_drop and isinstance(rule, Estimator):
         raise ArgumentError(
             "estimate has no candidate to spare: make on_error 'raise' or a penalty."
@@ -294,7 +293,7 @@ def _check_method(rule: Selector | Estimator, problem: Problem) -> None:
     rule.check(problem)
 
 
-def _check_ending(rule: Selector | Estimator, problem: Problem, *, timed: bool) -> None:
+def _check_ending(rule: Method, problem: Problem, *, timed: bool) -> None:
     """Refuse a run that has no tolerance and no budget, and so may never end."""
     limited = timed or problem.max_samples is not None or problem.population is not None
     if not problem.goal.exact or limited or rule.has_horizon(problem):
@@ -309,8 +308,8 @@ def _check_ending(rule: Selector | Estimator, problem: Problem, *, timed: bool) 
         return
     raise ArgumentError(
         Message(
-            "With no tolerance {endless}. Give `rtol` (such as 0.05)[ or `atol`][, or limit the run "
-            "with `max_samples` or `max_time`].",
+            "With no tolerance {endless}. Give `rtol` (such as 0.05) or `atol`[, or limit the "
+            "run with `max_samples` or `max_time`].",
             endless=endless,
         )
     )

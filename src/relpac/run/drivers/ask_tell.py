@@ -19,24 +19,84 @@ import attrs
 import numpy as np
 
 from relpac.errors import ArgumentError, ArgumentTypeError, JournalError, SampleError
-from relpac.results.records import Estimate, Selection
-from relpac.run.drivers.ledger import Ledger, Told
+from relpac.results.records import Selection
+from relpac.run.cells.columns import AllowedValues
+from relpac.run.cells.records import Cells, Failure, Note, Sample, Seen, raised
+from relpac.run.cells.streams import Streams, integer_seed
+from relpac.run.drivers.interface import RestartableRun
 from relpac.run.drivers.read_ahead import Task
-from relpac.run.drivers.restartable import RestartableRun
 from relpac.run.engine import Halt
-from relpac.run.samplers.metrics import read_sample
-from relpac.run.table.cells import Cells, Note, Sample, Seen
-from relpac.run.table.failure import Failure, raised
-from relpac.run.table.limits import Limits
-from relpac.run.table.streams import Streams, integer_seed
+from relpac.run.samplers.scores import read_sample
 
 if TYPE_CHECKING:
     from relpac.run.journal.store import Journal
+
 
 # A trial that took this long is worth a wait for the disk.
 _COSTLY_SECONDS = 1.0
 _LATE = 2**52
 T = TypeVar("T")
+
+
+class Told(NamedTuple):
+    """The outcome of one trial."""
+
+    sample: Sample
+    n_retries: int = 0
+
+
+class _Numbers(NamedTuple):
+    """A good sample with metrics, in a fraction of the memory that their arrays take."""
+
+    names: tuple[str, ...]
+    #: The raced value, and then each metric.
+    packed: bytes
+
+
+class Ledger:
+    """The outcomes of trials by id, in the order told. No exception can leave one half entered."""
+
+    def __init__(self) -> None:
+        self._entries: dict[int, Told | _Numbers | float] = {}
+        self._names: dict[tuple[str, ...], tuple[str, ...]] = {}
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def __contains__(self, number: int) -> bool:
+        return number in self._entries
+
+    def __setitem__(self, number: int, told: Told) -> None:
+        self._entries[number] = told
+
+    def __getitem__(self, number: int) -> Told:
+        entry = self._entries[number]
+        if isinstance(entry, Told):
+            return entry
+        if isinstance(entry, _Numbers):
+            values, *metrics = np.frombuffer(entry.packed).reshape(-1, 1).copy()
+            return Told(Sample(values, metrics=dict(zip(entry.names, metrics, strict=True))))
+        return Told(Sample(np.array([entry])))
+
+    def since(self, count: int) -> list[int]:
+        """The ids after the first `count`, in order."""
+        return list(itertools.islice(reversed(self._entries), len(self._entries) - count))[::-1]
+
+    def compact(self, number: int, *, penalised: bool) -> None:
+        """Shrink an entry. If failures are `penalised`, a replay needs only their reasons."""
+        (values, failure, metrics), n_retries = self[number]
+        if failure is not None and penalised and not failure.fatal:
+            # An exception holds its frames, and with them whatever the trial had loaded.
+            bare = failure._replace(value=None, cause=None)
+            self._entries[number] = Told(Sample(values, bare, metrics), n_retries)
+        elif failure is not None or n_retries:
+            return
+        elif metrics is None:
+            self._entries[number] = float(values[0])
+        else:
+            names = self._names.setdefault(tuple(metrics), tuple(metrics))
+            packed = np.concatenate([values, *metrics.values()], dtype=float).tobytes()
+            self._entries[number] = _Numbers(names, packed)
 
 
 @attrs.frozen(kw_only=True, slots=False)
@@ -138,7 +198,7 @@ class AskTell:
         #: The same for the summary in the journal, once the study has ended.
         self._n_summarised: int | None = None
         #: The result at the end, with `_n_fed` at that time.
-        self._ending: tuple[Selection | Estimate, int] | None = None
+        self._ending: tuple[Selection, int] | None = None
         self._upset: _Upset | None = None
         self._released, self._process = False, os.getpid()
 
@@ -150,7 +210,7 @@ class AskTell:
         self._guarded(self._catch_up, writing=False)
         return self._ending is not None
 
-    def result(self) -> Selection | Estimate:
+    def result(self) -> Selection:
         self._guarded(self._catch_up, writing=False)
         return self._guarded(self._result)
 
@@ -282,7 +342,7 @@ class AskTell:
             if writing:
                 raise
 
-    def _result(self) -> Selection | Estimate:
+    def _result(self) -> Selection:
         if self._ending is None:
             return self._run.result()
         result, n_fed = self._ending
@@ -356,15 +416,15 @@ class AskTell:
         if failure is not None and not failure.fatal and plan.options.on_error != "raise":
             return
         if failure is not None and (failure.fatal or metrics is not None):
-            complaint = f"is no sample: it {failure.reason.replace('returned', 'has', 1)}"
+            complaint = f"is no sample: it {failure.explanation().replace('returned', 'has', 1)}"
         elif failure is not None:
             complaint = "is not a finite number. Tell a number or, if the trial failed, call fail."
-        elif (limits := Limits.of(plan.assumptions[arm])).outside(values).any():
-            complaint = f"is {limits.complaint(values[0])}"
+        elif (allowed := AllowedValues.of(plan.assumptions[arm])).outside(values).any():
+            complaint = f"is {allowed.complaint(values[0])}"
         else:
-            for name, limits in plan.checks_of(arm):
-                if limits.outside(own := (metrics or {}).get(name or "", values)).any():
-                    complaint = f"has {limits.beyond_a_limit(name, float(own[0]))}"
+            for name, allowed in plan.checks_of(arm):
+                if allowed.outside(own := (metrics or {}).get(name or "", values)).any():
+                    complaint = f"has {allowed.beyond_a_limit(name, float(own[0]))}"
                     break
             else:
                 return

@@ -1,0 +1,291 @@
+"""An arm's column of the sample table, filled in any order and read in index order."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from relpac._support.arrays import Bools, Floats
+from relpac.assumptions import LARGEST, RESCALE, Assumption, Bounded, Spread
+from relpac.confidence import RunningStats
+from relpac.messages import Message
+from relpac.results.numbers import as_written, digits_to_show
+from relpac.run.cells.records import Cells, Failure, FailureKind, Metrics, Note, Seen, not_finite
+from relpac.run.cells.streams import BlockLayout
+
+# Enough for float32 arithmetic, and far too little to move a mean.
+_ROUNDING = 2e-7
+_OWN_LIMIT = " A limit may have its own."
+
+_SAMPLES_KEPT = 2048
+_BLOCK_FAILED = (
+    "\nThat one call was for {size} samples, and to give them all the penalty would count one "
+    "failure {size} times. Return NaN for just the samples that fail, or give the Arm block=1."
+)
+
+
+class AllowedValues(NamedTuple):
+    """The values that an arm may give: those within its bounds, or else any of a workable size."""
+
+    low: float = -LARGEST
+    high: float = LARGEST
+
+    @classmethod
+    def of(cls, assumption: Assumption | None) -> AllowedValues:
+        """Return the values that `assumption` allows."""
+        if isinstance(assumption, Bounded):
+            return cls(assumption.low, assumption.high)
+        return cls(0.0) if isinstance(assumption, Spread) else cls()
+
+    def hold(self, values: Floats) -> bool:
+        """Return whether every value is allowed. This is quick, and forgives no rounding."""
+        least, most = (values[0], values[0]) if values.size == 1 else (values.min(), values.max())
+        return bool(self.low <= least and most <= self.high)
+
+    def outside(self, values: Floats) -> Bools:
+        """Return which values are finite, and beyond those allowed by more than rounding."""
+        low, high = self
+        beyond = (values < low - self._slack(low)) | (values > high + self._slack(high))
+        outside: Bools = np.isfinite(values) & beyond
+        return outside
+
+    def shown(self, value: float) -> str:
+        """Return a value that is not allowed as text, with the digits that it takes to see that."""
+        excess = max(self.low - value, value - self.high)
+        return as_written(value, digits=max(6, digits_to_show(excess, value)))
+
+    def complaint(self, value: float) -> str:
+        """Return what is wrong with a value that is not allowed, and the cure."""
+        if abs(value) > LARGEST:
+            return "too large to compute with. " + RESCALE
+        if self == AllowedValues(0.0):
+            return Message("negative, which `Spread` rules out. Choose another assumption.")
+        return f"outside its bounds {self}. Widen the bounds: the guarantee rests on them."
+
+    def beyond_a_limit(self, metric: str | None, value: float) -> str:
+        """Return a limited metric's value as text, with what is wrong with it and the cure."""
+        which = "" if metric is None else f" for {metric!r}"
+        return f"{self.shown(value)}{which}, which is " + self.complaint(value) + _OWN_LIMIT
+
+    def _slack(self, bound: float) -> float:
+        """Return how far rounding may pass `bound`, which goes by that bound's own size."""
+        if self == AllowedValues(0.0):  # with no scale to go by, no negative value is small
+            return 0.0
+        return _ROUNDING * min(self.high - self.low, max(abs(bound), 1)) + 4 * math.ulp(bound)
+
+    def unfit(self, values: Floats) -> Bools:
+        """Return which values are not finite, or are `outside`."""
+        return ~np.isfinite(values) | self.outside(values)
+
+    def __str__(self) -> str:
+        return f"[{self.low:.15g}, {self.high:.15g}]"
+
+
+class Fault(NamedTuple):
+    """A cell that the method cannot read. A `fatal` one ends the run whatever `on_error` says."""
+
+    row: int
+    failure: Failure
+    fatal: bool
+
+
+class SampleColumn:
+    """One arm's samples, as the method sees them. Of those used, it keeps only the first few.
+
+    Attributes
+    ----------
+    used, filled
+        Samples before `used` are gone; those from there to `filled` are ready.
+    fault
+        The first unreadable cell before `filled`, if any.
+    n_penalties, longest_failing
+        Used samples that were failures, replaced by the penalty; the most of them in a row.
+    notes
+        The notes on the used samples.
+    metrics
+        The statistics of each metric, over the used samples in which it is finite.
+    """
+
+    def __init__(
+        self,
+        layout: BlockLayout,
+        assumption: Assumption | None,
+        *,
+        sign: int,
+        penalty: float | None,
+        limited: list[tuple[str | None, AllowedValues]],
+    ) -> None:
+        self.layout = layout
+        self.used = self.filled = self.n_penalties = self.longest_failing = 0
+        self.notes: list[Note] = []
+        self.metrics: dict[str, RunningStats] = {}
+        self._unread_metrics: deque[tuple[int, Metrics]] = deque()
+        self.fault: Fault | None = None
+        self._sign, self._penalty, self._limited = sign, penalty, limited
+        self.allowed = AllowedValues.of(assumption)
+        self._ready: deque[Floats] = deque()
+        self._early: dict[int, Cells] = {}
+        self._penalised: deque[int] = deque()
+        self._first_failure: Failure | None = None
+        self._failing = range(0)
+        self._unread_notes: deque[Note] = deque()
+        self._head: list[Floats] = []
+
+    @property
+    def readable(self) -> int:
+        """The first index that cannot be read now."""
+        return self.filled if self.fault is None else self.fault.row
+
+    @property
+    def first_failure(self) -> Failure | None:
+        """The first penalised failure, or else the fault."""
+        return self._first_failure or (self.fault and self.fault.failure)
+
+    @property
+    def n_failing(self) -> int:
+        """How many of the last samples used were all failures."""
+        return len(self._failing) if self._failing.stop == self.used else 0
+
+    @property
+    def n_failed(self) -> int:
+        """The failures before `filled`, whether or not the method has met them."""
+        return self.n_penalties + len(self._penalised) + (self.fault is not None)
+
+    def head(self) -> Floats:
+        """Return the first few thousand samples used."""
+        if len(self._head) != 1:
+            self._head = [np.concatenate([np.empty(0), *self._head])]
+        return self._head[0]
+
+    def put(self, cells: Cells) -> None:
+        """Store cells that the column does not hold yet."""
+        self._early[cells.start] = cells
+        while self.filled in self._early:
+            arrived = self._early.pop(self.filled)
+            values = self._screened(arrived)
+            if arrived.notes:
+                self._unread_notes.extend(sorted(arrived.notes))
+            if arrived.metrics:
+                self._unread_metrics.append((arrived.start, arrived.metrics))
+            signed = values if self._sign > 0 else -values
+            if self._limited:
+                signed = np.vstack([signed, *self._under_limits(arrived, values)])
+            self._ready.append(signed)
+            self.filled += values.size
+
+    def peek(self, most: float) -> Floats:
+        """Return the readable rest of the current block, up to `most` samples."""
+        end = min(self.layout.end(self.used), self.readable)
+        view = self._ready[0][: int(min(most, end - self.used))]
+        view.flags.writeable = False
+        return view
+
+    def ready(self, most: int) -> Floats:
+        """Return the readable samples that come next, up to `most`, without using them."""
+        return self._joined(self._ready)[..., : min(most, self.readable - self.used)]
+
+    def take(self, count: int) -> Floats:
+        """Use the next `count` samples, and return them.
+
+        With limits, each limited metric is a further row.
+        """
+        room = _SAMPLES_KEPT - self.used
+        self.used += count
+        while self._penalised and self._penalised[0] < self.used:
+            row = self._penalised.popleft()
+            self._failing = range(
+                self._failing.start if row == self._failing.stop else row, row + 1
+            )
+            self.longest_failing = max(self.longest_failing, len(self._failing))
+            self.n_penalties += 1
+        while self._unread_notes and self._unread_notes[0].row < self.used:
+            self.notes.append(self._unread_notes.popleft())
+        while self._unread_metrics and self._unread_metrics[0][0] < self.used:
+            self._tally(*self._unread_metrics.popleft())
+        pieces = []
+        while count:
+            piece = self._ready.popleft()
+            if piece.shape[-1] > count:
+                self._ready.appendleft(piece[..., count:])
+                piece = piece[..., :count]
+            pieces.append(piece)
+            count -= piece.shape[-1]
+        values = pieces[0] if len(pieces) == 1 else self._joined(pieces)
+        if room > 0:
+            self._head.append((values[0] if self._limited else values)[:room].copy())
+        return values
+
+    def meet_fault(self) -> Fault:
+        """Return the fault, which the method has reached. Its retries then count as used."""
+        assert self.fault is not None
+        while self._unread_notes and self._unread_notes[0].row <= self.fault.row:
+            if (note := self._unread_notes.popleft()).kind == Seen.RETRIED_IN_VAIN:
+                self.notes.append(note)
+        return self.fault
+
+    def _joined(self, pieces: Iterable[Floats]) -> Floats:
+        nothing = np.empty((1 + len(self._limited), 0) if self._limited else 0)
+        return np.concatenate([nothing, *pieces], axis=-1)
+
+    def _under_limits(self, cells: Cells, raced: Floats) -> Iterator[Floats]:
+        """Yield each limited metric's values, and note the first that breaks its assumption."""
+        for name, allowed in self._limited:
+            values = raced if name is None else (cells.metrics or {}).get(name, raced)
+            outside = allowed.outside(values) & np.isfinite(cells.values)
+            row = cells.start + int(outside.argmax())
+            if outside.any() and (self.fault is None or row < self.fault.row):
+                value = float(values[row - cells.start])
+                reason = "returned " + allowed.beyond_a_limit(name, value)
+                failure = Failure(reason, value, kind=FailureKind.OUTSIDE_BOUNDS)
+                self.fault = Fault(row, failure, True)
+            yield np.clip(values, *allowed)
+
+    def _tally(self, start: int, metrics: Metrics) -> None:
+        """Add the used part of `metrics` to the statistics, and keep the rest for later."""
+        count = self.used - start
+        for name, values in metrics.items():
+            if (finite := values[:count][np.abs(values[:count]) <= LARGEST]).size:
+                self.metrics.setdefault(name, RunningStats()).add(finite)
+        if values.size > count:
+            rest = {name: values[count:] for name, values in metrics.items()}
+            self._unread_metrics.appendleft((self.used, rest))
+
+    def _screened(self, cells: Cells) -> Floats:
+        """Return the values with penalties filled in, noting the first that cannot be read."""
+        values = cells.values
+        if self.allowed.hold(values):
+            return values
+        failed, outside = ~np.isfinite(values), self.allowed.outside(values)
+        failure = cells.failure
+        if failure is not None and failure.fatal:
+            row = cells.start + int((failed | outside).argmax())
+            self.fault = self.fault or Fault(row, failure, True)
+            return values
+        if self._penalty is not None and failure is not None and failure.of_block:
+            advice = failure.advice + _BLOCK_FAILED.format(size=values.size)
+            self.fault = self.fault or Fault(cells.start, failure._replace(advice=advice), True)
+            return values
+        if self._penalty is not None:
+            values = np.where(failed, self._penalty, values)
+            if self._first_failure is None and failed.any():
+                self._first_failure = cells.failure or not_finite(float(cells.values[failed][0]))
+            self._penalised.extend((cells.start + np.flatnonzero(failed)).tolist())
+        unreadable = outside if self._penalty is not None else outside | failed
+        if self.fault is None and unreadable.any():
+            offset = int(unreadable.argmax())
+            self.fault = self._describe(cells, offset, fatal=bool(outside[offset]))
+        return np.clip(values, *self.allowed)
+
+    def _describe(self, cells: Cells, offset: int, *, fatal: bool) -> Fault:
+        """Return the fault at `offset`, which is `fatal` if its value is outside the bounds."""
+        value = float(cells.values[offset])
+        failure = cells.failure or not_finite(value)
+        if fatal:
+            shown, complaint = self.allowed.shown(value), self.allowed.complaint(value)
+            reason = f"returned {shown}, which is " + complaint
+            failure = Failure(reason, value, kind=FailureKind.OUTSIDE_BOUNDS)
+        return Fault(cells.start + offset, failure, fatal)

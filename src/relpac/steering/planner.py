@@ -1,0 +1,120 @@
+"""Guessing a question's answer from the means so far, and the claims by which to prove it."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from relpac._support.arrays import Floats
+from relpac.confidence import RunningStats
+from relpac.proofs.claims import ANY, Arms, Claim, Need, Says
+from relpac.proofs.claims_rule import ClaimsRule
+from relpac.proofs.rows import exact_mean
+from relpac.protocol import Problem
+
+#: Given some arms and a number k, the k of them that look best, from the best down.
+BestOf = Callable[[Arms, int], Arms]
+
+
+class Planner:
+    """Tells a question how the arms look, and picks a claim for each need of its likely answer."""
+
+    def __init__(self, problem: Problem, rule: ClaimsRule) -> None:
+        self._problem, self._rule, self._question = problem, rule, rule.question
+        shape = 1 + len(rule.bands), problem.n_arms
+        self._stats = [[RunningStats() for _ in range(shape[0])] for _ in range(problem.n_arms)]
+        self._signs = [1, *(band.sign for band in rule.bands)]
+        #: The rows at which each claim was last tested.
+        self.tested: dict[Claim, int] = {}
+        self.counts = np.zeros(problem.n_arms, np.int64)
+        #: For the objective and then each limited metric, signed so that high is good.
+        self._means, self._variances = np.zeros(shape), np.zeros(shape)
+        self._objective: Floats = self._means[0]
+        self._ranking: BestOf | None = None
+
+    def add(self, arm: int, streams: Floats) -> None:
+        self.counts[arm] += streams.shape[1]
+        for stream, (stats, sign) in enumerate(zip(self._stats[arm], self._signs, strict=True)):
+            stats.add(sign * streams[stream])
+            self._means[stream, arm], self._variances[stream, arm] = stats.mean, stats.variance
+            if stats.count == self._problem.population:  # as the rule will reckon it
+                self._means[stream, arm] = exact_mean(self._rule.streams[stream].of(arm, sign))
+
+    def plan(self, best_of: BestOf | None = None) -> tuple[Arms, list[Claim]]:
+        """Return the answer that looks right, and one claim for each of its needs.
+
+        Arms are ranked by `best_of`, and by default by their means.
+        """
+        self._objective = self._estimates()
+        self._highest = max(self._question.arms, key=self._objective.__getitem__)
+        self._ranking = best_of
+        chosen = self._question.likely_answer(self)
+        return chosen, list(map(self._choose, self._question.needs(chosen)))
+
+    def best_of(self, arms: Arms, k: int) -> Arms:
+        if self._ranking is not None:
+            return self._ranking(arms, k)
+        return tuple(sorted(arms, key=lambda arm: -self._objective[arm])[:k])
+
+    def is_good_enough(self, arm: int) -> bool:
+        proved, best = self._rule.proved, self._objective[self._highest]
+        if Claim(Says.HOLDS, arm, ANY) in proved:
+            needs = self._question.needs((arm,))
+            if all(claim in proved for (claim,) in needs if claim.says is Says.HOLDS):
+                return True
+        midway = (self._problem.goal.floor(best) + self._rule.trailing.floor(best)) / 2
+        return Claim(Says.TRAILS, arm, ANY) not in proved and self._objective[arm] >= midway
+
+    def is_feasible(self, arm: int) -> bool:
+        proved = self._rule.proved
+        doubtful = [
+            at for at in range(len(self._rule.bands)) if Claim(Says.PASSES, arm, at) not in proved
+        ]
+        if not doubtful or not self.counts[arm]:
+            return True
+        middles = ((self._rule.bands[at].low + self._rule.bands[at].high) / 2 for at in doubtful)
+        meets = (
+            self._means[1 + at, arm] >= middle for at, middle in zip(doubtful, middles, strict=True)
+        )
+        return Claim(Says.FAILS, arm, ANY) not in proved and all(meets)
+
+    def _choose(self, need: Need) -> Claim:
+        """Return a proved claim that meets `need`, or else the one that should take fewest rows."""
+        if proved := next(filter(None, map(self._rule.proved.get, need)), None):
+            return proved
+        claims = [each for claim in need for each in self._spelled_out(claim)]
+        return claims[0] if len(claims) == 1 else min(claims, key=self._cost)
+
+    def _spelled_out(self, claim: Claim) -> list[Claim]:
+        if claim.other != ANY:
+            return [claim]
+        others = [self._highest] if claim.says is Says.TRAILS else range(len(self._rule.bands))
+        return [claim._replace(other=other) for other in others]
+
+    def _cost(self, claim: Claim) -> tuple[float, float]:
+        """Return a sort key for a Holds or a Fails: the rows it should need, then minus its z."""
+        _, arm, other = claim
+        if claim.says is Says.HOLDS:
+            margin = self._rule.margin(claim, self._objective[arm], self._objective[other])
+            variance, true = self._variances[0, arm] + self._variances[0, other], margin >= 0
+        else:
+            margin = self._rule.margin(claim, -self._means[1 + other, arm], 0)
+            variance, true = self._variances[1 + other, arm], margin > 0
+        errors = float(margin) / (math.sqrt(variance) or 1e-150)
+        rows = 2 * self._rule.level / errors / errors if true and errors else math.inf
+        # Quiet samples can promise a quick proof that the assumption does not allow.
+        return max(rows, self.tested.get(claim, 0)), -errors
+
+    def _estimates(self) -> Floats:
+        """Return each arm's mean, corrected for how easy its rows were if the arms are paired.
+
+        The most sampled arm serves as a control variate.
+        """
+        means: Floats = self._means[0].copy()
+        most = int(self.counts.argmax())
+        if self._problem.paired:
+            rows = self._rule.streams[0].of(most)
+            fewer = np.flatnonzero((self.counts > 0) & (self.counts < rows.size))
+            luck = (rows - means[most]).cumsum()[self.counts[fewer] - 1] / self.counts[fewer]
+            means[fewer] -= luck
+        return means
