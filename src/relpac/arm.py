@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import itertools
+import reprlib
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping, Set
 from typing import Any
@@ -38,6 +39,10 @@ class Arm:
         The sampler is ``f(rng, n) -> array``, or ``f(rng, instances)`` with `instances`.
     block
         The n of a vectorized sampler. By default blocks start small and grow.
+    version
+        Your word for what the sampler is, such as ``"prompt 3"``. A journal then compares this,
+        and does not look into the sampler's code and data. Change it whenever a score could
+        change. It may be text, a number or a tuple of these.
     """
 
     sampler: Callable[..., Any] | None
@@ -45,6 +50,7 @@ class Arm:
     assume: Assumption | None
     vectorized: bool
     block: int | None
+    version: Hashable
 
     def __init__(
         self,
@@ -55,6 +61,7 @@ class Arm:
         assume: Assumption | None = None,
         vectorized: bool = False,
         block: int | None = None,
+        version: Hashable = None,
     ) -> None:
         vectorized = checks.flag("vectorized", vectorized)
         if hasattr(sampler, "rvs") or (hasattr(sampler, "sample") and hasattr(sampler, "icdf")):
@@ -71,7 +78,19 @@ class Arm:
             block = checks.whole("block", block)
             if not vectorized:
                 raise ArgumentError("block is the n of f(rng, n): add vectorized=True.")
-        self.__attrs_init__(sampler, name, stated(bounds, assume), vectorized, block)
+        if not is_plain(version):
+            raise ArgumentTypeError(
+                "version must be text, a finite number or a tuple of these, so that it is the "
+                f"same in every process, not {reprlib.repr(version)}."
+            )
+        self.__attrs_init__(sampler, name, stated(bounds, assume), vectorized, block, version)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return attrs.asdict(self, recurse=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state.setdefault("version", None)  # earlier releases pickled none
+        self.__attrs_init__(**state)
 
     @property
     def bounds(self) -> tuple[float, float] | None:
@@ -114,8 +133,8 @@ def grid(f: Callable[..., Any] | Arm | None, /, **lists: Iterable[Any]) -> dict[
     Parameters
     ----------
     f
-        The sampler. Pass an `Arm` to give every combination its assumption or to make it
-        vectorized, and None for the candidates of a `Study`.
+        The sampler. Pass an `Arm` to give every combination its assumption or its version, or to
+        make it vectorized, and None for the candidates of a `Study`.
     **lists
         For each parameter of `f`, the values to try.
 
@@ -176,4 +195,5 @@ def with_parameters(template: Arm, name: Hashable, parameters: dict[str, Any]) -
         assume=template.assume,
         vectorized=template.vectorized,
         block=template.block,
+        version=template.version,
     )

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import pickle
 import subprocess
 import sys
 import time
@@ -137,3 +138,19 @@ def test_a_journal_notices_grid_objects_that_changed_places(tmp_path):
     assert race(0.9, 0.2).n_samples == race(0.9, 0.2).n_samples
     with pytest.warns(relpac.RelpacWarning, match=r"a change in 's\.p'"):
         race(0.2, 0.9)
+
+
+def test_a_version_is_plain_data_that_a_grid_passes_on():
+    arms = relpac.grid(Arm(lambda rng, p: p, version=("prompt", 3)), p=[0.1, 0.2])
+    assert [arm.version for arm in arms.values()] == [("prompt", 3)] * 2
+    assert pickle.loads(pickle.dumps(Arm(abs, version="3"))).version == "3"
+    with pytest.raises(relpac.ArgumentTypeError, match="version must be text"):
+        Arm(abs, version=object())
+
+
+def test_an_arm_that_was_pickled_without_a_version_has_none():
+    arm = Arm.__new__(Arm)
+    arm.__setstate__(
+        {"sampler": abs, "name": "a", "assume": None, "vectorized": False, "block": None}
+    )
+    assert (arm.sampler, arm.name, arm.version) == (abs, "a", None)

@@ -269,7 +269,7 @@ def _parts_of(plan: Plan) -> dict[int, Parts]:
     """Return the digests of each lane's sampler as it is now."""
     makeup = Makeup(functools.partial(Describer().describe, depth=0))
     arms = zip(plan.lanes, plan.names, plan.arms, strict=True)
-    return {lane: makeup.of(name, arm.sampler) for lane, name, arm in arms}
+    return {lane: makeup.of(name, arm) for lane, name, arm in arms}
 
 
 def _state(before: Parts, after: Parts) -> list[str]:

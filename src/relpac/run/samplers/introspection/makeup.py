@@ -30,7 +30,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from relpac.names import Params
+from relpac.arm import Arm
+from relpac.names import Params, journal_key
 from relpac.run.samplers.introspection import bytecode
 from relpac.run.samplers.introspection.reach import is_proxy
 
@@ -69,8 +70,11 @@ class Makeup:
         self._describe = describe
         self._codes: dict[types.CodeType, str] = {}
 
-    def of(self, name: Hashable, sampler: Any) -> Parts:
+    def of(self, name: Hashable, arm: Arm) -> Parts:
         """Return the digests of a sampler's parts, and of the objects in its `grid` name."""
+        if arm.version is not None:
+            return {"version": _digest(journal_key(arm.version))}
+        sampler = arm.sampler
         roots = [(key, name[key]) for key in name.labels] if isinstance(name, Params) else []
         if sampler is not None and not hasattr(sampler, "_journal_label"):
             roots.append(("sampler", sampler))
