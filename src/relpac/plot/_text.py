@@ -168,12 +168,12 @@ def _label_text(name: Hashable, omitted: set[str], key_length: int) -> str:
     """Return a name as text. A grid's loses the `omitted` parameters, and its keys are cut."""
     if not isinstance(name, Params):
         return str(name)
-    return ", ".join(
-        f"{key if len(key) <= key_length else key[: key_length - 1] + '…'}="
-        f"{name.labels.get(key, name[key])}"
-        for key in name
-        if key not in omitted
-    )
+    texts = name.brief or {key: text for key, text in name.texts().items() if key not in omitted}
+    return ", ".join(f"{_cut(key, key_length)}={text}" for key, text in texts.items())
+
+
+def _cut(key: str, length: int) -> str:
+    return key if len(key) <= length else f"{key[: length - 1]}…"
 
 
 def drawable(text: str) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 
 from relpac.goal import Goal
 from relpac.messages import Message
-from relpac.names import Params, printable
+from relpac.names import LONGEST_NAME, Params, printable, settings_text
 from relpac.questions import AskedLimit
 from relpac.results import numbers
 from relpac.results.fields import ResultFields
@@ -18,7 +18,8 @@ DEFAULT_METHOD = "betting"
 GUESSING_METHODS = ("large-deviations", "successive-halving", "successive-rejects")
 NOT_SETTLED = "not settled"
 
-_LONGEST_NAME = 60
+# Each of the settings that tell a candidate from the others is worth reading.
+_LONGEST_BRIEF = 3 * LONGEST_NAME
 _MOST_NAMED = 8
 _WHY_UNCERTIFIED = {
     "finished": "the samples do not prove it",
@@ -104,7 +105,10 @@ def scope_text(scope: Scope, statistic: Statistic) -> str:
     if scope.n_instances == 1:
         these = "this one instance"
     if scope.one_pass:
-        return f"{true_value} is what a full pass over {these} would give, even if fewer were run."
+        return (
+            f"{true_value} is what a full pass over {these} would give, even if fewer were run. "
+            "If scores vary between runs, another pass may give another answer."
+        )
     return f"{true_value} is taken over {these}."
 
 
@@ -187,9 +191,11 @@ def counted(count: int, noun: str) -> str:
 
 def short_name(name: Hashable) -> str:
     """Return a name as one line, without its middle if it is long."""
-    text = printable(name)
-    half = _LONGEST_NAME // 2
-    return text if len(text) <= _LONGEST_NAME + 3 else f"{text[:half]}...{text[-half:]}"
+    text, longest = printable(name), LONGEST_NAME
+    if isinstance(name, Params) and name.brief:
+        text, longest = printable(settings_text(name.brief)), _LONGEST_BRIEF
+    half = (longest - len("...")) // 2
+    return text if len(text) <= longest else f"{text[:half]}...{text[-half:]}"
 
 
 def quoted_name(name: Hashable) -> str:
