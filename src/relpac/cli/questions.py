@@ -86,6 +86,12 @@ class LimitFlags:
     def metrics(self) -> list[str]:
         return [name for name, _ in (*self.at_most, *self.at_least) if name]
 
+    @property
+    def flags(self) -> dict[str, str]:
+        """The flag that set the limit on each metric."""
+        given = {"--at-most": self.at_most, "--at-least": self.at_least}
+        return {name: flag for flag, limits in given.items() for name, _ in limits}
+
     def limits(self, score: str | None, goal: Goal) -> GivenLimits | None:
         """Return the limits as a question takes them, or None. `score` names the raced metric."""
         kinds = {AtMost: self.at_most, AtLeast: self.at_least}

@@ -114,6 +114,7 @@ def table(
         limits={name: dict(limits.assumptions).get(name) for name in limits.metrics},
         only_limits=not question.needs_score,
         price_by=question.price_by,
+        limit_options=limits.flags,
     )
     if assume is None and not question.has_own_assumptions:
         raise options.no_assumption()

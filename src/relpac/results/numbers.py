@@ -67,11 +67,14 @@ def digits_for(values: Iterable[float], spreads: Iterable[float]) -> int:
     return max(4, digits_to_show(spread, size))
 
 
-def column_of(values: list[float], digits: int, *, sign: str = "") -> list[str]:
-    """Return `values` with the same decimals, unless their sizes are far apart. NaN is "-"."""
+def column_of(values: list[float], digits: int, *, sign: str = "", fewest: int = 2) -> list[str]:
+    """Return `values` with the same decimals, unless their sizes are far apart. NaN is "-".
+
+    The largest has so many significant `digits`, and each has the `fewest` or more.
+    """
     sizes = [abs(value) for value in values if math.isfinite(value) and value] or [1.0]
     largest, smallest, form = max(sizes), min(sizes), f".{digits}g"
     if 1e-4 < largest < min(10**_MOST_DIGITS, 1e4 * smallest):
         places = digits - 1 - math.floor(math.log10(largest))
-        form = f".{max(0, places, -math.floor(math.log10(smallest)))}f"
+        form = f".{max(0, places, fewest - 1 - math.floor(math.log10(smallest)))}f"
     return ["-" if math.isnan(value) else f"{value + 0.0:{sign}{form}}" for value in values]

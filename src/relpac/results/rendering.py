@@ -210,7 +210,7 @@ def _differences(description: SelectionDescription, names: list[Hashable]) -> Fi
         return Findings({})
     base, title = description.value(reference.name), f"vs {reference.word}"
     differences = {name: description.sample_difference(name, reference.name) for name in names}
-    texts = numbers.column_of(list(differences.values()), 3, sign="+")
+    texts = numbers.column_of(list(differences.values()), 3, sign="+", fewest=1)
     cells = [
         "" if name == reference.name else text for name, text in zip(names, texts, strict=True)
     ]

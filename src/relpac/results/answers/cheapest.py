@@ -1,5 +1,6 @@
 """The answer to `Cheapest`: the first candidate that is near the best, or that meets limits."""
 
+import itertools
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
@@ -62,6 +63,29 @@ class _InOrderOfPreference(SelectionDescription):
         place = order.index(self.result.best)
         return order[:place], order[place + 1 :]
 
+    def _titled(self) -> tuple[dict[str, list[Hashable]], dict[str, list[Hashable]]]:
+        """Return the names before the chosen one and after it, by titles that are true of them."""
+        words, (earlier, later) = _order_words(self.asked), self._around_the_choice()
+        before = {
+            words.earlier.capitalize(): [name for name in earlier if not self._ties(name)],
+            "Same price, listed earlier": list(filter(self._ties, earlier)),
+        }
+        after = {
+            "Same price, listed later": list(filter(self._ties, later)),
+            words.later.capitalize(): [name for name in later if not self._ties(name)],
+        }
+        return before, after
+
+    def _ties(self, name: Hashable) -> bool:
+        """Return whether a candidate has the price of the chosen one."""
+        return self.prices is not None and self.prices[name] == self.prices[self.result.best]
+
+    def _preferred(self) -> str:
+        """Return words such as "cheaper candidate", for any that comes before the chosen one."""
+        if self.result.chosen and any(map(self._ties, self._around_the_choice()[0])):
+            return "candidate that is cheaper, or as cheap and listed earlier,"
+        return f"{_order_words(self.asked).earlier} candidate"
+
 
 class CheapestGoodEnough(_InOrderOfPreference, ComparingDescription, kind="cheapest"):
     """Describes the answer to ``Cheapest(prices)``."""
@@ -82,7 +106,7 @@ class CheapestGoodEnough(_InOrderOfPreference, ComparingDescription, kind="cheap
         claims = [f"Its {self.true_value} is {near}the best."]
         if not earlier:
             return Statement(headline, claims, [words.is_first])
-        claims.append(f"Every {words.earlier} candidate is {self._clearly_worse()} than the best.")
+        claims.append(f"Every {self._preferred()} is {self._clearly_worse()} than the best.")
         if self.goal.exact:
             return Statement(headline, claims)
         half, whole = self._thresholds()
@@ -94,28 +118,27 @@ class CheapestGoodEnough(_InOrderOfPreference, ComparingDescription, kind="cheap
 
     def _still_to_prove(self) -> str:
         """Return what a certificate needs besides a small gap."""
-        earlier = _order_words(self.asked).earlier
-        return f"Each {earlier} candidate must also be proved to fall short"
+        return f"Each {self._preferred()} must also be proved to fall short"
 
     def gap_caption(self) -> GapCaption:
         return super().gap_caption()._replace(why_it_goes_on=self._still_to_prove())
 
     def _comparison(self, quantity: Quantity) -> Chart:
-        best, whom, words = self.result.best, f"the {self.word}", _order_words(self.asked)
-        earlier, later = (
-            [self._entry(name, best) for name in names] for names in self._around_the_choice()
-        )
-        title, proved = words.earlier.capitalize(), self._none_beats(whom, quantity)
-        if self.result.certified:
+        best, whom = self.result.best, f"the {self.word}"
+        proved, (before, after) = self._none_beats(whom, quantity), self._titled()
+
+        def group(title: str, names: list[Hashable]) -> Group:
+            entries = [self._entry(name, best) for name in names]
+            if not (self.result.certified and title in before):
+                return self._held_group(f"{title}: {proved}", entries, quantity)
             # They trail the best, whose value is unknown and so has no place on this axis.
             heading = f"{title}: each is {self._clearly_worse(quantity)} than the best of all"
-            passed_over = Group(heading, "other", without_intervals(earlier))
-        else:
-            passed_over = self._held_group(f"{title}: {proved}", earlier, quantity)
+            return Group(heading, "other", without_intervals(entries))
+
         groups = [
-            passed_over,
+            *itertools.starmap(group, before.items()),
             self._answer_group(self.word, [self._entry(best, best)]),
-            self._held_group(f"{words.later.capitalize()}: {proved}", later, quantity),
+            *itertools.starmap(group, after.items()),
         ]
         return self._differences_chart(groups, whom, quantity)
 
@@ -130,12 +153,15 @@ class CheapestWithinLimits(
         headline, own = self._chosen_as(words.sought), f"It has {self._acceptable()}."
         if not earlier:
             return Statement(headline, [own], [words.is_first])
-        return Statement(headline, [own, f"No {words.earlier} candidate has {self._clear()}."])
+        return Statement(headline, [own, f"No {self._preferred()} has {self._clear()}."])
 
     def _groups_of_choice(self, axis: LimitAxis) -> list[Group]:
-        words, (earlier, later) = _order_words(self.asked), self._around_the_choice()
+        before, after = self._titled()
         return [
-            axis.rejected(words.earlier.capitalize(), earlier),
+            *(axis.rejected(title, names) for title, names in before.items()),
             axis.accepted(self.word.capitalize(), self.result.chosen),
-            axis.unproved(f"{words.later.capitalize()}: nothing is proved about these", later),
+            *(
+                axis.unproved(f"{title}: nothing is proved about these", names)
+                for title, names in after.items()
+            ),
         ]

@@ -37,6 +37,8 @@ class Form:
     #: The limits are all that is asked, so the first one's column can stand for the score.
     only_limits: bool = False
     price_by: str | None = None
+    #: The token of the option that set the limit on a column, if it is not `want=`.
+    limit_options: Mapping[str, str] = attrs.Factory(dict)
 
     def __attrs_post_init__(self) -> None:
         self.paired = self.paired or bool(self.pair_by)
@@ -80,6 +82,10 @@ class Form:
         """The names that the header must have."""
         named = [] if self.score is None else [*self.arm, *self.score_columns]
         return [name for name in named if not name.isdecimal()]
+
+    def option_for(self, column: str) -> str:
+        """Return the token of the option that named one of the `score_columns`."""
+        return self.limit_options.get(column, "want=") if column in self.limits else "score="
 
     def assumption_of_the_score(self, of_the_run: Assumption | None) -> Assumption | None:
         """Return the run's assumption, or that of the limit whose column stands for the score."""

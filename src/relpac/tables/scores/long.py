@@ -37,7 +37,7 @@ def long_scores(
     `assume` is of the first column. Paired values are in the order of the shared rows.
     """
     arm_at = _arm_columns(table, form)
-    score_at = [table.find(name, "score=") for name in form.score_columns]
+    score_at = [table.find(name, form.option_for(name)) for name in form.score_columns]
     key_at = [table.find(name, "pair_by=") for name in form.pair_by]
     if set(arm_at) & set(score_at) or {*arm_at, *score_at} & set(key_at):
         raise TableError(Message("`arm=`, `score=` and `pair_by=` must name different columns."))
