@@ -22,6 +22,7 @@ from sklearn.utils.metadata_routing import get_routing_for_object
 from relpac._support.arrays import Ints
 from relpac.errors import ArgumentError
 from relpac.sklearn._deals import Split
+from relpac.sklearn._learned import digest_of_learned
 from relpac.sklearn._rows import count_rows, has_rows, indexed, take_columns, take_rows
 
 #: Each metric's score, or the error that it raised.
@@ -159,6 +160,12 @@ class Fit:
     #: Why each score that is only reported is missing from `scores`.
     unscored: dict[str, str] = attrs.Factory(dict)
     global_use: GlobalUse = "none"
+    #: A digest of the fitted model, if one was asked for and could be made.
+    learned: bytes | None = None
+
+    def repeats(self, other: "Fit") -> bool:
+        """Return whether this fit learned and scored the same as an `other` on its split."""
+        return math.isclose(self.raced, other.raced) and self.learned == other.learned
 
     @property
     def failed(self) -> bool:
@@ -187,13 +194,17 @@ class FitSetup:
     score_params: Mapping[str, Any]
     train_scores: bool
     raise_errors: bool
+    #: Whether each fit gets a digest of what it learned.
+    digests: bool = False
 
     def run(self, candidate: Any, split: Split, seeds: np.random.SeedSequence) -> Fit:
         """Return the fit of a copy of `candidate` on `split`, with randomness from `seeds`."""
         rng = np.random.default_rng(seeds)
         with _GlobalGenerators(rng) as generators:
-            fit = self._run(_seeded_copy(candidate, rng), *split)
-        return attrs.evolve(fit, global_use=generators.use)
+            model = _seeded_copy(candidate, rng)
+            fit = self._run(model, *split)
+        learned = digest_of_learned(model) if self.digests else None
+        return attrs.evolve(fit, global_use=generators.use, learned=learned)
 
     def raise_if_asked(self, fits: Iterable[Fit]) -> None:
         """Raise the first error among `fits`, if the search has ``error_score="raise"``."""

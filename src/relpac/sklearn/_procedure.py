@@ -14,23 +14,25 @@ from sklearn.exceptions import FitFailedWarning
 
 from relpac.arm import Arm
 from relpac.assumptions import Normal
-from relpac.confidence import evidence_for
+from relpac.confidence import Evidence, evidence_for
 from relpac.errors import SampleError, warn
 from relpac.goal import Goal
-from relpac.proofs.differences import MeanLimits, UnpairedDifferences
+from relpac.proofs.differences import MeanLimits, UnpairedDifferences, guarded
 from relpac.protocol import Selector
 from relpac.results.lazy import Lazy, by_name
-from relpac.results.phrases import rounded_up
+from relpac.results.phrases import quoted_name, rounded_up
 from relpac.results.records import Selection
 from relpac.run import Cells, Options, PairedDifferences, Run, make_plan
 from relpac.sklearn._fitting import Fit
 from relpac.sklearn._rules import CoveredRace, EverySplit
-from relpac.sklearn._splits import FIRST_STAGE, FixedSplits, RandomSplits, Splits
+from relpac.sklearn._splits import FIRST_STAGE, FixedSplits, RandomSplits
 from relpac.sklearn._table import FitCell, FitTable
 
 DEFAULT_FITS_EACH = 100
 # The check on rows guards a search, at far fewer fits than the default guard would take.
 _NORMAL = Normal(first_stage=FIRST_STAGE, guard=False)
+# It does not guard a range, which scores that tie by luck would leave with no width.
+_GUARDED = Normal(first_stage=FIRST_STAGE)
 # A search that ends with no certificate has a caveat, which names the cure.
 _CURES = {"budget": "For a certificate, raise max_fits.", "finished": ""}
 
@@ -55,8 +57,11 @@ class SearchOutcome(NamedTuple):
 class Search:
     """One search of the candidates in `table`."""
 
-    def __init__(self, table: FitTable, *, goal: Goal, max_fits: int | None, verbose: bool) -> None:
-        self._table, self._goal, self._max_fits, self._verbose = table, goal, max_fits, verbose
+    def __init__(
+        self, table: FitTable, *, goal: Goal, max_fits: int | None, verbose: bool, history: bool
+    ) -> None:
+        self._table, self._goal, self._max_fits = table, goal, max_fits
+        self._options = Options(progress=verbose, history=history, **attrs.asdict(goal))
         self._n_arms = len(table.names)
         self._budget = max_fits or DEFAULT_FITS_EACH * self._n_arms
 
@@ -90,12 +95,17 @@ class Search:
             scores = np.array([fit.raced for fit in own[: arm.n_samples]])
             if (samples := splits.samples(scores)).size:
                 evidence.absorb(samples)
-            interval = functools.partial(evidence.interval, risk=self._goal.risk / self._n_arms)
+            interval = functools.partial(self._interval, evidence)
             arms[name] = attrs.evolve(arm, interval=Lazy(interval))
-            columns[name] = _NORMAL, samples
-        caveats = (*selection.caveats, *_race_caveats(selection, fits, splits))
+            columns[name] = _GUARDED, samples
+        caveats = (*selection.caveats, *_race_caveats(selection, fits, self._table))
         selection = attrs.evolve(selection, differences=PairedDifferences(columns, self._goal))
         return SearchOutcome(attrs.evolve(selection, arms=by_name(arms), caveats=caveats), fits)
+
+    def _interval(self, evidence: Evidence) -> tuple[float, float]:
+        """Return the interval for a candidate's mean, which holds together with the others'."""
+        ends = evidence.interval(risk=self._goal.risk / self._n_arms)
+        return guarded(ends, evidence, _GUARDED, self._goal)
 
     def _pass_over(self, splits: FixedSplits) -> SearchOutcome:
         """Return the outcome of one pass over `splits` or, for random fits, of raced passes."""
@@ -113,18 +123,33 @@ class Search:
         return SearchOutcome(attrs.evolve(selection, caveats=_one_pass_caveats(needed)), fits)
 
     def _repeatable(self, arms: list[int], spare_fits: float) -> bool:
-        """Return whether `arms` use no global generator, and score the same with other seeds."""
+        """Return whether `arms` use no global generator, and fit the same with other seeds."""
         table, one_pass = self._table, self._table.splits.span(1)
-        first = table.fit([(arm, at) for arm in arms for at in range(one_pass)])
-        # Random scores can agree by chance. A race's first stage would make these fits anyway.
-        counts = {arm: 1 if table.is_seeded(arm) else FIRST_STAGE - 1 for arm in arms}
-        cells = [(arm, at) for arm, count in counts.items() for at in range(count)]
-        if any(fit.global_use != "none" for fit in first) or len(cells) > spare_fits:
+        first = [table.fit([(arm, at) for at in range(one_pass)]) for arm in arms]
+        # Luck shows least on easy splits, where all candidates score alike.
+        spreads = np.ptp([[fit.raced for fit in own] for own in first], axis=0)
+        telling = np.argsort(-spreads, kind="stable").tolist()
+        # Random fits can agree by chance. A race's first stage would make these fits anyway.
+        fewest = {arm: 1 if table.is_seeded(arm) else FIRST_STAGE - 1 for arm in arms}
+        n_needed = sum(fewest.values())
+        if any(fit.global_use != "none" for own in first for fit in own) or n_needed > spare_fits:
             return False
-        before = table.fit([(arm, at % one_pass) for arm, at in cells])
-        again = table.fit([(arm, at + one_pass) for arm, at in cells])
+        unseeded = [arm for arm in arms if not table.is_seeded(arm)]
+        turns = [(arm, turn) for arm, count in fewest.items() for turn in range(count)]
+        more = itertools.product(range(FIRST_STAGE - 1, np.count_nonzero(spreads)), unseeded)
+        turns += [(arm, turn) for turn, arm in more]
+        cells = [
+            (arm, telling[turn % one_pass] + one_pass * (1 + turn // one_pass))
+            for arm, turn in turns[: int(min(spare_fits, len(turns)))]
+        ]
+        return self._repeat(cells[:n_needed]) and self._repeat(cells[n_needed:])
+
+    def _repeat(self, cells: list[FitCell]) -> bool:
+        """Return whether the fits of `cells`, in later passes, repeat those of the first pass."""
+        table, one_pass = self._table, self._table.splits.span(1)
+        before, again = table.fit([(arm, at % one_pass) for arm, at in cells]), table.fit(cells)
         table.setup.raise_if_asked(again)
-        return all(math.isclose(a.raced, b.raced) for a, b in zip(before, again, strict=True))
+        return all(map(Fit.repeats, again, before))
 
     def _leave_out_unscorable(self, splits: FixedSplits) -> None:
         """Remove the splits on which every candidate fails, unless that is all of them."""
@@ -139,15 +164,8 @@ class Search:
     ) -> SearchOutcome:
         """Return the outcome of `rule`. Raise `NoWinnerError` if every candidate has failed."""
         table = self._table
-        selection = _run_rule(
-            rule,
-            table,
-            goal=self._goal,
-            assume=assume,
-            max_fits=max_fits,
-            n_splits=n_splits,
-            verbose=self._verbose,
-        )
+        options = attrs.evolve(self._options, method=rule, assume=assume, max_samples=max_fits)
+        selection = _run_rule(table, options, n_splits)
         if self._n_arms == 1:  # it wins with no sample, but still needs a `best_score_`
             count = min(FIRST_STAGE if math.isinf(n_splits) else n_splits, max_fits or math.inf)
             fits = [table.fit([(0, index) for index in range(int(count))])]
@@ -187,21 +205,15 @@ def _no_winner_error(fits: list[list[Fit]]) -> SampleError:
 
 
 def _run_rule(
-    rule: Selector,
     table: FitTable,
-    *,
-    goal: Goal,
-    assume: Normal | None,
-    max_fits: int | None,
+    options: Options,
     n_splits: float,
-    verbose: bool,
 ) -> Selection:
-    """Run `rule` on at most the first `n_splits` splits, and return its result.
+    """Run the rule in `options` on at most the first `n_splits` splits, and return its result.
 
     The run also ends if every candidate fails. This driver gives joblib its fits in batches.
     """
-    options = Options(assume=assume, method=rule, max_samples=max_fits, **attrs.asdict(goal))
-    options = attrs.evolve(options, paired=True, on_error="drop", progress=verbose, rng=table.seed)
+    options = attrs.evolve(options, paired=True, on_error="drop", rng=table.seed)
     plan = make_plan(dict.fromkeys(table.names, Arm()), options, sampled=False)
     with Run(plan, audited=False) as run:
         ahead, n_workers = run.read_ahead(), table.n_workers
@@ -261,13 +273,14 @@ def _one_pass_caveats(fits_needed: int) -> tuple[str, ...]:
     )
 
 
-def _race_caveats(selection: Selection, fits: Fits, splits: Splits) -> Iterator[str]:
+def _race_caveats(selection: Selection, fits: Fits, table: FitTable) -> Iterator[str]:
     """Yield a caveat if a winner may have tied by luck, or a leader has not held out every row."""
+    splits = table.splits
     if not isinstance(splits, RandomSplits):
         return
     own = fits[list(selection.arms).index(selection.best)]
     if selection.certified:
-        yield from _chance_tie_caveats(selection, fits, own)
+        yield from _chance_tie_caveats(selection, fits, own, classifies=table.classifies)
     elif not splits.covered(len(own)):
         yield (
             f"The leader's {len(own):,} splits did not hold out every row, which a certificate "
@@ -275,13 +288,17 @@ def _race_caveats(selection: Selection, fits: Fits, splits: Splits) -> Iterator[
         )
 
 
-def _chance_tie_caveats(selection: Selection, fits: Fits, own: Sequence[Fit]) -> Iterator[str]:
-    """Yield a caveat if the winner, whose fits are `own`, tied with a rival on too few rows.
+def _chance_tie_caveats(
+    selection: Selection, fits: Fits, own: Sequence[Fit], *, classifies: bool
+) -> Iterator[str]:
+    """Yield a caveat if the winner, whose fits are `own`, may have tied with a rival by luck.
 
-    Scores that count rows can tie by luck, which a normal law reads as no spread at all.
+    A normal law reads such ties as no spread at all.
     """
     counts = np.array([fit.raced * fit.n_test_rows for fit in own])
-    if not np.allclose(counts, counts.round(), rtol=0, atol=1e-9):
+    counts_rows = np.allclose(counts, counts.round(), rtol=0, atol=1e-9)
+    # Only a score that moves in steps can stay the same on every split by luck.
+    if not (counts_rows or classifies or np.ptp([fit.raced for fit in own])):
         return
     tolerance = max(selection.atol, selection.rtol * abs(selection.arms[selection.best].mean))
     for name, rival in zip(selection.arms, fits, strict=True):
@@ -289,14 +306,19 @@ def _chance_tie_caveats(selection: Selection, fits: Fits, own: Sequence[Fit]) ->
         if rival is own or rival[-1].failed or any(a.raced != b.raced for a, b in shared):
             continue
         n_rows = sum(fit.n_test_rows for fit, _ in shared)
+        if not counts_rows:  # one row may then move the score by any amount
+            cure = "If the two are the same model, leave one out. If not, hold out more rows."
         # About the chance that none of these rows shows a difference as large as the tolerance.
-        if np.exp(-tolerance * n_rows) > 1 - selection.confidence:
-            yield (
-                f"The winner tied with {name!r} on all {len(shared)} splits that they shared, but "
-                f"{n_rows} test rows can tie by chance, so the pick is less sure than stated. "
-                "Hold out more rows (a smaller cv), or give a wider rtol or atol."
-            )
-            return
+        elif np.exp(-tolerance * n_rows) > 1 - selection.confidence:
+            cure = "Hold out more rows (a smaller cv), or give a wider rtol or atol."
+        else:
+            continue
+        yield (
+            f"The winner tied with {quoted_name(name)} on all {len(shared)} splits that they "
+            f"shared, but {n_rows} test rows can tie by chance, so the pick is less sure than "
+            f"stated. {cure}"
+        )
+        return
 
 
 def warn_of(selection: Selection, fits: Fits) -> None:

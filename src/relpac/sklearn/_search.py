@@ -22,7 +22,7 @@ from relpac._support import checks
 from relpac._support.arrays import Bools, Floats
 from relpac.errors import ArgumentError, ArgumentTypeError
 from relpac.goal import Goal
-from relpac.names import Params
+from relpac.names import Params, abridged
 from relpac.run import seed_from
 from relpac.sklearn._deals import is_a_number_of_folds, read_cv
 from relpac.sklearn._fitting import Fit, FitSetup, Scorers, fit_on
@@ -70,6 +70,8 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
         they are put back afterwards. By default it is the seed of `cv`, if that has one.
     verbose
         If this is above 0, the progress of the race is shown.
+    history
+        If True, `selection_` keeps checkpoints of the race, for `relpac.plot.race`.
 
     Attributes
     ----------
@@ -86,6 +88,8 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
     n_splits_
         The most splits that any candidate ran.
     """
+
+    history = False  # for searches that were pickled before it was an argument
 
     def __init__(
         self,
@@ -104,6 +108,7 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
         random_state: Any = None,
         return_train_score: bool = False,
         verbose: int = 0,
+        history: bool = False,
     ) -> None:
         self.estimator = estimator
         self.param_grid = param_grid
@@ -119,6 +124,7 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
         self.random_state = random_state
         self.return_train_score = return_train_score
         self.verbose = verbose
+        self.history = history
 
     def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
         """Race the candidates, and refit the winner on all the data.
@@ -130,12 +136,14 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
         grid = list(ParameterGrid(self.param_grid))
         candidates = self._candidates(grid)
         max_fits, error_score = self._max_fits(len(grid)), self._error_score()
+        history = checks.flag("history", self.history)
         scoring = Scorers.of(self.estimator, self.scoring, self.refit)
         metric, seed = scoring.metric, self._seed()
         if y is None and get_tags(self).target_tags.required:
             raise ArgumentError("The estimator requires y to be passed, but the target y is None.")
         X, y = indexable(indexed(X), y)
         fit_params, score_params, split_params = self._routed(params)
+        cv = read_cv(self.cv, X, y, split_params, classifier=is_classifier(self.estimator))
         setup = FitSetup(
             X=X,
             y=y,
@@ -144,8 +152,8 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
             score_params=score_params,
             train_scores=checks.flag("return_train_score", self.return_train_score),
             raise_errors=self.error_score == "raise",
+            digests=isinstance(cv, list),
         )
-        cv = read_cv(self.cv, X, y, split_params, classifier=is_classifier(self.estimator))
         splits: Splits
         if isinstance(cv, list):
             splits = FixedSplits(cv)
@@ -154,7 +162,9 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
             splits = RandomSplits(cv, n_rows=count_rows(X), seed=seed, limit=limit)
         with Parallel(n_jobs=self.n_jobs) as parallel:
             table = FitTable(candidates, setup, splits, parallel, seed=seed)
-            search = Search(table, goal=goal, max_fits=max_fits, verbose=bool(self.verbose))
+            search = Search(
+                table, goal=goal, max_fits=max_fits, verbose=bool(self.verbose), history=history
+            )
             selection, fits = search.run()
         winner = list(candidates).index(selection.best)
 
@@ -214,14 +224,14 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
         """Return an unfitted estimator for each point of `grid`, named by its parameters."""
         if not grid:
             raise ArgumentError("param_grid is empty. Give one, such as {'C': [0.1, 1, 10]}.")
-        candidates: dict[Hashable, Any] = {}
+        candidates: dict[Params, Any] = {}
         for position, params in enumerate(grid):
             name = Params(params)
             # Equal values may be different settings: max_features=1 is not max_features=1.0.
             if name in candidates:
                 name = Params({**params, "#": position})
             candidates[name] = clone(self.estimator).set_params(**clone(params, safe=False))
-        return candidates
+        return dict(zip(abridged(list(candidates)), candidates.values(), strict=True))
 
     def _max_fits(self, n_candidates: int) -> int | None:
         if self.max_fits is None:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from joblib import effective_n_jobs
+from sklearn.base import is_classifier
 from sklearn.utils.parallel import Parallel, delayed
 
 from relpac.sklearn._fitting import Fit, FitSetup, unseeded_parameters
@@ -28,6 +29,7 @@ class FitTable:
     ) -> None:
         self.names, self.setup, self.splits, self.seed = list(candidates), setup, splits, seed
         self.n_workers: int = effective_n_jobs(parallel.n_jobs)
+        self.classifies = any(map(is_classifier, candidates.values()))
         self._models, self._parallel = list(candidates.values()), parallel
         self._fits: dict[tuple[int, SplitSlot], Fit] = {}
 
