@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import attrs
 
+from relpac.errors import warn
 from relpac.goal import Goal
 from relpac.names import Params, to_json
 from relpac.proofs.differences import Differences, MeanLimits, UnpairedDifferences
@@ -74,6 +75,8 @@ class ArmSummary:
     _limit_intervals: Lazy[tuple[tuple[float, float], ...]] = attrs.Factory(lambda: known(()))
     #: None if the method has made no claim about it, as under the single best.
     _ruling: Ruling | None = None
+    #: Each metric's number of finite values, and their standard deviation. No journal keeps them.
+    _metric_spreads: Mapping[str, tuple[int, float]] = attrs.field(factory=dict, eq=False)
 
     def __getstate__(self) -> dict[str, Any]:
         return attrs.asdict(self, recurse=False)
@@ -250,6 +253,8 @@ class SelectionFields(ResultFields):
     _limit_premises: tuple[Premise, ...] = ()
     #: None in what earlier releases stored, which have only the arms' own intervals.
     _differences: Differences | None = attrs.field(default=None, eq=False)
+    #: The metric that the caller named, which a question with only limits need not race.
+    _named_metric: str | None = attrs.field(default=None, eq=False)
 
     @property
     def chosen(self) -> tuple[Hashable, ...]:
@@ -290,10 +295,20 @@ class SelectionFields(ResultFields):
             If no candidate has one of the names.
         """
         a, b = self._known_name(a), self._known_name(b)
+        self._warn_of_another_metric("This difference is")
         if a == b:
             return 0.0, 0.0
         low, high = self._comparing(a, b).interval(a, b, every_pair=False)
         return float(low) + 0.0, float(high) + 0.0
+
+    def _warn_of_another_metric(self, subject: str) -> None:
+        """Warn if figures that carry no name are not of the metric that the caller named."""
+        if self._named_metric not in (None, self.metric):
+            warn(
+                f"{subject} of {self.metric!r}, and not of {self._named_metric!r}, since a "
+                "question with only limits races the first limit's metric. Each candidate's "
+                f"metrics has its sample mean of {self._named_metric!r}; race that to bound it."
+            )
 
     def _known_name(self, name: Any) -> Hashable:
         """Return the key in `arms` for a name that the user gave."""

@@ -81,6 +81,7 @@ class Selection(SelectionFields):
             of the candidate's interval) and "n_failures"; and the sample mean of each metric.
             A title that is already taken gets the prefix ``param_`` or ``metric_``.
         """
+        self._warn_of_another_metric("The columns mean, std, low and high are")
         return rendering.frame_of(self)
 
     def __str__(self) -> str:

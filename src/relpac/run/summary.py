@@ -11,6 +11,7 @@ import numpy as np
 from relpac._support.arrays import Floats, Ints
 from relpac.assumptions import Assumption
 from relpac.confidence import Evidence
+from relpac.confidence.running import RunningStats
 from relpac.names import printable
 from relpac.proofs.differences import (
     Differences,
@@ -43,6 +44,7 @@ class _FrozenArm:
     evidence: Evidence
     interval: Lazy[tuple[float, float]]
     metric_means: dict[str, float]
+    metric_spreads: dict[str, tuple[int, float]]
     limit_intervals: Lazy[tuple[tuple[float, float], ...]]
 
 
@@ -168,6 +170,7 @@ class Summariser:
                     "asked": plan.asked,
                     "chosen": chosen,
                     "limit_premises": self._limit_premises,
+                    "named_metric": plan.named_metric,
                 }
             shared |= {"minimize": plan.problem.negated, "differences": self.differences()}
             return Selection(best=best, **shared)
@@ -184,11 +187,12 @@ class Summariser:
             evidence = engine.evidence[arm].copy()
             interval = Lazy(functools.partial(evidence.interval, risk=risk))
             limited = [own[arm].copy() for own in engine.limit_evidence]
-            means = {name: stats.mean for name, stats in engine.columns[arm].metrics.items()}
+            metrics = engine.columns[arm].metrics.items()
             self._frozen[arm] = _FrozenArm(
                 evidence,
                 interval,
-                means,
+                {name: stats.mean for name, stats in metrics},
+                {name: (stats.count, _std(stats)) for name, stats in metrics},
                 Lazy(functools.partial(_intervals, limited, risk / max(len(limited), 1))),
             )
         return self._frozen
@@ -211,7 +215,7 @@ class Summariser:
             return ArmSummary(
                 n_samples=count,
                 mean=sign * evidence.stats.mean + 0.0 if count else math.nan,
-                std=math.sqrt(evidence.stats.squares / (count - 1)) if count > 1 else math.nan,
+                std=_std(evidence.stats),
                 interval=Lazy(lambda: _signed(interval(), sign)),
                 state=state if arm not in chosen else "best" if why is None else "chosen",
                 reason=reason,
@@ -219,6 +223,7 @@ class Summariser:
                 limit_intervals=frozen[arm].limit_intervals,
                 n_failures=failures[arm],
                 metrics=frozen[arm].metric_means,
+                metric_spreads=frozen[arm].metric_spreads,
             )
 
         return ByName(self._positions, summarise)
@@ -307,6 +312,10 @@ def _scope_of(plan: Plan) -> Scope:
         return Scope()
     one_pass = plan.problem.population is not None
     return Scope(n_instances=count_instances(plan.options.instances), one_pass=one_pass)
+
+
+def _std(stats: RunningStats) -> float:
+    return math.sqrt(stats.squares / (stats.count - 1)) if stats.count > 1 else math.nan
 
 
 def _intervals(evidence: list[Evidence], risk: float) -> tuple[tuple[float, float], ...]:

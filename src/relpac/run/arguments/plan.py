@@ -91,6 +91,8 @@ class Plan(Generic[ResultT]):
     #: A sampler may drop its own candidate by a failure of the kind `REJECTED`, even under "raise".
     rejecting: bool = False
     framing: Framing | None = None
+    #: The caller's own `metric`, which a question with only limits replaces in `options`.
+    named_metric: str | None = None
 
     @property
     def selecting(self) -> bool:
@@ -153,7 +155,7 @@ def make_plan(
     """
     plain = wants.is_plain_best(options.want)
     Goal(rtol=options.rtol, atol=options.atol)  # checked even if the question has no use for them
-    options = wants.without_objective(options)
+    named_metric, options = options.metric, wants.without_objective(options)
     goal = Goal(rtol=options.rtol, atol=options.atol, confidence=options.confidence)
     named = named_arms(arms, sampled=sampled)
     rule: Method = find_method(options.method, selecting=selecting)
@@ -208,6 +210,7 @@ def make_plan(
         limited=limited,
         rejecting=rejecting,
         framing=framing,
+        named_metric=named_metric,
     )
 
 
