@@ -9,6 +9,7 @@ import pytest
 
 import relpac
 from relpac.names import Params, abridged
+from relpac.proofs.differences import less
 from relpac.results import numbers
 from relpac.results.answers import describe
 from relpac.results.phrases import short_name
@@ -42,6 +43,18 @@ def test_long_names_are_printed_as_the_settings_in_which_they_differ():
 @pytest.mark.parametrize("small", [1.46e-6, 1.49e-5, 9.4e-7, 1e-9])
 def test_each_mean_keeps_two_digits(small):
     assert float(numbers.column_of([1.16e-3, small], 4)[1]) == float(f"{small:.2g}")
+
+
+@pytest.mark.parametrize(("low", "high"), [(0, 1), (0.1, 0.7), (-300, 1000)])
+def test_rounding_does_not_turn_a_tie_into_a_lead(low, high):
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        first = np.where(rng.random(rng.integers(10, 40)) < 0.6, high, low)
+        arms = [lambda rng, at, own=own: own[at] for own in (first, rng.permutation(first))]
+        options = {"instances": range(first.size), "deterministic": True, "bounds": (low, high)}
+        ends = relpac.select(arms, atol=(high - low) / 20, rng=seed, **options).difference(0, 1)
+        assert not any(0 < abs(end) < 1e-9 for end in ends)
+    assert less((0.1 + 0.2, 1), (0, 0.3)) == (0, 1)
 
 
 def test_one_pass_is_not_passed_off_as_every_pass():

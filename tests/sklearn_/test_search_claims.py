@@ -55,6 +55,7 @@ def test_ties_under_any_score_draw_a_caveat_and_leave_ranges_with_width(spread):
         result = search.fit(ROWS, ROWS[:, 0] % 2).selection_
     low, high = result.difference(*result.arms)
     assert low < -0.01 < 0.01 < high
+    assert result.gap > 0.01
     assert all(np.ptp(arm.interval) > 0.001 for arm in result.arms.values())
 
 

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from relpac._support.arrays import Floats, Interval
-from relpac.assumptions import Assumption, Normal, Spread
+from relpac.assumptions import Assumption, Normal, Spread, support
 from relpac.confidence import Evidence, evidence_for
 from relpac.goal import Goal
 from relpac.proofs import duels, ties
@@ -59,7 +59,11 @@ class UnpairedDifferences:
 
 def less(first: Interval, second: Interval) -> Interval:
     """Return where a value in `first`, less one in `second`, can lie."""
-    return first[0] - second[1], first[1] - second[0]
+    low, high = (
+        ties.unless_rounding(own - other, abs(own))
+        for own, other in zip(first, reversed(second), strict=True)
+    )
+    return low, high
 
 
 class PairedDifferences:
@@ -81,7 +85,12 @@ class PairedDifferences:
         risk = (1 - _OWN_SHARE) * self._goal.risk / math.comb(n_arms, 2)
         lows, highs = zip(less(*own), self._on_shared_rows(a, b, own, risk), strict=True)
         low, high = sorted([max(lows), min(highs)])  # they cross only if one has failed
-        return low, high
+        if self._population is None:
+            return low, high
+        # Near the end of a pass an end is exact, and is 0 if the two may yet tie.
+        laws = (self._columns[name][0] for name in (a, b))
+        size = max((abs(end) for law in laws if law for end in support(law)), default=0)
+        return ties.unless_rounding(low, size), ties.unless_rounding(high, size)
 
     def shared_average(self, a: Hashable, b: Hashable) -> float | None:
         first, second = self._shared(a, b)

@@ -31,6 +31,11 @@ def all_equal(values: Floats) -> bool:
     return bool(np.ptp(values) <= _ROUNDING * abs(values[0]))
 
 
+def unless_rounding(difference: float, size: float) -> float:
+    """Return a `difference` of numbers of this `size`, or 0 if rounding could explain it."""
+    return 0.0 if abs(difference) <= _ROUNDING * size < math.inf else difference
+
+
 def mostly_tied(first: Floats, second: Floats) -> bool:
     """Return whether half the rows or more have one and the same difference."""
     differences, spread = first - second, np.maximum(np.ptp(first), np.ptp(second))

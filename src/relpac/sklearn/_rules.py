@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from relpac._support.arrays import Floats, Ints
+from relpac.proofs import ties
 from relpac.proofs.best import exact_choice, rivals_of
 from relpac.proofs.paired import PairedRule
 from relpac.proofs.rows import cut_to_shorter
@@ -143,4 +144,13 @@ class _Contest:
         rivals = rivals_of(leader, self._board.dropped)
         proved = self.rule.freeze_gap(leader, rivals)
         shortfall = max(self._shortfall(leader, rival) for rival in rivals.tolist())
-        return lambda: max(proved(), shortfall)
+        unseen = max(self._hidden_by_ties(leader, rival) for rival in rivals.tolist())
+        return lambda: max(proved(), shortfall, unseen)
+
+    def _hidden_by_ties(self, leader: int, rival: int) -> float:
+        """Return how far `leader` may be behind, if the two have not yet differed on a split."""
+        own, other = map(self._splits.samples, self._shared(leader, rival))
+        if not (own.size and np.array_equal(own, other)):
+            return 0.0
+        size = ties.size_of_scores(own, other)
+        return ties.room_for_unseen(size, own.size, self._problem.goal, size)
