@@ -1,14 +1,26 @@
 """`relpac.inspect_ai.race`, on the real Inspect with its mock provider."""
 
+import asyncio
 import itertools
 import random
+import statistics
+import warnings
 
 import anyio
+import inspect_ai
 import pytest
 from inspect_ai import Epochs, SampleSource, Task, enqueue_sample
-from inspect_ai.dataset import Sample
-from inspect_ai.log import read_eval_log
-from inspect_ai.model import ChatMessageUser, ModelOutput, ModelUsage, get_model
+from inspect_ai import scorer as scoring
+from inspect_ai.dataset import MemoryDataset, Sample
+from inspect_ai.log import HeadlineMetric, read_eval_log
+from inspect_ai.model import (
+    CachePolicy,
+    ChatMessageUser,
+    GenerateConfig,
+    ModelOutput,
+    ModelUsage,
+    get_model,
+)
 from inspect_ai.scorer import Score, accuracy, includes, match, scorer
 from inspect_ai.solver import generate, solver, system_message
 from support import unwrapped
@@ -27,20 +39,21 @@ QUIET = {"display": "none", "ctl_server": False, "log_realtime": False, "rng": 0
 def own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path))
+    monkeypatch.setenv("INSPECT_CACHE_DIR", str(tmp_path / "cache"))
 
 
 def race(*arguments, **options):
     return relpac.inspect_ai.race(*arguments, **QUIET | options)
 
 
-def model(name, knows=lambda number: True, tokens=5):
+def model(name, knows=lambda number: True, tokens=5, **options):
     async def reply(messages, *_):
         await anyio.sleep(random.random() / 500)  # so that samples finish in any order
         output = ModelOutput.from_content(name, "yes" if knows(int(messages[-1].text)) else "no")
         output.usage = ModelUsage(input_tokens=1, output_tokens=tokens - 1, total_tokens=tokens)
         return output
 
-    return get_model(f"mockllm/{name}", custom_outputs=reply, memoize=False)
+    return get_model(f"mockllm/{name}", custom_outputs=reply, memoize=False, **options)
 
 
 def quiz(size, **options):
@@ -49,8 +62,8 @@ def quiz(size, **options):
     return Task(samples, **{"scorer": match()} | options)
 
 
-def scripted(value_of):
-    @scorer(metrics=[accuracy()], name="scripted")
+def scripted(value_of, metrics=None, name="scripted"):
+    @scorer(metrics=metrics or [accuracy()], name=name)
     def make():
         async def score(state, target):
             value = value_of(state.sample_id, state.epoch)
@@ -211,6 +224,7 @@ def test_an_abandoned_sample_stops_the_race_and_is_never_penalised(monkeypatch):
         (quiz(2, epochs=Epochs(2, ["mean", "max"])), "mockllm/a", {}, "several reducers"),
         (Task(SampleSource()), "mockllm/a", {}, "fixed dataset"),
         ({"a": quiz(2), "b": quiz(3)}, "mockllm/a", {}, "sample with id '2'"),
+        (quiz(2), "mockllm/a", {"epochs": 0}, "whole number"),
         (quiz(2), "mockllm/a", {"limit": 1}, "task_with"),
         (quiz(2), "mockllm/a", {"rtoll": 1}, "spelling"),
     ],
@@ -219,3 +233,249 @@ def test_what_cannot_work_is_refused_before_any_sample(task, models, options, me
     with pytest.raises((relpac.ArgumentError, relpac.ArgumentTypeError), match=message):
         race(task, models, **options)
     assert not (tmp_path / "logs").exists()
+
+
+def evaluated(task, **options):
+    """The first metric that Inspect's own eval reports for each score, by the name in a race."""
+    (log,) = inspect_ai.eval(task, model("m"), display="none", ctl_server=False, **options)
+    return {
+        score.scorer if score.name == score.scorer else f"{score.scorer}.{score.name}": next(
+            iter(score.metrics.values())
+        ).value
+        for score in log.results.scores
+        if score.metrics
+    }
+
+
+def caveats_before_any_sample(task, models=None, **options):
+    """The warnings of a race up to the point where it would call Inspect."""
+
+    def halt(*_, **__):
+        raise InterruptedError
+
+    with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings(record=True) as caught:
+        patch.setattr(relpac.inspect_ai._race, "_evaluate", halt)
+        warnings.simplefilter("always", relpac.RelpacWarning)
+        with pytest.raises(InterruptedError):
+            race(task, models or [model("a"), model("b")], **options)
+    return " ".join(str(each.message) for each in caught)
+
+
+def subjects(**options):
+    samples = [Sample(str(n), target="yes", metadata={"subject": min(n, 1)}) for n in range(5)]
+    return Task(samples, **{"scorer": match()} | options)
+
+
+def custom(function, **options):
+    @scoring.metric(name="own", **options)
+    def make():
+        def compute(scores: list[scoring.SampleScore]):
+            return function([each.score for each in scores])
+
+        return compute
+
+    return make()
+
+
+def mean_of(scores):
+    return statistics.fmean(score.as_float() for score in scores)
+
+
+MISTAKES = scoring.value_to_float(correct="no", incorrect="yes")
+MACRO = scoring.grouped(accuracy(), "subject", all="groups")
+
+
+@pytest.mark.parametrize(
+    "reducer",
+    [
+        [],
+        scoring.mean_score(MISTAKES),
+        scoring.max_score(MISTAKES),
+        scoring.mode_score(),
+        scoring.pass_at(2, value_to_float=MISTAKES),
+    ],
+)
+def test_after_a_full_pass_every_value_is_that_of_eval(reducer):
+    def word(number, epoch):
+        return "no" if number * epoch in (1, 2, 4) else "yes"
+
+    def parts(number, epoch):
+        return {"a": word(number, epoch), "b": word(epoch, 1)}
+
+    own = accuracy(MISTAKES)
+    scorers = [
+        scripted(word, [own], "judge.v2"),
+        scripted(word, [scoring.grouped(own, "subject")], "pooled"),
+        scripted(parts, {"a": [own], "*": [scoring.mean(MISTAKES)]}, "keyed"),
+        scripted(parts, [scoring.aggregate("b", scoring.mean(), to_float=MISTAKES)], "picked"),
+        scripted(parts, [scoring.mean(lambda value: MISTAKES(value["a"]) / 2)], "whole"),
+    ]
+    task = subjects(scorer=scorers, epochs=Epochs(5, reducer), headline_metric="keyed.b")
+    task.dataset = task.dataset[:3]
+    result, arm, _ = tie(task, epochs=3)
+    expected = evaluated(task, epochs=3)
+    expected["picked.b"] = expected.pop("picked")
+    assert {name: arm.metrics[name] for name in expected} == pytest.approx(expected)
+    assert (len(expected), arm.mean, result.caveats) == (6, arm.metrics["keyed.b"], ())
+
+
+def test_grades_that_the_default_reducer_takes_first_are_never_silent():
+    task = quiz(1, scorer=scripted(lambda *_: "no", [accuracy(MISTAKES)]))
+    with pytest.warns(relpac.RelpacWarning, match="never sees a grade"):
+        assert tie(task)[1].mean == evaluated(task)["scripted"] == 0
+    with pytest.raises(relpac.SampleError, match=r"'pass', which stands for no number.*mean_score"):
+        tie(quiz(1, scorer=scripted(lambda *_: "pass")))
+
+
+@pytest.mark.parametrize(
+    ("options", "other_figure"),
+    [
+        ({"metrics": [scoring.stderr(), scoring.frequency(), scoring.mean()]}, None),
+        ({"metrics": [accuracy(), MACRO]}, None),
+        ({"metrics": [scoring.grouped(accuracy(), "subject", all=False), accuracy()]}, None),
+        ({"metrics": [custom(mean_of)]}, None),
+        (
+            {"metrics": [MACRO, accuracy()], "headline_metric": HeadlineMetric(metric="accuracy")},
+            None,
+        ),
+        (
+            {"metrics": [accuracy(), MACRO], "headline_metric": HeadlineMetric(metric="all")},
+            "grouped",
+        ),
+        ({"metrics": [MACRO], "headline_metric": HeadlineMetric(metric="1")}, "1"),
+        ({"metrics": [MACRO, accuracy()]}, "grouped"),
+        ({"metrics": [scoring.std()]}, "std"),
+        ({"metrics": [custom(lambda scores: 1 - mean_of(scores))]}, "own"),
+        ({"metrics": [custom(lambda scores: max(each.value for each in scores))]}, "own"),
+        ({"scorer": scoring.perplexity()}, "perplexity_per_token"),
+    ],
+)
+def test_a_figure_that_is_no_mean_is_named_before_any_sample(options, other_figure):
+    said = caveats_before_any_sample(subjects(**options))
+    assert f"own figure, {other_figure!r}," in said if other_figure else said == ""
+
+
+def test_a_metric_that_only_real_scores_show_to_be_no_mean_keeps_its_caveat_in_a_journal():
+    answered = custom(lambda scores: mean_of([each for each in scores if each.answer != "no"]))
+    task, models = subjects(metrics=[answered]), [model("a", lambda n: n > 1), model("b")]
+    assert caveats_before_any_sample(task) == ""
+    for _ in range(2):
+        with pytest.warns(relpac.RelpacWarning, match="plain mean of 'match'"):
+            assert len(race(task, models, journal="j.db")[0].caveats) == 1
+
+
+def test_a_cached_reply_counts_its_tokens_and_is_no_fresh_draw():
+    task, models = quiz(1), [model("a", tokens=9), model("b")]
+    for hits in (0, 1):
+        options = {"cache": True, "log_samples": bool(hits), "deterministic": False}
+        result, logs = race(task, models, max_samples=4, **options)
+        assert (result.arms["mockllm/a"].metrics["tokens"], result.caveats) == (9, ())
+    assert not logs["mockllm/a"].samples[0].model_usage  # all came from the cache
+    options |= {"cache": CachePolicy(per_epoch=False), "log_samples": False}
+    with pytest.warns(relpac.RelpacWarning, match="same reply to several draws"):
+        result, _ = race(task, models, max_samples=4, n_jobs=1, **options)
+    assert result.arms["mockllm/a"].metrics["tokens"] == 9
+
+
+def test_a_reply_with_no_usage_does_not_count_as_no_tokens(monkeypatch):
+    async def generate(*_, **__):
+        return ModelOutput.from_content("m", "yes")
+
+    silent = model("m")
+    monkeypatch.setattr(silent.api, "generate", generate)
+    with pytest.raises(relpac.SampleError, match="did not report its usage"):
+        race(dict.fromkeys("ab", quiz(1)), silent, metric="tokens", bounds=(0, 10))
+
+
+def shuffled(seed, keep=6, prompt="{}", target=str, choices=False):
+    samples = [
+        Sample(prompt.format(n), list("wxyz"), "A")
+        if choices
+        else Sample(prompt.format(n), target=target(n))
+        for n in range(6)
+    ]
+    dataset = MemoryDataset(samples)
+    dataset.shuffle(seed)
+    dataset.shuffle_choices(seed)
+    return Task(dataset[:keep], scorer=match())
+
+
+def test_samples_are_paired_by_what_they_ask():
+    tasks = {"a": shuffled(1, target=lambda _: "yes"), "b": shuffled(2, target=lambda _: "yes")}
+    result, logs = race(tasks, model("m"), max_samples=4, n_jobs=1)
+    asked = [{sample.input for sample in log.samples} for log in logs.values()]
+    assert (asked[0], len(asked[0]), result.caveats) == (asked[1], 2, ())
+
+
+@pytest.mark.parametrize("target", [str, lambda _: "yes"])
+@pytest.mark.parametrize(
+    ("other", "doubtful"),
+    [
+        ({"seed": 4}, True),
+        ({"seed": 4, "prompt": "Say {}"}, True),
+        ({"seed": 1, "prompt": "Say {}"}, False),
+    ],
+)
+def test_one_id_for_two_questions_draws_a_caveat(other, doubtful, target):
+    tasks = {"a": shuffled(1, 3, target=target), "b": shuffled(keep=3, target=target, **other)}
+    assert ("different questions" in caveats_before_any_sample(tasks, model("m"))) == doubtful
+
+
+def test_a_journal_is_taken_up_after_another_shuffle():
+    models = [model("a"), model("b", lambda _: False)]
+    for path, choices in [("plain.db", False), ("choices.db", True)]:
+        options = {"journal": path, "max_samples": 4, "n_jobs": 1}
+        race(shuffled(1, choices=choices), models, **options)
+        with warnings.catch_warnings(action="ignore"):
+            result, logs = race(shuffled(2, choices=choices), models, **options)
+        assert (result.n_samples, any(log.samples for log in logs.values())) == (4, False)
+        assert len(result.caveats) == choices  # their order may change a score
+    caveats_before_any_sample(shuffled(1, 3), journal="part.db")
+    with pytest.raises(relpac.JournalError, match="give the shuffle a seed"):
+        race(shuffled(4, 3), models, journal="part.db")
+
+
+def test_a_journal_of_the_samples_as_they_stood_is_taken_up(monkeypatch):
+    task, paired = shuffled(1, choices=True), relpac.inspect_ai._race.paired
+    with monkeypatch.context() as patch:  # as earlier releases wrote it
+        patch.setattr(
+            relpac.inspect_ai._race, "paired", lambda given, **_: paired(given, literal=True)
+        )
+        tie(task, journal="j.db", max_samples=2, n_jobs=1)
+    result, _, log = tie(task, journal="j.db", max_samples=2, n_jobs=1)
+    assert (result.n_samples, result.caveats, bool(log.samples)) == (2, (), False)
+
+
+def test_a_journal_notices_what_could_change_a_score_and_nothing_else(tmp_path):
+    def call(temperature=0.0, revision=1, setup="true", to_float=float, **options):
+        grader = model("grader", config=GenerateConfig(temperature=temperature))
+        task = Task(
+            [Sample("0", target="yes", files={"notes": str(tmp_path / "notes")}, setup=setup)],
+            scorer=scripted(lambda *_: 1, [accuracy(to_float)]),
+            model_roles={"grader": grader},
+            sandbox="local",
+        )
+        models = [model(name, revision=revision) for name in "ab"]
+        return {"task": task, "models": models, "journal": "j.db"} | options
+
+    (tmp_path / "notes").write_text("old")
+    race(**call())
+    assert caveats_before_any_sample(**call(max_connections=2, timeout=9)) == ""
+    for part, change in {
+        "graders": {"temperature": 1.0},
+        "model_args": {"revision": 2},
+        "sample_files": {"setup": "false"},
+        "grades": {"to_float": MISTAKES, "epochs": Epochs(1, [])},
+    }.items():
+        assert part in caveats_before_any_sample(**call(**change))
+    (tmp_path / "notes").write_text("new")
+    assert "sample_files" in caveats_before_any_sample(**call())
+
+
+@pytest.mark.parametrize("run", [lambda main: asyncio.run(main()), anyio.run])
+def test_a_race_runs_inside_an_event_loop(run):
+    async def main():
+        return tie(quiz(1), journal="j.db")
+
+    result, arm, log = run(main)
+    assert (result.certified, arm.mean, log.status) == (True, 1, "success")

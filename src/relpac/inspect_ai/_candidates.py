@@ -1,32 +1,26 @@
-"""A task of its own for each candidate, and what a journal notes to notice that one changed."""
+"""A task of its own for each candidate, with the samples on which it is compared."""
 
 from __future__ import annotations
 
 import copy
-import functools
-import hashlib
-import inspect
-import json
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence, Set
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Set
 from typing import Any
 
 import attrs
-from inspect_ai import Task, task_with
-from inspect_ai.dataset import Sample
+from inspect_ai import Epochs, Task, task_with
 from inspect_ai.model import Model
 
-from relpac.arm import Arm
+from relpac._support import checks
 from relpac.errors import ArgumentError, ArgumentTypeError
-
-_LIMITS = ("message", "token", "turn", "time", "working", "cost")
+from relpac.inspect_ai import _datasets as datasets
 
 
 @attrs.frozen(eq=False)
 class CandidateTask:
-    """`task` is a copy that may be changed. `samples` is its dataset, by each id as text."""
+    """`task` is a copy that may be changed. `samples` is its dataset, by each sample's key."""
 
     task: Task
-    samples: dict[str, Sample]
+    samples: datasets.Samples
 
     @property
     def epochs(self) -> int:
@@ -44,13 +38,13 @@ def candidates_of(tasks: Any, models: Any, epochs: Any) -> dict[Hashable, Candid
     candidates: dict[Hashable, CandidateTask] = {}
     for task_name, given in tasks.items() if several_tasks else [(None, tasks)]:
         task = _as_task(given)
-        samples = _samples_of(task)
+        samples = datasets.samples_of(task)
         for model_name, model in named_models.items():
             own = copy.copy(task)  # task_with works in place
             if model is not None:
                 task_with(own, model=model)
             if epochs is not None:
-                task_with(own, epochs=epochs)
+                task_with(own, epochs=_epochs_for(task, epochs))
             if not several_tasks:
                 name = model_name
             elif one_model:
@@ -59,8 +53,59 @@ def candidates_of(tasks: Any, models: Any, epochs: Any) -> dict[Hashable, Candid
                 name = (task_name, model_name)
             _check_task(name, own)
             candidates[name] = CandidateTask(own, samples)
-    _check_datasets(candidates)
+    if not candidates:
+        raise ArgumentError("There are no candidates. Give at least one task and one model.")
     return candidates
+
+
+def paired(
+    candidates: Mapping[Hashable, CandidateTask], *, literal: bool
+) -> tuple[dict[Hashable, CandidateTask], list[tuple[str, str]]]:
+    """Return the candidates with one key for each question, and each key with its digest.
+
+    Shuffling the samples or their choices changes neither, unless they are `literal`, as earlier
+    releases had them.
+    """
+    first_name, first = next(iter(candidates.items()))
+    keyed = first.samples
+    if not literal and first.task.dataset.shuffled and not datasets.has_ids(first.task):
+        keyed = datasets.unshuffled(keyed)
+    aligned = {}
+    for name, candidate in candidates.items():
+        samples, own = keyed, candidate.samples
+        if own is not first.samples:
+            by_question = datasets.paired_by_question(keyed, own)
+            samples = by_question or datasets.paired_by_id(keyed, own, (first_name, name))
+        aligned[name] = attrs.evolve(candidate, samples=samples)
+    digests = {
+        key: datasets.digest(datasets.content(sample)) if literal else datasets.question(sample)
+        for key, sample in keyed.items()
+    }
+    return aligned, sorted(digests.items())
+
+
+def pairing_caveats(candidates: Mapping[Hashable, CandidateTask]) -> Iterator[str]:
+    """Yield a caveat if paired samples may be different questions."""
+    (first_name, first), *others = candidates.items()
+    for name, other in others:
+        if other.samples is first.samples:
+            continue
+        trust_ids = datasets.has_ids(first.task) and datasets.has_ids(other.task)
+        sample = next(datasets.mispaired(first.samples, other.samples, trust_ids=trust_ids), None)
+        if sample is not None:
+            yield (
+                f"The samples with id {sample.id!r} in {first_name!r} and {name!r} seem to ask "
+                "different questions, so a difference may be that of the datasets. Give the tasks "
+                "one dataset. With no ids, samples are numbered by position, so any shuffle needs "
+                "the same seed in each."
+            )
+            return
+
+
+def _epochs_for(task: Task, epochs: Any) -> Epochs:
+    """Return `epochs` with the task's reducer if it names none, as `eval` takes it."""
+    given = epochs if isinstance(epochs, Epochs) else Epochs(checks.whole("epochs", epochs))
+    return Epochs(given.epochs, task.epochs_reducer) if given.reducer is None else given
 
 
 def _named_models(models: Any) -> dict[Hashable, str | Model | None]:
@@ -96,22 +141,6 @@ def _as_task(given: Any) -> Task:
     return task
 
 
-def _samples_of(task: Task) -> dict[str, Sample]:
-    """Return the samples of the task's dataset, by each id as text."""
-    if task.sample_source is not None or task.early_stopping is not None:
-        raise ArgumentError(
-            f"Task {task.name!r} picks its own samples, and in a race relpac does that. Give it a "
-            "fixed dataset, and no early_stopping."
-        )
-    samples: dict[str, Sample] = {}
-    for number, sample in enumerate(task.dataset, start=1):  # as Inspect numbers them
-        own = sample.model_copy(update={"id": number}) if sample.id is None else sample
-        if str(own.id) in samples:
-            raise ArgumentError(f"Two samples have the id {own.id!r}. Give each its own.")
-        samples[str(own.id)] = own
-    return samples
-
-
 def _check_task(name: Hashable, task: Task) -> None:
     if task.model is None:
         raise ArgumentError(
@@ -123,88 +152,3 @@ def _check_task(name: Hashable, task: Task) -> None:
             f"Task {task.name!r} has several reducers for its epochs. Name the one to race, as in "
             f"epochs=Epochs({task.epochs}, 'mean')."
         )
-
-
-def _check_datasets(candidates: Mapping[Hashable, CandidateTask]) -> None:
-    if not candidates:
-        raise ArgumentError("There are no candidates. Give at least one task and one model.")
-    (first_name, first), *others = candidates.items()
-    for name, other in others:
-        if lone := first.samples.keys() ^ other.samples.keys():
-            raise ArgumentError(
-                f"Only one of {first_name!r} and {name!r} has a sample with id {min(lone)!r}. "
-                "Candidates are compared on the same samples, so give them one dataset."
-            )
-
-
-def instances_of(candidate: CandidateTask) -> list[tuple[str, str]]:
-    """Return each sample's id and digest, in an order that shuffling the dataset leaves alone."""
-    return [(str(sample.id), _digest(_content(sample))) for sample in _samples_by_id(candidate)]
-
-
-def arm_for(candidate: CandidateTask, settings: dict[str, Any]) -> Arm:
-    """Return an arm that holds the parts of `candidate` for a journal to compare.
-
-    Its sampler is never called.
-    """
-    task = candidate.task
-    assert task.model is not None
-    config = task.model.config.merge(task.config).model_dump(exclude_none=True)
-    parts = {
-        "model": str(task.model),
-        "roles": {role: _names(model) for role, model in (task.model_roles or {}).items()},
-        "dataset": _digest([(_content(each), each.metadata) for each in _samples_by_id(candidate)]),
-        "solver": list(_steps([task.setup, task.solver])),
-        "scorer": list(_steps(task.scorer)),
-        "epochs": [candidate.epochs, *_steps(task.epochs_reducer)],
-        "version": task.version,
-        "settings": config | {kind: getattr(task, f"{kind}_limit") for kind in _LIMITS} | settings,
-    }
-    return Arm(functools.partial(dict, **parts))
-
-
-def _samples_by_id(candidate: CandidateTask) -> list[Sample]:
-    return [candidate.samples[key] for key in sorted(candidate.samples)]
-
-
-def _steps(step: Any) -> Iterator[Any]:
-    """Yield each function in a solver, scorer or reducer, with a digest of its arguments.
-
-    A journal would miss the arguments, since it looks only into the user's own functions.
-    """
-    if isinstance(step, Sequence) or hasattr(step, "steps"):
-        for each in getattr(step, "steps", step):
-            yield from _steps(each)
-    elif step is not None:
-        yield {
-            "code": step,
-            "arguments": _digest([_arguments(step), _arguments(inspect.unwrap(step))]),
-        }
-
-
-def _arguments(function: Any) -> list[Any]:
-    """Return what Inspect noted on a step's function, and the text in its closure.
-
-    Inspect notes the name and the arguments. A prompt that was read from a file is in the closure.
-    """
-    if not inspect.isfunction(function):
-        return []
-    held = inspect.getclosurevars(function).nonlocals.values()
-    return [*vars(function).values(), *(each for each in held if isinstance(each, str))]
-
-
-def _names(models: Any) -> list[str]:
-    return list(map(str, models if isinstance(models, list) else [models]))
-
-
-def _content(sample: Sample) -> Any:
-    """Return the input, the choices and the target of `sample`, as plain data."""
-    messages = [] if isinstance(sample.input, str) else sample.input
-    # A message gets a random id each time it is made.
-    shown = [message.model_dump(exclude={"id"}) for message in messages] or sample.input
-    return [shown, sample.choices, sample.target]
-
-
-def _digest(content: Any) -> str:
-    text = json.dumps(content, skipkeys=True, default=lambda each: type(each).__name__)
-    return hashlib.sha256(text.encode()).hexdigest()[:16]

@@ -5,27 +5,19 @@ from __future__ import annotations
 import contextlib
 import contextvars
 import functools
-import math
-from collections.abc import Hashable, Iterator, Mapping, Sequence
-from statistics import fmean
-from typing import Any
+from collections.abc import Hashable, Iterator, Mapping
 
 import anyio
 import attrs
 import numpy as np
-from inspect_ai import SampleSource, Task, enqueue_sample
+from inspect_ai import SampleSource, enqueue_sample
 from inspect_ai.dataset import Sample
 from inspect_ai.log import EvalLog, EvalSample
-from inspect_ai.model import ModelUsage
-from inspect_ai.scorer import CORRECT, INCORRECT, NOANSWER, PARTIAL, value_to_float
-from inspect_ai.util import registry_info
 
 from relpac.inspect_ai._candidates import CandidateTask
+from relpac.inspect_ai._grades import Unscored
+from relpac.inspect_ai._measuring import Meter
 from relpac.run import AskTell, RestartableRun, Trial
-
-_GRADES = (CORRECT, INCORRECT, PARTIAL, NOANSWER)
-_WORDS = ("yes", "no", "true", "false")
-_to_float = value_to_float()
 
 
 @attrs.define(eq=False)
@@ -39,22 +31,27 @@ class _Job:
 
 
 class Feed:
-    """Keeps up to `n_jobs` trials under way. All of it runs on Inspect's event loop.
+    """Keeps up to `n_jobs` trials under way. It runs on Inspect's event loop.
 
     Attributes
     ----------
     error
         What ended the race, to be raised once Inspect has written its logs.
     started
-        For each candidate that was given any, the ids of its samples.
+        For each candidate that was given any, the keys of its samples.
     """
 
     def __init__(
-        self, run: RestartableRun, candidates: Mapping[Hashable, CandidateTask], n_jobs: int
+        self,
+        run: RestartableRun,
+        candidates: Mapping[Hashable, CandidateTask],
+        meters: Mapping[Hashable, Meter],
+        n_jobs: int,
     ) -> None:
         self.error: Exception | None = None
         self.started: dict[Hashable, set[object]] = {}
-        self._run, self._candidates, self._n_jobs = run, candidates, n_jobs
+        self._interrupted = False
+        self._run, self._candidates, self._meters, self._n_jobs = run, candidates, meters, n_jobs
         self._driver, self._order = AskTell(run), run.plan.instance_order()
         self._jobs: list[_Job] = []
         #: Samples can be added to a task only from its own context.
@@ -71,6 +68,10 @@ class Feed:
             sample_complete=functools.partial(self._sample_complete, name),
             sample_abandoned=self._sample_abandoned,
         )
+
+    def interrupt(self) -> None:
+        """End the race once the samples under way are in. Any thread may call this."""
+        self._interrupted = True
 
     async def task_complete(self, log: EvalLog) -> None:
         """End the race, so that the other tasks do not wait for the scores of one that ended."""
@@ -112,14 +113,15 @@ class Feed:
         epochs = sorted(job.finished, key=lambda each: each.epoch)
         n_retries = sum(len(each.error_retries or ()) for each in epochs)
         try:
-            task = self._candidates[job.trial.arm].task
-            metrics = _metrics_of(task, epochs, self._run.plan.metrics)
-        except _FailedSample as reason:
+            metrics = self._meters[job.trial.arm].measure(epochs)
+        except Unscored as reason:
             self._driver.fail(job.trial, f"{reason} (id {epoch.id!r})", n_retries=n_retries)
         else:
             self._driver.accept(job.trial, metrics, n_retries=n_retries)
 
     def _start_trials(self) -> None:
+        if self._interrupted:
+            self._end()
         ready = len(self._contexts) == len(self._candidates)
         while ready and not self._over and len(self._jobs) < self._n_jobs:
             if (trial := self._driver.ask(self._n_jobs)) is None:
@@ -135,7 +137,7 @@ class Feed:
         skipped = self._earlier_draws(trial.index) * candidate.epochs
         job = _Job(trial, sample, range(skipped + 1, skipped + candidate.epochs + 1))
         self._jobs.append(job)
-        self.started.setdefault(trial.arm, set()).add(sample.id)
+        self.started.setdefault(trial.arm, set()).add(trial.instance[0])
         if skipped:
             for epoch in job.epochs:
                 context.run(enqueue_sample, sample, epoch=epoch)
@@ -166,91 +168,3 @@ class Feed:
         except Exception as error:
             self.error = self.error or error
             self._end()
-
-
-class _FailedSample(Exception):
-    """The sample has failed. The message says why."""
-
-
-def scorer_names(task: Task) -> list[str]:
-    """Return the scorers' names as logs have them: with no package, and numbered if repeated."""
-    names = [registry_info(each).name.rpartition("/")[2] for each in task.scorer or ()]
-    return [f"{name}{names[:at].count(name) or ''}" for at, name in enumerate(names)]
-
-
-def _metrics_of(
-    task: Task, epochs: Sequence[EvalSample], needed: Sequence[str]
-) -> dict[str, float]:
-    """Return each score, reduced over the epochs, and the tokens and cost of all epochs.
-
-    Inspect averages the epochs that have a score, and counts as 0 a score that is no number. Either
-    could bias a mean, so here a sample that lacks a `needed` score in any epoch has failed.
-    """
-    for epoch in epochs:
-        _check_epoch(task, epoch, needed)
-    each = [_numbers(epoch.scores or {}) for epoch in epochs]
-    scores = {name: fmean(own.get(name, math.nan) for own in each) for name in each[0]}
-    for reducer in task.epochs_reducer or ():
-        for scorer in {_scorer_of(name) for name, mean in scores.items() if math.isfinite(mean)}:
-            reduced = _numbers({scorer: reducer([(one.scores or {})[scorer] for one in epochs])})
-            scores |= {k: v for k, v in reduced.items() if math.isfinite(scores.get(k, math.nan))}
-    return _usage(epochs) | scores
-
-
-def _check_epoch(task: Task, epoch: EvalSample, needed: Sequence[str]) -> None:
-    """Raise `_FailedSample` if `epoch` ended in an error, or has no number for a `needed` score."""
-    if epoch.error is not None and not (task.score_on_error and epoch.scores):
-        raise _FailedSample(epoch.error.message)
-    scores = epoch.scores or {}
-    values = dict(_values(scores))
-    for name in needed:
-        scorer = _scorer_of(name)
-        if scorer in scorer_names(task) and scorer not in scores:
-            raise _FailedSample(f"its scorer {scorer!r} gave no score")
-        # A scorer that gives up has one NaN in place of its several values.
-        for key in {name, scorer} & values.keys():
-            if not math.isfinite(_number(values[key])):
-                raise _FailedSample(
-                    f"its score {key!r} is {values[key]!r}, which stands for no number"
-                )
-
-
-def _scorer_of(metric: str) -> str:
-    return metric.partition(".")[0]
-
-
-def _values(scores: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
-    for scorer, score in scores.items():
-        if isinstance(score.value, Mapping):
-            yield from ((f"{scorer}.{key}", value) for key, value in score.value.items())
-        else:
-            yield scorer, score.value
-
-
-def _numbers(scores: Mapping[str, Any]) -> dict[str, float]:
-    return {name: _number(value) for name, value in _values(scores)}
-
-
-def _number(value: Any) -> float:
-    """Return a score's value as a finite number, or NaN if it stands for none."""
-    if isinstance(value, str) and (value in _GRADES or value.lower() in _WORDS):
-        return _to_float(value)
-    try:
-        number = float(value)
-    except (TypeError, ValueError):
-        return math.nan
-    return number if math.isfinite(number) else math.nan
-
-
-def _usage(epochs: Sequence[EvalSample]) -> dict[str, float]:
-    """Return the tokens that `epochs` used together and, if all have prices, their cost."""
-    usages = [usage for epoch in epochs for usage in epoch.model_usage.values()]
-    total = sum(usages, ModelUsage())
-    used: dict[str, float] = {
-        "tokens": total.total_tokens,
-        "input_tokens": total.input_tokens,
-        "output_tokens": total.output_tokens,
-    }
-    if total.total_cost is not None and all(each.total_cost is not None for each in usages):
-        used["cost"] = total.total_cost
-    return used

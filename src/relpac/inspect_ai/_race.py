@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
 import os
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Container, Hashable, Iterable, Mapping
 from typing import Any
 
+import attrs
 import inspect_ai
 from inspect_ai import Epochs, Task, TaskSource, task_with
 from inspect_ai.log import EvalLog
@@ -14,12 +16,17 @@ from inspect_ai.model import GenerateConfig, Model
 
 from relpac._support import checks
 from relpac.assumptions import Assumption, Bounded, stated
-from relpac.errors import ArgumentError, ArgumentTypeError, RelpacError, warn
-from relpac.inspect_ai._candidates import CandidateTask, arm_for, candidates_of, instances_of
-from relpac.inspect_ai._feed import Feed, scorer_names
+from relpac.errors import ArgumentError, ArgumentTypeError, JournalError, RelpacError, warn
+from relpac.inspect_ai._candidates import CandidateTask, candidates_of, paired, pairing_caveats
+from relpac.inspect_ai._feed import Feed
+from relpac.inspect_ai._figures import headline_score, scorer_names
+from relpac.inspect_ai._identity import arm_for
+from relpac.inspect_ai._loop import outside_any_loop
+from relpac.inspect_ai._measuring import Meter
+from relpac.messages import message_of, topic_of
 from relpac.questions import Want, has_only_limits, limits_of
 from relpac.results.records import Selection
-from relpac.run import OnError, Options, RestartableRun, make_plan
+from relpac.run import Framing, OnError, Options, RestartableRun, make_plan, read_labels
 
 _AnyTask = Task | Callable[[], Task]
 _NOT_OFFERED = {
@@ -34,8 +41,6 @@ _NOT_OFFERED = {
     ("max_tasks",): "All candidates run at once, and n_jobs limits their samples",
     ("score", "run_samples"): "A race needs its samples run and scored",
 }
-#: Arguments of `eval`, besides those on generation, that could change a score.
-_AFFECTING_SCORES = ("_limit", "model_roles", "score_on_error")
 
 
 def race(
@@ -65,23 +70,25 @@ def race(
     """Pick the candidate with the best mean score on a dataset, running few of its samples.
 
     All candidates meet the samples in the same random order. The arguments not listed here are
-    those of `relpac.select`; a sample is one of the dataset's, with all its epochs.
+    those of `relpac.select`; a sample is one of the dataset's, with all its epochs. Its score is
+    reduced and read as in `inspect_ai.eval`. If the task's metric is not the mean of those scores,
+    the result has a caveat.
 
     Parameters
     ----------
     task
-        A task, or a mapping from names to tasks whose samples have the same ids. None is changed.
+        A task, or a mapping from names to tasks that ask the same questions. None is changed.
     models
         A list of models, or a mapping from names. With a mapping of tasks it may be one model, or
         None for each task's own; several give a candidate for each pair (task, model).
     bounds, assume
         The assumption about the compared metric. By default it lies in [0, 1].
     metric
-        The metric to compare, which by default is the task's only scorer. Give a scorer's name, or
-        "scorer.key" for one that gives a dict. For usage, give "tokens", "input_tokens",
-        "output_tokens" or, if Inspect has prices, "cost".
+        The metric to compare, which by default is the task's headline or its only scorer. Give a
+        scorer's name, or "scorer.key" for one that gives a dict. For usage, give "tokens",
+        "input_tokens", "output_tokens" or, if Inspect has prices, "cost".
     epochs
-        The epochs of each sample, in place of the tasks' own.
+        The epochs of each sample, in place of the tasks' own. A number keeps their reducers.
     deterministic
         Ask about one full pass over the dataset, and run no sample twice. That is the default if
         every metric is bounded. Otherwise samples are drawn with replacement.
@@ -109,21 +116,21 @@ def race(
     settled = {
         "bounds": None,
         "assume": assumption,
-        "metric": _only_scorer(candidates, want) if metric is None else metric,
-        "instances": instances_of(next(iter(candidates.values()))),
+        "metric": _default_metric(candidates, want) if metric is None else metric,
         "progress": False,  # Inspect has the terminal
     }
     if deterministic is None:
         deterministic = all(isinstance(each, Bounded) for each in assumed)
-    settings = _score_settings(eval_args)
-    arms = {name: arm_for(candidate, settings) for name, candidate in candidates.items()}
-    with RestartableRun(make_plan(arms, Options.among(locals() | settled), sampled=False)) as run:
-        feed = Feed(run, candidates, n_jobs)
-        logs = _evaluate(candidates, feed, eval_args)
+    opened = _open(candidates, locals() | settled, eval_args)
+    with opened.run as run:
+        warned = _warn_of(opened.caveats(), ())
+        feed = Feed(run, opened.candidates, opened.meters, n_jobs)
+        logs = _evaluate(opened.candidates, feed, eval_args)
         cut_short = not run.done
     result = run.result()
     if feed.error is not None:
         raise feed.error
+    _warn_of(opened.caveats(), warned)
     if cut_short:
         _explain_early_end(logs)
     if logs and len(set(map(frozenset, feed.started.values()))) > 1:
@@ -132,6 +139,72 @@ def race(
             "standard errors cannot be compared. Go by the race's result."
         )
     return result, logs
+
+
+@attrs.define(eq=False)
+class _Race:
+    """A run that is open, with its paired candidates and a meter for each."""
+
+    candidates: Mapping[Hashable, CandidateTask]
+    meters: Mapping[Hashable, Meter]
+    run: RestartableRun
+    caveats: Callable[[], list[str]]
+
+
+def _open(
+    candidates: Mapping[Hashable, CandidateTask],
+    arguments: Mapping[str, Any],
+    eval_args: Mapping[str, Any],
+) -> _Race:
+    """Return the race that `arguments` ask for, on the instances that its journal knows."""
+    for literal in (False, True):
+        try:
+            return _open_on(*paired(candidates, literal=literal), arguments, eval_args)
+        except JournalError as error:
+            refusal = message_of(error)
+            if topic_of(refusal) != "instances":
+                raise
+    raise JournalError(
+        refusal + " If the task shuffles its dataset anew at each load, give the shuffle a seed, "
+        "or give each sample an id and keep them all."
+    )
+
+
+def _open_on(
+    candidates: Mapping[Hashable, CandidateTask],
+    instances: list[tuple[str, str]],
+    arguments: Mapping[str, Any],
+    eval_args: Mapping[str, Any],
+) -> _Race:
+    # Only a journal looks at the parts, and to gather them may read many files.
+    noted = arguments["journal"] is not None
+    arms = {name: arm_for(each, eval_args) if noted else dict for name, each in candidates.items()}
+    plan = make_plan(arms, Options.among({**arguments, "instances": instances}), sampled=False)
+    _, earlier = read_labels(plan.options.journal)
+    independent = plan.problem.population is None
+    meters = {
+        name: Meter(each, plan.metrics, independent=independent, earlier=earlier)
+        for name, each in candidates.items()
+    }
+    on_pairs = list(pairing_caveats(candidates))
+
+    def caveats() -> list[str]:
+        on_figures = (caveat for meter in meters.values() for caveat in meter.caveats())
+        return list(dict.fromkeys([*on_pairs, *on_figures]))
+
+    known = tuple(caveats())
+    framing = Framing(
+        caveats=known, findings=lambda _: ({}, [each for each in caveats() if each not in known])
+    )
+    return _Race(candidates, meters, RestartableRun(attrs.evolve(plan, framing=framing)), caveats)
+
+
+def _warn_of(caveats: list[str], warned: Container[str]) -> list[str]:
+    """Warn of each of `caveats` that is not among those `warned` of, and return them all."""
+    for caveat in caveats:
+        if caveat not in warned:
+            warn(caveat)
+    return caveats
 
 
 def _check_eval_args(eval_args: Mapping[str, Any]) -> None:
@@ -145,13 +218,16 @@ def _check_eval_args(eval_args: Mapping[str, Any]) -> None:
         )
 
 
-def _only_scorer(candidates: Mapping[Hashable, CandidateTask], want: Want | None) -> str | None:
-    """Return the name of the one scorer of all tasks, or None if only limits are asked about."""
+def _default_metric(candidates: Mapping[Hashable, CandidateTask], want: Want | None) -> str | None:
+    """Return the tasks' headline or their one scorer, or None if only limits are asked about."""
     if has_only_limits(want) and limits_of(want)[0][0] is not None:
         return None  # the limits name all that is needed
     each = [scorer_names(candidate.task) for candidate in candidates.values()]
     if not all(each):
         raise ArgumentError("A task has no scorer, so there is nothing to race. Give it one.")
+    headline, *others = {headline_score(candidate.task) for candidate in candidates.values()}
+    if headline is not None and not others:
+        return headline
     names = list(dict.fromkeys(name for own in each for name in own))
     if len(names) > 1:
         raise ArgumentError(
@@ -159,16 +235,6 @@ def _only_scorer(candidates: Mapping[Hashable, CandidateTask], want: Want | None
             f"in metric={names[0]!r}."
         )
     return names[0]
-
-
-def _score_settings(eval_args: Mapping[str, Any]) -> dict[str, Any]:
-    """Return those of `eval_args` that could change a score."""
-    known = GenerateConfig.model_fields
-    return {
-        key: value
-        for key, value in eval_args.items()
-        if key in known or key.endswith(_AFFECTING_SCORES)
-    }
 
 
 def _evaluate(
@@ -186,13 +252,15 @@ def _evaluate(
         if eval_args.get("score_on_error") is not None:
             task_with(task, score_on_error=eval_args["score_on_error"])
         tasks.append(task)
-    logs = inspect_ai.eval(
+    evaluate = functools.partial(
+        inspect_ai.eval,
         TaskSource.from_tasks(tasks, task_complete=feed.task_complete),
         model=None,
         max_tasks=len(tasks),
         fail_on_error=False,
         **eval_args,
     )
+    logs = outside_any_loop(evaluate, on_interrupt=feed.interrupt)
     placed = {(log.eval.metadata or {})["relpac"]["position"]: log for log in logs}
     return {names[position]: placed[position] for position in sorted(placed)}
 
