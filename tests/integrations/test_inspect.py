@@ -344,6 +344,8 @@ def test_grades_that_the_default_reducer_takes_first_are_never_silent():
         ),
         ({"metrics": [MACRO], "headline_metric": HeadlineMetric(metric="1")}, "1"),
         ({"metrics": [MACRO, accuracy()]}, "grouped"),
+        ({"metrics": {"*": [MACRO]}, "headline_metric": "match.key"}, "grouped"),
+        ({"metrics": {"key": [custom(mean_of)]}, "headline_metric": "match.key"}, None),
         ({"metrics": [scoring.std()]}, "std"),
         ({"metrics": [custom(lambda scores: 1 - mean_of(scores))]}, "own"),
         ({"metrics": [custom(lambda scores: max(each.value for each in scores))]}, "own"),
@@ -462,7 +464,7 @@ def test_a_journal_notices_what_could_change_a_score_and_nothing_else(tmp_path):
     race(**call())
     assert caveats_before_any_sample(**call(max_connections=2, timeout=9)) == ""
     for part, change in {
-        "graders": {"temperature": 1.0},
+        "role_settings": {"temperature": 1.0},
         "model_args": {"revision": 2},
         "sample_files": {"setup": "false"},
         "grades": {"to_float": MISTAKES, "epochs": Epochs(1, [])},

@@ -53,7 +53,7 @@ def arm_for(candidate: CandidateTask, eval_args: Mapping[str, Any]) -> Arm:
     further = {
         "grades": own_mappings(task),
         "model_args": _model_arguments(task.model),
-        "graders": _graders(task, eval_args),
+        "role_settings": _role_settings(task, eval_args),
         "sandbox": _sandbox(eval_args.get("sandbox") or task.sandbox),
         "sample_files": _digest_of_any([_furnishings(each) for each in samples]),
     }
@@ -90,24 +90,18 @@ def _is_plain_list(value: Any) -> bool:
     return isinstance(value, list) and all(isinstance(each, str | int | float) for each in value)
 
 
-def _graders(task: Task, eval_args: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the settings of each model that has a role, or that a scorer holds."""
-    held = {f"scorer {at}": list(_held_models(each)) for at, each in enumerate(task.scorer or ())}
+def _role_settings(task: Task, eval_args: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the settings of the models in each role that has any."""
     found = {}
-    for place, models in (_roles(task) | (eval_args.get("model_roles") or {}) | held).items():
+    for role, models in (_roles(task) | (eval_args.get("model_roles") or {})).items():
         settings = [
             _config(each.config) | _model_arguments(each)
             for each in _listed(models)
             if isinstance(each, Model)
         ]
         if any(settings):
-            found[place] = settings
+            found[role] = settings
     return found
-
-
-def _held_models(scorer: Any) -> Iterator[Model]:
-    for held in held_by(scorer).values():
-        yield from (each for each in _listed(held) if isinstance(each, Model))
 
 
 def _roles(task: Task) -> dict[str, Any]:
