@@ -18,7 +18,7 @@ import relpac
 from relpac.protocol import Choice, Draw, Selector
 from relpac.steering.tuning import TUNED
 
-FOLDER = Path(__file__).parents[1] / "examples" / "benchmarks"
+FOLDER = Path(__file__).parents[2] / "examples" / "benchmarks"
 
 
 @pytest.fixture(scope="module")

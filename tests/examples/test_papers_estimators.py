@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-PAPERS = Path(__file__).parents[1] / "examples" / "papers"
+PAPERS = Path(__file__).parents[2] / "examples" / "papers"
 # A row that each study must print.
 STUDIES = {
     "reference_estimators": "| billaud-friess on U(0,1)",

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 # A row that each study must print.
 STUDIES = {
     "reference_selectors": "| bernstein-race, rounds=100000 on coins",
