@@ -110,7 +110,7 @@ class _Series(NamedTuple):
     before: Floats
 
 
-class _Block(NamedTuple):
+class _RowBlock(NamedTuple):
     """The next rows of some rivals. A rival with fewer rows repeats its last, which is not `met`.
 
     `seen` counts the earlier rows. `allowance` is A, and `debt` is min(A, 0). The bets are sized
@@ -181,7 +181,7 @@ class Challenge:
             self._play(self._read(rivals, sizes))
             self.fed[rivals] += sizes
 
-    def _play(self, block: _Block) -> None:
+    def _play(self, block: _RowBlock) -> None:
         """Multiply each gambler's wealth by ``1 + bet * R / stake`` on each row of `block`."""
         z, r = self._least_returns(block)
         worst = self._worst_returns(block)
@@ -206,7 +206,7 @@ class Challenge:
             peaks[(block.met & (worst[-1] > self._least_stake)).any(axis=-1)] = math.inf
         self.peaks[block.rivals] = np.maximum(self.peaks[block.rivals], peaks)
 
-    def _least_returns(self, block: _Block) -> tuple[Floats, Floats]:
+    def _least_returns(self, block: _RowBlock) -> tuple[Floats, Floats]:
         """Return lower bounds on Z and on R, by the table under "What can be computed"."""
         bad = self._bad
         figures = np.column_stack([np.ones(bad.arms.size), bad.shortfalls])
@@ -224,7 +224,7 @@ class Challenge:
         # A known shortfall adds to Z on this row and to S on the earlier ones.
         return z, z + (s + self._population * shortfall) / (self._population - block.seen)
 
-    def _worst_returns(self, block: _Block) -> Floats:
+    def _worst_returns(self, block: _RowBlock) -> Floats:
         """Return the least that R can be on each row, whichever arm is put to the test.
 
         Every member takes its lowest value, and the rival its highest. Only the leader alone may
@@ -238,7 +238,7 @@ class Challenge:
         granted = np.where(self._alone, block.aimed_allowance.before, block.aimed_debt.before)
         return z + (block.margin.before + granted) / (self._population - block.seen)
 
-    def _history(self, block: _Block, unit: Floats) -> PanelHistory:
+    def _history(self, block: _RowBlock, unit: Floats) -> PanelHistory:
         """Return what the bettor may know: nothing of this row, or of which arms are bad."""
         size, squares = self._population, block.met * (block.margin.now / unit) ** 2
         return PanelHistory(
@@ -251,7 +251,7 @@ class Challenge:
             boost=1.0 if size is None else size / (size - block.seen),
         )
 
-    def _read(self, rivals: Ints, sizes: Ints) -> _Block:
+    def _read(self, rivals: Ints, sizes: Ints) -> _RowBlock:
         """Return the next `sizes` rows of `rivals`, and add them to the running sums."""
         steps = np.arange(sizes.max())
         met = steps < sizes[:, None]
@@ -278,7 +278,7 @@ class Challenge:
             _with_leader((seating.scores - rival.now) * rescale, leader.now - rival.now),
             _with_leader((seating.totals - rival.before) * rescale, leader.before - rival.before),
         )
-        return _Block(
+        return _RowBlock(
             rivals,
             met,
             seen,

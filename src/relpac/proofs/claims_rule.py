@@ -17,7 +17,7 @@ from relpac.proofs.bettors import Bettor
 from relpac.proofs.claims import ANY, TRAILING_SHARE, Arms, Claim, Question, Says
 from relpac.proofs.duels import Line, lines_of
 from relpac.proofs.pairs import MAIN_SHARE, Laws, PairTest, excess, surplus_on_the_floor
-from relpac.proofs.rows import Rows, cut_to_shorter, exact_mean
+from relpac.proofs.rows import ArmRows, cut_to_shorter, exact_mean
 from relpac.protocol import Problem
 
 _PIECE = 2**13
@@ -33,10 +33,10 @@ class Band(NamedTuple):
     assumptions: tuple[Assumption | None, ...]
 
 
-class _Side(NamedTuple):
+class _Stream(NamedTuple):
     """An arm's objective or limited metric, times `sign`."""
 
-    rows: Rows
+    rows: ArmRows
     arm: int
     sign: int
 
@@ -74,7 +74,7 @@ class ClaimsRule:
         self.trailing = attrs.evolve(problem.goal, rtol=rtol, atol=atol)
         assumptions = problem.assumptions, *(band.assumptions for band in bands)
         #: The objective, and then each limited metric.
-        self.streams = [Rows(each, problem.population) for each in assumptions]
+        self.streams = [ArmRows(each, problem.population) for each in assumptions]
         self._problem, self._bettor_for = problem, bettor_for
         self._tests: dict[Claim, PairTest] = {}
 
@@ -170,13 +170,13 @@ class ClaimsRule:
             test.lines, surpluses, lambda: self.streams[0].evidence(claim.other).interval(risk=risk)
         )
 
-    def _sides(self, claim: Claim) -> list[_Side]:
+    def _sides(self, claim: Claim) -> list[_Stream]:
         """Return the side that the claim says is high and, unless it is on a limit, the other."""
         sign = 1 if claim.says in (Says.HOLDS, Says.PASSES) else -1
         if claim.says in (Says.HOLDS, Says.TRAILS):
-            return [_Side(self.streams[0], arm, sign) for arm in (claim.arm, claim.other)]
+            return [_Stream(self.streams[0], arm, sign) for arm in (claim.arm, claim.other)]
         return [
-            _Side(self.streams[1 + claim.other], claim.arm, sign * self.bands[claim.other].sign)
+            _Stream(self.streams[1 + claim.other], claim.arm, sign * self.bands[claim.other].sign)
         ]
 
     def _lines(self, claim: Claim) -> list[Line]:

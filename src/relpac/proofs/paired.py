@@ -19,7 +19,7 @@ from relpac.proofs.pairs import (
     excess,
     surplus_on_the_floor,
 )
-from relpac.proofs.rows import Rows, exact_lead
+from relpac.proofs.rows import ArmRows, exact_lead
 from relpac.protocol import Choice, Problem
 
 # With several lines, this much of the risk goes to finding out which the best mean lies on, and as
@@ -37,7 +37,7 @@ class PairedRule:
 
     def __init__(self, problem: Problem, dropped: Bools, bettor: Bettor | None) -> None:
         self.problem, self.bettor = problem, bettor
-        self.rows = Rows(problem.assumptions, problem.population)
+        self.rows = ArmRows(problem.assumptions, problem.population)
         self.risk = risk_per_best_arm(problem, any_dropped=False)
         self._dropped = dropped
         self._tests: dict[tuple[int, int], PairTest] = {}
@@ -148,7 +148,7 @@ class RoundsRule:
     def __init__(self, problem: Problem, dropped: Bools, bettor: Bettor) -> None:
         self._problem, self._dropped, self._bettor = problem, dropped, bettor
         #: Each arm's samples, with NaN for a round that it sat out.
-        self.rows = Rows(problem.assumptions)
+        self.rows = ArmRows(problem.assumptions)
         #: Each match, and the rounds that it has looked at.
         self._matches: dict[tuple[int, int, float], tuple[PairedRule, int]] = {}
 

@@ -11,7 +11,7 @@ from relpac.confidence import Evidence, evidence_for
 from relpac.confidence.population import appended
 
 
-class Rows:
+class ArmRows:
     """Each arm's samples of one metric. Row t is the t-th sample of each arm."""
 
     def __init__(
