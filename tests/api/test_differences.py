@@ -1,5 +1,6 @@
 """`difference`: it covers at a stop that depends on the samples, and it uses the pairing."""
 
+import itertools
 import math
 import pickle
 import shutil
@@ -70,7 +71,7 @@ def n_misses(draw, interval):
 def test_paired_rows_are_covered_at_every_look(law):
     draw, assumption = LAWS[law]
     misses = n_misses(draw, lambda *rows: on_rows(*rows, assumption))
-    assert not exceeds(misses, RUNS, RISK)
+    assert misses <= RISK * RUNS
     low, high = on_rows(*draw(np.random.default_rng(0), 60_000), assumption)
     assert 0 < low < 0.1 < high < 0.2
 
@@ -87,12 +88,16 @@ def test_the_watcher_catches_a_fixed_sample_interval_and_a_false_assumption():
 
 def test_a_shuffled_population_is_covered_and_ends_exact():
     table = np.array([np.arange(50) < 30, np.arange(50) >= 25])
-    misses = 0
-    for seed in range(RUNS):
-        first, second = np.random.default_rng(seed).permutation(table, axis=1)
-        ends = [on_rows(first[:n], second[:n], Bounded(0, 1), 50) for n in (10, 25, 45)]
-        misses += any(not low <= 0.1 <= high for low, high in ends)
-    assert not exceeds(misses, RUNS, RISK)
+    kinds, sizes = np.unique(table, axis=1, return_counts=True)
+    # The order of rows has no effect, so this sums over all shuffles, with a union over the looks.
+    chance_of_a_miss = 0.0
+    for counts in itertools.product(*map(range, sizes + 1)):
+        if sum(counts) in (10, 25, 45):
+            low, high = on_rows(*kinds.repeat(counts, axis=1), Bounded(0, 1), 50)
+            if not low <= 0.1 <= high:
+                shuffles = math.prod(map(math.comb, sizes, counts))
+                chance_of_a_miss += shuffles / math.comb(50, sum(counts))
+    assert 0 < chance_of_a_miss <= RISK
     assert on_rows(*table, Bounded(0, 1), 50) == pytest.approx((0.1, 0.1))
 
 
@@ -102,7 +107,7 @@ def test_a_race_is_covered_where_it_stops_in_the_users_sign(paired):
     options = {"atol": 0.5, "confidence": 1 - RISK, "minimize": True, "assume": SubGaussian(2)}
     results = [relpac.select(arms, paired=paired, rng=seed, **options) for seed in range(15)]
     ends = np.array([result.difference("a", "b") for result in results])
-    assert not exceeds(((ends[:, 0] > -0.8) | (ends[:, 1] < -0.8)).sum(), 15, RISK)
+    assert ((ends[:, 0] > -0.8) | (ends[:, 1] < -0.8)).sum() <= RISK * 15
     assert np.isfinite(ends).all()
     assert ends.mean() < 0
     assert results[0].difference("b", "a") == pytest.approx(tuple(-ends[0, ::-1]))

@@ -44,6 +44,14 @@ def test_a_former_path_gives_the_same_class():
         importlib.import_module("relpac.never_was")
 
 
+def test_a_pickled_message_keeps_its_path():
+    """Results that are pickled today name `Message.from_parts`, for their caveats."""
+    pickled = b"crelpac.messages\nMessage.from_parts\n((VToo few.\ntVskew\ntR."
+    message = pickle.loads(b"\x80\x04" + pickled)
+    assert (message, message.topic) == ("Too few.", "skew")
+    assert pickle.loads(pickle.dumps(message)).parts == message.parts
+
+
 def test_results_and_trials_load():
     selection, estimate, trial = pickle.loads((DATA / "results-0.1.pickle").read_bytes())
     assert (selection.best, selection.certified, selection.caveats) == ({"p": 0.9}, True, ())

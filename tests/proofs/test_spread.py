@@ -25,10 +25,14 @@ def gamma(mean, cv=1.0, **options):
     return Arm(lambda rng, n: mean * rng.gamma(cv**-2, cv**2, n), vectorized=True, **options)
 
 
-def spiky(mean, cv=0.5, chance=0.02):
-    """Constant but for a rare spike, with exactly this cv."""
+def spike_levels(mean, cv=0.5, chance=0.02):
+    """The usual value and the rare spike of a law with exactly this cv."""
     odds = math.sqrt(chance / (1 - chance))
-    low, high = mean * (1 - cv * odds), mean * (1 + cv / odds)
+    return mean * (1 - cv * odds), mean * (1 + cv / odds)
+
+
+def spiky(mean, cv=0.5, chance=0.02):
+    low, high = spike_levels(mean, cv, chance)
     return Arm(lambda rng, n: np.where(rng.random(n) < chance, high, low), vectorized=True)
 
 
@@ -48,14 +52,14 @@ def wrong_answers(runs, *, minimize, paired):
 @both_ways
 @paired_or_not
 def test_hidden_spikes_mislead_no_more_often_than_allowed(minimize, paired):
-    assert not exceeds(wrong_answers(15, minimize=minimize, paired=paired), 15, 0.2)
+    assert wrong_answers(15, minimize=minimize, paired=paired) <= 0.2 * 15
 
 
 @paired_or_not
 def test_the_same_spikes_expose_bets_that_do_not_pay_for_the_cv(paired, monkeypatch):
     if paired:  # these bets are sized for the cv too, and the guarantee must not rest on that
         monkeypatch.setattr(RowForecast, "bets", lambda self, scale: np.full(3, 0.6))
-        assert not exceeds(wrong_answers(15, minimize=True, paired=True), 15, 0.2)
+        assert wrong_answers(15, minimize=True, paired=True) <= 0.2 * 15
     price = Hedge.log_price
     monkeypatch.setattr(Hedge, "log_price", lambda self, cv, *ends: price(self, 0, *ends))
     for module in (spread, martingales):
@@ -66,18 +70,20 @@ def test_the_same_spikes_expose_bets_that_do_not_pay_for_the_cv(paired, monkeypa
 @both_ways
 @paired_or_not
 def test_recorded_gaps_hold_at_the_boundary(minimize, paired):
-    rng, false = np.random.default_rng(0), 0
-    means = {"spiky": 1, "steady": 0.97}
-    for _ in range(25):
-        columns = {"spiky": spiky(1).sampler(rng, 80), "steady": np.full(80, 0.97)}
+    """The order of rows has no effect, so the number of spikes decides. The chance is exact."""
+    means, n_spikes = {"spiky": 1, "steady": 0.97}, stats.binom(80, 0.02)
+    low, high = spike_levels(1)
+    chance_of_error = n_spikes.sf(6)
+    for count in range(7):
+        columns = {"spiky": np.where(np.arange(80) < count, high, low), "steady": np.full(80, 0.97)}
         options = {"assume": Spread(0.5), "minimize": minimize, "paired": paired}
         result = judge_columns(columns, goal=Goal(rtol=0.02, confidence=0.8), **options)
         assert result.gap < 0.3
         best = min(means.values()) if minimize else max(means.values())
-        false += abs(means[result.best] - best) > result.gap or (
-            result.certified and means[result.best] != best
-        )
-    assert not exceeds(false, 25, 0.2)
+        shortfall = abs(means[result.best] - best)
+        if shortfall > result.gap or (result.certified and shortfall):
+            chance_of_error += n_spikes.pmf(count)
+    assert chance_of_error <= 0.2
 
 
 @paired_or_not

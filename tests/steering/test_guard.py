@@ -1,5 +1,7 @@
 """The guard of Normal, on samples that are not normal."""
 
+import itertools
+
 import numpy as np
 import pytest
 from support import bernoulli, exceeds, gaussian
@@ -40,16 +42,18 @@ CASES = {
 
 
 def errors(case, guard):
+    """Yields the number of wrong certificates so far, after each run."""
     arms, options = CASES[case]
     options = options | {"assume": Normal(guard=guard), "max_samples": 450}
     results = (relpac.select(arms, rng=seed, **options) for seed in range(RUNS))
-    return sum(result.certified and result.best == 0 for result in results)
+    return itertools.accumulate(int(each.certified and each.best == 0) for each in results)
 
 
 @pytest.mark.parametrize("case", CASES)
 def test_the_guard_keeps_the_error_rate_within_the_risk(case):
-    assert errors(case, guard=True) <= 0.05 * RUNS
-    assert exceeds(errors(case, guard=False), RUNS, 0.05)
+    assert max(errors(case, guard=True)) <= 0.05 * RUNS
+    # Once there are too many errors for all the runs, the rest need not be made.
+    assert any(exceeds(count, RUNS, 0.05) for count in errors(case, guard=False))
 
 
 @pytest.mark.parametrize("guard", [False, True])

@@ -29,7 +29,7 @@ def test_the_default_is_near_the_limit_and_far_below_bf_adaptive(laws):
 def test_normal_ties_cost_little_more_than_kim_and_nelson():
     options = {"rtol": 0.05, "assume": Normal()}
     count = mean_count(lambda s: relpac.select([gaussian(100, 10)] * 5, rng=s, **options), 30)
-    assert count < 1.2 * 258
+    assert count < 1.2 * 245  # the count of `kn` on ties, in examples/benchmarks/methods.md
 
 
 def test_the_default_estimator_takes_a_quarter_of_ebgstop():
