@@ -1,8 +1,11 @@
 """Everything by which the default methods certify an answer, or bound a gap or a difference.
 
-With `relpac.confidence`, this is all that an auditor need read. No other module of the default
-methods makes a certified verdict. The sizes of bets come from outside, through `bettors`, and any
-sizes are safe. So is any choice of which arm to sample, and any further condition on a stop.
+With `relpac.confidence`, this is all that an auditor of a certificate need read, but for the exact
+verdicts in `relpac.protocol`. No other module of the default methods makes a certified verdict.
+Callers that show several intervals at once split their risk evenly themselves.
+
+The sizes of bets come from outside, through `bettors`, and any sizes are safe. So is any choice of
+which arm to sample, and any further condition on a stop.
 
 =============== ============================================== ================================
 Module          What it proves                                 Page under docs/methods

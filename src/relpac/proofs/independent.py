@@ -13,6 +13,7 @@ from __future__ import annotations
 
 import copy
 import functools
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Generator
@@ -66,6 +67,13 @@ class Capital:
             if self.holders[position : position + 1] != (arm,):
                 shares[reserve] = 0
         return Mixture(shares, idle)
+
+    def may_bet(self, arms: Ints) -> Bools:
+        """Return who may bet UP, as (gambler, arm). A reserve bets only on its holder."""
+        allowed = np.ones((self._up.shares.size, arms.size), bool)
+        for reserve, holder in itertools.zip_longest(self._reserves, self.holders):
+            allowed[reserve] = arms == holder
+        return allowed
 
     def with_reserve_for(self, arm: int) -> Capital:
         """Return the capital with its next reserve given to `arm`, for good."""
@@ -248,16 +256,23 @@ def _parts(n_rivals: int, n_points: int) -> list[slice]:
 
 
 class IndependentRule:
-    """The evidence so far, and the rivals that each past leader has beaten for good."""
+    """The evidence so far, and the rivals that each past leader has beaten for good.
+
+    `effects` has the mean / sigma that each gambler but the reserves expects of a first stage.
+    """
 
     def __init__(self, problem: Problem, board: Board, capital: Capital, effects: Floats) -> None:
         self._problem, self._board = problem, board
-        wagers = wagers_for(problem.assumptions, effects)
+        # A reserve may not bet on a first stage, since those samples pick its holder.
+        first_stage_effects = np.zeros(capital.up(0).shares.size)
+        first_stage_effects[: capital.down.shares.size] = effects
+        wagers = wagers_for(problem.assumptions, first_stage_effects)
         self.certificate = Certificate(problem, wagers, capital, self._level())
         self._beaten: defaultdict[int, Bools] = defaultdict(lambda: np.zeros(problem.n_arms, bool))
 
     def play(self, arms: Ints, counts: Ints, bets: Bets) -> Generator[Request, Any, list[Floats]]:
         """Draw a batch of each arm, and settle `bets`, which were thus made without seeing it."""
+        bets.sizes[UP] *= self.certificate.capital.may_bet(arms)
         batches: list[Floats] = yield Draw(arms, counts)
         if batches and all(map(len, batches)):
             self.certificate.wagers.settle(arms, batches, bets)

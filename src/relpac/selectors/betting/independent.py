@@ -12,7 +12,7 @@ from relpac.confidence.mixture import LOG_CAP, Mixture
 from relpac.proofs.independent import Capital, IndependentRule, Whereabouts
 from relpac.protocol import LARGEST_ROUND, Board, Choice, Problem, Request, first_stages, next_batch
 from relpac.selectors.betting.rounds import Round, affordable, first_rounds, highest, left_behind
-from relpac.steering.bet_sizes import RESERVES, BetSizer
+from relpac.steering.bet_sizes import BetSizer
 from relpac.steering.forecast import Forecast
 from relpac.steering.guard import Guard, is_guarded, least_gap
 from relpac.steering.margins import Margins
@@ -46,9 +46,7 @@ class Leaderboard:
 
     def __init__(self, problem: Problem, board: Board) -> None:
         self.leader = 0
-        # Capital that is kept for a later leader may not use the first samples, which pick it.
-        effects = np.append(TUNED.effects, np.zeros(len(RESERVES)))
-        self.rule = IndependentRule(problem, board, capital_for(problem), effects)
+        self.rule = IndependentRule(problem, board, capital_for(problem), np.array(TUNED.effects))
         self.guard = Guard(problem, board) if is_guarded(problem) else None
         self._problem, self._board, self._certificate = problem, board, self.rule.certificate
         self._forecast = Forecast(problem.assumptions, problem.goal)
