@@ -33,8 +33,11 @@ TABLES = {
     "arrow": pa.table,
     "batch": pa.RecordBatch.from_pydict,
     "chunks": lambda data: pa.concat_tables(pa.table(data).slice(at, 1) for at in range(3)),
-    "views": lambda data: pa.table(data | {"code": pa.array(data["code"], pa.string_view())}),
 }
+if hasattr(pa, "string_view"):  # since pyarrow 16
+    TABLES["views"] = lambda data: pa.table(
+        data | {"code": pa.array(data["code"], pa.string_view())}
+    )
 
 
 def received(instances, *, vectorized=False, **options):

@@ -1,6 +1,7 @@
 """Groups of flags that several commands share. Each group arrives as one object."""
 
 import functools
+import inspect
 from collections.abc import Callable
 from typing import Any
 
@@ -11,6 +12,8 @@ from relpac.assumptions import Assumption, Bounded, Moment, Normal, Spread, SubG
 from relpac.cli import values
 from relpac.cli.messages import InputError
 from relpac.cli.output import Output
+from relpac.cli.spelling import in_flags
+from relpac.errors import RelpacError
 from relpac.goal import Goal
 from relpac.tables.files.table import FileLayout
 
@@ -50,7 +53,22 @@ def flag(names: str, help: str, **settings: Any) -> _Option:
         settings |= {"metavar": " ".join(metavars), "nargs": len(metavars)}
     else:
         settings["is_flag"] = True
+    if inspect.isfunction(read := settings.get("type")):
+        settings["type"] = _with_reasons(read)
     return _Option([word for word in words if word not in metavars], help=help, **settings)
+
+
+def _with_reasons(read: Callable[[str], Any]) -> Callable[[str], Any]:
+    """Return `read`, with the library's errors as click's. Click 8.2 would drop their text."""
+
+    @functools.wraps(read)
+    def reading(text: str) -> Any:
+        try:
+            return read(text)
+        except RelpacError as error:
+            raise click.BadParameter(in_flags(error)) from None
+
+    return reading
 
 
 def section(title: str, *flags: _Option, into: tuple[str, Command] | None = None) -> Decorator:
