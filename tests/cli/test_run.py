@@ -164,6 +164,14 @@ def test_retries_repeat_the_seed(invoke, script):
     assert result["n_failures"] == 0
 
 
+def test_a_command_that_reports_a_rate_limit_is_retried_with_no_caveat(invoke, script, monkeypatch):
+    monkeypatch.setattr("relpac.run.samplers.attempts._LATE_REFUSAL", 600)
+    script('mkdir refused && echo "HTTP 429" >&2 && exit 22; echo $1')
+    line = f"run './solver {{x}} {{seed}}' {TWO} {GOAL} --retries 1 --backoff 1ms --json"
+    result = json.loads(invoke(line).stdout)
+    assert (result["n_retries"], result["caveats"]) == (1, [])
+
+
 @pytest.mark.parametrize(("policy", "state"), [("drop", "dropped"), ("0", "closed")])
 def test_race_goes_on_after_a_failure(invoke, script, policy, state):
     script("[ $1 = bad ] && echo broken >&2 && exit 1; echo $1")

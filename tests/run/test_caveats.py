@@ -259,7 +259,7 @@ def test_a_journal_that_is_reopened_with_other_settings_says_so_for_good(change,
         )
 
 
-@pytest.mark.parametrize("change", [{"on_error": 0.7}, {"bounds": (0, 2)}])
+@pytest.mark.parametrize("change", [{"on_error": 0.1}, {"bounds": (0, 2)}])
 def test_a_penalty_and_an_arms_own_assumption_are_settings_too(change, tmp_path):
     def call(on_error=0, bounds=(0, 3)):
         flaky = Arm(lambda rng: rng.random() if rng.random() < 0.8 else np.nan, bounds=bounds)
@@ -270,13 +270,16 @@ def test_a_penalty_and_an_arms_own_assumption_are_settings_too(change, tmp_path)
     caveat_of("other settings", call, **change)
 
 
-def test_resuming_after_each_failure_is_a_kind_of_retry(tmp_path):
-    calls = itertools.count(1)
-    arms = coins(lambda name, rng: next(calls) not in (10, 20) or 1 / 0)
-    for _ in range(2):
-        with pytest.raises(relpac.SampleError):
-            relpac.select(arms, **GOAL, journal=tmp_path / "run.db")
-    caveat_of("2 failed samples", relpac.select, arms, **GOAL, journal=tmp_path / "run.db")
+@pytest.mark.parametrize("failing", [(10,), (10, 20)])
+def test_resuming_after_each_failure_is_a_kind_of_retry(failing, tmp_path):
+    calls, options = itertools.count(1), GOAL | {"journal": tmp_path / "run.db"}
+    arms = coins(lambda name, rng: next(calls) not in failing or 1 / 0)
+    for _ in failing:
+        with pytest.raises(relpac.SampleError), warnings.catch_warnings(action="ignore"):
+            relpac.select(arms, **options)
+    for _ in ("drawn again", "replayed"):
+        result = caveat_of("only on a retry", relpac.select, arms, **options)
+        assert (result.n_retries, len(result.caveats)) == (len(failing), 1)
 
 
 def test_a_journal_remembers_a_sample_out_of_bounds(tmp_path):

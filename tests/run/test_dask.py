@@ -91,6 +91,7 @@ def test_samples_arrive_while_dasks_thread_for_callbacks_is_blocked(client):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="stops a process")
 @pytest.mark.parametrize("other_dies", [False, True])
+@pytest.mark.filterwarnings("ignore:.*came only on a retry")
 def test_a_worker_that_does_not_answer_holds_nothing_up(client, other_dies, tmp_path):
     def before(*_):
         if other_dies and not (tmp_path / "died").exists():
@@ -140,6 +141,20 @@ def test_an_exception_comes_back(client):
     assert isinstance(caught.value.__cause__, ZeroDivisionError)
 
 
+def test_a_sample_that_dask_runs_again_by_itself_is_counted(client, tmp_path, monkeypatch):
+    def die_once():
+        if not (tmp_path / "died").exists():
+            (tmp_path / "died").touch()
+            os._exit(7)
+
+    client.wait_for_workers(2, PATIENCE)
+    monkeypatch.setattr(client.cluster.scheduler, "allowed_failures", 3)
+    arms, options = failing_at(("b", 0), fail=die_once), GOAL | {"method": Reader(1), "n_jobs": 1}
+    with pytest.warns(relpac.RelpacWarning, match="1 sample of candidate 'b' came only on a retry"):
+        assert relpac.select(arms, **options, executor=client).n_retries == 1
+
+
+@pytest.mark.filterwarnings("ignore:.*came only on a retry")
 def test_a_killer_is_blamed_and_its_neighbours_are_not(client):
     def die():
         time.sleep(0.05)
@@ -151,7 +166,8 @@ def test_a_killer_is_blamed_and_its_neighbours_are_not(client):
     options = GOAL | {"method": Reader(2, step=2), "on_error": 0.0}
     result = relpac.select(coins(before), **options, executor=client.get_executor())
     raising = relpac.select(failing_at(("b", 0)), **options)
-    assert answer(result) == answer(raising) | {"failure": result.failure}
+    assert result.arms == raising.arms
+    assert result.n_retries >= 2
     assert "killed its worker" in result.failure
     assert result.n_failures == 1
 

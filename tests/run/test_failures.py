@@ -85,7 +85,8 @@ def test_the_retries_of_a_sample_that_drops_its_arm_or_ends_the_run_are_counted(
 def test_a_penalty_is_the_score_and_is_counted(driver):
     reader = Reader(10)
     arms = failing_at(("a", 2), ("a", 3), ("c", 0), ("c", 11))
-    result = relpac.select(arms, **GOAL, method=reader, on_error=0.25, minimize=True, **driver)
+    with pytest.warns(relpac.RelpacWarning, match="penalty of 0.25 is better"):
+        result = relpac.select(arms, **GOAL, method=reader, on_error=0.25, minimize=True, **driver)
     assert np.argwhere(reader.table() == -0.25).tolist() == [[0, 2], [0, 3], [2, 0]]
     assert [arm.n_failures for arm in result.arms.values()] == [2, 0, 1]
     assert result.n_failures == 3
@@ -123,7 +124,8 @@ def test_estimate_does_not_score_a_failed_call_either_and_a_resume_draws_it_agai
     with pytest.raises(relpac.SampleError, match="one call was for 16 samples"):
         relpac.estimate(arm, **options)
     down = False
-    assert relpac.estimate(arm, **options).arms == relpac.estimate(arm, **GOAL).arms
+    with pytest.warns(relpac.RelpacWarning, match="only on a retry"):
+        assert relpac.estimate(arm, **options).arms == relpac.estimate(arm, **GOAL).arms
 
 
 @pytest.mark.parametrize("deterministic", [False, True])
@@ -137,7 +139,9 @@ def test_only_the_instances_that_fail_a_call_get_the_penalty(spoil, deterministi
 
     arms = [relpac.Arm(each, vectorized=True) for each in (whole_blocks, single_rows)]
     reader, rows = Reader(100), {"instances": np.arange(100), "deterministic": deterministic}
-    result = relpac.select(arms, **GOAL, **rows, method=reader, on_error=1.0, **driver)
+    result = relpac.select(
+        arms, **GOAL, **rows, method=reader, on_error=1.0, minimize=True, **driver
+    )
     assert np.array_equal(*reader.table())
     assert result.arms[0].n_failures == result.arms[1].n_failures > 0
     assert "ZeroDivisionError" in result.failure or "returned nan" in result.failure
@@ -171,6 +175,59 @@ def test_a_failure_in_unused_read_ahead_changes_nothing(on_error):
     result = relpac.select(arms, **GOAL, on_error=on_error, executor=Eager(), n_jobs=64)
     assert failed
     assert answer(result) == answer(clean)
+
+
+@pytest.mark.parametrize("waits", [{}, {"backoff": 1e-4}])
+def test_a_block_whose_retry_mends_only_some_samples_draws_the_caveat(waits, driver):
+    def sample(rng, n):
+        holes = [1] if index_of(rng) in tried else [1, 2]
+        tried.add(index_of(rng))
+        return np.where(np.isin(np.arange(n), holes), np.nan, 1.0)
+
+    arm, tried = relpac.Arm(sample, vectorized=True, block=4), set()
+    with pytest.warns(relpac.RelpacWarning, match="1 sample of this run came only on a retry"):
+        result = relpac.estimate(
+            arm, **GOAL, max_samples=4, on_error=0, retries=1, **waits, **driver
+        )
+    assert (result.n_retries, result.n_failures) == (1, 1)
+
+
+@pytest.mark.parametrize(
+    ("question", "rewarding"),
+    [
+        ({"rtol": 0.2}, 1),
+        ({"rtol": 0.2, "minimize": True}, 0),
+        ({"want": relpac.Passing(relpac.AtLeast(0.5, atol=0.1))}, 1),
+        ({"want": relpac.Passing(relpac.AtMost(0.5, atol=0.1))}, 0),
+    ],
+)
+def test_a_penalty_that_beats_the_real_scores_draws_a_caveat(question, rewarding):
+    arms = [lambda rng: rng.uniform(0.3, 0.5) if rng.random() < 0.7 else math.nan, coins()["c"]]
+    options = {"bounds": (0, 1), "rng": 0, "max_samples": 100, **question}
+    assert relpac.select(arms, **options, on_error=1 - rewarding).caveats == ()
+    with pytest.warns(relpac.RelpacWarning, match=r"scores of candidate 0, whose mean is 0\.[34]"):
+        assert len(relpac.select(arms, **options, on_error=rewarding).caveats) == 1
+
+
+@pytest.mark.parametrize("on_error", ["drop", 0])
+@pytest.mark.parametrize("form", ["float", "whole", "metric", "block"])
+def test_a_score_too_large_to_compute_with_fails_as_infinity_does(form, on_error, tmp_path):
+    def race(huge, **journal):
+        diverging = {
+            "float": lambda rng: huge,
+            "whole": lambda rng: int(huge) if math.isfinite(huge) else huge,
+            "metric": lambda rng: {"loss": huge},
+            "block": relpac.Arm(lambda rng, n: np.full(n, huge), vectorized=True),
+        }[form]
+        metric = "loss" if form == "metric" else None
+        sound = lambda rng: {"loss": rng.random()} if metric else rng.random()  # noqa: E731
+        options = GOAL | {"max_samples": 12, "metric": metric}
+        return relpac.select([sound, sound, diverging], **options, on_error=on_error, **journal)
+
+    for _ in ("fresh", "resumed"):
+        result = race(-1e200, journal=tmp_path / "run.db")
+        assert result.arms == race(-math.inf).arms
+        assert result.n_failures > 0
 
 
 def test_sys_exit_is_a_failure_of_that_sample(driver):

@@ -157,3 +157,39 @@ def test_a_row_in_a_trial_that_an_earlier_release_pickled_still_has_its_class():
     instances = pd.DataFrame({"count": [1], "share": [0.5]})
     row = relpac.Study(["a", "b"], rtol=0.1, bounds=(0, 1), instances=instances).ask().instance
     assert pickle.loads(b"crelpac.run.table.exact_row\nExactRow\n.") is type(row)
+
+
+def through_a_variable(row):
+    column = row["x"]
+    return column[0]
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda row: row["x"][0],
+        lambda row: row["x"].item(),
+        lambda row: row["text"].to_list(),
+        lambda row: row.item(),
+        lambda row: row.row(0, named=True),
+        lambda row: row[0, "x"],
+        through_a_variable,
+    ],
+)
+def test_a_polars_row_that_is_taken_for_a_frame_fails_with_the_cure(use):
+    frame = pl.DataFrame({"x": [0.5], "text": ["abc"]})
+    with pytest.raises(relpac.SampleError, match=r"is a dict of plain values.*Write row\["):
+        relpac.estimate(lambda rng, row: use(row), instances=frame, **PASS)
+
+
+@pytest.mark.parametrize("value", ["abc", ["a", "b"]])
+def test_the_first_item_of_a_polars_value_is_given_but_never_in_silence(value):
+    options = PASS | {"instances": pl.DataFrame({"x": [value] * 50})}
+    with pytest.warns(relpac.RelpacWarning, match="only the first character or item"):
+        result = relpac.estimate(lambda rng, row: row["x"][0] == "a", **options)
+    assert (result.value, len(result.caveats)) == (1, 1)
+    row = pickle.loads(pickle.dumps(relpac.Study(["a", "b"], **options).ask())).instance
+    with pytest.warns(relpac.RelpacWarning, match="only the first character or item"):
+        through_a_variable(row)
+    meant = relpac.estimate(lambda rng, row: row["x"][:1][0] + row["x"][1] == "ab", **options)
+    assert (meant.value, meant.caveats) == (1, ())

@@ -23,6 +23,9 @@ from relpac.run.cells.streams import BlockLayout
 from relpac.run.journal.fingerprint import fingerprint
 from relpac.run.journal.formats import SCHEMA, STEPS
 
+# The calls that wrote the old files had a penalty in the middle of their scores.
+pytestmark = pytest.mark.filterwarnings("ignore:The penalty of 0.5 is better")
+
 DATA = Path(__file__).parent / "data"
 
 

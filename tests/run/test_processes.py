@@ -110,17 +110,22 @@ def test_a_dead_worker_costs_only_its_own_sample(tmp_path):
         if (name, index_of(rng)) == ("b", 2) and log.read_text().split().count("b2") == 1:
             os.kill(os.getpid(), signal.SIGKILL)
 
-    result = relpac.select(coins(before), **GOAL, method=Reader(10), n_jobs=2)
-    assert answer(result) == answer(relpac.select(coins(), **GOAL, method=Reader(10)))
+    with pytest.warns(relpac.RelpacWarning, match="1 sample of candidate 'b' came only on a retry"):
+        result = relpac.select(coins(before), **GOAL, method=Reader(10), n_jobs=2)
+    undisturbed = relpac.select(coins(), **GOAL, method=Reader(10))
+    assert answer(result) == answer(undisturbed) | {"n_retries": 1, "caveats": [*result.caveats]}
     calls = log.read_text().split()
     assert {call for call in calls if calls.count(call) > 1} == {"b2"}
 
 
+# A cheap sample may share its task with the killer, and be drawn again with it.
+@pytest.mark.filterwarnings("ignore:.*came only on a retry")
 def test_a_sample_that_always_kills_its_worker_is_the_only_one_blamed():
     options = GOAL | {"method": Reader(60, step=20), "on_error": 0.0}
     result = relpac.select(failing_at(("b", 30), fail=lambda: os._exit(7)), **options, n_jobs=2)
     raising = relpac.select(failing_at(("b", 30)), **options)
-    assert answer(result) == answer(raising) | {"failure": result.failure}
+    assert result.arms == raising.arms
+    assert result.n_retries in (2, 3)
     assert "killed its worker" in result.failure
     assert result.n_failures == 1
 

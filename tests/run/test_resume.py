@@ -196,7 +196,7 @@ def test_a_large_journal_is_replayed_in_little_memory(path):
 
 @pytest.mark.parametrize("bad", [lambda: 1 / 0, lambda: math.nan, lambda: 7.0])
 @pytest.mark.parametrize("driver", [{}, {"executor": Eager(), "n_jobs": 8}], ids=["inline", "pool"])
-@pytest.mark.filterwarnings("ignore:Candidate 'b' gave 7")
+@pytest.mark.filterwarnings("ignore:Candidate 'b' gave 7", "ignore:.*came only on a retry")
 def test_a_failure_that_ended_the_run_is_drawn_again_once_its_cause_is_fixed(bad, driver, path):
     good, options = coins(), GOAL | driver | {"method": Reader(20, step=10), "journal": path}
     broken = good | {"b": lambda rng: bad() if index_of(rng) == 4 else good["b"](rng)}
@@ -216,7 +216,8 @@ def test_a_block_with_a_nan_is_drawn_again(path):
     holed = relpac.Arm(lambda rng, n: np.where(np.arange(n) == 5, np.nan, 1), vectorized=True)
     with pytest.raises(relpac.SampleError, match="sample 5"):
         relpac.select([bernoulli(0.5), holed], **options)
-    assert relpac.select([bernoulli(0.5), bernoulli(1)], **options).arms[1].mean == 1
+    with pytest.warns(relpac.RelpacWarning, match="only on a retry"):
+        assert relpac.select([bernoulli(0.5), bernoulli(1)], **options).arms[1].mean == 1
 
 
 @pytest.mark.parametrize("on_error", [0.0, "drop"])
@@ -227,7 +228,8 @@ def test_a_failure_that_was_part_of_the_answer_stands(on_error, path):
     assert relpac.select(arms, **options) == first
     assert (first.n_failures, calls) == (1, [])
     assert "ZeroDivisionError" in query(path, "SELECT max(failure) FROM samples")[0][0]
-    assert relpac.select(arms, **GOAL, journal=path).n_failures == 0
+    with pytest.warns(relpac.RelpacWarning, match="only on a retry"):
+        assert relpac.select(arms, **GOAL, journal=path).n_failures == 0
 
 
 @pytest.mark.filterwarnings("ignore::relpac.RelpacWarning")

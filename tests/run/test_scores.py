@@ -1,10 +1,13 @@
 """What counts as a score: whatever `float` takes as one real number, but for text."""
 
 import dataclasses
+import types
 from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
+import pydantic
+import pydantic.v1
 import pytest
 
 import relpac
@@ -87,3 +90,37 @@ def test_text_complex_numbers_and_several_numbers_are_no_score(value):
         relpac.estimate(lambda rng: value, **GOAL)
     with pytest.raises(relpac.SampleError, match="Return"):
         relpac.estimate(relpac.Arm(lambda rng, n: [value] * n, vectorized=True), **GOAL)
+
+
+class Grade(pydantic.BaseModel, extra="allow"):
+    score: bool
+    reason: str = "fine"
+
+    @pydantic.computed_field
+    def doubled(self) -> float:
+        return 2.0 * self.score
+
+
+class OldGrade(pydantic.v1.BaseModel):
+    score: float
+
+
+@pytest.mark.parametrize(
+    ("record", "metric", "value"),
+    [
+        (Grade(score=True), "score", 1),
+        (Grade(score=True), "doubled", 2),
+        (Grade(score=True, cost=3), "cost", 3),
+        ({"grade": Grade(score=True)}, "grade.score", 1),
+        (OldGrade(score=0.5), "score", 0.5),
+        (types.SimpleNamespace(score=0.5), "score", 0.5),
+    ],
+)
+def test_a_graders_record_gives_its_fields(record, metric, value):
+    options = {"metric": metric, "bounds": (0, 3), "instances": [0], "deterministic": True}
+    assert relpac.estimate(lambda rng, _: record, **options).value == value
+
+
+def test_any_other_object_is_advised_to_be_a_dict():
+    with pytest.raises(relpac.SampleError, match="or a dict"):
+        relpac.estimate(lambda rng: object(), metric="score", rtol=0.1, bounds=(0, 1))

@@ -19,7 +19,9 @@ from run.kit import CHANCES, GOAL, PATIENCE, Reader, answer, coins, failing_at, 
 
 import relpac
 from relpac.run import integer_seed
-from relpac.run.samplers.attempts import Callers, pause_before
+from relpac.run.drivers import backoff
+from relpac.run.samplers import calls
+from relpac.run.samplers.attempts import pause_before
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*came only on a retry")
 
@@ -92,7 +94,10 @@ def test_an_http_client_gets_the_inline_answer_from_a_server_that_refuses_and_ha
 @pytest.mark.parametrize("threads", [False, True])
 def test_backoff_doubles_and_touches_no_stream(threads, monkeypatch):
     waits, state = [], random.getstate()
-    monkeypatch.setattr(Callers, "pause", lambda _, seconds: waits.append(seconds))
+    for module in (calls, backoff):
+        monkeypatch.setattr(
+            module, "pause_before", lambda *of: waits.append(pause_before(*of)) or 0
+        )
     arms = failing_at(("b", 1), fail=lambda: len(waits) < 4 and 1 / 0)
     with ThreadPoolExecutor(2) as executor:
         options = {"retries": 5, "backoff": 2, "executor": executor if threads else None}

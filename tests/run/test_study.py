@@ -82,13 +82,15 @@ def test_repeated_conflicting_and_unknown_tells(study):
 
 
 @pytest.mark.parametrize("value", [math.nan, None, "1", 1.5])
+@pytest.mark.filterwarnings("ignore:.*came only on a retry")
 def test_a_bad_value_leaves_the_trial_pending(study, value):
     trial = study.ask()
     with pytest.raises(relpac.SampleError, match=r"'a', at sample 0.*still pending"):
         study.tell(trial, value)
     assert study.pending == [trial]
     study.tell(trial, toss(trial))
-    assert answer(tell_all(study, toss)) == answer(relpac.select(coins(), **GOAL))
+    unretried = answer(tell_all(study, toss)) | {"caveats": [], "n_retries": 0}
+    assert unretried == answer(relpac.select(coins(), **GOAL))
 
 
 def test_after_a_restart_untold_trials_come_again_and_told_ones_are_remembered(tmp_path):

@@ -33,6 +33,14 @@ def finish(study, *, width=1, report=relpac.Study.fail):
     return study.result()
 
 
+def told_half(study, pending):
+    for _ in range(20):
+        study.tell(pending, 0.5)
+        pending = study.ask()
+    study.close()
+    return study.result()
+
+
 @pytest.mark.parametrize("width", [1, 9])
 @pytest.mark.parametrize("on_error", [0.0, "drop"])
 def test_failures_give_the_answer_of_select_and_are_journalled(on_error, width, tmp_path):
@@ -64,17 +72,26 @@ def test_by_default_a_failure_ends_the_study():
     assert (study.done, study.result().status) == (True, "stopped")
 
 
-def test_a_failure_that_ended_a_study_is_asked_again_and_two_earn_a_caveat(tmp_path):
+def test_a_failure_that_ended_a_study_is_asked_again_and_earns_a_caveat(tmp_path):
     options = GOAL | {"journal": tmp_path / "run.db"}
-    for good, bad in (NAMES[:2], NAMES[1:]):
-        study = relpac.Study(NAMES, **options)
-        first, second = study.ask(), study.ask()
-        assert [(each.arm, each.index) for each in (first, second)] == [(good, 0), (bad, 0)]
-        study.tell(first, 1)
-        with pytest.raises(relpac.SampleError, match="failed: spilt"):
-            study.fail(second, "spilt")
-    with pytest.warns(relpac.RelpacWarning, match="2 failed samples each ended a call"):
-        relpac.Study(NAMES, **options).close()
+    study = relpac.Study(NAMES, **options)
+    study.tell(study.ask(), 1)
+    with pytest.raises(relpac.SampleError, match="failed: spilt"):
+        study.fail(failed := study.ask(), "spilt")
+    study = relpac.Study(NAMES, **options)
+    assert study.ask() == failed
+    with pytest.warns(relpac.RelpacWarning, match="1 sample of candidate 'steady' came only"):
+        assert told_half(study, failed).n_retries == 1
+
+
+@pytest.mark.filterwarnings("ignore:.*came only on a retry")
+@pytest.mark.parametrize(("value", "n_retries"), [(math.nan, 1), (1e200, 1), (2, 1), ("0.5", 0)])
+def test_an_outcome_that_was_turned_down_and_obtained_again_is_a_retry(value, n_retries):
+    study = relpac.Study(NAMES, **GOAL)
+    with pytest.raises(relpac.SampleError, match="still pending"):
+        study.tell(trial := study.ask(), value)
+    result = told_half(study, trial)
+    assert result.n_retries == len(result.caveats) == n_retries
 
 
 def test_an_arm_that_only_fails_draws_the_caveat():

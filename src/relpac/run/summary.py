@@ -29,7 +29,7 @@ from relpac.results.terms import Premise, Scope
 from relpac.run.arguments.arms import describe
 from relpac.run.arguments.plan import Plan
 from relpac.run.cells.instances import count_instances
-from relpac.run.cells.records import Seen
+from relpac.run.cells.records import REPEATED
 from relpac.run.engine import Engine
 from relpac.run.leaders import Ranker
 
@@ -261,9 +261,8 @@ class Summariser:
         return f"{which} {printable(failure.gist())}"
 
     def _n_retries(self) -> int:
-        kinds = Seen.RETRIED, Seen.RETRIED_IN_VAIN
         notes = (note for column in self.engine.columns for note in column.notes)
-        return int(sum(note.value for note in notes if note.kind in kinds))
+        return int(sum(note.value for note in notes if note.kind in REPEATED))
 
     def _value(self) -> float | None:
         """Return an estimate's value, or None before any sample."""

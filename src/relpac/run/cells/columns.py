@@ -14,7 +14,16 @@ from relpac.assumptions import LARGEST, RESCALE, Assumption, Bounded, Spread
 from relpac.confidence import RunningStats
 from relpac.messages import Message
 from relpac.results.numbers import as_written, digits_to_show
-from relpac.run.cells.records import Cells, Failure, FailureKind, Metrics, Note, Seen, not_finite
+from relpac.run.cells.records import (
+    Cells,
+    Failure,
+    FailureKind,
+    Metrics,
+    Note,
+    Seen,
+    not_finite,
+    workable,
+)
 from relpac.run.cells.streams import BlockLayout
 
 # Enough for float32 arithmetic, and far too little to move a mean.
@@ -168,7 +177,7 @@ class SampleColumn:
             arrived = self._early.pop(self.filled)
             values = self._screened(arrived)
             if arrived.notes:
-                self._unread_notes.extend(sorted(arrived.notes))
+                self._unread_notes.extend(sorted(_notes_on(arrived)))
             if arrived.metrics:
                 self._unread_metrics.append((arrived.start, arrived.metrics))
             signed = values if self._sign > 0 else -values
@@ -248,7 +257,7 @@ class SampleColumn:
         """Add the used part of `metrics` to the statistics, and keep the rest for later."""
         count = self.used - start
         for name, values in metrics.items():
-            if (finite := values[:count][np.abs(values[:count]) <= LARGEST]).size:
+            if (finite := values[:count][workable(values[:count])]).size:
                 self.metrics.setdefault(name, RunningStats()).add(finite)
         if values.size > count:
             rest = {name: values[count:] for name, values in metrics.items()}
@@ -289,3 +298,11 @@ class SampleColumn:
             reason = f"returned {shown}, which is " + complaint
             failure = Failure(reason, value, kind=FailureKind.OUTSIDE_BOUNDS)
         return Fault(cells.start + offset, failure, fatal)
+
+
+def _notes_on(cells: Cells) -> Iterator[Note]:
+    """Yield the cells' notes, less that of an earlier call's failure which has come again."""
+    for note in cells.notes:
+        in_vain = note.kind == Seen.ENDED_A_CALL and np.isnan(cells.values[note.row - cells.start])
+        if not in_vain:
+            yield note

@@ -8,12 +8,13 @@ import math
 import pickle
 import reprlib
 import traceback
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from relpac._support.arrays import Floats
+from relpac._support.arrays import Bools, Floats
+from relpac.assumptions import LARGEST, RESCALE
 from relpac.messages import Message
 
 _LONGEST_GIST = 200
@@ -30,7 +31,9 @@ class FailureKind(enum.StrEnum):
 
     #: The call raised, exited, or returned something that is no number.
     ERROR = "error"
-    #: The call returned NaN or an infinity.
+    #: A service turned the call away because of its rate limit.
+    REFUSED = "refused"
+    #: The call returned NaN, an infinity, or a number too large to compute with.
     NOT_FINITE = "not finite"
     #: The call ran past its time limit.
     TIMED_OUT = "timed out"
@@ -59,6 +62,8 @@ class Failure(NamedTuple):
         One event cost several samples, so no penalty can stand for them.
     fatal
         The call is mistaken, so the run ends whatever `on_error` says.
+    retry_after
+        The seconds that a service which refused the call asked it to wait.
     """
 
     reason: str
@@ -69,6 +74,7 @@ class Failure(NamedTuple):
     time_limit: float | None = None
     of_block: bool = False
     fatal: bool = False
+    retry_after: float = 0.0
 
     def gist(self) -> str:
         """Return the start of the reason, in one line."""
@@ -103,12 +109,20 @@ def timed_out(limit: float) -> Failure:
 
 
 def not_finite(number: float, metric: str | None = None, *, raced: bool = True) -> Failure:
-    """Return the failure of a sampler that gave NaN or an infinity, perhaps for one `metric`."""
-    which = "" if metric is None else f" for {metric!r}"
-    advice = " Return a finite number."
+    """Return the failure of a sampler whose `number` is not `workable`, perhaps for a `metric`."""
+    which, cure = "" if metric is None else f" for {metric!r}", "Return a finite number"
+    if math.isfinite(number):
+        which, cure = f"{which}, which is too large to compute with", RESCALE.rstrip(".")
+    advice = f" {cure}."
     if raced:
-        advice = Message(" Return a finite number[, or set `on_error` to a penalty or 'drop'].")
-    return Failure(f"returned {number}{which}.", number, kind=FailureKind.NOT_FINITE, advice=advice)
+        advice = Message(" {cure}[, or set `on_error` to a penalty or 'drop'].", cure=cure)
+    reason = f"returned {number:g}{which}."
+    return Failure(reason, number, kind=FailureKind.NOT_FINITE, advice=advice)
+
+
+def workable(values: Floats) -> Bools:
+    """Return which values are scores. A run that diverges may stop short of infinity."""
+    return np.abs(values) <= LARGEST
 
 
 def _pack(anything: Any) -> bytes:
@@ -143,6 +157,8 @@ class Seen(enum.StrEnum):
 
     #: The sample came after this many failed attempts.
     RETRIED = "retried"
+    #: It came after this many refusals, none of which can have depended on it.
+    REFUSED = "refused"
     #: It failed on this many attempts before the last, which failed too.
     RETRIED_IN_VAIN = "retried in vain"
     #: The block took this many words from its stream.
@@ -153,10 +169,18 @@ class Seen(enum.StrEnum):
     OWN_GENERATOR = "own generator"
     #: The call left `rng` alone, and gave another generator a fixed seed.
     FIXED_SEED = "fixed seed"
-    #: Its failure ended an earlier call, after which it was to be drawn again.
+    #: The call took the first item of a value in a polars row, as if that were a column.
+    FIRST_ITEM = "first item"
+    #: It failed in an earlier call on the journal, after which it was to be drawn again.
     ENDED_A_CALL = "ended a call"
     #: The sample had this value, outside the bounds of the time.
     OUTSIDE_BOUNDS = "outside bounds"
+
+
+#: The notes on a sample that took the place of an attempt whose failure may have depended on it.
+REDRAWN = frozenset({Seen.RETRIED, Seen.ENDED_A_CALL})
+#: The notes whose values count attempts that were repeated.
+REPEATED = REDRAWN | {Seen.REFUSED, Seen.RETRIED_IN_VAIN}
 
 
 class Note(NamedTuple):
@@ -177,6 +201,10 @@ class Cells(NamedTuple):
     notes: tuple[Note, ...] = ()
     metrics: Metrics | None = None
 
+    def with_notes(self, notes: Iterable[Note]) -> Self:
+        """Return the cells with further `notes`."""
+        return self._replace(notes=(*self.notes, *notes))
+
 
 class Sample(NamedTuple):
     """What one call gave: a sample or a block of them, as in `Cells`."""
@@ -192,6 +220,13 @@ class Sample(NamedTuple):
     @property
     def whole(self) -> bool:
         return bool(np.isfinite(self.values).all())
+
+    @property
+    def fatal(self) -> bool:
+        return self.failure is not None and self.failure.fatal
+
+    def failed_as(self, kind: FailureKind) -> bool:
+        return self.failure is not None and self.failure.kind == kind
 
 
 def picked(metrics: Metrics, wanted: Sequence[str], start: int, size: int) -> Sample:
@@ -215,7 +250,7 @@ def picked(metrics: Metrics, wanted: Sequence[str], start: int, size: int) -> Sa
         return Sample.failed(failure, size)._replace(metrics=metrics)
     values, reasons = metrics[wanted[0]], []
     for name in wanted:
-        if (bad := ~np.isfinite(metrics[name])).any():
+        if (bad := ~workable(metrics[name])).any():
             values = np.where(bad, math.nan, values)
             reasons.append(not_finite(float(metrics[name][bad][0]), name, raced=name == wanted[0]))
     return Sample(values, reasons[0] if reasons else None, metrics)

@@ -11,21 +11,24 @@ import numbers
 import os
 import reprlib
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Hashable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import attrs
 import numpy as np
 
+from relpac.assumptions import RESCALE
 from relpac.errors import ArgumentError, ArgumentTypeError, JournalError, SampleError
 from relpac.results.records import Selection
 from relpac.run.cells.columns import AllowedValues
-from relpac.run.cells.records import Cells, Failure, Note, Sample, Seen, raised
+from relpac.run.cells.records import Cells, Failure, FailureKind, Note, Sample, Seen, raised
 from relpac.run.cells.streams import Streams, integer_seed
 from relpac.run.drivers.interface import RestartableRun
 from relpac.run.drivers.read_ahead import Task
 from relpac.run.engine import Halt
+from relpac.run.samplers.polars_row import PolarsRow, is_polars_frame
+from relpac.run.samplers.refusals import marked_if_refused
 from relpac.run.samplers.scores import read_sample
 
 if TYPE_CHECKING:
@@ -191,6 +194,8 @@ class AskTell:
         #: When each trial was asked for, until the run has its value.
         self._asked = {self._ids.of(*cell): -math.inf for cell in earlier}
         self._told = Ledger()
+        #: How often each pending trial was told an outcome that had to be obtained again.
+        self._turned_down: Counter[int] = Counter()
         self._to_hand_out = deque(self.pending())
         self._tasks = run.read_ahead(earlier)
         #: How many of the trials told the run has, and how many the journal has.
@@ -246,6 +251,7 @@ class AskTell:
                 f"The reason for a failure is an exception or text, not {reprlib.repr(reason)}. "
                 "Give a score to tell, and a penalty to the Study's on_error."
             )
+        failure = marked_if_refused(failure)._replace(advice="")  # a study has no backoff
         self._settle(number, Sample.failed(failure, 1), "a failure", n_retries)
 
     def refresh_summary(self) -> None:
@@ -373,7 +379,7 @@ class AskTell:
 
     def _settle(self, number: int, sample: Sample, shown: str, n_retries: int = 0) -> None:
         if self._is_pending(number):
-            self._told[number] = Told(sample, n_retries)
+            self._told[number] = Told(sample, n_retries + self._turned_down[number])
         else:
             self._check_repeat(number, float(sample.values[0]), shown)
         self.advance()
@@ -388,11 +394,14 @@ class AskTell:
 
     def _trial(self, number: int) -> Trial:
         plan, (arm, index) = self._run.plan, self._ids.cell(number)
+        instance = None if self._order is None else self._order.one(index)
+        if instance is not None and is_polars_frame(plan.options.instances):
+            instance = PolarsRow(instance)
         return Trial(
             id=number,
             arm=plan.names[arm],
             index=index,
-            instance=None if self._order is None else self._order.one(index),
+            instance=instance,
             stream=(plan.seed, plan.problem.paired, plan.lanes[arm]),
         )
 
@@ -415,8 +424,13 @@ class AskTell:
         )
         if failure is not None and not failure.fatal and plan.options.on_error != "raise":
             return
+        too_large = (
+            sample.failed_as(FailureKind.NOT_FINITE) and failure and math.isfinite(failure.value)
+        )
         if failure is not None and (failure.fatal or metrics is not None):
             complaint = f"is no sample: it {failure.explanation().replace('returned', 'has', 1)}"
+        elif too_large:
+            complaint = f"is too large to compute with. {RESCALE} If the trial failed, call fail."
         elif failure is not None:
             complaint = "is not a finite number. Tell a number or, if the trial failed, call fail."
         elif (allowed := AllowedValues.of(plan.assumptions[arm])).outside(values).any():
@@ -428,6 +442,9 @@ class AskTell:
                     break
             else:
                 return
+        # A value in the wrong form is a slip. Any other is an outcome, which a second replaces.
+        if failure is None or value is None or failure.kind == FailureKind.NOT_FINITE:
+            self._turned_down[number] += 1
         reason = f"was told {reprlib.repr(value)}, which {complaint} The trial is still pending."
         self._guarded(self._catch_up, writing=False)  # the error carries the result
         raise self._guarded(self._run.error, Halt(arm, index, Failure(reason, value)))

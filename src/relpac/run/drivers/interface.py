@@ -147,9 +147,15 @@ class Run(Generic[ResultT]):
         for cells in arrivals:
             if self.journal is not None and not self.closed:
                 self.journal.add(cells)
-            self._engine.put(cells)
+            self.put(cells)
         if not self.closed:
             self._look_up()
+
+    def put(self, cells: Cells) -> None:
+        """Take in new cells that the driver itself stores in the journal."""
+        if self.journal is not None:
+            cells = self.journal.with_earlier_failures(cells)
+        self._engine.put(cells)
 
     def commit(self, *, durable: bool = False) -> None:
         if self.journal is not None:
@@ -307,10 +313,6 @@ class RestartableRun(Run[Selection]):
             self.journal.spans = dict(self._stored_before)
         if self._progress is not None:
             self._progress.follow(self._summariser)
-
-    def put(self, cells: Cells) -> None:
-        """Take in cells that the driver itself stores in the journal."""
-        self._engine.put(cells)
 
     def replay(self, arrivals: Iterable[Cells]) -> None:
         """`put` each of `arrivals` and advance, with no regard for the clock, writing nothing."""

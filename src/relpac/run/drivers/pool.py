@@ -1,8 +1,10 @@
-"""The parallel driver: keeps the workers busy, and deals with those that die."""
+"""The parallel driver: keeps the workers busy, and deals with refusals and with deaths."""
 
 import contextlib
+import math
 import queue
 import time
+from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor
 from typing import Protocol
@@ -11,7 +13,8 @@ import numpy as np
 
 from relpac.errors import RelpacError, SampleError
 from relpac.messages import Message
-from relpac.run.cells.records import Cells, Failure, FailureKind
+from relpac.run.cells.records import Cells, Failure, FailureKind, Note, Seen
+from relpac.run.drivers.backoff import Backoff
 from relpac.run.drivers.interface import TICK_SECONDS, Run
 from relpac.run.drivers.read_ahead import Task
 from relpac.run.drivers.workers.base import Died, TaskOutcome, Workers
@@ -71,9 +74,16 @@ class _Pool:
         self._suspects: dict[tuple[int, int], int] = {}
         #: A suspect that flies alone, or waits to, because its workers cannot tell who killed them.
         self._isolated: Task | None = None
+        #: How often a task that starts at each cell was lost with its worker.
+        self._lost: Counter[tuple[int, int]] = Counter()
+        options, self._dispatched_at = run.plan.options, -math.inf
+        self._backoff: Backoff | None = None
+        if options.backoff:
+            self._backoff = Backoff(options.retries, options.backoff, rejecting=run.plan.rejecting)
 
     def dispatch(self) -> None:
         """Give each idle worker a task."""
+        self._dispatched_at = time.monotonic()
         try:
             self._fill(self._workers.size())
             self._workers.poll()
@@ -82,7 +92,8 @@ class _Pool:
 
     def collect(self) -> None:
         """Wait a tick at most, then record and commit all that has arrived."""
-        patience = min(TICK_SECONDS, self._run.deadline - time.monotonic())
+        due = self._backoff.next_due(self._dispatched_at) if self._backoff else math.inf
+        patience = min(TICK_SECONDS, min(due, self._run.deadline) - time.monotonic())
         arrivals = self._arrivals(max(0.0, patience))
         if not arrivals and self._tasks.needs_quiet:
             return
@@ -99,9 +110,10 @@ class _Pool:
 
     def salvage(self) -> None:
         """Keep the last arrivals. Not their failures, which the same Ctrl-C may have caused."""
-        for _, outcome in self._arrivals(0.0):
-            if isinstance(outcome, Drawn) and np.isfinite(outcome.cells.values).all():
-                self._run.record(outcome.cells)
+        for task, outcome in self._arrivals(0.0):
+            whole = isinstance(outcome, Drawn) and np.isfinite(outcome.cells.values).all()
+            if whole and (cells := self._settle(task, outcome)) is not None:
+                self._run.record(cells)
 
     def close(self) -> None:
         self._workers.close()
@@ -110,12 +122,12 @@ class _Pool:
         self._workers.close()
         self._workers = start()
         while self._flying:
-            self._tasks.settle(self._flying.pop(), 0)
+            self._give_back(self._flying.pop())
 
     def _fill(self, size: int) -> None:
         """Submit tasks until `size` are in flight. A suspect of a death may have to fly alone."""
         while self._isolated is None and len(self._flying) < size:
-            task = self._tasks.next(size)
+            task = self._next(size)
             if task is None:
                 break
             if (task.arm, task.start) in self._suspects:
@@ -127,8 +139,24 @@ class _Pool:
         if self._isolated is not None and not self._flying:
             self._submit(self._isolated)
 
+    def _next(self, size: int) -> Task | None:
+        """Return the task to begin now, if any. Retries go first."""
+        if self._backoff is None:
+            return self._tasks.next(size)
+        if (retry := self._backoff.due(self._dispatched_at)) is not None:
+            return retry
+        if not self._backoff.admits_fresh(size - len(self._flying)):
+            return None
+        task = self._tasks.next(size)
+        return task and self._tasks.first_of(task)  # a group could not be paused halfway
+
+    def _give_back(self, task: Task) -> None:
+        """Have a task that gave no cells handed out again."""
+        if self._backoff is None or not self._backoff.take_back(task):
+            self._tasks.settle(task, 0)
+
     def _submit(self, task: Task) -> None:
-        self._workers.submit(task)
+        self._workers.submit(task, last=self._backoff is None or self._backoff.is_last(task))
         self._flying.add(task)
 
     def _arrivals(self, patience: float) -> list[tuple[Task, TaskOutcome]]:
@@ -142,15 +170,39 @@ class _Pool:
 
     def _settle(self, task: Task, outcome: TaskOutcome) -> Cells | None:
         """Take an ended task out of flight, and return its cells if it has any."""
-        self._flying.remove(task)
+        self._flying.discard(task)
         alone = task == self._isolated
         if alone:
             self._isolated = None
-        if isinstance(outcome, Drawn):
-            self._tasks.settle(task, outcome.cells.values.size, outcome.seconds)
-            return outcome.cells
-        cells = self._blame(task, outcome, alone=alone) if isinstance(outcome, Died) else None
-        self._tasks.settle(task, 0 if cells is None else task.size)
+        n_deaths = outcome.times if isinstance(outcome, Died) else 0
+        if n_lost := max(n_deaths, self._workers.n_reruns(task)):
+            self._lost[task.arm, task.start] += n_lost
+        cells, seconds = outcome if isinstance(outcome, Drawn) else (None, None)
+        if isinstance(outcome, Died) and (cells := self._blame(task, outcome, alone=alone)):
+            self._lost[task.arm, task.start] -= 1  # the last death is its failure
+        if cells is None:
+            self._give_back(task)
+            return None
+        if self._backoff and (cells := self._backoff.settle(task, cells, seconds or 0.0)) is None:
+            return None
+        self._tasks.settle(task, cells.values.size, seconds)
+        return self._with_losses(cells)
+
+    def _with_losses(self, cells: Cells) -> Cells:
+        """Return the cells with the attempts that were lost with a worker noted as retries."""
+        if not self._lost:
+            return cells
+        if self._run.plan.arms[cells.arm].vectorized:
+            succeeded = [np.isfinite(cells.values).any()]
+        else:
+            succeeded = np.isfinite(cells.values).tolist()
+        # A journal keeps two equal notes as one, so the counts of a kind are added up.
+        counts = Counter({(note.row, note.kind): note.value for note in cells.notes})
+        for row, success in enumerate(succeeded, cells.start):
+            if n_lost := self._lost.pop((cells.arm, row), 0):
+                kind = Seen.RETRIED if success else Seen.RETRIED_IN_VAIN
+                others = [note for note in cells.notes if note[:2] != (row, kind)]
+                cells = cells._replace(notes=(*others, Note(row, kind, n_lost + counts[row, kind])))
         return cells
 
     def _blame(self, task: Task, death: Died, *, alone: bool) -> Cells | None:

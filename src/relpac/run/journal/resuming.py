@@ -22,6 +22,8 @@ from relpac.run.journal.rows import StoredRow, checked_rows, read_rows, sample_o
 
 # Earlier formats kept the limit that a command ran past to six digits.
 _SAME_LIMIT = 1e-5
+# A refusal says nothing of its sample, and a value outside the bounds has a caveat of its own.
+_NO_REDRAW = FailureKind.REFUSED, FailureKind.OUTSIDE_BOUNDS
 
 Settings = dict[str, Any]
 
@@ -34,7 +36,9 @@ class Survey:
     spans
         For each arm, in order, the cells that this run can use.
     endings
-        Notes on the samples that ended earlier calls, each with its arm.
+        Notes on the samples that failed in earlier calls and are drawn again, each with its arm.
+    failed_before
+        For each arm, the indices of those whose failure may have depended on them.
     unscored
         The rows that were stored before any call named a metric.
     incomplete
@@ -48,6 +52,7 @@ class Survey:
     def __init__(self, plan: Plan, primary: str | None) -> None:
         self.spans: dict[int, list[Span]] = {}
         self.endings: list[tuple[int, Note]] = []
+        self.failed_before: dict[int, set[int]] = {}
         self.unscored: list[StoredRow] = []
         self.incomplete: set[int] = set()
         self.runs: list[StoredRow] = []
@@ -62,7 +67,6 @@ class Survey:
         rows = read_rows(db)
         self._any_success = any(row.names or np.isfinite(row.values).any() for row in rows)
         rows.close()
-        ended = []
         for row in checked_rows(db, path, self._plan.seed):
             self._check_kind(row, path)
             if (arm := self._arms.get(row.arm)) is None:
@@ -78,18 +82,20 @@ class Survey:
                 joins = spans and spans[-1][1] == row.start
                 spans.append((spans.pop()[0] if joins else row.start, row.stop))
                 continue
-            if row.failure is not None and self._any_success:
-                ended.append((arm, Note(row.start, Seen.ENDED_A_CALL)))
+            if row.failure and self._any_success and row.failure.kind not in _NO_REDRAW:
+                failed = row.start + int(np.isfinite(row.values).argmin())
+                self.endings.append((arm, Note(failed, Seen.ENDED_A_CALL)))
             if self._plan.metrics:
                 self.incomplete.add(row.arm)
             if row.stop > row.start + 1 and not self._plan.arms[arm].vectorized:
                 self.runs.append(row)
-        if ended:  # the others were read ahead, and ended no call
-            self.endings.append(ended[0])
         query = "SELECT arm, sample, kind, value FROM notes WHERE kind IN (?, ?)"
         for lane, at, kind, value in db.execute(query, [Seen.OUTSIDE_BOUNDS, Seen.ENDED_A_CALL]):
             if lane in self._arms:
                 self.endings.append((self._arms[lane], Note(at, Seen(kind), value)))
+        for arm, note in self.endings:
+            if note.kind == Seen.ENDED_A_CALL:
+                self.failed_before.setdefault(arm, set()).add(note.row)
 
     def can_use(self, row: StoredRow) -> bool:
         """Return whether this run can use a row.
@@ -224,12 +230,6 @@ def caveats_for(
         key: was for each in earlier for key, was in each.items() if now.get(key, was) != was
     }
     outside = {arm: note.value for arm, note in notes if note.kind == Seen.OUTSIDE_BOUNDS}
-    # One such failure may be a mistake that was then mended.
-    if (count := len({each for each in notes if each[1].kind == Seen.ENDED_A_CALL})) > 1:
-        caveats["redrawn"] = (
-            f"{count:,} failed samples each ended a call, and were drawn again by the next. If "
-            "failing depends on the score, the means are those of the attempts that succeed."
-        )
     if changes:
         before = ", ".join(itertools.starmap(_in_words, list(changes.items())[:5]))
         caveats["settings"] = (

@@ -134,6 +134,13 @@ class Journal:
                 return float(sample.values[index - row.start])
         return None
 
+    def with_earlier_failures(self, cells: Cells) -> Cells:
+        """Return new cells with a note on each one that failed in an earlier call."""
+        if not (failed := self._survey.failed_before.get(cells.arm)):
+            return cells
+        rows = failed.intersection(range(cells.start, cells.start + cells.values.size))
+        return cells.with_notes(Note(row, Seen.ENDED_A_CALL) for row in rows)
+
     def add(self, cells: Cells) -> None:
         """Hold new cells for the next commit."""
         self._arrivals.append(cells)

@@ -14,12 +14,14 @@ from relpac.run.monitors.checks import (
     Outages,
     Repeats,
     exact_ties,
+    first_items,
     limit_not_normal,
     mean_on_a_limit,
     not_normal,
     only_failures,
     refuted_tails,
     retried,
+    rewarded_failures,
     slipped,
     too_small,
     zero_mean,
@@ -67,9 +69,12 @@ def _checks_for(engine: Engine) -> dict[str, Check]:
     checks: dict[str, Check] = {}
     if plan.options.penalty is not None:
         checks["only failures"] = only_failures
+        checks["penalty"] = rewarded_failures
         checks["outage"] = outages = Outages(len(plan.arms))
         engine.observers.append(outages.follow)
     checks["retries"] = retried
+    if plan.options.instances is not None:
+        checks["polars row"] = first_items
     if all(isinstance(each, Normal | Spread) for each in plan.assumptions):
         checks["scale"] = too_small
     if isinstance(plan.assumptions[0], Normal):

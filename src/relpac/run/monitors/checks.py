@@ -20,8 +20,9 @@ from relpac.proofs.ties import is_constant
 from relpac.protocol import first_stages
 from relpac.questions import AskedLimit
 from relpac.results.statistic import raced_statistic
-from relpac.run.cells.records import Failure, Seen
+from relpac.run.cells.records import REDRAWN, Failure, Seen
 from relpac.run.engine import Engine, Halt
+from relpac.run.samplers.polars_row import FIRST_ITEM
 from relpac.run.summary import chosen_by, leader_of
 from relpac.steering.guard import is_plainly_skewed
 
@@ -221,6 +222,7 @@ def _may_equal(engine: Engine, evidence: Evidence, value: float) -> bool:
 # A run in which one sample in twenty succeeds seldom starts with this many failures.
 _HOPELESS, _HOPELESS_EACH = 60, 3
 _SUSPICIOUS = 10
+_ROUNDING = 1e-9
 _SHORTEST_OUTAGE = 5
 # Independent failures come in so unlikely a streak about once in this many runs.
 _RARITY_OF_A_STREAK = 1e4
@@ -324,24 +326,57 @@ def _surprise(streak: int, failed: int, count: int) -> float:
 
 
 def retried(engine: Engine) -> str | None:
-    """Return a caveat if a sample came only on a retry.
+    """Return a caveat if a sample came only on a retry, after a worker's death or on a resume.
 
     A retry has the same random numbers, so its success shows that something else is at work.
     """
-    counts = [sum(note.kind == Seen.RETRIED for note in column.notes) for column in engine.columns]
+    rows = ({note.row for note in each.notes if note.kind in REDRAWN} for each in engine.columns)
+    counts = list(map(len, rows))
     if not (total := sum(counts)):
         return None
     plural = raced_statistic(engine.plan.options.metric).plural
     samples = "1 sample" if total == 1 else f"{total:,} samples"
     return (
         f"{samples} of {which(engine, np.flatnonzero(counts).tolist())} "
-        "came only on a retry. If failing depends on the score, as with a time limit, "
-        f"the {plural} are those of the attempts that succeed."
+        "came only on a retry. If failing depends on the score, as with a time limit or a worker "
+        f"that runs out of memory, the {plural} are those of the attempts that succeed."
     )
+
+
+def rewarded_failures(engine: Engine) -> str | None:
+    """Return a caveat if the penalty is better than the mean of an arm's real scores."""
+    plan, board, failed = engine.plan, engine.board, _n_failed(engine)
+    penalty, better = plan.options.penalty, _better_side(engine)
+    assert penalty is not None
+    n_real, means = board.counts - failed, plan.sign * board.means
+    telling = (failed > 0) & (n_real >= (1 if engine.done else _SUSPICIOUS))
+    # The penalty beats the mean of the real scores just if it beats the mean of all.
+    beaten = better * (penalty - means) > _ROUNDING * abs(penalty)
+    if not (arms := np.flatnonzero(telling & beaten).tolist()):
+        return None
+    real = penalty + (means[arms[0]] - penalty) * board.counts[arms[0]] / n_real[arms[0]]
+    return (
+        f"The penalty of {penalty:g} is better than the real scores of {which(engine, arms)}, "
+        f"whose mean is {real:.4g}, so failing is rewarded. Make it worse than any real score."
+    )
+
+
+def _better_side(engine: Engine) -> int:
+    """Return 1 if the question favours high scores, -1 if low ones, and 0 if neither."""
+    plan = engine.plan
+    if plan.asked is None or plan.asked.compares:
+        return plan.sign if plan.selecting else 0
+    return sum({1 if limit.at_least else -1 for limit in plan.asked.limits})
 
 
 def _n_failed(engine: Engine) -> Ints:
     return np.array([column.n_penalties for column in engine.columns])
+
+
+def first_items(engine: Engine) -> str | None:
+    """Return a caveat if a sampler may have taken its row of a polars frame for a frame."""
+    kinds = (note.kind for column in engine.columns for note in column.notes)
+    return FIRST_ITEM if Seen.FIRST_ITEM in kinds else None
 
 
 # Signs that samples are not independent draws: streams that repeat, or that slip apart.

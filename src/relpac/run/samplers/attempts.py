@@ -16,9 +16,14 @@ from contextlib import AbstractContextManager
 from types import FrameType
 from typing import TYPE_CHECKING, Any
 
+import attrs
+import numpy as np
+
+from relpac._support.arrays import Bools
 from relpac.errors import RelpacError
-from relpac.run.cells.records import Failure, raised, timed_out
+from relpac.run.cells.records import Failure, FailureKind, Note, Sample, Seen, raised, timed_out
 from relpac.run.samplers.introspection.reach import is_async
+from relpac.run.samplers.refusals import marked_if_refused
 
 if TYPE_CHECKING:
     from asyncio import AbstractEventLoop
@@ -28,6 +33,8 @@ if TYPE_CHECKING:
 
 _LONGEST_PAUSE = 600.0
 _JITTER = 0.5
+# By how many seconds chance may make a prompt refusal outlast an answer.
+_LATE_REFUSAL = 0.25
 # What asyncio and its clients say of an object that belongs to another loop.
 _FOREIGN_LOOP = (
     "attached to a different loop",
@@ -65,7 +72,7 @@ def failure_from(error: Exception | SystemExit, *, on_loop: bool) -> Failure:
     if isinstance(error, Abandoned):
         raise error
     if isinstance(error, ExplainedFailure):
-        return error.failure._replace(cause=error)
+        return marked_if_refused(error.failure._replace(cause=error))
     if isinstance(error, Overran):
         return timed_out(error.args[0])
     if isinstance(error, SystemExit):
@@ -76,7 +83,47 @@ def failure_from(error: Exception | SystemExit, *, on_loop: bool) -> Failure:
     foreign = isinstance(error, RuntimeError) and any(s in failure.reason for s in _FOREIGN_LOOP)
     if on_loop and foreign:
         return failure._replace(advice=_FOREIGN_LOOP_CURE, fatal=True)
-    return failure
+    return marked_if_refused(failure)
+
+
+def is_final(sample: Sample, *, rejecting: bool) -> bool:
+    """Return whether a failure is one that no retry should undo, or that has had its retries."""
+    rejected = rejecting and sample.failed_as(FailureKind.REJECTED)
+    return sample.fatal or rejected or sample.failed_as(FailureKind.KILLED_WORKER)
+
+
+@attrs.define
+class FailedAttempts:
+    """The attempts at one sample or block that failed, and were followed by another."""
+
+    count: int = 0
+    _failed_rows: Bools | bool = False
+    #: The seconds of the slowest refusal, or infinity after any other failure.
+    _slowest: float = 0.0
+    _seen: tuple[Note, ...] = ()
+
+    def add(self, sample: Sample, seconds: float, seen: Sequence[Note] = ()) -> None:
+        """Count an attempt that took `seconds`, and keep the notes on what it showed."""
+        self.count += 1
+        self._failed_rows = self._failed_rows | ~np.isfinite(sample.values)
+        refused = sample.failed_as(FailureKind.REFUSED)
+        self._slowest = max(self._slowest, seconds if refused else math.inf)
+        self._seen += tuple(note for note in seen if note.kind != Seen.RANDOM_WORDS)
+
+    def notes(self, row: int, last: Sample, seconds: float) -> list[Note]:
+        """Return the notes on a sample whose `last` attempt took `seconds`.
+
+        A prompt refusal cannot depend on the sample. One that outlasted the last attempt came in
+        the middle of the work, as it does more often to an episode of many requests.
+        """
+        if not self.count:
+            return []
+        answered = last.failure is None or last.failed_as(FailureKind.NOT_FINITE)
+        if not (answered and (self._failed_rows & np.isfinite(last.values)).any()):
+            kind = Seen.RETRIED_IN_VAIN
+        else:
+            kind = Seen.REFUSED if self._slowest <= seconds + _LATE_REFUSAL else Seen.RETRIED
+        return [*self._seen, Note(row, kind, self.count)]
 
 
 def lacks_a_loop(error: BaseException) -> bool:
@@ -85,12 +132,13 @@ def lacks_a_loop(error: BaseException) -> bool:
     return type(error) is RuntimeError and str(error).startswith(signs)
 
 
-def pause_before(retry: int, backoff: float) -> float:
-    """Return the seconds to wait before a retry, counted from 0.
+def pause_before(retry: int, backoff: float, failure: Failure | None = None) -> float:
+    """Return the seconds to wait before a retry, counted from 0, of a call that met `failure`.
 
     The jitter touches no seeded stream.
     """
-    pause = min(backoff * 2.0 ** min(retry, 64), max(backoff, _LONGEST_PAUSE))
+    asked = failure.retry_after if backoff and failure is not None else 0.0
+    pause = min(max(backoff * 2.0 ** min(retry, 64), asked), max(backoff, _LONGEST_PAUSE))
     return pause * random.SystemRandom().uniform(1, 1 + _JITTER)
 
 

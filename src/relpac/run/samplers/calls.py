@@ -13,11 +13,21 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from relpac._support.laws import KnownLaw
+from relpac.assumptions import LARGEST
 from relpac.run.arguments.plan import Plan
 from relpac.run.cells.records import Cells, FailureKind, Note, Sample, Seen, stacked, timed_out
 from relpac.run.cells.streams import Streams
-from relpac.run.samplers.attempts import Callers, Overran, failure_from, lacks_a_loop, pause_before
+from relpac.run.samplers.attempts import (
+    Callers,
+    FailedAttempts,
+    Overran,
+    failure_from,
+    is_final,
+    lacks_a_loop,
+    pause_before,
+)
 from relpac.run.samplers.introspection.reach import OwnGenerators, without_rng
+from relpac.run.samplers.polars_row import PolarsRow, is_polars_frame
 from relpac.run.samplers.scores import read_sample
 
 if TYPE_CHECKING:
@@ -35,6 +45,7 @@ class Samplers:
     """The samplers with their streams and instances. Safe to share between threads.
 
     Async samplers run on `loop`, or on one of our own, while the thread that draws them waits.
+    If `driver_retries` is set, each draw is one attempt, and the driver sees to any more.
     """
 
     def __init__(self, plan: Plan, loop: AbstractEventLoop | None = None) -> None:
@@ -44,9 +55,11 @@ class Samplers:
             plan.options.retries,
         )
         self._backoff, self.timeout = plan.options.backoff, plan.options.sample_timeout
+        self.driver_retries = False
         self._lanes, self._wanted = plan.lanes, plan.metrics
         self._usual_types = frozenset() if plan.metrics else _USUAL_TYPES
         self._order = plan.instance_order()
+        self._polars = is_polars_frame(plan.options.instances)
         self._vectorized = [arm.vectorized for arm in plan.arms]
         self._samplers: list[Any] = [
             arm.sampler.by_inversion
@@ -73,36 +86,42 @@ class Samplers:
         self.callers = Callers(self._samplers, self.timeout, loop)
         self._calls = self.callers.calls
 
-    def draw(self, arm: int, start: int, size: int, until: float = math.inf) -> Cells:
+    def draw(
+        self, arm: int, start: int, size: int, until: float = math.inf, *, last: bool = True
+    ) -> Cells:
         """Return one whole block of a vectorized arm, or up to `size` samples of a scalar one.
 
         A scalar arm gives at least one. It stops at monotonic time `until`, after a failure, and
-        after a mapping.
+        after a mapping. Unless this is the `last` draw of a block, its failure is not narrowed.
         """
         if not hasattr(self._local, "streams"):
             self._local.streams = Streams(self._seed, paired=self._paired)
         notes: list[Note] = []
         if self._vectorized[arm]:
             block = self._draw_block(arm, start, size, notes)
+            if last:
+                block = self._narrowed(arm, start, block, notes)
             if self._paired and block.failure is None and start < _ROWS_NOTED:
                 notes.append(Note(start, Seen.RANDOM_WORDS, self._local.streams.words_taken()))
             return Cells(arm, start, block.values, block.failure, tuple(notes), block.metrics)
         values: list[float] = []
-        watched, call = True, self._call
+        watched, call, began = True, self._call, time.monotonic()
         for index in range(start, start + size):
             if watched and (watched := self._watches(arm, index)):
                 outcome = self._call_watched(arm, index, notes, call)
             else:
                 outcome = call(arm, index)
+            if self._polars and self._local.row.took_first_item:
+                notes.append(Note(index, Seen.FIRST_ITEM))
             if type(outcome) is not float:
-                sample = self._retry(arm, index, _as_sample(outcome), notes, call)
+                sample = self._retry(arm, index, _as_sample(outcome), notes, call, began)
                 outcome = float(sample.values[0])
                 if sample.failure is not None or sample.metrics is not None:
                     metrics = stacked([None, sample.metrics], [len(values), 1])
                     drawn = np.array([*values, outcome])
                     return Cells(arm, start, drawn, sample.failure, tuple(notes), metrics)
             values.append(outcome)
-            if time.monotonic() >= until:
+            if (began := time.monotonic()) >= until:
                 break
         return Cells(arm, start, np.array(values), None, tuple(notes))
 
@@ -113,7 +132,10 @@ class Samplers:
         vectorized = self._vectorized[arm]
         call = functools.partial(self._call_block, size=size) if vectorized else self._call
         killed = Sample.failed(timed_out(self.timeout), size if vectorized else 1)
-        sample = self._retry(arm, start, killed, notes, call, min(n_attempts - 1, self._retries))
+        failed = FailedAttempts()
+        for _ in range(min(n_attempts - 1, self._retries)):
+            failed.add(killed, self.timeout)
+        sample = self._retry(arm, start, killed, notes, call, time.monotonic(), failed)
         sample = self._narrowed(arm, start, sample, notes)
         return Cells(arm, start, sample.values, sample.failure, tuple(notes), sample.metrics)
 
@@ -121,12 +143,20 @@ class Samplers:
         """Return one attempt at a scalar sample: a float if it is plain, for speed."""
         rng, call = self._local.streams.at(self._lanes[arm], index), self._calls[arm]
         try:
-            value = call(rng) if self._order is None else call(rng, self._order.one(index))
+            value = call(rng) if self._order is None else call(rng, self._instance(index))
         except (Exception, SystemExit) as error:
             return self._after_error(error, call, arm, index, None)
-        if type(value) in self._usual_types and math.isfinite(value):
-            return float(value)
+        if type(value) in self._usual_types and -LARGEST <= (score := float(value)) <= LARGEST:
+            return score
         return self._read(value, arm, index, None)
+
+    def _instance(self, index: int) -> Any:
+        assert self._order is not None
+        if not self._polars:
+            return self._order.one(index)
+        row = self._local.row = PolarsRow(self._order.one(index))
+        row.quiet = True  # a caveat says it, which reaches the user from any worker
+        return row
 
     def _call_block(self, arm: int, start: int, size: int) -> Sample:
         """Return one attempt at a block."""
@@ -191,49 +221,61 @@ class Samplers:
         sample: Sample,
         notes: list[Note],
         call: _Call[float | Sample],
-        count: int = 0,
+        began: float,
+        failed: FailedAttempts | None = None,
+        *,
+        of_a_half: bool = False,
     ) -> Sample:
         """Return `sample`, or its last retry with the same stream if it failed.
 
-        `count` retries have been made already.
+        Its attempt `began` at that monotonic time, after those that had `failed` already. The half
+        of a block that is being narrowed is retried only when refused, and always here.
         """
-        while count < self._retries and not (sample.whole or self._is_final(sample)):
-            self.callers.pause(pause_before(count, self._backoff))
-            sample, count = _as_sample(call(arm, index)), count + 1
-        if count:
-            notes.append(Note(index, Seen.RETRIED if sample.whole else Seen.RETRIED_IN_VAIN, count))
+        if failed is None and sample.whole:
+            return sample
+        failed = failed or FailedAttempts()
+        while failed.count < self._retries and self._is_retried_here(sample, of_a_half=of_a_half):
+            failed.add(sample, time.monotonic() - began)
+            self.callers.pause(pause_before(failed.count - 1, self._backoff, sample.failure))
+            began = time.monotonic()
+            sample = _as_sample(call(arm, index))
+        notes += failed.notes(index, sample, time.monotonic() - began)
         return sample
 
-    def _is_final(self, sample: Sample) -> bool:
-        """Return whether a failure is one that no retry should undo."""
-        rejected = _failed_as(sample, FailureKind.REJECTED)
-        return _is_fatal(sample) or (self._rejecting and rejected)
+    def _is_retried_here(self, sample: Sample, *, of_a_half: bool) -> bool:
+        if of_a_half:
+            return sample.failed_as(FailureKind.REFUSED)
+        final = sample.whole or is_final(sample, rejecting=self._rejecting)
+        return not (final or self.driver_retries)
 
     def _draw_block(self, arm: int, start: int, size: int, notes: list[Note]) -> Sample:
-        """Return a block after its retries, with its failure narrowed to the instances at fault."""
-        call = functools.partial(self._call_block, size=size)
+        """Return a block after its retries."""
+        call, began = functools.partial(self._call_block, size=size), time.monotonic()
         if self._watches(arm, start):
             block = self._call_watched(arm, start, notes, call)
         else:
             block = call(arm, start)
-        return self._narrowed(arm, start, self._retry(arm, start, block, notes, call), notes)
+        return self._retry(arm, start, block, notes, call, began)
 
     def _narrowed(self, arm: int, start: int, block: Sample, notes: list[Note]) -> Sample:
         """Return a block that failed whole with only the instances at fault failed, for a penalty.
 
         They are found by halving. A block stays as it is if its call used `rng`, since chance may
         have failed it and fresh draws would bias the mean. So does one that ran out of time, since
-        its halves would each get the whole limit.
+        its halves would each get the whole limit, and one that was still refused after retries.
         """
         size = block.values.size
-        if not self._penalised or self._order is None or size == 1 or _is_fatal(block):
+        if not self._penalised or self._order is None or size == 1 or block.fatal:
             return block
-        overran = _failed_as(block, FailureKind.TIMED_OUT)
-        if np.isfinite(block.values).any() or self._local.streams.used() or overran:
+        refused = self._retries and block.failed_as(FailureKind.REFUSED)
+        overran = block.failed_as(FailureKind.TIMED_OUT)
+        if np.isfinite(block.values).any() or self._local.streams.used() or overran or refused:
             return block
         halves, sizes = [], (size // 2, size - size // 2)
         for first, count in zip((start, start + size // 2), sizes, strict=True):
-            half = self._narrowed(arm, first, self._call_block(arm, first, count), notes)
+            call, began = functools.partial(self._call_block, size=count), time.monotonic()
+            half = self._retry(arm, first, call(arm, first), notes, call, began, of_a_half=True)
+            half = self._narrowed(arm, first, half, notes)
             if half.failure is not None and half.failure.of_block:
                 return Sample.failed(half.failure, size)
             halves.append(half)
@@ -246,11 +288,3 @@ class Samplers:
 
 def _as_sample(outcome: float | Sample) -> Sample:
     return outcome if isinstance(outcome, Sample) else Sample(np.array([outcome]))
-
-
-def _failed_as(sample: Sample, kind: FailureKind) -> bool:
-    return sample.failure is not None and sample.failure.kind == kind
-
-
-def _is_fatal(sample: Sample) -> bool:
-    return sample.failure is not None and sample.failure.fatal

@@ -4,7 +4,8 @@ import dataclasses
 import math
 import numbers
 import reprlib
-from collections.abc import Iterator, Mapping, Sequence
+import types
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -12,7 +13,8 @@ import attrs
 import numpy as np
 
 from relpac._support.arrays import Floats
-from relpac.run.cells.records import Failure, Metrics, Sample, not_finite, picked, stacked
+from relpac.assumptions import LARGEST
+from relpac.run.cells.records import Failure, Metrics, Sample, not_finite, picked, stacked, workable
 
 _DEEPEST = 4
 
@@ -35,7 +37,10 @@ def read_sample(value: Any, wanted: Sequence[str], start: int, size: int | None 
             "of numbers, such as a dict, or name no metric."
         )
         return Sample.failed(Failure(reason, value, fatal=True), size or 1)
-    return Sample(np.atleast_1d(scores))
+    values = np.atleast_1d(scores)
+    if size is not None and (huge := np.isfinite(values) & ~workable(values)).any():
+        return Sample(np.where(huge, math.nan, values), not_finite(float(values[huge][0])))
+    return Sample(values)
 
 
 def _metrics(value: Any, size: int | None) -> Metrics | None:
@@ -56,16 +61,29 @@ def _items(value: Any, *, rows: bool) -> list[tuple[Any, Any]] | None:
         return list(value.items())
     if hasattr(value, "iloc") and value.ndim == 1 + rows:
         return list(value.items())
-    if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        return [(field.name, getattr(value, field.name)) for field in dataclasses.fields(value)]
-    if attrs.has(type(value)):
-        return list(attrs.asdict(value, recurse=False).items())
-    if isinstance(value, tuple) and hasattr(value, "_fields"):
-        return list(zip(value._fields, value, strict=True))
+    if (fields := _fields_of(value)) is not None:
+        return [(name, getattr(value, name, None)) for name in fields]
     names = getattr(getattr(value, "dtype", None), "names", None)
     if rows and not names:  # an Arrow or a polars table
         names = getattr(value, "column_names", None) or getattr(value, "columns", None)
     return [(name, value[name]) for name in names] if names else None
+
+
+def _fields_of(record: Any) -> Iterable[str] | None:
+    """Return the names of a record's fields, or None unless its class is one for records."""
+    kind = type(record)
+    if dataclasses.is_dataclass(kind):
+        return [field.name for field in dataclasses.fields(kind)]
+    if attrs.has(kind):
+        return attrs.fields_dict(kind)
+    if isinstance(record, tuple):
+        return getattr(record, "_fields", None)
+    if isinstance(record, types.SimpleNamespace):
+        return vars(record)
+    if hasattr(kind, "model_fields") or hasattr(kind, "__fields_set__"):  # pydantic 2 or 1
+        extra = getattr(record, "model_extra", None) or ()
+        return [*vars(record), *extra, *getattr(kind, "model_computed_fields", ())]
+    return getattr(kind, "__struct_fields__", None)  # msgspec
 
 
 def _is_number_too(record: Any) -> bool:
@@ -99,14 +117,14 @@ def _numbers(value: Any, size: int | None) -> Floats | None:
 def as_number(value: Any) -> float | Failure:
     """Return one finite sample from whatever a scalar sampler returned."""
     if (number := _real(value)) is not None:
-        return number if math.isfinite(number) else not_finite(number)
+        return number if abs(number) <= LARGEST else not_finite(number)
     cure = "Return one real number"
     if value is None:
         cure += "; is a return statement missing?"
     elif isinstance(value, np.ndarray | list):
         cure += ", or declare Arm(f, vectorized=True) for f(rng, n)."
     else:
-        cure += "."
+        cure += ", or a dict of them."
     return Failure(f"returned {reprlib.repr(value)}, which is not a number. {cure}", value)
 
 

@@ -45,13 +45,15 @@ class Workers(abc.ABC):
         self.arrivals: queue.SimpleQueue[tuple[Task, TaskOutcome]] = queue.SimpleQueue()
         self._plan, self._samplers = plan, samplers
         self._token = f"relpac-{secrets.token_hex(8)}"
+        samplers.driver_retries = bool(plan.options.backoff)
 
     @abc.abstractmethod
     def size(self) -> int:
         """Return how many tasks to keep in flight."""
 
     @abc.abstractmethod
-    def submit(self, task: Task) -> None: ...
+    def submit(self, task: Task, *, last: bool) -> None:
+        """Begin a task. It is the `last` draw of its cells unless the driver may retry them."""
 
     @abc.abstractmethod
     def close(self) -> None:
@@ -59,6 +61,10 @@ class Workers(abc.ABC):
 
     def poll(self) -> None:  # noqa: B027 (most have nothing to do)
         """Look after the tasks in flight. The driver calls this every tick."""
+
+    def n_reruns(self, task: Task) -> int:
+        """Return how often a task that has arrived was lost, and begun again behind our back."""
+        return 0
 
     def _pack(self) -> bytes:
         """Return the samplers and instances, pickled together so that what they share goes once."""
@@ -115,7 +121,7 @@ class Threads(Workers):
 
     def __init__(self, plan: Plan, samplers: Samplers) -> None:
         super().__init__(plan, samplers)
-        self._tasks: queue.SimpleQueue[Task | None] = queue.SimpleQueue()
+        self._tasks: queue.SimpleQueue[tuple[Task, bool] | None] = queue.SimpleQueue()
         self._idle, self._n_threads = threading.Semaphore(0), 0
         if plan.options.n_jobs is None:  # nobody said that plain samplers are safe in threads
             samplers.callers.guard(threading.Lock())
@@ -125,21 +131,22 @@ class Threads(Workers):
             return _CALLS_IN_FLIGHT if self._samplers.callers.awaited else 1
         return count_jobs(n_jobs, max(_CALLS_IN_FLIGHT, os.cpu_count() or 1))
 
-    def submit(self, task: Task) -> None:
+    def submit(self, task: Task, *, last: bool) -> None:
         if not self._idle.acquire(blocking=False):
             self._n_threads += 1
             threading.Thread(target=self._work, name="relpac-sample", daemon=True).start()
-        self._tasks.put(task)
+        self._tasks.put((task, last))
 
     def close(self) -> None:
         for _ in range(self._n_threads):
             self._tasks.put(None)
 
     def _work(self) -> None:
-        while (task := self._tasks.get()) is not None:
+        while (job := self._tasks.get()) is not None:
+            task, last = job
             outcome: TaskOutcome
             try:
-                outcome = remote.draw_group(self._samplers, *task)
+                outcome = remote.draw_group(self._samplers, task, last)
             except BaseException as error:
                 outcome = error
             self._idle.release()
@@ -167,9 +174,9 @@ class Borrowed(Workers):
         own = getattr(self._executor, "_max_workers", None)
         return count_jobs(self._n_jobs, own if isinstance(own, int) else os.cpu_count() or 1)
 
-    def submit(self, task: Task) -> None:
+    def submit(self, task: Task, *, last: bool) -> None:
         remote.lent[self._token] = self._samplers
-        arguments = self._token, os.getpid(), self._parcel(), self._n_submitted, *task
+        arguments = self._token, os.getpid(), self._parcel(), self._n_submitted, task, last
         with self._guard():
             try:
                 future = self._send(*arguments)

@@ -9,6 +9,7 @@ import contextlib
 import math
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any
@@ -60,12 +61,18 @@ class Cluster(Borrowed):
         #: The jobs that only such workers may take, and which workers those were.
         self._pinned: dict[Any, list[str]] = {}
         self._recalled: set[Any] = set()
+        #: The key of each task's latest job, and how often each key's worker was lost under it.
+        self._keys: dict[Task, str] = {}
+        self._losses: Counter[str] = Counter()
         self._n_threads, self._recount_at = 0, -math.inf
 
     def size(self) -> int:
         if self._delivery is None:
             remote.lent[self._token] = self._samplers  # for workers that are threads here
-            self._delivery = Delivery(self._client, self._token, self._pack())
+            packed = self._pack()
+            # The scheduler sends events and results down one stream, so a loss is known in time.
+            self._client.subscribe_topic(self._token, lambda event: self._losses.update([event[1]]))
+            self._delivery = Delivery(self._client, self._token, packed)
             self._delivery.wait(TICK_SECONDS)
         if time.monotonic() >= self._recount_at:
             with contextlib.suppress(Unanswered):  # the last count serves until the next
@@ -82,11 +89,15 @@ class Cluster(Borrowed):
             tidying.start()
             tidying.join(_TIDY_SECONDS)
 
+    def n_reruns(self, task: Task) -> int:
+        return self._losses.pop(self._keys.pop(task), 0)
+
     def _send(self, *arguments: Any) -> Any:
-        if not self._served or self._wishes.get("workers") or self._wishes.get("resources"):
-            return self._client.submit(remote.draw, *arguments, **self._wishes)
+        wishes = self._wishes | {"key": f"{self._token}-{self._n_submitted}"}
+        if not self._served or wishes.get("workers") or wishes.get("resources"):
+            return self._client.submit(remote.draw, *arguments, **wishes)
         # A mere preference would let a worker that hangs steal the job, since it looks idle.
-        wishes = self._wishes | {"workers": self._served, "allow_other_workers": False}
+        wishes |= {"workers": self._served, "allow_other_workers": False}
         job = self._client.submit(remote.draw, *arguments, **wishes)
         self._pinned[job] = self._served
         return job
@@ -104,7 +115,7 @@ class Cluster(Borrowed):
     def _watch(self, task: Task, future: Any) -> None:
         # Dask runs all done-callbacks of a process on one thread. A fetch from a worker that
         # hangs, or through a client that closes, would block that thread for good.
-        self._futures[task] = future
+        self._futures[task], self._keys[task] = future, future.key
         self._client.loop.add_callback(self._fetch, task, future)
 
     async def _fetch(self, task: Task, job: Any) -> None:
@@ -128,6 +139,7 @@ class Cluster(Borrowed):
     def _tidy(self, delivery: Delivery) -> None:
         with contextlib.suppress(Exception):  # the cluster may be gone, and its data with it
             self._client.cancel(list(self._futures.values()))
+            self._client.unsubscribe_topic(self._token)
             delivery.take_back()
 
 
@@ -208,11 +220,19 @@ class _Samplers(WorkerPlugin):
 def _sweeper(owner: str, token: str) -> SchedulerPlugin:
     """Return a plugin that removes the samplers, and itself, when their client is lost.
 
-    Otherwise a plugin outlives its client.
+    Otherwise a plugin outlives its client. It also reports each job that loses its worker, under
+    the topic `token`, since Dask would run it again in silence.
     """
 
     # A local class is pickled whole, so the scheduler does not need relpac.
     class Sweeper(SchedulerPlugin):
+        async def start(self, scheduler: Any) -> None:
+            self._scheduler = scheduler
+
+        def transition(self, key: Any, start: str, finish: str, *_: Any, **__: Any) -> None:
+            if (start, finish) == ("processing", "released") and str(key).startswith(token):
+                self._scheduler.log_event(token, key)
+
         def remove_client(self, scheduler: Any, client: str) -> None:
             if client == owner:
                 scheduler.remove_plugin(token)

@@ -73,7 +73,7 @@ class Processes(Workers):
     def size(self) -> int:
         return self._size
 
-    def submit(self, task: Task) -> None:
+    def submit(self, task: Task, *, last: bool) -> None:
         if self._folder is None:
             self._store(self._pack())
         with uninterrupted():
@@ -81,7 +81,7 @@ class Processes(Workers):
                 executor = self._dead.pop().executor
                 executor.shutdown(kill_workers=True)
                 self._executors.remove(executor)
-            self._hand_over(task, self._idle.pop() if self._idle else self._start())
+            self._hand_over(task, self._idle.pop() if self._idle else self._start(), last=last)
 
     def poll(self) -> None:
         """Kill each worker whose attempt has run past `sample_timeout`."""
@@ -124,10 +124,10 @@ class Processes(Workers):
         with starting_deaf():
             return _Process(executor, executor.submit(remote.receive, self._token, self._folder))
 
-    def _hand_over(self, task: Task, process: _Process) -> None:
+    def _hand_over(self, task: Task, process: _Process, *, last: bool) -> None:
         spent = self._spent[task.arm, task.start]
         try:
-            future = process.executor.submit(remote.draw_watched, self._token, spent, *task)
+            future = process.executor.submit(remote.draw_watched, self._token, spent, task, last)
         except BrokenExecutor:  # it died before it had the task
             self._dead.append(process)
             self.arrivals.put((task, self._false_start()))
@@ -157,6 +157,7 @@ class Processes(Workers):
         else:
             self._idle.append(process)
             self._false_starts = 0
+            del self._spent[task.arm, task.start]  # the driver may yet retry it
         self.arrivals.put((task, outcome))
 
     def _false_start(self) -> TaskOutcome:

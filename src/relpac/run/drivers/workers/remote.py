@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 from relpac.errors import ArgumentTypeError
 from relpac.run.cells.records import Cells
-from relpac.run.drivers.read_ahead import GROUP_SECONDS
+from relpac.run.drivers.read_ahead import GROUP_SECONDS, Task
 from relpac.run.samplers.attempts import Overran
 from relpac.run.samplers.calls import Samplers
 
@@ -44,7 +44,7 @@ class Drawn(NamedTuple):
 
 
 def draw(
-    token: str, home: int, packed: bytes | None, serial: int, arm: int, start: int, size: int
+    token: str, home: int, packed: bytes | None, serial: int, task: Task, last: bool
 ) -> Drawn | None:
     """Return a task's cells, or None if this worker lacks the samplers.
 
@@ -53,15 +53,15 @@ def draw(
     """
     if (source := find(token, packed)) is None:
         return None
-    drawn = draw_group(source, arm, start, size)
+    drawn = draw_group(source, task, last)
     if os.getpid() != home:
         flush_prints()
     return drawn
 
 
-def draw_group(source: Samplers, arm: int, start: int, size: int) -> Drawn:
-    """Return as many of a task's cells as a group's time allows."""
-    return timed(source, lambda: source.draw(arm, start, size, time.monotonic() + GROUP_SECONDS))
+def draw_group(source: Samplers, task: Task, last: bool) -> Drawn:
+    """Return as many of a task's cells as a group's time allows. `last` is as for its draw."""
+    return timed(source, lambda: source.draw(*task, time.monotonic() + GROUP_SECONDS, last=last))
 
 
 def timed(source: Samplers, work: Callable[[], Cells]) -> Drawn:
@@ -160,7 +160,7 @@ def receive(token: str, folder: Path) -> int:
     return os.getpid()
 
 
-def draw_watched(token: str, n_spent: int, arm: int, start: int, size: int) -> Drawn | None:
+def draw_watched(token: str, n_spent: int, task: Task, last: bool) -> Drawn | None:
     """Return a task's cells in one of our own processes, with each attempt under the stopwatch.
 
     Killed workers have spent `n_spent` attempts on its first cell. None asks for the samplers.
@@ -168,13 +168,13 @@ def draw_watched(token: str, n_spent: int, arm: int, start: int, size: int) -> D
     if (source := find(token, None)) is None:
         return None
     if token not in _stopwatches:
-        drawn = draw_group(source, arm, start, size)
+        drawn = draw_group(source, task, last)
     else:
         _stopwatches[token].n_attempts = 0
         if n_spent:
-            drawn = timed(source, lambda: source.draw_after_overrun(arm, start, size, n_spent))
+            drawn = timed(source, lambda: source.draw_after_overrun(*task, n_spent))
         else:  # one sample only, so that a kill loses no other
-            drawn = timed(source, lambda: source.draw(arm, start, size, until=0))
+            drawn = timed(source, lambda: source.draw(*task, until=0, last=last))
     flush_prints()
     return drawn
 

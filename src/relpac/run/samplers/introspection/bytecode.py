@@ -3,6 +3,7 @@
 Bytecode changes with each version of Python, so check this module against a new one.
 """
 
+import bisect
 import contextlib
 import dis
 import functools
@@ -12,6 +13,7 @@ from collections.abc import Iterator
 from typing import Any
 
 _SEEDING = frozenset({"seed", "manual_seed", "default_rng", "RandomState", "Random"})
+_CONSTANTS = "LOAD_CONST", "LOAD_SMALL_INT"
 
 
 def variables(function: types.FunctionType) -> dict[str, Any]:
@@ -84,6 +86,42 @@ def may_reach_randomness(function: types.FunctionType) -> bool:
     """Return whether a function imports a module, or names anything called "random"."""
     steps = dis.get_instructions(function)
     return any(step.argval == "random" or step.opname == "IMPORT_NAME" for step in steps)
+
+
+def uses_of_subscript(frame: types.FrameType) -> list[str | int]:
+    """Return what `frame` does next with the ``a[b]`` that it is evaluating.
+
+    That is the name of an attribute that it takes, or 0 for the first item.
+    """
+    return _uses_after(frame.f_code, frame.f_lasti)
+
+
+@functools.lru_cache(1024)
+def _uses_after(code: types.CodeType, offset: int) -> list[str | int]:
+    steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+    at = bisect.bisect_right(steps, offset, key=lambda step: step.offset)
+    if not _is_subscript(steps[at - 1]):
+        return []
+    starts = [at]
+    if steps[at].opname == "STORE_FAST":
+        # Follow a variable only along the straight line, where each use is sure to come.
+        for position, step in enumerate(steps[at + 1 :], at + 1):
+            named = step.opcode in dis.haslocal and step.argval == steps[at].argval
+            if step.opcode in dis.hasjrel or (named and not step.opname.startswith("LOAD_")):
+                break
+            if named:
+                starts.append(position + 1)
+    uses: list[str | int] = []
+    for start in starts:
+        if steps[start].opname in ("LOAD_ATTR", "LOAD_METHOD"):
+            uses.append(steps[start].argval)
+        elif steps[start].opname in _CONSTANTS and steps[start].argval == 0:
+            uses += [0] if _is_subscript(steps[start + 1]) else []
+    return uses
+
+
+def _is_subscript(step: dis.Instruction) -> bool:
+    return step.opname == "BINARY_SUBSCR" or (step.opname, step.argrepr) == ("BINARY_OP", "[]")
 
 
 @functools.lru_cache(1024)
