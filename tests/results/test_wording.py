@@ -98,6 +98,15 @@ def test_figures_of_another_metric_than_the_named_one_draw_a_warning():
     assert low < -1 < high
 
 
+@pytest.mark.parametrize("metric", ["mass", None])
+@pytest.mark.parametrize("value", [(1.5, 0.1), [1.5, 0.1], "1.5"])
+def test_a_metric_that_is_no_number_is_shown_with_its_type(value, metric):
+    with pytest.raises(relpac.SampleError) as caught:
+        relpac.select([lambda rng: {"mass": value}] * 2, metric=metric, rtol=0.1, **NORMAL)
+    words = f"{value!r} for the metric 'mass', which is of type {type(value).__name__}"
+    assert words in str(caught.value)
+
+
 def test_a_limit_on_a_missing_column_is_not_blamed_on_the_score():
     table = {"model": ["a", "a", "b", "b"], "quality": [1, 2, 3, 4]}
     want = relpac.Best({"latency": relpac.AtMost(15, atol=1)})

@@ -27,7 +27,10 @@ def read_sample(value: Any, wanted: Sequence[str], start: int, size: int | None 
     # A record that converts to a number is that number, unless a part of it is asked for.
     plain = not wanted and _is_number_too(value[0] if isinstance(value, list) and value else value)
     if not plain and (metrics := _metrics(value, size)) is not None:
-        return picked(metrics, wanted, start, size or 1)
+        sample = picked(metrics, wanted, start, size or 1)
+        if sample.failure and (reason := _why_no_number(value, metrics, wanted, size)):
+            return sample._replace(failure=sample.failure._replace(reason=reason))
+        return sample
     scores = as_number(value) if size is None else as_block(value, size)
     if isinstance(scores, Failure):
         return Sample.failed(scores, size or 1)
@@ -41,6 +44,24 @@ def read_sample(value: Any, wanted: Sequence[str], start: int, size: int | None 
     if size is not None and (huge := np.isfinite(values) & ~workable(values)).any():
         return Sample(np.where(huge, math.nan, values), not_finite(float(values[huge][0])))
     return Sample(values)
+
+
+def _why_no_number(
+    value: Any, metrics: Metrics, wanted: Sequence[str], size: int | None
+) -> str | None:
+    """Return the reason of a failure, if a needed part of `value` is there and is not numeric."""
+    parts: dict[str, Any] = {}
+    for record in value if isinstance(value, list) else [value]:
+        parts.update(_leaves(record, size is not None and record is value, ""))
+    needed = wanted or ([] if metrics else list(parts))
+    name = next((each for each in needed if each not in metrics), "")
+    if not name or name not in parts:
+        return None
+    cure = "one real number" if size is None else f"one real number for each of {size} samples"
+    return (
+        f"returned {reprlib.repr(parts[name])} for the metric {name!r}, which is of type "
+        f"{type(parts[name]).__name__}. Return {cure} there."
+    )
 
 
 def _metrics(value: Any, size: int | None) -> Metrics | None:
