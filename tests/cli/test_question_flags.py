@@ -205,3 +205,10 @@ def test_prices_that_vary_are_refused(invoke, log):
 def test_too_few_rows_show_what_is_not_settled(invoke, log):
     stdout = invoke(f"table {LONG} --score quality --passing --at-most wait=30 --band 0", 3).stdout
     assert "not settled: whether it meets the limit" in stdout
+
+
+@pytest.mark.parametrize("question", ["--passing", "--cheapest", "--rtol 5%"])
+@pytest.mark.parametrize(("score", "status"), [(1, 0), (0, 4)])
+def test_one_command_may_be_held_to_a_limit(invoke, question, score, status):
+    line = f"run 'echo {score}' {question} --at-least 0.6 --band 0.1 --bounds 0 1 --seed 0"
+    assert invoke(line, status).stdout.startswith("Certified:")

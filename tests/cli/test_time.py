@@ -79,7 +79,7 @@ def test_few_runs_are_needed(clock, timed, slower, most):
     calls = clock()
     result = timed([slower, 1])
     assert (result["best"], result["caveats"]) == ("sleep 1", [])
-    assert len(calls) == result["n_samples"] + 2 <= most
+    assert len(calls) == result["n_samples"] + 4 <= most
     rival = result["details"]["timing"]["commands"][0]
     assert rival["cap"] == pytest.approx(3 * slower, rel=0.02)
     assert rival["ratio_interval"][0] < slower < rival["ratio_interval"][1]
@@ -89,7 +89,7 @@ def test_the_report(clock, invoke):
     clock()
     shown = invoke("time 'sleep 0.4' 'sleep 0.524' -n quick -n slow --seed 1").stdout
     assert shown.startswith("Certified: 'quick' has the lowest true mean, or is within 5%")
-    assert "at most 3 times its command's warm-up time" in unwrapped(shown)
+    assert re.search(r"at most its command's cap \(1\.\d+ s to 1\.5\d s\)", unwrapped(shown))
     assert re.search(r"\nquick +[34]\d\d\.\d ms +\d\.\d ms .* 250\.0 ms +125\.0 ms +\d\d\n", shown)
     assert "1.31 times faster than 'slow' (proved: not slower by over 5%)" in shown
     shown = invoke("time 'sleep 0.4' 'sleep 0.524' --normal --seed 1").stdout
@@ -111,7 +111,7 @@ def test_rounds_are_whole_and_shuffled(clock, timed):
     calls = clock()
     result = timed([1, 1.1, 4])
     n_rounds, _, n_early = (arm["n_samples"] for arm in result["arms"])
-    early, late = np.split(calls[3:], [3 * n_early])
+    early, late = np.split(calls[6:], [3 * n_early])
     early, late = early.reshape(-1, 3), late.reshape(-1, 2)
     assert n_early < n_rounds / 5
     assert (np.sort(early) == [1, 1.1, 4]).all()
@@ -125,7 +125,7 @@ def test_a_slow_first_slot_and_drift_favour_nobody(clock, timed):
 
 
 def test_a_cap_that_often_binds(clock, timed):
-    clock(lambda mean, calls: 20 if mean == 2 and calls.count(2) % 3 == 1 else mean)
+    clock(lambda mean, calls: 20 if mean == 2 and calls.count(2) % 3 == 2 else mean)
     result = timed([1, 2])
     rival = result["details"]["timing"]["commands"][1]
     assert f"{rival['n_capped']} of the {len(rival['times'])} runs of" in result["caveats"][0]
@@ -159,10 +159,10 @@ def test_a_journal_keeps_the_caps(clock, timed, invoke):
     result = timed([1, 2], "--journal t.db")
     assert [each["cap"] for each in result["details"]["timing"]["commands"]] == caps
     assert result["details"]["timing"]["commands"][1]["ratio"] == pytest.approx(2, rel=0.02)
-    assert (result["caveats"], len(calls)) == ([], 2 + result["n_samples"] - 7)
+    assert (result["caveats"], len(calls)) == ([], 6 + result["n_samples"] - 7)
     assert json.loads(invoke("report t.db --json").stdout) == result
     assert timed([1, 2], "--journal t.db")["arms"] == result["arms"]
-    assert len(calls) == 2 + result["n_samples"] - 7
+    assert len(calls) == 6 + result["n_samples"] - 7
 
 
 def test_a_command_may_join_a_journal(clock, timed):
@@ -182,7 +182,7 @@ def test_failures(clock, timed, invoke):
     dropped = timed([0.5, 1, 2], "--on-error drop")
     assert (dropped["best"], dropped["failure"]) == ("sleep 1", "'sleep 0.5' failed.")
     assert timed([0.5, 1], "--on-error 60")["arms"][0]["mean"] == 60
-    clock(lambda mean, calls: None if len(calls) == 5 else mean)
+    clock(lambda mean, calls: None if len(calls) == 7 else mean)
     assert "This was its sample 1" in invoke("time 'sleep 2' 'sleep 1'", 1).stderr
     clock(lambda mean, calls: None if len(calls) == 5 else mean)
     retried = timed([1, 2], "--retries 1")
@@ -303,7 +303,7 @@ def test_the_run_does_no_work_beside_a_command(clock, timed, monkeypatch):
 
     def seconds(mean, calls):
         events.append("start")
-        time.sleep(0.25 * (len(calls) == 3))  # the driver looks up twice meanwhile
+        time.sleep(0.25 * (len(calls) == 5))  # the driver looks up twice meanwhile
         events.append("end")
         return mean
 
@@ -312,7 +312,9 @@ def test_the_run_does_no_work_beside_a_command(clock, timed, monkeypatch):
     clock(seconds)
     timed([1, 2], "--journal t.db --max-samples 6", 3)
     assert "work" in events
-    assert [after for event, after in itertools.pairwise(events) if event == "start"] == ["end"] * 8
+    assert [after for event, after in itertools.pairwise(events) if event == "start"] == [
+        "end"
+    ] * 10
 
 
 def test_rounds_keep_the_guarantee():
@@ -340,3 +342,127 @@ def test_a_gate_times_true_rounds(invoke, clock, new, status, verdict):
     assert "times faster than" in stdout
     rounds = list(zip(calls[::2], calls[1::2], strict=True))
     assert set(rounds) == {(0.11, new), (new, 0.11)}
+
+
+GATE = "--no-worse-than 'sleep 5' --rtol 10%"
+
+
+def caps_of(result):
+    return [each["cap"] for each in result["details"]["timing"]["commands"]]
+
+
+@pytest.mark.parametrize("warmup", ["", "--warmup 1"])
+@pytest.mark.parametrize("lucky", [5, 5.001])
+def test_a_lucky_warm_up_fails_no_equal_command(clock, timed, warmup, lucky):
+    clock(lambda mean, calls: 0.25 if mean == lucky and lucky not in calls else mean)
+    result = timed([5, 5.001], f"{GATE} {warmup}")
+    assert caps_of(result) == [pytest.approx(15, rel=0.02)] * 2
+    assert (result["chosen"], result["caveats"]) == (["sleep 5.001"], [])
+
+
+def test_commands_that_look_alike_share_a_cap_which_a_slow_one_does_not_raise(clock, timed):
+    clock()
+    first, slow, second = caps_of(timed([1, 50, 1.1], "--max-samples 3 --journal t.db", 3))
+    assert (first, slow) == (second, pytest.approx(150, rel=0.02))
+    assert first == pytest.approx(3.3, rel=0.02)
+    assert caps_of(timed([1, 1.2], "--max-samples 2 --journal t.db", 3)) == [first, first]
+
+
+@pytest.mark.parametrize(("new", "stalling"), [(3, 3), (8, 5)], ids=["no PASS", "no FAIL"])
+def test_a_gate_gives_no_verdict_against_its_table(clock, timed, invoke, new, stalling):
+    clock(lambda mean, calls: 900 if mean == stalling and calls.count(mean) == 7 else mean)
+    for _ in ("live", "from the journal"):
+        result = timed([5, new], f"{GATE} --journal t.db", 3)
+        assert (result["certified"], result["gap"]) == (False, None)
+        assert "whole times contradict" in result["caveats"][0]
+        assert max(each["max"] for each in result["details"]["timing"]["commands"]) > 890
+    invoke("report t.db", 3)
+    shown = invoke(f"time 'sleep 5' 'sleep {new}' {GATE} --journal t.db", 3).stdout
+    assert "on capped times" in shown
+    assert "proved:" not in shown
+    assert "state --bounds LOW HIGH that hold every run, or --spread" in unwrapped(shown)
+
+
+@pytest.mark.parametrize(("stall", "narrow"), [(20, False), (70, True)])
+def test_a_stall_that_leaves_the_verdict_true_leaves_it_certified(clock, timed, stall, narrow):
+    clock(lambda mean, calls: stall if mean == 3 and calls.count(3) == 7 else mean)
+    result = timed([5, 3], GATE)
+    assert result["details"]["timing"]["commands"][1]["n_capped"] == 1
+    assert ["would overturn" in each for each in result["caveats"]] == [True] * narrow
+
+
+LIMIT = "--measure time --at-most 5 --band 10% --seed 1"
+
+
+def test_a_limit_is_not_met_by_the_cap_alone(clock, invoke):
+    clock(lambda mean, calls: mean if len(calls) < 2 else 8)
+    assert json.loads(invoke(f"run 'sleep 1' --passing {LIMIT} --json", 4).stdout)["chosen"] == []
+    clock(lambda mean, calls: 900 if len(calls) == 4 else mean)
+    assert "whole times contradict" in invoke(f"run 'sleep 1' --passing {LIMIT}", 3).stderr
+
+
+@pytest.mark.parametrize(
+    ("question", "status"),
+    [
+        (f"--passing {LIMIT}", 0),
+        (f"--passing {LIMIT.replace('most', 'least')}", 4),
+        (f"--rtol 5% {LIMIT.replace('most', 'least')}", 4),
+        ("--measure time --top 2 --rtol 5% --seed 1", 0),
+    ],
+)
+def test_nothing_is_proved_of_a_pair_that_the_question_leaves_alone(
+    clock, invoke, question, status
+):
+    clock()
+    shown = invoke(f"run 'sleep 1' 'sleep 1.01' 'sleep 2' {question} --bounds 0 6", status).stdout
+    assert re.search(r"'sleep 1(\.01)?' \(95% interval", shown)
+
+
+def test_an_ordered_top_proves_its_order(clock, invoke):
+    clock()
+    line = "run 'sleep 1' 'sleep 1.3' --measure time --top 2 --ordered --rtol 5% --seed 1"
+    assert "'sleep 1.3' (proved: not slower by over 5%)" in invoke(line).stdout
+
+
+def test_the_warm_up_outlasts_a_cold_run_or_says_that_it_did_not(clock, invoke):
+    line = "time 'sleep 1' 'sleep 2' --seed 1 --json --max-samples 30"
+    clock(lambda mean, calls: mean if mean in calls else 25)
+    done = invoke(line)
+    assert caps_of(json.loads(done.stdout)) == pytest.approx([3, 6], rel=0.02)
+    assert done.stderr == ""
+    clock(lambda mean, calls: mean if calls.count(mean) > 1 else 25)
+    assert "A larger --warmup" in invoke(line, 3).stderr
+
+
+def test_a_time_that_never_settles_gets_five_runs(clock, timed):
+    clock(lambda mean, calls: mean * (1 + 2 * (mean == 1) * (calls.count(1) % 2)))
+    assert timed([1, 9], "--max-samples 2", 3)["details"]["timing"]["n_warmup_runs"] == 5 + 2
+
+
+def test_runs_that_two_earlier_calls_stored_are_not_rounds(clock, timed):
+    clock()
+    timed([2, 8], "--journal t.db")
+    calls = clock(lambda mean, calls: 100 * mean)
+    timed([1, 4], "--journal t.db")
+    calls.clear()
+    result = timed([2, 1], "--journal t.db")
+    assert (result["best"], calls) == ("sleep 2", [])
+    assert "an earlier call stored" in result["caveats"][0]
+    assert timed([2, 8], "--journal t.db")["caveats"] == []
+
+
+@pytest.mark.parametrize("command", ["time", "run --atol 1 --bounds 0 9"])
+def test_a_broken_pipe_is_shown_and_its_caveat_is_kept(invoke, command):
+    line = f"{command} --shell 'echo 1 | cat' 'cat absent | wc -c' --max-samples 2 --journal t.db"
+    done = invoke(f"{line} --json", 3)
+    assert re.search(r"stderr: +cat: .*absent", done.stderr)
+    for each in done, invoke(f"{line} --json", 3):
+        assert json.loads(each.stdout)["caveats"][-1].startswith("'cat absent | wc -c' wrote on")
+
+
+def test_other_text_on_stderr_is_shown_without_a_caveat(invoke, script):
+    script("echo out of fuel >&2; echo 1")
+    done = invoke("time ./solver true --bounds 0 60 --max-samples 2 --json", 3)
+    assert "stderr:    out of fuel" in done.stderr
+    assert json.loads(done.stdout)["caveats"] == []
+    assert invoke("run ./solver 'echo 1' --bounds 0 1 --max-samples 2", 3).stderr == ""

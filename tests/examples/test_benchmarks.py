@@ -241,6 +241,11 @@ def test_progress_scores_its_estimates(output_of):
     assert "| all | 2 |" in output_of("progress")
 
 
+def test_a_strained_timing_is_wrong_but_not_in_silence(load):
+    _, uncertified, *marks = load("timing").strain("runs from separate calls", 0)
+    assert (uncertified, marks) == (False, [True, True, False])
+
+
 def test_the_pruners_run(output_of):
     assert output_of("pruners").count("| a small field |") == 3
 

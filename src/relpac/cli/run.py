@@ -130,7 +130,8 @@ def run(
         raise InputError("--warmup is a setting of --measure time. Add that, or leave it out.")
     read = _read_irace if scoring.irace else _read_commands
     candidates, caveats = read(commands, programs, layout, question.price_by)
-    check_candidates(candidates, with_instances=programs.instances is not None)
+    fewest = 1 if question.limits else 2
+    check_candidates(candidates, fewest=fewest, with_instances=programs.instances is not None)
     if (path := programs.instances) is not None:
         arguments["instances"] = read_instances(path, layout.encoding, irace=scoring.irace)
     price_of = functools.partial(price_in, candidates, question.price_by)
@@ -152,7 +153,7 @@ def run(
             settings,
             caveats,
             output,
-            warmup=int(capped) if warmup is None else warmup,
+            warmup=warmup if capped else warmup or 0,
             true_rounds=capped and method.name == "betting" and not settings.deterministic,
         )
     else:

@@ -45,7 +45,7 @@ def time(
     """Time commands until one is certified to be the fastest, to within 5% or your tolerance.
 
     After a warm-up they run in rounds, each in a fresh random order. No assumption is needed: a
-    run then counts as at most three times its command's warm-up time. Times are in seconds.
+    run then counts as at most a cap, which the warm-up sets. Times are in seconds.
 
     \b
     Examples:
@@ -59,13 +59,14 @@ def time(
         goal = attrs.evolve(goal, rtol=_RTOL)
     caveats = programs.caveats(commands)
     candidates = programs.read_candidates(commands, layout)
-    check_candidates(candidates, with_instances=programs.instances is not None)
+    check_candidates(candidates, fewest=2, with_instances=programs.instances is not None)
     if programs.instances is not None:
         arguments["instances"] = read_instances(programs.instances, layout.encoding, irace=False)
     arguments["want"] = question.want(candidates, goal)
     history = history or output.plot is not None
     settings = Options(**attrs.asdict(goal), assume=assume, n_jobs=1, history=history, **arguments)
-    warmup = 1 if warmup is None else warmup
+    if warmup is None and assume is not None:  # no cap rests on it
+        warmup = 1
     sys.exit(
         race_times(candidates, programs, settings, caveats, output, warmup=warmup, true_rounds=True)
     )

@@ -164,7 +164,7 @@ def price_in(candidates: Candidates, parameter: str | None, name: Hashable) -> f
     return as_price(name, values[parameter])
 
 
-def check_candidates(candidates: Candidates, *, with_instances: bool) -> None:
+def check_candidates(candidates: Candidates, *, fewest: int, with_instances: bool) -> None:
     """Refuse a race that cannot work, before any command runs."""
     templates = (template for each in candidates.values() for template in each.templates)
     for program in dict.fromkeys(template.program for template in templates):
@@ -177,7 +177,7 @@ def check_candidates(candidates: Candidates, *, with_instances: bool) -> None:
             raise InputError(
                 f"--instances is not used: {quoted(str(template))} lacks {{instance}}."
             )
-    if len(candidates) < 2:
+    if len(candidates) < fewest:
         raise InputError(
             "There is only one candidate, and a race needs two. Give several commands, or several "
             "values with --param or --candidates."

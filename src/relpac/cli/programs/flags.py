@@ -100,7 +100,8 @@ def race_section(*own: Any) -> options.Decorator:
         *own,
         flag(
             "-w --warmup N",
-            "Untimed runs of each command first.  [default: 1; 0 for run with an assumption]",
+            "Untimed runs of each command first.  [default: 2 to 5, until its time settles; with "
+            "an assumption 1, or 0 for run]",
             type=values.natural,
         ),
         flag("--max-samples N", "Stop after N samples in all.", type=values.count),

@@ -132,6 +132,10 @@ class Execution:
     #: Its time matters, and is unknown because relpac was suspended. It must be run again.
     unwatched: bool = False
 
+    def abridged(self) -> "Execution":
+        """Return a copy with no more of the output than a `report` shows."""
+        return attrs.evolve(self, stdout=_ending(self.stdout), stderr=_ending(self.stderr))
+
     def report(self) -> str:
         """Return what is needed to run the command again by hand, and the end of its output."""
         fields = {

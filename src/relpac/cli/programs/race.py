@@ -1,11 +1,13 @@
 """A race of commands as a run of the library. However it ends, no command is left running."""
 
+import re
 from collections.abc import Callable, Hashable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import attrs
 
+from relpac._support.quoting import listed, quoted
 from relpac.cli.messages import SampleFailed, note
 from relpac.cli.output import Output
 from relpac.cli.programs.candidates import Candidates
@@ -19,11 +21,14 @@ from relpac.cli.programs.sampling import (
 )
 from relpac.cli.spelling import in_flags
 from relpac.errors import SampleError
+from relpac.messages import topic_of, with_topic
 from relpac.names import journal_key
 from relpac.results.records import Selection
 from relpac.run import FailureKind, Framing, Options, drive, make_plan, read_labels
 
 ADVICE = "\nTo go on after a failure, see --retries and --on-error."
+_PIPE = re.compile(r"(?<!\|)\|(?!\|)")
+_BROKEN_PIPE = "broken pipe"
 
 
 class Lineup:
@@ -64,6 +69,25 @@ class Lineup:
         label = self.stored_labels.get(journal_key(name))
         return None if label is None else label.cap
 
+    def complaining_pipes(self) -> list[Hashable]:
+        """Return the candidates that wrote on stderr, and whose status a pipe may have hidden."""
+        return [
+            name
+            for name, candidate in self.candidates.items()
+            if name in self.scorer.complaints and _PIPE.search(str(candidate.command))
+        ]
+
+    def pipe_caveats(self) -> list[str]:
+        """Return a caveat if a pipe may be broken, in this call or in a journal's earlier ones."""
+        if not (names := self.complaining_pipes()):
+            return [each for each in self.stored_caveats if topic_of(each) == _BROKEN_PIPE]
+        said = (
+            f"{listed(map(str, names))} wrote on stderr. A pipe has only the exit status of its "
+            "last program, so an earlier one may have failed. If the text is harmless, send it to "
+            "/dev/null."
+        )
+        return [with_topic(said, _BROKEN_PIPE)]
+
 
 def race_scores(lineup: Lineup, output: Output, *, rejecting: bool) -> int:
     """Race the scores that commands print, show the result, and return the exit status.
@@ -75,7 +99,7 @@ def race_scores(lineup: Lineup, output: Output, *, rejecting: bool) -> int:
         name: CommandSampler(name, candidate, lineup.scorer, lineup.label_of(name))
         for name, candidate in lineup.candidates.items()
     }
-    framing = Framing(caveats=lineup.caveats)
+    framing = Framing(caveats=lineup.caveats, findings=lambda _: ({}, lineup.pipe_caveats()))
     plan = make_plan(samplers, lineup.options, framing=framing, rejecting=rejecting)
     cancellation = lineup.scorer.launcher.cancellation
     return play_and_show(lineup, lambda: drive(plan, cancellation=cancellation), output)
@@ -111,6 +135,7 @@ def play_and_show(
         finally:
             launcher.cancellation.requested = True
     _mention_failures(lineup)
+    _mention_complaints(lineup, result)
     if signals:
         note(f"interrupted.{_how_to_resume(options)}")
     status = output.show(result, as_text)
@@ -134,6 +159,23 @@ def _explained(error: SampleError, lineup: Lineup) -> str:
     if error.result and all(arm.state == "dropped" for arm in error.result.arms.values()):
         return f"Every candidate was dropped. {cause}"
     return f"{cause}{where}{ADVICE}{_how_to_resume(lineup.options)}"
+
+
+def _mention_complaints(lineup: Lineup, result: Selection) -> None:
+    """Show what one command wrote on stderr, if nothing else vouches that it did its work.
+
+    A printed score does, unless it comes from a pipe. A time does not.
+    """
+    complaints = lineup.scorer.complaints
+    names = lineup.complaining_pipes() or list(complaints if lineup.scorer.launcher.timed else ())
+    if not names:
+        return
+    name = result.best if result.best in names else names[0]
+    message = f"{quoted(str(name))} wrote on stderr. Check that it did its work."
+    message += f"\n{complaints[name].report()}"
+    if len(names) > 1:
+        message += f"\n{len(names) - 1:,} more of the candidates wrote there too."
+    note(message)
 
 
 def _mention_failures(lineup: Lineup) -> None:

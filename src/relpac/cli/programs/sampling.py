@@ -182,6 +182,8 @@ class Scorer:
     outside
         The error for each candidate and score that broke the bounds. The run itself refuses such a
         score, but does not know the command.
+    complaints
+        Each candidate's first run that gave a score, although it wrote on stderr.
     """
 
     launcher: Launcher
@@ -194,6 +196,7 @@ class Scorer:
         factory=dict, init=False
     )
     outside: dict[tuple[Hashable, float], CommandError] = attrs.field(factory=dict, init=False)
+    complaints: dict[Hashable, Execution] = attrs.field(factory=dict, init=False)
 
     def score(self, name: Hashable, execution: Execution) -> float:
         """Return the score of a command that has run, or raise `CommandError`."""
@@ -204,6 +207,8 @@ class Scorer:
             error = CommandError(name, why, execution)
             self.failures.setdefault((name, why.kind), error)
             raise error from None
+        if execution.stderr.strip() and name not in self.complaints:
+            self.complaints[name] = execution.abridged()
         if self.allowed.outside(np.array([score])).any():
             fault = in_flags(self.allowed.complaint(score)).rstrip(".")
             complaint = f"scored {self.allowed.shown(score)}, which is {fault}"

@@ -9,21 +9,15 @@ import attrs
 import numpy as np
 
 from relpac._support.arrays import Floats
-from relpac._support.quoting import quoted
 from relpac.assumptions import Assumption
-from relpac.goal import Goal
 from relpac.names import printable, to_json
 from relpac.proofs import ratios
+from relpac.proofs.claims import Claim, Need, Says, question_for
 from relpac.results import phrases, rendering
 from relpac.results.fields import finite
 from relpac.results.numbers import DOWN, UP, confidence_text
 from relpac.results.records import Selection
 from relpac.results.rendering import TableColumn
-
-#: A run counts as at most this many times its command's warm-up.
-CAP = 3
-# The share of a command's runs, and the least number, from which a cap binds often.
-_OFTEN, _FEWEST = 0.1, 2
 
 _TIMES = ("mean", "std", "min", "max", "user", "system")
 _MOST_ROWS = 20
@@ -33,19 +27,25 @@ _SHORT_SECONDS = 0.005
 
 
 class Times(NamedTuple):
-    """One run's seconds."""
+    """One run's seconds, and the number of the call that made it."""
 
     wall: float
     user: float
     system: float
+    call: float
 
 
 class Runs(NamedTuple):
-    """The runs of one command that the race used. A failed one is NaN, but in `counted`."""
+    """The runs of one command that the race used.
+
+    A failed one is NaN, but for the penalty in `whole`, and in `counted`, which is capped.
+    """
 
     wall: Floats
     user: Floats
     system: Floats
+    call: Floats
+    whole: Floats
     counted: Floats
     cap: float
 
@@ -54,11 +54,13 @@ class Runs(NamedTuple):
         cls, times: Mapping[int, Times], count: int, cap: float | None, penalty: float | None
     ) -> Self:
         """Return a command's first `count` runs. Those that `times` lacks have failed."""
-        rows = [times.get(row, (math.nan,) * 3) for row in range(count)]
-        wall, user, system = np.array(rows).reshape(count, 3).T
-        cap = cap or math.inf
-        counted = np.where(np.isnan(wall), penalty or 0.0, np.minimum(wall, cap))
-        return cls(wall, user, system, counted, cap)
+        width = len(Times._fields)
+        rows = [times.get(row, (math.nan,) * width) for row in range(count)]
+        wall, user, system, call = np.array(rows).reshape(count, width).T
+        cap, failed = cap or math.inf, np.isnan(wall)
+        whole = np.where(failed, penalty or 0.0, wall)
+        counted = np.where(failed, whole, np.minimum(wall, cap))
+        return cls(wall, user, system, call, whole, counted, cap)
 
     @property
     def n_capped(self) -> int:
@@ -69,6 +71,20 @@ def reference(result: Selection) -> Hashable:
     """Return the command to set the others against: the chosen one, or the fastest so far."""
     sampled = (name for name in result.ranking() if result.arms[name].n_samples)
     return result.best if result.chosen else next(sampled, None)
+
+
+def needs_of(result: Selection) -> list[Need]:
+    """Return the claims on which the answer rests, with commands known by their positions."""
+    positions, asked = {name: at for at, name in enumerate(result.arms)}, result._asked
+    chosen = tuple(positions[name] for name in result.chosen)
+    if not (chosen or result.certified):  # there is no answer yet
+        return []
+    if asked is None:
+        rivals = [positions[name] for name, arm in result.arms.items() if arm.state != "dropped"]
+        return [(Claim(Says.HOLDS, best, rival),) for best in chosen for rival in rivals]
+    if asked.kind == "no worse":
+        chosen = chosen or asked.order[1:]
+    return list(question_for(asked, len(positions)).needs(chosen))
 
 
 def of_commands(
@@ -83,14 +99,14 @@ def of_commands(
     A ratio is the command's mean time over that of the `reference`.
     """
     commands = [_figures(name, each) for name, each in zip(result.arms, runs, strict=True)]
-    if (name := reference(result)) is None:
+    if (name := reference(result)) is None or len(commands) < 2:
         return commands
     arms, best = list(result.arms.values()), list(result.arms).index(name)
     # The best is chosen after the fact, so the risk is shared among all ordered pairs.
     risk = (1 - result.confidence) / (len(arms) * (len(arms) - 1))
-    rows = _true_rounds(result, runs)
+    rows = true_rounds(result, runs)
     for at, arm in enumerate(arms):
-        own, base = _shared(rows[at], rows[best])
+        own, base = shared(rows[at], rows[best])
         if at == best or arm.state == "dropped" or not base.sum():
             continue
         laws = assumptions[at], assumptions[best]
@@ -100,39 +116,6 @@ def of_commands(
             low, high = ratios.of_pairs(own, base, *laws, risk)
         commands[at] |= {"ratio": own.sum() / base.sum(), "ratio_interval": [low, finite(high)]}
     return commands
-
-
-def cap_caveats(result: Selection, runs: Sequence[Runs]) -> list[str]:
-    """Return a caveat if a cap often binds, or decides the race."""
-    if (winner := reference(result)) is None:
-        return []
-    named = dict(zip(result.arms, runs, strict=True))
-    best, goal = named[winner], Goal(rtol=result.rtol, atol=result.atol)
-
-    def decides(rival: Runs) -> bool:
-        whole, capped = _shared(best.wall, rival.wall), _shared(best.counted, rival.counted)
-        return bool(whole[0].size) and behind(*whole) and not behind(*capped)
-
-    def behind(own: Floats, other: Floats) -> bool:
-        return bool(own.mean() > other.mean() + goal.tolerance(float(other.mean())))
-
-    def tally(name: object) -> str:
-        each = named[name]
-        return (
-            f"{each.n_capped:,} of the {each.wall.size:,} runs of {quoted(str(name))} reached its "
-            f"cap of {each.cap:g} s"
-        )
-
-    cure = "The claim is about capped times. For whole ones, state --spread CV or --bounds."
-    if best.n_capped and any(map(decides, runs)):
-        return [f"{tally(winner)}, and with those counted in full it would lose. {cure}"]
-    often = [
-        n for n, each in named.items() if each.n_capped >= max(_FEWEST, _OFTEN * each.wall.size)
-    ]
-    if not often:
-        return []
-    more = f", as did many of {len(often) - 1:,} more of the commands" if len(often) > 1 else ""
-    return [f"{tally(often[0])}{more}. {cure}"]
 
 
 def _figures(name: object, runs: Runs) -> dict[str, Any]:
@@ -154,7 +137,7 @@ def _figures(name: object, runs: Runs) -> dict[str, Any]:
     }
 
 
-def _true_rounds(result: Selection, runs: Sequence[Runs]) -> list[Floats]:
+def true_rounds(result: Selection, runs: Sequence[Runs]) -> list[Floats]:
     """Return each command's counted times, with NaN for the runs that were in no round."""
     rows = [each.counted.copy() for each in runs]
     for arm, start, stop in result.details.get("late_rows", ()):
@@ -162,7 +145,7 @@ def _true_rounds(result: Selection, runs: Sequence[Runs]) -> list[Floats]:
     return rows
 
 
-def _shared(first: Floats, second: Floats) -> tuple[Floats, Floats]:
+def shared(first: Floats, second: Floats) -> tuple[Floats, Floats]:
     """Return two commands' times in the rounds in which both have one."""
     first, second = first[: second.size], second[: first.size]
     both = ~np.isnan(first + second)
@@ -217,29 +200,45 @@ def _table(result: Selection, commands: Mapping[Any, Any], fastest: float) -> It
 
 def _ratios(result: Selection, commands: Mapping[Any, Any]) -> Iterator[str]:
     """Yield, for each rival, how many times faster the reference ran."""
+    base = reference(result)
+    every = dict(zip(result.arms, result.details["timing"]["commands"], strict=True))
+    certified = _certified_of_pairs(result, base)
     for name, figures in commands.items():
         if figures["ratio"] is not None:
             speed = "faster than" if figures["ratio"] >= 1 else "as fast as"
             ratio = f"{figures['ratio']:.2f} times {speed} {phrases.quoted_name(name)}"
-            proved = f"({_proved(result, *figures['ratio_interval'])})"
-            fits = len(ratio) + len(proved) + 3 <= rendering.WIDTH
-            yield f"  {ratio} {proved}" if fits else f"  {ratio}\n    {proved}"
+            if figures["n_capped"] or every[base]["n_capped"]:
+                ratio += " on capped times"
+            known = f"({_known_of_ratio(result, certified.get(name), *figures['ratio_interval'])})"
+            fits = len(ratio) + len(known) + 3 <= rendering.WIDTH
+            yield f"  {ratio} {known}" if fits else f"  {ratio}\n    {known}"
 
 
-def _proved(result: Selection, low: float, high: float | None) -> str:
-    """Return what is proved of a ratio, in words.
-
-    That is its interval, unless the interval allows a ratio that the certificate may rule out.
-    """
-    slack = result.rtol if result.chosen else 0.0
-    if result.certified and low * (1 + slack) < 1:
-        if not result.chosen:  # a gate that fails, and whose two commands alone have runs
-            return "proved: faster"
-        if result._exact:
-            return "proved: not slower"
+def _certified_of_pairs(result: Selection, base: Hashable) -> dict[Hashable, str]:
+    """Return what the certificate says of `base` beside each command that it compares it with."""
+    if not result.certified:
+        return {}
+    names, asked = list(result.arms), result._asked
+    if asked is not None and asked.kind == "no worse" and not result.chosen:
+        new, baseline = (names[arm] for arm in asked.order)
+        return {new: "faster"} if base == baseline else {}
+    words = "not slower"
+    if not result._exact:
         tolerance = phrases.tolerance_text(result.rtol, result.atol, brief=True)
-        unit = " s" if result.atol else ""
-        return f"proved: not slower by over {tolerance}{unit}"
+        words += f" by over {tolerance}{' s' if result.atol else ''}"
+    # Of a need with several claims, the certificate does not say which is true.
+    claims = (claim for claim, *others in needs_of(result) if not others)
+    held = (claim for claim in claims if claim.says is Says.HOLDS and names[claim.arm] == base)
+    return {names[claim.other]: words for claim in held}
+
+
+def _known_of_ratio(
+    result: Selection, certified: str | None, low: float, high: float | None
+) -> str:
+    """Return a ratio's interval in words, or what is `certified` of the pair if that says more."""
+    slack = result.rtol if result.chosen else 0.0
+    if certified is not None and low * (1 + slack) < 1:
+        return f"proved: {certified}"
     # Rounding inwards would claim more than is known.
     ends = f"{_rounded(low, DOWN)} " + ("or more" if high is None else f"to {_rounded(high, UP)}")
     return f"{confidence_text(result.confidence)} interval: {ends}"

@@ -175,6 +175,10 @@ class Seen(enum.StrEnum):
     ENDED_A_CALL = "ended a call"
     #: The sample had this value, outside the bounds of the time.
     OUTSIDE_BOUNDS = "outside bounds"
+    #: The command was timed by the call of relpac that began at this Unix time.
+    TIMED_BY_CALL = "timed by call"
+    #: The command took this many seconds, of which the sample counts only its cap.
+    WHOLE_TIME = "whole time"
 
 
 #: The notes on a sample that took the place of an attempt whose failure may have depended on it.

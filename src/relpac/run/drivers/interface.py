@@ -15,12 +15,14 @@ import numpy as np
 
 from relpac.errors import SampleError
 from relpac.results.fields import Status
+from relpac.results.phrases import cure_of
 from relpac.results.records import Selection
 from relpac.run.arguments.plan import Plan, ResultT
 from relpac.run.cells.records import Cells, Span
 from relpac.run.drivers.read_ahead import ReadAhead, Task
 from relpac.run.engine import Engine, Halt
 from relpac.run.monitors.audit import Audit
+from relpac.run.monitors.checks import one_pass_advice
 from relpac.run.monitors.pacing import Allowance
 from relpac.run.monitors.progress import Progress, progress_for
 from relpac.run.summary import Summariser
@@ -112,6 +114,8 @@ class Run(Generic[ResultT]):
     def result(self) -> ResultT:
         """Return the run as it stands, in the plan's framing. Later samples do not change it."""
         result, framing = self._summariser.result(), self.plan.framing
+        if advice := one_pass_advice(self._engine):
+            result = attrs.evolve(result, cure=cure_of(result) + advice)
         return cast(ResultT, result if framing is None else framing.around(result))
 
     def needed(self) -> Iterator[Task]:

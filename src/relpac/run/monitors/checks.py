@@ -6,7 +6,7 @@ Each takes the engine, and returns a caveat or None. Some end the run instead.
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -390,7 +390,7 @@ _SEED_PROPERLY = Message(
 _RARITY_OF_A_STRETCH = 1e5
 _FEWEST_SAMPLES, _LONGEST_STRETCH = 12, 256
 _SHARE_IF_FINE, _SHARE_IF_COARSE = 0.05, 0.3
-_FEWEST_EQUAL = 3
+_FEWEST_EQUAL, _FEWEST_REPEATS = 3, 20
 _SLIP = 0.4
 
 
@@ -489,11 +489,37 @@ def _with_a_fixed_seed(engine: Engine) -> list[int]:
 
 def _varies_with_its_input(engine: Engine, arm: int) -> bool:
     """Return whether the place in a block, or the instance, may alone set the samples apart."""
-    order, head = engine.plan.instance_order(), engine.columns[arm].head()
-    if engine.plan.arms[arm].vectorized or order is None:
+    if engine.plan.arms[arm].vectorized or engine.plan.options.instances is None:
         return engine.plan.arms[arm].vectorized
-    positions = order.positions(0, head.size).tolist()
-    return len(set(zip(positions, head.tolist(), strict=True))) == len(set(positions))
+    return _n_exact_repeats(engine, [arm]) is not None
+
+
+def _n_exact_repeats(engine: Engine, arms: Iterable[int]) -> int | None:
+    """Return how often `arms` met an instance again, or None if that ever changed a score."""
+    order, count = engine.plan.instance_order(), 0
+    assert order is not None
+    for arm in arms:
+        head = engine.columns[arm].head()
+        positions = order.positions(0, head.size).tolist() if head.size else []
+        if len(set(zip(positions, head.tolist(), strict=True))) > len(set(positions)):
+            return None
+        count += head.size - len(set(positions))
+    return count
+
+
+def one_pass_advice(engine: Engine) -> str | None:
+    """Return advice for a run that spent its budget on instances whose scores never changed."""
+    plan = engine.plan
+    if engine.status not in ("budget", "timeout") or plan.options.instances is None:
+        return None
+    if not plan.method.supports_population or len(plan.metrics) > 1:
+        return None
+    if (_n_exact_repeats(engine, range(len(plan.arms))) or 0) < _FEWEST_REPEATS:
+        return None
+    return Message(
+        "[ No instance gave a candidate two different scores. If none can, then "
+        "`deterministic=True` with `bounds=(low, high)`, however wide, needs at most one pass.]"
+    )
 
 
 def _is_short(value: float) -> bool:
