@@ -109,6 +109,7 @@ def select(
         How often a failed sample is tried again, with the same stream.
     backoff
         The seconds to wait before the first retry of a sample. Each further wait is twice as long.
+        After an exception, as from a rate limit, the other calls wait too.
     sample_timeout
         An attempt that takes more seconds than this is ended, and fails. This needs async
         samplers, or processes from `n_jobs`.
