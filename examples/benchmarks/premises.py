@@ -88,17 +88,17 @@ CASES = {
 }
 
 
-def outcomes(name: str, runs: int) -> list[int]:
+def outcomes(case: Callable[[int], relpac.Selection], runs: int) -> list[int]:
     """How many runs were refused, carried a caveat, were wrong, and were wrong in silence."""
     counts = np.zeros(4, int)
     for seed in range(runs):
         try:
             with warnings.catch_warnings(action="ignore"):
-                result = CASES[name](seed)
+                result = case(seed)
         except relpac.SampleError:
             counts[0] += 1
             continue
-        wrong = result.certified and result.best == 0
+        wrong = result.certified and result.best != 1
         counts[1:] += bool(result.caveats), wrong, wrong and not result.caveats
     return counts.tolist()
 
@@ -111,7 +111,7 @@ def has_caveat(problem: Any, seed: int) -> bool:
 def main() -> None:
     options = parser_for(__doc__).parse_args()
     runs = 2 if options.quick else max(2, round(RUNS * options.effort))
-    found = each(outcomes, [(name, runs) for name in CASES], options.jobs)
+    found = each(outcomes, [(case, runs) for case in CASES.values()], options.jobs)
     rows = [
         [name, runs, refused, caveats, rate(wrong, runs), rate(silent, runs)]
         for name, (refused, caveats, wrong, silent) in zip(CASES, found, strict=True)
