@@ -90,7 +90,8 @@ def test_an_equal_price_is_neither_cheaper_nor_dearer(limit):
 def test_figures_of_another_metric_than_the_named_one_draw_a_warning():
     plans = relpac.grid(lambda rng, n: {"level": rng.normal(n, 0.1), "cost": 100 * n}, n=[1, 2])
     want = relpac.Cheapest(subject_to={"level": relpac.AtLeast(1.5, atol=0.1)})
-    result = relpac.select(plans, want=want, metric="cost", **NORMAL)
+    with pytest.warns(relpac.RelpacWarning, match="'cost' is not raced"):
+        result = relpac.select(plans, want=want, metric="cost", **NORMAL)
     for read in (result.to_frame, lambda: result.difference(*plans)):
         with pytest.warns(relpac.RelpacWarning, match="of 'level', and not of 'cost'"):
             read()

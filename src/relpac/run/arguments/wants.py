@@ -6,7 +6,7 @@ from typing import Any, get_args
 import attrs
 
 from relpac.assumptions import CHOICES, Assumption, Bounded, negated, support
-from relpac.errors import ArgumentError, ArgumentTypeError
+from relpac.errors import ArgumentError, ArgumentTypeError, warn
 from relpac.messages import Message
 from relpac.protocol import Method, Problem
 from relpac.questions import (
@@ -41,6 +41,15 @@ def without_objective(options: Options) -> Options:
     first, _ = limits_of(options.want)[0]
     if options.penalty is not None and options.metric and first not in (None, options.metric):
         raise _no_penalty_for(first)
+    if options.metric and first not in (None, options.metric):
+        warn(
+            Message(
+                "This question has only limits, so {metric!r} is not raced. The result's means, "
+                "ranges and differences are of {first!r}.",
+                metric=options.metric,
+                first=first,
+            )
+        )
     return attrs.evolve(options, metric=first or options.metric, minimize=False, rtol=0, atol=0)
 
 
