@@ -197,6 +197,12 @@ def test_a_wide_table_takes_a_limit_on_its_scores(invoke, log):
     assert "a row for each score" in invoke(f"{line} wait=0.3", 2).stderr
 
 
+@pytest.mark.parametrize("flag", ["--at-most", "--at-least"])
+def test_a_mistyped_column_is_blamed_on_its_own_flag(invoke, log, flag):
+    stderr = invoke(f"table {LONG} --score quality {flag} weight=30", 2).stderr
+    assert f"no column 'weight' for {flag}" in stderr
+
+
 def test_prices_that_vary_are_refused(invoke, log):
     stderr = invoke(f"table {LONG} --score quality --cheapest --price-by wait", 2).stderr
     assert "'two' needs one price" in stderr
