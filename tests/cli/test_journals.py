@@ -97,8 +97,9 @@ def test_an_old_timed_race_keeps_its_caps_and_its_limit(invoke, stored):
 def test_an_old_timed_race_that_a_command_joined_keeps_its_caveat(invoke, stored):
     stored("format-2-time-joined")
     for _ in ("as it was", "upgraded"):
-        (caveat,) = json.loads(invoke(f"{JOINED} --json", 3).stdout)["caveats"]
-        assert "For true rounds, use a new journal" in caveat
+        rules, rounds = json.loads(invoke(f"{JOINED} --json", 3).stdout)["caveats"]
+        assert "the stopping rule of another release" in rules
+        assert "For true rounds, use a new journal" in rounds
 
 
 def test_a_mended_target_runner_resumes_and_its_rejection_stands(invoke, script):

@@ -41,6 +41,7 @@ def test_a_caveat_that_a_journal_has_only_as_text_is_shown_as_it_is(invoke):
     invoke(f"run 'echo 0.7312841' 'echo 0.4182733' {GOAL} --seed 1 --journal race.db")
     with contextlib.closing(sqlite3.connect("race.db")) as db, db:
         db.execute("UPDATE summary SET result = json_remove(result, '$.caveat_messages')")
+        db.execute("DELETE FROM facts WHERE name = 'checksum of summary'")
     (caveat,) = json.loads(invoke("report race.db --json").stdout)["caveats"]
     assert caveat.endswith("the rng argument, or seed the simulator from it in each call.")
 

@@ -3,7 +3,10 @@
 import collections
 import contextlib
 import datetime
+import operator
 import os
+import re
+import string
 import subprocess
 import sys
 import tempfile
@@ -12,10 +15,14 @@ import warnings
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from run.kit import GOAL, PATIENCE, Reader, answer, index_of, score
 from scipy.interpolate import CubicSpline
-from sklearn.linear_model import LinearRegression
+from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.linear_model import LinearRegression, Ridge
+from sklearn.model_selection import GridSearchCV
+from sklearn.neighbors import KNeighborsRegressor
 from sklearn.tree import DecisionTreeRegressor
 
 import relpac
@@ -50,6 +57,7 @@ def test_arms_are_matched_by_name_and_only_missing_samples_are_drawn(paired, pat
     assert len(calls) == len(set(calls)) == len(relpac.load_samples(path)["arm"])
 
 
+@pytest.mark.filterwarnings("ignore:This call leaves out")
 def test_no_two_independent_arms_share_a_stream(path):
     for names in ("ab", "cb", "da"):
         arms = dict.fromkeys(names, lambda rng: rng.random())
@@ -240,6 +248,15 @@ def drew_a_caveat(sampler, path, n_samples):
         lambda k: holding(np.vectorize(lambda x: k * x)),
         lambda k: holding(DecisionTreeRegressor().fit([[0], [1]], [0, k])),
         lambda k: holding(pd.Series([1, 2], index=[k, 3])),
+        lambda k: holding(pl.DataFrame({"text": ["a", str(k)], "x": [1.0, 2.0]})),
+        lambda k: holding(string.Template(f"{k} words: $question")),
+        lambda k: holding(f"{k} words: {{}}".format),
+        lambda k: holding({"threshold": k}.get),
+        lambda k: holding(re.compile(str(k)).search),
+        lambda k: holding(operator.itemgetter(k)),
+        lambda k: holding(KNeighborsRegressor(1).fit([[0], [1]], [0, k])),
+        lambda k: holding(HistGradientBoostingRegressor(max_iter=1).fit([[0], [1]], [0, k])),
+        lambda k: relpac.Arm(holding(object()), version=k),
     ],
 )
 def test_a_changed_constant_is_seen_wherever_it_is_kept(make, path):
@@ -251,6 +268,9 @@ def test_a_changed_constant_is_seen_wherever_it_is_kept(make, path):
     "make",
     [
         lambda folder: tempfile.mkdtemp(prefix="sim_", dir=folder),
+        lambda folder: os.path.join(tempfile.mkdtemp(prefix="sim_", dir=folder), "out.txt"),
+        lambda folder: GridSearchCV(Ridge(), {"alpha": [1]}, cv=2).fit(np.eye(4), np.arange(4)),
+        lambda folder: time.monotonic() + 3600,
         lambda folder: time.time_ns(),
         lambda folder: time.perf_counter(),
         lambda folder: time.time() + 3600,
@@ -259,6 +279,54 @@ def test_a_changed_constant_is_seen_wherever_it_is_kept(make, path):
 )
 def test_what_each_start_makes_anew_is_no_change(make, path):
     assert not any(drew_a_caveat(holding(make(path.parent)), path, n) for n in (5, 8))
+
+
+def test_a_file_in_a_temporary_folder_is_still_known_by_its_name(path):
+    files = (os.path.join(tempfile.mkdtemp(dir=path.parent), name) for name in "aab")
+    assert [drew_a_caveat(holding(file), path, 5) for file in files] == [False, False, True]
+
+
+@pytest.mark.parametrize(
+    ("calls", "changed"),
+    [
+        ([(1, "v1"), (2, "v1")], False),
+        ([(1, "v1"), (1, "v2")], True),
+        ([(1, "v1"), (1, "v2"), (1, "v1")], False),
+        ([(1, None), (1, "v1"), (2, "v1")], False),
+        ([(1, None), (2, "v1")], True),
+        ([(1, "v1"), (1, None)], True),
+    ],
+)
+def test_a_version_is_compared_in_place_of_the_insides(calls, changed, path):
+    seen = [drew_a_caveat(relpac.Arm(holding(k), version=name), path, 5) for k, name in calls]
+    assert seen[-1] == changed
+
+
+def test_a_study_compares_versions_too_and_need_not_state_one(path):
+    def opened(**version):
+        with relpac.Study({"a": relpac.Arm(**version)}, journal=path, **GOAL) as study:
+            return study.result()
+
+    arms = {"a": relpac.Arm(holding(0), version=1), "b": holding(0)}
+    relpac.select(arms, journal=path, max_samples=4, **GOAL)
+    with warnings.catch_warnings(action="ignore"):
+        found = [" ".join(opened(**each).caveats) for each in ({}, {"version": 1}, {"version": 2})]
+    assert ["a change in its version" in each for each in found] == [False, False, True]
+
+
+@pytest.mark.parametrize(
+    "closed", [pl.LazyFrame({"x": [1]}), [KeepsItsResult(1)] * 300, {KeepsItsResult(1): 2}]
+)
+def test_what_cannot_be_seen_into_is_said_once_when_samples_are_reused(closed, path):
+    def race(arm):
+        return relpac.estimate(arm, bounds=(0, 1), max_samples=5, journal=path).caveats
+
+    assert race(holding(closed)) == ()
+    with pytest.warns(relpac.RelpacWarning, match=r"cannot tell whether 'value' .*version="):
+        assert race(holding(closed)) == ()
+    assert race(holding(closed)) == ()
+    path.unlink()
+    assert [race(relpac.Arm(holding(closed), version=1)) for _ in range(2)] == [(), ()]
 
 
 @pytest.mark.filterwarnings("ignore::relpac.RelpacWarning")

@@ -126,6 +126,8 @@ def test_a_frame_is_still_known_by_the_digest_of_the_first_release(make, release
     assert len(received(frame, journal=path)) == 30
     with contextlib.closing(sqlite3.connect(path)) as db, db:
         db.execute("UPDATE run SET fingerprint = ?", [released])
+        db.executescript("DELETE FROM facts; DELETE FROM samplers")
+        db.executescript("DROP TABLE failures; PRAGMA user_version = 2")
     assert received(frame, journal=path) == []
 
 

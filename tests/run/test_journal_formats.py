@@ -4,7 +4,7 @@ Those of format 1 were made by `mixed` and `paired`. Drawing the same cells afre
 they hold, which pins the streams, the block boundaries, the order of the instances and their
 fingerprint. `format-2.db` was made by `with_metrics` on arms a and b, and then on c, b and a, each
 time with ``rng=2025``. The files of failures were made by `with_failures`, with a sampler that
-failed in another way at each index from 1 to 5.
+failed in another way at each index from 1 to 5; that of format 3 is the upgrade of the other.
 """
 
 import contextlib
@@ -239,7 +239,10 @@ def test_a_frame_is_the_same_under_any_pandas(path):
         days = pd.to_datetime(["2020-01-01", None]).astype(f"datetime64[{unit}]")
         return pd.DataFrame({"day": days, "text": pd.Series(["a", gap], dtype=object)})
 
-    arms, options = [lambda rng, row: rng.random()] * 2, GOAL | {"max_samples": 4, "journal": path}
+    arms, options = (
+        [lambda rng, row: rng.random()] * 2,
+        GOAL | {"method": Reader(2), "journal": path},
+    )
     first = relpac.select(arms, instances=frame("ns", None), **options)
     assert relpac.select(arms, instances=frame("us", np.nan), **options) == first
     raw = fingerprint(frame("ns", np.nan), one_unit=False, one_gap=False)

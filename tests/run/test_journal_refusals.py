@@ -117,6 +117,15 @@ SPOILERS = {
     "no table": (lambda path: edit(path, "DROP TABLE summary"), "damaged"),
     "bad summary": (lambda path: edit(path, "UPDATE summary SET result = '{'"), "damaged"),
     "empty summary": (lambda path: edit(path, "UPDATE summary SET result = '{}'"), "damaged"),
+    "other gap": (
+        lambda path: edit(path, "UPDATE summary SET result = json_set(result, '$.gap', 0.125)"),
+        "table summary has changed",
+    ),
+    "other run": (lambda path: edit(path, "UPDATE run SET n_instances = 1"), "run has changed"),
+    "no text": (
+        lambda path: path.write_bytes(path.read_bytes().replace(b"E TABLE n", b"\xc5 TABLE n")),
+        "damaged",
+    ),
 }
 
 
@@ -128,6 +137,48 @@ def test_foreign_newer_and_damaged_files(spoil, match, path):
         relpac.select(ARMS, **QUICK, journal=path)
     with refused(path, match):
         relpac.load(path)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "UPDATE arms SET name = '\"z\"' WHERE arm = 0",
+        "UPDATE settings SET settings = replace(settings, '0.95', '0.94')",
+        "UPDATE facts SET value = '7' WHERE name = 'first arms'",
+    ],
+)
+def test_a_change_in_any_table_that_is_read_whole_is_noticed(change, path):
+    relpac.select(ARMS, **QUICK, journal=path)
+    edit(path, change)
+    with refused(path, "damaged"):
+        relpac.select(ARMS, **QUICK, journal=path)
+
+
+def test_a_hard_link_is_refused_only_while_its_log_is_elsewhere(path):
+    link = path.with_name("link.db")
+    with relpac.Study(list(ARMS), **QUICK, journal=path) as study:
+        study.tell(study.ask(), 1)
+        os.link(path, link)
+        with pytest.raises(relpac.JournalError, match="hard link"):
+            relpac.select(ARMS, **QUICK, journal=link)
+    assert len(relpac.load_samples(link)["score"]) == 1
+    assert relpac.select(ARMS, **QUICK, journal=link) == relpac.load(path)
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.Index(["law", "maths"]),
+        pd.RangeIndex(1, 3),
+        pd.MultiIndex.from_tuples([(0, "law"), (1, "law")]),
+    ],
+)
+@pytest.mark.parametrize("kind", [pd.Series, pd.DataFrame])
+def test_the_index_is_part_of_the_instances(kind, index, path):
+    arms = [lambda rng, row: rng.random()] * 2
+    relpac.select(arms, instances=kind([1, 1]), **QUICK, journal=path)
+    with refused(path, "other contents"):
+        relpac.select(arms, instances=kind([1, 1], index=index), **QUICK, journal=path)
 
 
 def test_one_changed_bit_in_a_sample_is_noticed(path):

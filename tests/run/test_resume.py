@@ -34,7 +34,7 @@ from relpac.run.monitors import pacing
 @pytest.fixture(autouse=True)
 def any_sampler_passes_for_any_other(monkeypatch):
     """These tests resume with stand-ins that count or fail. test_changes.py is about noticing."""
-    monkeypatch.setattr("relpac.run.journal.identity.Changes.caveat", lambda self: {})
+    monkeypatch.setattr("relpac.run.journal.changes.Changes.caveat", lambda self: {})
 
 
 @pytest.fixture

@@ -115,6 +115,8 @@ def drive_inline(run: Run, samplers: Samplers) -> None:
         for task in run.needed():
             if (now := time.monotonic()) >= run.deadline or awaited:
                 break
+            if run.journal is not None:
+                run.journal.begin(*task)
             try:
                 # Cheap samples are drawn a slice at a time; costly ones thus take turns.
                 run.record(samplers.draw(*task, until=now + SLICE_SECONDS))

@@ -158,6 +158,8 @@ class _Pool:
     def _submit(self, task: Task) -> None:
         self._workers.submit(task, last=self._backoff is None or self._backoff.is_last(task))
         self._flying.add(task)
+        if self._run.journal is not None:
+            self._run.journal.begin(*task)
 
     def _arrivals(self, patience: float) -> list[tuple[Task, TaskOutcome]]:
         """Return every task that has ended, after waiting `patience` seconds at most for one."""

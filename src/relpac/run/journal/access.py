@@ -98,20 +98,36 @@ def inspecting(path: Path, *, writer: bool = False) -> Iterator[sqlite3.Connecti
     with explained(path), contextlib.ExitStack() as stack:
         source = path
         if writer:
-            _was_left_open(path, lambda: True)
+            check_log(path)
         elif not in_use(path) and _was_left_open(path, lambda: not in_use(path)):
             source = _copied(path, Path(stack.enter_context(tempfile.TemporaryDirectory())))
         db = stack.enter_context(contextlib.closing(connect(source, "ro")))
-        db.execute("BEGIN")
-        if not _holds_a_run(db, path):
-            yield None
-            return
         try:
+            db.execute("BEGIN")
+            if not _holds_a_run(db, path):
+                yield None
+                return
             if formats.format_of(db) < formats.FORMAT:
                 db = stack.enter_context(contextlib.closing(formats.upgraded_copy(db)))
             yield db
-        except (ValueError, TypeError, LookupError, SyntaxError) as error:
+        except (ValueError, TypeError, LookupError, AttributeError, SyntaxError) as error:
             raise damaged(path, f"{type(error).__name__}: {error}") from None
+
+
+def check_log(path: Path) -> None:
+    """Refuse to write a journal unless the log beside it, or the lack of one, is its own.
+
+    SQLite finds a log by the file's name. Through a hard link it would start a second one.
+    """
+    if not _was_left_open(path, lambda: True):
+        return
+    n_names, log = path.stat().st_nlink, log_path(path)
+    if n_names > 1 and (not log.exists() or log.stat().st_nlink < n_names):
+        raise JournalError(
+            f"The journal {path} has another name, by a hard link, under which it may be in use by "
+            "another run or have been left by a killed one. Wait for that run to end. After a "
+            "kill, remove the other links, and resume under the name that has the -wal file."
+        )
 
 
 def _was_left_open(path: Path, still_idle: Callable[[], bool]) -> bool:

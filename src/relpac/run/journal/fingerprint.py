@@ -11,7 +11,7 @@ import inspect
 import itertools
 import os
 import re
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Iterator, Mapping, Set
 from typing import Any
 
 import numpy as np
@@ -34,12 +34,22 @@ def fingerprint(instances: Any, *, one_unit: bool = True, one_gap: bool = True) 
     return _of_items(instances, one_unit, one_gap)
 
 
-def was_fingerprint(digest: str | None, instances: Any) -> bool:
-    """Whether an earlier release gave this digest. It took a polars frame for a sequence."""
+def fingerprint_with_index(instances: Any) -> str:
+    """Return the `fingerprint`, joined with that of a pandas index, which a sampler can read."""
+    if not hasattr(instances, "iloc"):
+        return fingerprint(instances)
+    levels = [instances.index.get_level_values(at) for at in range(instances.index.nlevels)]
+    return fingerprint([fingerprint(instances), *levels])
+
+
+def earlier_fingerprints(instances: Any) -> Iterator[str]:
+    """Yield each digest that an earlier release may have given.
+
+    None took in a pandas index, and the first took a polars frame for a sequence.
+    """
     with contextlib.suppress(IndexError):  # the items of an Arrow table are its columns
-        flags = itertools.product((False, True), repeat=2)
-        return any(digest == _of_items(instances, *each) for each in flags)
-    return False
+        for flags in itertools.product((False, True), repeat=2):
+            yield _of_items(instances, *flags)
 
 
 def _of_items(instances: Any, one_unit: bool, one_gap: bool) -> str:

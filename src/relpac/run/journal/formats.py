@@ -9,13 +9,22 @@ import json
 import math
 import re
 import sqlite3
+from typing import Any
 
+from relpac.names import from_json
+from relpac.questions import Asked
 from relpac.run.cells.records import FailureKind
+from relpac.run.journal.choices import question_of
+from relpac.run.journal.privacy import Salter, new_salt, without_keys
 
 FORMAT = 3
 APPLICATION_ID = int.from_bytes(b"rlpc")
 #: The value of the fact "sample timeout" where an earlier format did not record it.
 UNRECORDED = "unrecorded"
+#: Format 1 put this before a digest of some grid objects, in place of a label.
+OLD_DIGEST = '"parameters with digest '
+#: A sampler's stored parts have this one if format 2 took them, which saw less far inside.
+SHALLOW = "(format 2)"
 
 #: The tables that each format adds to the one before it. A new journal is made by the same steps.
 STEPS = {}
@@ -71,6 +80,9 @@ CREATE TABLE failures (
 """
 SCHEMA = "".join(STEPS.values())
 
+# A damaged summary is reported by what reads it, and must not hide the samples.
+_NO_SUMMARY = ValueError, TypeError, LookupError
+
 # Formats 1 and 2 kept these facts only as text. The patterns are of that text, and never change.
 _OUTSIDE_BOUNDS = re.compile(r"returned ([-+.e\d]+), outside its bounds\.")
 _NOT_FINITE = re.compile(r"returned (?:nan|-?inf)\b")
@@ -91,8 +103,11 @@ def format_of(db: sqlite3.Connection) -> int:
     return int(db.execute("PRAGMA user_version").fetchone()[0])
 
 
-def begin_upgrade(db: sqlite3.Connection) -> None:
-    """Open a transaction that brings a file of any earlier format, or an empty one, up to date."""
+def begin_upgrade(db: sqlite3.Connection, salt: str) -> None:
+    """Open a transaction that brings a file of any earlier format, or an empty one, up to date.
+
+    A file that has no salt gets `salt`.
+    """
     before = format_of(db)
     steps = "".join(step for number, step in STEPS.items() if number > before)
     db.executescript(
@@ -103,7 +118,12 @@ def begin_upgrade(db: sqlite3.Connection) -> None:
     if before < 3:
         _give_failures_kinds(db)
         _take_time_limit_from_labels(db)
+        _take_question_from_summary(db)
+        _salt_digests(db, Salter(salt))
+        _take_keys_from_caveats(db)
         _give_caveats_topics(db)
+        facts = [("salt", json.dumps(salt)), ("rules", json.dumps(before))]
+        db.executemany("REPLACE INTO facts VALUES (?, ?)", facts)
 
 
 def upgraded_copy(db: sqlite3.Connection) -> sqlite3.Connection:
@@ -112,7 +132,7 @@ def upgraded_copy(db: sqlite3.Connection) -> sqlite3.Connection:
         # SQLite keeps a database without a name in memory, until it grows large.
         copy = undo.enter_context(contextlib.closing(sqlite3.connect("")))
         db.backup(copy)
-        begin_upgrade(copy)
+        begin_upgrade(copy, new_salt())
         undo.pop_all()
     return copy
 
@@ -120,12 +140,48 @@ def upgraded_copy(db: sqlite3.Connection) -> sqlite3.Connection:
 def _take_settings_from_summary(db: sqlite3.Connection) -> None:
     """Fill the table `settings`. Format 1 had those of its last call alone, in the summary."""
     keys = "rtol", "atol", "confidence", "method", "assumption"
-    for (text,) in db.execute("SELECT result FROM summary").fetchall():
-        # A damaged summary is reported by what reads it, and must not hide the samples.
-        with contextlib.suppress(ValueError, TypeError, LookupError):
-            summary = json.loads(text)
-            settings = json.dumps({key: summary[key] for key in keys}, sort_keys=True)
-            db.execute("INSERT INTO settings VALUES (?)", [settings])
+    with contextlib.suppress(*_NO_SUMMARY):
+        summary = _summary(db)
+        settings = json.dumps({key: summary[key] for key in keys}, sort_keys=True)
+        db.execute("INSERT INTO settings VALUES (?)", [settings])
+
+
+def _take_question_from_summary(db: sqlite3.Connection) -> None:
+    """Add the last call's question to the settings, which had none."""
+    with contextlib.suppress(*_NO_SUMMARY):
+        summary = _summary(db)
+        asked = Asked.from_dict(summary["question"]) if summary.get("question") else None
+        names = [from_json(arm["name"], arm.get("literals")) for arm in summary["arms"]]
+        settings = question_of(asked, names) | {"metric": summary.get("metric")}
+        db.execute("INSERT INTO settings VALUES (?)", [json.dumps(settings, sort_keys=True)])
+
+
+def _salt_digests(db: sqlite3.Connection, salter: Salter) -> None:
+    """Salt the digests of instances and samplers, and the keys in the paths of samplers' parts."""
+    for (digest,) in db.execute("SELECT fingerprint FROM run").fetchall():
+        db.execute("UPDATE run SET fingerprint = ?", [digest and salter.digest(digest)])
+    query = "SELECT arm, label FROM arms WHERE instr(label, ?) = 1"
+    for arm, label in db.execute(query, [OLD_DIGEST]).fetchall():
+        db.execute("UPDATE arms SET label = ? WHERE arm = ?", (salter.digest(label), arm))
+    for arm, parts, changed in db.execute("SELECT * FROM samplers").fetchall():
+        salted = salter.parts(json.loads(parts)) | {SHALLOW: SHALLOW}
+        paths = list(map(salter.path, json.loads(changed)))
+        row = arm, json.dumps(salted), json.dumps(paths)
+        db.execute("REPLACE INTO samplers VALUES (?, ?, ?)", row)
+
+
+def _take_keys_from_caveats(db: sqlite3.Connection) -> None:
+    """Cut the keys of captured mappings from the stored caveat of a changed sampler."""
+    with contextlib.suppress(*_NO_SUMMARY):
+        summary = _summary(db)
+        summary["caveats"] = list(map(without_keys, summary["caveats"]))
+        db.execute("UPDATE summary SET result = ?", [json.dumps(summary)])
+
+
+def _summary(db: sqlite3.Connection) -> dict[str, Any]:
+    """Return the stored summary, or raise one of `_NO_SUMMARY`."""
+    ((text,),) = db.execute("SELECT result FROM summary").fetchall()
+    return dict(json.loads(text))
 
 
 def _give_failures_kinds(db: sqlite3.Connection) -> None:
@@ -180,10 +236,9 @@ def _take_time_limit_from_labels(db: sqlite3.Connection) -> None:
 
 def _give_caveats_topics(db: sqlite3.Connection) -> None:
     """Give its topic to the one stored caveat that a later call looks for, that of a timed race."""
-    query = "SELECT result FROM summary WHERE instr(result, ?)"
-    for (text,) in db.execute(query, [_ROUNDS_APART]).fetchall():
-        with contextlib.suppress(ValueError, TypeError, LookupError):  # a damaged summary
-            summary = json.loads(text)
+    with contextlib.suppress(*_NO_SUMMARY):
+        summary = _summary(db)
+        if any(_ROUNDS_APART in each for each in summary["caveats"]):
             summary["caveat_messages"] = [
                 {"parts": [each], "topic": "rounds apart" if _ROUNDS_APART in each else None}
                 for each in summary["caveats"]

@@ -4,6 +4,7 @@ import itertools
 import json
 import math
 import sqlite3
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,13 @@ import numpy as np
 from relpac.errors import JournalError, warn
 from relpac.messages import Message
 from relpac.results.numbers import as_written
+from relpac.results.records import Estimate, Selection
 from relpac.run.arguments.arms import describe
 from relpac.run.arguments.options import Options
 from relpac.run.arguments.plan import Plan
 from relpac.run.cells.columns import AllowedValues
 from relpac.run.cells.records import FailureKind, Note, Seen, Span
+from relpac.run.journal import checksums, choices
 from relpac.run.journal.formats import UNRECORDED
 from relpac.run.journal.rows import StoredRow, checked_rows, read_rows, sample_of
 
@@ -61,6 +64,9 @@ class Survey:
         self._plan, self._primary = plan, primary
         self._arms = {lane: arm for arm, lane in enumerate(plan.lanes)}
         self._any_success = True
+        #: For every lane, in the plan or not, the sum and the number of its finite scores.
+        self._sums: dict[int, float] = {}
+        self._counts: Counter[int] = Counter()
 
     def read(self, db: sqlite3.Connection, path: Path) -> None:
         """Go through every row of a journal, checking it, and fill in the attributes."""
@@ -69,6 +75,9 @@ class Survey:
         rows.close()
         for row in checked_rows(db, path, self._plan.seed):
             self._check_kind(row, path)
+            if scores := list(filter(math.isfinite, row.values.tolist())):
+                self._sums[row.arm] = self._sums.get(row.arm, 0.0) + sum(scores)
+                self._counts[row.arm] += len(scores)
             if (arm := self._arms.get(row.arm)) is None:
                 continue
             number = None if row.failure is None else row.failure.number
@@ -96,6 +105,16 @@ class Survey:
         for arm, note in self.endings:
             if note.kind == Seen.ENDED_A_CALL:
                 self.failed_before.setdefault(arm, set()).add(note.row)
+
+    def first_missing(self, arm: int) -> int:
+        """Return the index of an arm's first sample that has to be drawn."""
+        start, stop = self.spans.get(arm, [(0, 0)])[0]
+        return 0 if start else stop
+
+    def passed_over(self) -> list[int]:
+        """Return the lanes that the call leaves out, perhaps because they looked poor."""
+        means = {lane: total / self._counts[lane] for lane, total in self._sums.items()}
+        return choices.passed_over(self._plan, means, self._primary)
 
     def can_use(self, row: StoredRow) -> bool:
         """Return whether this run can use a row.
@@ -198,11 +217,27 @@ def settings_of(plan: Plan) -> Settings:
             settings[f"limit on {limit.metric or 'the score'}"] = f"{limit} ({limit.assumption})"
     if plan.options.penalty is not None:
         settings["penalty"] = plan.options.penalty
-    return settings
+    return settings | choices.question_of(plan.asked, plan.names)
+
+
+def settings_behind(
+    plan: Plan, survey: Survey, facts: dict[str, Any], last: Selection | Estimate | None
+) -> list[Settings]:
+    """Return what else this call changes since the one that left `facts` and the `last` result."""
+    found: list[Settings] = []
+    if facts.get("last arms") != sorted(plan.lanes) and (lanes := survey.passed_over()):
+        found.append({"left out": lanes})
+    # A run that had its answer is not given a second chance by the new rule.
+    if last is None or last.status in ("certified", "finished"):
+        return found
+    if last.method in choices.DEFAULT_METHODS and facts["rules"] != choices.rules_of(plan):
+        found.append({"rules": facts["rules"], "metric": last.metric})
+    return found
 
 
 def earlier_settings(db: sqlite3.Connection) -> list[Settings]:
     """Return the settings of each earlier call, oldest first."""
+    checksums.verify(db, "settings")
     return [json.loads(text) for (text,) in db.execute("SELECT * FROM settings ORDER BY rowid")]
 
 
@@ -219,9 +254,18 @@ def caveats_for(
 
     `notes` are those on samples that ended earlier calls, each with its arm.
     """
-    caveats, now = {}, settings_of(plan)
-    # Another metric is another question, with a tolerance and an assumption of its own.
-    earlier = [each for each in earlier if each.get("metric") == now.get("metric")]
+    caveats, now = {}, settings_of(plan) | {"rules": choices.rules_of(plan)}
+    if left_out := {lane for each in earlier for lane in each.get("left out", ())} - {*plan.lanes}:
+        caveats["left out"] = (
+            f"This call leaves out {len(left_out):,} of the candidates that the journal has "
+            "sampled. If those samples chose the ones that stay, the guarantee does not cover the "
+            "choice. Keep them all, or use a new journal and a new seed."
+        )
+    # Another metric has a question, a tolerance and an assumption of its own. But a gate names
+    # its candidates, and any metric may have chosen them.
+    gate = plan.asked is not None and plan.asked.kind == "no worse"
+    questions = [{"question": each["question"]} for each in earlier if gate and "question" in each]
+    earlier = questions + [each for each in earlier if each.get("metric") == now.get("metric")]
     if "assumption" in now:
         now |= {f"assumption of arm {name}": str(plan.assumptions[0]) for name in plan.names}
     if not any_failure:
@@ -247,5 +291,7 @@ def caveats_for(
 
 
 def _in_words(key: str, value: Any) -> str:
+    if key == "rules":
+        return "the stopping rule of another release"
     shown = as_written(value, digits=6) if isinstance(value, float) else repr(value)
     return f"{key.replace('assumption of arm', 'assumption of candidate', 1)} {shown}"

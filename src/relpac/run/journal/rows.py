@@ -28,6 +28,7 @@ from relpac.run.cells.records import (
     not_finite,
     picked,
 )
+from relpac.run.journal import checksums
 from relpac.run.journal.access import damaged
 
 _LONGEST_FAILURE = 10_000
@@ -99,17 +100,21 @@ def _bytes(values: Floats | list[Floats]) -> bytes:
 
 
 def read_summary(db: sqlite3.Connection) -> dict[str, Any] | None:
+    checksums.verify(db, "summary")
     row = db.execute("SELECT result FROM summary").fetchone()
     return None if row is None else dict(json.loads(row[0]))
 
 
 def read_facts(db: sqlite3.Connection) -> dict[str, Any]:
-    return {name: json.loads(value) for name, value in db.execute("SELECT name, value FROM facts")}
+    checksums.verify(db, "facts")
+    rows = db.execute("SELECT name, value FROM facts")
+    return {name: json.loads(text) for name, text in rows if not name.startswith(checksums.PREFIX)}
 
 
 def write_facts(db: sqlite3.Connection, facts: Mapping[str, Any]) -> None:
     rows = [(name, json.dumps(value)) for name, value in facts.items()]
     db.executemany("REPLACE INTO facts VALUES (?, ?)", rows)
+    checksums.seal(db, "facts")
 
 
 def read_rows(

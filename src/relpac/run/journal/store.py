@@ -12,20 +12,25 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from relpac.errors import JournalError
+from relpac.errors import JournalError, warn
 from relpac.messages import Message, topic_of
 from relpac.results.records import Estimate, Selection
 from relpac.run.arguments.plan import Plan
 from relpac.run.cells.records import Cells, Note, Seen, Span
-from relpac.run.journal import access, formats
+from relpac.run.journal import access, checksums, formats
 from relpac.run.journal.access import sole_writer
-from relpac.run.journal.identity import Changes, Identity, check_randomness
+from relpac.run.journal.changes import Changes
+from relpac.run.journal.choices import rules_of
+from relpac.run.journal.flights import Flights
+from relpac.run.journal.identity import Identity, check_randomness
+from relpac.run.journal.privacy import Salter, masked, new_salt
 from relpac.run.journal.resuming import (
     Settings,
     Survey,
     caveats_for,
     earlier_settings,
     loosest_limit,
+    settings_behind,
     settings_of,
     write_settings,
 )
@@ -62,7 +67,8 @@ class Journal:
     facts
         The table of that name.
     caveats
-        What earlier calls on this journal mean for the guarantee.
+        What earlier calls on this journal mean for the guarantee. It grows as the samples that they
+        abandoned are drawn again.
     """
 
     def __init__(self, plan: Plan) -> None:
@@ -82,10 +88,12 @@ class Journal:
             stack.enter_context(sole_writer(self.path))
             with access.inspecting(self.path, writer=True) as stored:
                 if stored is None:
-                    self._survey, self._changes = Survey(plan, None), Changes(plan)
+                    self._start_afresh()
                 else:
                     self._adopt(stored)
             self.spans = self._survey.spans
+            if self.path.exists() and self.path.stat().st_size:
+                access.check_log(self.path)  # again, since a long journal is slow to inspect
             self._connect()
             stack.callback(lambda: self._db.close())
             self._begin()
@@ -141,22 +149,33 @@ class Journal:
         rows = failed.intersection(range(cells.start, cells.start + cells.values.size))
         return cells.with_notes(Note(row, Seen.ENDED_A_CALL) for row in rows)
 
+    def begin(self, arm: int, start: int, size: int) -> None:
+        """Note that a task is in flight, until its cells are added."""
+        first = not self._flights.drawing
+        self._flights.begin(arm, start, size)
+        if first:
+            self.commit()
+
     def add(self, cells: Cells) -> None:
         """Hold new cells for the next commit."""
         self._arrivals.append(cells)
+        if self._flights.arrive(cells):
+            self.caveats.update(self._flights.caveat())
 
     def commit(self, *, durable: bool = False) -> None:
         """Write the cells held. If `durable`, do not wait for the next turn to sync the disk."""
-        if self._arrivals:
+        if self._arrivals or self._flights.unsaved:
             rows = list(rows_for(self._arrivals, self.plan, self.facts["metric"]))
             with self._writing() as db:
-                write_rows(db, list(map(self._merged, rows)))
-                if self.facts.get("sample timeout") != self._loosest_limit:
+                write_rows(db, [self._merged(self._masked(row)) for row in rows])
+                if self._flights.unsaved:
+                    write_facts(db, self._flights.facts())
+                if rows and self.facts.get("sample timeout") != self._loosest_limit:
                     self.facts["sample timeout"] = self._loosest_limit
                     write_facts(db, {"sample timeout": self._loosest_limit})
                 self._write_notes((one.arm, note) for one in self._arrivals for note in one.notes)
                 self._changes.note_draws(db, {row.arm for row in rows})
-            self._arrivals, self._unsynced = [], True
+            self._arrivals, self._unsynced, self._flights.unsaved = [], True, False
         if self._unsynced and (durable or time.monotonic() >= self._synced_at + SYNC_SECONDS):
             self._sync()
 
@@ -170,7 +189,10 @@ class Journal:
             db.execute("INSERT OR IGNORE INTO pending VALUES (?, ?)", (self.plan.lanes[arm], index))
 
     def store_summary(self, result: Selection | Estimate) -> None:
-        self._write_summary(summary_of(result, self.plan))
+        """Store a result. If it ends the run, the tasks in flight are abandoned."""
+        if result.status != "running":
+            self._flights.abandon(interrupted=result.status in ("stopped", "timeout"))
+        self._write_summary(summary_of(result, self.plan, self._changes.secrets))
 
     def mark_stopped(self) -> None:
         """Keep the stored summary, but do not let it say that the run goes on."""
@@ -183,13 +205,25 @@ class Journal:
         text = json.dumps(summary, default=_plain)
         with self._writing() as db:
             db.execute("REPLACE INTO summary VALUES (1, datetime('now'), ?)", [text])
+            checksums.seal(db, "summary")
+
+    def _start_afresh(self) -> None:
+        self.facts["salt"] = new_salt()
+        salter = Salter(self.facts["salt"])
+        self._identity = self._identity.salted(salter)
+        self._survey, self._changes = Survey(self.plan, None), Changes(self.plan, salter)
+        self._flights = Flights(self.plan, self.facts)
 
     def _adopt(self, db: sqlite3.Connection) -> None:
         """Check the call against the file, and take its seed and its arms' lanes from there."""
-        stored, call, options = Identity.read(db), self._identity, self.plan.options
+        stored, options = Identity.read(db), self.plan.options
+        self.facts |= {"first arms": len(stored.arms)} | read_facts(db)
+        check_randomness(stored, self.facts, self.path)
+        salter = Salter(self.facts["salt"])
+        call = self._identity.salted(salter)
         if options.rng is None:
             call = attrs.evolve(call, seed=stored.seed)
-        if differences := list(stored.differences(call, options.instances)):
+        if differences := list(stored.differences(call, options.instances, salter)):
             raise JournalError(
                 Message(
                     "The journal {path} belongs to another run: {differences}. Repeat the call "
@@ -199,20 +233,15 @@ class Journal:
                     topic=topic_of(differences[0]),
                 )
             )
-        self.facts |= {"first arms": len(stored.arms)} | read_facts(db)
         named = getattr(self.plan.arms[0].sampler, "_journal_metric", None)
         self.facts["metric"] = self.facts["metric"] or named
-        check_randomness(stored, self.facts, self.path)
         self._identity = stored.joined(call)
         lanes = {name: lane for lane, name in enumerate(self._identity.arms)}
         plan = attrs.evolve(
             self.plan, seed=stored.seed, lanes=tuple(map(lanes.__getitem__, call.arms))
         )
-        self.plan, self._survey, self._changes = (
-            plan,
-            Survey(plan, self.facts["metric"]),
-            Changes(plan),
-        )
+        self.plan, self._survey = plan, Survey(plan, self.facts["metric"])
+        self._changes, self._flights = Changes(plan, salter), Flights(plan, self.facts)
         self._survey.read(db, self.path)
         if db.execute("SELECT 1 FROM samples").fetchone():
             before = self.facts.get("sample timeout")
@@ -220,15 +249,23 @@ class Journal:
         arms = {lane: arm for arm, lane in enumerate(plan.lanes)}
         untold = db.execute("SELECT arm, start FROM pending ORDER BY rowid")
         self.pending = [(arms[lane], index) for lane, index in untold if lane in arms]
-        if (summary := read_summary(db)) is not None:
-            result_from(summary)  # raises if it is damaged
-            self.has_summary = True
-        if self._survey.spans:  # otherwise there was nothing to see
-            self._settings = earlier_settings(db)
-        sampled = {plan.lanes[arm] for arm in self._survey.spans}
-        self._changes.compare(db, stored, sampled, self.facts.get("last arms") == sorted(arms))
-        self.caveats = self._changes.caveat() | caveats_for(
-            plan, self._settings, self._survey.endings, any_failure=self._survey.any_failure
+        self._weigh_earlier_calls(db, stored)
+
+    def _weigh_earlier_calls(self, db: sqlite3.Connection, stored: Identity) -> None:
+        """Find the caveats that the calls which wrote the journal bring on this one."""
+        plan, survey, facts = self.plan, self._survey, self.facts
+        last = None if (summary := read_summary(db)) is None else result_from(summary)
+        self.has_summary = last is not None
+        if survey.spans:  # otherwise there was nothing to see
+            self._settings = earlier_settings(db) + settings_behind(plan, survey, facts, last)
+        sampled = {plan.lanes[arm] for arm in survey.spans}
+        self._changes.compare(db, stored, sampled, facts.get("last arms") == sorted(plan.lanes))
+        facts["unseen"] = self._changes.admit_blindness(sampled, facts.get("unseen", []))
+        self._flights.read(db, map(survey.first_missing, range(len(plan.arms))))
+        self.caveats = (
+            self._changes.caveat()
+            | caveats_for(plan, self._settings, survey.endings, any_failure=survey.any_failure)
+            | self._flights.caveat()
         )
 
     def _notes(self, lane: int, start: int, stop: int) -> tuple[Note, ...]:
@@ -240,6 +277,13 @@ class Journal:
     def _write_notes(self, notes: Iterable[tuple[int, Note]]) -> None:
         rows = [(self.plan.lanes[arm], *note) for arm, note in notes]
         self._db.executemany("INSERT OR IGNORE INTO notes VALUES (?, ?, ?, ?)", rows)
+
+    def _masked(self, row: StoredRow) -> StoredRow:
+        """Return a new row without the secrets that the words of its failure may hold."""
+        if row.failure is None:
+            return row
+        reason = masked(row.failure.reason, self._changes.secrets)
+        return row._replace(failure=row.failure._replace(reason=reason))
 
     def _merged(self, row: StoredRow) -> StoredRow:
         """Return a new row, with any metrics that the row it replaces had."""
@@ -278,6 +322,7 @@ class Journal:
         db.execute(
             "PRAGMA fullfsync = ON"
         )  # on macOS, a plain fsync leaves data in the drive's cache
+        db.execute("PRAGMA secure_delete = ON")  # otherwise replaced text stays in free pages
         formats.format_of(db)  # the first read makes the log
 
     def _begin(self) -> None:
@@ -286,9 +331,11 @@ class Journal:
         self.facts["metric"] = primary = self.facts["metric"] or next(iter(plan.metrics), None)
         if not self._survey.spans:  # otherwise this call's limit counts once it stores a sample
             self.facts["sample timeout"] = self._loosest_limit
+        was_older = 0 < formats.format_of(db) < formats.FORMAT
+        self.facts |= {"last arms": sorted(plan.lanes), "rules": rules_of(plan)}
         with db:
-            formats.begin_upgrade(db)
-            write_facts(db, self.facts | {"last arms": sorted(plan.lanes)})
+            formats.begin_upgrade(db, self.facts["salt"])
+            write_facts(db, self.facts | self._flights.facts())
             self._identity.write(db)
             self._changes.write(db, plan.lanes)
             write_settings(db, [*self._settings, settings_of(plan)])
@@ -296,7 +343,21 @@ class Journal:
             write_rows(db, [scored(row, plan.seed, primary) for row in self._survey.unscored])
             for row in self._survey.runs:
                 write_rows(db, one_by_one(row, plan.seed))
+            checksums.seal(db, *checksums.TABLES)
+        if was_older:
+            self._purge()
         self._sync()
+
+    def _purge(self) -> None:
+        """Rebuild the file and empty its log, where an earlier release left what it had deleted."""
+        try:
+            self._db.execute("VACUUM")
+            self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
+        except sqlite3.OperationalError as error:  # it needs room for a second copy
+            warn(
+                f"The journal {self.path} was upgraded, but its unused pages may still hold keys "
+                f"that its samplers captured ({error}). Run VACUUM on it before you pass it on."
+            )
 
     @contextlib.contextmanager
     def _writing(self) -> Iterator[sqlite3.Connection]:
@@ -311,6 +372,7 @@ class Journal:
                 yield db
 
     def _finish(self) -> None:
+        self._flights.abandon(interrupted=True)
         self.commit()
         with self._writing() as db:
             self._changes.forgive_state(db)

@@ -26,12 +26,12 @@ In an entry of "arms":
 
 import math
 import time
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import attrs
 
-from relpac.messages import Message, as_json
+from relpac.messages import Message, as_json, topic_of, with_topic
 from relpac.names import Titled, from_json, literals
 from relpac.questions import Asked
 from relpac.results import earlier
@@ -40,8 +40,9 @@ from relpac.results.lazy import by_name, known
 from relpac.results.records import Estimate, Selection
 from relpac.results.terms import Premise, Quantity, Scope
 from relpac.run.arguments.plan import Plan
-from relpac.run.journal import access
+from relpac.run.journal import access, checksums
 from relpac.run.journal.access import existing, holds_no_run, lock_path
+from relpac.run.journal.privacy import masked, without_keys
 from relpac.run.journal.rows import read_summary
 from relpac.run.journal.samples import basis_of, differences_from, interval_from
 
@@ -60,6 +61,7 @@ def load_summary(journal: Any) -> Selection | Estimate:
         starting = lock_path(path).exists() and time.monotonic() < patience
         with access.inspecting(path) as db:
             if db is not None and (summary := read_summary(db)) is not None:
+                checksums.verify(db, "run")
                 ((count, one_pass),) = db.execute("SELECT n_instances, deterministic FROM run")
                 scope = Scope(n_instances=count, one_pass=bool(one_pass))
                 result = attrs.evolve(result_from(summary), scope=scope)
@@ -71,10 +73,19 @@ def load_summary(journal: Any) -> Selection | Estimate:
         time.sleep(0.02)
 
 
-def summary_of(result: Selection | Estimate, plan: Plan) -> dict[str, Any]:
-    """Return `to_dict`, with what it leaves out or has only in words, in plain JSON types."""
+def summary_of(result: Selection | Estimate, plan: Plan, secrets: Iterable[str]) -> dict[str, Any]:
+    """Return `to_dict`, with what it leaves out or has only in words, in plain JSON types.
+
+    It has none of the captured `secrets`, and no key of a captured mapping.
+    """
     summary = result.to_dict()
-    summary["caveat_messages"] = list(map(as_json, result.caveats))
+    caveats = [
+        with_topic(without_keys(each), "samplers") if topic_of(each) == "samplers" else each
+        for each in result.caveats
+    ]
+    summary["caveats"] = list(map(str, caveats))
+    summary["caveat_messages"] = list(map(as_json, caveats))
+    summary["failure"] = result.failure and masked(result.failure, secrets)
     summary["premise"] = attrs.asdict(result._assumption)
     summary["quantity"] = attrs.asdict(result._quantity)
     if isinstance(result, Selection):

@@ -32,10 +32,13 @@ _GROWTH = 1.2
 
 
 class Audit:
-    """Keeps `run.caveats` up to date, and warns of each topic that is not yet in `warned`."""
+    """Keeps `run.caveats` up to date, and warns of each topic that is not yet in `warned`.
+
+    The caveats that are `known` from elsewhere may grow during the run.
+    """
 
     def __init__(self, engine: Engine, known: Mapping[str, str], warned: set[str]) -> None:
-        self._known, self._checks = dict(known), _checks_for(engine)
+        self._known, self._checks = known, _checks_for(engine)
         self._warned = warned
         self._next_look = 0.0
         if (goal := engine.plan.problem.goal).confidence < 0.5 and "confidence" not in warned:
@@ -56,7 +59,7 @@ class Audit:
             self._publish(engine, {topic: caveat for topic, caveat in found if caveat})
 
     def _publish(self, engine: Engine, found: dict[str, str]) -> None:
-        caveats = self._known | found
+        caveats = {**self._known, **found}
         engine.caveats = {topic: with_topic(text, topic) for topic, text in caveats.items()}
         for topic, caveat in engine.caveats.items():
             if topic not in self._warned:

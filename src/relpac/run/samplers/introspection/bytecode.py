@@ -35,6 +35,13 @@ def captured_by(function: types.FunctionType | functools.partial[Any]) -> list[t
     return [*variables(function).items(), *defaults, *(function.__kwdefaults__ or {}).items()]
 
 
+def defaults_of(function: types.FunctionType) -> dict[str, Any]:
+    """Return, by name, the default of each parameter that has one."""
+    parameters = function.__code__.co_varnames[: function.__code__.co_argcount]
+    defaults = zip(reversed(parameters), reversed(function.__defaults__ or ()), strict=False)
+    return dict(defaults) | (function.__kwdefaults__ or {})
+
+
 def names_in(code: types.CodeType) -> list[str]:
     """Return the globals and attributes that the code names, in its nested functions too."""
     return [*code.co_names, *itertools.chain.from_iterable(map(names_in, _nested_in(code)))]

@@ -119,9 +119,8 @@ def _function_is_async(function: Any, depth: int, *bound: Any) -> bool:
 def _known_names(function: types.FunctionType, bound: tuple[Any, ...]) -> dict[str, Any]:
     """Return the values that a function's names have before it is called."""
     parameters = function.__code__.co_varnames[: function.__code__.co_argcount]
-    defaults = zip(reversed(parameters), reversed(function.__defaults__ or ()), strict=False)
     given = dict(zip(parameters, bound, strict=False))
-    return bytecode.variables(function) | dict(defaults) | (function.__kwdefaults__ or {}) | given
+    return bytecode.variables(function) | bytecode.defaults_of(function) | given
 
 
 class OwnGenerators:
