@@ -21,8 +21,8 @@ from harness import clopper_pearson, each, parser_for, print_table, rate
 
 import relpac
 
-RUNS = 20
-MOST_CALLS = 40
+RUNS = 10
+MOST_CALLS = 12
 GOAL = {"rtol": 0.2, "bounds": (0, 1)}
 #: A case takes a seed and a journal, and returns its last result and whether that is wrong.
 Outcome = tuple[relpac.Selection, bool]
@@ -42,7 +42,7 @@ def services(seed: int, path: Path, chance: Callable[[Any], float], stall: float
     arms = {"steady": steady, "spiky": spiky}
     options = {"minimize": True, "rtol": 0.05, "bounds": (0, 20), "rng": seed, "journal": path}
     for _ in range(MOST_CALLS):
-        if (result := relpac.select(arms, max_time=0.4, **options)).certified:
+        if (result := relpac.select(arms, max_time=1.5, **options)).certified:
             break
     return result, result.best == "spiky"
 
@@ -58,7 +58,7 @@ def stalls_beside_rng(seed: int, path: Path) -> Outcome:
 
 
 def stalls_from_rng(seed: int, path: Path) -> Outcome:
-    return services(seed, path, lambda rng: rng.random(), stall=0.25)
+    return services(seed, path, lambda rng: rng.random(), stall=0.5)
 
 
 def gate_on_the_winner(seed: int, path: Path) -> Outcome:
