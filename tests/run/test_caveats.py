@@ -1,5 +1,6 @@
 """Samples that break a premise draw a caveat or lose the certificate. Honest ones do neither."""
 
+import asyncio
 import itertools
 import random
 import time
@@ -126,6 +127,17 @@ def test_a_fixed_seed_inside_a_sampler(arm):
     caveat_of("fixed seed", relpac.estimate, arm, **UNIT)
     random.seed(2)
     caveat_of("fixed seed", relpac.select, [arm, bernoulli(0.5)], **UNIT, method=Reader(200))
+
+
+def test_calls_that_overlap_on_one_generator_show_no_fixed_seed():
+    world = random.Random(0)
+
+    async def service(rng):
+        score = world.random() < 0.999
+        await asyncio.sleep(0.05)
+        return score
+
+    assert not relpac.estimate(service, **UNIT, n_jobs=4, max_samples=40).caveats
 
 
 def test_a_fixed_seed_whose_samples_differ_with_their_input_alone():

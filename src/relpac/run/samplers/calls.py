@@ -203,15 +203,14 @@ class Samplers:
         """Return the outcome of a call, and note where its randomness came from."""
         generators = self._generators
         assert generators is not None
-        if watching := generators.watches(arm):
-            generators.before(arm, self._samplers[arm])
+        turn = generators.before(arm, self._samplers[arm]) if generators.watches(arm) else None
         outcome = call(arm, index)
         used_rng = self._local.streams.used()
         ignored = not (index or used_rng or _as_sample(outcome).failure)
         if ignored and (kind := without_rng(self._samplers[arm])):
             notes.append(Note(index, kind))
-        if watching:
-            notes += (Note(index, *seen) for seen in generators.after(arm, used_rng=used_rng))
+        if turn is not None:
+            notes += (Note(index, *seen) for seen in generators.after(arm, turn, used_rng=used_rng))
         return outcome
 
     def _retry(

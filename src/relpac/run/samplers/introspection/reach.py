@@ -136,8 +136,8 @@ class OwnGenerators:
         """Return whether an arm's next call should be looked at."""
         return len(self._states[arm]) < 3 if arm in self._states else len(self._states) < _MOST_ARMS
 
-    def before(self, arm: int, sampler: Any) -> None:
-        """Before an arm's first call, find the generators that it reaches and note their states."""
+    def before(self, arm: int, sampler: Any) -> int:
+        """Return a call's turn. Before an arm's first, note the generators that it reaches."""
         if arm not in self._states:
             found = filter(None, map(_reader, reachable(sampler)))
             readers = list(dict.fromkeys([*_GLOBAL, *found]))
@@ -145,8 +145,9 @@ class OwnGenerators:
             for reader, digest in zip(readers, start, strict=True):
                 self._unreported.setdefault(reader, digest)
             self._readers[arm], self._states[arm] = readers, [start]
+        return len(self._states[arm])
 
-    def after(self, arm: int, *, used_rng: bool) -> list[tuple[Seen, float]]:
+    def after(self, arm: int, turn: int, *, used_rng: bool) -> list[tuple[Seen, float]]:
         """Return the kind and value of each note that an arm's last call earns.
 
         A sampler that uses `rng` earns none, since it may well seed a generator from it.
@@ -154,6 +155,9 @@ class OwnGenerators:
         states = self._states[arm]
         if used_rng:
             states += [[], []]
+            return []
+        # Calls that overlap may both draw before either ends, which would look like a fixed seed.
+        if turn != len(states):
             return []
         states.append(list(map(_digest, self._readers[arm])))
         if len(states) != 3:
