@@ -231,7 +231,7 @@ def _rest(result: SelectionFields, hidden: list[Hashable]) -> str:
     rest = f"... and {len(arms):,} more, with {phrases.counted(n_samples, 'sample')}."
     if not result.certified:
         n_open = sum(arm._unsettled for arm in arms)
-        return f"{rest} Not settled: {n_open:,} of them."
+        return f"{rest} Not settled: {n_open:,} of them." if n_open else rest
     if n_dropped := sum(arm.state == "dropped" for arm in arms):
         return f"{rest} The certificate covers them, but for {n_dropped:,} dropped."
     return f"{rest} The certificate covers them too."

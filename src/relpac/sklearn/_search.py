@@ -22,6 +22,7 @@ from relpac._support import checks
 from relpac._support.arrays import Bools, Floats
 from relpac.errors import ArgumentError, ArgumentTypeError
 from relpac.goal import Goal
+from relpac.messages import spelled
 from relpac.names import Params, abridged
 from relpac.run import seed_from
 from relpac.sklearn._deals import is_a_number_of_folds, read_cv
@@ -258,7 +259,7 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
         try:
             return seed_from(getattr(self.cv, "random_state", None) if state is None else state)
         except (ArgumentError, ArgumentTypeError) as error:
-            raise type(error)(str(error).replace("rng", "random_state", 1)) from None
+            raise type(error)(spelled(error, {"rng": "random_state"}.get)) from None
 
     def _refit(self, candidate: Any, setup: FitSetup) -> None:
         start = time.perf_counter()

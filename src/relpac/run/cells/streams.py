@@ -39,7 +39,9 @@ def seed_from(rng: Any) -> int:
         return int(rng.randint(2**_SEED_BITS, dtype=np.int64))
     if isinstance(rng, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence):
         return int(_generator(rng).integers(2**_SEED_BITS))
-    raise ArgumentTypeError(f"rng must be an integer seed, a NumPy Generator or None, not {rng!r}.")
+    raise ArgumentTypeError(
+        Message("`rng` must be an integer seed, a NumPy Generator or None, not {rng!r}.", rng=rng)
+    )
 
 
 def _generator(source: Any) -> np.random.Generator:
