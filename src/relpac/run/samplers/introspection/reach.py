@@ -128,8 +128,8 @@ class OwnGenerators:
 
     def __init__(self) -> None:
         self._readers: dict[int, list[_Reader]] = {}
-        #: For each arm, the generators' states before its first call and after each.
-        self._states: dict[int, list[list[int]]] = {}
+        #: For each arm, the generators' states before its first call, at 0, and after each turn.
+        self._states: dict[int, dict[int, list[int]]] = {}
         self._unreported: dict[_Reader, int | None] = {}
 
     def watches(self, arm: int) -> bool:
@@ -144,7 +144,7 @@ class OwnGenerators:
             start = list(map(_digest, readers))
             for reader, digest in zip(readers, start, strict=True):
                 self._unreported.setdefault(reader, digest)
-            self._readers[arm], self._states[arm] = readers, [start]
+            self._readers[arm], self._states[arm] = readers, {0: start}
         return len(self._states[arm])
 
     def after(self, arm: int, turn: int, *, used_rng: bool) -> list[tuple[Seen, float]]:
@@ -154,16 +154,15 @@ class OwnGenerators:
         """
         states = self._states[arm]
         if used_rng:
-            states += [[], []]
+            states |= {1: [], 2: []}
             return []
-        # Calls that overlap may both draw before either ends, which would look like a fixed seed.
-        if turn != len(states):
-            return []
-        states.append(list(map(_digest, self._readers[arm])))
-        if len(states) != 3:
+        readers = self._readers[arm]
+        state = list(map(_digest, readers))
+        # Calls that overlap may all draw before any ends, so only one of them speaks for a turn.
+        if states.setdefault(turn, state) is not state or turn != 2:
             return []
         seen: list[tuple[Seen, float]] = []
-        for reader, start, first, second in zip(self._readers[arm], *states[:3], strict=False):
+        for reader, start, first, second in zip(readers, states[0], states[1], state, strict=False):
             if start != first == second:
                 seen.append((Seen.FIXED_SEED, 1))
             elif start != first and (digest := self._unreported[reader]) is not None:
