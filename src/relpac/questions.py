@@ -295,6 +295,16 @@ class Asked:
         """Whether it has an objective, and not just limits."""
         return self.kind == "best" or not self.limits
 
+    @property
+    def is_gate(self) -> bool:
+        """Whether it holds a new arm against a baseline."""
+        return self.kind == "no worse"
+
+    @property
+    def outline(self) -> str:
+        """The question without its arms and limits, as in "top 3 in order". Journals store it."""
+        return self.kind + (f" {self.k}" if self.k else "") + (" in order" if self.ordered else "")
+
     def to_dict(self) -> dict[str, Any]:
         plain = attrs.asdict(self)
         return {key: list(each) if isinstance(each, tuple) else each for key, each in plain.items()}

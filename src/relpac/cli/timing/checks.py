@@ -91,7 +91,7 @@ def _stands(claim: Claim, result: Selection, times: Sequence[Floats]) -> bool:
 def _trails(own: Floats, other: Floats, result: Selection, *, share: float) -> bool:
     """Return whether `own` is slower than `other` by over this `share` of the tolerance."""
     # A gate is held against its table, in which a budget may have left one run without a partner.
-    if result._asked is None or result._asked.kind != "no worse":
+    if result._asked is None or not result._asked.is_gate:
         own, other = shared(own, other)
     if not (own.size and other.size):
         return False

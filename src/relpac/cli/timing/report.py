@@ -82,7 +82,7 @@ def needs_of(result: Selection) -> list[Need]:
     if asked is None:
         rivals = [positions[name] for name, arm in result.arms.items() if arm.state != "dropped"]
         return [(Claim(Says.HOLDS, best, rival),) for best in chosen for rival in rivals]
-    if asked.kind == "no worse":
+    if asked.is_gate:
         chosen = chosen or asked.order[1:]
     return list(question_for(asked, len(positions)).needs(chosen))
 
@@ -219,7 +219,7 @@ def _certified_of_pairs(result: Selection, base: Hashable) -> dict[Hashable, str
     if not result.certified:
         return {}
     names, asked = list(result.arms), result._asked
-    if asked is not None and asked.kind == "no worse" and not result.chosen:
+    if asked is not None and asked.is_gate and not result.chosen:
         new, baseline = (names[arm] for arm in asked.order)
         return {new: "faster"} if base == baseline else {}
     words = "not slower"

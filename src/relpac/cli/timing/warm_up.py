@@ -100,7 +100,7 @@ def caps_from(
     if asked is not None and not asked.compares:  # under a lower cap, any run would meet a limit
         least = max(limit.value for limit in asked.limits)
     groups = _alike(times)
-    if asked is not None and asked.kind == "no worse":
+    if asked is not None and asked.is_gate:
         gated = [group for group in groups if not set(asked.order).isdisjoint(group)]
         groups = [group for group in groups if group not in gated]
         groups.append([arm for group in gated for arm in group])

@@ -25,7 +25,7 @@ def rules_of(plan: Plan) -> int:
 def question_of(asked: Asked | None, names: Sequence[Hashable]) -> dict[str, Any]:
     """Return the settings that state a question. The order of `names` and new ones change none."""
     asked = asked or Asked("best")
-    words = asked.kind + (f" {asked.k}" if asked.k else "") + (" in order" if asked.ordered else "")
+    words = asked.outline
     if asked.order and not asked.prices:
         words += ": " + ", ".join(journal_key(names[arm]) for arm in asked.order)
     if asked.limits:

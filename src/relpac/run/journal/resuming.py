@@ -263,7 +263,7 @@ def caveats_for(
         )
     # Another metric has a question, a tolerance and an assumption of its own. But a gate names
     # its candidates, and any metric may have chosen them.
-    gate = plan.asked is not None and plan.asked.kind == "no worse"
+    gate = plan.asked is not None and plan.asked.is_gate
     questions = [{"question": each["question"]} for each in earlier if gate and "question" in each]
     earlier = questions + [each for each in earlier if each.get("metric") == now.get("metric")]
     if "assumption" in now:
