@@ -447,8 +447,11 @@ def test_runs_that_two_earlier_calls_stored_are_not_rounds(clock, timed):
     calls.clear()
     result = timed([2, 1], "--journal t.db")
     assert (result["best"], calls) == ("sleep 2", [])
-    assert "an earlier call stored" in result["caveats"][0]
-    assert timed([2, 8], "--journal t.db")["caveats"] == []
+    left_out, apart = result["caveats"]
+    assert "leaves out 2 of the candidates" in left_out
+    assert "an earlier call stored" in apart
+    (only,) = timed([2, 8], "--journal t.db")["caveats"]
+    assert "leaves out" in only
 
 
 @pytest.mark.parametrize("command", ["time", "run --atol 1 --bounds 0 9"])

@@ -190,7 +190,11 @@ def paired_rows(count, lead=1.0):
     return lead * shared * rng.lognormal(0, 0.05, count), shared * rng.lognormal(0, 0.05, count)
 
 
-@pytest.mark.parametrize("kind", [AimedSpreadDuel, FixedSpreadDuel])
+def aimed_duel(*arguments):
+    return AimedSpreadDuel(*arguments, KellyBettor())
+
+
+@pytest.mark.parametrize("kind", [aimed_duel, FixedSpreadDuel])
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_duel_takes_an_allowance_of_either_sign(kind, sign):
     law = Spread(0.5) if sign > 0 else negated(Spread(0.5))
@@ -204,14 +208,10 @@ def test_a_duel_takes_an_allowance_of_either_sign(kind, sign):
 def test_the_aimed_duel_ignores_how_rows_are_fed_and_the_fixed_one_their_order():
     leader, rival = paired_rows(600)
     arguments = Spread(0.5), Spread(0.5), Line(0.95, 0, 0, math.inf), 0.01
-    duel = AimedSpreadDuel(*arguments, KellyBettor())
+    duel = aimed_duel(*arguments)
     for rows in np.split(np.arange(600), [1, 7, 8, 100, 333]):
         in_pieces = duel.feed(leader[rows], rival[rows])
-    assert (
-        0
-        < in_pieces
-        == pytest.approx(AimedSpreadDuel(*arguments, KellyBettor()).feed(leader, rival))
-    )
+    assert 0 < in_pieces == pytest.approx(aimed_duel(*arguments).feed(leader, rival))
     order = np.argsort(rival - leader)
     as_drawn = FixedSpreadDuel(*arguments).feed(leader, rival)
     assert (

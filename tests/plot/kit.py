@@ -11,6 +11,7 @@ from support import gaussian
 import relpac
 from relpac import AtLeast, AtMost, Best, Cheapest, NoWorse, Passing, Top, plot
 from relpac.plot._style import BLUE
+from relpac.questions import has_only_limits
 
 PICTURES = [plot.intervals, plot.race, plot.gap]
 NORMAL = relpac.Normal()
@@ -104,7 +105,8 @@ def answer_to(want, sign=1, **options):
 
     arms = {name: arm(*means) for name, means in MEANS.items()}
     assume = relpac.Normal(guard=False)
-    return select(arms, want=want, metric="score", atol=1, assume=assume, **options)
+    metric = None if has_only_limits(want) else "score"
+    return select(arms, want=want, metric=metric, atol=1, assume=assume, **options)
 
 
 def bounded(result, metric):

@@ -417,9 +417,11 @@ def test_the_two_halves_of_a_normal_duel_share_one_unit_of_capital(monkeypatch):
 def test_independent_arms_that_may_be_dropped():
     problem = problem_of("bounds", paired=False, may_drop=True)
     board = SimpleNamespace(dropped=np.zeros(N_ARMS, bool))
-    rule = IndependentRule(problem, board, capital_for(problem), np.zeros(6))
+    capital = capital_for(problem)
+    rule = IndependentRule(problem, board, capital, np.zeros(capital.down.shares.size))
     before = math.exp(-rule.certificate.level)
-    next(steps := rule.play(np.array([1]), np.array([1]), None))
+    no_bets = SimpleNamespace(sizes=np.zeros((2, capital.up(1).shares.size, 1)))
+    next(steps := rule.play(np.array([1]), np.array([1]), no_bets))
     board.dropped[1] = True
     with pytest.raises(StopIteration):
         steps.send([np.empty(0)])
