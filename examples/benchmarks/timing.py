@@ -2,9 +2,7 @@
 
 python examples/benchmarks/timing.py --jobs -1
 
-Confidence is 0.95. The exit status is 1 if a rate of silent errors is significantly above 5%,
-but for the stalls that come at random. A race that meets none cannot tell, and claims only what is
-true of capped times.
+Confidence is 0.95. The exit status is 1 if a rate of silent errors is significantly above 5%.
 """
 
 import itertools
@@ -167,8 +165,7 @@ def main() -> None:
     rows = [[name, runs, *counts, rate(silent, runs)] for name, (*counts, silent) in found.items()]
     header = ["input", "races", "median samples", "uncertified", "with a caveat", "wrong"]
     print_table("Strained timings", [*header, "wrong in silence, %"], rows)
-    visible = (counts for name, counts in found.items() if STRAINS[name][0] is not random_stalls)
-    if any(clopper_pearson(silent, runs, 0.99)[0] > 0.05 for *_, silent in visible):
+    if any(clopper_pearson(silent, runs, 0.99)[0] > 0.05 for *_, silent in found.values()):
         sys.exit("Wrong answers come in silence more often than the confidence allows.")
 
 
