@@ -10,6 +10,7 @@ from relpac.assumptions import Assumption, Bounded, Spread, negated, stated
 from relpac.errors import ArgumentError
 from relpac.goal import Goal
 from relpac.messages import Message
+from relpac.names import Params
 from relpac.protocol import Chooser, Estimator, Method, Problem
 from relpac.questions import Asked, has_only_limits, limits_of
 from relpac.results.records import Estimate, Selection
@@ -116,6 +117,14 @@ class Plan(Generic[ResultT]):
         return self.options.on_error == "raise" and not (
             self.rejecting and kind == FailureKind.REJECTED
         )
+
+    def which(self, arms: Sequence[int]) -> str:
+        """Return the first of `arms` by name, and how many others there are."""
+        if not self.selecting:
+            return "this run"
+        name = self.names[arms[0]]
+        shown = str(name) if isinstance(name, Params) else name
+        return f"candidate {shown!r}" + (f" (and {len(arms) - 1:,} more)" if len(arms) > 1 else "")
 
     def layouts(self) -> list[BlockLayout]:
         return [BlockLayout.of(arm, self.problem.population) for arm in self.arms]

@@ -6,7 +6,7 @@ Like a tolerance, each must be made without seeing the samples. They are kept am
 from collections.abc import Container, Hashable, Mapping, Sequence
 from typing import Any
 
-from relpac.names import Params, journal_key
+from relpac.names import journal_key
 from relpac.questions import Asked
 from relpac.run.arguments.plan import Plan
 
@@ -55,8 +55,4 @@ def passed_over(plan: Plan, means: Mapping[int, float], primary: str | None) -> 
 
 def in_words(plan: Plan, lanes: Container[int]) -> str:
     """Return the first candidate on `lanes` by name, and how many others there are."""
-    if not plan.selecting:
-        return "this run"
-    name, *others = (name for name, at in zip(plan.names, plan.lanes, strict=True) if at in lanes)
-    shown = str(name) if isinstance(name, Params) else name
-    return f"candidate {shown!r}" + (f" (and {len(others):,} more)" if others else "")
+    return plan.which([arm for arm, lane in enumerate(plan.lanes) if lane in lanes])

@@ -15,7 +15,6 @@ from relpac._support.arrays import Bools, Floats, Ints
 from relpac.assumptions import RESCALE, SMALLEST, Assumption, Moment, Spread
 from relpac.confidence import Evidence, NormalEvidence
 from relpac.messages import Message
-from relpac.names import Params
 from relpac.proofs.ties import is_constant
 from relpac.protocol import first_stages
 from relpac.questions import AskedLimit
@@ -25,16 +24,6 @@ from relpac.run.engine import Engine, Halt
 from relpac.run.samplers.polars_row import FIRST_ITEM
 from relpac.run.summary import chosen_by, leader_of
 from relpac.steering.guard import is_plainly_skewed
-
-
-def which(engine: Engine, arms: Sequence[int]) -> str:
-    """Return the first of `arms` by name, and how many others there are."""
-    if not engine.plan.selecting:
-        return "this run"
-    name = engine.plan.names[arms[0]]
-    shown = str(name) if isinstance(name, Params) else name
-    return f"candidate {shown!r}" + (f" (and {len(arms) - 1:,} more)" if len(arms) > 1 else "")
-
 
 # Samples that speak against the assumption on their tails.
 
@@ -58,20 +47,20 @@ def not_normal(engine: Engine) -> str | None:
     """Return a caveat if scores that are assumed normal are penalties, discrete or skewed."""
     if penalised := [arm for arm, column in enumerate(engine.columns) if column.n_penalties]:
         return (
-            f"Some samples of {which(engine, penalised)} are penalties, so they are not normal, "
-            "and a rare failure of another may have gone unseen." + _NOT_NORMAL_CURE
+            f"Some samples of {engine.plan.which(penalised)} are penalties, so they are not "
+            "normal, and a rare failure of another may have gone unseen." + _NOT_NORMAL_CURE
         )
     arms = np.flatnonzero(engine.board.counts >= first_stages(engine.plan.problem)).tolist()
     if discrete := [arm for arm in arms if getattr(engine.evidence[arm], "looks_discrete", False)]:
         return (
-            f"The samples of {which(engine, discrete)} are all equal, or only 0 and 1. They are "
-            + Message("not normal, and `Normal` can then certify a wrong answer.")
+            f"The samples of {engine.plan.which(discrete)} are all equal, or only 0 and 1. They "
+            + Message("are not normal, and `Normal` can then certify a wrong answer.")
             + _NOT_NORMAL_CURE
         )
     beyond_the_guard = arms if engine.done and engine.plan.recorded else []
     if skewed := [arm for arm in beyond_the_guard if is_plainly_skewed(engine.columns[arm].head())]:
         return (
-            f"The samples of {which(engine, skewed)} are too skewed for so few of them, and "
+            f"The samples of {engine.plan.which(skewed)} are too skewed for so few of them, and "
             + Message("`Normal` can then certify a wrong answer.")
             + _NOT_NORMAL_CURE
         )
@@ -90,8 +79,9 @@ def limit_not_normal(engine: Engine) -> str | None:
         ]
         if odd and limit.metric != engine.plan.options.metric:
             return (
-                f"The values of {limit.metric!r} for {which(engine, odd)} are all equal, or only 0 "
-                + Message("and 1. They are not normal, and `Normal` can then give a wrong verdict.")
+                f"The values of {limit.metric!r} for {engine.plan.which(odd)} are all equal, or "
+                "only 0 and 1. They are not normal, and "
+                + Message("`Normal` can then give a wrong verdict.")
                 + _NOT_NORMAL_CURE
             )
     return None
@@ -115,7 +105,7 @@ def exact_ties(engine: Engine) -> str | None:
     if not tied:
         return None
     return (
-        f"The leader tied exactly with {which(engine, tied)} on every row that they shared. "
+        f"The leader tied exactly with {engine.plan.which(tied)} on every row that they shared. "
         + Message("`Normal` cannot rule out a rare, large difference between them.")
         + _NOT_NORMAL_CURE
     )
@@ -193,7 +183,7 @@ def mean_on_a_limit(engine: Engine) -> str | None:
             arms := [arm for arm in sampled if _may_equal(engine, evidence[arm], limit.value)]
         ):
             return (
-                f"The mean of {which(engine, arms)} cannot be told from the limit of "
+                f"The mean of {engine.plan.which(arms)} cannot be told from the limit of "
                 f"{limit.value:g}, which has no band, so this run may never end. Give the limit a "
                 "band, in absolute terms if the limit is 0."
             )
@@ -245,14 +235,14 @@ def only_failures(engine: Engine) -> str | None:
         if engine.status == "certified":
             engine.status = "finished"
         return (
-            f"Every sample of {which(engine, winners)} failed, so its {noun} is only the penalty. "
-            "Mend the cause, or make the penalty worse than any real score."
+            f"Every sample of {engine.plan.which(winners)} failed, so its {noun} is only the "
+            "penalty. Mend the cause, or make the penalty worse than any real score."
         )
     suspects = np.flatnonzero(broken & (counts >= _SUSPICIOUS)).tolist()
     if suspects and not broken.all():
         return (
-            f"Every sample of {which(engine, suspects)} failed, so its {noun} is only the penalty. "
-            "If the cause lies outside the candidate, mend it and race again."
+            f"Every sample of {engine.plan.which(suspects)} failed, so its {noun} is only the "
+            "penalty. If the cause lies outside the candidate, mend it and race again."
         )
     return None
 
@@ -312,9 +302,9 @@ class Outages:
 
 def _outage(engine: Engine, arms: list[int], length: int) -> str:
     return (
-        f"{length:,} samples of {which(engine, arms)} failed in a row, which looks like an outage "
-        "and not like chance. Their penalties count against whichever candidates ran then. Race "
-        + Message("again, with `retries` or `on_error='raise'`.")
+        f"{length:,} samples of {engine.plan.which(arms)} failed in a row, which looks like an "
+        "outage and not like chance. Their penalties count against whichever candidates ran then. "
+        + Message("Race again, with `retries` or `on_error='raise'`.")
     )
 
 
@@ -337,7 +327,7 @@ def retried(engine: Engine) -> str | None:
     plural = raced_statistic(engine.plan.options.metric).plural
     samples = "1 sample" if total == 1 else f"{total:,} samples"
     return (
-        f"{samples} of {which(engine, np.flatnonzero(counts).tolist())} "
+        f"{samples} of {engine.plan.which(np.flatnonzero(counts).tolist())} "
         "came only on a retry. If failing depends on the score, as with a time limit or a worker "
         f"that runs out of memory, the {plural} are those of the attempts that succeed."
     )
@@ -356,7 +346,7 @@ def rewarded_failures(engine: Engine) -> str | None:
         return None
     real = penalty + (means[arms[0]] - penalty) * board.counts[arms[0]] / n_real[arms[0]]
     return (
-        f"The penalty of {penalty:g} is better than the real scores of {which(engine, arms)}, "
+        f"The penalty of {penalty:g} is better than the real scores of {engine.plan.which(arms)}, "
         f"whose mean is {real:.4g}, so failing is rewarded. Make it worse than any real score."
     )
 
@@ -404,19 +394,20 @@ class Repeats:
     def __call__(self, engine: Engine) -> str | None:
         if arms := _sharing_a_generator(engine):
             return (
-                f"The samples of {which(engine, arms)} come from a generator that started from the "
-                "same state twice, in two workers or after a restart, so they repeat."
+                f"The samples of {engine.plan.which(arms)} come from a generator that started from "
+                "the same state twice, in two workers or after a restart, so they repeat."
                 + _SEED_PROPERLY
             )
         if arms := self._with_repeated_stretches(engine):
             return (
-                f"The samples of {which(engine, arms)} repeat earlier ones in the same order, as "
-                "after a fixed seed, so they say less than their number claims." + _SEED_PROPERLY
+                f"The samples of {engine.plan.which(arms)} repeat earlier ones in the same order, "
+                "as after a fixed seed, so they say less than their number claims." + _SEED_PROPERLY
             )
         if engine.done and (arms := _with_a_fixed_seed(engine)):
             return (
-                f"The samples of {which(engine, arms)} seem to come from a fixed seed. If so, they "
-                "repeat the same noise, and say less than their number claims." + _SEED_PROPERLY
+                f"The samples of {engine.plan.which(arms)} seem to come from a fixed seed. If so, "
+                "they repeat the same noise, and say less than their "
+                "number claims." + _SEED_PROPERLY
             )
         return None
 
@@ -546,8 +537,9 @@ def slipped(engine: Engine) -> str | None:
         for less, more in itertools.pairwise(sorted(arms)):
             if more - less < _SLIP * size:
                 return (
-                    f"The random numbers of {which(engine, [arms[less]])} and "
-                    f"{which(engine, [arms[more]])} slip apart within a block, so the rows are not "
-                    "independent. Make the samplers scalar, or draw rng.random(n) and transform it."
+                    f"The random numbers of {engine.plan.which([arms[less]])} and "
+                    f"{engine.plan.which([arms[more]])} slip apart within a block, so the rows are "
+                    "not independent. Make the samplers scalar, or draw rng.random(n) and "
+                    "transform it."
                 )
     return None
