@@ -16,8 +16,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relpac._support import capacity
-from relpac._support.arrays import Floats
+from relpac._support.arrays import Bools, Floats, Ints
 from relpac.tables.files.notation import tidy
+from relpac.tables.files.schema import Schema
 from relpac.tables.notices import TableError
 
 TextRow = tuple[str, ...]
@@ -88,6 +89,12 @@ class NumberColumn(TextColumn):
         """Return the cells from `start` to before `stop`."""
         return NumberColumn(self.values[start:stop], self._given[start:stop])
 
+    def take(self, positions: Ints) -> NumberColumn:
+        """Return the cells at these positions, which are in order."""
+        given, within = self._given, positions[positions < len(self._given)]
+        given = given.take(within) if hasattr(given, "take") else given[within]  # polars has none
+        return NumberColumn(self.values[positions], given)
+
     @functools.cached_property
     def joined(self) -> str:
         return "\0".join(self.pieces())
@@ -156,6 +163,24 @@ class PackedRows(Sequence[TextRow]):
             parts.append(text if rows == slice(0, size) else "\0".join(text.split("\0")[rows]))
         return TextColumn("\0".join(parts))
 
+    def where(self, kept: Bools) -> PackedRows:
+        """Return the rows that `kept` marks, packed anew."""
+        blocks, n_seen, n_kept = [], 0, 0
+        for block, rows in self._parts():
+            widths = block.widths[rows]
+            marks = kept[n_seen : n_seen + widths.size]
+            if marks.any():
+                chosen = marks.tolist()
+                columns = [
+                    "\0".join(itertools.compress(column.split("\0")[rows], chosen))
+                    for column in block.columns
+                ]
+                blocks.append(Block(n_kept, columns, widths[marks]))
+            n_seen, n_kept = n_seen + widths.size, n_kept + int(marks.sum())
+        positions = np.flatnonzero(kept) + self._span.start
+        numbers = {at: column.take(positions) for at, column in self._numbers.items()}
+        return PackedRows(blocks, range(n_kept), numbers)
+
     def widths(self) -> NDArray[np.uint32]:
         return np.concatenate([block.widths[rows] for block, rows in self._parts()])
 
@@ -176,6 +201,7 @@ class Rows:
 
     `separator` is None unless the file is delimited text. `names` is None unless the format
     itself names the columns. `timings` are a benchmark tool's raw times, a column for each entrant.
+    `schema` is None unless the file is in a tool's own format.
     """
 
     source: str
@@ -185,6 +211,7 @@ class Rows:
     unit: str = "row"
     names: list[str] | None = None
     timings: bool = False
+    schema: Schema | None = None
 
     @classmethod
     def of(cls, source: str, numbered: Iterable[tuple[int, TextRow]], unit: str = "row") -> Rows:
@@ -208,6 +235,11 @@ class Rows:
 
     def part(self, start: int, end: int) -> Rows:
         return attrs.evolve(self, cells=self.cells[start:end], lines=self.lines[start:end])
+
+    def where(self, kept: Bools) -> Rows:
+        """Return the rows that `kept` marks."""
+        lines = np.asarray(self.lines, np.uint32)[kept]
+        return attrs.evolve(self, cells=self.cells.where(kept), lines=lines.data)
 
     def place(self, line: int | None) -> str:
         """Return a line of the file, or the whole file, as the start of a message."""

@@ -8,7 +8,7 @@ from collections.abc import Collection
 import attrs
 import numpy as np
 
-from relpac._support.arrays import first_true
+from relpac._support.arrays import Bools, first_true
 from relpac._support.quoting import listed, nearest, quoted
 from relpac.messages import Message
 from relpac.tables.files.notation import folded, is_missing, is_number, tidy
@@ -55,6 +55,10 @@ class Table:
     def head(self, count: int) -> Table:
         """Return the first `count` rows."""
         return attrs.evolve(self, rows=self.rows.part(0, count))
+
+    def where(self, kept: Bools) -> Table:
+        """Return the rows that `kept` marks."""
+        return self if kept.all() else attrs.evolve(self, rows=self.rows.where(kept))
 
     def handle(self, column: int) -> str:
         """Return what a flag can call the column: its name, or failing that its position."""
