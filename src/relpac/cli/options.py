@@ -164,6 +164,7 @@ layout = section(
 output = section(
     "Output",
     flag("--json as_json", "Print the result as JSON, and nothing else, on stdout."),
+    flag("--markdown", "Print it as Markdown, for a pull request or a job's summary."),
     flag("--plot FILE", "Draw the result, as .png, .svg or .pdf."),
     into=("output", Output),
 )

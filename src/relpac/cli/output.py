@@ -1,4 +1,4 @@
-"""Showing a result: as text or JSON on stdout, as a picture, and as the exit status."""
+"""Showing a result: as text, JSON or Markdown on stdout, as a picture, and as the exit status."""
 
 import json
 import os
@@ -22,9 +22,12 @@ class Output:
     """Where a result goes. The picture's path is checked now, before any sample is paid for."""
 
     as_json: bool
+    markdown: bool = False
     plot: str | None
 
     def __attrs_post_init__(self) -> None:
+        if self.as_json and self.markdown:
+            raise InputError("--json and --markdown each set what is printed. Give one.")
         if self.plot is None:
             return
         from relpac.plot import _format_of
@@ -43,7 +46,10 @@ class Output:
         """Print `result`, then draw it. Returns the exit status."""
         cure = None if result.certified else in_flags(cure_of(result))
         result = attrs.evolve(result, caveats=tuple(map(in_flags, result.caveats)), cure=cure)
-        write(json.dumps(result.to_dict(), allow_nan=False) if self.as_json else as_text(result))
+        if self.as_json:
+            write(json.dumps(result.to_dict(), allow_nan=False))
+        else:
+            write(result.to_markdown() if self.markdown else as_text(result))
         if self.plot is not None:
             from relpac.plot import save
 

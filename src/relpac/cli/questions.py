@@ -124,7 +124,7 @@ class QuestionFlags:
     price_by: str | None = None
     passing: bool = False
     no_worse_than: str | None = None
-    new: str | None = None
+    new: Sequence[str] = ()
     limits: LimitFlags
 
     def __attrs_post_init__(self) -> None:
@@ -135,7 +135,10 @@ class QuestionFlags:
                 ranks + gate + self.cheapest + self.passing > 1
             ),
             "--ordered is a setting of --top K. Add that.": self.ordered and not ranks,
-            "--new is a setting of --no-worse-than. Add that.": self.new is not None and not gate,
+            "--new is a setting of --no-worse-than. Add that.": self.new and not gate,
+            "A gate judges one candidate. Give one --new, and run a gate for each.": (
+                len(self.new) > 1
+            ),
             "Prices are a setting of --cheapest. Add that.": priced and not self.cheapest,
             "--price and --price-by each set the prices. Give one.": priced > 1,
             "--passing needs a limit: --at-most or --at-least.": self.passing and not self.limits,
@@ -184,8 +187,8 @@ class QuestionFlags:
         return Passing(subject_to) if self.passing else Best(subject_to)
 
     def _gate(self, baseline: Hashable, names: Collection[Hashable]) -> NoWorse:
-        if self.new is not None:
-            return NoWorse(_named(self.new, names, "--new"), baseline)
+        if self.new:
+            return NoWorse(_named(self.new[0], names, "--new"), baseline)
         if len(names) != 2:
             raise InputError(f"There are {len(names):,} candidates. Say which to judge with --new.")
         return NoWorse(next(name for name in names if name != baseline), baseline)
@@ -214,7 +217,11 @@ def _question(**given: Any) -> QuestionFlags:
 def _gate_flags() -> list[Any]:
     return [
         flag("--no-worse-than NAME", "A gate: is the other candidate within the tolerance of it?"),
-        flag("--new NAME", "The candidate that the gate judges, if there are more than two."),
+        flag(
+            "--new NAME",
+            "The candidate that the gate judges, if there are more than two.",
+            multiple=True,
+        ),
     ]
 
 

@@ -58,6 +58,23 @@ def range_text(low: float, high: float, digits: int = 2) -> str:
     return f"{rounded(low, digits, DOWN)} to {rounded(high, digits, UP)}"
 
 
+def interval_text(low: float, high: float, sign: str = "") -> str:
+    """Return an interval for a table, rounded outwards. `sign` goes before an end above 0."""
+
+    def shown(end: float, text: str) -> str:
+        return sign + text if end > 0 else text
+
+    if math.isinf(low) and math.isinf(high):
+        return "unknown"
+    if math.isclose(low, high, rel_tol=_NOISE):
+        return shown(low, as_written(low))
+    digits = digits_to_show(high - low, min(abs(low), abs(high)))
+    first, last = shown(low, rounded(low, digits, DOWN)), shown(high, rounded(high, digits, UP))
+    if math.isinf(low):
+        return f"at most {last}"
+    return f"at least {first}" if math.isinf(high) else f"{first} to {last}"
+
+
 def digits_for(values: Iterable[float], spreads: Iterable[float]) -> int:
     """Return enough significant digits to show the smallest spread beside the largest value."""
     finite = [value for value in values if math.isfinite(value)]

@@ -3,7 +3,7 @@
 from typing import Any
 
 from relpac.names import to_json
-from relpac.results import rendering
+from relpac.results import markdown, rendering
 from relpac.results.fields import EstimateFields, SelectionFields, finite
 
 
@@ -84,6 +84,15 @@ class Selection(SelectionFields):
         self._warn_of_another_metric("The columns mean, std, low and high are")
         return rendering.frame_of(self)
 
+    def to_markdown(self) -> str:
+        """The result in GitHub's Markdown, for a pull request's comment or a job's summary.
+
+        The verdict comes first, then a table of the candidates (or of a gate's parts) with their
+        changes and ranges, and then the caveats. It fits in one comment, and says so if that took
+        a cut. No name becomes markup, a link or a mention.
+        """
+        return markdown.markdown_of(self)
+
     def __str__(self) -> str:
         return rendering.selection_text(self)
 
@@ -119,6 +128,10 @@ class Estimate(EstimateFields):
         """The result in plain JSON types. None stands for NaN and infinity."""
         interval = [finite(end) for end in self.interval]
         return {"value": finite(self.value), "interval": interval, **self._shared_fields()}
+
+    def to_markdown(self) -> str:
+        """The result in GitHub's Markdown: the verdict, and then the caveats."""
+        return markdown.markdown_of(self)
 
     def __str__(self) -> str:
         return rendering.estimate_text(self)

@@ -4,12 +4,17 @@ import html
 import math
 import re
 from collections.abc import Hashable, Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 from relpac.names import Params, of_one_type, printable
 from relpac.results import numbers, phrases
 from relpac.results.answers import describe, describe_selection
-from relpac.results.answers.selection import Findings, SelectionDescription
+from relpac.results.answers.selection import (
+    Findings,
+    SelectionDescription,
+    Standings,
+    TableColumn,
+)
 from relpac.results.fields import ArmSummary, EstimateFields, ResultFields, SelectionFields
 from relpac.results.statistic import Statistic
 
@@ -26,29 +31,13 @@ _MOST_ROWS = 20
 _ROWS_WHEN_CUT, _MOST_CHOSEN = 12, 50
 
 
-class TableColumn(NamedTuple):
-    """A column of a printed table. A `numeric` one is set to the right."""
-
-    title: str
-    cells: list[str]
-    numeric: bool = True
-
-
-class _Standings(NamedTuple):
-    """A selection's table. `rest` sums up the candidates that have no row, if there are any."""
-
-    columns: list[TableColumn]
-    rest: str
-    notes: list[str]
-
-
 # Text and HTML
 
 
 def selection_text(result: SelectionFields) -> str:
     """Return the answer, a table of the candidates, notes and the cost, for a terminal."""
     description = describe_selection(result)
-    columns, rest, notes = _standings(description)
+    columns, rest, notes, _ = standings_of(description)
     table = [*table_lines(columns), *wrapped([rest])]
     ending = wrapped(notes + cost_of(result))
     return "\n".join([*wrapped(description.paragraphs()), "", *table, "", *ending])
@@ -57,7 +46,7 @@ def selection_text(result: SelectionFields) -> str:
 def selection_html(result: SelectionFields) -> str:
     """Return the answer, a table of the candidates, notes and the cost, for a notebook."""
     description = describe_selection(result)
-    columns, rest, notes = _standings(description)
+    columns, rest, notes, _ = standings_of(description)
 
     def row(tag: str, cells: Iterable[str]) -> str:
         elements = (
@@ -114,12 +103,17 @@ def wrapped(paragraphs: Iterable[str], width: int = WIDTH) -> Iterator[str]:
 
     for paragraph in filter(None, paragraphs):
         line = ""
-        for word in (found[0] for found in _WORD.finditer(paragraph)):
+        for word in words_of(paragraph):
             if line and cell_len(f"{line} {word}") > width:
                 yield line
                 line = ""
             line = f"{line} {word}" if line else word
         yield line
+
+
+def words_of(sentence: str) -> list[str]:
+    """Return a sentence's words. A quoted name, a pair of bounds or a formula counts as one."""
+    return [found[0] for found in _WORD.finditer(sentence)]
 
 
 def table_lines(columns: list[TableColumn]) -> Iterator[str]:
@@ -159,8 +153,13 @@ def _division(before: list[str], table: str, after: list[str]) -> str:
 # The table of a selection
 
 
-def _standings(description: SelectionDescription) -> _Standings:
-    """Return a row for each of the leading candidates, with what is known of it."""
+def standings_of(description: SelectionDescription, *, spacious: bool = False) -> Standings:
+    """Return a row for each of the leading candidates, with what is known of it.
+
+    A `spacious` table, for a page of no fixed width, has their ranges too.
+    """
+    if (own := description.own_table(spacious=spacious)) is not None:
+        return own
     result = description.result
     ranked = result.ranking()
     n_shown = len(ranked)
@@ -181,12 +180,14 @@ def _standings(description: SelectionDescription) -> _Standings:
     columns += [_values(statistic, arms) for statistic in statistics.values()]
 
     differences, findings = _differences(description, names), description.findings(names)
-    columns += [TableColumn(title, cells) for title, cells in differences.columns.items()]
+    ranges = _ranges(description, names) if spacious else Findings({})
+    figures = differences.columns | ranges.columns
+    columns += [TableColumn(title, cells) for title, cells in figures.items()]
     columns += [
         TableColumn(title, cells, numeric=False) for title, cells in findings.columns.items()
     ]
-    notes = [*description.notes(), *differences.notes, *findings.notes]
-    return _Standings(columns, _rest(result, ranked[n_shown:]), notes)
+    notes = [*description.notes(), *differences.notes, *ranges.notes, *findings.notes]
+    return Standings(columns, _rest(result, ranked[n_shown:]), notes, _MOST_ROWS)
 
 
 def _samples_of(arm: ArmSummary) -> str:
@@ -220,6 +221,23 @@ def _differences(description: SelectionDescription, names: list[Hashable]) -> Fi
         for name, difference in differences.items()
     )
     return Findings({title: cells}, [description.note_on_pairing(f'"{title}"')] if at_odds else [])
+
+
+def _ranges(description: SelectionDescription, names: list[Hashable]) -> Findings:
+    """Return the column of intervals for the differences, or else for the values themselves."""
+    result, reference = description.result, description.reference()
+    if reference is None:
+        of_what = f"for each {description.true_value}"
+        ends = {name: description.statistic.interval(result.arms[name]) for name in names}
+    else:
+        of_what = f'for each true difference "vs {reference.word}"'
+        others = (name for name in names if name != reference.name and result.arms[name].n_samples)
+        ends = {name: description.difference_range(name, reference.name) for name in others}
+    sign = "" if reference is None else "+"
+    cells = [numbers.interval_text(*ends[name], sign) if name in ends else "" for name in names]
+    level = numbers.confidence_text(result.confidence)
+    note = f"The range {of_what} is a separate claim with {level} confidence."
+    return Findings({"range": cells}, [f"{note} It can be wider than the tolerance."])
 
 
 def _rest(result: SelectionFields, hidden: list[Hashable]) -> str:

@@ -14,10 +14,10 @@ from relpac.names import printable, to_json
 from relpac.proofs import ratios
 from relpac.proofs.claims import Claim, Need, Says, question_for
 from relpac.results import phrases, rendering
+from relpac.results.answers.selection import TableColumn
 from relpac.results.fields import finite
 from relpac.results.numbers import DOWN, UP, confidence_text
 from relpac.results.records import Selection
-from relpac.results.rendering import TableColumn
 
 _TIMES = ("mean", "std", "min", "max", "user", "system")
 _MOST_ROWS = 20

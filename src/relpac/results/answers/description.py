@@ -131,7 +131,11 @@ class Description(abc.ABC, Generic[R]):
         """Return the answer in sentences."""
 
     def paragraphs(self) -> list[str]:
-        """Return the statement with its status, its terms, any cure, and the caveats."""
+        """Return the verdict, and then the caveats."""
+        return self.verdict() + self.caveats()
+
+    def verdict(self) -> list[str]:
+        """Return the statement with its status, its terms and any cure."""
         result, statement = self.result, self.statement()
         said = [f"{phrases.status_of(result)} {statement.headline}".rstrip(), *statement.claims]
         # The terms come straight after the claims, so that they seem to cover nothing else.
@@ -140,8 +144,11 @@ class Description(abc.ABC, Generic[R]):
         said.append(" ".join(filter(None, statement.remarks)))
         if not result.certified:
             said.append(phrases.cure_of(result))
-        said += [f"Caveat: {printable(caveat)}" for caveat in result.caveats]
         return list(filter(None, said))
+
+    def caveats(self) -> list[str]:
+        """Return a paragraph for each caveat."""
+        return [f"Caveat: {printable(caveat)}" for caveat in self.result.caveats]
 
     def notes(self) -> list[str]:
         """Return sentences on figures that a reader may find at odds with the answer."""

@@ -42,6 +42,26 @@ class Findings(NamedTuple):
     notes: Sequence[str] = ()
 
 
+class TableColumn(NamedTuple):
+    """A column of a printed table. A `numeric` one is set to the right."""
+
+    title: str
+    cells: list[str]
+    numeric: bool = True
+
+
+class Standings(NamedTuple):
+    """A selection's table. `rest` sums up what has no row, if anything.
+
+    A page that can fold rows away shows only the first `n_prominent` at once.
+    """
+
+    columns: list[TableColumn]
+    rest: str
+    notes: list[str]
+    n_prominent: int
+
+
 class SelectionDescription(Description[SelectionFields]):
     """Describes the answer to one question about several candidates.
 
@@ -188,6 +208,13 @@ class SelectionDescription(Description[SelectionFields]):
 
     # The table
 
+    def own_table(self, *, spacious: bool) -> Standings | None:
+        """Return a table to show in place of that of the candidates, or None.
+
+        A `spacious` one is for a page that has no fixed width, and can fold rows away.
+        """
+        return None
+
     def order(self) -> list[Hashable]:
         """Return all the names, in the order in which to list them."""
         return self.result.ranking()
@@ -219,6 +246,12 @@ class SelectionDescription(Description[SelectionFields]):
         """Return one candidate's value less another's, on their shared samples if it can."""
         shared = self.result._comparing(name, other).shared_average(name, other)
         return self.value(name) - self.value(other) if shared is None else shared
+
+    def difference_range(self, name: Hashable, reference: Hashable) -> Interval:
+        """Return an interval for a candidate's true value less that of the `reference`."""
+        # Unless the question named it, the samples chose it, so every pair must be covered.
+        differences = self.result._comparing(name, reference)
+        return differences.interval(name, reference, every_pair=not self.asked.is_gate)
 
     def is_paired(self, name: Hashable, other: Hashable) -> bool:
         """Return whether two candidates share samples, on which their difference is taken."""
