@@ -13,6 +13,8 @@ import numpy as np
 
 #: A name that is longer than this is shortened for print.
 LONGEST_NAME = 63
+# Each of the settings that tell a candidate from the others is worth reading.
+_LONGEST_BRIEF = 3 * LONGEST_NAME
 
 
 class Params(dict[str, Any]):
@@ -180,6 +182,15 @@ def of_one_type(names: list[Any]) -> list[Any]:
 def printable(name: Any) -> str:
     """Return `name` as one line of text, with control characters spelled out."""
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in str(name))
+
+
+def short_name(name: Hashable) -> str:
+    """Return a name as one line, without its middle if it is long."""
+    text, longest = printable(name), LONGEST_NAME
+    if isinstance(name, Params) and name.brief:
+        text, longest = printable(settings_text(name.brief)), _LONGEST_BRIEF
+    half = (longest - len("...")) // 2
+    return text if len(text) <= longest else f"{text[:half]}...{text[-half:]}"
 
 
 def settings_text(texts: Mapping[str, str]) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Mapping
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 import attrs
 
@@ -170,8 +170,20 @@ class Top:
         return Asked("top", self.k, self.ordered)
 
 
-@attrs.frozen
-class Cheapest:
+class _GainsFields:
+    """Lets a record open the pickles of releases in which it had fewer fields."""
+
+    __slots__ = ()
+
+    def __getstate__(self: Any) -> dict[str, Any]:
+        return attrs.asdict(self, recurse=False)
+
+    def __setstate__(self: Any, state: dict[str, Any]) -> None:
+        self.__init__(**state)
+
+
+@attrs.frozen(getstate_setstate=False)
+class Cheapest(_GainsFields):
     """Ask for the cheapest candidate that is good enough.
 
     Parameters
@@ -182,17 +194,27 @@ class Cheapest:
     subject_to
         Limits, as for `Best`. With them, a candidate is good enough if it meets them. Without
         them, it is good enough if it is within the tolerance of the best.
+    ties
+        Which of several good candidates at one price is wanted: the "first" listed, or "any".
+        "any" saves the samples that would prove each earlier one of them not good enough.
     """
 
     prices: Mapping[Hashable, float] | Callable[[Any], float] | None = attrs.field(
         default=None, converter=_prices
     )
     subject_to: GivenLimits | None = attrs.field(default=None, converter=_any_limits)
+    ties: Literal["first", "any"] = attrs.field(default="first", kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        if self.ties not in ("first", "any"):
+            raise ArgumentError(f"ties must be 'first' or 'any', not {self.ties!r}.")
+        if self.ties == "any" and self.prices is None:
+            raise ArgumentError("ties='any' is about equal prices. Give prices, or leave it out.")
 
     def _asked(self, names: list[Hashable]) -> Asked:
         prices, arms = _price_of_each(self.prices, names), range(len(names))
         order = sorted(arms, key=prices.__getitem__) if prices else arms
-        return Asked("cheapest", order=order, prices=prices)
+        return Asked("cheapest", order=order, prices=prices, any_tie=self.ties == "any")
 
 
 @attrs.frozen
@@ -268,8 +290,8 @@ def _tuple(items: Any) -> Any:
     return None if items is None else tuple(items)
 
 
-@attrs.frozen
-class Asked:
+@attrs.frozen(getstate_setstate=False)
+class Asked(_GainsFields):
     """A question as plain data, with arms known by position. Results and journals keep it.
 
     Attributes
@@ -281,6 +303,8 @@ class Asked:
         The arms by preference, or a gate's new arm and its baseline.
     prices
         Each arm's price, if there are prices.
+    any_tie
+        Whether any good arm will do among those of one price.
     """
 
     kind: str
@@ -289,6 +313,7 @@ class Asked:
     order: tuple[int, ...] = attrs.field(default=(), converter=_tuple)
     prices: tuple[float, ...] | None = attrs.field(default=None, converter=_tuple)
     limits: tuple[AskedLimit, ...] = ()
+    any_tie: bool = False
 
     @property
     def compares(self) -> bool:
@@ -303,7 +328,8 @@ class Asked:
     @property
     def outline(self) -> str:
         """The question without its arms and limits, as in "top 3 in order". Journals store it."""
-        return self.kind + (f" {self.k}" if self.k else "") + (" in order" if self.ordered else "")
+        settings = [self.k, self.ordered and "in order", self.any_tie and "in any order of ties"]
+        return " ".join(map(str, filter(None, [self.kind, *settings])))
 
     def to_dict(self) -> dict[str, Any]:
         plain = attrs.asdict(self)

@@ -48,6 +48,11 @@ QUESTIONS = [
     questions.FirstGoodEnough(ARMS),
     questions.Gate(ARMS[:2]),
     *(
+        questions.FirstGoodEnough(ARMS, prices=each)
+        for each in [(1, 1, 1, 2), (1, 2, 2, 2), (1,) * 4]
+    ),
+    *(questions.FirstFeasible(ARMS[:3], 2, prices=each) for each in [(1, 1, 2), (1, 2, 2)]),
+    *(
         kind(ARMS[:3], 2)
         for kind in (questions.WhichFeasible, questions.FirstFeasible, questions.BestFeasible)
     ),
@@ -72,15 +77,16 @@ def keeps_its_promise(question, chosen, means, metrics):
         rivals = {a: [*chosen[at:] * question.ordered, *out] for at, a in enumerate(chosen, 1)}
         return all(means[a] >= means[b] - 2 for a in chosen for b in rivals[a])
     best = max(means[arm] for arm in question.arms)
+    prices = np.array(getattr(question, "prices", None) or ARMS)
     if not question.n_limits:
-        return means[chosen[0]] >= best - 2 and all(means[: chosen[0]] < best - 1)
+        return means[chosen[0]] >= best - 2 and all(means[prices < prices[chosen[0]]] < best - 1)
     clear = [arm for arm in out if metrics[arm].min() >= 1]
     if any(metrics[arm].min() < 0 for arm in chosen):
         return False
     if isinstance(question, questions.BestFeasible) and chosen:
         return all(means[chosen[0]] >= means[arm] - 2 for arm in clear)
     if isinstance(question, questions.FirstFeasible) and chosen:
-        return all(arm > chosen[0] for arm in clear)
+        return all(prices[arm] >= prices[chosen[0]] for arm in clear)
     return not clear
 
 

@@ -61,6 +61,11 @@ def test_a_frame_has_a_column_for_each_parameter_and_metric():
         "score": winner.mean,
         "metric_depth": 1,
         "seconds": 9,
+        "verdict": "winner",
+        "reason": "'depth=9, mean=plain' has the highest true mean score, or is within 20% of it.",
+        "difference": 0,
+        "difference_low": 0,
+        "difference_high": 0,
     }
 
 

@@ -122,6 +122,7 @@ class QuestionFlags:
     cheapest: bool = False
     prices: Sequence[tuple[str, float]] = ()
     price_by: str | None = None
+    any_tie: bool = False
     passing: bool = False
     no_worse_than: str | None = None
     new: Sequence[str] = ()
@@ -141,6 +142,9 @@ class QuestionFlags:
             ),
             "Prices are a setting of --cheapest. Add that.": priced and not self.cheapest,
             "--price and --price-by each set the prices. Give one.": priced > 1,
+            "--any-tie is about equal prices. Add --price or --price-by.": (
+                self.any_tie and not priced
+            ),
             "--passing needs a limit: --at-most or --at-least.": self.passing and not self.limits,
             "--top and --no-worse-than take no limits. Leave them out, or ask --passing first.": (
                 self.limits and (ranks or gate)
@@ -181,7 +185,8 @@ class QuestionFlags:
             prices = {_named(name, names, "--price"): price for name, price in self.prices}
             if len(prices) < len(self.prices):
                 raise InputError("A candidate has two prices. Give one --price for each.")
-            return Cheapest(prices or (None if self.price_by is None else price_of), subject_to)
+            given = prices or (None if self.price_by is None else price_of)
+            return Cheapest(given, subject_to, ties="any" if self.any_tie else "first")
         if subject_to is None:
             return None
         return Passing(subject_to) if self.passing else Best(subject_to)
@@ -234,6 +239,7 @@ every = options.section(
     flag("--cheapest", "The cheapest, or first, that is near the best or meets the limits."),
     flag("--price prices NAME=PRICE", "A candidate's price.", type=values.price, multiple=True),
     flag("--price-by NAME", "The parameter or column that holds the prices."),
+    flag("--any-tie", "Among equal prices any will do, and not just the first."),
     flag("--at-most METRIC=VALUE", "A limit on a mean.", type=level, multiple=True),
     flag("--at-least METRIC=VALUE", "The same, from below.", type=level, multiple=True),
     flag(

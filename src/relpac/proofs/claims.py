@@ -7,6 +7,7 @@ docs/methods/guarantee-questions.md proves each count.
 
 import abc
 import enum
+import inspect
 from collections.abc import Iterator
 from typing import ClassVar, NamedTuple, Protocol, Self
 
@@ -49,6 +50,9 @@ class Looks(Protocol):
 
     def is_feasible(self, arm: int) -> bool:
         """Return whether `arm` looks to meet every limit."""
+
+    def safest(self, arms: Arms) -> int:
+        """Return the one of `arms` that looks easiest to prove within every limit."""
 
 
 @attrs.frozen
@@ -132,7 +136,28 @@ class TopK(Question):
         return [claim for (claim,) in self.needs(chosen)], self.count()
 
 
-class FirstGoodEnough(Question):
+@attrs.frozen(kw_only=True)
+class _ByPreference(Question):
+    """A question that seeks an early arm. With `prices`, no arm precedes one of its own price."""
+
+    prices: tuple[float, ...] | None = None
+
+    @classmethod
+    def of(cls, asked: Asked, arms: Arms) -> Self:
+        return cls(arms, len(asked.limits), prices=asked.prices if asked.any_tie else None)
+
+    def _tied_with(self, arm: int) -> Arms:
+        """Return `arm` and those that are preferred just as much, in their order."""
+        if (prices := self.prices) is None:
+            return (arm,)
+        return tuple(other for other in self.arms if prices[other] == prices[arm])
+
+    def _n_before(self, arm: int) -> int:
+        """Return how many of the first arms are preferred to `arm`."""
+        return self.arms.index(self._tied_with(arm)[0])
+
+
+class FirstGoodEnough(_ByPreference):
     """The chosen mean is within the tolerance of the best, and each earlier one trails the best."""
 
     kind = "cheapest"
@@ -142,12 +167,15 @@ class FirstGoodEnough(Question):
         return 2 * len(self.arms) - 3
 
     def needs(self, chosen: Arms) -> Iterator[Need]:
-        place = self.arms.index(*chosen)
+        (choice,), place = chosen, self._n_before(*chosen)
         yield from ((Claim(Says.TRAILS, arm, ANY),) for arm in self.arms[:place])
-        yield from ((Claim(Says.HOLDS, chosen[0], other),) for other in self.arms[place + 1 :])
+        yield from ((Claim(Says.HOLDS, choice, arm),) for arm in self.arms[place:] if arm != choice)
 
     def likely_answer(self, looks: Looks) -> Arms:
-        return (next(filter(looks.is_good_enough, self.arms[:-1]), self.arms[-1]),)
+        first = next(filter(looks.is_good_enough, self.arms[:-1]), self.arms[-1])
+        if len(tied := self._tied_with(first)) == 1:
+            return tied
+        return looks.best_of(tuple(filter(looks.is_good_enough, tied)) or (first,), 1)
 
     def gap_pairs(self, chosen: Arms) -> tuple[list[Claim], int]:
         others = self._others(chosen)
@@ -182,7 +210,7 @@ class WhichFeasible(Question):
         return tuple(filter(looks.is_feasible, self.arms))
 
 
-class FirstFeasible(Question):
+class FirstFeasible(_ByPreference):
     """The chosen arm, if any, is acceptable, and no earlier one is clearly so."""
 
     kind, has_limits, compares = "cheapest", True, False
@@ -192,11 +220,14 @@ class FirstFeasible(Question):
 
     def needs(self, chosen: Arms) -> Iterator[Need]:
         yield from self._passes(chosen)
-        earlier = self.arms[: self.arms.index(*chosen)] if chosen else self.arms
+        earlier = self.arms[: self._n_before(*chosen)] if chosen else self.arms
         yield from ((Claim(Says.FAILS, arm, ANY),) for arm in earlier)
 
     def likely_answer(self, looks: Looks) -> Arms:
-        return tuple(filter(looks.is_feasible, self.arms))[:1]
+        if (first := next(filter(looks.is_feasible, self.arms), None)) is None:
+            return ()
+        tied = tuple(filter(looks.is_feasible, self._tied_with(first)))
+        return (looks.safest(tied),) if len(tied) > 1 else tied
 
 
 class BestFeasible(Question):
@@ -224,7 +255,7 @@ def question_for(asked: Asked, n_arms: int) -> Question:
     (found,) = (
         each
         for each in globals().values()
-        if isinstance(each, type) and issubclass(each, Question) and each is not Question
+        if isinstance(each, type) and issubclass(each, Question) and not inspect.isabstract(each)
         if (each.kind, each.has_limits) == (asked.kind, bool(asked.limits))
     )
     return found.of(asked, asked.order or tuple(range(n_arms)))

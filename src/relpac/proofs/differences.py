@@ -20,8 +20,9 @@ _OWN_SHARE = 0.2
 _HEDGED_BETS: Floats = 0.6 * 2.0 ** -np.arange(16)
 _UNKNOWN = -math.inf, math.inf
 
-#: Each arm's assumption, and its samples in order.
-Columns = Mapping[Hashable, tuple[Assumption | None, Floats]]
+#: An arm's assumption, and its samples in order.
+Column = tuple[Assumption | None, Floats]
+Columns = Mapping[Hashable, Column]
 
 
 class Differences(Protocol):
@@ -32,6 +33,15 @@ class Differences(Protocol):
 
     def shared_average(self, a: Hashable, b: Hashable) -> float | None:
         """Return the average difference on the samples that the two share, or None."""
+
+
+class MetricDifferences(Protocol):
+    """Bounds on the difference of two candidates' means of any metric that a run kept."""
+
+    def interval(
+        self, a: Hashable, b: Hashable, metric: str, assumption: Assumption | None
+    ) -> Interval:
+        """Return an interval at the run's confidence. Without `assumption`, a limit's is taken."""
 
 
 class MeanLimits(NamedTuple):
@@ -64,6 +74,28 @@ def less(first: Interval, second: Interval) -> Interval:
         for own, other in zip(first, reversed(second), strict=True)
     )
     return low, high
+
+
+def independent_difference(
+    first: Column, second: Column, goal: Goal, population: int | None
+) -> Interval:
+    """Return an interval for the mean of one column less that of another, which shares no rows."""
+    if first[1].size == second[1].size == population:
+        return (exact := _exact_difference(first[1], second[1])), exact
+    return less(*(_of_mean(*each, goal.risk / 2, goal, population) for each in (first, second)))
+
+
+def _of_mean(
+    assumption: Assumption | None, values: Floats, risk: float, goal: Goal, population: int | None
+) -> Interval:
+    evidence = _evidence(assumption, values, population)
+    return guarded(evidence.interval(risk=risk), evidence, assumption, goal)
+
+
+def _evidence(assumption: Assumption | None, values: Floats, population: int | None) -> Evidence:
+    evidence = evidence_for(assumption, population)
+    evidence.absorb(values)
+    return evidence
 
 
 class PairedDifferences:
@@ -105,8 +137,7 @@ class PairedDifferences:
         return self._own_intervals[name, risk]
 
     def _of_mean(self, assumption: Assumption | None, values: Floats, risk: float) -> Interval:
-        evidence = self._evidence(assumption, values)
-        return guarded(evidence.interval(risk=risk), evidence, assumption, self._goal)
+        return _of_mean(assumption, values, risk, self._goal, self._population)
 
     def _on_shared_rows(
         self, a: Hashable, b: Hashable, own: list[Interval], risk: float
@@ -121,7 +152,7 @@ class PairedDifferences:
                 -_hedged_limit(second, first, laws[0].cv, own[0], level),
             )
         law = duels.difference(*laws, 1)
-        interval = self._evidence(law, first - second).interval(risk=risk)
+        interval = _evidence(law, first - second, self._population).interval(risk=risk)
         if not (isinstance(law, Normal) and ties.mostly_tied(first, second)):
             return interval
         # Scores such as accuracies can tie by chance, which Normal would take for no variance.
@@ -131,11 +162,6 @@ class PairedDifferences:
             return interval
         size, centre = ties.size_of_scores(first, second), float((first - second).mean())
         return _at_least(interval, centre, ties.room_for_unseen(size, first.size, self._goal, size))
-
-    def _evidence(self, assumption: Assumption | None, values: Floats) -> Evidence:
-        evidence = evidence_for(assumption, self._population)
-        evidence.absorb(values)
-        return evidence
 
 
 class RoundDifferences(PairedDifferences):

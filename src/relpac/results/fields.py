@@ -7,10 +7,16 @@ from typing import Any, Literal
 
 import attrs
 
-from relpac.errors import warn
+from relpac.assumptions import Assumption, stated
+from relpac.errors import ArgumentError, warn
 from relpac.goal import Goal
-from relpac.names import Params, to_json
-from relpac.proofs.differences import Differences, MeanLimits, UnpairedDifferences
+from relpac.names import Params, printable, short_name, to_json
+from relpac.proofs.differences import (
+    Differences,
+    MeanLimits,
+    MetricDifferences,
+    UnpairedDifferences,
+)
 from relpac.questions import Asked
 from relpac.results import earlier
 from relpac.results.lazy import Lazy, known
@@ -253,6 +259,8 @@ class SelectionFields(ResultFields):
     _limit_premises: tuple[Premise, ...] = ()
     #: None in what earlier releases stored, which have only the arms' own intervals.
     _differences: Differences | None = attrs.field(default=None, eq=False)
+    #: None if the samples are plain numbers, or were not kept.
+    _metric_differences: MetricDifferences | None = attrs.field(default=None, eq=False)
     #: The metric that the caller named, which a question with only limits need not race.
     _named_metric: str | None = attrs.field(default=None, eq=False)
 
@@ -269,19 +277,35 @@ class SelectionFields(ResultFields):
     def _needs_a_tolerance(self) -> bool:
         return self._exact and (self._asked is None or self._asked.compares)
 
-    def difference(self, a: Any, b: Any) -> tuple[float, float]:
+    def difference(
+        self,
+        a: Any,
+        b: Any,
+        *,
+        metric: str | None = None,
+        bounds: tuple[float, float] | None = None,
+        assume: Assumption | None = None,
+    ) -> tuple[float, float]:
         """An interval for the mean of candidate `a` less that of candidate `b`.
 
-        It holds at the run's confidence, under the run's assumption, whenever the run stopped.
-        That is for one pair that you named before you saw the result. It is a statement of its
-        own, and can be wider than the tolerance, as a run draws only what its certificate needs.
-        In a paired run it uses the pairing, and is often far narrower than the two candidates'
-        own intervals.
+        It misses with a chance of at most ``1 - confidence``, whenever the run stopped. That risk
+        is apart from the certificate's, and is for one pair and one metric that you named before
+        you saw the result. If `a` is whichever of K candidates won, it is up to K - 1 times that.
+
+        The interval can be wider than the tolerance, as a run draws only what its certificate
+        needs. In a paired run it uses the pairing, and is often far narrower than the two
+        candidates' own intervals.
 
         Parameters
         ----------
         a, b
-            The names of two candidates. A plain dict finds the name that `grid` made.
+            The names of two candidates, as they were given or as the result shows them in its
+            text, its frame or its JSON. A plain dict finds the name that `grid` made.
+        metric
+            Any metric that the samples have. By default it is the one that was raced.
+        bounds, assume
+            The assumption about `metric`. It is needed unless the run raced or limited that
+            metric, and must not be chosen by looking at the samples.
 
         Returns
         -------
@@ -293,31 +317,65 @@ class SelectionFields(ResultFields):
         ------
         KeyError
             If no candidate has one of the names.
+        ArgumentError
+            If some samples lack the `metric`, or break its assumption, or it has none.
         """
-        a, b = self._known_name(a), self._known_name(b)
-        self._warn_of_another_metric("This difference is")
-        if a == b:
-            return 0.0, 0.0
-        low, high = self._comparing(a, b).interval(a, b, every_pair=False)
+        a, b, assumption = self._known_name(a), self._known_name(b), stated(bounds, assume)
+        if metric is None:
+            if assumption is not None:
+                raise ArgumentError(
+                    "bounds and assume describe the metric that metric= names. Name one, or "
+                    "leave them out for the raced score under the run's own assumption."
+                )
+            self._warn_of_another_metric("This difference is")
+        if metric is not None and (metric != self.metric or assumption is not None):
+            low, high = self._kept_metrics().interval(a, b, metric, assumption)
+        elif a == b:
+            low = high = 0.0
+        else:
+            low, high = self._comparing(a, b).interval(a, b, every_pair=False)
         return float(low) + 0.0, float(high) + 0.0
+
+    def _kept_metrics(self) -> MetricDifferences:
+        if self._metric_differences is not None:
+            return self._metric_differences
+        if any(arm.metrics for arm in self.arms.values()):
+            raise ArgumentError(
+                "This result has only the means of its other metrics, and not their samples. "
+                "Leave metric= out. If the result is from a journal, repeat the call on it."
+            )
+        raise ArgumentError(
+            "This result's samples have no metrics. Leave metric= out, or let the samplers "
+            "return mappings."
+        )
 
     def _warn_of_another_metric(self, subject: str) -> None:
         """Warn if figures that carry no name are not of the metric that the caller named."""
         if self._named_metric not in (None, self.metric):
             warn(
                 f"{subject} of {self.metric!r}, and not of {self._named_metric!r}, since a "
-                "question with only limits races the first limit's metric. Each candidate's "
-                f"metrics has its sample mean of {self._named_metric!r}; race that to bound it."
+                "question with only limits races the first limit's metric. To bound it, "
+                f"give difference metric={self._named_metric!r} and an assumption about it."
             )
 
     def _known_name(self, name: Any) -> Hashable:
         """Return the key in `arms` for a name that the user gave."""
         key = Params(name) if isinstance(name, dict) else name
-        if not isinstance(key, Hashable) or key not in self.arms:
-            some = ", ".join(map(repr, itertools.islice(self.arms, 5)))
-            more = ", ..." if len(self.arms) > 5 else ""
-            raise KeyError(f"No candidate is named {name!r}. Give two of: {some}{more}")
-        return key
+        if isinstance(key, Hashable) and key in self.arms:
+            return key
+        found = [
+            each
+            for each in self.arms
+            if isinstance(name, str | list | dict)
+            and name in (str(each), printable(each), short_name(each), to_json(each))
+        ]
+        if len(found) == 1:
+            return found[0]
+        some = ", ".join(map(repr, itertools.islice(found or self.arms, 5)))
+        more = ", ..." if len(found or self.arms) > 5 else ""
+        if found:
+            raise KeyError(f"Several candidates are shown as {name!r}. Give one of: {some}{more}")
+        raise KeyError(f"No candidate is named {name!r}. Give two of: {some}{more}")
 
     def _comparing(self, *names: Hashable) -> Differences:
         """Return what bounds the differences among at least the candidates with these `names`."""

@@ -5,7 +5,8 @@ from collections.abc import Hashable, Sequence
 
 from relpac.goal import Goal
 from relpac.messages import Message
-from relpac.names import LONGEST_NAME, Params, printable, settings_text
+from relpac.names import Params, printable
+from relpac.names import short_name as short_name
 from relpac.questions import AskedLimit
 from relpac.results import numbers
 from relpac.results.fields import ResultFields
@@ -18,8 +19,6 @@ DEFAULT_METHOD = "betting"
 GUESSING_METHODS = ("large-deviations", "successive-halving", "successive-rejects")
 NOT_SETTLED = "not settled"
 
-# Each of the settings that tell a candidate from the others is worth reading.
-_LONGEST_BRIEF = 3 * LONGEST_NAME
 _MOST_NAMED = 8
 _WHY_UNCERTIFIED = {
     "finished": "the samples do not prove it",
@@ -187,15 +186,6 @@ def name_of(statistic: Statistic) -> str:
 def counted(count: int, noun: str) -> str:
     """Return a count with its noun, as in "1 sample" and "2,000 samples"."""
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
-
-
-def short_name(name: Hashable) -> str:
-    """Return a name as one line, without its middle if it is long."""
-    text, longest = printable(name), LONGEST_NAME
-    if isinstance(name, Params) and name.brief:
-        text, longest = printable(settings_text(name.brief)), _LONGEST_BRIEF
-    half = (longest - len("...")) // 2
-    return text if len(text) <= longest else f"{text[:half]}...{text[-half:]}"
 
 
 def quoted_name(name: Hashable) -> str:

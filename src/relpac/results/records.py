@@ -5,6 +5,7 @@ from typing import Any
 from relpac.names import to_json
 from relpac.results import markdown, rendering
 from relpac.results.fields import EstimateFields, SelectionFields, finite
+from relpac.results.frame import frame_of
 
 
 class Selection(SelectionFields):
@@ -80,9 +81,19 @@ class Selection(SelectionFields):
             parameter of a `grid`; "chosen", "n_samples", "mean", "std", "low", "high" (the ends
             of the candidate's interval) and "n_failures"; and the sample mean of each metric.
             A title that is already taken gets the prefix ``param_`` or ``metric_``.
+
+            The last columns explain the answer, and get the prefix ``result_`` if they must.
+
+            - "price", if the question has prices, and "verdict" and "reason", in words.
+            - "difference" is the raced value less that of `best`, or of a gate's baseline. The
+              ranges from "difference_low" to "difference_high" hold at once for all candidates.
+            - A limit on the metric "wait" adds "wait_low" and "wait_high". The ranges of all the
+              limits hold at once, each under its limit's own assumption.
+
+            Each set of ranges is a statement of its own, at the run's confidence.
         """
         self._warn_of_another_metric("The columns mean, std, low and high are")
-        return rendering.frame_of(self)
+        return frame_of(self)
 
     def to_markdown(self) -> str:
         """The result in GitHub's Markdown, for a pull request's comment or a job's summary.

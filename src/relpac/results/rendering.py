@@ -1,12 +1,11 @@
-"""A result as text, as HTML and as a frame. The first two draw the description of its answer."""
+"""A result as text, as HTML and as Markdown. Each draws the description of its answer."""
 
 import html
 import math
 import re
-from collections.abc import Hashable, Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Hashable, Iterable, Iterator
 
-from relpac.names import Params, of_one_type, printable
+from relpac.names import printable
 from relpac.results import numbers, phrases
 from relpac.results.answers import describe, describe_selection
 from relpac.results.answers.selection import (
@@ -253,50 +252,3 @@ def _rest(result: SelectionFields, hidden: list[Hashable]) -> str:
     if n_dropped := sum(arm.state == "dropped" for arm in arms):
         return f"{rest} The certificate covers them, but for {n_dropped:,} dropped."
     return f"{rest} The certificate covers them too."
-
-
-# Frames
-
-
-def frame_of(result: SelectionFields) -> Any:
-    """Return the pandas frame that `Selection.to_frame` describes."""
-    try:
-        import pandas
-    except ModuleNotFoundError:
-        raise ModuleNotFoundError(
-            "to_frame needs pandas. Install it with: pip install pandas", name="pandas"
-        ) from None
-
-    names, arms, chosen = list(result.arms), list(result.arms.values()), set(result.chosen)
-    figures = {
-        "chosen": [name in chosen for name in names],
-        "n_samples": [arm.n_samples for arm in arms],
-        "mean": [arm.mean for arm in arms],
-        "std": [arm.std for arm in arms],
-        "low": [arm.interval[0] for arm in arms],
-        "high": [arm.interval[1] for arm in arms],
-        "n_failures": [arm.n_failures for arm in arms],
-    }
-    taken = {"arm", *figures}
-    parameters = _columns([each if isinstance(each, Params) else {} for each in names], None)
-    metrics = _columns([arm.metrics for arm in arms], math.nan)
-    parameters = _apart(parameters, taken, "param_")
-    metrics = _apart(metrics, taken | parameters.keys(), "metric_")
-    return pandas.DataFrame({"arm": of_one_type(names), **parameters, **figures, **metrics})
-
-
-def _columns(rows: list[Mapping[str, Any]], missing: Any) -> dict[str, list[Any]]:
-    """Return a column for each key of any row, with `missing` where a row lacks that key."""
-    keys = dict.fromkeys(key for row in rows for key in row)
-    return {key: [row.get(key, missing) for row in rows] for key in keys}
-
-
-def _apart(columns: dict[str, list[Any]], taken: set[str], prefix: str) -> dict[str, list[Any]]:
-    """Return `columns`, with `prefix` before each title that is `taken`."""
-    renamed: dict[str, list[Any]] = {}
-    for key, values in columns.items():
-        title = key
-        while title in taken or title in renamed or (title != key and title in columns):
-            title = prefix + title
-        renamed[title] = values
-    return renamed

@@ -32,6 +32,7 @@ from relpac.run.cells.instances import count_instances
 from relpac.run.cells.records import REPEATED
 from relpac.run.engine import Engine
 from relpac.run.leaders import Ranker
+from relpac.run.metric_differences import ArmMetrics, KeptMetrics, assumed_by_limits
 
 if TYPE_CHECKING:
     from relpac.selectors.betting.claims import Report
@@ -46,6 +47,7 @@ class _FrozenArm:
     metric_means: dict[str, float]
     metric_spreads: dict[str, tuple[int, float]]
     limit_intervals: Lazy[tuple[tuple[float, float], ...]]
+    kept: ArmMetrics
 
 
 def leader_of(engine: Engine) -> int | None:
@@ -173,7 +175,7 @@ class Summariser:
                     "named_metric": plan.named_metric,
                 }
             shared |= {"minimize": plan.problem.negated, "differences": self.differences()}
-            return Selection(best=best, **shared)
+            return Selection(best=best, metric_differences=self._kept_metrics(), **shared)
         return Estimate(value=self._value(), interval=self._estimate_interval(), **shared)
 
     def _freeze(self) -> dict[int, _FrozenArm]:
@@ -194,6 +196,11 @@ class Summariser:
                 {name: stats.mean for name, stats in metrics},
                 {name: (stats.count, _std(stats)) for name, stats in metrics},
                 Lazy(functools.partial(_intervals, limited, risk / max(len(limited), 1))),
+                ArmMetrics(
+                    evidence.stats.count,
+                    engine.columns[arm].kept_metrics(),
+                    assumed_by_limits(engine.plan, arm),
+                ),
             )
         return self._frozen
 
@@ -249,6 +256,19 @@ class Summariser:
             return MeanLimits(*(_signed(ends, plan.sign) for ends in wide))
 
         return UnpairedDifferences(ByName(self._positions, limits))
+
+    def _kept_metrics(self) -> KeptMetrics | None:
+        """Return the samples of each metric as of now, or None if they are plain numbers."""
+        frozen, problem = self._freeze(), self.engine.plan.problem
+        if not self.engine.plan.metrics:
+            return None
+        return KeptMetrics(
+            ByName(self._positions, lambda arm: frozen[arm].kept),
+            problem.goal.confidence,
+            problem.paired,
+            problem.population,
+            dict(self.engine.board.details),
+        )
 
     def _failure(self, counts: Ints) -> str | None:
         """Return in one line why the first arm with a failure failed, or None if none did."""

@@ -78,6 +78,16 @@ class Planner:
         )
         return Claim(Says.FAILS, arm, ANY) not in proved and all(meets)
 
+    def safest(self, arms: Arms) -> int:
+        def rows_to_go(arm: int) -> float:
+            claims = (Claim(Says.PASSES, arm, at) for at in range(len(self._rule.bands)))
+            if not (unproved := [claim for claim in claims if claim not in self._rule.proved]):
+                return -math.inf
+            count = int(self.counts[arm])
+            return max(self._forecast(claim)[0] for claim in unproved) - count if count else 0
+
+        return min(arms, key=rows_to_go)
+
     def _choose(self, need: Need) -> Claim:
         """Return a proved claim that meets `need`, or else the one that should take fewest rows."""
         if proved := next(filter(None, map(self._rule.proved.get, need)), None):
@@ -93,17 +103,22 @@ class Planner:
 
     def _cost(self, claim: Claim) -> tuple[float, float]:
         """Return a sort key for a Holds or a Fails: the rows it should need, then minus its z."""
+        rows, errors = self._forecast(claim)
+        # Quiet samples can promise a quick proof that the assumption does not allow.
+        return max(rows, self.tested.get(claim, 0)), -errors
+
+    def _forecast(self, claim: Claim) -> tuple[float, float]:
+        """Return the rows that any claim but Trails should need, and its margin in deviations."""
         _, arm, other = claim
         if claim.says is Says.HOLDS:
             margin = self._rule.margin(claim, self._objective[arm], self._objective[other])
             variance, true = self._variances[0, arm] + self._variances[0, other], margin >= 0
         else:
-            margin = self._rule.margin(claim, -self._means[1 + other, arm], 0)
+            sign = 1 if claim.says is Says.PASSES else -1
+            margin = self._rule.margin(claim, sign * self._means[1 + other, arm], 0)
             variance, true = self._variances[1 + other, arm], margin > 0
         errors = float(margin) / (math.sqrt(variance) or 1e-150)
-        rows = 2 * self._rule.level / errors / errors if true and errors else math.inf
-        # Quiet samples can promise a quick proof that the assumption does not allow.
-        return max(rows, self.tested.get(claim, 0)), -errors
+        return 2 * self._rule.level / errors / errors if true and errors else math.inf, errors
 
     def _estimates(self) -> Floats:
         """Return each arm's mean, corrected for how easy its rows were if the arms are paired.

@@ -82,6 +82,11 @@ class SingleBest(ComparingDescription, kind="best"):
             )
         return Findings({"what was proved" if self.result.certified else "standing": cells}, notes)
 
+    def reason(self, name: Hashable) -> str:
+        if name in self.result.chosen:
+            return self._answer().headline
+        return self._standing(name, self._lead_to_show(name))
+
     def _standing(self, name: Hashable, lead: Interval | None) -> str:
         """Return a candidate's cell in the last column. `lead` is the answer's over it."""
         state, certified = self.result.arms[name].state, self.result.certified

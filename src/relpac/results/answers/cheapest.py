@@ -50,6 +50,8 @@ class _InOrderOfPreference(SelectionDescription):
         choice, prices = chosen[0], asked.prices
         if prices is None:
             return "is listed later" if arm > choice else None
+        if prices[arm] == prices[choice] and asked.any_tie:
+            return None if arm == choice else "costs the same, and any one will do"
         if prices[arm] == prices[choice] and arm > choice:
             return "costs the same, and is listed later"
         return "costs more" if prices[arm] > prices[choice] else None
@@ -60,8 +62,9 @@ class _InOrderOfPreference(SelectionDescription):
     def _around_the_choice(self) -> tuple[list[Hashable], list[Hashable]]:
         """Return the names that are preferred to the chosen one, and those that come after it."""
         order = self.order()
-        place = order.index(self.result.best)
-        return order[:place], order[place + 1 :]
+        best = self.result.best
+        place = order.index(next(filter(self._ties, order)) if self.asked.any_tie else best)
+        return order[:place], [name for name in order[place:] if name != best]
 
     def _titled(self) -> tuple[dict[str, list[Hashable]], dict[str, list[Hashable]]]:
         """Return the names before the chosen one and after it, by titles that are true of them."""
@@ -70,8 +73,9 @@ class _InOrderOfPreference(SelectionDescription):
             words.earlier.capitalize(): [name for name in earlier if not self._ties(name)],
             "Same price, listed earlier": list(filter(self._ties, earlier)),
         }
+        same = "Same price" if self.asked.any_tie else "Same price, listed later"
         after = {
-            "Same price, listed later": list(filter(self._ties, later)),
+            same: list(filter(self._ties, later)),
             words.later.capitalize(): [name for name in later if not self._ties(name)],
         }
         return before, after

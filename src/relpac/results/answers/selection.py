@@ -233,6 +233,10 @@ class SelectionDescription(Description[SelectionFields]):
         answers, notes = self._beside_the_reasons(names)
         return Findings({**answers, "why": [arm.reason for arm in arms]}, notes)
 
+    def reason(self, name: Hashable) -> str:
+        """Return why a candidate is in or out, in words that stand alone in a frame."""
+        return self.result.arms[name].reason
+
     def _beside_the_reasons(self, names: Sequence[Hashable]) -> Findings:
         """Return the columns that come before the candidates' reasons, and the notes on both."""
         cells = ["in" if self.result.arms[name].state == "chosen" else "out" for name in names]

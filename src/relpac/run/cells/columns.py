@@ -12,6 +12,7 @@ import numpy as np
 from relpac._support.arrays import Bools, Floats
 from relpac.assumptions import LARGEST, RESCALE, Assumption, Bounded, Spread
 from relpac.confidence import RunningStats
+from relpac.confidence.population import appended
 from relpac.messages import Message
 from relpac.results.numbers import as_written, digits_to_show
 from relpac.run.cells.records import (
@@ -31,6 +32,8 @@ _ROUNDING = 2e-7
 _OWN_LIMIT = " A limit may have its own."
 
 _SAMPLES_KEPT = 2048
+#: A difference in another metric rests on at most so many of each arm's first samples.
+METRICS_KEPT = 2**20
 _BLOCK_FAILED = (
     "\nThat one call was for {size} samples, and to give them all the penalty would count one "
     "failure {size} times. Return NaN for just the samples that fail, or give the Arm block=1."
@@ -132,6 +135,7 @@ class SampleColumn:
         self.used = self.filled = self.n_penalties = self.longest_failing = 0
         self.notes: list[Note] = []
         self.metrics: dict[str, RunningStats] = {}
+        self._metric_stores: dict[str, Floats] = {}
         self._unread_metrics: deque[tuple[int, Metrics]] = deque()
         self.fault: Fault | None = None
         self._sign, self._penalty, self._limited = sign, penalty, limited
@@ -169,6 +173,15 @@ class SampleColumn:
         if len(self._head) != 1:
             self._head = [np.concatenate([np.empty(0), *self._head])]
         return self._head[0]
+
+    def kept_metrics(self) -> dict[str, Floats | None]:
+        """Return each metric's first used samples, or None for a metric that any of them lacks."""
+        return {
+            name: store[: min(self.used, METRICS_KEPT)]
+            if self.metrics[name].count == self.used
+            else None
+            for name, store in self._metric_stores.items()
+        }
 
     def put(self, cells: Cells) -> None:
         """Store cells that the column does not hold yet."""
@@ -258,7 +271,11 @@ class SampleColumn:
         count = self.used - start
         for name, values in metrics.items():
             if (finite := values[:count][workable(values[:count])]).size:
-                self.metrics.setdefault(name, RunningStats()).add(finite)
+                stats = self.metrics.setdefault(name, RunningStats())
+                if (room := METRICS_KEPT - stats.count) > 0:
+                    store = self._metric_stores.get(name, finite[:0])
+                    self._metric_stores[name] = appended(store, stats.count, finite[:room])
+                stats.add(finite)
         if values.size > count:
             rest = {name: values[count:] for name, values in metrics.items()}
             self._unread_metrics.appendleft((self.used, rest))

@@ -22,13 +22,14 @@ from relpac.proofs.differences import (
 from relpac.results.fields import finite
 from relpac.results.records import Selection
 from relpac.run.arguments.plan import Plan
-from relpac.run.cells.columns import AllowedValues
+from relpac.run.cells.columns import METRICS_KEPT, AllowedValues
 from relpac.run.cells.instances import InstanceOrder
-from relpac.run.cells.records import stacked
+from relpac.run.cells.records import stacked, workable
 from relpac.run.journal import access
 from relpac.run.journal.access import existing, holds_no_run
 from relpac.run.journal.identity import Identity, check_randomness
 from relpac.run.journal.rows import StoredRow, checked_rows, read_facts, read_rows, sample_of
+from relpac.run.metric_differences import ArmMetrics, KeptMetrics, assumed_by_limits
 
 _KINDS = {kind.__name__: kind for kind in get_args(Assumption)}
 
@@ -84,7 +85,7 @@ def basis_of(result: Selection, plan: Plan) -> dict[str, Any]:
         return {"limits": [[list(map(finite, ends)) for ends in each] for each in limits]}
     return {
         "lanes": plan.lanes,
-        "assumptions": [a and [type(a).__name__, attrs.asdict(a)] for a in plan.assumptions],
+        "assumptions": list(map(_written, plan.assumptions)),
         "metrics": plan.metrics,
         "penalty": plan.options.penalty,
         "population": plan.problem.population,
@@ -105,7 +106,7 @@ def differences_from(
     primary = read_facts(db).get("metric")
     places = zip(result.arms.items(), basis["lanes"], basis["assumptions"], strict=True)
     for (name, arm), lane, stated in places:
-        assumption = stated and _KINDS[stated[0]](**stated[1])
+        assumption = _read(stated)
         rows = read_rows(db, "arm=? AND start<?", lane, arm.n_samples)
         parts = [sample_of(row, tuple(basis["metrics"]), primary).values for row in rows]
         values = np.concatenate([np.empty(0), *parts])[: arm.n_samples]
@@ -119,6 +120,51 @@ def differences_from(
         columns[name] = assumption, values
     goal = Goal(rtol=result.rtol, atol=result.atol, confidence=result.confidence)
     return paired_differences(columns, goal, basis["population"], result.details)
+
+
+def metric_basis_of(plan: Plan) -> dict[str, Any]:
+    """Return what `metrics_from` needs besides the rest of the summary, in plain JSON types."""
+    assumed = (assumed_by_limits(plan, arm) for arm in range(len(plan.names)))
+    return {
+        "lanes": plan.lanes,
+        "assumptions": [{name: _written(each) for name, each in own.items()} for own in assumed],
+        "paired": plan.problem.paired,
+        "population": plan.problem.population,
+    }
+
+
+def metrics_from(
+    basis: dict[str, Any], result: Selection, db: sqlite3.Connection
+) -> KeptMetrics | None:
+    """Return the metrics of a stored result, or None if the samples are no longer its own."""
+    arms: dict[Hashable, ArmMetrics] = {}
+    primary = read_facts(db).get("metric")
+    places = zip(result.arms.items(), basis["lanes"], basis["assumptions"], strict=True)
+    for (name, arm), lane, stated in places:
+        rows = list(read_rows(db, "arm=? AND start<?", lane, arm.n_samples))
+        parts = [sample_of(row, (), primary).metrics for row in rows]
+        stored = stacked(parts, [row.stop - row.start for row in rows]) or {}
+        kept: dict[str, Floats | None] = {}
+        for metric, mean in arm.metrics.items():
+            values = stored.get(metric, np.empty(0))[: arm.n_samples]
+            finite_values = values[workable(values)]
+            if not (finite_values.size and _averages(finite_values, mean)):
+                return None
+            kept[metric] = values[:METRICS_KEPT] if finite_values.size == arm.n_samples else None
+        assumptions = {metric: _read(each) for metric, each in stated.items()}
+        arms[name] = ArmMetrics(arm.n_samples, kept, assumptions)
+    return KeptMetrics(
+        arms, result.confidence, basis["paired"], basis["population"], result.details
+    )
+
+
+def _written(assumption: Assumption | None) -> list[Any] | None:
+    return None if assumption is None else [type(assumption).__name__, attrs.asdict(assumption)]
+
+
+def _read(written: list[Any] | None) -> Any:
+    """Return the assumption that `_written` wrote."""
+    return written and _KINDS[written[0]](**written[1])
 
 
 def interval_from(ends: list[float | None]) -> tuple[float, float]:

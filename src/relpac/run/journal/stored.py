@@ -17,6 +17,10 @@ At the top:
     ("lanes"), its assumption's class and fields ("assumptions"), the "metrics" with the raced one
     first, the "penalty", and the number of deterministic instances ("population").
 
+- "metric_differences" is what a difference in another metric is computed from. It has "lanes" and
+  "population" too, whether the arms are "paired", and for each arm the "assumptions" of the limits
+  by their metrics.
+
 In an entry of "arms":
 
 - "shown" is the name as it is printed, where "name" has the spelling that identifies the arm.
@@ -44,7 +48,13 @@ from relpac.run.journal import access, checksums
 from relpac.run.journal.access import existing, holds_no_run, lock_path
 from relpac.run.journal.privacy import masked, without_keys
 from relpac.run.journal.rows import read_summary
-from relpac.run.journal.samples import basis_of, differences_from, interval_from
+from relpac.run.journal.samples import (
+    basis_of,
+    differences_from,
+    interval_from,
+    metric_basis_of,
+    metrics_from,
+)
 
 # A run that has just made its file is given this long to store its first summary.
 _START_SECONDS = 2.0
@@ -66,7 +76,9 @@ def load_summary(journal: Any) -> Selection | Estimate:
                 scope = Scope(n_instances=count, one_pass=bool(one_pass))
                 result = attrs.evolve(result_from(summary), scope=scope)
                 if isinstance(result, Selection) and (basis := summary.get("differences")):
-                    return attrs.evolve(result, differences=differences_from(basis, result, db))
+                    result = attrs.evolve(result, differences=differences_from(basis, result, db))
+                if isinstance(result, Selection) and (basis := summary.get("metric_differences")):
+                    return attrs.evolve(result, metric_differences=metrics_from(basis, result, db))
                 return result
         if not starting:
             raise holds_no_run(path)
@@ -91,6 +103,8 @@ def summary_of(result: Selection | Estimate, plan: Plan, secrets: Iterable[str])
     if isinstance(result, Selection):
         summary["limit_premises"] = list(map(attrs.asdict, result._limit_premises))
         summary["differences"] = basis_of(result, plan)
+        if result._metric_differences is not None:
+            summary["metric_differences"] = metric_basis_of(plan)
     for name, arm in zip(result.arms, summary["arms"], strict=True):
         arm["ruling"] = result.arms[name]._ruling
         if written := literals(name):
