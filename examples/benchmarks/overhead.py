@@ -157,6 +157,21 @@ def crowd(n_arms: int) -> Cost:
     return timed(work)
 
 
+def question(kind: str, n_arms: int) -> Cost:
+    """A question on shuffled coins from 0.1 to 0.9. Only the dearest of them meets the limit."""
+    chances = np.random.default_rng(0).permutation(np.linspace(0.1, 0.9, n_arms))
+    options: dict[str, Any] = {"rtol": 0.05, "max_samples": 10 * n_arms}
+    if kind == "top ten":
+        options["want"] = relpac.Top(10)
+    elif kind == "ranking":
+        options = {"want": relpac.Top(n_arms, ordered=True), "rtol": 0.05}
+    elif kind == "cheapest":
+        chances = np.append(chances[1:] / 2, 0.9)
+        options = {"want": relpac.Cheapest(subject_to=relpac.AtLeast(0.7, atol=0.05))}
+    arms = [lambda rng, p=p: rng.random() < p for p in chances.tolist()]
+    return timed(lambda: relpac.select(arms, rng=0, progress=False, **UNIT, **options).n_samples)
+
+
 def import_seconds(repeats: int) -> float:
     """With bytecode cached, as in an installed package; a first import fills the cache."""
     code = (
@@ -214,6 +229,13 @@ def figures(quick: bool) -> Generator[tuple[str, str, str], None, None]:
         yield what, f"{unfinished}{cost.seconds:.1f} s, {cost.megabytes:.0f} MB", aim
     ratio = f"{'≥ ' if unfinished else ''}{more.seconds / fewer.seconds:.1f} times the time"
     yield "ten times the arms", ratio, "at most 15"
+    best, ten = (fresh(question, kind, 20 if quick else 1000) for kind in ("best", "top ten"))
+    ratio = f"{ten.microseconds / best.microseconds:.1f} times the single best's"
+    yield f"the top ten, over {ten.count:,} samples: time for a sample", ratio, "at most 3"
+    for kind, size in {} if quick else {"ranking": 10, "cheapest": 100}.items():
+        fewer, more = (fresh(question, kind, each) for each in (size, 10 * size))
+        ratio = f"{more.microseconds / fewer.microseconds:.1f} times that of {size}"
+        yield f"the {kind} of {10 * size:,} arms: time for a sample", ratio, "at most 1.5"
     yield (
         "`from relpac import select`, after NumPy",
         f"{import_seconds(1 if quick else 9):.3f} s",

@@ -109,3 +109,37 @@ def test_samples_that_differ_by_rounding_count_as_equal():
 def test_the_guard_is_a_flag():
     with pytest.raises(TypeError, match="guard must be True or False"):
         Normal(guard="no")
+
+
+def skewed_time(start):
+    return lambda rng: start + rng.exponential(0.035)
+
+
+@pytest.mark.parametrize("start", [0.08, 1000])
+def test_a_distant_limit_does_not_wait_for_the_guard(start):
+    def counts(distance):
+        want = relpac.Passing(relpac.AtMost(start + distance, atol=0.05))
+        runs = (
+            relpac.select([skewed_time(start)], want=want, assume=Normal(), rng=seed)
+            for seed in range(8)
+        )
+        return [result.n_samples for result in runs]
+
+    assert max(counts(0.2)) >= 200
+    assert counts(300) == [10] * 8
+
+
+@pytest.mark.parametrize("options", [{}, {"paired": True}, {"want": relpac.NoWorse(0, than=1)}])
+def test_nor_does_a_distant_rival(options):
+    arms, common = [skewed_time(0.08), skewed_time(300)], {"assume": Normal(), "minimize": True}
+    for seed in range(4):
+        assert relpac.select(arms, rtol=0.05, rng=seed, **common, **options).n_samples <= 40
+
+
+def test_samples_that_span_orders_of_magnitude_wait_even_for_a_distant_limit():
+    arms, want = [lambda rng: rng.gamma(0.05, 20)], relpac.Passing(relpac.AtMost(0.9, atol=0.05))
+    runs = [
+        relpac.select(arms, want=want, assume=Normal(), rng=seed, max_samples=100)
+        for seed in range(40)
+    ]
+    assert not any(result.certified for result in runs)

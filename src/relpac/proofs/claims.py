@@ -12,7 +12,9 @@ from collections.abc import Iterator
 from typing import ClassVar, NamedTuple, Protocol, Self
 
 import attrs
+import numpy as np
 
+from relpac._support.arrays import Bools, Ints
 from relpac.questions import Asked
 
 #: Stands for whichever other arm, or limit, will do.
@@ -26,6 +28,9 @@ class Says(enum.Enum):
     TRAILS = "it is worse than the other's by more than a share of the tolerance"
     PASSES = "its mean of the other, a limit's metric, is not beyond the far side of the band"
     FAILS = "that mean is beyond the near side of the band"
+
+    # Claims are looked up very often, and an Enum's own hash is written in Python.
+    __hash__ = object.__hash__
 
 
 class Claim(NamedTuple):
@@ -124,10 +129,15 @@ class TopK(Question):
         return self.k * (len(self.arms) - self.k) + among_the_chosen
 
     def needs(self, chosen: Arms) -> Iterator[Need]:
-        others = self._others(chosen)
-        for place, arm in enumerate(chosen, 1):
-            for other in (*(chosen[place:] if self.ordered else ()), *others):
-                yield (Claim(Says.HOLDS, arm, other),)
+        ranked, needed = self.pairs(chosen)
+        for arm, against in zip(chosen, needed, strict=True):
+            yield from ((Claim(Says.HOLDS, arm, other),) for other in ranked[against].tolist())
+
+    def pairs(self, chosen: Arms) -> tuple[Ints, Bools]:
+        """Return all the arms, and for each chosen arm those that it must hold against."""
+        ranked = np.array([*chosen, *self._others(chosen)])
+        last = np.arange(len(chosen)) if self.ordered else np.full(len(chosen), len(chosen) - 1)
+        return ranked, np.arange(ranked.size) > last[:, None]
 
     def likely_answer(self, looks: Looks) -> Arms:
         return looks.best_of(self.arms, self.k)

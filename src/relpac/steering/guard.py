@@ -29,6 +29,8 @@ from relpac.steering.tuning import TUNED
 
 # The standard deviation of (mean - minimum) / sd over normal samples, which varies little with n.
 _LOWER_TAIL_ERROR = 0.35
+# How far a tail that the samples have missed may reach, in their ranges times their lopsidedness.
+_LONGEST_TAIL = 30
 
 
 def skewness(values: Floats) -> float:
@@ -87,6 +89,14 @@ def is_plainly_skewed(values: Floats) -> bool:
 def samples_for_ties(size: float, margin: float, risk: float) -> int:
     """Return how many equal samples it takes before an unseen value could not close `margin`."""
     return math.ceil(min(ENOUGH, unseen_shift(size, 1, risk) / margin)) if margin > 0 else ENOUGH
+
+
+def samples_for_distance(values: Floats, margin: float, risk: float) -> int:
+    """Return how many samples it takes before no upper tail of `values` could close `margin`."""
+    span, lower_half = float(np.ptp(values)), float(np.median(values) - values.min())
+    if all_equal(values) or not lower_half:
+        return ENOUGH
+    return samples_for_ties(_LONGEST_TAIL * span * (span / lower_half), margin, risk)
 
 
 def plain_quantile(risk: float) -> float:
@@ -159,7 +169,7 @@ class Guard:
                 size = float(abs(board.means).max())
                 needs[arm] = samples_for_ties(size, margins[arm], self._goal.risk)
             else:
-                needs[arm] = self._need(arm, -1 if arm == leader else 1)
+                needs[arm] = self._need(arm, -1 if arm == leader else 1, margins[arm])
         if (needs > counts).any():
             shortfalls: Ints = np.clip(needs - counts, 0, np.maximum(counts // 5, 1))
             return shortfalls
@@ -177,12 +187,15 @@ class Guard:
         wanted[arms] = np.maximum(counts[arms] // 10, 1)
         return wanted
 
-    def _need(self, arm: int, sign: int) -> int:
+    def _need(self, arm: int, sign: int, margin: float) -> int:
         head = self._heads[arm]
         if self._needs.get((arm, sign), (-1,))[0] != head.size:
             need = samples_for_upper_tail(sign * head) if head.size else 1
             self._needs[arm, sign] = head.size, need
-        return self._needs[arm, sign][1]
+        need = self._needs[arm, sign][1]
+        if 0 < head.size < need:
+            return min(need, samples_for_distance(sign * head, margin, self._goal.risk))
+        return need
 
 
 def least_gap(problem: Problem, board: Board, leader: int) -> float:
@@ -242,22 +255,25 @@ def _rows_to_wait(
     """Return the rows that ties and tails call for, before evidence for `first` counts."""
     if not 1 < first.size < ENOUGH:
         return 0
-    needed = 0 if recorded else _rows_for_tails(first, second)
+    needed = 0 if recorded else _rows_for_tails(first, second, margin, risk)
     if second is None and not all_equal(first):
         return needed
     return max(needed, _rows_for_ties(first, 0 * first if second is None else second, margin, risk))
 
 
-def _rows_for_tails(leader: Floats, rival: Floats | None) -> int:
+def _rows_for_tails(leader: Floats, rival: Floats | None, margin: float, risk: float) -> int:
     if all_equal(leader) and (rival is None or all_equal(rival)):
         return 0
     if rival is None:
-        return samples_for_upper_tail(-leader)
+        return min(samples_for_upper_tail(-leader), samples_for_distance(-leader, margin, risk))
     needs = []
     for own, other in ((rival, leader), (-leader, rival)):
         # Like arms cancel each other's skew. A noisy arm against a quiet one shows all of its.
         excess = (own.var() - other.var()) / ((own.var() + other.var()) or 1)
-        needs.append(samples_for_upper_tail(own, caution=1.5 * max(excess, 0) - 0.5))
+        need = samples_for_upper_tail(own, caution=1.5 * max(excess, 0) - 0.5)
+        needs.append(
+            min(need, samples_for_distance(own, margin, risk)) if need > own.size else need
+        )
     return max(needs)
 
 

@@ -1,19 +1,24 @@
 """Guessing a question's answer from the means so far, and the claims by which to prove it."""
 
+import itertools
 import math
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Container, Iterator
 
+import attrs
 import numpy as np
 
-from relpac._support.arrays import Floats
+from relpac._support.arrays import Bools, Floats
 from relpac.confidence import RunningStats
-from relpac.proofs.claims import ANY, Arms, Claim, Need, Says
+from relpac.proofs.claims import ANY, Arms, Claim, FirstFeasible, Need, Says, TopK
 from relpac.proofs.claims_rule import ClaimsRule
 from relpac.proofs.rows import exact_mean
 from relpac.protocol import Problem
 
 #: Given some arms and a number k, the k of them that look best, from the best down.
 BestOf = Callable[[Arms, int], Arms]
+# Past this many open claims, those that can wait are left untested, as a test takes time.
+_MOST_PRESSING = 50
 
 
 class Planner:
@@ -31,6 +36,11 @@ class Planner:
         self._means, self._variances = np.zeros(shape), np.zeros(shape)
         self._objective: Floats = self._means[0]
         self._ranking: BestOf | None = None
+        #: The question without the arms that are out for good, since they fail a limit.
+        self._left = rule.question
+        self._feasible = [True] * problem.n_arms
+        #: For each arm, those that it is proved to hold against.
+        self._held: defaultdict[int, Bools] = defaultdict(lambda: np.zeros(problem.n_arms, bool))
 
     def add(self, arm: int, streams: Floats) -> None:
         self.counts[arm] += streams.shape[1]
@@ -39,17 +49,46 @@ class Planner:
             self._means[stream, arm], self._variances[stream, arm] = stats.mean, stats.variance
             if stats.count == self._problem.population:  # as the rule will reckon it
                 self._means[stream, arm] = exact_mean(self._rule.streams[stream].of(arm, sign))
+        self._feasible[arm] = self._looks_feasible(arm)
 
-    def plan(self, best_of: BestOf | None = None) -> tuple[Arms, list[Claim]]:
-        """Return the answer that looks right, and one claim for each of its needs.
+    def note_proof(self, claim: Claim) -> None:
+        self._feasible[claim.arm] = self._looks_feasible(claim.arm)
+        if claim.says is Says.HOLDS:
+            self._held[claim.arm][claim.other] = True
+        elif claim.says is Says.FAILS and not self.is_feasible(claim.arm):
+            at, arms = self._left.arms.index(claim.arm), self._left.arms
+            self._left = attrs.evolve(self._left, arms=arms[:at] + arms[at + 1 :])
 
-        Arms are ranked by `best_of`, and by default by their means.
-        """
-        self._objective = self._estimates()
-        self._highest = max(self._question.arms, key=self._objective.__getitem__)
+    def likely_answer(self, best_of: BestOf | None = None) -> Arms:
+        """Return the answer that looks right, with arms ranked by `best_of` or by their means."""
+        if self._question.compares:
+            self._objective = self._estimates()
+            self._highest = max(self._question.arms, key=self._objective.__getitem__)
         self._ranking = best_of
-        chosen = self._question.likely_answer(self)
-        return chosen, list(map(self._choose, self._question.needs(chosen)))
+        return self._left.likely_answer(self)
+
+    def claims(self, chosen: Arms) -> list[Claim]:
+        """Return one claim for each need of the answer `chosen`."""
+        return list(map(self._choose, self._question.needs(chosen)))
+
+    def claims_to_test(self, chosen: Arms, waiting: Container[int]) -> Iterator[Claim]:
+        """Return the unproved claims of `chosen`, but for some that can wait for a later round.
+
+        The caller adds to `waiting` the arms of each claim that it tests in vain.
+        """
+        question, proved = self._left, self._rule.proved
+        # Recorded rows are read once, and their report shows all that they prove.
+        in_a_race = not self._rule.recorded
+        if in_a_race and isinstance(question, TopK):
+            return self._closest_pairs(question, chosen, waiting)
+        claims = (each for each in map(self._choose, question.needs(chosen)) if each not in proved)
+        most = None
+        if in_a_race and isinstance(question, FirstFeasible):
+            # If a cheap arm passes after all, dearer ones need no verdict. They are taken up in
+            # groups, since each that came alone would need rounds of its own to catch up.
+            n_failed = len(self._question.arms) - len(question.arms)
+            most = _MOST_PRESSING - n_failed % _MOST_PRESSING
+        return iter(list(itertools.islice(claims, most)))
 
     def best_of(self, arms: Arms, k: int) -> Arms:
         if self._ranking is not None:
@@ -66,6 +105,9 @@ class Planner:
         return Claim(Says.TRAILS, arm, ANY) not in proved and self._objective[arm] >= midway
 
     def is_feasible(self, arm: int) -> bool:
+        return self._feasible[arm]
+
+    def _looks_feasible(self, arm: int) -> bool:
         proved = self._rule.proved
         doubtful = [
             at for at in range(len(self._rule.bands)) if Claim(Says.PASSES, arm, at) not in proved
@@ -88,8 +130,24 @@ class Planner:
 
         return min(arms, key=rows_to_go)
 
+    def _closest_pairs(
+        self, question: TopK, chosen: Arms, waiting: Container[int]
+    ) -> Iterator[Claim]:
+        """Yield unproved claims, from the closest on. Pass over those whose arms wait anyway."""
+        ranked, needed = question.pairs(chosen)
+        held = np.array([self._held[arm] for arm in chosen])[:, ranked]
+        arms, others = (ranked[places] for places in (needed & ~held).nonzero())
+        order = np.argsort(self._objective[arms] - self._objective[others], kind="stable")
+        pairs = zip(arms[order].tolist(), others[order].tolist(), strict=True)
+        yield from (Claim(Says.HOLDS, *pair) for pair in itertools.islice(pairs, _MOST_PRESSING))
+        for arm, other in pairs:
+            if arm not in waiting or other not in waiting:
+                yield Claim(Says.HOLDS, arm, other)
+
     def _choose(self, need: Need) -> Claim:
         """Return a proved claim that meets `need`, or else the one that should take fewest rows."""
+        if len(need) == 1 and need[0].other != ANY:
+            return need[0]
         if proved := next(filter(None, map(self._rule.proved.get, need)), None):
             return proved
         claims = [each for claim in need for each in self._spelled_out(claim)]

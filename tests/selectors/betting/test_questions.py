@@ -11,6 +11,7 @@ from support import bernoulli, gaussian, unwrapped
 
 import relpac
 from relpac import Arm, AtLeast, AtMost, Best, Cheapest, NoWorse, Passing, Top
+from relpac.proofs.claims_rule import ClaimsRule
 from relpac.sklearn import race
 
 MEANS = {"a": (1, 1), "b": (5, 2), "c": (5.1, 6), "d": (3, 3)}
@@ -343,3 +344,29 @@ def test_fitted_models_can_be_asked_too(assumed):
     assert race(
         models, X, y, want=Top(2), metric="error", minimize=True, atol=0.05, **options
     ).chosen == (0.45, 0.9)
+
+
+@pytest.fixture
+def tested(monkeypatch):
+    """The claims that are put to the test, in turn."""
+    claims, test = [], ClaimsRule.test
+    monkeypatch.setattr(ClaimsRule, "test", lambda *both: claims.append(both[1]) or test(*both))
+    return claims
+
+
+def test_a_long_ranking_tests_each_pair_about_once(tested):
+    chances = np.linspace(0.95, 0.05, 40)
+    result = relpac.select(
+        list(map(bernoulli, chances)), want=Top(40, ordered=True), bounds=(0, 1), atol=0.2, rng=0
+    )
+    assert result.certified
+    assert len({claim for claim in tested if claim.arm < claim.other - 8}) == 31 * 32 // 2
+    assert len(tested) < 4 * (40 * 39 // 2)
+
+
+def test_the_cheapest_of_many_is_sought_from_the_cheap_end(tested):
+    coins, want = [bernoulli(0.1)] * 150 + [bernoulli(0.9)], Cheapest(None, AtLeast(0.6, atol=0.1))
+    result = relpac.select(coins, want=want, bounds=(0, 1), rng=0)
+    assert (result.certified, result.chosen) == (True, (150,))
+    arms = [claim.arm for claim in tested]
+    assert arms.index(120) > max(at for at, arm in enumerate(arms) if arm < 40)

@@ -83,7 +83,7 @@ class ClaimsRace:
         self._planner = Planner(problem, rule)
         self._sampled = False
         self.chosen: Arms = ()
-        self.claims: list[Claim] = []
+        self._planned = False
         #: The rows at which each claim is next tested.
         self._due: dict[Claim, int] = {}
         self._tested = self._planner.tested
@@ -123,29 +123,35 @@ class ClaimsRace:
         """Plan and test until that proves nothing new. Return the planned claims that are left."""
         final, proved = final or not self._board.remaining, self.rule.proved
         while True:
-            self.chosen, self.claims = self._planner.plan()
+            self.chosen, self._planned = self._planner.likely_answer(), True
             before = len(proved), dict(self._tested) if final else None
-            for claim in self.claims:
-                if claim not in proved:
-                    self._test(claim, final=final)
+            open_claims: list[Claim] = []
+            waiting: set[int] = set()
+            for claim in self._planner.claims_to_test(self.chosen, waiting):
+                self._test(claim, final=final)
+                if claim in proved:
+                    self._planner.note_proof(claim)
+                else:
+                    open_claims.append(claim)
+                    waiting.update(_arms_of(claim))
             # With no more rows to come, a claim that fails gives its alternative a turn.
             if (len(proved), self._tested if final else None) == before:
                 break
-        open_claims = [claim for claim in self.claims if claim not in proved]
         self._board.open = np.zeros_like(self._board.open)
-        self._board.open[[arm for claim in open_claims for arm in _arms_of(claim)]] = True
+        self._board.open[list(waiting)] = True
         return open_claims
 
     def report(self, best_of: BestOf | None = None) -> Report:
         """Return the answer as it stands: the race's own plan, or one ranked by `best_of`."""
-        rule, chosen, claims = self.rule, self.chosen, self.claims
+        rule, chosen = self.rule, self.chosen
         if not self._sampled and rule.question.count():
             return Report((), [], lambda: lambda: math.inf)
-        if best_of is not None and claims:
-            guessed, its_claims = self._planner.plan(best_of)
+        if best_of is not None and self._planned:
+            guessed = self._planner.likely_answer(best_of)
             # An unfinished run must have something left to prove.
             if guessed != chosen and not rule.choose(guessed).certified:
-                chosen, claims = guessed, its_claims
+                chosen = guessed
+        claims = self._planner.claims(chosen) if self._planned else []
         return Report(
             rule.question.reported(chosen),
             [(claim, claim in rule.proved) for claim in claims],
