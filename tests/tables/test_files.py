@@ -43,8 +43,8 @@ def saved(content):
 
 
 def scores(content, **layout):
-    columns = wide_scores(read_table(saved(content), FileLayout(**layout)), Form(), None)
-    return {name: values.tolist() for name, values in columns.items()}
+    found = wide_scores(read_table(saved(content), FileLayout(**layout)), Form(), None)
+    return {name: values.tolist() for name, values in found.columns.items()}
 
 
 def workbook(hidden=(), **sheets):

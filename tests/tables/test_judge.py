@@ -51,8 +51,8 @@ def test_names_stay_the_callers_own():
         (LONG, {"arm": "model"}, "both arm= and score="),
         (LONG, {"arm": "modl", "score": "acc"}, "for arm=. Did you mean 'model'"),
         (LONG[1:], {"arm": "model", "score": "acc", "paired": True}, "Fill it in"),
-        (WIDE.T.add_prefix("run"), {}, "transposed"),
-        (WIDE.assign(n_rows=np.arange(15) ** 2), {}, "drop 'n_rows'"),
+        (WIDE.T.add_prefix("run"), {}, "pass by_row=True"),
+        (WIDE.assign(n_rows=np.arange(15) ** 2), {}, "pass ignore='n_rows'"),
         (WIDE.mask(WIDE.a == WIDE.a[3], axis=0), {"paired": True}, "row 3, column 'a'"),
         (WIDE, {"assume": None, "bounds": (0, 0.5)}, r"outside bounds=\(0, 0.5\)"),
         ({"a": [1, "oops"], "b": [1, 2]}, {}, "'oops' is not a finite number. Correct it."),
@@ -104,7 +104,7 @@ def test_further_columns_come_from_the_same_rows(tmp_path):
         form = Form(
             arm=["model"], score="acc", limits={"cost": None}, paired=paired, skip_missing=True
         )
-        scores, costs = long_scores(table, form, None)
+        scores, costs = long_scores([table], form, None).metrics.values()
         assert sum(map(len, scores.values())) == count
         assert all(np.array_equal(scores[name], -costs[name]) for name in "ab")
 

@@ -2,24 +2,28 @@
 
 import shlex
 import sys
+from collections import Counter
 from typing import Any
 
 import click
 
+from relpac._support import capacity
 from relpac.assumptions import Assumption
 from relpac.cli import options, questions
 from relpac.cli.messages import InputError
 from relpac.cli.options import flag
 from relpac.cli.output import Output
 from relpac.cli.spelling import in_flags
+from relpac.errors import ArgumentError
 from relpac.goal import Goal
 from relpac.questions import Want
 from relpac.tables.files.formats import read_table, readable_formats
-from relpac.tables.files.table import FileLayout
+from relpac.tables.files.table import FileLayout, Table
 from relpac.tables.files.text import name_of
 from relpac.tables.notices import Remedy, TableError
 from relpac.tables.scores.form import Form
-from relpac.tables.verdict import Scores, judge_table
+from relpac.tables.scores.units import Scores
+from relpac.tables.verdict import judge_table
 
 
 class _TableCommand(options.Sectioned):
@@ -43,28 +47,32 @@ class _TableCommand(options.Sectioned):
 
 def _command(remedy: Remedy, typed: list[str]) -> str:
     """Return the remedy's condition, and below it the `typed` command with the remedy's flags."""
-    added = ["--by-row"] if remedy.by_row else []
-    scores = [] if remedy.score is None else [remedy.score]
-    given = {"arm": remedy.arm, "score": scores, "ignore": remedy.ignore, "keep": remedy.keep}
-    added += [word for key, names in given.items() for name in names for word in (f"--{key}", name)]
+    added = []
+    for name, given in remedy.arguments.items():
+        option = f"--{name.replace('_', '-')}"
+        if given is True:
+            added.append(option)
+        else:
+            values = [given] if isinstance(given, str) else given
+            added += [word for value in values for word in (option, value)]
     end = typed.index("--") if "--" in typed else len(typed)
-    words = _without_choices(typed[:end]) if scores else typed[:end]
+    words = typed[:end] if remedy.score is None else _without_keep(typed[:end])
     return f"{remedy.condition}:\n  {shlex.join(['relpac', 'table', *words, *added, *typed[end:]])}"
 
 
-def _without_choices(typed: list[str]) -> list[str]:
-    """Return the words less --ignore and --keep, which the long form does not take."""
+def _without_keep(typed: list[str]) -> list[str]:
+    """Return the words less --keep, which the long form does not take."""
     words, rest = [], iter(typed)
     for word in rest:
-        if word in ("--ignore", "--keep"):
+        if word == "--keep":
             next(rest, None)
-        elif not word.startswith(("--ignore=", "--keep=")):
+        elif not word.startswith("--keep="):
             words.append(word)
     return words
 
 
 @click.command(cls=_TableCommand, short_help="Say whether recorded scores certify a winner.")
-@click.argument("file")
+@click.argument("files", metavar="FILE...", nargs=-1, required=True)
 @options.section(
     "Columns",
     flag("--arm COLUMN", "The column that names the candidate. Repeatable.", multiple=True),
@@ -72,6 +80,11 @@ def _without_choices(typed: list[str]) -> list[str]:
     flag("--by-row", "There is a row for each candidate, and a column for each run."),
     flag("--paired", "The candidates share each row's seed or instance."),
     flag("--pair-by COLUMN", "Long form: what they share. Repeatable.", multiple=True),
+    flag(
+        "--cluster-by COLUMN",
+        "What was drawn independently. Its rows are averaged. Repeatable.",
+        multiple=True,
+    ),
     flag("--ignore COLUMN", "Leave this column out. Repeatable.", multiple=True),
     flag("--keep COLUMN", "Race this column, whatever it looks like.", multiple=True),
     flag("--skip-missing", "Leave out missing scores, if chance alone made them so."),
@@ -84,7 +97,7 @@ def _without_choices(typed: list[str]) -> list[str]:
 @options.layout
 @options.output
 def table(
-    file: str,
+    files: tuple[str, ...],
     columns: dict[str, Any],
     goal: Goal,
     minimize: bool,
@@ -98,8 +111,8 @@ def table(
     FILE is {formats}, gzipped or not, or - for standard input. CSV may have any separator, and
     JSON a record on each line. FILE has a column for each candidate and a row for each
     replication; or a row for each candidate; or, in long form, a row for each score. An export of
-    {tools} is read as it is. Rows count as random draws from a larger population. With no
-    tolerance, only the exact best is certified.
+    {tools} is read as it is. Several files are one candidate each, named by its path. Rows count
+    as random draws from a larger population. With no tolerance, only the exact best is certified.
 
     \b
     Examples:
@@ -107,25 +120,40 @@ def table(
       relpac table costs.xlsx --paired --minimize --rtol 2% --normal
       relpac table log.tsv --arm model --score correct --pair-by question --bounds 0 1
       relpac table runs.csv --paired --no-worse-than old --rtol 2% --normal
+      relpac table old.jsonl new.jsonl --score acc --cluster-by question --bounds 0 1
     """
+    _check_distinct(files)
     limits = question.limits
     form = Form(
         **columns,
+        candidates=files if len(files) > 1 else (),
         limits={name: dict(limits.assumptions).get(name) for name in limits.metrics},
         only_limits=not question.needs_score,
         price_by=question.price_by,
         limit_options=limits.flags,
     )
-    if assume is None and not question.has_own_assumptions:
-        raise options.no_assumption()
+
+    unassumed = assume is None and not question.has_own_assumptions
+
+    def read() -> list[Table]:
+        tables = [read_table(file, layout, form.wanted) for file in files]
+        if unassumed and tables[0].rows.schema is None:  # a known format may bound its scores
+            raise options.no_assumption()
+        return tables
 
     def ask(scores: Scores) -> Want | None:
         score = form.score if form.limited else None
-        return question.want(scores.columns, goal, score=score, price_of=scores.prices.__getitem__)
+        try:
+            if unassumed:
+                raise options.no_assumption()
+            price_of = scores.prices.__getitem__
+            return question.want(scores.columns, goal, score=score, price_of=price_of)
+        except InputError as error:  # the trial of a remedy catches only the library's errors
+            raise ArgumentError(error.message) from None
 
     result = judge_table(
-        name_of(file),
-        lambda: read_table(file, layout, form.wanted),
+        " and ".join(map(name_of, files)),
+        read,
         form,
         goal=goal,
         minimize=minimize,
@@ -133,3 +161,10 @@ def table(
         ask=ask,
     )
     sys.exit(output.show(result))
+
+
+def _check_distinct(files: tuple[str, ...]) -> None:
+    """Refuse a file that is named twice, since a candidate is named by its path."""
+    capacity.check_candidates(len(files), "The files")
+    if twice := [file for file, count in Counter(files).items() if count > 1]:
+        raise InputError(f"{name_of(twice[0])} is named twice. Give each candidate its own file.")

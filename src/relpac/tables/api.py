@@ -1,12 +1,13 @@
 """`relpac.judge`, and the frames and mappings that it takes. No frame library is imported."""
 
+import itertools
 import os
 from collections.abc import Collection, Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from relpac._support import checks
+from relpac._support import capacity, checks
 from relpac._support.quoting import listed, quoted
 from relpac.assumptions import Assumption, stated
 from relpac.errors import ArgumentTypeError
@@ -40,6 +41,11 @@ def judge(
     arm: Hashable | list[Hashable] = None,
     score: Hashable = None,
     pair_by: Hashable | list[Hashable] = None,
+    cluster_by: Hashable | list[Hashable] = None,
+    by_row: bool = False,
+    ignore: Hashable | list[Hashable] = (),
+    keep: Hashable | list[Hashable] = (),
+    skip_missing: bool = False,
 ) -> Selection:
     """Say whether recorded scores certify a winner and, if not, what gap they support.
 
@@ -50,6 +56,7 @@ def judge(
     table
         A frame (pandas, polars or Arrow), a mapping from names to arrays, or the path of a file
         that ``relpac table`` reads. It has a column for each candidate, unless `arm` is given.
+        It may also map each candidate's name to a table of its own, with a row for each score.
     rtol, atol, confidence, minimize, bounds, assume
         These are as for `select`. The times in a file of hyperfine or pytest-benchmark are always
         minimised.
@@ -63,6 +70,15 @@ def judge(
     pair_by
         In such a table, the column or columns that say what the candidates share, such as a seed
         or an instance. It implies `paired`.
+    cluster_by
+        The column or columns of what was drawn independently, such as a question that was asked
+        several times. A cluster's rows are averaged, and shared clusters pair the candidates.
+    by_row
+        The table has a row for each candidate, and a column for each run.
+    ignore, keep
+        Columns to leave out, and columns to race whatever they look like.
+    skip_missing
+        Leave out missing scores. This biases the means, unless chance alone made them missing.
 
     Returns
     -------
@@ -71,41 +87,58 @@ def judge(
     """
     goal = Goal(rtol=rtol, atol=atol, confidence=confidence)
     assume, minimize = stated(bounds, assume), checks.flag("minimize", minimize)
-    arms, keys = _several(arm), _several(pair_by)
+    named = {
+        "arm": arm,
+        "pair_by": pair_by,
+        "cluster_by": cluster_by,
+        "ignore": ignore,
+        "keep": keep,
+    }
     limits = {name: limit.assume for name, limit in limits_of(want)}
-    path = os.fsdecode(table) if isinstance(table, str | os.PathLike) else None
-    columns = [] if path is not None else _columns_of(table, [*arms, *keys, score, *limits])
-    if arms and has_only_limits(want) and None not in limits:
+    wanted = [*itertools.chain(*map(_several, named.values())), score, *limits]
+    own_tables = _own_tables(table)
+    if (arm is not None or own_tables) and has_only_limits(want) and None not in limits:
         score = None  # no score is raced
     if score is not None:
         score = str(score) if score in limits else _text(score)
-
-    def read() -> Table:
-        if path is not None:
-            return read_table(path, FileLayout(), form.wanted)
-        if isinstance(table, Mapping):
-            _check_last_scores(columns)
-        names, values = [name for name, _ in columns], [values for _, values in columns]
-        return table_of(from_columns("The table", names, values, first=0), FileLayout())
-
+    texts: dict[str, Any] = {key: [*map(_text, _several(given))] for key, given in named.items()}
     form = Form(
-        arm=[*map(_text, arms)],
+        **texts,
+        candidates=list(own_tables),
         score=score,
-        pair_by=[*map(_text, keys)],
         paired=checks.flag("paired", paired),
+        by_row=checks.flag("by_row", by_row),
+        skip_missing=checks.flag("skip_missing", skip_missing),
         limits=limits,
         only_limits=has_only_limits(want),
     )
+    columns = [] if own_tables or _is_path(table) else _columns_of(table, wanted)
+
+    def read_one(given: Any, source: str, columns: _Columns) -> Table:
+        if _is_path(given):
+            return read_table(os.fsdecode(given), FileLayout(), form.wanted)
+        if isinstance(given, Mapping) and not form.is_long:
+            _check_last_scores(columns)
+        columns = columns or _columns_of(given, wanted)
+        names, values = [name for name, _ in columns], [values for _, values in columns]
+        return table_of(from_columns(source, names, values, first=0), FileLayout())
+
+    def read() -> list[Table]:
+        return [
+            read_one(each, f"The table of {quoted(str(name))}", [])
+            for name, each in own_tables.items()
+        ] or [read_one(table, "The table", columns)]
+
     try:
         return judge_table(
-            path or "the table",
+            os.fsdecode(table) if _is_path(table) else "the table",
             read,
             form,
             goal=goal,
             minimize=minimize,
             assume=assume,
             ask=lambda scores: want,
-            rename=lambda found: _own_names(found, columns, form),
+            rename=lambda found, form: found if own_tables else _own_names(found, columns, form),
         )
     except TableError as error:
         advice = map(_advice, error.remedies)
@@ -114,16 +147,34 @@ def judge(
 
 def _advice(remedy: Remedy) -> str:
     """Return a sentence that tells a caller of `judge` how to apply `remedy`."""
-    if remedy.by_row:
-        how = "pass a column for each, as the transposed frame has"
-    elif remedy.score is not None:
-        arm = remedy.arm[0] if len(remedy.arm) == 1 else list(remedy.arm)
-        how = f"pass arm={arm!r}, score={remedy.score!r}"
-    elif remedy.ignore:
-        how = f"drop {', '.join(map(repr, remedy.ignore))} from the table"
-    else:
-        how = "melt the table to a row for each score, and pass arm= and score="
-    return f"{remedy.condition}, {how}."
+    if remedy.where or remedy.records:
+        return f"{remedy.condition}, pass a frame of just those rows."
+    given = (
+        f"{name}={value[0] if name in Remedy.COLUMNS and len(value) == 1 else value!r}"
+        for name, value in remedy.arguments.items()
+    )
+    return f"{remedy.condition}, pass {', '.join(given)}."
+
+
+def _is_path(table: Any) -> bool:
+    return isinstance(table, str | os.PathLike)
+
+
+def _own_tables(table: Any) -> Mapping[Hashable, Any]:
+    """Return a mapping that has a table for each candidate as it is, and anything else as {}."""
+    if not isinstance(table, Mapping):
+        return {}
+    whole = [
+        name
+        for name, each in table.items()
+        if _is_path(each) or isinstance(each, Mapping) or hasattr(each, "columns")
+    ]
+    if len(whole) < len(table):
+        return {}
+    if len(table) == 1:
+        raise TableError(f"{quoted(str(whole[0]))} is the only candidate, and a race needs two.")
+    capacity.check_candidates(len(table), "The mapping")
+    return table
 
 
 def _several(given: Any) -> list[Hashable]:

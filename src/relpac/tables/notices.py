@@ -2,8 +2,10 @@
 
 import contextlib
 import logging
+import warnings
 from collections.abc import Iterator, Sequence
 from contextvars import ContextVar
+from typing import Any, ClassVar
 
 import attrs
 
@@ -14,6 +16,8 @@ NOTES = logging.getLogger("relpac.tables")
 #: Tells of something that was assumed or left out.
 note = NOTES.info
 _CAVEATS: ContextVar[list[str] | None] = ContextVar("caveats", default=None)
+_UNHEARD = ContextVar("unheard", default=False)
+NOTES.addFilter(lambda record: not _UNHEARD.get())
 #: What `judge` advises where the only cures are flags of the command.
 BY_HAND = Message(
     "[ To decide yourself, pass `a frame` or a mapping that holds just the scores that you mean.]"
@@ -24,12 +28,33 @@ BY_HAND = Message(
 class Remedy:
     """What to add to the call, if `condition` holds, to settle a doubt about the columns."""
 
+    #: The fields that list columns, each named as its argument is.
+    COLUMNS: ClassVar = ("arm", "pair_by", "cluster_by", "ignore", "keep")
+
     condition: str
     by_row: bool = False
     arm: Sequence[str] = ()
     score: str | None = None
+    pair_by: Sequence[str] = ()
+    cluster_by: Sequence[str] = ()
     ignore: Sequence[str] = ()
     keep: Sequence[str] = ()
+    skip_missing: bool = False
+    #: These two change what is read from the file. Each of `where` is "COLUMN=VALUE".
+    where: Sequence[str] = ()
+    records: str | None = None
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The fields that are set, other than the condition."""
+        fields = attrs.asdict(self, recurse=False)
+        return {name: value for name, value in fields.items() if value and name != "condition"}
+
+    def followed_by(self, other: "Remedy") -> "Remedy":
+        """Return the remedy that settles this doubt, and then the `other`."""
+        both = {name: [*getattr(self, name), *getattr(other, name)] for name in self.COLUMNS}
+        condition = f"{self.condition}, and {other.condition[0].lower()}{other.condition[1:]}"
+        return Remedy(condition, **self.arguments | other.arguments | both)
 
 
 class TableError(ArgumentError):
@@ -56,3 +81,14 @@ def gathered_caveats() -> Iterator[list[str]]:
         yield gathered
     finally:
         _CAVEATS.reset(token)
+
+
+@contextlib.contextmanager
+def unheard() -> Iterator[None]:
+    """Drop every note, caveat and warning that is given within."""
+    token = _UNHEARD.set(True)
+    try:
+        with gathered_caveats(), warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        _UNHEARD.reset(token)

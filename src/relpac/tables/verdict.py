@@ -15,13 +15,16 @@ from relpac.goal import Goal
 from relpac.messages import Message, message_of, topic_of, without_cures
 from relpac.questions import Want
 from relpac.results.records import Selection
-from relpac.run import Cells, Options, Run, make_plan
+from relpac.results.terms import Scope
+from relpac.run import Cells, Framing, Options, Run, make_plan
 from relpac.selectors.betting.recorded import Recorded
+from relpac.tables import advice
 from relpac.tables.files.table import Table
-from relpac.tables.notices import TableError, gathered_caveats, note
+from relpac.tables.notices import Remedy, TableError, gathered_caveats, note
 from relpac.tables.scores import draws
 from relpac.tables.scores.form import Form
-from relpac.tables.scores.long import long_scores, prices_in
+from relpac.tables.scores.long import long_scores
+from relpac.tables.scores.units import Scores
 from relpac.tables.scores.wide import row_scores, wide_scores
 
 _KEEP_ONE_COPY = Message(
@@ -30,68 +33,73 @@ _KEEP_ONE_COPY = Message(
 )
 
 
-@attrs.frozen(kw_only=True)
-class Scores:
-    """What a table holds of each candidate."""
-
-    columns: Mapping[Hashable, Floats]
-    #: They are run times, so the lowest mean is the best whatever the user said.
-    timings: bool = False
-    #: In the long form with limits, the score and each limited column, under the names given.
-    metrics: Mapping[str, Mapping[Hashable, Floats]] | None = None
-    prices: Mapping[Hashable, float] = attrs.Factory(dict)
-
-
 def judge_table(
     source: str,
-    read: Callable[[], Table],
+    read: Callable[[], list[Table]],
     form: Form,
     *,
     goal: Goal,
     minimize: bool,
     assume: Assumption | None,
     ask: Callable[[Scores], Want | None],
-    rename: Callable[[Iterable[Hashable]], Iterable[Hashable]] = list,
+    rename: Callable[[Iterable[Hashable], Form], Iterable[Hashable]] = lambda names, form: names,
 ) -> Selection:
-    """Return the verdict on the table that `read` gives, which messages call `source`.
+    """Return the verdict on the tables that `read` gives, which messages call `source`.
 
     `ask` makes the question, once the candidates are known. `rename` turns the candidates' names
-    in the table into those that the question and the result use.
+    in the table into those that the question and the result use. A refusal carries only remedies
+    that lead to a verdict.
     """
-    with capacity.enough_memory(source):
-        with gathered_caveats() as caveats:
-            # No name holds the table, so its text is let go before the judging.
-            scores = _scores_in(read(), form, form.assumption_of_the_score(assume))
-        result = judge_columns(
-            dict(zip(rename(scores.columns), scores.columns.values(), strict=True)),
+
+    def verdict(scores: Scores, form: Form, caveats: Sequence[str]) -> Selection:
+        return judge_columns(
+            dict(zip(rename(scores.columns, form), scores.columns.values(), strict=True)),
             goal=goal,
             minimize=minimize or scores.timings,
             assume=assume,
-            paired=form.paired,
+            paired=scores.paired,
             caveats=caveats,
             want=ask(scores),
             metrics=scores.metrics,
+            scope=_scope_of(scores),
         )
+
+    def attempt(remedy: Remedy) -> None:
+        scores = _scores_in(tables, amended := form.amended(remedy), assume)
+        if remedy.score is not None:
+            advice.check_runs(scores)
+        verdict(scores, amended, ())
+
+    with capacity.enough_memory(source):
+        with gathered_caveats() as caveats:
+            tables = read()
+            try:
+                scores = _scores_in(tables, form, assume)
+            except TableError as error:
+                raise advice.checked(error, attempt) from None
+            tables.clear()  # their text is let go before the judging
+        result = verdict(scores, form, caveats)
     _note_too_few(min(map(len, scores.columns.values())), assume)
     return result
 
 
-def _scores_in(table: Table, form: Form, assume: Assumption | None) -> Scores:
+def _scores_in(tables: list[Table], form: Form, assume: Assumption | None) -> Scores:
     """Return the scores, read in the form that the user gave."""
-    if table.rows.timings and (form.by_row or form.score is not None):
+    form.check()
+    table, assume = tables[0], form.assumption_of_the_score(assume)
+    if table.rows.timings and (form.by_row or form.arm):
         raise TableError(
             f"{table.rows.source} names its candidates and their times itself. Give no columns."
         )
     if form.by_row:
-        return Scores(columns=row_scores(table, form, assume))
-    if form.score is None:
-        return Scores(columns=wide_scores(table, form, assume), timings=table.rows.timings)
-    found = long_scores(table, form, assume)
-    return Scores(
-        columns=found[0],
-        metrics=dict(zip(form.score_columns, found, strict=True)) if form.limited else None,
-        prices={} if form.price_by is None else prices_in(table, form, form.price_by),
-    )
+        return Scores(columns=row_scores(table, form, assume), paired=form.paired)
+    return long_scores(tables, form, assume) if form.is_long else wide_scores(table, form, assume)
+
+
+def _scope_of(scores: Scores) -> Scope | None:
+    if not scores.clusters:
+        return None
+    return Scope(f"over the values of {scores.clusters}, each of which counts as one sample")
 
 
 def _note_too_few(fewest: int, assume: Assumption | None) -> None:
@@ -117,6 +125,7 @@ def judge_columns(
     caveats: Sequence[str] = (),
     want: Want | None = None,
     metrics: Mapping[str, Mapping[Hashable, Floats]] | None = None,
+    scope: Scope | None = None,
 ) -> Selection:
     """Return whether recorded draws certify a winner. Every value is used, in whatever order.
 
@@ -140,7 +149,7 @@ def judge_columns(
         rng=0,
         progress=False,
     )
-    plan = make_plan(list(columns), options, sampled=False)
+    plan = make_plan(list(columns), options, sampled=False, framing=Framing(scope=scope))
     arrays = {name: np.asarray(column, dtype=float) for name, column in columns.items()}
     found = [*caveats, draws.sorted_apart(arrays) if paired else None]
     found.append(draws.copied_scores(list(arrays.values())))

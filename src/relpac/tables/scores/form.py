@@ -3,7 +3,7 @@
 Runs seldom fail at random, so no missing score is skipped unasked.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 
 import attrs
 import numpy as np
@@ -13,21 +13,28 @@ from relpac._support.quoting import quoted
 from relpac.assumptions import Assumption
 from relpac.messages import Message
 from relpac.tables.files.table import Table
-from relpac.tables.notices import TableError, note
+from relpac.tables.notices import Remedy, TableError, note
 
 
 @attrs.define(kw_only=True)
 class Form:
     """Where the user says that the candidates and their scores are.
 
-    With a `score` the table is in the long form. Otherwise it has a column for each candidate or,
-    if `by_row`, a row for each.
+    With a `score` or with `candidates` the form is long. Otherwise the table has a column for each
+    candidate or, if `by_row`, a row for each.
     """
 
+    #: The candidate of each table, if each has its own.
+    candidates: Sequence[Hashable] = ()
     arm: Sequence[str] = ()
     score: str | None = None
     pair_by: Sequence[str] = ()
     paired: bool = False
+    cluster_by: Sequence[str] = ()
+    #: Clusters that have one label in two candidates, as forks do, are unrelated all the same.
+    own_clusters: bool = False
+    #: No pair or cluster reaches across two values of these columns.
+    slice_by: Sequence[str] = ()
     by_row: bool = False
     ignore: Sequence[str] = ()
     keep: Sequence[str] = ()
@@ -42,12 +49,21 @@ class Form:
 
     def __attrs_post_init__(self) -> None:
         self.paired = self.paired or bool(self.pair_by)
-        if self.score is None and self.only_limits and self.arm and self.limited:
+        if (
+            self.score is None
+            and self.only_limits
+            and self.limited
+            and (self.arm or self.candidates)
+        ):
             self.score = self.limited[0]
-        self._refuse_contradictions()
 
-    def _refuse_contradictions(self) -> None:
-        if self.score is None and (named := [*self.limited, *filter(None, [self.price_by])]):
+    @property
+    def is_long(self) -> bool:
+        return self.score is not None or bool(self.candidates)
+
+    def check(self) -> None:
+        """Refuse a form that lacks a part, or contradicts itself."""
+        if not self.is_long and (named := [*self.limited, *filter(None, [self.price_by])]):
             raise TableError(
                 Message(
                     "{name} can be a column only where there is a row for each score. Give `arm=` "
@@ -55,17 +71,38 @@ class Form:
                     name=quoted(named[0]),
                 )
             )
-        if self.by_row and (self.score is not None or self.pair_by):
+        if self.candidates and (self.arm or self.by_row):
             raise TableError(
-                "--by-row takes each row's scores from its columns. Leave out --score and "
-                "--pair-by; --paired says that the candidates share each column's run."
+                Message(
+                    "Each table is one candidate, with a row for each of its scores. Leave out "
+                    "`arm=` and `by_row=True`, or give one table that holds all the candidates."
+                )
             )
-        if self.by_row or not (self.arm or self.score is not None or self.pair_by):
+        if self.by_row and (self.score is not None or self.pair_by or self.cluster_by):
+            raise TableError(
+                Message(
+                    "`by_row=True` takes each row's scores from its columns. Leave out `score=`, "
+                    "`cluster_by=` and `pair_by=`; `paired=True` says that the candidates share "
+                    "each column's run."
+                )
+            )
+        if self.by_row or not (self.arm or self.is_long or self.pair_by):
             return
-        if not self.arm or self.score is None:
+        if not self.candidates and (not self.arm or self.score is None):
             raise TableError(Message("The long form needs both `arm=` and `score=`."))
-        if self.ignore or self.keep:
-            raise TableError("--arm and --score choose the columns: leave out --ignore and --keep.")
+        if self.keep:
+            raise TableError(Message("`score=` chooses the column to race. Leave out `keep=`."))
+
+    def amended(self, remedy: Remedy) -> "Form":
+        """Return the form of the command that `remedy` offers."""
+        kept = attrs.evolve(self, keep=()) if remedy.score is not None else self
+        return attrs.evolve(
+            kept,
+            score=self.score if remedy.score is None else remedy.score,
+            by_row=self.by_row or remedy.by_row,
+            skip_missing=self.skip_missing or remedy.skip_missing,
+            **{name: [*getattr(kept, name), *getattr(remedy, name)] for name in Remedy.COLUMNS},
+        )
 
     @property
     def limited(self) -> list[str]:
@@ -129,8 +166,8 @@ def refuse_or_skip(form: Form, place: str, cell: str, *, count: int, unit: str) 
     raise TableError(
         Message(
             "{place}: the score is missing{shown}. Fill it in, with a penalty if the run failed."
-            "[ If it is missing by chance alone, add `--skip-missing`, which leaves out each "
-            "such {unit}.]",
+            " If it is missing by chance alone, add `skip_missing=True`, which leaves out each "
+            "such {unit}.",
             place=place,
             shown=f" ({quoted(cell)})" if cell else "",
             unit=unit,

@@ -1,9 +1,11 @@
-"""A table with a row for each score, and a column that names its candidate."""
+"""A table with a row for each score and a column that names its candidate, or one for each."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from relpac._support import capacity
 from relpac._support.arrays import Bools, Floats, Ints, first_true
@@ -12,62 +14,142 @@ from relpac.assumptions import Assumption
 from relpac.messages import Message
 from relpac.names import Params
 from relpac.tables.files.notation import folded, tidy
-from relpac.tables.files.rows import check_cells
 from relpac.tables.files.table import Table
-from relpac.tables.hints import INSTANCE, QUANTITY, is_id_name, says
+from relpac.tables.hints import INSTANCE, QUANTITY, says
 from relpac.tables.notices import TableError, add_caveat, note
-from relpac.tables.scores import draws
+from relpac.tables.scores import draws, meaning, pairing
 from relpac.tables.scores.form import Form, refuse_or_skip
-from relpac.tables.scores.numbers import (
-    cell_hashes,
-    check_bounds,
-    count_distinct,
-    label_codes,
-    read_numbers,
-    row_hashes,
-)
+from relpac.tables.scores.numbers import check_bounds, label_codes
+from relpac.tables.scores.stack import Stack
 from relpac.tables.scores.summaries import without_footer
+from relpac.tables.scores.units import RowsOf, Scores, Units, clustered_rows, paired_rows
 
 
-def long_scores(
-    table: Table, form: Form, assume: Assumption | None
-) -> list[dict[Hashable, Floats]]:
-    """Return, for each of `form.score_columns`, each candidate's values, all from the same rows.
+def long_scores(tables: Sequence[Table], form: Form, assume: Assumption | None) -> Scores:
+    """Return each candidate's draws of the `form.score_columns`, all from the same rows.
 
-    `assume` is of the first column. Paired values are in the order of the shared rows.
+    `assume` is of the first column. Paired draws are in the same order.
     """
-    arm_at = _arm_columns(table, form)
-    score_at = [table.find(name, form.option_for(name)) for name in form.score_columns]
-    key_at = [table.find(name, "pair_by=") for name in form.pair_by]
-    if set(arm_at) & set(score_at) or {*arm_at, *score_at} & set(key_at):
-        raise TableError(Message("`arm=`, `score=` and `pair_by=` must name different columns."))
-    table = without_footer(table)
+    stack = Stack([without_footer(table) for table in tables])
+    arm_at = stack.find_all(form.arm, "arm=")
+    slice_at = stack.find_all(form.slice_by, "--slice-by")
+    key_at = stack.find_all(form.pair_by, "pair_by=")
+    cluster_at = stack.find_all(form.cluster_by, "cluster_by=")
+    ignored = stack.find_all(form.ignore, "ignore=")
+    score_at = [stack.find(name, form.option_for(name)) for name in form.score_columns]
+    if form.score is None:
+        score_at.insert(0, _only_scores(stack, form))
+    if {*arm_at, *key_at, *cluster_at} & set(score_at) or set(arm_at) & {*key_at, *cluster_at}:
+        raise TableError(
+            Message("`arm=`, `score=` and `pair_by=` or `cluster_by=` must name different columns.")
+        )
+    stack.check_filled([*slice_at, *key_at, *cluster_at])
     # Each column is read alone, as one may be in percent and another not.
-    columns = [read_numbers(table, [at])[at] for at in score_at]
-    check_bounds(table, score_at[0], columns[0], assume)
-    others = [at for at in range(len(table.names)) if at not in (*arm_at, *score_at)]
-    if others and not form.paired:  # pairing refuses a row that comes again
-        add_caveat(draws.copied_rows(table, [*arm_at, *others], columns))
-    names, arms = candidates_in(table, arm_at)
+    columns = [stack.numbers(at) for at in score_at]
+    rows = _rows_of_candidates(stack, form, arm_at)
+    for (table, at), start in zip(stack.parts(score_at[0]), stack.starts, strict=False):
+        check_bounds(table, at, columns[0][start : start + len(table)], assume)
+    others = [
+        at
+        for at in stack.columns
+        if at not in (*arm_at, *score_at, *slice_at, *ignored)
+        and any(any(table.column(own)) for table, own in stack.parts(at))
+    ]
+    if others and not (form.paired or cluster_at):  # pairing refuses a row that comes again
+        _doubt_copies(stack, [*arm_at, *slice_at, *others], columns)
     for at in others:
-        add_caveat(_unlike_rows(table, at, arms, paired=form.paired))
-    absent = np.zeros(len(table), bool)
-    for at, values in zip(score_at, columns, strict=True):
+        add_caveat(_unlike_rows(stack, at, rows, paired=form.paired or bool(cluster_at)))
+    absent = _absent(stack, form, dict(zip(score_at, columns, strict=True)))
+    if form.paired and others and not (key_at or cluster_at):
+        key_at = pairing.evident_keys(stack, rows, others, slice_at)
+        stack.check_filled(key_at)
+    keys = [*slice_at, *key_at] if key_at else []
+    present = {name: own[~absent[own]] for name, own in rows.items()} if absent.any() else rows
+    if cluster_at:
+        units = clustered_rows(stack, form, present, [*slice_at, *cluster_at], keys)
+    elif keys:
+        units = paired_rows(stack, form, present, keys)
+    elif form.paired:
+        units = pairing.paired_by_order(stack, rows, absent)
+    else:
+        units = Units(present, paired=False)
+    found = list(map(units.averages, columns))
+    return Scores(
+        columns=found[0],
+        paired=units.paired,
+        clusters=stack.named(cluster_at),
+        timings=all(table.rows.timings for table in tables),
+        metrics=dict(zip(form.score_columns, found, strict=True)) if form.limited else None,
+        prices={} if form.price_by is None else _prices(stack, rows, form.price_by),
+        slices=_labels_of_draws(stack, units, slice_at) if slice_at else None,
+    )
+
+
+def _only_scores(stack: Stack, form: Form) -> int:
+    """Return the column of scores, if each table has just one that could be. Refuse otherwise."""
+    labels = [*form.pair_by, *form.cluster_by, *form.slice_by, *form.ignore]
+    found = [
+        meaning.likely_scores(table, [table.find(name, "pair_by=") for name in labels])
+        for table in stack.tables
+    ]
+    for table, own in zip(stack.tables, found, strict=True):
+        if len(own) != 1 or form.limited:
+            raise TableError(
+                Message(
+                    "{place}: which column holds the scores? Give `score=` one of {columns}.",
+                    place=table.place(None),
+                    columns=listed(map(table.handle, own or range(len(table.names)))),
+                ),
+                *meaning.offers_of_scores(table, own),
+            )
+    titles = dict.fromkeys(t.handle(own[0]) for t, own in zip(stack.tables, found, strict=True))
+    if len(titles) > 1 and not stack.top.rows.timings:
+        add_caveat(
+            f"{stack.source}: the scores have different names ({listed(titles)}). If they measure "
+            "different things, they cannot be compared."
+        )
+    elif len(stack.top.names) > 1:
+        note(f"{stack.source}: took the scores from {stack.top.label(found[0][0])}.")
+    return stack.align([own[0] for own in found])
+
+
+def _rows_of_candidates(stack: Stack, form: Form, arm_at: list[int]) -> RowsOf:
+    """Return each candidate's rows, in order."""
+    if form.candidates:
+        rows = np.split(np.arange(len(stack), dtype=np.int32), stack.starts[1:-1])
+        return dict(zip(form.candidates, rows, strict=True))
+    names, arms = candidates_in(stack.top, arm_at)
+    order = np.argsort(arms, kind="stable").astype(np.int32)
+    return dict(zip(names, np.split(order, np.cumsum(np.bincount(arms))[:-1]), strict=True))
+
+
+def _doubt_copies(stack: Stack, labels: list[int], columns: list[Floats]) -> None:
+    for part, (table, start) in enumerate(zip(stack.tables, stack.starts, strict=False)):
+        scores = [values[start : start + len(table)] for values in columns]
+        add_caveat(draws.copied_rows(table, [stack.parts(at)[part][1] for at in labels], scores))
+
+
+def _absent(stack: Stack, form: Form, columns: dict[int, Floats]) -> Bools:
+    """Return the rows that lack a score. Refuse them, unless they may be skipped."""
+    absent = np.zeros(len(stack), bool)
+    for at, values in columns.items():
         absent |= (lacking := np.isnan(values))
         if (row := first_true(lacking)) is not None:
-            place, count = table.place(row, at), int(lacking.sum())
-            refuse_or_skip(form, place, table.row(row)[at], count=count, unit="score")
-    if form.paired:
-        key_at = key_at or _evident_keys(table, others)
-        keys = label_codes(table, key_at)[1] if key_at else _keys_by_order(table, arms)
-        used = list(_aligned(table, form, names, arms, keys, absent))
-    else:
-        used = [rows[~absent[rows]] for rows in _rows_of(arms)]
-    return [dict(zip(names, map(values.take, used), strict=True)) for values in columns]
+            place, count = stack.place(row, at), int(lacking.sum())
+            refuse_or_skip(form, place, stack.cell(row, at), count=count, unit="score")
+    return absent
 
 
-def _arm_columns(table: Table, form: Form) -> list[int]:
-    return list(dict.fromkeys(table.find(name, "arm=") for name in form.arm))
+def _labels_of_draws(
+    stack: Stack, units: Units, columns: list[int]
+) -> dict[Hashable, NDArray[Any]]:
+    """Return the text that these columns give each draw of each candidate."""
+    labels = stack.labels(columns)
+    texts = ["/".join(tidy(stack.cell(row, at)) for at in columns) for row in labels.first.tolist()]
+    return {
+        name: np.array(texts, dtype=object)[labels.codes[units.first_rows(name)]]
+        for name in units.rows
+    }
 
 
 def candidates_in(table: Table, columns: list[int]) -> tuple[list[Hashable], Ints]:
@@ -98,94 +180,24 @@ def candidates_in(table: Table, columns: list[int]) -> tuple[list[Hashable], Int
     return [Params(dict(zip(titles, each, strict=True))) for each in labels], arms
 
 
-def _unlike_rows(table: Table, at: int, arms: Ints, *, paired: bool) -> str | None:
+def _unlike_rows(stack: Stack, at: int, rows: RowsOf, *, paired: bool) -> str | None:
     """Return a caveat if an unused column speaks against averaging each candidate's rows."""
-    place, name = table.place(None, at), table.names[at]
-    if says(QUANTITY, name) and count_distinct(table, at) > 1:
+    place, name = stack.place(None, at), stack.top.names[at]
+    if says(QUANTITY, name) and stack.labels([at]).size > 1:
         return (
             f"{place}: the rows differ in this, yet they were averaged together. Keep the rows of "
             "one metric, in one unit."
         )
     if paired or not says(INSTANCE, name):
         return None
-    n_labels, met = (
-        count_distinct(table, at),
-        np.unique(row_hashes([cell_hashes(table, at), arms])).size,
-    )
-    if n_labels < met < n_labels * (arms.max() + 1):
+    labels = stack.labels([at])
+    met = sum(np.count_nonzero(labels.counts(own)) for own in rows.values())
+    if labels.size < met < labels.size * len(rows):
         return (
             f"{place}: the candidates share only some of these. Unless chance alone decided who "
             "met which, their means are not comparable. Fill in the missing runs."
         )
     return None
-
-
-def _rows_of(arms: Ints) -> list[Ints]:
-    """Return each candidate's rows, in order."""
-    return np.split(np.argsort(arms, kind="stable"), np.cumsum(np.bincount(arms))[:-1])
-
-
-def _evident_keys(table: Table, columns: list[int]) -> list[int]:
-    """Return the columns that say which row is shared, or none if the table has no others."""
-    others = {at: count_distinct(table, at) for at in columns if any(table.column(at))}
-    # A label that is on one row only, such as a row number, pairs nothing.
-    shared = [at for at, n_labels in others.items() if 1 < n_labels < len(table)]
-    named = [at for at in shared if is_id_name(table.names[at])]
-    keys = named or (shared if len(others) == 1 else [])
-    if others and not keys:
-        raise TableError(
-            Message(
-                "{place}: which column says what the candidates share? Give `pair_by=` one of "
-                "{columns}; or, if they share nothing, leave out `paired=True`.",
-                place=table.place(None),
-                columns=listed(table.names[at] or str(at + 1) for at in others),
-            )
-        )
-    if keys:
-        which = " and ".join(map(table.label, keys))
-        note(
-            f"{table.rows.source}: paired the scores by {which} "
-            + Message("(`pair_by=` chooses another).")
-        )
-    return keys
-
-
-def _keys_by_order(table: Table, arms: Ints) -> Ints:
-    """Return each row's position among those of its candidate, to pair them by."""
-    if np.ptp(np.bincount(arms)):
-        raise TableError(
-            f"{table.rows.source}: the candidates differ in their number of scores, and no column "
-            "says which belong together. "
-            + Message("Add one and name it with `pair_by=`, or leave out `paired=True`.")
-        )
-    note(f"{table.rows.source}: paired the scores by their order within each candidate.")
-    keys = np.empty_like(arms)
-    for rows in _rows_of(arms):
-        keys[rows] = np.arange(rows.size)
-    return keys
-
-
-def _aligned(
-    table: Table, form: Form, names: list[Hashable], arms: Ints, keys: Ints, absent: Bools
-) -> Ints:
-    """Return each candidate's rows of the table, over the keys that all of them have."""
-    shape = len(names), int(keys.max()) + 1
-    check_cells(shape[0] * shape[1], f"{table.rows.source}, once paired,")
-    rows, first = np.arange(len(table)), np.full(shape, len(table))
-    np.minimum.at(first, (arms, keys), rows)
-    if (row := first_true(first[arms, keys] != rows)) is not None:
-        raise TableError(
-            f"{table.place(row)}: {quoted(str(names[arms[row]]))} already has a score for this "
-            f"shared row, on {table.rows.unit} {table.rows.lines[first[arms[row], keys[row]]]}. "
-            + Message("Remove one, or give `pair_by=` for each column that tells them apart.")
-        )
-    gaps = np.append(absent, True)[first]
-    incomplete = gaps.any(axis=0)
-    if (key := first_true(incomplete)) is not None:
-        lacking = str(names[int(gaps[:, key].argmax())])
-        place = f"{table.place(int(first[:, key].min()))}, its pair for {quoted(lacking)}"
-        refuse_or_skip(form, place, "", count=int(incomplete.sum()), unit="shared row")
-    return first[:, ~incomplete] if incomplete.any() else first
 
 
 def as_price(name: Hashable, text: str) -> float:
@@ -198,16 +210,14 @@ def as_price(name: Hashable, text: str) -> float:
     raise TableError(f"The price of {quoted(str(name))} is {quoted(text)}. Make it a number.")
 
 
-def prices_in(table: Table, form: Form, column: str) -> dict[Hashable, float]:
-    """Return each candidate's value of `column`, in a table with a row for each score."""
-    arm_at = _arm_columns(table, form)
-    at, table = table.find(column, "--price-by"), without_footer(table)
-    values = read_numbers(table, [at])[at]
-    names, arms = candidates_in(table, arm_at)
-    prices = values[np.unique(arms, return_index=True)[1]]
-    if (row := first_true(values != prices[arms])) is not None:
-        raise TableError(
-            f"{table.place(row, at)}: {quoted(str(names[arms[row]]))} needs one price, the same in "
-            "each of its rows, as the promise is for prices fixed beforehand. Give each a --price."
-        )
-    return dict(zip(names, prices.tolist(), strict=True))
+def _prices(stack: Stack, rows: RowsOf, column: str) -> dict[Hashable, float]:
+    """Return each candidate's value of `column`."""
+    values = stack.numbers(at := stack.find(column, "--price-by"))
+    for name, own in rows.items():
+        if (odd := first_true(values[own] != values[own[0]])) is not None:
+            raise TableError(
+                f"{stack.place(own[odd], at)}: {quoted(str(name))} needs one price, the same in "
+                "each of its rows, as the promise is for prices fixed beforehand. Give each a "
+                "--price."
+            )
+    return {name: float(values[own[0]]) for name, own in rows.items()}

@@ -31,6 +31,7 @@ _MOST_COMPARED = 50
 _APART = 1.5
 _WITH_UNIT = re.compile(r"[$€£¥(<>~]?\s?[-+]?[\d.,]*\d\s?(?:\D{1,8}|(?:±|\+/?-)\s?[\d.,]+)?")
 _MOST_PEERS = 50
+_MOST_OFFERED = 3
 
 
 def _are_whole(values: Floats) -> bool:
@@ -77,7 +78,7 @@ class Ids:
                 raise TableError(
                     f"{table.place(cells.index(first), at)}: {quoted(first)} is not a plain "
                     "number. Remove the units"
-                    + Message("[, or leave the column out with `--ignore {n}`].", n=at + 1)
+                    + Message(", or leave the column out with `ignore={n}`.", n=at + 1)
                 )
             return "text"
         if not name:
@@ -86,7 +87,7 @@ class Ids:
                 return "an unnamed index"
             raise TableError(
                 f"{table.place(None, at)}: these numbers have no name. Name the column"
-                + Message("[, or leave it out with `--ignore {n}`].", n=at + 1)
+                + Message(", or leave it out with `ignore={n}`.", n=at + 1)
             )
         if hints.is_id_name(name):
             return "an id, by its name and its values" if self._bears_out_its_name(at) else None
@@ -114,9 +115,7 @@ class Ids:
             return True
         sure = says(hints.SURE_ID, name)
         if not sure and not _are_whole(values):
-            note(
-                f"{place}: raced, as it holds fractions" + Message("[ (`--ignore` leaves it out)].")
-            )
+            note(f"{place}: raced, as it holds fractions" + Message(" (`ignore=` leaves it out)."))
             return False
         peers = [each for other, each in self._peers.items() if other != at]
         alike = any(_resemble(values, each) for each in peers)
@@ -138,9 +137,7 @@ class Ids:
     def _warn_of_leaving_out(self, at: int) -> None:
         add_caveat(
             f"{self._table.place(None, at)}: left out as an id, though its values could be scores. "
-            + Message(
-                "If it is a candidate, say so with the long form[, or race it with `--keep`]."
-            )
+            + Message("If it is a candidate, race it with `keep=`.")
         )
 
     def _counts_rows(self, at: int) -> bool:
@@ -184,6 +181,36 @@ def _is_regular(values: Floats) -> bool:
         return True
     cycles = counts.size < values.size and np.all(values[counts.size :] == values[: -counts.size])
     return bool(cycles or (counts.size > 2 and counts.min() == counts.max() > 1))
+
+
+def likely_scores(table: Table, labels: Collection[int]) -> list[int]:
+    """Return the columns, other than `labels`, that hold numbers and no ids, likeliest first."""
+    top, ranks = table.head(_ROWS_COMPARED), {}
+    for at, name in enumerate(table.names):
+        values = rough_numbers(cells := top.column(at))
+        if at in labels or 2 * values.size <= sum(not is_missing(cell) for cell in cells):
+            continue
+        whole = _are_whole(values)
+        if whole and (
+            hints.is_id_name(name) or not name or (values.size > 2 and _is_count(values))
+        ):
+            continue
+        ranks[at] = not np.ptp(values), not _could_be_draw(name), not _metric_words([name]), whole
+    return sorted(ranks, key=ranks.__getitem__)
+
+
+def offers_of_scores(
+    table: Table, columns: Sequence[int], arms: Sequence[int] = ()
+) -> list[Remedy]:
+    """Return a remedy for each of the first few `columns`, which races it."""
+    return [
+        Remedy(
+            f"If {table.label(at)} holds the scores",
+            arm=[*map(table.handle, arms)],
+            score=table.handle(at),
+        )
+        for at in columns[:_MOST_OFFERED]
+    ]
 
 
 def check_candidates(

@@ -18,25 +18,34 @@ from relpac.tables.scores.form import Form, usable_scores
 from relpac.tables.scores.long import candidates_in
 from relpac.tables.scores.meaning import Ids
 from relpac.tables.scores.numbers import check_bounds, count_distinct, read_numbers
+from relpac.tables.scores.stack import Stack
+from relpac.tables.scores.units import Scores, clustered_rows
 
-_MOST_OFFERED = 3
 _LONG_FORM = Message(
     "If a column names the candidates, give it as `arm=`, and the scores as `score=`."
 )
 
 
-def wide_scores(table: Table, form: Form, assume: Assumption | None) -> dict[Hashable, Floats]:
+def wide_scores(table: Table, form: Form, assume: Assumption | None) -> Scores:
     """Return each candidate's column of scores. Those that hold none are left out, with a note."""
     capacity.check_candidates(len(table.names), table.rows.source, "Give each candidate a column.")
     table = summaries.without_footer(table)
-    ignored = {table.find(name, "--ignore") for name in form.ignore}
-    kept = {table.find(name, "--keep") for name in form.keep}
-    if both := ignored & kept:
-        raise TableError(f"Both --ignore and --keep name {table.label(min(both))}. Choose one.")
+    stack = Stack([table])
+    cluster_at = stack.find_all(form.cluster_by, "cluster_by=")
+    ignored = set(stack.find_all(form.ignore, "ignore="))
+    kept = set(stack.find_all(form.keep, "keep="))
+    if both := {*ignored, *cluster_at} & kept:
+        raise TableError(
+            Message(
+                "Both `{other}` and `keep=` name {column}. Choose one.",
+                other="ignore=" if min(both) in ignored else "cluster_by=",
+                column=table.label(min(both)),
+            )
+        )
     if table.rows.timings:
         kept = set(range(len(table.names))) - ignored
     ids = Ids(table)
-    reasons = _reasons(table, ids, ignored, kept)
+    reasons = _reasons(table, ids, {*ignored, *cluster_at}, kept)
     columns = read_numbers(table, [at for at, reason in reasons.items() if reason is None])
     for at in (
         set(summaries.summary_columns({at: table.names[at] for at in columns}, columns)) - kept
@@ -54,15 +63,24 @@ def wide_scores(table: Table, form: Form, assume: Assumption | None) -> dict[Has
         summaries.refuse_unlabelled_footer(table, columns)
     for at, values in columns.items():
         check_bounds(table, at, values, assume)
-    add_caveat(draws.copied_rows(table, labels, list(columns.values())))
+    if not cluster_at:
+        add_caveat(draws.copied_rows(table, labels, list(columns.values())))
     absent = np.column_stack([np.isnan(values) for values in columns.values()])
     usable = usable_scores(table, form, absent, range(len(table)), list(columns))
     if not form.paired:
         _note_padding(table, dict(zip(columns, absent.T, strict=True)))
-    return {
-        name: values if mask.all() else values[mask]
-        for name, values, mask in zip(found, columns.values(), usable.T, strict=True)
-    }
+    scores = dict[Hashable, Floats](zip(found, columns.values(), strict=True))
+    masks = dict(zip(scores, usable.T, strict=True))
+    if not cluster_at:
+        scores = {
+            name: each if masks[name].all() else each[masks[name]] for name, each in scores.items()
+        }
+        return Scores(columns=scores, paired=form.paired, timings=table.rows.timings)
+    stack.check_filled(cluster_at)
+    rows = {name: np.flatnonzero(mask) for name, mask in masks.items()}
+    units = clustered_rows(stack, form, rows, cluster_at)
+    scores = {name: units.average(name, values) for name, values in scores.items()}
+    return Scores(columns=scores, paired=units.paired, clusters=stack.named(cluster_at))
 
 
 def _reasons(table: Table, ids: Ids, ignored: set[int], kept: set[int]) -> dict[int, str | None]:
@@ -93,24 +111,17 @@ def _refuse_long_form(table: Table, text: list[int], columns: Collection[int]) -
         return
     arms = [at for at in repeating if not hints.is_id_name(table.names[at])] or repeating
     arms = [at for at in arms if hints.says(hints.CANDIDATE, table.names[at])] or arms
-    scores = [at for at in columns if hints.says(hints.METRIC, table.names[at])] or list(columns)
+    scores = [at for at in meaning.likely_scores(table, arms) if at in columns]
     raise TableError(
         f"{table.place(None)}: {table.label(arms[0])} repeats a few names. " + _LONG_FORM,
-        *(
-            Remedy(
-                f"If {table.label(at)} holds the scores",
-                arm=[*map(table.handle, arms)],
-                score=table.handle(at),
-            )
-            for at in scores[:_MOST_OFFERED]
-        ),
+        *meaning.offers_of_scores(table, scores, arms),
         Remedy("If the other columns are the candidates", ignore=[*map(table.handle, repeating)]),
     )
 
 
 def _left_out(table: Table, at: int, reason: str) -> None:
     said = f"{table.rows.source}: left out {table.label(at)} ({reason})."
-    note(said if reason in ("text", "no scores") else said + Message("[ `--keep` races it.]"))
+    note(said if reason in ("text", "no scores") else said + Message(" `keep=` races it."))
 
 
 def _names(table: Table, columns: Collection[int]) -> list[str]:
@@ -147,24 +158,28 @@ def _note_padding(table: Table, absent: dict[int, Bools]) -> None:
 def row_scores(table: Table, form: Form, assume: Assumption | None) -> dict[Hashable, Floats]:
     """Return each row's scores, under the name in `form.arm`, or else in its first text or cell."""
     capacity.check_candidates(len(table), table.rows.source, "Are the rows the candidates?")
-    ignored = {table.find(name, "--ignore") for name in form.ignore}
-    kept = {table.find(name, "--keep") for name in form.keep}
+    ignored = {table.find(name, "ignore=") for name in form.ignore}
+    kept = {table.find(name, "keep=") for name in form.keep}
     used = [at for at in range(len(table.names)) if at not in ignored and any(table.column(at))]
     text = [at for at in used if at not in kept and _is_text(table, at)]
     arm_at = [table.find(name, "arm=") for name in form.arm] or (text or used or [0])[:1]
     named_by_numbers, title = not (form.arm or text), table.names[arm_at[0]]
     if named_by_numbers and any(title in group for group in hints.series(table.names)):
         raise TableError(
-            f"{table.place(None)}: no column names the candidates. Add one, or see --arm."
+            f"{table.place(None)}: no column names the candidates. "
+            + Message("Add one, or see `arm=`.")
         )
     candidates, codes = candidates_in(table, arm_at)
     if (repeated := first_true(codes != np.arange(len(table)))) is not None:
         raise TableError(
             f"{table.place(repeated)}: this candidate already has a row. Give each one row, or "
-            "give --arm for each column that tells them apart."
+            + Message("give `arm=` for each column that tells them apart.")
         )
     if named_by_numbers and not hints.says(hints.CANDIDATE, title):
-        add_caveat(f"{table.place(None, arm_at[0])}: these numbers were taken as names. See --arm.")
+        add_caveat(
+            f"{table.place(None, arm_at[0])}: these numbers were taken as names. "
+            + Message("See `arm=`.")
+        )
     runs = _runs(table, [at for at in used if at not in arm_at], text, kept)
     scores = np.array(list(runs.values())).T
     summed = summaries.summary_columns(
@@ -173,7 +188,10 @@ def row_scores(table: Table, form: Form, assume: Assumption | None) -> dict[Hash
     if table.layout.last_line is not None:
         summed = []
     for row in summed:
-        note(f"{table.place(row)}: left out a summary of the other rows (--last-line keeps it).")
+        note(
+            f"{table.place(row)}: left out a summary of the other rows"
+            + Message("[ (`--last-line` keeps it)].")
+        )
         scores[row] = np.nan
     for at, values in zip(runs, scores.T, strict=True):
         check_bounds(table, at, values, assume)
@@ -195,7 +213,10 @@ def _runs(table: Table, used: list[int], text: list[int], kept: set[int]) -> dic
     runs = read_numbers(table, [at for at in used if at not in spare])
     spare |= set(summaries.summary_columns({at: table.names[at] for at in runs}, runs)) - kept
     if left_out := [table.names[at] or str(at + 1) for at in used if at in spare]:
-        note(f"{table.rows.source}: left out {listed(left_out)}, which hold no runs (see --keep).")
+        note(
+            f"{table.rows.source}: left out {listed(left_out)}, which hold no runs "
+            + Message("(see `keep=`).")
+        )
     runs = {at: values for at, values in runs.items() if at not in spare}
     if not runs:
         raise TableError(f"{table.place(None)}: no column holds scores. Give each run a column.")

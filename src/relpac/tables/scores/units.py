@@ -1,0 +1,139 @@
+"""Which rows make each of a candidate's independent draws: rows, pairs of rows, or clusters."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from relpac._support.arrays import Bools, Floats, Ints, first_true
+from relpac._support.quoting import quoted
+from relpac.messages import Message
+from relpac.tables.files.rows import check_cells
+from relpac.tables.notices import Remedy, TableError, note
+from relpac.tables.scores.form import Form, refuse_or_skip
+from relpac.tables.scores.stack import Labels, Stack
+
+#: The positions of each candidate's rows in a `Stack`.
+RowsOf = Mapping[Hashable, Ints]
+
+
+@attrs.frozen(kw_only=True)
+class Scores:
+    """What a table holds of each candidate, with one entry for each independent draw."""
+
+    columns: Mapping[Hashable, Floats]
+    #: The candidates' draws belong together, in order.
+    paired: bool
+    #: What a sentence calls the columns whose clusters were averaged, or "".
+    clusters: str = ""
+    #: They are run times, so the lowest mean is the best whatever the user said.
+    timings: bool = False
+    #: In the long form with limits, the score and each limited column, under the names given.
+    metrics: Mapping[str, Mapping[Hashable, Floats]] | None = None
+    prices: Mapping[Hashable, float] = attrs.Factory(dict)
+    #: With `slice_by`, the name of each draw's slice.
+    slices: Mapping[Hashable, NDArray[Any]] | None = None
+
+
+@attrs.frozen
+class Units:
+    """Each candidate's rows, in the order of its draws."""
+
+    rows: RowsOf
+    paired: bool
+    #: Where each of a candidate's clusters starts among its rows. None if each row is a draw.
+    starts: RowsOf | None = None
+
+    def average(self, name: Hashable, column: Floats) -> Floats:
+        """Return a candidate's draws, from a `column` that has a value for every row."""
+        values = column[self.rows[name]]
+        if self.starts is None or not values.size:
+            return values
+        starts = self.starts[name]
+        means = np.add.reduceat(values, starts) / np.diff(starts, append=values.size)
+        # Rounding must not carry a mean past its own values, and so past their bounds.
+        least, most = (each.reduceat(values, starts) for each in (np.minimum, np.maximum))
+        return np.clip(means, least, most)
+
+    def averages(self, column: Floats) -> dict[Hashable, Floats]:
+        return {name: self.average(name, column) for name in self.rows}
+
+    def first_rows(self, name: Hashable) -> Ints:
+        """Return a row of each of a candidate's draws."""
+        return self.rows[name] if self.starts is None else self.rows[name][self.starts[name]]
+
+
+def paired_rows(stack: Stack, form: Form, rows: RowsOf, keys: Sequence[int]) -> Units:
+    """Return rows that are paired by the columns `keys`, each label of which has one row."""
+    labels = stack.labels(keys)
+    for name, own in rows.items():
+        if labels.counts(own).max(initial=0) > 1:
+            raise _repeated(stack, name, own, keys)
+    complete = _complete(stack, form, rows, labels, "shared row")
+    return Units({name: _in_order(own, labels) for name, own in complete.items()}, paired=True)
+
+
+def clustered_rows(
+    stack: Stack, form: Form, rows: RowsOf, clusters: Sequence[int], keys: Sequence[int] = ()
+) -> Units:
+    """Return the clusters that these columns mark. Those that candidates share are paired.
+
+    `keys` are the columns of any finer pairing, whose labels every candidate must have too.
+    """
+    if keys:
+        rows = _complete(stack, form, rows, stack.labels(keys), "shared row")
+    labels = stack.labels(clusters)
+    n_met = sum(np.count_nonzero(labels.counts(own)) for own in rows.values())
+    n_labels = np.count_nonzero(labels.counts(np.concatenate(list(rows.values()))))
+    shared = bool(n_met > n_labels) and not form.own_clusters
+    if form.paired and not shared and not form.own_clusters and n_labels:
+        raise TableError(
+            Message(
+                "{place}: the candidates are paired, but share no value of {columns}. Give "
+                "`cluster_by=` a column that they share, or do not pair them.",
+                place=stack.place(None),
+                columns=stack.named(clusters),
+            )
+        )
+    if shared:
+        rows = _complete(stack, form, rows, labels, "cluster")
+    rows = {name: _in_order(own, labels) for name, own in rows.items()}
+    starts = {
+        name: np.flatnonzero(np.diff(labels.codes[own], prepend=-1)) for name, own in rows.items()
+    }
+    if any(np.diff(starts[name], append=own.size).max(initial=0) > 1 for name, own in rows.items()):
+        pairing = ", and paired the candidates by it" if shared else ""
+        note(f"{stack.source}: averaged the rows of each {stack.named(clusters)}{pairing}.")
+    return Units(rows, paired=shared, starts=starts)
+
+
+def _in_order(rows: Ints, labels: Labels) -> Ints:
+    return rows[np.argsort(labels.codes[rows], kind="stable")]
+
+
+def _repeated(stack: Stack, name: Hashable, rows: Ints, keys: Sequence[int]) -> TableError:
+    """Return the error for a candidate that has two rows of one label."""
+    codes = stack.labels(keys).codes[rows]
+    again = int(np.delete(np.arange(rows.size), np.unique(codes, return_index=True)[1])[0])
+    earlier = rows[np.argmax(codes == codes[again])]
+    return TableError(
+        f"{stack.place(rows[again])}: {quoted(str(name))} already has a score for this shared "
+        f"row, on {stack.line(earlier)}. "
+        + Message("Remove one, or give `pair_by=` for each column that tells them apart."),
+        Remedy("If such rows are repeats", cluster_by=stack.handles(keys)),
+    )
+
+
+def _complete(stack: Stack, form: Form, rows: RowsOf, labels: Labels, unit: str) -> RowsOf:
+    """Return the rows whose label every candidate has. Refuse or skip the others."""
+    check_cells(len(rows) * labels.size, f"{stack.source}, once paired,")
+    met: Bools = np.array([labels.counts(own) > 0 for own in rows.values()])
+    incomplete = met.any(axis=0) & ~met.all(axis=0)
+    if (label := first_true(incomplete)) is None:
+        return rows
+    lacking = str(list(rows)[int(met[:, label].argmin())])
+    place = f"{stack.place(labels.first[label])}, its pair for {quoted(lacking)}"
+    refuse_or_skip(form, place, "", count=int(incomplete.sum()), unit=unit)
+    return {name: own[~incomplete[labels.codes[own]]] for name, own in rows.items()}
