@@ -167,7 +167,7 @@ def _labelled(key: str, values: Iterable[Any]) -> list[tuple[Any, str | None]]:
     listed = list(values)
     if not listed:
         raise ArgumentError(f"grid got no values for {key}. List at least one.")
-    labels = [None if is_plain(value) else _describe(value) for value in listed]
+    labels = [None if is_plain(value) else label_of(value) for value in listed]
     uses = Counter([*labels, *(value for value in listed if isinstance(value, str))])
     return [
         (value, f"{label}#{position}" if label and uses[label] > 1 else label)
@@ -175,12 +175,12 @@ def _labelled(key: str, values: Iterable[Any]) -> list[tuple[Any, str | None]]:
     ]
 
 
-def _describe(value: Any) -> str:
+def label_of(value: Any) -> str:
     """Return text for a parameter's value that is the same in every process."""
     if isinstance(getattr(value, "__name__", None), str):
         return str(value.__name__)
     if isinstance(value, Set):
-        return "{" + ", ".join(sorted(map(_describe, value))) + "}"
+        return "{" + ", ".join(sorted(map(label_of, value))) + "}"
     text = " ".join(repr(value).split())
     # An address would change from one process to the next.
     return type(value).__name__ if " at 0x" in text else text

@@ -82,7 +82,7 @@ def _against_the_answer(description: SelectionDescription) -> Columns:
 
 def _under_limits(description: SelectionDescription) -> Columns:
     """Return the range of each figure that has a limit, and its value if no column has that."""
-    arms, columns = list(description.result.arms.values()), {}
+    arms, columns = list(description.result.arms.values()), Columns()
     for statistic in description.limit_statistics:
         if statistic.noun == "mean":
             title, own = statistic.metric or "mean", {}

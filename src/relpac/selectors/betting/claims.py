@@ -55,8 +55,7 @@ class Claims(Chooser):
         return self.lengths is not None or not self.question.compares or self.question.count() < 1
 
     def run(self, problem: Problem, board: Board) -> Generator[Request, Any, ClaimsVerdict]:
-        bettor_for = self._bettor_for if self.lengths is None else None
-        rule = ClaimsRule(problem, self.question, self.bands, bettor_for)
+        rule = self.rule_for(problem)
         race = ClaimsRace(problem, board, rule)
         board._report = race.report
         if self.lengths is None:
@@ -65,6 +64,11 @@ class Claims(Chooser):
             yield from race.sample(np.array(self.lengths))
             race.settle(final=True)
         return rule.choose(race.chosen)
+
+    def rule_for(self, problem: Problem) -> ClaimsRule:
+        """Return the stopping rule of the question, with no rows yet."""
+        bettor_for = self._bettor_for if self.lengths is None else None
+        return ClaimsRule(problem, self.question, self.bands, bettor_for)
 
     def _bettor_for(self, claim: Claim) -> LadderBettor:
         """Return a bettor whose ladder starts at the least margin that `claim` is tried at."""

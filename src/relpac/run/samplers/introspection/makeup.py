@@ -119,6 +119,8 @@ class Makeup:
         roots = [(key, name[key]) for key in name.labels] if isinstance(name, Params) else []
         if sampler is not None and not hasattr(sampler, "_journal_label"):
             roots.append(("sampler", sampler))
+        elif sampler is not None:  # ours, which may yet hold objects of the user's
+            roots += getattr(sampler, "_journal_parts", {}).items()
         parts: Parts = {}
         queue = [(path, value, 0, frozenset[str]()) for path, value in roots]
         seen: dict[int, str] = {}
