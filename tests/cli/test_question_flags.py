@@ -113,7 +113,9 @@ def test_a_missing_metric_lists_those_that_came(invoke, script):
 def test_another_key_draws_nothing_that_the_journal_has(invoke, script):
     script(CLINIC)
     first = json.loads(invoke(f"{RUN} {QUALITY} --journal sqlite:///j.db --json").stdout)
-    assert first["arms"][0]["metrics"] == {"wait": 60, "out.quality": pytest.approx(0.2)}
+    metrics = first["arms"][0]["metrics"]
+    assert all(metrics.pop(name) > 0 for name in ("wall_time", "cpu_time", "peak_memory"))
+    assert metrics == {"wait": 60, "out.quality": pytest.approx(0.2)}
     invoke(f"{RUN} --key wait --minimize --bounds 0 60 --atol 9 --journal j.db")
     calls = Path("calls").read_text().splitlines()
     assert len(calls) == len(set(calls)) > first["n_samples"]

@@ -1,8 +1,10 @@
 """``relpac run``: racing programs."""
 
+import contextlib
 import functools
 import os
 import sys
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -11,18 +13,18 @@ import click
 from relpac._support.quoting import quoted
 from relpac.assumptions import Assumption
 from relpac.cli import options, questions, values
-from relpac.cli.messages import InputError
+from relpac.cli.messages import InputError, note
 from relpac.cli.options import flag
 from relpac.cli.output import Output
-from relpac.cli.programs import flags, irace, sampling
+from relpac.cli.programs import flags, irace
 from relpac.cli.programs.candidates import Candidates, check_candidates, price_in
+from relpac.cli.programs.measures import BY_METRIC, BY_WORD
 from relpac.cli.programs.parameters import read_instances
-from relpac.cli.programs.process import Launcher
 from relpac.cli.programs.race import Lineup, race_scores
-from relpac.cli.programs.sampling import Scorer
-from relpac.cli.timing.race import race_times
+from relpac.cli.programs.reading import SCORE, Reading, last_number
+from relpac.cli.timing.race import PrintsItself, race_times
 from relpac.goal import Goal
-from relpac.run import AllowedValues, Options, find_method
+from relpac.run import Options, find_method
 from relpac.tables.files.table import FileLayout
 
 
@@ -34,31 +36,43 @@ class Scoring:
     key: str | None
     measure: str
 
-    @property
-    def timed(self) -> bool:
-        return self.measure == "time"
-
     def __attrs_post_init__(self) -> None:
-        if self.timed + self.irace + (self.key is not None) > 1:
-            raise InputError("--key, --measure time and --irace each set the score. Give one.")
-
-    def keys(self, question: questions.QuestionFlags) -> tuple[str, ...]:
-        """Return what a command's JSON line must hold, the raced key first."""
-        limited = question.limits.metrics
-        if limited and (self.timed or self.irace):
+        if (self.measure in BY_WORD) + self.irace + (self.key is not None) > 1:
             raise InputError(
-                f"This score is a plain number, so there is no {quoted(limited[0])} to limit. "
-                "Give the value alone, as in --at-most 120."
+                f"--key, --measure {self.measure} and --irace each set the score. Give one."
             )
-        if limited and self.key is None and question.needs_score:
-            raise InputError("Name the metric to race with --key, or ask --cheapest or --passing.")
-        return tuple(dict.fromkeys([*([] if self.key is None else [self.key]), *limited]))
 
-    def reader(self, keys: tuple[str, ...]) -> tuple[sampling.ScoreReader, str]:
-        """Return the function that reads a score from the output, and its flag as text."""
-        if keys:
-            return functools.partial(sampling.json_score, keys), f"--key {keys[0]}"
-        return (irace.cost, "--irace") if self.irace else (sampling.last_number, "--measure output")
+    def reading(self, question: questions.QuestionFlags) -> Reading:
+        """Return where the numbers come from that the question needs."""
+        named, measure = question.limits.metrics, BY_WORD.get(self.measure)
+        if measure is not None and not named:
+            return Reading.of_measure(measure)
+        key = self.key if measure is None else measure.metric
+        if key is None and (self.irace or question.needs_score or not named):
+            return self._plain_reading(named)
+        keys = tuple(dict.fromkeys([*([] if key is None else [key]), *named]))
+        if keys[0] in BY_METRIC and (question.needs_score or len(keys) == 1):
+            return Reading.of_measure(BY_METRIC[keys[0]], keys, overruling=measure is not None)
+        return Reading(flag=f"--key {keys[0]}", keys=keys, overruling=measure is not None)
+
+    def _plain_reading(self, named: Sequence[str]) -> Reading:
+        """Return the reading of a printed number, beside the measures that are `named`."""
+        if printed := [name for name in named if name not in BY_METRIC]:
+            raise InputError(
+                f"This score is a plain number, so there is no {quoted(printed[0])} to limit. "
+                "Give the value alone, as in --at-most 120."
+                if self.irace
+                else "Name the metric to race with --key, or ask --cheapest or --passing."
+            )
+        keys = tuple(dict.fromkeys([SCORE, *named])) if named else ()
+        if self.irace:
+            return Reading(flag="--irace", keys=keys, plain=irace.cost)
+        return Reading(flag="--measure output", keys=keys, plain=last_number)
+
+    def score_in(self, reading: Reading) -> str | None:
+        """Return the name of the raced metric, or None if the flags leave it without one."""
+        given = self.key is not None or self.measure in BY_WORD or reading.plain is not None
+        return reading.keys[0] if given and reading.keys else None
 
 
 @click.command(cls=options.Sectioned, short_help="Race programs, or the settings of one.")
@@ -67,11 +81,14 @@ class Scoring:
 @options.section(
     "Scores",
     flag("--irace", "COMMAND is an irace target runner, and --candidates has lines of switches."),
-    flag("--key KEY", "The last line is a JSON object with the score under KEY."),
+    flag(
+        "--key KEY",
+        "Race this key of a JSON object on the last line, or wall_time, cpu_time or peak_memory.",
+    ),
     flag(
         "--measure WHAT",
-        "output (the default), or time: wall seconds, minimised.",
-        type=click.Choice(["output", "time"]),
+        "output (the default); or time, cpu or memory, which relpac measures and minimises.",
+        type=click.Choice(["output", *BY_WORD]),
         default="output",
     ),
     into=("scoring", Scoring),
@@ -108,7 +125,8 @@ def run(
 
     Each COMMAND is a program with its arguments, in quotes. No shell is involved, unless with
     --shell. {seed} is a new integer for each sample, {instance} one of --instances, and any other
-    {NAME} a parameter. The score is the last line that the command prints on stdout.
+    {NAME} a parameter. The score is the last line that the command prints on stdout. Each run
+    also has the metrics wall_time and cpu_time, in seconds, and peak_memory, in bytes.
 
     \b
     Examples:
@@ -119,15 +137,20 @@ def run(
       relpac run 'clinic --staff {n} --seed {seed}' --range n=2:9 --cheapest \\
           --at-most wait=120 --band 5% --spread 1 --paired
       relpac run 'gzip -c big.txt' 'zstd -c big.txt' --measure time --rtol 5%
+      relpac run './pack {level}' --range level=1:9 --key wall_time --rtol 10% \\
+          --at-most size=360000 --band 1% --assume size=spread:0.01
       relpac run ./target-runner --irace --candidates switches.txt \\
           --instances instances.txt --rtol 1% --normal --journal race.db
     """
     method = find_method(arguments["method"], selecting=True)
-    keys, covered = scoring.keys(question), scoring.timed or question.has_own_assumptions
-    if assume is None and method.needs_assumption and not covered:
+    reading = scoring.reading(question)
+    unassumed = assume is None and method.needs_assumption and not question.has_own_assumptions
+    if unassumed and reading.measure is None:
         raise options.no_assumption()
-    if warmup is not None and not scoring.timed:
-        raise InputError("--warmup is a setting of --measure time. Add that, or leave it out.")
+    if warmup is not None and reading.measure is None:
+        raise InputError(
+            "--warmup is a setting of --measure time, cpu or memory. Add that, or leave it out."
+        )
     read = _read_irace if scoring.irace else _read_commands
     candidates, caveats = read(commands, programs, layout, question.price_by)
     fewest = 1 if question.limits else 2
@@ -139,28 +162,32 @@ def run(
         **attrs.asdict(goal),
         minimize=minimize or scoring.irace,
         assume=assume,
-        want=question.want(candidates, goal, score=scoring.key, price_of=price_of),
-        metric=scoring.key,
+        want=question.want(candidates, goal, score=scoring.score_in(reading), price_of=price_of),
+        metric=scoring.score_in(reading),
         n_jobs=jobs,
         history=history or output.plot is not None,
         **arguments,
     )
-    if scoring.timed:
-        capped = assume is None and method.needs_assumption
-        status = race_times(
-            candidates,
-            programs,
-            settings,
-            caveats,
-            output,
-            warmup=warmup if capped else warmup or 0,
-            true_rounds=capped and method.name == "betting" and not settings.deterministic,
-        )
-    else:
-        may_drop = method.supports_dropping and settings.on_error == "raise" and not settings.want
-        lineup = Lineup(candidates, _scorer(programs, scoring, assume, keys), settings, caveats)
-        status = race_scores(lineup, output, rejecting=scoring.irace and may_drop)
-    sys.exit(status)
+    if reading.measure is not None:
+        with contextlib.suppress(PrintsItself):
+            status = race_times(
+                candidates,
+                programs,
+                reading,
+                settings,
+                caveats,
+                output,
+                warmup=warmup if unassumed else warmup or 0,
+                true_rounds=unassumed and method.name == "betting" and not settings.deterministic,
+            )
+            sys.exit(status)
+        reading = reading.as_printed()
+        note(f"the commands print {quoted(reading.raced)} themselves, so that figure is raced.")
+        if unassumed:
+            raise options.no_assumption()
+    may_drop = method.supports_dropping and settings.on_error == "raise" and not settings.want
+    lineup = Lineup(candidates, programs.scorer(reading, assume), settings, caveats)
+    sys.exit(race_scores(lineup, output, rejecting=scoring.irace and may_drop))
 
 
 def _read_commands(
@@ -184,18 +211,3 @@ def _read_irace(
     caveats = programs.caveats(tuple(each for each in runners if not os.path.isfile(each)))
     candidates, doubts = irace.from_switches(runners, programs.candidates, layout.encoding)
     return candidates, caveats + doubts
-
-
-def _scorer(
-    programs: flags.Programs, scoring: Scoring, assume: Assumption | None, keys: tuple[str, ...]
-) -> Scorer:
-    """Return what runs the commands and reads the scores that they print."""
-    read, measure = scoring.reader(keys)
-    return Scorer(
-        launcher=Launcher(timeout=programs.sample_timeout),
-        read=read,
-        keys=keys,
-        measure=programs.scoring(measure),
-        allowed=AllowedValues.of(assume),
-        accepted=programs.accept_status or (0,),
-    )

@@ -11,7 +11,9 @@ from relpac.cli import options, questions
 from relpac.cli.output import Output
 from relpac.cli.programs import flags
 from relpac.cli.programs.candidates import check_candidates
+from relpac.cli.programs.measures import BY_WORD
 from relpac.cli.programs.parameters import read_instances
+from relpac.cli.programs.reading import Reading
 from relpac.cli.timing.race import race_times
 from relpac.goal import Goal
 from relpac.run import Options
@@ -23,6 +25,15 @@ _RTOL = 0.05
 @click.command(cls=options.Sectioned, short_help="Find the fastest command.")
 @click.argument("commands", metavar="COMMAND...", nargs=-1, required=True)
 @flags.programs
+@options.section(
+    "Scores",
+    options.flag(
+        "--measure WHAT",
+        "time (the default), cpu for processor time, or memory for its peak in bytes.",
+        type=click.Choice(list(BY_WORD)),
+        default="time",
+    ),
+)
 @options.goal
 @questions.gate
 @options.assumption
@@ -33,6 +44,7 @@ _RTOL = 0.05
 def time(
     commands: tuple[str, ...],
     programs: flags.Programs,
+    measure: str,
     goal: Goal,
     question: questions.QuestionFlags,
     assume: Assumption | None,
@@ -51,7 +63,7 @@ def time(
     Examples:
       relpac time 'gzip -c big.txt' 'zstd -c big.txt'
       relpac time 'make -j {jobs}' --range jobs=1:8 --prepare 'make clean' --rtol 10%
-      relpac time ./old ./new --no-worse-than ./old --rtol 10%
+      relpac time ./old ./new --no-worse-than ./old --rtol 10% --measure cpu
       relpac time --shell 'sort big.txt | uniq' 'sort -u big.txt' --name pipe --name flag
     """
     source = click.get_current_context().get_parameter_source
@@ -67,6 +79,16 @@ def time(
     settings = Options(**attrs.asdict(goal), assume=assume, n_jobs=1, history=history, **arguments)
     if warmup is None and assume is not None:  # no cap rests on it
         warmup = 1
+    reading = Reading.of_measure(BY_WORD[measure])
     sys.exit(
-        race_times(candidates, programs, settings, caveats, output, warmup=warmup, true_rounds=True)
+        race_times(
+            candidates,
+            programs,
+            reading,
+            settings,
+            caveats,
+            output,
+            warmup=warmup,
+            true_rounds=True,
+        )
     )

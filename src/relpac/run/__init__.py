@@ -8,7 +8,7 @@ from relpac.run.arguments.arms import assumptions_of, named_arms
 from relpac.run.arguments.options import OnError, Options, find_method, methods_by_name
 from relpac.run.arguments.plan import Framing, Plan, make_plan
 from relpac.run.cells.columns import AllowedValues
-from relpac.run.cells.records import Cells, Failure, FailureKind, Note, Seen
+from relpac.run.cells.records import UNNAMED, Cells, Failure, FailureKind, Note, Seen
 from relpac.run.cells.streams import index_of_stream, integer_seed, seed_from
 from relpac.run.drivers.ask_tell import AskTell, Trial
 from relpac.run.drivers.choice import drive, drive_async
@@ -18,6 +18,7 @@ from relpac.run.journal import read_labels
 from relpac.run.samplers.attempts import ExplainedFailure
 
 __all__ = [
+    "UNNAMED",
     "AllowedValues",
     "AskTell",
     "Cancellation",

@@ -189,7 +189,9 @@ class Summariser:
             evidence = engine.evidence[arm].copy()
             interval = Lazy(functools.partial(evidence.interval, risk=risk))
             limited = [own[arm].copy() for own in engine.limit_evidence]
-            metrics = engine.columns[arm].metrics.items()
+            # Metrics that came beside a plain score are for the journal alone.
+            kept = engine.columns[arm].metrics.items() if engine.plan.metrics else ()
+            metrics = [(name, stats) for name, stats in kept if name]
             self._frozen[arm] = _FrozenArm(
                 evidence,
                 interval,

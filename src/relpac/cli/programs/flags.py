@@ -4,11 +4,15 @@ from typing import Any
 
 import attrs
 
+from relpac.assumptions import Assumption
 from relpac.cli import options, values
 from relpac.cli.messages import InputError
 from relpac.cli.options import flag
 from relpac.cli.programs.candidates import Candidates, from_templates
+from relpac.cli.programs.reading import Reading
+from relpac.cli.programs.sampling import Scorer
 from relpac.cli.programs.template import unshelled_caveat
+from relpac.run import AllowedValues
 from relpac.tables.files.table import FileLayout
 
 
@@ -55,14 +59,19 @@ class Programs:
             price_by=price_by,
         )
 
-    def scoring(self, measure: str) -> str:
-        """Return `measure`, followed by the other flags that decide a score."""
+    def scorer(self, reading: Reading, assume: Assumption | None) -> Scorer:
+        """Return what runs the commands and reads their samples."""
         statuses = ",".join(map(str, sorted(self.accept_status or ())))
-        if self.shell:
-            measure += " --shell"
+        flags = " --shell" if self.shell else ""
         if statuses not in ("", "0"):
-            measure += f" --accept-status {statuses}"
-        return measure
+            flags += f" --accept-status {statuses}"
+        return Scorer(
+            launcher=reading.launcher(self.sample_timeout),
+            reading=reading,
+            flags=flags,
+            allowed=AllowedValues.of(assume),
+            accepted=self.accept_status or (0,),
+        )
 
 
 programs = options.section(

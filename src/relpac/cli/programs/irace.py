@@ -11,7 +11,7 @@ from relpac._support.quoting import quoted
 from relpac.cli.messages import InputError
 from relpac.cli.programs.candidates import Candidate, Candidates
 from relpac.cli.programs.process import Execution
-from relpac.cli.programs.sampling import NoScore, finite
+from relpac.cli.programs.reading import NoScore, finite
 from relpac.cli.programs.template import Template, split
 from relpac.run import FailureKind
 from relpac.tables.files.formats import read_lines

@@ -1,6 +1,6 @@
 """Running one command to its end, and ending it with its children when it must stop.
 
-Commands have sessions of their own, so no signal from the terminal reaches them. relpac hears
+Commands run outside the terminal's session, so none of its signals reaches them. relpac hears
 Ctrl-C and Ctrl-Z for them.
 """
 
@@ -13,8 +13,6 @@ import os
 import shlex
 import shutil
 import signal
-import subprocess
-import sys
 import tempfile
 import threading
 import time
@@ -25,6 +23,7 @@ import attrs
 
 from relpac._support import capacity
 from relpac._support.quoting import quoted
+from relpac.cli.programs.starting import Ending, NotStarted, Started, Starter
 from relpac.run import Cancellation
 
 _ENDING = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT")
@@ -123,6 +122,7 @@ class Execution:
     seconds: float = 0.0
     user_seconds: float = math.nan
     system_seconds: float = math.nan
+    peak_bytes: float = math.nan
     stdout: str = ""
     stderr: str = ""
     #: The time limit, if the command was ended for passing it.
@@ -156,8 +156,11 @@ class Launcher:
     """Runs commands until `cancellation`. Call `run` off the main thread, where no signal lands."""
 
     timeout: float | None = None
-    #: The time is the score, and stdout is discarded.
+    #: The wall time is part of the question.
     timed: bool = False
+    #: Nothing is read from stdout, so it is discarded.
+    silent: bool = False
+    starter: Starter = attrs.field(factory=Starter, init=False)
     pauses: Pauses = attrs.field(factory=Pauses, init=False)
     _directory: str = attrs.field(factory=os.getcwd, init=False)
     #: Once it is requested, the commands that are running are ended, and no more are started.
@@ -179,6 +182,7 @@ class Launcher:
             raise Cancelled
         execution = Execution(arguments=arguments, directory=self._directory)
         limit, mark = (limited and self.timeout) or math.inf, self.pauses.mark
+        start = time.perf_counter()
         try:
             # Files, unlike pipes, cannot block the command, nor be held open against us.
             with tempfile.TemporaryFile("a+b") as out, tempfile.TemporaryFile("a+b") as err:
@@ -191,75 +195,56 @@ class Launcher:
             ) from None
         if self.cancellation.requested:
             raise Cancelled
-        time_matters = self.timed or execution.seconds >= limit
+        time_matters = self.timed or time.perf_counter() - start >= limit
         return attrs.evolve(execution, unwatched=time_matters and self.pauses.since(mark))
 
     def _run(self, execution: Execution, out: IO[bytes], err: IO[bytes], limit: float) -> Execution:
-        """Return `execution` filled in from one run, which a thread ends if it must stop."""
-        start = time.perf_counter()
+        """Return `execution` filled in from one run."""
         try:
-            process = subprocess.Popen(
-                execution.arguments,
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL if self.timed else out,
-                stderr=err,
-                start_new_session=True,
-            )
-        except OSError as error:
+            with (
+                open(os.devnull, "wb") if self.silent else contextlib.nullcontext(out) as stdout,
+                self.starter.start(execution.arguments, stdout, err) as process,
+            ):
+                ending, late = self._watched(process, limit, out, err)
+        except NotStarted as error:
             if error.errno in _SHORTAGES:
                 raise
             cause = why_not_started(execution.arguments[0], error)
             return attrs.evolve(execution, cut_short=f"could not be started: {cause}")
-        ended, late = threading.Event(), threading.Event()
-
-        def watch() -> None:
-            deadline = start + limit
-            while not ended.wait(min(_POLL_SECONDS, deadline - time.perf_counter())):
-                if time.perf_counter() >= deadline:
-                    late.set()
-                if late.is_set() or _flooded(out, err) or self.cancellation.requested:
-                    _end_tree(process, ended)
-                    return
-
-        watcher = threading.Thread(target=watch)
-        try:
-            watcher.start()
-            # A wait with a timeout polls, which would blur the time measured.
-            user_seconds, system_seconds = _wait(process)
-            seconds = time.perf_counter() - start
-        finally:
-            ended.set()
-            _signal_group(process, force=True)
-            process.wait()
-        watcher.join()
         cut_short = None
         if _flooded(out, err):
             cut_short = f"printed more than the limit of {capacity.OUTPUT_BYTES // capacity.MB} MB"
         return attrs.evolve(
             execution,
-            status=process.returncode,
-            seconds=seconds,
-            user_seconds=user_seconds,
-            system_seconds=system_seconds,
+            **ending._asdict(),
             stdout=_tail(out),
             stderr=_tail(err),
-            ran_past=limit if late.is_set() else None,
+            ran_past=limit if late else None,
             cut_short=cut_short,
         )
 
+    def _watched(self, process: Started, limit: float, *outputs: IO[bytes]) -> tuple[Ending, bool]:
+        """Return a command's ending, and whether it was late. A thread ends it if it must stop."""
+        ended, late = threading.Event(), threading.Event()
+        deadline = time.perf_counter() + limit
 
-def _wait(process: subprocess.Popen[bytes]) -> tuple[float, float]:
-    """Wait for a process, and return its user and system seconds.
+        def watch() -> None:
+            while not ended.wait(min(_POLL_SECONDS, deadline - time.perf_counter())):
+                if time.perf_counter() >= deadline:
+                    late.set()
+                if late.is_set() or _flooded(*outputs) or self.cancellation.requested:
+                    _end_tree(process.pid, ended)
+                    return
 
-    They include those of the children that it waited for.
-    """
-    if sys.platform != "win32":
-        with contextlib.suppress(ChildProcessError):  # SIGCHLD is ignored, so it is gone
-            _, status, usage = os.wait4(process.pid, 0)
-            process.returncode = os.waitstatus_to_exitcode(status)
-            return usage.ru_utime, usage.ru_stime
-    process.wait()
-    return math.nan, math.nan
+        watcher = threading.Thread(target=watch)
+        try:
+            watcher.start()
+            ending = process.wait()
+        finally:
+            ended.set()
+            _signal_group(process.pid, force=True)
+        watcher.join()
+        return ending, late.is_set()
 
 
 def _flooded(*files: IO[bytes]) -> bool:
@@ -267,29 +252,29 @@ def _flooded(*files: IO[bytes]) -> bool:
     return sum(os.fstat(file.fileno()).st_size for file in files) > capacity.OUTPUT_BYTES
 
 
-def _end_tree(process: subprocess.Popen[bytes], ended: threading.Event) -> None:
+def _end_tree(pid: int, ended: threading.Event) -> None:
     """Ask the command and its descendants to end, then force them."""
     import psutil
 
     family = []
     with _searching, contextlib.suppress(psutil.Error, OSError):
         # Those that left its process group are found through their parents.
-        family = psutil.Process(process.pid).children(recursive=True)
-    _signal_group(process, force=False)
+        family = psutil.Process(pid).children(recursive=True)
+    _signal_group(pid, force=False)
     ended.wait(_GRACE_SECONDS)
-    _signal_group(process, force=True)
+    _signal_group(pid, force=True)
     for member in family:
         with _searching, contextlib.suppress(psutil.Error, OSError):
             member.kill()
 
 
-def _signal_group(process: subprocess.Popen[bytes], *, force: bool) -> None:
+def _signal_group(pid: int, *, force: bool) -> None:
     """Ask a command's process group to end, or with `force` kill it."""
-    with contextlib.suppress(ProcessLookupError, PermissionError):
+    with contextlib.suppress(OSError):  # it has ended already
         if os.name == "posix":
-            os.killpg(process.pid, signal.SIGKILL if force else signal.SIGTERM)
+            os.killpg(pid, signal.SIGKILL if force else signal.SIGTERM)
         else:
-            process.kill()
+            os.kill(pid, signal.SIGTERM)
 
 
 def _tail(file: IO[bytes]) -> str:

@@ -1,7 +1,9 @@
 """A race of commands as a run of the library. However it ends, no command is left running."""
 
+import contextlib
+import math
 import re
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -11,13 +13,14 @@ from relpac._support.quoting import listed, quoted
 from relpac.cli.messages import SampleFailed, note
 from relpac.cli.output import Output
 from relpac.cli.programs.candidates import Candidates
+from relpac.cli.programs.measures import MEMORY
 from relpac.cli.programs.process import Fatal, ending_signals
 from relpac.cli.programs.sampling import (
     CommandError,
     CommandSampler,
     Label,
     Scorer,
-    measure_as_stored,
+    flag_as_stored,
 )
 from relpac.cli.spelling import in_flags
 from relpac.errors import SampleError
@@ -29,6 +32,8 @@ from relpac.run import FailureKind, Framing, Options, drive, make_plan, read_lab
 ADVICE = "\nTo go on after a failure, see --retries and --on-error."
 _PIPE = re.compile(r"(?<!\|)\|(?!\|)")
 _BROKEN_PIPE = "broken pipe"
+# A peak within this factor of the least that can be measured may be any smaller one.
+_NEAR = 1.1
 
 
 class Lineup:
@@ -42,6 +47,8 @@ class Lineup:
         Those about the flags and the files.
     stored_labels, stored_caveats
         What the journal holds from earlier calls. The labels are by `journal_key`.
+    flag
+        The --key or --measure that this call's labels name.
     """
 
     def __init__(
@@ -56,13 +63,11 @@ class Lineup:
         # A file that is no journal is refused here, before any warm-up is paid for.
         labels, self.stored_caveats = read_labels(options.journal)
         self.stored_labels = {name: Label.parse(text) for name, text in labels.items()}
-        self._measure = measure_as_stored(
-            scorer.measure, scorer.keys, [*self.stored_labels.values()]
-        )
+        self.flag = flag_as_stored(scorer.reading, [*self.stored_labels.values()])
 
     def label_of(self, name: Hashable, cap: float | None = None) -> Label:
         """Return the label under which this call keeps a candidate's scores."""
-        return Label(f"{self.candidates[name]} ({self._measure})", cap)
+        return Label(f"{self.candidates[name]} ({self.flag}{self.scorer.flags})", cap)
 
     def stored_cap_of(self, name: Hashable) -> float | None:
         """Return the cap that an earlier call set on a candidate's times, if one did."""
@@ -77,7 +82,35 @@ class Lineup:
             if name in self.scorer.complaints and _PIPE.search(str(candidate.command))
         ]
 
-    def pipe_caveats(self) -> list[str]:
+    def found_caveats(self, result: Selection) -> list[str]:
+        """Return the caveats that the commands' runs bring on `result`."""
+        return [*self._pipe_caveats(), *self._measure_caveats(result)]
+
+    def _measure_caveats(self, result: Selection) -> Iterator[str]:
+        """Yield a caveat for each of relpac's measures that may not be what it seems."""
+        scorer, reading = self.scorer, self.scorer.reading
+        for key in sorted(scorer.printed & scorer.measured):
+            yield (
+                f"Some runs printed {quoted(key)}, and relpac measured it for the others, so they "
+                "may not be comparable. Print it in every run, or in none."
+            )
+        raced = reading.measure is MEMORY
+        if not (raced or MEMORY.metric in set(reading.keys) - scorer.printed):
+            return
+        least = _NEAR * scorer.launcher.starter.least_peak()
+        small = [
+            str(name)
+            for name, arm in result.arms.items()
+            if (arm.mean if raced else arm.metrics.get(MEMORY.metric, math.nan)) < least
+        ]
+        if small:
+            yield (
+                f"This system gives every command a peak memory of about {least / _NEAR / 1e6:.0f} "
+                f"MB or more, so {listed(small)} may use less than is shown. To tell such small "
+                "peaks apart, give the commands a larger input, or let them print the figure."
+            )
+
+    def _pipe_caveats(self) -> list[str]:
         """Return a caveat if a pipe may be broken, in this call or in a journal's earlier ones."""
         if not (names := self.complaining_pipes()):
             return [each for each in self.stored_caveats if topic_of(each) == _BROKEN_PIPE]
@@ -95,14 +128,24 @@ def race_scores(lineup: Lineup, output: Output, *, rejecting: bool) -> int:
     With `rejecting`, as in irace, an infinite cost drops its candidate, while any other failure
     ends the race.
     """
+    if lineup.scorer.launcher.timed:
+        mention_jobs(lineup.options)
     samplers = {
         name: CommandSampler(name, candidate, lineup.scorer, lineup.label_of(name))
         for name, candidate in lineup.candidates.items()
     }
-    framing = Framing(caveats=lineup.caveats, findings=lambda _: ({}, lineup.pipe_caveats()))
+    framing = Framing(
+        caveats=lineup.caveats, findings=lambda result: ({}, lineup.found_caveats(result))
+    )
     plan = make_plan(samplers, lineup.options, framing=framing, rejecting=rejecting)
     cancellation = lineup.scorer.launcher.cancellation
     return play_and_show(lineup, lambda: drive(plan, cancellation=cancellation), output)
+
+
+def mention_jobs(options: Options) -> None:
+    """Say that several jobs blur the times, if there are several."""
+    if (options.n_jobs or 1) > 1:
+        note("commands that run at once slow each other. For clean times, leave out --jobs.")
 
 
 def play_and_show(
@@ -122,6 +165,7 @@ def play_and_show(
     with (
         ending_signals(launcher.cancellation) as signals,
         launcher.pauses.watched(),
+        contextlib.closing(launcher.starter),
         options.executor,
     ):
         try:
@@ -164,10 +208,11 @@ def _explained(error: SampleError, lineup: Lineup) -> str:
 def _mention_complaints(lineup: Lineup, result: Selection) -> None:
     """Show what one command wrote on stderr, if nothing else vouches that it did its work.
 
-    A printed score does, unless it comes from a pipe. A time does not.
+    A printed score does, unless it comes from a pipe. What relpac measures does not.
     """
     complaints = lineup.scorer.complaints
-    names = lineup.complaining_pipes() or list(complaints if lineup.scorer.launcher.timed else ())
+    measured = lineup.scorer.reading.measure is not None
+    names = lineup.complaining_pipes() or list(complaints if measured else ())
     if not names:
         return
     name = result.best if result.best in names else names[0]

@@ -8,6 +8,7 @@ import numpy as np
 
 from relpac._support.arrays import Floats
 from relpac._support.quoting import quoted
+from relpac.cli.programs.measures import Measure
 from relpac.cli.timing.report import Runs, needs_of, reference, shared, true_rounds
 from relpac.messages import Message, with_topic
 from relpac.proofs.claims import TRAILING_SHARE, Claim, Need, Says
@@ -27,7 +28,7 @@ _OFTEN, _FEWEST = 0.1, 2
 _COLD, _ENOUGH_RUNS = 2, 10
 
 
-def cap_caveats(result: Selection, runs: Sequence[Runs]) -> list[str]:
+def cap_caveats(result: Selection, runs: Sequence[Runs], measure: Measure) -> list[str]:
     """Return a caveat if whole times give, or nearly give, another answer, or a cap often binds."""
     if reference(result) is None:
         return []
@@ -35,8 +36,8 @@ def cap_caveats(result: Selection, runs: Sequence[Runs]) -> list[str]:
 
     def tally(arm: int) -> str:
         return (
-            f"{runs[arm].n_capped:,} of the {runs[arm].wall.size:,} runs of "
-            f"{quoted(str(names[arm]))} reached its cap of {runs[arm].cap:g} s"
+            f"{runs[arm].n_capped:,} of the {runs[arm].used.size:,} runs of "
+            f"{quoted(str(names[arm]))} reached its cap of {measure.amount(runs[arm].cap)}"
         )
 
     whole, counted = [each.whole for each in runs], [each.counted for each in runs]
@@ -58,7 +59,7 @@ def cap_caveats(result: Selection, runs: Sequence[Runs]) -> list[str]:
     often = [
         arm
         for arm, each in enumerate(runs)
-        if each.n_capped >= max(_FEWEST, _OFTEN * each.wall.size)
+        if each.n_capped >= max(_FEWEST, _OFTEN * each.used.size)
     ]
     if not often:
         return []
@@ -82,10 +83,13 @@ def _stands(claim: Claim, result: Selection, times: Sequence[Floats]) -> bool:
         return any(_trails(own, other, result, share=TRAILING_SHARE) for other in times)
     assert asked is not None
     mean = float(own.mean())
+    limits = [asked.limits[claim.other]] if claim.says is Says.PASSES else asked.limits
+    if any(each.metric != result.metric for each in limits):  # another metric has no cap
+        return True
     if claim.says is Says.PASSES:
-        limit = asked.limits[claim.other]
+        (limit,) = limits
         return mean >= limit.far if limit.at_least else mean <= limit.far
-    return any(mean < each.near if each.at_least else mean > each.near for each in asked.limits)
+    return any(mean < each.near if each.at_least else mean > each.near for each in limits)
 
 
 def _trails(own: Floats, other: Floats, result: Selection, *, share: float) -> bool:
@@ -119,7 +123,7 @@ def cold_hints(
 ) -> Iterator[str]:
     """Yield advice for each command whose warm-up was much slower than any of its later runs."""
     for name, each, times in zip(result.arms, runs, warm_up_times, strict=True):
-        later, seconds = each.wall[~np.isnan(each.wall)], statistics.median(times)
+        later, seconds = each.used[~np.isnan(each.used)], statistics.median(times)
         if later.size >= _ENOUGH_RUNS and seconds > _COLD * later.max():
             yield (
                 f"{quoted(str(name))} took {seconds:.3g} s in its warm-up, and at most "

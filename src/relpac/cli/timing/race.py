@@ -1,8 +1,9 @@
-"""A race on wall time. With no assumption, caps from a warm-up give the bounds."""
+"""A race on a time or on memory. With no assumption, caps from a warm-up give the bounds."""
 
 import contextlib
 import itertools
 import math
+import sys
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -10,25 +11,27 @@ from typing import Any
 import attrs
 import numpy as np
 
+from relpac._support.quoting import quoted
 from relpac.arm import Arm
 from relpac.assumptions import Bounded
 from relpac.cli.messages import InputError, note
 from relpac.cli.output import Output
 from relpac.cli.programs.candidates import Candidates
 from relpac.cli.programs.flags import Programs
+from relpac.cli.programs.measures import MEMORY, WALL, Measure
 from relpac.cli.programs.parameters import Instance
-from relpac.cli.programs.process import Launcher
-from relpac.cli.programs.race import Lineup, play_and_show
-from relpac.cli.programs.sampling import CommandSampler, Scorer, wall_time
+from relpac.cli.programs.process import Fatal
+from relpac.cli.programs.race import Lineup, mention_jobs, play_and_show
+from relpac.cli.programs.reading import Reading
+from relpac.cli.programs.sampling import CommandSampler
 from relpac.cli.timing import checks, report
 from relpac.cli.timing.report import Runs, Times
 from relpac.cli.timing.warm_up import WarmUp, caps_from
 from relpac.messages import Message, topic_of
+from relpac.questions import has_only_limits, limits_of
 from relpac.results.lazy import known
 from relpac.results.records import Selection
-from relpac.results.terms import WALL_TIME
 from relpac.run import (
-    AllowedValues,
     Cells,
     Framing,
     Note,
@@ -43,7 +46,7 @@ from relpac.run import (
     make_plan,
 )
 
-_NO_CAP_YET = 1e9
+_NO_CAP_YET = 1e15
 # Stands for the call that made a run, if an earlier release stored it.
 _UNKNOWN_CALL = 0.0
 _FOR_WHOLE_TIMES = Message(
@@ -51,9 +54,14 @@ _FOR_WHOLE_TIMES = Message(
 )
 
 
+class PrintsItself(BaseException):
+    """A command prints the metric that was to be measured, so this is no race of times."""
+
+
 def race_times(
     candidates: Candidates,
     programs: Programs,
+    reading: Reading,
     options: Options,
     caveats: Sequence[str],
     output: Output,
@@ -61,52 +69,72 @@ def race_times(
     warmup: int | None,
     true_rounds: bool,
 ) -> int:
-    """Race the wall times of commands, show the result, and return the exit status.
+    """Race the measure of `reading`, show the result, and return the exit status.
 
     `warmup` is the number of runs of each command before the race, or None for as many as it takes
     for its time to settle. `true_rounds` replaces the method in `options` with one that compares
-    commands only on the rounds that they shared.
+    commands only on the rounds that they shared. Unless the reading overrules what commands print,
+    the warm-up may raise `PrintsItself`.
     """
-    capped = options.assume is None and find_method(options.method, selecting=True).needs_assumption
+    measure = reading.measure
+    assert measure is not None
+    if reading.keys:
+        options = attrs.evolve(options, metric=measure.metric)
+    capped = _needs_caps(options)
+    if sys.platform == "win32" and measure is not WALL:
+        raise InputError(f"relpac cannot measure {measure.quantity.name} on Windows.")
     if capped and warmup == 0:
         raise InputError(
             "With no assumption, the warm-up sets the most that a run counts for. Give --warmup 1 "
             "or more, or state --bounds LOW HIGH or --spread CV."
         )
-    if (options.n_jobs or 1) > 1:
-        note("commands that run at once slow each other. For clean times, leave out --jobs.")
+    if measure is WALL:
+        mention_jobs(options)
     if true_rounds:
         from relpac.selectors.betting.timings import Rounds
 
         # A gate's two commands are always sampled together, so its rows are true rounds as it is.
         method = options.method if options.want else Rounds()
         options = attrs.evolve(options, method=method, paired=True)
-    scorer = Scorer(
-        launcher=Launcher(timeout=programs.sample_timeout, timed=True),
-        read=wall_time,
-        measure=programs.scoring("--measure time"),
-        allowed=AllowedValues.of(options.assume),
-        accepted=programs.accept_status or (0,),
-    )
+    if reading.keys and capped:  # the metric is stored with its cap, unlike that of a plain score
+        reading = attrs.evolve(reading, flag=f"--key {measure.metric}")
+    scorer = programs.scorer(reading, options.assume)
     lineup = Lineup(candidates, scorer, attrs.evolve(options, minimize=True), caveats)
-    timing = _Timing(lineup, warmup=warmup, capped=capped)
-    return play_and_show(lineup, timing.play, output, report.text)
+    timing = _Timing(lineup, measure, warmup=warmup, capped=capped)
+    # The table of times has no place for other metrics.
+    return play_and_show(lineup, timing.play, output, str if reading.keys[1:] else report.text)
+
+
+def _needs_caps(options: Options) -> bool:
+    """Return whether only caps can bound the scores. Refuse a metric that nothing bounds."""
+    if options.assume or not find_method(options.method, selecting=True).needs_assumption:
+        return False
+    unassumed = [metric for metric, limit in limits_of(options.want) if limit.assume is None]
+    for metric in unassumed:
+        if metric not in (None, options.metric):
+            raise InputError(
+                f"Say what is known of {quoted(metric)}, as in --assume {metric}=bounds:0:1e9. For "
+                f"a figure that hardly varies, --assume {metric}=spread:0.01 takes far fewer runs."
+            )
+    return bool(unassumed) or not has_only_limits(options.want)
 
 
 @attrs.define(eq=False)
 class _TimedSampler(CommandSampler):
-    """A command whose score is its wall time, up to its cap. `times` has each run's, by index."""
+    """A command whose score is what it used, up to its cap. `times` has each run's, by index."""
 
     #: Tells the runs of this call from those that others stored in the same journal.
     call: float
     times: dict[int, Times] = attrs.field(factory=dict, init=False)
 
-    def __call__(self, rng: np.random.Generator, instance: Instance | None = None) -> float:
+    def __call__(self, rng: np.random.Generator, instance: Instance | None = None) -> Any:
         execution = self.run_once(integer_seed(rng), instance)
-        seconds = self.scorer.score(self.name, execution)
-        times = Times(seconds, execution.user_seconds, execution.system_seconds, self.call)
+        sample, raced = self.scorer.sample(self.name, execution), self.scorer.reading.raced
+        if raced in self.scorer.printed:
+            raise PrintsItself(f"{quoted(str(self.name))} has begun to print {quoted(raced)}")
+        times = Times(sample[raced], execution.user_seconds, execution.system_seconds, self.call)
         self.times[index_of_stream(rng)] = times
-        return min(seconds, self.label.cap or math.inf)
+        return sample | {raced: min(times.used, self.label.cap or math.inf)}
 
 
 class _TimedRun(Run[Selection]):
@@ -121,8 +149,8 @@ class _TimedRun(Run[Selection]):
         if (times := sampler.times.get(cells.start)) is None:
             return cells
         notes = [Note(cells.start, Seen.TIMED_BY_CALL, times.call)]
-        if times.wall > cells.values[0]:
-            notes.append(Note(cells.start, Seen.WHOLE_TIME, times.wall))
+        if times.used > cells.values[0]:
+            notes.append(Note(cells.start, Seen.WHOLE_TIME, times.used))
         return cells._replace(notes=(*cells.notes, *notes))
 
     def noted(self, arm: int, kind: Seen) -> dict[int, float]:
@@ -140,8 +168,18 @@ class _TimedRun(Run[Selection]):
 class _Timing:
     """The warm-up, the race, and what its times show. If `capped`, the warm-up sets the bounds."""
 
-    def __init__(self, lineup: Lineup, *, warmup: int | None, capped: bool) -> None:
-        self._lineup, self._capped, self._call = lineup, capped, time.time()
+    def __init__(
+        self, lineup: Lineup, measure: Measure, *, warmup: int | None, capped: bool
+    ) -> None:
+        self._lineup, self._measure, self._capped = lineup, measure, capped
+        self._call = time.time()
+        labels = lineup.stored_labels.values()
+        #: Whether only a run can tell that the commands leave the raced metric to relpac.
+        self._in_doubt = not lineup.scorer.reading.overruling and not any(
+            label.cap or label.flag.startswith("--measure") for label in labels
+        )
+        if self._in_doubt and warmup == 0:
+            warmup = 1
         self._deadline = time.monotonic() + (lineup.options.max_time or math.inf)
         self._samplers: list[_TimedSampler] = []
         self._run: _TimedRun | None = None
@@ -157,13 +195,14 @@ class _Timing:
         stored = list(map(self._lineup.stored_cap_of, self._lineup.candidates))
         wanted = self._warm_up.n_passes != 0
         # A race that goes on from a journal may need no more runs, and then no warm-up.
-        if not wanted or (self._lineup.stored_labels and (all(stored) or not self._capped)):
+        goes_on = self._lineup.stored_labels and (all(stored) or not self._capped)
+        if not wanted or (goes_on and not self._in_doubt):
             return self._race(self._final_plan(stored), warm_up=wanted)
         if (times := self._warm_up.run()) is None:
             return self._race(self._first_plan, warm_up=False)  # which ends at once
-        caps = caps_from(times, stored, self._first_plan)
+        caps = caps_from(times, stored, self._first_plan, self._measure)
         result = self._race(self._final_plan(caps), warm_up=False)
-        if self._capped and not any(stored):
+        if self._capped and not any(stored) and self._measure is not MEMORY:
             for hint in itertools.islice(checks.cold_hints(result, self._runs, times), 1):
                 note(hint)
         return result
@@ -182,8 +221,8 @@ class _Timing:
             self._samplers.append(sampler)
         framing = Framing(
             caveats=lineup.caveats,
-            assumption=_capped_premise(caps) if self._capped else None,
-            quantity=WALL_TIME,
+            assumption=_capped_premise(caps, self._measure) if self._capped else None,
+            quantity=self._measure.quantity,
             findings=self._findings,
         )
         self._plan = make_plan(arms, options, framing=framing)
@@ -195,9 +234,14 @@ class _Timing:
         with contextlib.closing(_TimedRun(plan, cancellation=cancellation)) as run:
             self._run, run.deadline = run, self._deadline
             run.advance()
-            if warm_up and not run.done:
-                self._warm_up.run()
-            drive_in_rounds(run)
+            try:
+                if warm_up and not run.done:
+                    self._warm_up.run()
+                drive_in_rounds(run)
+            except PrintsItself as change:
+                raise Fatal(
+                    f"{change}, which was measured so far. Print it always, or never."
+                ) from None
             result = run.result()
         for caveat in self._caveats:
             note(caveat, label="Warning")
@@ -210,19 +254,21 @@ class _Timing:
             sampler = self._samplers[arm]
             times = self._stored_times(arm, summary.n_samples) | sampler.times
             runs.append(Runs.of(times, summary.n_samples, sampler.label.cap, plan.options.penalty))
-        self._runs, self._caveats = runs, checks.cap_caveats(result, runs)
-        # Of runs from an unknown call, only the stored caveat tells.
+        self._runs, self._caveats = runs, checks.cap_caveats(result, runs, self._measure)
+        # Of runs from an unknown call, only the journal's caveats and labels tell.
         was_apart = checks.APART.topic in map(topic_of, self._lineup.stored_caveats)
+        was_apart |= self._lineup.flag != self._lineup.scorer.reading.flag and not self._capped
         unknown = any(_UNKNOWN_CALL in each.call for each in runs)
         if checks.rounds_are_apart(result, runs) or (was_apart and unknown):
             self._caveats.append(checks.APART)
         one_pass = plan.options.deterministic
         timing = {
-            "unit": "s",
+            "metric": self._measure.metric,
+            "unit": self._measure.quantity.unit,
             "n_warmup_runs": self._warm_up.n_runs,
             "commands": report.of_commands(result, runs, plan.assumptions, one_pass=one_pass),
         }
-        return {"timing": timing}, [*self._caveats, *self._lineup.pipe_caveats()]
+        return {"timing": timing}, [*self._caveats, *self._lineup.found_caveats(result)]
 
     def _stored_times(self, arm: int, count: int) -> dict[int, Times]:
         """Return those of an arm's first `count` runs that earlier calls made, by index."""
@@ -237,10 +283,11 @@ class _Timing:
         return found
 
 
-def _capped_premise(caps: Sequence[float | None]) -> str:
+def _capped_premise(caps: Sequence[float | None], measure: Measure) -> str:
     """Return what a race under these caps assumes, in words."""
     low, high = min(cap or 0.0 for cap in caps), max(cap or 0.0 for cap in caps)
-    most = f"{high:g} s" if low == high else f"its command's cap ({low:g} s to {high:g} s)"
-    return (
-        f"only that runs are independent, and counting each as at most {most if high else 'a cap'}"
-    )
+    most = measure.amount(high) if high else "a cap"
+    if low != high:
+        most = f"its command's cap ({measure.amount(low)} to {most})"
+    each = "each" if measure is WALL else f"the {measure.quantity.name} of each"
+    return f"only that runs are independent, and counting {each} as at most {most}"

@@ -10,6 +10,7 @@ import numpy as np
 
 from relpac._support.arrays import Floats
 from relpac.assumptions import Assumption
+from relpac.cli.programs.measures import BY_METRIC, MEMORY, WALL, Measure
 from relpac.names import printable, to_json
 from relpac.proofs import ratios
 from relpac.proofs.claims import Claim, Need, Says, question_for
@@ -27,9 +28,9 @@ _SHORT_SECONDS = 0.005
 
 
 class Times(NamedTuple):
-    """One run's seconds, and the number of the call that made it."""
+    """What one run used of the raced measure, its processor seconds, and the call that made it."""
 
-    wall: float
+    used: float
     user: float
     system: float
     call: float
@@ -41,7 +42,7 @@ class Runs(NamedTuple):
     A failed one is NaN, but for the penalty in `whole`, and in `counted`, which is capped.
     """
 
-    wall: Floats
+    used: Floats
     user: Floats
     system: Floats
     call: Floats
@@ -56,15 +57,15 @@ class Runs(NamedTuple):
         """Return a command's first `count` runs. Those that `times` lacks have failed."""
         width = len(Times._fields)
         rows = [times.get(row, (math.nan,) * width) for row in range(count)]
-        wall, user, system, call = np.array(rows).reshape(count, width).T
-        cap, failed = cap or math.inf, np.isnan(wall)
-        whole = np.where(failed, penalty or 0.0, wall)
-        counted = np.where(failed, whole, np.minimum(wall, cap))
-        return cls(wall, user, system, call, whole, counted, cap)
+        used, user, system, call = np.array(rows).reshape(count, width).T
+        cap, failed = cap or math.inf, np.isnan(used)
+        whole = np.where(failed, penalty or 0.0, used)
+        counted = np.where(failed, whole, np.minimum(used, cap))
+        return cls(used, user, system, call, whole, counted, cap)
 
     @property
     def n_capped(self) -> int:
-        return int((self.wall >= self.cap).sum())
+        return int((self.used >= self.cap).sum())
 
 
 def reference(result: Selection) -> Hashable:
@@ -120,20 +121,20 @@ def of_commands(
 
 def _figures(name: object, runs: Runs) -> dict[str, Any]:
     """Return one command's figures, as yet without its ratio."""
-    wall = _known(runs.wall)
+    used = _known(runs.used)
     return {
         "name": to_json(name),
-        "mean": _mean(wall),
-        "std": float(wall.std(ddof=1)) if wall.size > 1 else None,
-        "min": min(wall.tolist(), default=None),
-        "max": max(wall.tolist(), default=None),
+        "mean": _mean(used),
+        "std": float(used.std(ddof=1)) if used.size > 1 else None,
+        "min": min(used.tolist(), default=None),
+        "max": max(used.tolist(), default=None),
         "user": _mean(_known(runs.user)),
         "system": _mean(_known(runs.system)),
         "cap": finite(runs.cap),
         "n_capped": runs.n_capped,
         "ratio": None,
         "ratio_interval": None,
-        "times": list(map(finite, runs.wall.tolist())),
+        "times": list(map(finite, runs.used.tolist())),
     }
 
 
@@ -167,26 +168,36 @@ def text(result: Selection) -> str:
     shown = {name: commands[name] for name in result.ranking()[:_MOST_ROWS]}
     fastest = min((each["mean"] for each in shown.values() if each["mean"]), default=math.inf)
     lines = [*rendering.wrapped(rendering.opening(result)), "", *_table(result, shown, fastest)]
+    measure = _measure_of(result)
     if len(commands) > len(shown):
         lines.append(f"... and {len(commands) - len(shown):,} more")
     if ratios := list(_ratios(result, shown)):
-        lines += ["", f"{phrases.quoted_name(reference(result))} ran", *ratios]
+        verb = "ran" if measure is WALL else "used"
+        lines += ["", f"{phrases.quoted_name(reference(result))} {verb}", *ratios]
     notes = rendering.notes_of(result)
-    if fastest < _SHORT_SECONDS:
+    if measure is not MEMORY and fastest < _SHORT_SECONDS:
         notes.append("Times include the start of a process, which is much of a run this short.")
     if result.method == _OWN_METHOD:  # which needs no mention
         result = attrs.evolve(result, method=phrases.DEFAULT_METHOD)
     return "\n".join([*lines, "", *rendering.wrapped(notes + rendering.cost_of(result))])
 
 
+def _measure_of(result: Selection) -> Measure:
+    return BY_METRIC[result.details["timing"]["metric"]]
+
+
 def _table(result: Selection, commands: Mapping[Any, Any], fastest: float) -> Iterator[str]:
     """Return the lines of the table of times, in a unit that suits the `fastest` mean."""
-    unit, scale, places = ("ms", 1000, 1 + (fastest < 0.01)) if fastest < 1 else ("s", 1, 3)
+    unit, scale, places = ("ms", 1e3, 1 + (fastest < 0.01)) if fastest < 1 else ("s", 1, 3)
     columns = [TableColumn("command", list(map(printable, commands)), numeric=False)]
-    for key in _TIMES:
+    keys, measure = _TIMES, _measure_of(result)
+    if measure is MEMORY:
+        keys, unit, scale, places = _TIMES[:4], "MB", 1e-6, 1
+    headings = {"std": "sd"} | ({} if measure is WALL else {"mean": f"mean {measure.word}"})
+    for key in keys:
         times = (figures[key] for figures in commands.values())
         cells = ["-" if each is None else f"{each * scale:.{places}f} {unit}" for each in times]
-        columns.append(TableColumn("sd" if key == "std" else key, cells))
+        columns.append(TableColumn(headings.get(key, key), cells))
     columns.append(TableColumn("runs", [f"{result.arms[name].n_samples:,}" for name in commands]))
     remarks = [""]
     for name, figures in commands.items():
@@ -205,27 +216,35 @@ def _ratios(result: Selection, commands: Mapping[Any, Any]) -> Iterator[str]:
     certified = _certified_of_pairs(result, base)
     for name, figures in commands.items():
         if figures["ratio"] is not None:
-            speed = "faster than" if figures["ratio"] >= 1 else "as fast as"
-            ratio = f"{figures['ratio']:.2f} times {speed} {phrases.quoted_name(name)}"
+            ratio = f"{_times(figures['ratio'], _measure_of(result))} {phrases.quoted_name(name)}"
             if figures["n_capped"] or every[base]["n_capped"]:
-                ratio += " on capped times"
+                ratio += " on capped peaks" if _measure_of(result) is MEMORY else " on capped times"
             known = f"({_known_of_ratio(result, certified.get(name), *figures['ratio_interval'])})"
             fits = len(ratio) + len(known) + 3 <= rendering.WIDTH
             yield f"  {ratio} {known}" if fits else f"  {ratio}\n    {known}"
+
+
+def _times(ratio: float, measure: Measure) -> str:
+    """Return the words that set the reference against a rival which used `ratio` times as much."""
+    if measure is WALL:
+        return f"{ratio:.2f} times {'faster than' if ratio >= 1 else 'as fast as'}"
+    name = measure.quantity.name
+    return f"{ratio:.2f} times {f'less {name} than' if ratio >= 1 else f'as little {name} as'}"
 
 
 def _certified_of_pairs(result: Selection, base: Hashable) -> dict[Hashable, str]:
     """Return what the certificate says of `base` beside each command that it compares it with."""
     if not result.certified:
         return {}
-    names, asked = list(result.arms), result._asked
+    names, asked, measure = list(result.arms), result._asked, _measure_of(result)
+    better, worse = ("smaller", "larger") if measure is MEMORY else ("faster", "slower")
     if asked is not None and asked.is_gate and not result.chosen:
         new, baseline = (names[arm] for arm in asked.order)
-        return {new: "faster"} if base == baseline else {}
-    words = "not slower"
+        return {new: better} if base == baseline else {}
+    words = f"not {worse}"
     if not result._exact:
         tolerance = phrases.tolerance_text(result.rtol, result.atol, brief=True)
-        words += f" by over {tolerance}{' s' if result.atol else ''}"
+        words += f" by over {measure.quantity.amount(tolerance) if result.atol else tolerance}"
     # Of a need with several claims, the certificate does not say which is true.
     claims = (claim for claim, *others in needs_of(result) if not others)
     held = (claim for claim in claims if claim.says is Says.HOLDS and names[claim.arm] == base)

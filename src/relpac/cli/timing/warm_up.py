@@ -6,14 +6,13 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
+from relpac.cli.programs.measures import Measure
 from relpac.cli.programs.process import Fatal
 from relpac.cli.programs.race import ADVICE
 from relpac.cli.programs.sampling import Scorer
 from relpac.results.records import Selection
 from relpac.run import Plan, draw_practice_round, integer_seed
 
-#: A cap is this many times a warm-up's time.
-CAP = 3
 # Instances may differ much in size, and a cap should clear the larger ones.
 _MOST_INSTANCES = 10
 # A time has settled once two passes in a row are within this factor.
@@ -90,7 +89,10 @@ def _has_settled(times: Sequence[float]) -> bool:
 
 
 def caps_from(
-    times: Sequence[Sequence[float]], stored: Sequence[float | None], plan: Plan[Selection]
+    times: Sequence[Sequence[float]],
+    stored: Sequence[float | None],
+    plan: Plan[Selection],
+    measure: Measure,
 ) -> list[float]:
     """Return each command's cap, given its warm `times`. A cap that is `stored` is kept.
 
@@ -108,7 +110,7 @@ def caps_from(
     for group in groups:
         seconds = max(least, *(statistics.median(times[arm]) for arm in group))
         # A round figure reads well, and is the same when it comes back from a journal.
-        fresh = float(f"{CAP * seconds:.3g}")
+        fresh = float(f"{measure.headroom * (seconds or measure.grain):.3g}")
         shared = max(filter(None, (stored[arm] for arm in group)), default=fresh)
         caps |= {arm: stored[arm] or shared for arm in group}
     return [caps[arm] for arm in range(len(times))]

@@ -23,6 +23,8 @@ _LONGEST_GIST = 200
 Span = tuple[int, int]
 #: Each named number of consecutive samples; NaN where it is absent.
 Metrics = dict[str, Floats]
+#: The name under which a sampler of relpac's own gives a plain score beside other metrics.
+UNNAMED = ""
 _MOST_LISTED = 40
 
 
@@ -238,6 +240,8 @@ def picked(metrics: Metrics, wanted: Sequence[str], start: int, size: int) -> Sa
 
     A row that lacks any of them has failed.
     """
+    if not wanted and UNNAMED in metrics:
+        return Sample(metrics[UNNAMED], None, metrics)
     lacking = [name for name in wanted if name not in metrics]
     if lacking or not wanted:
         names = ", ".join(map(repr, list(metrics)[:_MOST_LISTED])) or "none that is a number"

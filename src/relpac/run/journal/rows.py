@@ -20,6 +20,7 @@ from relpac._support.arrays import Floats
 from relpac.run.arguments.plan import Plan
 from relpac.run.cells.columns import AllowedValues
 from relpac.run.cells.records import (
+    UNNAMED,
     Cells,
     Failure,
     FailureKind,
@@ -163,7 +164,7 @@ def rows_for(arrivals: Iterable[Cells], plan: Plan, primary: str | None) -> Iter
             worst = max(values[bad].tolist(), key=math.isfinite, default=None)
             stored = None if worst is None else _stored(failure, worst)
             if metrics is not None:
-                values = metrics.get(primary or "", np.full(values.size, math.nan))
+                values = metrics.get(primary or UNNAMED, np.full(values.size, math.nan))
             yield StoredRow.of(plan.seed, lane, start, values, stored, metrics)
             continue
         reached = 0

@@ -57,7 +57,8 @@ def stored_samples(journal: Any) -> dict[str, Any]:
         "failure": [reason for row in rows for reason in _failures(row)],
     }
     primary = facts.get("metric") or "score"
-    parts = [row.metrics or {primary: row.values} for row in rows]
+    named = (row.metrics or {primary: row.values} for row in rows)
+    parts = [{name or "score": values for name, values in each.items()} for each in named]
     metrics = stacked(parts, sizes) or {primary: np.empty(0)}
     for name, values in metrics.items():
         column = name
