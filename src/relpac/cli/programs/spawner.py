@@ -29,10 +29,10 @@ def serve() -> None:
         getattr(_socket, "MSG_CMSG_CLOEXEC", 0),
     )
     while attached := requests.recvmsg(1, room, flags)[1]:
-        files = memoryview(attached[0][2]).cast("i").tolist()
-        for file in files:
+        connection, out, err = memoryview(attached[0][2]).cast("i")
+        for file in connection, out, err:
             os.set_inheritable(file, False)
-        _thread.start_new_thread(_run, (*files, environment))
+        _thread.start_new_thread(_run, (connection, out, err, environment))
 
 
 def _run(connection: int, out: int, err: int, environment: dict[bytes, bytes]) -> None:

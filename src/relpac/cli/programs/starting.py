@@ -97,7 +97,7 @@ class Starter:
                 ending.enter_context(ours)
                 process = subprocess.Popen(
                     [sys.executable, "-S", "-P", _SPAWNER],
-                    stdin=theirs,
+                    stdin=theirs.fileno(),
                     stdout=subprocess.DEVNULL,
                     stderr=subprocess.DEVNULL,
                     start_new_session=True,

@@ -20,7 +20,7 @@ from relpac.results.fields import finite
 from relpac.results.numbers import DOWN, UP, confidence_text
 from relpac.results.records import Selection
 
-_TIMES = ("mean", "std", "min", "max", "user", "system")
+_TIMES: tuple[str, ...] = ("mean", "std", "min", "max", "user", "system")
 _MOST_ROWS = 20
 _OWN_METHOD = "rounds"
 # Below this, starting the process is much of what is timed.
