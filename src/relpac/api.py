@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import os
 from collections.abc import Callable, Coroutine, Iterable, Mapping
-from typing import Any, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 from relpac.arm import Arm
 from relpac.assumptions import Assumption
@@ -13,6 +13,9 @@ from relpac.protocol import Estimator, Selector
 from relpac.questions import Want
 from relpac.results.records import Estimate, Selection
 from relpac.run import OnError, Options, drive, drive_async, make_plan
+
+if TYPE_CHECKING:
+    from relpac.selectors import Guided
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -147,7 +150,7 @@ def estimate(
     confidence: float = 0.95,
     bounds: tuple[float, float] | None = None,
     assume: Assumption | None = None,
-    method: str | Estimator = "betting",
+    method: str | Estimator | Guided = "betting",
     metric: str | None = None,
     instances: Any = None,
     deterministic: bool = False,
@@ -183,7 +186,7 @@ def estimate(
     arm
         A function ``f(rng) -> float``, a SciPy distribution or an `Arm`.
     method
-        The name of a method, or an object from `relpac.estimators`.
+        The name of a method, an object from `relpac.estimators`, or `relpac.selectors.Guided`.
     deterministic
         If True, ask for the mean of one full pass over the instances.
     on_error

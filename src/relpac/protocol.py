@@ -15,6 +15,7 @@ import numpy as np
 
 from relpac._support.arrays import Bools, Floats, Ints
 from relpac.assumptions import Assumption, Bounded, Moment, Normal, Spread, support
+from relpac.confidence import Evidence, evidence_for
 from relpac.errors import ArgumentError, RelpacError
 from relpac.goal import Goal
 from relpac.messages import Message
@@ -180,6 +181,8 @@ class Board:
     _needs: Callable[[], Floats] | None = None
     #: No arm is read ahead past this count, for a method that must waste none of its budget.
     _reach: int | None = None
+    #: The run's evidence on each arm, for a method that places its bets there.
+    _evidence: Sequence[Any] = ()
 
 
 class Method(abc.ABC):
@@ -237,6 +240,10 @@ class Method(abc.ABC):
                 f"returned {verdict!r}; it must return {article} {self._verdict.__name__}"
             )
         return verdict
+
+    def _evidence(self, problem: Problem, own_orders: Sequence[Ints]) -> list[Evidence]:
+        """What takes in each arm's samples, and gives the result its means and intervals."""
+        return [evidence_for(each, problem.population) for each in problem.assumptions]
 
     def _exact(self, board: Board) -> Verdict:
         """The verdict once the open arms have met every deterministic instance."""

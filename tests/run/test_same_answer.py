@@ -59,7 +59,8 @@ def test_sixteen_threads_with_random_delays(threads, options):
     assert inline.n_drawn == inline.n_samples <= parallel.n_drawn
 
 
-@pytest.mark.parametrize("method", sorted(methods_by_name("selectors")))
+# The method "guided" needs instances, and meets every driver in tests/selectors/guided.
+@pytest.mark.parametrize("method", sorted(set(methods_by_name("selectors")) - {"guided"}))
 def test_every_selector_under_every_driver(method, threads, tmp_path):
     options, inline = first_accepted(lambda **each: relpac.select(coins(), method=method, **each))
     options |= {"method": method}

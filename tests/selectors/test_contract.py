@@ -20,7 +20,10 @@ SPECIAL = {
     "bf-nonadaptive": {"rtol": 0.8},
 }
 
-pytestmark = pytest.mark.parametrize("method", methods_by_name("selectors"))
+# The method "guided" needs a fixed benchmark in place of streams, and has its own tests.
+pytestmark = pytest.mark.parametrize(
+    "method", sorted(set(methods_by_name("selectors")) - {"guided"})
+)
 
 
 def settings(method, scale=1.0, **changes):

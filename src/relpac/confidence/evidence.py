@@ -24,6 +24,16 @@ class Evidence:
     def __init__(self) -> None:
         self.stats = RunningStats()
 
+    @property
+    def mean(self) -> float:
+        """The best guess at the mean, or NaN before any sample."""
+        return self.stats.mean if self.stats.count else math.nan
+
+    @property
+    def std(self) -> float:
+        """The best guess at the standard deviation, or NaN before two samples."""
+        return self.stats.std
+
     def add(self, values: ArrayLike) -> None:
         """Take in one sample or an array of them."""
         block = np.asarray(values, dtype=float).reshape(-1)

@@ -1,5 +1,6 @@
 """Running mean and variance, equal to the last bit however the samples are split into blocks."""
 
+import math
 from typing import NamedTuple
 
 import attrs
@@ -39,6 +40,11 @@ class RunningStats:
     @property
     def mean(self) -> float:
         return self._origin + self._total / self.count if self.count else 0.0
+
+    @property
+    def std(self) -> float:
+        """The standard deviation that divides by n - 1, or NaN before two samples."""
+        return math.sqrt(self.squares / (self.count - 1)) if self.count > 1 else math.nan
 
     @property
     def variance(self) -> float:

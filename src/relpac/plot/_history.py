@@ -70,11 +70,11 @@ def race(
     """
     _style.check_result(result, needs_history=True)
     description = describe(result)
-    statistic = description.statistic
+    statistic, word = description.statistic, description.value_word
     quantity = _style.quantity_of(description, result.metric, label, unit)
     ax = _style.prepared(ax, RACE_HEIGHT)
     spent = _style.samples_axis(ax, result)
-    axis_label = drawable(quantity.on_axis(f"sample {statistic.noun} of {quantity.name}"))
+    axis_label = drawable(quantity.on_axis(f"{word} {statistic.noun} of {quantity.name}"))
     if better := description.better_side():
         axis_label += f"\n{better} is better"
     ax.set_ylabel(axis_label, **LITERAL)
@@ -118,7 +118,7 @@ def race(
         )
     texts = [f"{text} ({tag})" if tag else text for text, tag in zip(labels, tags, strict=True)]
     _name_lines(ax, ends[named], texts, looks, bold)
-    title = f"How the sample {statistic.plural if len(result.arms) > 1 else statistic.noun} moved"
+    title = f"How the {word} {statistic.plural if len(result.arms) > 1 else statistic.noun} moved"
     _text.write_above(ax, [title if result.certified else f"{title} (not certified)"], keys)
     _text.write_below(ax, description.race_notes())
     return ax
@@ -149,7 +149,7 @@ def _by_interest(result: Result, counts: Ints) -> list[int]:
 def _line_labels(description: Description[Any], names: list[Hashable]) -> list[str]:
     """Return a label for the line of each of these candidates."""
     if isinstance(description.result, Estimate):
-        return [f"sample {description.statistic.noun}"]
+        return [f"{description.value_word} {description.statistic.noun}"]
     return arm_labels(names, list(description.result.arms))
 
 

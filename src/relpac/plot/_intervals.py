@@ -178,12 +178,12 @@ def _view(chart: Chart, blocks: list[_Block]) -> tuple[float, float]:
     return low, high
 
 
-def _values_title(chart: Chart) -> str:
+def _values_title(chart: Chart, word: str) -> str:
     """Return the title of the column of each candidate's own value."""
     name, noun = drawable(chart.measured), chart.statistic.noun
     if len(name) > _LONGEST_METRIC:
         name = f"{name[: _LONGEST_METRIC - 1]}…"
-    return f"{noun} {name}" if name else f"sample {noun}"
+    return f"{noun} {name}" if name else f"{word} {noun}"
 
 
 def _label_rows(ax: Axes, result: Result, chart: Chart, blocks: list[_Block]) -> None:
@@ -195,7 +195,8 @@ def _label_rows(ax: Axes, result: Result, chart: Chart, blocks: list[_Block]) ->
     columns = {}
     if isinstance(result, Selection):
         values = [entry.value for entry in entries]
-        columns[_values_title(chart)] = column_of(values, digits_for(values, ()))
+        title = _values_title(chart, describe(result).value_word)
+        columns[title] = column_of(values, digits_for(values, ()))
     columns["samples"] = [f"{entry.n_samples:,}" for entry in entries]
     if chart.prices:
         columns["price"] = [as_written(chart.prices[entry.name]) for entry in entries]
@@ -304,7 +305,7 @@ def _notes(result: Result, chart: Chart) -> list[str]:
     placed = [(entry, group.allowed) for group in chart.groups for entry in group.entries]
     if any(entry.position < low or entry.position > high for entry, (low, high) in placed):
         said.append(
-            f"A sample {statistic.noun} can stray into the shading by luck. "
+            f"A {describe(result).value_word} {statistic.noun} can stray into the shading by luck. "
             f"The claim is on true {statistic.plural}."
         )
     if isinstance(result, Selection) and any(entry.interval for entry, _ in placed):

@@ -17,6 +17,8 @@ Module          What it proves                                 Page under docs/m
 `panels`        the same with bounds, by a `challenge`         guarantee-panels.md
 `claims_rule`   the `claims` that any other question needs     guarantee-questions.md
 `one_mean`      an estimate                                    guarantee.md
+`guided`        an estimate, a gate or the single best, from   guarantee-guided.md
+                `weighted` draws of fixed instances
 `differences`   the difference of two means                    differences.md
 `ratios`        the ratio of two mean times                    drift.md
 =============== ============================================== ================================

@@ -62,11 +62,7 @@ class MeanRule:
 
     def answer(self) -> Answer | None:
         """Return the certified estimate nearest the sample mean, or None if there is none yet."""
-        low, high = self.interval
-        least, most = acceptable_estimates(self._goal, low, high)
-        if not (least <= most and low <= high):
-            return None
-        return Answer(min(max(self._mixture.stats.mean, least, low), most, high), certified=True)
+        return nearest_answer(self._goal, self.interval, self._mixture.stats.mean)
 
     def _aimed_end(self, side: int, step: float) -> float:
         """Return one end of the aimed interval, or infinity if the evidence refutes no value.
@@ -84,6 +80,15 @@ class MeanRule:
             inner, end = values[max(refuted[0] - 1, 0)], float(values[refuted[0]])
             values = inner + (end - inner) * _ZOOM
         return end
+
+
+def nearest_answer(goal: Goal, interval: Interval, guess: float) -> Answer | None:
+    """Return the estimate nearest `guess` that suits every mean in `interval`, if there is one."""
+    low, high = interval
+    least, most = acceptable_estimates(goal, low, high)
+    if not (least <= most and low <= high):
+        return None
+    return Answer(min(max(guess, least, low), most, high), certified=True)
 
 
 def acceptable_estimates(goal: Goal, low: float, high: float) -> tuple[float, float]:

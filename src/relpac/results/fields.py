@@ -52,6 +52,7 @@ class ArmSummary:
         The samples of this candidate that the run used.
     mean, std
         Their mean and standard deviation, or NaN with too few samples. `std` divides by n - 1.
+        Under the method "guided" they are predictions for all the instances.
     interval
         An interval ``(low, high)`` for the true mean. Those of all candidates hold at once at the
         run's confidence, as a statement of their own. They often overlap in a certified result;
@@ -211,6 +212,11 @@ class ResultFields:
         return Goal(rtol=self.rtol, atol=self.atol, confidence=self.confidence)
 
     @property
+    def _guided(self) -> bool:
+        """Whether instances were drawn with unequal chances, so that the means are predictions."""
+        return self.method == "guided"
+
+    @property
     def _exact(self) -> bool:
         return self._goal.exact
 
@@ -339,6 +345,11 @@ class SelectionFields(ResultFields):
     def _kept_metrics(self) -> MetricDifferences:
         if self._metric_differences is not None:
             return self._metric_differences
+        if self._guided:
+            raise ArgumentError(
+                "The method 'guided' draws instances with unequal chances, and bounds only the "
+                "metric that it races. Leave metric= out, or race with the default method."
+            )
         if any(arm.metrics for arm in self.arms.values()):
             raise ArgumentError(
                 "This result has only the means of its other metrics, and not their samples. "
@@ -394,7 +405,7 @@ class SelectionFields(ResultFields):
             return (
                 places.get(name, len(places)),
                 arm.state == "dropped",
-                loss if arm.n_samples else math.inf,
+                math.inf if math.isnan(loss) else loss,
             )
 
         return sorted(self.arms, key=place)

@@ -176,7 +176,9 @@ def standings_of(description: SelectionDescription, *, spacious: bool = False) -
     statistics: dict[tuple[str, str | None], Statistic] = {}
     for statistic in (description.statistic, *description.limit_statistics):
         statistics.setdefault((statistic.noun, statistic.metric), statistic)
-    columns += [_values(statistic, arms) for statistic in statistics.values()]
+    columns += [
+        _values(statistic, arms, description.value_word) for statistic in statistics.values()
+    ]
 
     differences, findings = _differences(description, names), description.findings(names)
     ranges = _ranges(description, names) if spacious else Findings({})
@@ -194,13 +196,15 @@ def _samples_of(arm: ArmSummary) -> str:
     return f"{arm.n_samples:,}{failed}"
 
 
-def _values(statistic: Statistic, arms: list[ArmSummary]) -> TableColumn:
+def _values(statistic: Statistic, arms: list[ArmSummary], word: str) -> TableColumn:
     """Return the column of a statistic, with the digits that tell its values apart or are known."""
     values = list(map(statistic.value, arms))
     digits = numbers.digits_for(values, ())
     for value, arm in zip(values, arms, strict=True):
         digits = max(digits, numbers.digits_for([value], [4 * statistic.standard_error(arm)]))
-    title = phrases.name_of(statistic) if statistic.metric else f"sample {statistic.noun}"
+    title = phrases.name_of(statistic) if statistic.metric else f"{word} {statistic.noun}"
+    if statistic.metric and word != "sample":
+        title = f"{word} {title}"
     return TableColumn(title, numbers.column_of(values, digits))
 
 
@@ -230,7 +234,8 @@ def _ranges(description: SelectionDescription, names: list[Hashable]) -> Finding
         ends = {name: description.statistic.interval(result.arms[name]) for name in names}
     else:
         of_what = f'for each true difference "vs {reference.word}"'
-        others = (name for name in names if name != reference.name and result.arms[name].n_samples)
+        valued = (name for name in names if not math.isnan(description.value(name)))
+        others = (name for name in valued if name != reference.name)
         ends = {name: description.difference_range(name, reference.name) for name in others}
     sign = "" if reference is None else "+"
     cells = [numbers.interval_text(*ends[name], sign) if name in ends else "" for name in names]

@@ -13,7 +13,7 @@ from typing import Any, Literal, Self, TypeGuard
 import attrs
 import numpy as np
 
-from relpac._support.arrays import Floats
+from relpac._support.arrays import Bools, Floats
 from relpac.confidence import evidence_for
 from relpac.errors import SampleError
 from relpac.messages import message_of
@@ -81,7 +81,7 @@ class Engine:
         self.limit_evidence = [
             [evidence_for(each, problem.population) for each in own] for own in plan.limited
         ]
-        self.evidence = [evidence_for(each, problem.population) for each in problem.assumptions]
+        self.evidence = plan.method._evidence(problem, plan.own_orders())
         self.rows: list[list[Floats]] = [[] for _ in range(size if problem.paired else 0)]
         self.board = Board(
             counts=np.zeros(size, np.int64),
@@ -91,6 +91,7 @@ class Engine:
             remaining=problem.max_samples or math.inf,
             rng=method_rng(plan.seed),
             open=np.ones(size, bool),
+            evidence=self.evidence,
         )
         self.status: Status = "running"
         self.n_samples = self.n_drawn = 0
@@ -108,6 +109,14 @@ class Engine:
     @property
     def done(self) -> bool:
         return self.status != "running"
+
+    @property
+    def has_mean(self) -> Bools:
+        """Which arms have a sample, or scores that were known before the run."""
+        found: Bools = self.board.counts > 0
+        if self.plan.weighting is not None:
+            found[list(self.plan.weighting.known)] = True
+        return found
 
     def preview(self) -> Self | None:
         """Within the first batch, a copy that has used the samples which are in; otherwise None."""
@@ -285,7 +294,7 @@ class Engine:
             if self.rows:
                 self.rows[arm].append(self.plan.sign * values)
             self.evidence[arm].absorb(values)
-            board.counts[arm], board.means[arm] = stats.count, stats.mean
+            board.counts[arm], board.means[arm] = stats.count, self.evidence[arm].mean
             board.variances[arm] = stats.variance
             board.remaining -= values.size
             self.n_samples += values.size

@@ -38,7 +38,7 @@ class Ranker:
         engine, board = self._engine, self._engine.board
         if engine.plan.method._leaves_the_guess:
             return guess(engine.plan.problem, board, self._rows if engine.rows else None).scores
-        scores = np.where(board.counts > 0, board.means, -np.inf)
+        scores = np.where(engine.has_mean, board.means, -np.inf)
         if board.leader is not None:
             scores[board.leader] = np.inf
         elif (board.open & (board.counts > 0)).any():

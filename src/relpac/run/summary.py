@@ -11,7 +11,6 @@ import numpy as np
 from relpac._support.arrays import Floats, Ints
 from relpac.assumptions import Assumption
 from relpac.confidence import Evidence
-from relpac.confidence.running import RunningStats
 from relpac.names import printable
 from relpac.proofs.differences import (
     Differences,
@@ -85,7 +84,7 @@ def _new_answer(engine: Engine) -> _Answer:
     final = engine.plan.method._keeps_its_choice or not engine.n_samples
     if isinstance(verdict, Choice) and final and not board.dropped[verdict.arm]:
         return _Answer((verdict.arm,))
-    usable = np.flatnonzero((board.counts > 0) & ~board.dropped)
+    usable = np.flatnonzero(engine.has_mean & ~board.dropped)
     return _Answer(ranker.best_of(tuple(usable.tolist()), 1))
 
 
@@ -127,7 +126,9 @@ class Summariser:
             best=None if leader is None else engine.plan.names[leader],
             gap=(gap or self.gap(leader))(),
             counts=tuple(counts),
-            means=tuple(mean if count else None for count, mean in zip(counts, means, strict=True)),
+            means=tuple(
+                mean if has else None for has, mean in zip(engine.has_mean, means, strict=True)
+            ),
         )
 
     def result(self) -> Selection | Estimate:
@@ -196,7 +197,7 @@ class Summariser:
                 evidence,
                 interval,
                 {name: stats.mean for name, stats in metrics},
-                {name: (stats.count, _std(stats)) for name, stats in metrics},
+                {name: (stats.count, stats.std) for name, stats in metrics},
                 Lazy(functools.partial(_intervals, limited, risk / max(len(limited), 1))),
                 ArmMetrics(
                     evidence.stats.count,
@@ -218,13 +219,12 @@ class Summariser:
 
         def summarise(arm: int) -> ArmSummary:
             evidence, interval = frozen[arm].evidence, frozen[arm].interval
-            count = evidence.stats.count
             state: State = "dropped" if dropped[arm] else "open" if is_open[arm] else "closed"
             ruling, reason = (None, "") if why is None else why(arm)
             return ArmSummary(
-                n_samples=count,
-                mean=sign * evidence.stats.mean + 0.0 if count else math.nan,
-                std=_std(evidence.stats),
+                n_samples=evidence.stats.count,
+                mean=sign * evidence.mean + 0.0,
+                std=evidence.std,
                 interval=Lazy(lambda: _signed(interval(), sign)),
                 state=state if arm not in chosen else "best" if why is None else "chosen",
                 reason=reason,
@@ -262,7 +262,7 @@ class Summariser:
     def _kept_metrics(self) -> KeptMetrics | None:
         """Return the samples of each metric as of now, or None if they are plain numbers."""
         frozen, problem = self._freeze(), self.engine.plan.problem
-        if not self.engine.plan.metrics:
+        if not self.engine.plan.metrics or self.engine.plan.weighting is not None:
             return None
         return KeptMetrics(
             ByName(self._positions, lambda arm: frozen[arm].kept),
@@ -291,7 +291,7 @@ class Summariser:
         engine = self.engine
         if isinstance(engine.verdict, Answer):
             return engine.verdict.value
-        return float(engine.board.means[0]) if engine.n_samples else None
+        return float(engine.board.means[0]) if engine.has_mean[0] else None
 
     def _estimate_interval(self) -> Lazy[tuple[float, float]]:
         """Return the estimator's own interval if it has one, and otherwise the engine's."""
@@ -333,10 +333,6 @@ def _scope_of(plan: Plan) -> Scope:
         return Scope()
     one_pass = plan.problem.population is not None
     return Scope(n_instances=count_instances(plan.options.instances), one_pass=one_pass)
-
-
-def _std(stats: RunningStats) -> float:
-    return math.sqrt(stats.squares / (stats.count - 1)) if stats.count > 1 else math.nan
 
 
 def _intervals(evidence: list[Evidence], risk: float) -> tuple[tuple[float, float], ...]:

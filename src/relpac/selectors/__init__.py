@@ -2,6 +2,7 @@
 
 from relpac.selectors.betting import Betting
 from relpac.selectors.billaud_friess import BFAdaptive, BFNonadaptive
+from relpac.selectors.guided import Guided
 from relpac.selectors.large_deviations import LargeDeviations
 from relpac.selectors.races import BernsteinRace, HoeffdingRace, SuccessiveElimination
 from relpac.selectors.staged import FixedSample, MedianElimination, SuccessiveRejects
@@ -15,6 +16,7 @@ __all__ = [
     "BernsteinRace",
     "Betting",
     "FixedSample",
+    "Guided",
     "HoeffdingRace",
     "LargeDeviations",
     "MedianElimination",

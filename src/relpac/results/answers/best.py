@@ -134,7 +134,7 @@ class SingleBest(ComparingDescription, kind="best"):
     def _looks_better(self, rival: Hashable) -> bool:
         """Return whether a rival is ahead on all its samples, or on those that the two share."""
         arm, best = self.result.arms[rival], self.result.best
-        if arm.state == "dropped" or not arm.n_samples:
+        if arm.state == "dropped" or math.isnan(self.value(rival)):
             return False
         if self._merit(rival) > self._merit(best):
             return True

@@ -112,6 +112,8 @@ class Description(abc.ABC, Generic[R]):
         The figure that the run raced or estimated, and the figure under each limit.
     true_value
         That first figure's name in a claim, such as "true mean wait".
+    value_word
+        What a candidate's own figure is called before its noun, as in "sample mean".
     role
         The role of the answer itself.
     """
@@ -122,6 +124,7 @@ class Description(abc.ABC, Generic[R]):
         self.statistic = raced_statistic(result.metric)
         self.limit_statistics: list[Statistic] = []
         self.true_value = f"true {phrases.name_of(self.statistic)}"
+        self.value_word = "predicted" if result._guided else "sample"
         self.role: Role = "certified" if result.certified else "leading"
 
     # The text

@@ -53,8 +53,8 @@ class EstimateDescription(Description[EstimateFields]):
             said.append(f"The true {noun} is in the range {interval}.")
         sample_value = numbers.rounded(self._sample_value(), digits)
         if sample_value != numbers.rounded(result.value, digits):
-            said.append(f"The sample {noun} is {sample_value}.")
-            if fits and result.method == phrases.DEFAULT_METHOD:
+            said.append(f"The {self.value_word} {noun} is {sample_value}.")
+            if fits and (result.method == phrases.DEFAULT_METHOD or result._guided):
                 said.append(
                     "The estimate is moved from it, "
                     "to be within the tolerance of all of that range."
@@ -91,8 +91,12 @@ class EstimateDescription(Description[EstimateFields]):
         (arm,), own = result.arms.values(), self._sample_value()
         if arm.n_samples and not math.isclose(own, value):
             heading = f"The plain {statistic.everyday_noun}, for comparison"
+            if result._guided:
+                heading = "The prediction, for comparison"
             groups.append(
-                Group(heading, "other", [Entry(f"sample {noun}", own, own, arm.n_samples)])
+                Group(
+                    heading, "other", [Entry(f"{self.value_word} {noun}", own, own, arm.n_samples)]
+                )
             )
         axis_label = quantity.on_axis(f"{noun} {quantity.name}")
         return Chart(statistic, groups, axis_label, notes=self.notes())

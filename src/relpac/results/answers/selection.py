@@ -192,7 +192,7 @@ class SelectionDescription(Description[SelectionFields]):
             return []
         rivals = phrases.counted(len(ahead), "other rival" if explained else "rival")
         note = f"{rivals} {'has' if len(ahead) == 1 else 'have'}"
-        note += f" a {self.better_side()} sample {statistic.noun} than {whom}"
+        note += f" a {self.better_side()} {self.value_word} {statistic.noun} than {whom}"
         if fewer := all(arm.n_samples < result.arms[last].n_samples for arm in ahead):
             note += ", from fewer samples"
         if result.certified:
@@ -203,7 +203,7 @@ class SelectionDescription(Description[SelectionFields]):
                 + statistic.noun
             )
         else:
-            why = f"The method does not give the lead by sample {statistic.plural} alone"
+            why = f"The method does not give the lead by {self.value_word} {statistic.plural} alone"
         return [f"{note}. {why}."]
 
     # The table
@@ -317,7 +317,7 @@ class SelectionDescription(Description[SelectionFields]):
     def race_notes(self) -> list[str]:
         note = (
             "A line ends at its candidate's last sample. "
-            f"Sample {self.statistic.plural} prove nothing by themselves."
+            f"{self.value_word.capitalize()} {self.statistic.plural} prove nothing by themselves."
         )
         return [note, *self.notes()]
 
@@ -349,13 +349,14 @@ class ComparingDescription(SelectionDescription):
     def _entry(self, name: Hashable, reference: Hashable) -> Entry:
         """Return a candidate at its difference from `reference`."""
         value, n_samples = self.value(name), self.result.arms[name].n_samples
+        has_value = not math.isnan(value)
         if name == reference:
-            return Entry(name, 0.0 if n_samples else math.nan, value, n_samples)
+            return Entry(name, 0.0 if has_value else math.nan, value, n_samples)
         # The samples chose the reference, so the interval must be one that holds for every pair.
         differences = self.result._comparing(name, reference)
         interval = functools.partial(differences.interval, name, reference, every_pair=True)
         position = self.sample_difference(name, reference)
-        return Entry(name, position, value, n_samples, interval if n_samples else None)
+        return Entry(name, position, value, n_samples, interval if has_value else None)
 
     def _entries(self, names: Iterable[Hashable], reference: Hashable) -> list[Entry]:
         """Return candidates at their differences from `reference`, the best first."""
@@ -427,7 +428,9 @@ class ComparingDescription(SelectionDescription):
 
 def best_first(entries: Iterable[Entry], sign: int) -> list[Entry]:
     """Return entries by falling position times `sign`, with the unsampled ones last."""
-    return sorted(entries, key=lambda each: -sign * each.position if each.n_samples else math.inf)
+    return sorted(
+        entries, key=lambda each: math.inf if math.isnan(each.value) else -sign * each.position
+    )
 
 
 def without_intervals(entries: Iterable[Entry]) -> list[Entry]:

@@ -6,7 +6,7 @@ import importlib
 import inspect
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeGuard
 
 import attrs
 
@@ -15,6 +15,9 @@ from relpac.assumptions import LARGEST
 from relpac.errors import ArgumentError, ArgumentTypeError
 from relpac.messages import Message
 from relpac.protocol import Estimator, Method, Selector
+
+if TYPE_CHECKING:
+    from relpac.selectors import Guided
 
 OnError = Literal["raise", "drop"] | float
 
@@ -140,9 +143,20 @@ def methods_by_name(
     return {each.name: each for each in (getattr(module, name) for name in module.__all__)}
 
 
+def is_guided(method: Any) -> TypeGuard["Guided"]:
+    """Return whether `method` is the one selector that estimates too."""
+    return isinstance(method, Selector) and isinstance(
+        method, methods_by_name("selectors")["guided"]
+    )
+
+
 def find_method(method: Any, *, selecting: bool) -> Selector | Estimator:
     """Return the method that a `method` argument names."""
     call, other_call = ("select", "estimate") if selecting else ("estimate", "select")
+    if isinstance(method, str) and method == "guided":
+        return methods_by_name("selectors")[method]()
+    if is_guided(method):
+        return method
     if isinstance(method, str):
         own = methods_by_name("selectors" if selecting else "estimators")
         if method in own:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, overload
 
 import attrs
 
+from relpac._support.arrays import Ints
 from relpac.arm import Arm
 from relpac.assumptions import Assumption, Bounded, Spread, negated, stated
 from relpac.errors import ArgumentError
@@ -17,9 +18,9 @@ from relpac.results.records import Estimate, Selection
 from relpac.results.terms import Quantity, Scope
 from relpac.run.arguments import wants
 from relpac.run.arguments.arms import assumptions_of, check_sampler, named_arms
-from relpac.run.arguments.options import Options, find_method
+from relpac.run.arguments.options import Options, find_method, is_guided
 from relpac.run.cells.columns import AllowedValues
-from relpac.run.cells.instances import InstanceOrder, count_instances
+from relpac.run.cells.instances import InstanceOrder, Weighting, count_instances
 from relpac.run.cells.records import FailureKind
 from relpac.run.cells.streams import BlockLayout, seed_from
 
@@ -94,6 +95,8 @@ class Plan(Generic[ResultT]):
     framing: Framing | None = None
     #: The caller's own `metric`, which a question with only limits replaces in `options`.
     named_metric: str | None = None
+    #: Under the method "guided", how each arm's own order of the instances is drawn.
+    weighting: Weighting | None = None
 
     @property
     def selecting(self) -> bool:
@@ -127,13 +130,31 @@ class Plan(Generic[ResultT]):
         return f"candidate {shown!r}" + (f" (and {len(arms) - 1:,} more)" if len(arms) > 1 else "")
 
     def layouts(self) -> list[BlockLayout]:
+        if (weighting := self.weighting) is not None:
+            return [BlockLayout.of(arm, weighting.n_unknown(n)) for n, arm in enumerate(self.arms)]
         return [BlockLayout.of(arm, self.problem.population) for arm in self.arms]
+
+    @property
+    def shares_streams(self) -> bool:
+        """Whether the arms get the same random numbers on a row, or on an instance."""
+        if self.weighting is None:
+            return self.problem.paired
+        # Blocks that shared a stream would tie together the scores of unlike instances.
+        return self.selecting and not any(arm.vectorized for arm in self.arms)
+
+    def own_orders(self) -> list[Ints]:
+        """Return each arm's own order of the instances, or none if the arms share one."""
+        if self.weighting is None:
+            return []
+        return [self.weighting.order(self.seed, arm, lane) for arm, lane in enumerate(self.lanes)]
 
     def instance_order(self) -> InstanceOrder | None:
         if self.options.instances is None:
             return None
         shuffled = self.problem.population is not None
-        return InstanceOrder(self.options.instances, self.seed, shuffled=shuffled)
+        return InstanceOrder(
+            self.options.instances, self.seed, shuffled=shuffled, own=self.own_orders()
+        )
 
 
 @overload
@@ -195,8 +216,14 @@ def make_plan(
         negated=options.minimize,
         may_drop=options.on_error == "drop" or rejecting,
     )
-    asked = None
-    if not plain:
+    asked = weighting = None
+    if is_guided(rule):
+        from relpac.run.arguments.guidance import guided_method
+
+        rule, weighting = guided_method(rule, options, problem, list(named), selecting=selecting)
+        asked = None if plain else options.want._asked(list(named))
+        problem = attrs.evolve(problem, paired=False)  # the arms share instances, but no rows
+    elif not plain:
         rule, asked = wants.method_for(options, rule, problem, list(named), limited)
     if limits and limits[0][0] is not None and options.metric is None:
         raise ArgumentError(
@@ -220,6 +247,7 @@ def make_plan(
         rejecting=rejecting,
         framing=framing,
         named_metric=named_metric,
+        weighting=weighting,
     )
 
 

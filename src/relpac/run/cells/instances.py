@@ -5,15 +5,18 @@ The rows of a pandas, polars or Arrow table keep each column's values and types 
 
 from __future__ import annotations
 
+import copy
 import functools
+import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 
-from relpac._support.arrays import Ints
+from relpac._support.arrays import Floats, Ints
 from relpac.errors import ArgumentError, ArgumentTypeError
-from relpac.run.cells.streams import instance_rng
+from relpac.run.cells.streams import instance_rng, own_order_rng
 
 _CHUNK = 1024
 
@@ -40,15 +43,65 @@ def count_instances(instances: Any) -> int:
     return int(count)
 
 
-class InstanceOrder:
-    """Which instance each row gets. They are drawn with replacement, or shuffled once."""
+@attrs.frozen(kw_only=True, eq=False)
+class Weighting:
+    """Gives each arm an order of its own, in which heavier instances tend to come first.
 
-    def __init__(self, instances: Any, seed: int, *, shuffled: bool) -> None:
+    Attributes
+    ----------
+    weights
+        The next instance is drawn from those that are left in proportion to these.
+    known
+        For some arms, the positions of the instances that they skip.
+    hints_digest, known_digests
+        Digests of the hints, if there are any, and of each of those arms' known scores.
+    """
+
+    weights: Floats
+    known: Mapping[int, Ints]
+    hints_digest: str | None
+    known_digests: Mapping[int, str]
+
+    def n_unknown(self, arm: int) -> int:
+        return self.weights.size - len(self.known.get(arm, ()))
+
+    def order(self, seed: int, arm: int, lane: int) -> Ints:
+        """Return the positions of an arm's instances, in the order in which it meets them."""
+        # Cells from an earlier race would reveal its orders, so other cells bring other orders.
+        digests = " ".join([self.hints_digest or "", *sorted(self.known_digests.values())])
+        key = int.from_bytes(hashlib.sha256(digests.encode()).digest()[:16])
+        waits = -np.log1p(-own_order_rng(seed, lane, key).random(self.weights.size))
+        order = np.argsort(waits / self.weights, kind="stable")
+        return order[~np.isin(order, self.known.get(arm, ()))]
+
+
+class InstanceOrder:
+    """Which instance each row gets. They are drawn with replacement, or shuffled once.
+
+    All arms share that order, unless each has its `own`. Read an arm's from `of`.
+    """
+
+    def __init__(
+        self, instances: Any, seed: int, *, shuffled: bool, own: Sequence[Ints] = ()
+    ) -> None:
+        self._own = own
         self._count = count_instances(instances)
         self._instances = instances.tocsr() if hasattr(instances, "tocsr") else instances
         self._rows, self._seed = rows_of(instances), seed
         self._shuffle = instance_rng(seed, 0).permutation(self._count) if shuffled else None
         self._cached: tuple[int, Ints] = (-1, np.empty(0, np.int64))
+
+    def of(self, arm: int) -> InstanceOrder:
+        """Return the order in which one arm meets the instances."""
+        if not self._own:
+            return self
+        view = copy.copy(self)
+        view._shuffle = self._own[arm]
+        return view
+
+    def stream_of(self, arm: int, index: int) -> int:
+        """Return the index of a cell's random stream, which must not depend on an own order."""
+        return int(self._own[arm][index]) if self._own else index
 
     def positions(self, start: int, size: int) -> Ints:
         """Return the positions, among the instances, of rows `start` to ``start + size``."""

@@ -2,7 +2,8 @@
 
 A cell's stream depends on the seed, the arm's lane and the index alone (in a paired run, not on
 the arm). The ends of blocks depend on neither the method nor the workers. Journals rely on both:
-changing either changes the journal format.
+changing either changes the journal format. Where arms have orders of their own, the instance's
+position takes the place of the index.
 """
 
 from __future__ import annotations
@@ -20,7 +21,7 @@ from relpac.arm import Arm
 from relpac.errors import ArgumentError, ArgumentTypeError
 from relpac.messages import Message
 
-_CELLS, _METHOD, _INSTANCES = range(3)
+_CELLS, _METHOD, _INSTANCES, _OWN_ORDERS = range(4)
 # Fresh seeds stay exact when JSON readers hold them as floats.
 _SEED_BITS = 48
 
@@ -59,6 +60,11 @@ def method_rng(seed: int) -> np.random.Generator:
 def instance_rng(seed: int, chunk: int) -> np.random.Generator:
     """Return the randomness that orders the instances, a chunk of rows at a time."""
     return _generator(np.random.SeedSequence(seed, spawn_key=(_INSTANCES, chunk)))
+
+
+def own_order_rng(seed: int, lane: int, key: int) -> np.random.Generator:
+    """Return the randomness that orders the instances for one arm alone."""
+    return _generator(np.random.SeedSequence(seed, spawn_key=(_OWN_ORDERS, lane, key)))
 
 
 def integer_seed(rng: np.random.Generator) -> int:

@@ -120,7 +120,8 @@ class Trial:
     arm: Hashable = attrs.field(eq=False)
     index: int
     instance: Any = attrs.field(eq=False, repr=False)
-    _stream: tuple[int, bool, int] = attrs.field(repr=False)
+    #: The seed, whether arms share streams, the lane and, unless it is `index`, the stream's index.
+    _stream: tuple[Any, ...] = attrs.field(repr=False)
 
     @functools.cached_property
     def rng(self) -> np.random.Generator:
@@ -133,8 +134,8 @@ class Trial:
         return integer_seed(self._fresh_rng())
 
     def _fresh_rng(self) -> np.random.Generator:
-        seed, paired, lane = self._stream
-        return Streams(seed, paired=paired).at(lane, self.index)
+        seed, paired, lane, index, *_ = *self._stream, self.index
+        return Streams(seed, paired=paired).at(lane, index)
 
 
 class _Ids:
@@ -394,7 +395,10 @@ class AskTell:
 
     def _trial(self, number: int) -> Trial:
         plan, (arm, index) = self._run.plan, self._ids.cell(number)
-        instance = None if self._order is None else self._order.one(index)
+        instance = None if self._order is None else self._order.of(arm).one(index)
+        stream: tuple[Any, ...] = plan.seed, plan.shares_streams, plan.lanes[arm]
+        if self._order is not None and plan.weighting is not None:
+            stream += (self._order.stream_of(arm, index),)
         if instance is not None and is_polars_frame(plan.options.instances):
             instance = PolarsRow(instance)
         return Trial(
@@ -402,13 +406,13 @@ class AskTell:
             arm=plan.names[arm],
             index=index,
             instance=instance,
-            stream=(plan.seed, plan.problem.paired, plan.lanes[arm]),
+            stream=stream,
         )
 
     def _id_of(self, trial: Any) -> int:
         if isinstance(trial, Trial):
-            plan, (seed, paired, lane) = self._run.plan, trial._stream
-            known = (seed, paired) == (plan.seed, plan.problem.paired) and lane in plan.lanes
+            plan, (seed, paired, lane, *_) = self._run.plan, trial._stream
+            known = (seed, paired) == (plan.seed, plan.shares_streams) and lane in plan.lanes
             if not known or self._ids.of(plan.lanes.index(lane), trial.index) != trial.id:
                 raise ArgumentError(f"{trial} comes from another study. Tell it to that one.")
             return trial.id

@@ -51,7 +51,8 @@ class ReadAhead:
         self, engine: Engine, taken: Mapping[int, Iterable[Span]], *, outstanding: int = 0
     ) -> None:
         self._engine = engine
-        self._length = engine.plan.problem.population or _ENDLESS
+        lengths = (column.layout.length for column in engine.columns)
+        self._lengths = np.array([_ENDLESS if each is None else each for each in lengths])
         self._free = [_gaps(taken.get(arm, ())) for arm in range(len(engine.columns))]
         self._first = np.array([gaps[0][0] for gaps in self._free])
         self._units = np.array([column.layout.end(0) for column in engine.columns])
@@ -102,7 +103,7 @@ class ReadAhead:
         """Return a task for the open arm that is least far ahead, or None if all are far enough."""
         engine, counts = self._engine, self._engine.board.counts
         budget = (engine.plan.problem.max_samples or math.inf) - engine.n_drawn - self._outstanding
-        unread = (engine.board._reach or self._length) - self._first
+        unread = (engine.board._reach or self._lengths) - self._first
         wanted = engine.board.open & ~engine.faulty & (unread > 0)
         n_wanted = np.count_nonzero(wanted)
         if budget <= 0 or not n_wanted:
@@ -129,7 +130,7 @@ class ReadAhead:
 
     def _window(self, n_workers: int | None, n_used: int) -> float:
         """Return how many samples or blocks to read ahead in all, beyond each arm's own share."""
-        deterministic = self._length < _ENDLESS
+        deterministic = self._engine.plan.problem.population is not None
         each = _INSTANCES_PER_WORKER if deterministic else _AHEAD_PER_WORKER
         if n_workers is not None:
             return each * n_workers
@@ -144,7 +145,7 @@ class ReadAhead:
         if self._engine.plan.arms[arm].vectorized:
             end = self._engine.columns[arm].layout.end(start)
         else:
-            end = min(start + min(most, self._groups[arm]), stop, self._length)
+            end = min(start + min(most, self._groups[arm]), stop, int(self._lengths[arm]))
         if end < stop:
             heapq.heappush(self._free[arm], (end, stop))
         self._first[arm] = self._free[arm][0][0]

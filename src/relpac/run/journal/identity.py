@@ -22,11 +22,11 @@ from relpac.names import is_plain, journal_key
 from relpac.run.arguments.plan import Plan
 from relpac.run.cells.instances import InstanceOrder, count_instances
 from relpac.run.cells.streams import Streams
-from relpac.run.journal import checksums
+from relpac.run.journal import checksums, orders
 from relpac.run.journal.fingerprint import earlier_fingerprints, fingerprint_with_index
 from relpac.run.journal.formats import OLD_DIGEST
 from relpac.run.journal.privacy import Salter
-from relpac.run.journal.rows import write_facts
+from relpac.run.journal.rows import read_facts, write_facts
 
 GENERATORS = "Philox4x64 for the samples, PCG64 for the order of the instances"
 # What `_order_digest(0, 1000, ...)` was for every writer of format 1, which stored no such thing.
@@ -51,6 +51,8 @@ class Identity:
     n_instances: int | None
     fingerprint: str | None
     arms: dict[str, StoredArm]
+    #: The fact of that name, which says how a guided run's orders are drawn.
+    weighting: dict[str, Any] | None = None
 
     @classmethod
     def of(cls, plan: Plan) -> Identity:
@@ -69,6 +71,7 @@ class Identity:
             n_instances=None if instances is None else count_instances(instances),
             fingerprint=None if instances is None else fingerprint_with_index(instances),
             arms=dict(zip(names, map(_stored, plan.arms), strict=True)),
+            weighting=orders.as_fact(plan.weighting, names),
         )
 
     @classmethod
@@ -78,16 +81,20 @@ class Identity:
         ((kind, seed, paired, deterministic, count, digest),) = db.execute("SELECT * FROM run")
         rows = db.execute("SELECT name, layout, label FROM arms ORDER BY arm")
         arms = {name: StoredArm(layout, label) for name, layout, label in rows}
-        return cls(kind, seed, paired, deterministic, count, digest, arms)
+        return cls(
+            kind, seed, paired, deterministic, count, digest, arms, read_facts(db).get("weighting")
+        )
 
     def write(self, db: sqlite3.Connection) -> None:
         """Store this identity, with digests of the randomness behind it."""
-        kind, seed, *rest, arms = attrs.astuple(self, recurse=False)
+        kind, seed, *rest, arms, weighting = attrs.astuple(self, recurse=False)
         db.execute("DELETE FROM run")
         db.execute("INSERT INTO run VALUES (?, ?, ?, ?, ?, ?)", (kind, str(seed), *rest))
         rows = [(lane, name, *arm) for lane, (name, arm) in enumerate(arms.items())]
         db.executemany("INSERT OR IGNORE INTO arms VALUES (?, ?, ?, ?)", rows)
         write_facts(db, {"generators": GENERATORS, "numpy": np.__version__, **self._randomness()})
+        if weighting is not None:
+            write_facts(db, {"weighting": weighting})
 
     def salted(self, salter: Salter) -> Identity:
         """Return a call's identity as a journal stores it."""
@@ -129,7 +136,9 @@ class Identity:
             self.fingerprint == salter.digest(each) for each in earlier_fingerprints(instances)
         ):
             yield Message("its instances have other contents, or another order", topic="instances")
-        if self.paired != call.paired:
+        if self.weighting != call.weighting:
+            yield orders.difference(self.weighting, call.weighting)
+        elif self.paired != call.paired:
             yield Message("its pairing differs: it has `paired={was}`", was=self.paired)
         if self.deterministic != call.deterministic:
             yield Message("it has `deterministic={was}`", was=self.deterministic)
@@ -145,7 +154,15 @@ class Identity:
         """Return digests of this seed's streams and of its order of instances."""
         words = Streams(self.seed, paired=False).at(1, 1).bit_generator.random_raw(4)
         order = self.n_instances and _order_digest(self.seed, self.n_instances, self.deterministic)
+        if self.weighting is not None:
+            order = _digest(self.instance_order().of(0).positions(0, self.n_instances or 0))
         return {"streams": _digest(words), "order": order or None}
+
+    def instance_order(self) -> InstanceOrder:
+        """Return the order of the instances, in which arms go by their lanes."""
+        own = orders.own_orders(self.weighting, self.seed, list(self.arms))
+        positions = range(self.n_instances or 0)
+        return InstanceOrder(positions, self.seed, shuffled=self.deterministic, own=own)
 
 
 def check_randomness(stored: Identity, facts: dict[str, Any], path: Path) -> None:

@@ -23,7 +23,6 @@ from relpac.results.fields import finite
 from relpac.results.records import Selection
 from relpac.run.arguments.plan import Plan
 from relpac.run.cells.columns import METRICS_KEPT, AllowedValues
-from relpac.run.cells.instances import InstanceOrder
 from relpac.run.cells.records import stacked, workable
 from relpac.run.journal import access
 from relpac.run.journal.access import existing, holds_no_run
@@ -47,8 +46,9 @@ def stored_samples(journal: Any) -> dict[str, Any]:
     instances = [None] * index.size
     if run.n_instances and index.size:
         check_randomness(run, facts, path)
-        order = InstanceOrder(range(run.n_instances), run.seed, shuffled=run.deterministic)
-        instances = order.positions(0, int(index.max()) + 1)[index].tolist()
+        order = run.instance_order()
+        met = (order.of(row.arm).positions(row.start, row.stop - row.start) for row in rows)
+        instances = np.concatenate(list(met)).tolist()
     names = of_one_type([from_json(json.loads(name)) for name in run.arms])
     table = {
         "arm": [names[lane] for lane in lanes.tolist()],

@@ -338,7 +338,8 @@ def rewarded_failures(engine: Engine) -> str | None:
     plan, board, failed = engine.plan, engine.board, _n_failed(engine)
     penalty, better = plan.options.penalty, _better_side(engine)
     assert penalty is not None
-    n_real, means = board.counts - failed, plan.sign * board.means
+    n_real = board.counts - failed
+    means = plan.sign * np.array([each.stats.mean for each in engine.evidence])
     telling = (failed > 0) & (n_real >= (1 if engine.done else _SUSPICIOUS))
     # The penalty beats the mean of the real scores just if it beats the mean of all.
     beaten = better * (penalty - means) > _ROUNDING * abs(penalty)

@@ -51,7 +51,7 @@ class Samplers:
     def __init__(self, plan: Plan, loop: AbstractEventLoop | None = None) -> None:
         self._seed, self._paired, self._retries = (
             plan.seed,
-            plan.problem.paired,
+            plan.shares_streams,
             plan.options.retries,
         )
         self._backoff, self.timeout = plan.options.backoff, plan.options.sample_timeout
@@ -141,28 +141,34 @@ class Samplers:
 
     def _call(self, arm: int, index: int) -> float | Sample:
         """Return one attempt at a scalar sample: a float if it is plain, for speed."""
-        rng, call = self._local.streams.at(self._lanes[arm], index), self._calls[arm]
+        rng, call = self._rng(arm, index), self._calls[arm]
         try:
-            value = call(rng) if self._order is None else call(rng, self._instance(index))
+            value = call(rng) if self._order is None else call(rng, self._instance(arm, index))
         except (Exception, SystemExit) as error:
             return self._after_error(error, call, arm, index, None)
         if type(value) in self._usual_types and -LARGEST <= (score := float(value)) <= LARGEST:
             return score
         return self._read(value, arm, index, None)
 
-    def _instance(self, index: int) -> Any:
+    def _rng(self, arm: int, index: int) -> Any:
+        if self._order is not None:
+            index = self._order.stream_of(arm, index)
+        return self._local.streams.at(self._lanes[arm], index)
+
+    def _instance(self, arm: int, index: int) -> Any:
         assert self._order is not None
         if not self._polars:
-            return self._order.one(index)
-        row = self._local.row = PolarsRow(self._order.one(index))
+            return self._order.of(arm).one(index)
+        row = self._local.row = PolarsRow(self._order.of(arm).one(index))
         row.quiet = True  # a caveat says it, which reaches the user from any worker
         return row
 
     def _call_block(self, arm: int, start: int, size: int) -> Sample:
         """Return one attempt at a block."""
-        rng, call = self._local.streams.at(self._lanes[arm], start), self._calls[arm]
+        rng, call = self._rng(arm, start), self._calls[arm]
         try:
-            value = call(rng, size if self._order is None else self._order.many(start, size))
+            order = self._order
+            value = call(rng, size if order is None else order.of(arm).many(start, size))
         except (Exception, SystemExit) as error:
             return self._after_error(error, call, arm, start, size)
         return self._read(value, arm, start, size)
