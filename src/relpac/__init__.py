@@ -20,8 +20,8 @@ if TYPE_CHECKING:
         RelpacWarning,
         SampleError,
     )
-    from relpac.questions import AtLeast, AtMost, Best, Cheapest, NoWorse, Passing, Top
-    from relpac.results.fields import ArmSummary, Checkpoint
+    from relpac.questions import AtLeast, AtMost, Best, Cheapest, NoWorse, Passing, Tolerance, Top
+    from relpac.results.fields import ArmSummary, Checkpoint, GatePart
     from relpac.results.records import Estimate, Selection
     from relpac.study import Study, Trial
     from relpac.tables.api import judge
@@ -42,6 +42,7 @@ __all__ = [
     "Cheapest",
     "Checkpoint",
     "Estimate",
+    "GatePart",
     "JournalError",
     "Moment",
     "NoWorse",
@@ -54,6 +55,7 @@ __all__ = [
     "Spread",
     "Study",
     "SubGaussian",
+    "Tolerance",
     "Top",
     "Trial",
     "confidence",

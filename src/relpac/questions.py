@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Mapping
-from typing import Any, ClassVar, Literal, Self
+import reprlib
+from collections.abc import Callable, Hashable, Mapping, Sequence, Set
+from typing import Any, ClassVar, Literal
 
 import attrs
+import numpy as np
 
 from relpac._support import checks
 from relpac.assumptions import LARGEST, Assumption, stated
 from relpac.errors import ArgumentError, ArgumentTypeError
 from relpac.goal import Goal
-from relpac.names import Params
+from relpac.names import Params, is_plain
 
 
 @attrs.frozen(init=False)
@@ -227,17 +229,109 @@ class Passing:
         return Asked("passing")
 
 
-@attrs.frozen
-class NoWorse:
+@attrs.frozen(init=False)
+class Tolerance:
+    """How much worse one metric may get in a `NoWorse` gate.
+
+    Parameters
+    ----------
+    minimize
+        Whether lower values of this metric are better.
+    rtol, atol
+        The new candidate may be worse by ``max(atol, rtol * abs(baseline))``. With neither, a tie
+        never gets a verdict, so a live run needs a budget.
+    bounds, assume
+        The assumption about this metric. By default it is the run's.
+    """
+
+    minimize: bool
+    rtol: float
+    atol: float
+    assume: Assumption | None
+
+    def __init__(
+        self,
+        *,
+        minimize: bool,
+        rtol: float = 0.0,
+        atol: float = 0.0,
+        bounds: tuple[float, float] | None = None,
+        assume: Assumption | None = None,
+    ) -> None:
+        goal, minimize = Goal(rtol=rtol, atol=atol), checks.flag("minimize", minimize)
+        self.__attrs_init__(minimize, goal.rtol, goal.atol, stated(bounds, assume))
+
+
+def _tolerances(given: Any) -> Mapping[str, Tolerance] | None:
+    if given is None:
+        return None
+    example = "{'latency': Tolerance(minimize=True, rtol=0.1)}"
+    if not isinstance(given, Mapping) or not all(
+        isinstance(name, str) and isinstance(each, Tolerance) for name, each in given.items()
+    ):
+        raise ArgumentTypeError(
+            f"metrics must map each metric's name to a Tolerance, as in {example}, not {given!r}."
+        )
+    if not given:
+        raise ArgumentError(f"metrics is empty. Give one, as in {example}, or leave it out.")
+    return dict(given)
+
+
+def slice_labels(given: Any) -> tuple[Hashable, ...]:
+    """Return the labels in a list, an array or a column as plain values. Refuse a missing one."""
+    if isinstance(given, Mapping | Set | bytes) or not np.iterable(given):
+        raise ArgumentTypeError(
+            "slices must have a label for each instance, in their order, or be the name of a "
+            f"column, not {reprlib.repr(given)}."
+        )
+    listed = given.to_pylist() if hasattr(given, "to_pylist") else given
+    labels = tuple(each.item() if isinstance(each, np.generic) else each for each in listed)
+    for position, label in enumerate(labels):
+        if label is None or not is_plain(label):
+            raise ArgumentError(
+                f"Entry {position} of slices is {reprlib.repr(label)}. Label each instance with "
+                "text, a finite number or a tuple of these."
+            )
+    return labels
+
+
+def _slices(given: Any) -> str | tuple[Hashable, ...] | None:
+    return given if given is None or isinstance(given, str) else slice_labels(given)
+
+
+@attrs.frozen(getstate_setstate=False)
+class NoWorse(_GainsFields):
     """Ask whether the candidate named `arm` is no worse than the one named `than`.
 
     This is a gate. A pass says that `arm` is within the tolerance of `than`, or better, and the
     result's `chosen` is ``(arm,)``. A fail says that it is worse by more than half the tolerance,
     and `chosen` is empty. Either answer can be certified.
+
+    With `metrics` or `slices` the gate has a *part* for each metric in each slice. It passes only
+    if every part does, and fails as soon as one does, at the run's confidence for the whole. The
+    result's `parts` say how each stands.
+
+    Parameters
+    ----------
+    arm, than
+        The names of the new candidate and of its baseline.
+    metrics
+        A mapping from the names of metrics to a `Tolerance` for each. If the run's own `metric`
+        is not among them, it is gated too, on the run's terms.
+    slices
+        The label of each of the run's `instances`, such as its subject, or the name of their
+        column that has it. In `judge` they are the labels of the table's rows. Labels must not
+        depend on the scores.
     """
 
     arm: Any
     than: Any
+    metrics: Mapping[str, Tolerance] | None = attrs.field(
+        default=None, converter=_tolerances, kw_only=True
+    )
+    slices: str | Sequence[Hashable] | None = attrs.field(
+        default=None, converter=_slices, kw_only=True
+    )
 
     def _asked(self, names: list[Hashable]) -> Asked:
         pair = _position(self.arm, names, "NoWorse"), _position(self.than, names, "NoWorse")
@@ -254,6 +348,11 @@ def limits_of(want: Want | None) -> list[tuple[str | None, Limit]]:
     """Each limit with its metric's name, or with None if it is on the raced samples."""
     limits = want.limits if isinstance(want, Passing) else getattr(want, "subject_to", None)
     return [(None, limits)] if isinstance(limits, Limit) else list((limits or {}).items())
+
+
+def has_parts(want: Want | None) -> bool:
+    """Whether it is a gate with metrics or slices."""
+    return isinstance(want, NoWorse) and (want.metrics, want.slices) != (None, None)
 
 
 def has_only_limits(want: Want | None) -> bool:
@@ -323,7 +422,12 @@ class Asked(_GainsFields):
     @property
     def is_gate(self) -> bool:
         """Whether it holds a new arm against a baseline."""
-        return self.kind == "no worse"
+        return self.kind in ("no worse", AskedGate.KIND)
+
+    @property
+    def side_metrics(self) -> list[str | None]:
+        """The metric of each stream that a run keeps beside the raced one."""
+        return [limit.metric for limit in self.limits]
 
     @property
     def outline(self) -> str:
@@ -336,6 +440,45 @@ class Asked(_GainsFields):
         return {key: list(each) if isinstance(each, tuple) else each for key, each in plain.items()}
 
     @classmethod
-    def from_dict(cls, plain: dict[str, Any]) -> Self:
+    def from_dict(cls, plain: dict[str, Any]) -> Asked:
+        if plain["kind"] == AskedGate.KIND:
+            tolerances = tuple(AskedTolerance(**each) for each in plain["tolerances"])
+            return AskedGate(
+                order=plain["order"], tolerances=tolerances, n_slices=plain["n_slices"]
+            )
         limits = tuple(AskedLimit(**each) for each in plain["limits"])
         return attrs.evolve(cls(**plain), limits=limits)
+
+
+@attrs.frozen
+class AskedTolerance:
+    """How much worse a gate lets one metric get, and what is assumed of that metric."""
+
+    metric: str | None
+    minimize: bool
+    rtol: float
+    atol: float
+    assumption: str
+
+    @property
+    def goal(self) -> Goal:
+        return Goal(rtol=self.rtol, atol=self.atol)
+
+    def __str__(self) -> str:
+        way, by = "up" if self.minimize else "down", f"rtol {self.rtol:.10g}, atol {self.atol:.10g}"
+        return f"{self.metric or 'the score'} {way} by {by} ({self.assumption})"
+
+
+@attrs.frozen(kw_only=True, getstate_setstate=False)
+class AskedGate(Asked):
+    """A gate of several parts. The raced metric's tolerance is the first."""
+
+    KIND: ClassVar[str] = "no worse in any part"
+
+    kind: str = KIND
+    tolerances: tuple[AskedTolerance, ...]
+    n_slices: int | None
+
+    @property
+    def side_metrics(self) -> list[str | None]:
+        return [each.metric for each in self.tolerances[1:]]

@@ -134,7 +134,7 @@ class Feed:
         candidate, context = self._candidates[trial.arm], self._contexts[trial.arm]
         sample = candidate.samples[trial.instance[0]]
         # A sample that is drawn again runs as further epochs, which Inspect's cache keeps apart.
-        skipped = self._earlier_draws(trial.index) * candidate.epochs
+        skipped = self._earlier_draws(trial) * candidate.epochs
         job = _Job(trial, sample, range(skipped + 1, skipped + candidate.epochs + 1))
         self._jobs.append(job)
         self.started.setdefault(trial.arm, set()).add(trial.instance[0])
@@ -145,10 +145,10 @@ class Feed:
             context.run(enqueue_sample, sample, epoch=None)
         self._idle[trial.arm].set()
 
-    def _earlier_draws(self, index: int) -> int:
-        """Return how often the instance of row `index` was drawn in earlier rows."""
+    def _earlier_draws(self, trial: Trial) -> int:
+        """Return how often a trial's instance was drawn in earlier rows."""
         assert self._order is not None
-        positions = self._order.positions(0, index + 1)
+        positions = self._order.of(self._driver.arm_of(trial)).positions(0, trial.index + 1)
         return int(np.count_nonzero(positions[:-1] == positions[-1]))
 
     def _end(self) -> None:

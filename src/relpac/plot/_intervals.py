@@ -190,7 +190,8 @@ def _label_rows(ax: Axes, result: Result, chart: Chart, blocks: list[_Block]) ->
     """Write the names on the left, and columns of figures on the right."""
     entries = [entry for block in blocks for entry in block.named]
     heights = [y for block in blocks for y in block.heights]
-    labels = arm_labels([entry.name for entry in entries], list(result.arms))
+    names = [entry.name for entry in entries]
+    labels = arm_labels(names, list(dict.fromkeys([*result.arms, *names])))
     size = "x-small" if any("\n" in label for label in labels) else 9.5
     columns = {}
     if isinstance(result, Selection):

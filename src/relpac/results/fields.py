@@ -121,6 +121,65 @@ class ArmSummary:
         }
 
 
+@attrs.frozen(kw_only=True, repr=False)
+class GatePart:
+    """One metric in one slice of a `NoWorse` gate, in the user's sign and units.
+
+    Attributes
+    ----------
+    metric, slice
+        The metric's name and the slice's label. Either is None if the gate has none.
+    verdict
+        "pass" (within its tolerance, or better), "fail" (worse by more than half of it) or
+        "open". All the fails hold together at the run's confidence, and so do all the passes of a
+        gate that passed. In any other gate, each pass holds at that confidence by itself.
+    n_samples
+        The samples of both candidates in this slice.
+    baseline, value
+        The figure of the baseline's samples and that of the new candidate's, or NaN without any.
+    change
+        `value` less `baseline`.
+    interval
+        An interval ``(low, high)`` for the true change. It holds at the run's confidence as a
+        statement of its own, and can be wider than the tolerance.
+    """
+
+    metric: str | None
+    slice: Hashable
+    verdict: Literal["pass", "fail", "open"]
+    n_samples: int
+    baseline: float = attrs.field(eq=_nan_as_none)
+    value: float = attrs.field(eq=_nan_as_none)
+    _interval: Lazy[tuple[float, float]]
+
+    @property
+    def change(self) -> float:
+        """`value` less `baseline`."""
+        return self.value - self.baseline
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """An interval for the true change."""
+        return self._interval()
+
+    def __repr__(self) -> str:
+        fields = ("metric", "slice", "verdict", "change")
+        return f"GatePart({', '.join(f'{name}={getattr(self, name)!r}' for name in fields)})"
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain JSON types; None stands for NaN and for an infinite end."""
+        return {
+            "metric": self.metric,
+            "slice": to_json(self.slice),
+            "verdict": self.verdict,
+            "n_samples": self.n_samples,
+            "baseline": finite(self.baseline),
+            "value": finite(self.value),
+            "change": finite(self.change),
+            "interval": list(map(finite, self.interval)),
+        }
+
+
 @attrs.frozen(kw_only=True)
 class Checkpoint:
     """A moment of a run, as kept in a result's `history`.
@@ -259,6 +318,7 @@ class SelectionFields(ResultFields):
 
     best: Hashable
     minimize: bool
+    parts: tuple[GatePart, ...] = ()
     _asked: Asked | None = None
     _chosen: tuple[Hashable, ...] = ()
     #: What was assumed under each of the question's limits.
@@ -349,6 +409,11 @@ class SelectionFields(ResultFields):
             raise ArgumentError(
                 "The method 'guided' draws instances with unequal chances, and bounds only the "
                 "metric that it races. Leave metric= out, or race with the default method."
+            )
+        if self.parts:
+            raise ArgumentError(
+                "A gate with slices samples them unevenly, so it bounds a metric only within each. "
+                "Read the intervals of its parts."
             )
         if any(arm.metrics for arm in self.arms.values()):
             raise ArgumentError(

@@ -1,7 +1,7 @@
 """A selection as a pandas frame."""
 
 import math
-from collections.abc import Container, Hashable, Mapping
+from collections.abc import Container, Hashable, Mapping, Sequence
 from typing import Any
 
 from relpac._support.arrays import Interval
@@ -9,7 +9,7 @@ from relpac.names import Params, of_one_type
 from relpac.results import phrases
 from relpac.results.answers import describe_selection
 from relpac.results.answers.selection import SelectionDescription
-from relpac.results.fields import SelectionFields
+from relpac.results.fields import GatePart, SelectionFields
 
 Columns = dict[str, list[Any]]
 
@@ -23,6 +23,8 @@ def frame_of(result: SelectionFields) -> Any:
             "to_frame needs pandas. Install it with: pip install pandas", name="pandas"
         ) from None
 
+    if result.parts:
+        return pandas.DataFrame(_of_parts(result.parts))
     names, arms, chosen = list(result.arms), list(result.arms.values()), set(result.chosen)
     figures = {
         "chosen": [name in chosen for name in names],
@@ -43,6 +45,13 @@ def frame_of(result: SelectionFields) -> Any:
     table |= _apart(explanation, table, "result_")
     table |= _apart(_under_limits(description), table, "result_")
     return pandas.DataFrame(table)
+
+
+def _of_parts(parts: Sequence[GatePart]) -> Columns:
+    """Return the columns of a gate's parts."""
+    titles = "slice", "metric", "verdict", "n_samples", "baseline", "value", "change"
+    figures = {title: [getattr(part, title) for part in parts] for title in titles}
+    return figures | _ends("", [part.interval for part in parts])
 
 
 def _standings(description: SelectionDescription) -> Columns:

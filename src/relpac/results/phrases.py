@@ -208,4 +208,9 @@ def listed(names: Sequence[Hashable]) -> str:
     words = list(map(quoted_name, names[:_MOST_NAMED]))
     if len(names) > _MOST_NAMED:
         words.append(f"{len(names) - _MOST_NAMED:,} more")
+    return joined(words)
+
+
+def joined(words: Sequence[str]) -> str:
+    """Return the words as in "a, b and c"."""
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

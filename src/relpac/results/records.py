@@ -43,6 +43,9 @@ class Selection(SelectionFields):
         Short sentences on what the samples showed against the premises of the guarantee.
     arms
         A mapping from each candidate's name to its `ArmSummary`, in the order given.
+    parts
+        For a gate with metrics or slices, a `GatePart` for each metric in each slice. The other
+        figures are then of its first metric, with each slice weighted by its size.
     rtol, atol, confidence, minimize
         What the run was asked for.
     assumption
@@ -69,10 +72,14 @@ class Selection(SelectionFields):
             "question": self._asked and self._asked.to_dict(),
             "minimize": self.minimize,
             **self._shared_fields(),
+            **({"parts": [part.to_dict() for part in self.parts]} if self.parts else {}),
         }
 
     def to_frame(self) -> Any:
         """A pandas frame with a row for each candidate, in the order given.
+
+        A gate with `parts` has a row for each of those instead, with the attributes of a
+        `GatePart` as columns, and "low" and "high" for its interval.
 
         Returns
         -------

@@ -77,10 +77,9 @@ class Engine:
             )
             for arm, both in pairs
         ]
+        populations = list(map(plan.population_of, range(size)))
         #: For each limit, the evidence on its metric for each arm.
-        self.limit_evidence = [
-            [evidence_for(each, problem.population) for each in own] for own in plan.limited
-        ]
+        self.limit_evidence = [list(map(evidence_for, own, populations)) for own in plan.limited]
         self.evidence = plan.method._evidence(problem, plan.own_orders())
         self.rows: list[list[Floats]] = [[] for _ in range(size if problem.paired else 0)]
         self.board = Board(

@@ -29,9 +29,9 @@ class ArmMetrics(NamedTuple):
 
 
 def assumed_by_limits(plan: Plan, arm: int) -> dict[str, Assumption]:
-    """Return what the limits of a run assume about each metric of an arm."""
-    limits = zip(plan.asked.limits if plan.asked else (), plan.limited, strict=True)
-    return {limit.metric: own[arm] for limit, own in limits if limit.metric and own[arm]}
+    """Return what a run's limits or tolerances assume about each metric of an arm."""
+    limited = zip(plan.asked.side_metrics if plan.asked else (), plan.limited, strict=True)
+    return {metric: own[arm] for metric, own in limited if metric and own[arm]}
 
 
 @attrs.frozen

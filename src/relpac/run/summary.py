@@ -32,6 +32,7 @@ from relpac.run.cells.records import REPEATED
 from relpac.run.engine import Engine
 from relpac.run.leaders import Ranker
 from relpac.run.metric_differences import ArmMetrics, KeptMetrics, assumed_by_limits
+from relpac.run.pooling import as_a_gate, pooled_checkpoint
 
 if TYPE_CHECKING:
     from relpac.selectors.betting.claims import Report
@@ -95,11 +96,15 @@ class Summariser:
         plan = engine.plan
         self.history: list[Checkpoint] | None = [] if plan.options.history else None
         self.engine = engine
-        self._positions = {name: position for position, name in enumerate(plan.names)}
+        self._positions = {name: position for position, name in enumerate(plan.keys)}
         self._premise, self._scope = _premise_of(plan), _scope_of(plan)
         self._limit_premises = tuple(
             Premise.of(own, describe(own, paired=False), paired=False) for own in plan.limited
         )
+        if plan.gated:
+            self._limit_premises = tuple(
+                _premise_of(attrs.evolve(each, recorded=plan.recorded)) for each in plan.gated[1:]
+            )
         self._frozen: dict[int, _FrozenArm] = {}
         self._frozen_counts = np.full(len(plan.names), -1)
 
@@ -121,7 +126,7 @@ class Summariser:
             engine.board.counts.tolist(),
             (engine.plan.sign * engine.board.means).tolist(),
         )
-        return Checkpoint(
+        point = Checkpoint(
             n_samples=engine.n_samples,
             best=None if leader is None else engine.plan.names[leader],
             gap=(gap or self.gap(leader))(),
@@ -130,6 +135,7 @@ class Summariser:
                 mean if has else None for has, mean in zip(engine.has_mean, means, strict=True)
             ),
         )
+        return point if engine.plan.slices is None else pooled_checkpoint(point, engine.plan.slices)
 
     def result(self) -> Selection | Estimate:
         """Return the result as of now, whether or not the run has ended."""
@@ -176,7 +182,8 @@ class Summariser:
                     "named_metric": plan.named_metric,
                 }
             shared |= {"minimize": plan.problem.negated, "differences": self.differences()}
-            return Selection(best=best, metric_differences=self._kept_metrics(), **shared)
+            result = Selection(best=best, metric_differences=self._kept_metrics(), **shared)
+            return as_a_gate(result, plan, _answer(engine).report) if plan.gated else result
         return Estimate(value=self._value(), interval=self._estimate_interval(), **shared)
 
     def _freeze(self) -> dict[int, _FrozenArm]:
@@ -261,8 +268,8 @@ class Summariser:
 
     def _kept_metrics(self) -> KeptMetrics | None:
         """Return the samples of each metric as of now, or None if they are plain numbers."""
-        frozen, problem = self._freeze(), self.engine.plan.problem
-        if not self.engine.plan.metrics or self.engine.plan.weighting is not None:
+        frozen, plan, problem = self._freeze(), self.engine.plan, self.engine.plan.problem
+        if not plan.metrics or plan.weighting is not None or plan.slices is not None:
             return None
         return KeptMetrics(
             ByName(self._positions, lambda arm: frozen[arm].kept),
@@ -280,7 +287,7 @@ class Summariser:
             return None
         plan = self.engine.plan
         which = quoted_name(plan.names[arm]) if plan.selecting else "the sampler"
-        return f"{which} {printable(failure.gist())}"
+        return f"{which}{plan.where(arm)} {printable(failure.gist())}"
 
     def _n_retries(self) -> int:
         notes = (note for column in self.engine.columns for note in column.notes)

@@ -143,7 +143,7 @@ class Description(abc.ABC, Generic[R]):
         said = [f"{phrases.status_of(result)} {statement.headline}".rstrip(), *statement.claims]
         # The terms come straight after the claims, so that they seem to cover nothing else.
         if result.certified or statement.claims:
-            said += [self._terms(), phrases.scope_text(result._scope, self.statistic)]
+            said += [self._terms(), self._scope_text()]
         said.append(" ".join(filter(None, statement.remarks)))
         if not result.certified:
             said.append(phrases.cure_of(result))
@@ -168,6 +168,9 @@ class Description(abc.ABC, Generic[R]):
         if self.result.n_failures and not self._any_dropped():
             terms += ", with failures scored as the penalty"
         return f"{terms}."
+
+    def _scope_text(self) -> str:
+        return phrases.scope_text(self.result._scope, self.statistic)
 
     def _assumed(self) -> str:
         """Return the premises in words, each with its metric if they are not all the same."""

@@ -89,7 +89,7 @@ class PassOrFail(ComparingDescription, kind="no worse"):
             verdict = ("certified", "PASS") if self.result.chosen else ("failed", "FAIL")
         return {self._new: verdict, self._baseline: ("other", "baseline")}
 
-    def race_zone(self, quantity: Quantity) -> Zone:
+    def race_zone(self, quantity: Quantity) -> Zone | None:
         value, step = self.value(self._baseline), self.sign * self.tolerance_size()
         label = f"{self._either_way(quantity)} than where the baseline ends"
         return Zone((value - step / 2, value - step), label)

@@ -1,5 +1,6 @@
 """The plan of a run: its arms, its method and the problem that the method is set."""
 
+import functools
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Generic, Literal, overload
 
@@ -13,15 +14,17 @@ from relpac.goal import Goal
 from relpac.messages import Message
 from relpac.names import Params
 from relpac.protocol import Chooser, Estimator, Method, Problem
-from relpac.questions import Asked, has_only_limits, limits_of
+from relpac.questions import Asked, has_only_limits, has_parts, limits_of
 from relpac.results.records import Estimate, Selection
 from relpac.results.terms import Quantity, Scope
 from relpac.run.arguments import wants
 from relpac.run.arguments.arms import assumptions_of, check_sampler, named_arms
+from relpac.run.arguments.gates import plan_of_parts
 from relpac.run.arguments.options import Options, find_method, is_guided
 from relpac.run.cells.columns import AllowedValues
 from relpac.run.cells.instances import InstanceOrder, Weighting, count_instances
 from relpac.run.cells.records import FailureKind
+from relpac.run.cells.slices import Slices
 from relpac.run.cells.streams import BlockLayout, seed_from
 
 if TYPE_CHECKING:
@@ -97,6 +100,31 @@ class Plan(Generic[ResultT]):
     named_metric: str | None = None
     #: Under the method "guided", how each arm's own order of the instances is drawn.
     weighting: Weighting | None = None
+    #: For a gate of several parts, the plan of a plain gate on each metric.
+    gated: tuple["Plan", ...] = ()
+    #: With slices, an arm is one candidate in one slice, and `names` repeats the candidates.
+    slices: Slices | None = None
+
+    @functools.cached_property
+    def keys(self) -> tuple[Hashable, ...]:
+        """What tells each arm from the others: its name, with its slice's label if it has one."""
+        if self.slices is None:
+            return self.names
+        return tuple((name, self.slices.label_of(arm)) for arm, name in enumerate(self.names))
+
+    def population_of(self, arm: int) -> int | None:
+        """Return the number of deterministic instances that an arm can meet, or None."""
+        if self.slices is None or self.problem.population is None:
+            return self.problem.population
+        return len(self.slices.members_of(arm))
+
+    def slice_of(self, arm: int) -> int:
+        """Return the position of an arm's slice. A run without slices has just one."""
+        return 0 if self.slices is None else arm // self.slices.n_candidates
+
+    def where(self, arm: int) -> str:
+        """Return words such as " in slice 'maths'" to follow an arm's name, or "" without any."""
+        return "" if self.slices is None else f" in slice {self.slices.label_of(arm)!r}"
 
     @property
     def selecting(self) -> bool:
@@ -109,7 +137,7 @@ class Plan(Generic[ResultT]):
 
     def checks_of(self, arm: int) -> list[tuple[str | None, AllowedValues]]:
         """Return each limit's metric (None for the raced one), and the values that it may take."""
-        metrics = [limit.metric for limit in self.asked.limits] if self.asked else []
+        metrics = self.asked.side_metrics if self.asked else []
         return [
             (None if metric == self.options.metric else metric, AllowedValues.of(own[arm]))
             for metric, own in zip(metrics, self.limited, strict=True)
@@ -127,12 +155,13 @@ class Plan(Generic[ResultT]):
             return "this run"
         name = self.names[arms[0]]
         shown = str(name) if isinstance(name, Params) else name
-        return f"candidate {shown!r}" + (f" (and {len(arms) - 1:,} more)" if len(arms) > 1 else "")
+        more = f" (and {len(arms) - 1:,} more)" if len(arms) > 1 else ""
+        return f"candidate {shown!r}{self.where(arms[0])}{more}"
 
     def layouts(self) -> list[BlockLayout]:
         if (weighting := self.weighting) is not None:
             return [BlockLayout.of(arm, weighting.n_unknown(n)) for n, arm in enumerate(self.arms)]
-        return [BlockLayout.of(arm, self.problem.population) for arm in self.arms]
+        return [BlockLayout.of(arm, self.population_of(n)) for n, arm in enumerate(self.arms)]
 
     @property
     def shares_streams(self) -> bool:
@@ -152,8 +181,9 @@ class Plan(Generic[ResultT]):
         if self.options.instances is None:
             return None
         shuffled = self.problem.population is not None
+        members = list(map(self.slices.members_of, range(len(self.arms)))) if self.slices else ()
         return InstanceOrder(
-            self.options.instances, self.seed, shuffled=shuffled, own=self.own_orders()
+            self.options.instances, self.seed, shuffled=shuffled, own=self.own_orders(), members=members
         )
 
 
@@ -183,6 +213,9 @@ def make_plan(
 
     Unless `sampled`, the arms need no samplers. `rejecting` and `framing` are fields of the plan.
     """
+    if has_parts(options.want):
+        alike = functools.partial(make_plan, sampled=sampled, rejecting=rejecting, framing=framing)
+        return plan_of_parts(named_arms(arms, sampled=sampled), options, alike)
     plain = wants.is_plain_best(options.want)
     Goal(rtol=options.rtol, atol=options.atol)  # checked even if the question has no use for them
     named_metric, options = options.metric, wants.without_objective(options)

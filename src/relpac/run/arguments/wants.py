@@ -40,7 +40,7 @@ def without_objective(options: Options) -> Options:
         return options
     first, _ = limits_of(options.want)[0]
     if options.penalty is not None and options.metric and first not in (None, options.metric):
-        raise _no_penalty_for(first)
+        raise no_penalty_for(first)
     if options.metric and first not in (None, options.metric):
         warn(
             Message(
@@ -116,7 +116,7 @@ def _check(options: Options, problem: Problem, *, compares: bool, endless: bool)
     for metric, limit in limits_of(options.want):
         raced = metric in (None, options.metric)
         if options.penalty is not None and not raced:
-            raise _no_penalty_for(metric)
+            raise no_penalty_for(metric)
         own = negated(limit.assume) if problem.negated else limit.assume
         if raced and own and {type(own)} != set(map(type, problem.assumptions)):
             raise ArgumentError(
@@ -134,7 +134,7 @@ def _check(options: Options, problem: Problem, *, compares: bool, endless: bool)
             )
 
 
-def _no_penalty_for(metric: str | None) -> ArgumentError:
+def no_penalty_for(metric: str | None) -> ArgumentError:
     return ArgumentError(
         Message(
             "A penalty is a score, and says nothing of {metric!r}. Leave `on_error` out, and let "

@@ -16,7 +16,7 @@ import numpy as np
 
 from relpac._support.arrays import Floats, Ints
 from relpac.errors import ArgumentError, ArgumentTypeError
-from relpac.run.cells.streams import instance_rng, own_order_rng
+from relpac.run.cells.streams import STREAMS_OF_A_SLICE, instance_rng, integer_seed, own_order_rng
 
 _CHUNK = 1024
 
@@ -78,13 +78,16 @@ class Weighting:
 class InstanceOrder:
     """Which instance each row gets. They are drawn with replacement, or shuffled once.
 
-    All arms share that order, unless each has its `own`. Read an arm's from `of`.
+    All arms share that order, unless each has its `own`, or meets only the `members` of its slice.
+    Read an arm's from `of`.
     """
 
     def __init__(
-        self, instances: Any, seed: int, *, shuffled: bool, own: Sequence[Ints] = ()
+        self, instances: Any, seed: int, *, shuffled: bool, own: Sequence[Ints] = (), members: Sequence[Ints] = ()
     ) -> None:
-        self._own = own
+        self._own, self._members, self._of_slices = own, members, dict[int, InstanceOrder]()
+        #: The positions of the only instances that are drawn, or None for all.
+        self._among: Ints | None = None
         self._count = count_instances(instances)
         self._instances = instances.tocsr() if hasattr(instances, "tocsr") else instances
         self._rows, self._seed = rows_of(instances), seed
@@ -93,14 +96,29 @@ class InstanceOrder:
 
     def of(self, arm: int) -> InstanceOrder:
         """Return the order in which one arm meets the instances."""
+        if self._members:
+            if (first := int(self._members[arm][0])) not in self._of_slices:
+                self._of_slices[first] = self._within(self._members[arm])
+            return self._of_slices[first]
         if not self._own:
             return self
         view = copy.copy(self)
         view._shuffle = self._own[arm]
         return view
 
+    def _within(self, members: Ints) -> InstanceOrder:
+        """Return an order of the same kind over just the instances at these positions."""
+        view = copy.copy(self)
+        view._count, view._among, view._cached = members.size, members, (-1, members[:0])
+        view._seed = integer_seed(instance_rng(self._seed, int(members[0])))
+        if self._shuffle is not None:
+            view._shuffle = instance_rng(view._seed, 0).permutation(members)
+        return view
+
     def stream_of(self, arm: int, index: int) -> int:
         """Return the index of a cell's random stream, which must not depend on an own order."""
+        if self._members:
+            return index + STREAMS_OF_A_SLICE * int(self._members[arm][0])
         return int(self._own[arm][index]) if self._own else index
 
     def positions(self, start: int, size: int) -> Ints:
@@ -134,7 +152,8 @@ class InstanceOrder:
         """Return the positions of the instances of one chunk of rows."""
         cached = self._cached  # read once: another thread may replace it
         if cached[0] != chunk:
-            cached = chunk, instance_rng(self._seed, chunk).integers(self._count, size=_CHUNK)
+            drawn = instance_rng(self._seed, chunk).integers(self._count, size=_CHUNK)
+            cached = chunk, drawn if self._among is None else self._among[drawn]
             self._cached = cached
         return cached[1]
 

@@ -25,6 +25,9 @@ _CELLS, _METHOD, _INSTANCES, _OWN_ORDERS = range(4)
 # Fresh seeds stay exact when JSON readers hold them as floats.
 _SEED_BITS = 48
 
+#: Each slice of a gate has a range of so many indices, and so random numbers of its own.
+STREAMS_OF_A_SLICE = 2**32
+
 _FIRST, _LARGEST = 16, 16384
 
 
@@ -76,7 +79,7 @@ def index_of_stream(rng: np.random.Generator) -> int:
     """Return which of its arm's samples a sampler was given `rng` for."""
     seeds = rng.bit_generator.seed_seq
     assert isinstance(seeds, _CellSeeds)
-    return seeds.index
+    return seeds.index % STREAMS_OF_A_SLICE
 
 
 class _CellSeeds(ISpawnableSeedSequence):

@@ -223,6 +223,9 @@ class AskTell:
     def pending(self) -> list[Trial]:
         return [self._trial(number) for number in self._asked if self._is_pending(number)]
 
+    def arm_of(self, trial: Trial) -> int:
+        return self._ids.cell(trial.id)[0]
+
     def ask(self, n_workers: int | None = None) -> Trial | None:
         self.advance()
         return self._guarded(self._hand_out, n_workers)
@@ -397,7 +400,7 @@ class AskTell:
         plan, (arm, index) = self._run.plan, self._ids.cell(number)
         instance = None if self._order is None else self._order.of(arm).one(index)
         stream: tuple[Any, ...] = plan.seed, plan.shares_streams, plan.lanes[arm]
-        if self._order is not None and plan.weighting is not None:
+        if self._order is not None and (plan.weighting or plan.slices) is not None:
             stream += (self._order.stream_of(arm, index),)
         if instance is not None and is_polars_frame(plan.options.instances):
             instance = PolarsRow(instance)

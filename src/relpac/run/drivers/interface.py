@@ -202,7 +202,11 @@ class Run(Generic[ResultT]):
     def error(self, halt: Halt) -> SampleError:
         """Return the user's error for a bad sample or arm, with the run as it stands."""
         name, seed, index = self.plan.names[halt.arm], self.plan.seed, halt.index
-        which = f"Candidate {name!r}" if self.plan.selecting else "The sampler"
+        which = (
+            f"Candidate {name!r}{self.plan.where(halt.arm)}"
+            if self.plan.selecting
+            else "The sampler"
+        )
         where = "" if index is None else f", at sample {index} with seed {seed},"
         message = halt.preface + f"{which}{where} " + halt.failure.explanation()
         return SampleError(

@@ -69,6 +69,10 @@ class ShuffledRounds:
         for task in tasks:
             key += [task.arm, task.start]
         order = np.random.default_rng(key).permutation(len(tasks)).tolist()
+        # The rivals within a gate's slice run one after the other.
+        slices = [self._run.plan.slice_of(task.arm) for task in tasks]
+        places = {slices[position]: place for place, position in enumerate(order)}
+        order.sort(key=lambda position: places[slices[position]])
         return deque(tasks[position] for position in order)
 
 

@@ -7,7 +7,7 @@ from collections.abc import Container, Hashable, Mapping, Sequence
 from typing import Any
 
 from relpac.names import journal_key
-from relpac.questions import Asked
+from relpac.questions import Asked, AskedGate
 from relpac.run.arguments.plan import Plan
 
 #: The editions of the default methods' stopping rules. Raise one in each release that changes it.
@@ -31,6 +31,8 @@ def question_of(asked: Asked | None, names: Sequence[Hashable]) -> dict[str, Any
     if asked.limits:
         limited = sorted(limit.metric or "the score" for limit in asked.limits)
         words += " with limits on " + ", ".join(limited)
+    if isinstance(asked, AskedGate):
+        words += ", with " + ", ".join(sorted(map(str, asked.tolerances)))
     prices = zip(names, asked.prices or (), strict=False)
     return {"question": words} | {f"price of {journal_key(name)}": price for name, price in prices}
 

@@ -18,7 +18,7 @@ import numpy as np
 from relpac.arm import Arm
 from relpac.errors import ArgumentError, ArgumentTypeError, JournalError
 from relpac.messages import Message
-from relpac.names import is_plain, journal_key
+from relpac.names import from_json, is_plain, journal_key
 from relpac.run.arguments.plan import Plan
 from relpac.run.cells.instances import InstanceOrder, count_instances
 from relpac.run.cells.streams import Streams
@@ -53,11 +53,13 @@ class Identity:
     arms: dict[str, StoredArm]
     #: The fact of that name, which says how a guided run's orders are drawn.
     weighting: dict[str, Any] | None = None
+    #: The fact of that name, which has the instances of each of a gate's slices.
+    slices: dict[str, list[int]] | None = None
 
     @classmethod
     def of(cls, plan: Plan) -> Identity:
         """Return the identity of the call that made `plan`, with its fingerprint not yet salted."""
-        instances, names = plan.options.instances, tuple(map(_name_as_json, plan.names))
+        instances, names = plan.options.instances, tuple(map(_name_as_json, plan.keys))
         if len(set(names)) < len(names):
             raise ArgumentError(
                 f"Two candidates would both be called {max(names, key=names.count)} in the "
@@ -72,6 +74,7 @@ class Identity:
             fingerprint=None if instances is None else fingerprint_with_index(instances),
             arms=dict(zip(names, map(_stored, plan.arms), strict=True)),
             weighting=orders.as_fact(plan.weighting, names),
+            slices=plan.slices.to_json() if plan.slices else None,
         )
 
     @classmethod
@@ -81,13 +84,12 @@ class Identity:
         ((kind, seed, paired, deterministic, count, digest),) = db.execute("SELECT * FROM run")
         rows = db.execute("SELECT name, layout, label FROM arms ORDER BY arm")
         arms = {name: StoredArm(layout, label) for name, layout, label in rows}
-        return cls(
-            kind, seed, paired, deterministic, count, digest, arms, read_facts(db).get("weighting")
-        )
+        facts = map(read_facts(db).get, ("weighting", "slices"))
+        return cls(kind, seed, paired, deterministic, count, digest, arms, *facts)
 
     def write(self, db: sqlite3.Connection) -> None:
         """Store this identity, with digests of the randomness behind it."""
-        kind, seed, *rest, arms, weighting = attrs.astuple(self, recurse=False)
+        kind, seed, *rest, arms, weighting, slices = attrs.astuple(self, recurse=False)
         db.execute("DELETE FROM run")
         db.execute("INSERT INTO run VALUES (?, ?, ?, ?, ?, ?)", (kind, str(seed), *rest))
         rows = [(lane, name, *arm) for lane, (name, arm) in enumerate(arms.items())]
@@ -95,6 +97,8 @@ class Identity:
         write_facts(db, {"generators": GENERATORS, "numpy": np.__version__, **self._randomness()})
         if weighting is not None:
             write_facts(db, {"weighting": weighting})
+        if slices is not None:
+            write_facts(db, {"slices": slices})
 
     def salted(self, salter: Salter) -> Identity:
         """Return a call's identity as a journal stores it."""
@@ -136,6 +140,8 @@ class Identity:
             self.fingerprint == salter.digest(each) for each in earlier_fingerprints(instances)
         ):
             yield Message("its instances have other contents, or another order", topic="instances")
+        if self.slices != call.slices:
+            yield "its instances are not in the same slices"
         if self.weighting != call.weighting:
             yield orders.difference(self.weighting, call.weighting)
         elif self.paired != call.paired:
@@ -162,7 +168,11 @@ class Identity:
         """Return the order of the instances, in which arms go by their lanes."""
         own = orders.own_orders(self.weighting, self.seed, list(self.arms))
         positions = range(self.n_instances or 0)
-        return InstanceOrder(positions, self.seed, shuffled=self.deterministic, own=own)
+        members = []
+        if self.slices is not None:
+            labels = (from_json(json.loads(name)[1]) for name in self.arms)
+            members = [np.array(self.slices[journal_key(label)]) for label in labels]
+        return InstanceOrder(positions, self.seed, shuffled=self.deterministic, own=own, members=members)
 
 
 def check_randomness(stored: Identity, facts: dict[str, Any], path: Path) -> None:

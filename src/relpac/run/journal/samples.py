@@ -49,9 +49,11 @@ def stored_samples(journal: Any) -> dict[str, Any]:
         order = run.instance_order()
         met = (order.of(row.arm).positions(row.start, row.stop - row.start) for row in rows)
         instances = np.concatenate(list(met)).tolist()
-    names = of_one_type([from_json(json.loads(name)) for name in run.arms])
+    names: Any = [from_json(json.loads(name)) for name in run.arms]
+    keys = {"arm": names} if run.slices is None else dict(zip(("arm", "slice"), zip(*names, strict=True), strict=True))
+    by_lane = {title: of_one_type(list(own)) for title, own in keys.items()}
     table = {
-        "arm": [names[lane] for lane in lanes.tolist()],
+        **{title: [own[lane] for lane in lanes.tolist()] for title, own in by_lane.items()},
         "index": index,
         "instance": instances,
         "failure": [reason for row in rows for reason in _failures(row)],

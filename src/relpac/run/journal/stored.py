@@ -39,7 +39,7 @@ from relpac.messages import Message, as_json, topic_of, with_topic
 from relpac.names import Titled, from_json, literals
 from relpac.questions import Asked
 from relpac.results import earlier
-from relpac.results.fields import ArmSummary, Checkpoint
+from relpac.results.fields import ArmSummary, Checkpoint, GatePart
 from relpac.results.lazy import by_name, known
 from relpac.results.records import Estimate, Selection
 from relpac.results.terms import Premise, Quantity, Scope
@@ -102,7 +102,7 @@ def summary_of(result: Selection | Estimate, plan: Plan, secrets: Iterable[str])
     summary["quantity"] = attrs.asdict(result._quantity)
     if isinstance(result, Selection):
         summary["limit_premises"] = list(map(attrs.asdict, result._limit_premises))
-        summary["differences"] = basis_of(result, plan)
+        summary["differences"] = None if plan.slices else basis_of(result, plan)
         if result._metric_differences is not None:
             summary["metric_differences"] = metric_basis_of(plan)
     for name, arm in zip(result.arms, summary["arms"], strict=True):
@@ -131,6 +131,7 @@ def result_from(plain: dict[str, Any]) -> Selection | Estimate:
     if question := plain.get("question"):
         shared["asked"] = Asked.from_dict(question)
         shared["chosen"] = tuple(names[repr(name)] for name in plain["chosen"])
+        shared["parts"] = tuple(map(_part, plain.get("parts", ())))
     shared = shared | _terms(plain) if "premise" in plain else earlier.result_fields(shared)
     if "best" in plain:
         return Selection(best=names.get(repr(plain["best"])), minimize=plain["minimize"], **shared)
@@ -174,6 +175,18 @@ def _arm(plain: dict[str, Any]) -> ArmSummary:
     if "ruling" not in plain:
         return ArmSummary(**earlier.arm_fields(fields))
     return ArmSummary(**fields, ruling=plain["ruling"])
+
+
+def _part(plain: dict[str, Any]) -> GatePart:
+    return GatePart(
+        metric=plain["metric"],
+        slice=from_json(plain["slice"]),
+        verdict=plain["verdict"],
+        n_samples=plain["n_samples"],
+        baseline=_or(plain["baseline"], math.nan),
+        value=_or(plain["value"], math.nan),
+        interval=known(_interval(plain)),
+    )
 
 
 def _checkpoint(plain: dict[str, Any], names: dict[str, Hashable]) -> Checkpoint:

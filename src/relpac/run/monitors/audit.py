@@ -26,6 +26,7 @@ from relpac.run.monitors.checks import (
     too_small,
     zero_mean,
 )
+from relpac.run.monitors.parts import parts_not_normal, zero_baseline
 
 Check = Callable[[Engine], str | None]
 _GROWTH = 1.2
@@ -83,6 +84,8 @@ def _checks_for(engine: Engine) -> dict[str, Check]:
     if isinstance(plan.assumptions[0], Normal):
         checks["not normal"] = not_normal
         checks["ties"] = exact_ties
+    if plan.gated:
+        checks["ties"] = parts_not_normal
     if plan.limited:
         checks["limit not normal"] = limit_not_normal
     if any(
@@ -93,9 +96,11 @@ def _checks_for(engine: Engine) -> dict[str, Check]:
         checks["tails"] = refuted_tails
     if problem.population is None:
         checks["repeats"] = Repeats(len(plan.arms))
-        if problem.goal.rtol and not problem.goal.atol and plan.method.certifies:
+        if plan.gated:
+            checks["zero mean"] = zero_baseline
+        elif problem.goal.rtol and not problem.goal.atol and plan.method.certifies:
             checks["zero mean"] = zero_mean
-        if plan.limited:
+        if plan.asked is not None and plan.asked.limits:
             checks["no band"] = mean_on_a_limit
     if problem.paired and any(arm.vectorized for arm in plan.arms):
         checks["slips"] = slipped

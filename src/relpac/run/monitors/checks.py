@@ -15,9 +15,9 @@ from relpac._support.arrays import Bools, Floats, Ints
 from relpac.assumptions import RESCALE, SMALLEST, Assumption, Moment, Spread
 from relpac.confidence import Evidence, NormalEvidence
 from relpac.messages import Message
+from relpac.proofs.rows import cut_to_shorter
 from relpac.proofs.ties import is_constant
 from relpac.protocol import first_stages
-from relpac.questions import AskedLimit
 from relpac.results.statistic import raced_statistic
 from relpac.run.cells.records import REDRAWN, Failure, Seen
 from relpac.run.engine import Engine, Halt
@@ -29,7 +29,7 @@ from relpac.steering.guard import is_plainly_skewed
 
 # A true assumption is refused less often than once in a million runs.
 _REFUTED = math.log(1e6)
-_NOT_NORMAL_CURE = Message("[ Use `bounds=(low, high)`, or `Spread` for waits, costs and times.]")
+NOT_NORMAL_CURE = Message("[ Use `bounds=(low, high)`, or `Spread` for waits, costs and times.]")
 
 
 def too_small(engine: Engine) -> None:
@@ -48,28 +48,30 @@ def not_normal(engine: Engine) -> str | None:
     if penalised := [arm for arm, column in enumerate(engine.columns) if column.n_penalties]:
         return (
             f"Some samples of {engine.plan.which(penalised)} are penalties, so they are not "
-            "normal, and a rare failure of another may have gone unseen." + _NOT_NORMAL_CURE
+            "normal, and a rare failure of another may have gone unseen." + NOT_NORMAL_CURE
         )
     arms = np.flatnonzero(engine.board.counts >= first_stages(engine.plan.problem)).tolist()
     if discrete := [arm for arm in arms if getattr(engine.evidence[arm], "looks_discrete", False)]:
         return (
             f"The samples of {engine.plan.which(discrete)} are all equal, or only 0 and 1. They "
             + Message("are not normal, and `Normal` can then certify a wrong answer.")
-            + _NOT_NORMAL_CURE
+            + NOT_NORMAL_CURE
         )
-    beyond_the_guard = arms if engine.done and engine.plan.recorded else []
+    beyond_the_guard = (
+        arms if engine.done and engine.plan.recorded and not engine.plan.gated else []
+    )
     if skewed := [arm for arm in beyond_the_guard if is_plainly_skewed(engine.columns[arm].head())]:
         return (
             f"The samples of {engine.plan.which(skewed)} are too skewed for so few of them, and "
             + Message("`Normal` can then certify a wrong answer.")
-            + _NOT_NORMAL_CURE
+            + NOT_NORMAL_CURE
         )
     return None
 
 
 def limit_not_normal(engine: Engine) -> str | None:
     """Return a caveat if a metric with a limit is constant, or only 0 and 1, under `Normal`."""
-    for limit, evidence in zip(_limits(engine), engine.limit_evidence, strict=True):
+    for metric, evidence in zip(_side_metrics(engine), engine.limit_evidence, strict=True):
         odd = [
             arm
             for arm, each in enumerate(evidence)
@@ -77,18 +79,18 @@ def limit_not_normal(engine: Engine) -> str | None:
             and each.stats.count >= each.first_stage
             and each.looks_discrete
         ]
-        if odd and limit.metric != engine.plan.options.metric:
+        if odd and metric != engine.plan.options.metric:
             return (
-                f"The values of {limit.metric!r} for {engine.plan.which(odd)} are all equal, or "
+                f"The values of {metric!r} for {engine.plan.which(odd)} are all equal, or "
                 "only 0 and 1. They are not normal, and "
                 + Message("`Normal` can then give a wrong verdict.")
-                + _NOT_NORMAL_CURE
+                + NOT_NORMAL_CURE
             )
     return None
 
 
-def _limits(engine: Engine) -> tuple[AskedLimit, ...]:
-    return engine.plan.asked.limits if engine.plan.asked else ()
+def _side_metrics(engine: Engine) -> list[str | None]:
+    return engine.plan.asked.side_metrics if engine.plan.asked else []
 
 
 def exact_ties(engine: Engine) -> str | None:
@@ -97,18 +99,21 @@ def exact_ties(engine: Engine) -> str | None:
     compares = engine.plan.asked is None or engine.plan.asked.compares
     if leader is None or not (engine.done and engine.plan.problem.paired and compares):
         return None
-    own, tied = engine.columns[leader].head(), []
-    for arm, column in enumerate(engine.columns):
-        rows = column.head()[: own.size]
-        if arm != leader and rows.size > 1 and np.ptp(rows) and (rows == own[: rows.size]).all():
-            tied.append(arm)
+    own, columns = engine.columns[leader].head(), enumerate(engine.columns)
+    tied = [arm for arm, column in columns if arm != leader and always_tie(own, column.head())]
     if not tied:
         return None
     return (
         f"The leader tied exactly with {engine.plan.which(tied)} on every row that they shared. "
         + Message("`Normal` cannot rule out a rare, large difference between them.")
-        + _NOT_NORMAL_CURE
+        + NOT_NORMAL_CURE
     )
+
+
+def always_tie(first: Floats, second: Floats) -> bool:
+    """Return whether two columns vary, and are equal on all the rows that they share."""
+    first, second = cut_to_shorter(first, second)
+    return bool(len(first) > 1 and np.ptp(first) and (first == second).all())
 
 
 def refuted_tails(engine: Engine) -> None:
@@ -116,10 +121,10 @@ def refuted_tails(engine: Engine) -> None:
     plan, level = engine.plan, _REFUTED + math.log(len(engine.evidence))
     streams: list[tuple[str, int, Sequence[Assumption | None], list[Evidence]]]
     streams = [("", plan.sign, plan.assumptions, engine.evidence)]
-    for limit, assumed, seen_by_arm in zip(
-        _limits(engine), plan.limited, engine.limit_evidence, strict=True
+    for name, assumed, seen_by_arm in zip(
+        _side_metrics(engine), plan.limited, engine.limit_evidence, strict=True
     ):
-        streams.append((f" of {limit.metric!r}" if limit.metric else "", 1, assumed, seen_by_arm))
+        streams.append((f" of {name!r}" if name else "", 1, assumed, seen_by_arm))
     for (metric, sign, own, evidence), arm in itertools.product(streams, range(len(plan.arms))):
         if evidence[arm].doubt() < level:
             continue
@@ -142,13 +147,13 @@ def refuted_tails(engine: Engine) -> None:
 
 # A run that may yet end is warned only after this many samples. One that has ended is told at once.
 _FEWEST_WHILE_RUNNING = 2000
-_FEWEST_OF_AN_ARM, _FEWEST_ZEROS = 100, 30
+FEWEST_OF_AN_ARM, _FEWEST_ZEROS = 100, 30
 _STANDARD_ERRORS = 2.0
 
 
 def zero_mean(engine: Engine) -> str | None:
     """Return a caveat if the mean that sets a relative tolerance may be 0."""
-    if not _may_be_stuck(engine):
+    if not may_be_stuck(engine):
         return None
     board, leader = engine.board, leader_of(engine)
     if engine.plan.asked is not None:  # whichever comparison is still open
@@ -157,8 +162,8 @@ def zero_mean(engine: Engine) -> str | None:
         return None
     # In a crowd of zeros no arm gets many samples, but a lucky start explains only a few.
     n_zeros = 0 if board.means[board.open].any() else board.counts[board.open].sum()
-    fewest = 3 if n_zeros >= _FEWEST_ZEROS else _FEWEST_OF_AN_ARM
-    if board.counts[leader] < fewest or not _may_equal(engine, engine.evidence[leader], 0):
+    fewest = 3 if n_zeros >= _FEWEST_ZEROS else FEWEST_OF_AN_ARM
+    if board.counts[leader] < fewest or not may_equal(engine, engine.evidence[leader], 0):
         return None
     noun = raced_statistic(engine.plan.options.metric).noun
     subject = f"best {noun}" if engine.plan.selecting else noun
@@ -174,13 +179,13 @@ def zero_mean(engine: Engine) -> str | None:
 
 def mean_on_a_limit(engine: Engine) -> str | None:
     """Return a caveat if an open arm's mean may lie exactly on a limit that has no band."""
-    if engine.plan.asked is None or not _may_be_stuck(engine):
+    if engine.plan.asked is None or not may_be_stuck(engine):
         return None
     board = engine.board
     for limit, evidence in zip(engine.plan.asked.limits, engine.limit_evidence, strict=True):
-        sampled = np.flatnonzero(board.open & (board.counts >= _FEWEST_OF_AN_ARM)).tolist()
+        sampled = np.flatnonzero(board.open & (board.counts >= FEWEST_OF_AN_ARM)).tolist()
         if not limit.band and (
-            arms := [arm for arm in sampled if _may_equal(engine, evidence[arm], limit.value)]
+            arms := [arm for arm in sampled if may_equal(engine, evidence[arm], limit.value)]
         ):
             return (
                 f"The mean of {engine.plan.which(arms)} cannot be told from the limit of "
@@ -190,13 +195,13 @@ def mean_on_a_limit(engine: Engine) -> str | None:
     return None
 
 
-def _may_be_stuck(engine: Engine) -> bool:
+def may_be_stuck(engine: Engine) -> bool:
     if engine.done:
         return engine.status != "certified"
     return engine.n_samples >= _FEWEST_WHILE_RUNNING
 
 
-def _may_equal(engine: Engine, evidence: Evidence, value: float) -> bool:
+def may_equal(engine: Engine, evidence: Evidence, value: float) -> bool:
     """Return whether neither a z-test nor the arm's interval tells its mean from `value`."""
     stats, n_arms = evidence.stats, engine.board.counts.size
     # The more arms there are, the luckier their leader.
@@ -492,7 +497,7 @@ def _n_exact_repeats(engine: Engine, arms: Iterable[int]) -> int | None:
     assert order is not None
     for arm in arms:
         head = engine.columns[arm].head()
-        positions = order.positions(0, head.size).tolist() if head.size else []
+        positions = order.of(arm).positions(0, head.size).tolist() if head.size else []
         if len(set(zip(positions, head.tolist(), strict=True))) > len(set(positions)):
             return None
         count += head.size - len(set(positions))
@@ -528,13 +533,13 @@ def slipped(engine: Engine) -> str | None:
     Rejection sampling does that. Amounts that differ by a number or more for each row are no sign,
     since one sampler may just draw a further array.
     """
-    amounts: defaultdict[tuple[int, int], dict[float, int]] = defaultdict(dict)
+    amounts: defaultdict[tuple[int, int, int], dict[float, int]] = defaultdict(dict)
     for arm, column in enumerate(engine.columns):
         for note in column.notes:
             if note.kind == Seen.RANDOM_WORDS and note.value:
                 size = column.layout.end(note.row) - note.row
-                amounts[note.row, size].setdefault(note.value, arm)
-    for (_, size), arms in amounts.items():
+                amounts[engine.plan.slice_of(arm), note.row, size].setdefault(note.value, arm)
+    for (*_, size), arms in amounts.items():
         for less, more in itertools.pairwise(sorted(arms)):
             if more - less < _SLIP * size:
                 return (

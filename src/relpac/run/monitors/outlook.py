@@ -64,7 +64,7 @@ def samples_left(engine: Engine) -> float:
     plan = engine.plan
     # The published methods stop by rules of their own, at very different times.
     bets = plan.method.name == Betting.name or isinstance(plan.method, Betting)
-    if not (bets and engine.n_samples):
+    if not (bets and engine.n_samples) or plan.gated:
         return math.inf
     targets = np.zeros(len(plan.arms))
     with np.errstate(all="ignore"):

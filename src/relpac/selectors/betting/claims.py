@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 import attrs
 import numpy as np
 
-from relpac._support.arrays import Ints
+from relpac._support.arrays import Floats, Ints
 from relpac.proofs import ties
 from relpac.proofs.claims import TRAILING_SHARE, Arms, Claim, Question, Says
 from relpac.proofs.claims_rule import Band, ClaimsRule, ClaimsVerdict
@@ -105,7 +105,7 @@ class ClaimsRace:
             yield from self.sample(self._board.open * min(self._first_stage, last))
         while open_claims := self.settle():
             rows = [self._rows(claim) for claim in open_claims]
-            dues = [self._due.get(claim, self._first_stage) for claim in open_claims]
+            dues = list(map(self.due, open_claims))
             soonest, targets = min(dues), counts.copy()
             for claim, have, due in zip(open_claims, rows, dues, strict=True):
                 for arm in _arms_of(claim) if have < soonest else ():
@@ -118,10 +118,17 @@ class ClaimsRace:
     def sample(self, counts: Ints) -> Generator[Request, Any, None]:
         arms = np.flatnonzero(counts)
         batches = yield Draw(arms, affordable(counts[arms].astype(np.int64), self._board))
-        self._sampled = True
         for arm, batch in zip(arms.tolist(), batches, strict=True):
-            self.rule.add(arm, streams := np.atleast_2d(batch))
-            self._planner.add(arm, streams)
+            self.add(arm, batch)
+
+    def add(self, arm: int, batch: Floats) -> None:
+        self._sampled = True
+        self.rule.add(arm, streams := np.atleast_2d(batch))
+        self._planner.add(arm, streams)
+
+    def due(self, claim: Claim) -> int:
+        """Return the rows at which a claim is next tested."""
+        return self._due.get(claim, self._first_stage)
 
     def settle(self, *, final: bool = False) -> list[Claim]:
         """Plan and test until that proves nothing new. Return the planned claims that are left."""
@@ -179,7 +186,7 @@ class ClaimsRace:
         return int(min(self._planner.counts[arm] for arm in _arms_of(claim)))
 
     def _test(self, claim: Claim, *, final: bool) -> None:
-        rows, due = self._rows(claim), self._due.get(claim, self._first_stage)
+        rows, due = self._rows(claim), self.due(claim)
         last = final or rows == self._problem.population
         if not rows or (rows < due and not last) or self._tested.get(claim) == rows:
             return
