@@ -139,6 +139,7 @@ def test_the_flag_prints_markdown_and_keeps_the_exit_status():
     for flags, said in [
         ("--new knn --markdown --json", "--json and --markdown"),
         ("--new knn --new forest", "Give one --new"),
+        ("--new knn --no-worse-than forest", "Give one --no-worse-than"),
     ]:
         done = table(flags)
         assert (done.exit_code, done.stdout) == (2, "")

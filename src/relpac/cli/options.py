@@ -29,7 +29,26 @@ _ASSUMPTIONS = """\
 
 
 class _Option(click.Option):
+    """An option under a heading. With `only_one`, that sentence refuses a second, other value."""
+
     section = "Other"
+
+    def __init__(self, *names: Any, only_one: str = "", **settings: Any) -> None:
+        super().__init__(*names, **settings)
+        self._only_one = only_one
+
+    def add_to_parser(self, parser: Any, ctx: click.Context) -> None:
+        if self._only_one:  # left to itself, click keeps the last value without a word
+            parser.add_option(obj=self, opts=self.opts, dest=self.name, action="append")
+        else:
+            super().add_to_parser(parser, ctx)
+
+    def handle_parse_result(self, ctx: click.Context, opts: Any, args: list[str]) -> Any:
+        if self._only_one and self.name in opts:
+            if len(set(opts[self.name])) > 1:
+                raise InputError(self._only_one)
+            opts = {**opts, self.name: opts[self.name][0]}
+        return super().handle_parse_result(ctx, opts, args)
 
 
 class Sectioned(click.Command):

@@ -125,7 +125,7 @@ class QuestionFlags:
     any_tie: bool = False
     passing: bool = False
     no_worse_than: str | None = None
-    new: Sequence[str] = ()
+    new: str | None = None
     limits: LimitFlags
 
     def __attrs_post_init__(self) -> None:
@@ -136,10 +136,7 @@ class QuestionFlags:
                 ranks + gate + self.cheapest + self.passing > 1
             ),
             "--ordered is a setting of --top K. Add that.": self.ordered and not ranks,
-            "--new is a setting of --no-worse-than. Add that.": self.new and not gate,
-            "A gate judges one candidate. Give one --new, and run a gate for each.": (
-                len(self.new) > 1
-            ),
+            "--new is a setting of --no-worse-than. Add that.": self.new is not None and not gate,
             "Prices are a setting of --cheapest. Add that.": priced and not self.cheapest,
             "--price and --price-by each set the prices. Give one.": priced > 1,
             "--any-tie is about equal prices. Add --price or --price-by.": (
@@ -192,8 +189,8 @@ class QuestionFlags:
         return Passing(subject_to) if self.passing else Best(subject_to)
 
     def _gate(self, baseline: Hashable, names: Collection[Hashable]) -> NoWorse:
-        if self.new:
-            return NoWorse(_named(self.new[0], names, "--new"), baseline)
+        if self.new is not None:
+            return NoWorse(_named(self.new, names, "--new"), baseline)
         if len(names) != 2:
             raise InputError(f"There are {len(names):,} candidates. Say which to judge with --new.")
         return NoWorse(next(name for name in names if name != baseline), baseline)
@@ -221,11 +218,15 @@ def _question(**given: Any) -> QuestionFlags:
 
 def _gate_flags() -> list[Any]:
     return [
-        flag("--no-worse-than NAME", "A gate: is the other candidate within the tolerance of it?"),
+        flag(
+            "--no-worse-than NAME",
+            "A gate: is the other candidate within the tolerance of it?",
+            only_one="A gate has one baseline. Give one --no-worse-than, and run a gate for each.",
+        ),
         flag(
             "--new NAME",
             "The candidate that the gate judges, if there are more than two.",
-            multiple=True,
+            only_one="A gate judges one candidate. Give one --new, and run a gate for each.",
         ),
     ]
 

@@ -183,7 +183,11 @@ class Plan(Generic[ResultT]):
         shuffled = self.problem.population is not None
         members = list(map(self.slices.members_of, range(len(self.arms)))) if self.slices else ()
         return InstanceOrder(
-            self.options.instances, self.seed, shuffled=shuffled, own=self.own_orders(), members=members
+            self.options.instances,
+            self.seed,
+            shuffled=shuffled,
+            own=self.own_orders(),
+            members=members,
         )
 
 

@@ -83,7 +83,13 @@ class InstanceOrder:
     """
 
     def __init__(
-        self, instances: Any, seed: int, *, shuffled: bool, own: Sequence[Ints] = (), members: Sequence[Ints] = ()
+        self,
+        instances: Any,
+        seed: int,
+        *,
+        shuffled: bool,
+        own: Sequence[Ints] = (),
+        members: Sequence[Ints] = (),
     ) -> None:
         self._own, self._members, self._of_slices = own, members, dict[int, InstanceOrder]()
         #: The positions of the only instances that are drawn, or None for all.

@@ -172,7 +172,9 @@ class Identity:
         if self.slices is not None:
             labels = (from_json(json.loads(name)[1]) for name in self.arms)
             members = [np.array(self.slices[journal_key(label)]) for label in labels]
-        return InstanceOrder(positions, self.seed, shuffled=self.deterministic, own=own, members=members)
+        return InstanceOrder(
+            positions, self.seed, shuffled=self.deterministic, own=own, members=members
+        )
 
 
 def check_randomness(stored: Identity, facts: dict[str, Any], path: Path) -> None:

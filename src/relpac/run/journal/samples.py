@@ -50,7 +50,11 @@ def stored_samples(journal: Any) -> dict[str, Any]:
         met = (order.of(row.arm).positions(row.start, row.stop - row.start) for row in rows)
         instances = np.concatenate(list(met)).tolist()
     names: Any = [from_json(json.loads(name)) for name in run.arms]
-    keys = {"arm": names} if run.slices is None else dict(zip(("arm", "slice"), zip(*names, strict=True), strict=True))
+    keys = (
+        {"arm": names}
+        if run.slices is None
+        else dict(zip(("arm", "slice"), zip(*names, strict=True), strict=True))
+    )
     by_lane = {title: of_one_type(list(own)) for title, own in keys.items()}
     table = {
         **{title: [own[lane] for lane in lanes.tolist()] for title, own in by_lane.items()},
