@@ -32,7 +32,7 @@ def checked(error: TableError, attempt: Callable[[Remedy], None]) -> TableError:
             working.append(remedy)
         except RelpacError as obstacle:
             further = obstacle.remedies if isinstance(obstacle, TableError) else ()
-            if further and remedy in error.remedies:
+            if further and remedy in error.remedies and not remedy.keep:
                 waiting[:0] = map(remedy.followed_by, further)
             else:
                 obstacles.append(

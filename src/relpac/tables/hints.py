@@ -38,6 +38,14 @@ INSTANCE = re.compile(
     r"(?:test )?(?:instance|task|problem|question|item|example|case|dataset|prompt|query|scenario)"
     r"(?: id| name)?"
 )
+#: What a curve is drawn along, and how many calls a row may be the total of.
+AXIS = re.compile(
+    r"(?:.* )?(?:(?:time ?)?step|epoch|iteration|iter|generation|checkpoint|episode|update)s?|t"
+)
+COUNT = re.compile(
+    r"(?:n |num |number of )?(?:iteration|iter|call|loop|op|operation|invocation|rep|repetition)s"
+    r"|(?:iteration|iter|call|loop|op|operation|invocation) count|batch(?: size)?|count|n"
+)
 RANK = _anywhere("rank")
 PARAMETER = re.compile(
     r"(?:h|hyper)?param(?:eter)?s? .+|(?:config )?(?:learning rate|batch size|weight decay"

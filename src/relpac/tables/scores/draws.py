@@ -20,7 +20,7 @@ _FEWEST_DISTINCT = 10
 
 def sorted_apart(columns: Mapping[Hashable, Floats]) -> str | None:
     """Return a caveat if two paired columns are sorted. One alone is a table sorted by it."""
-    found = [str(name) for name, values in columns.items() if _is_sorted(values)]
+    found = [str(name) for name, values in columns.items() if is_sorted(values)]
     if len(found) < 2:
         return None
     return (
@@ -30,7 +30,7 @@ def sorted_apart(columns: Mapping[Hashable, Floats]) -> str | None:
     )
 
 
-def _is_sorted(values: Floats) -> bool:
+def is_sorted(values: Floats) -> bool:
     """Return whether the values are in order, and too many for chance to explain that."""
     if not (np.all(values[1:] >= values[:-1]) or np.all(values[1:] <= values[:-1])):
         return False

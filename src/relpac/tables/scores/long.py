@@ -1,5 +1,6 @@
 """A table with a row for each score and a column that names its candidate, or one for each."""
 
+import itertools
 import math
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -15,14 +16,23 @@ from relpac.messages import Message
 from relpac.names import Params
 from relpac.tables.files.notation import folded, tidy
 from relpac.tables.files.table import Table
-from relpac.tables.hints import INSTANCE, QUANTITY, says
 from relpac.tables.notices import TableError, add_caveat, note
-from relpac.tables.scores import draws, meaning, pairing
+from relpac.tables.scores import curves, draws, meaning, pairing, repeats, unlike
 from relpac.tables.scores.form import Form, refuse_or_skip
 from relpac.tables.scores.numbers import check_bounds, label_codes
 from relpac.tables.scores.stack import Stack
-from relpac.tables.scores.summaries import without_footer
-from relpac.tables.scores.units import RowsOf, Scores, Units, clustered_rows, paired_rows
+from relpac.tables.scores.summaries import summary_rows, without_footer
+from relpac.tables.scores.units import (
+    RowsOf,
+    Scores,
+    Units,
+    centred,
+    clustered_rows,
+    differences,
+    paired_rows,
+    searched,
+    series_of,
+)
 
 
 def long_scores(tables: Sequence[Table], form: Form, assume: Assumption | None) -> Scores:
@@ -47,32 +57,41 @@ def long_scores(tables: Sequence[Table], form: Form, assume: Assumption | None) 
     # Each column is read alone, as one may be in percent and another not.
     columns = [stack.numbers(at) for at in score_at]
     rows = _rows_of_candidates(stack, form, arm_at)
-    for (table, at), start in zip(stack.parts(score_at[0]), stack.starts, strict=False):
-        check_bounds(table, at, columns[0][start : start + len(table)], assume)
     others = [
         at
         for at in stack.columns
         if at not in (*arm_at, *score_at, *slice_at, *ignored)
         and any(any(table.column(own)) for table, own in stack.parts(at))
     ]
-    if others and not (form.paired or cluster_at):  # pairing refuses a row that comes again
+    # A known format has said what its columns mean, which leaves nothing to guess.
+    guessing = stack.top.rows.schema is None
+    labels = [at for at in others if guessing and stack.could_label(at)]
+    if guessing:
+        rows = _without_summaries(stack, rows, columns, labels)
+    for (table, at), start in zip(stack.parts(score_at[0]), stack.starts, strict=False):
+        check_bounds(table, at, columns[0][start : start + len(table)], assume)
+    if labels and not (form.paired or cluster_at):  # pairing refuses a row that comes again
         _doubt_copies(stack, [*arm_at, *slice_at, *others], columns)
-    for at in others:
-        add_caveat(_unlike_rows(stack, at, rows, paired=form.paired or bool(cluster_at)))
-    absent = _absent(stack, form, dict(zip(score_at, columns, strict=True)))
+    absent = _absent(stack, form, rows, dict(zip(score_at, columns, strict=True)))
+    present = {name: own[~absent[own]] for name, own in rows.items()} if absent.any() else rows
     if form.paired and others and not (key_at or cluster_at):
         key_at = pairing.evident_keys(stack, rows, others, slice_at)
         stack.check_filled(key_at)
     keys = [*slice_at, *key_at] if key_at else []
-    present = {name: own[~absent[own]] for name, own in rows.items()} if absent.any() else rows
+    mixed = unlike.mixed_quantities(stack, labels)
+    labels = [at for at in labels if at not in mixed]
+    unlike.check_batches(stack, present, columns[0], labels)
+    if not cluster_at:
+        if keys:
+            units = paired_rows(stack, form, present, keys)
+        elif form.paired:
+            units = pairing.paired_by_order(stack, rows, absent)
+        else:
+            units = Units(present, paired=False)
+        if guessing:
+            cluster_at = _guessed_clusters(stack, form, units, columns, labels, slice_at, key_at)
     if cluster_at:
         units = clustered_rows(stack, form, present, [*slice_at, *cluster_at], keys)
-    elif keys:
-        units = paired_rows(stack, form, present, keys)
-    elif form.paired:
-        units = pairing.paired_by_order(stack, rows, absent)
-    else:
-        units = Units(present, paired=False)
     found = list(map(units.averages, columns))
     return Scores(
         columns=found[0],
@@ -83,6 +102,42 @@ def long_scores(tables: Sequence[Table], form: Form, assume: Assumption | None) 
         prices={} if form.price_by is None else _prices(stack, rows, form.price_by),
         slices=_labels_of_draws(stack, units, slice_at) if slice_at else None,
     )
+
+
+def _without_summaries(
+    stack: Stack, rows: RowsOf, columns: list[Floats], labels: list[int]
+) -> RowsOf:
+    """Return the rows that sum up no others. The scores of those that do become NaN."""
+    filled = searched((name, own[~np.isnan(columns[0][own])]) for name, own in rows.items())
+    series = series_of(filled, itertools.repeat(columns[0]))
+    if not (marked := summary_rows(stack, series, labels, unlabelled=True)).any():
+        return rows
+    for values in columns:
+        values[marked] = np.nan
+    return {name: own[~marked[own]] for name, own in rows.items()}
+
+
+def _guessed_clusters(
+    stack: Stack,
+    form: Form,
+    units: Units,
+    columns: list[Floats],
+    labels: list[int],
+    slice_at: list[int],
+    key_at: list[int],
+) -> list[int]:
+    """Return a column of repeats among the `labels`, or none. Refuse or doubt other dependence."""
+    if slice_at:  # slices are meant to differ
+        columns = [centred(values, stack.labels(slice_at).codes) for values in columns]
+    rows = searched(units.rows.items())
+    score, *limited = (series_of(rows, itertools.repeat(values)) for values in columns)
+    curves.check_curves(stack, score, labels)
+    if not units.paired:
+        unlike.check_items(stack, form, units.rows, columns[0], labels)
+    # A limit is on a candidate's own mean, so what pairs share does not cancel from it.
+    tested = differences(score) if units.paired and not form.limits else score
+    tested = [*tested, *itertools.chain(*limited)]
+    return repeats.found_clusters(stack, rows, tested, labels, keys=key_at)
 
 
 def _only_scores(stack: Stack, form: Form) -> int:
@@ -129,11 +184,13 @@ def _doubt_copies(stack: Stack, labels: list[int], columns: list[Floats]) -> Non
         add_caveat(draws.copied_rows(table, [stack.parts(at)[part][1] for at in labels], scores))
 
 
-def _absent(stack: Stack, form: Form, columns: dict[int, Floats]) -> Bools:
-    """Return the rows that lack a score. Refuse them, unless they may be skipped."""
-    absent = np.zeros(len(stack), bool)
+def _absent(stack: Stack, form: Form, rows: RowsOf, columns: dict[int, Floats]) -> Bools:
+    """Return the `rows` that lack a score. Refuse them, unless they may be skipped."""
+    used, absent = np.zeros((2, len(stack)), bool)
+    for own in rows.values():
+        used[own] = True
     for at, values in columns.items():
-        absent |= (lacking := np.isnan(values))
+        absent |= (lacking := np.isnan(values) & used)
         if (row := first_true(lacking)) is not None:
             place, count = stack.place(row, at), int(lacking.sum())
             refuse_or_skip(form, place, stack.cell(row, at), count=count, unit="score")
@@ -178,26 +235,6 @@ def candidates_in(table: Table, columns: list[int]) -> tuple[list[Hashable], Int
         return [name for (name,) in labels], arms
     titles = list(map(table.handle, columns))
     return [Params(dict(zip(titles, each, strict=True))) for each in labels], arms
-
-
-def _unlike_rows(stack: Stack, at: int, rows: RowsOf, *, paired: bool) -> str | None:
-    """Return a caveat if an unused column speaks against averaging each candidate's rows."""
-    place, name = stack.place(None, at), stack.top.names[at]
-    if says(QUANTITY, name) and stack.labels([at]).size > 1:
-        return (
-            f"{place}: the rows differ in this, yet they were averaged together. Keep the rows of "
-            "one metric, in one unit."
-        )
-    if paired or not says(INSTANCE, name):
-        return None
-    labels = stack.labels([at])
-    met = sum(np.count_nonzero(labels.counts(own)) for own in rows.values())
-    if labels.size < met < labels.size * len(rows):
-        return (
-            f"{place}: the candidates share only some of these. Unless chance alone decided who "
-            "met which, their means are not comparable. Fill in the missing runs."
-        )
-    return None
 
 
 def as_price(name: Hashable, text: str) -> float:

@@ -18,7 +18,7 @@ from relpac.tables.files.notation import is_missing, is_number
 from relpac.tables.files.table import Table
 from relpac.tables.hints import says, words
 from relpac.tables.notices import Remedy, TableError, add_caveat, note
-from relpac.tables.scores.numbers import plain_numbers, rough_numbers
+from relpac.tables.scores.numbers import count_distinct, plain_numbers, rough_numbers
 
 # Typical sizes further apart than this suggest different quantities.
 _UNLIKE = 10.0
@@ -65,7 +65,7 @@ class Ids:
     def __init__(self, table: Table) -> None:
         self._table, self._top = table, table.head(_ROWS_COMPARED)
         #: About columns that may be ids or scores, to be raised unless a plainer fault is found.
-        self.ambiguities: list[TableError] = []
+        self.ambiguities: dict[int, TableError] = {}
 
     def why_no_candidate(self, at: int) -> str | None:
         """Return why a column is left out, or None if it holds scores."""
@@ -159,12 +159,11 @@ class Ids:
         cycles = period > 2 and np.all(values - values[0] == np.arange(values.size) % period)
         if cycles or np.all(np.diff(values) > 0):
             name = self._table.handle(at)
-            ambiguity = TableError(
+            self.ambiguities[at] = TableError(
                 f"{self._table.place(None, at)}: these whole numbers rise in order, as ids do.",
                 Remedy("If they are ids", ignore=[name]),
                 Remedy("If they are scores", keep=[name]),
             )
-            self.ambiguities.append(ambiguity)
         return False
 
 
@@ -222,7 +221,7 @@ def check_candidates(
     signs = [
         _rows_are_candidates(table, list(columns), labels) if unsure else None,
         _statistics(table, top, unsure),
-        _parameters(table, top, unsure),
+        _parameters(table, top, unsure, labels),
         _metrics(table, unsure),
         _scales(table, top, unsure),
         _ranges(table, top, unsure),
@@ -382,7 +381,14 @@ def _whole_numbers(table: Table, top: Mapping[int, Floats], unsure: list[int]) -
     return None
 
 
-def _parameters(table: Table, top: Mapping[int, Floats], unsure: list[int]) -> str | None:
+def names_again(table: Table, at: int) -> bool:
+    """Return whether a column of text is filled with a few names, each on several rows."""
+    return all(table.column(at)) and 1 < count_distinct(table, at) <= len(table) / 2
+
+
+def _parameters(
+    table: Table, top: Mapping[int, Floats], unsure: list[int], labels: Sequence[int]
+) -> str | None:
     """Return a caveat if names suggest parameters, and refuse if there is a second sign."""
     accused = [at for at in unsure if says(hints.PARAMETER, table.names[at])]
     others = [at for at in top if at not in accused]
@@ -395,12 +401,18 @@ def _parameters(table: Table, top: Mapping[int, Floats], unsure: list[int]) -> s
     ):
         return f"The names {_named(table, accused)} suggest parameters."
     every = [at for at, name in enumerate(table.names) if says(hints.PARAMETER, name)]
+    # The candidates' names may take a column of text too, which must not be pooled.
+    every += [
+        at
+        for at in labels
+        if at not in every and names_again(table, at) and not hints.is_id_name(table.names[at])
+    ]
     raise TableError(
         f"{table.place(None)}: the columns hold parameters ({_named(table, accused)}), which are "
         "not candidates.",
         Remedy(
             "If each setting is a candidate, with a row for each of its runs",
-            arm=[*map(table.handle, every)],
+            arm=[*map(table.handle, sorted(every))],
             score=table.handle(others[0] if score is None else score),
         ),
         _keep(table, accused),

@@ -26,13 +26,13 @@ def evident_keys(stack: Stack, rows: RowsOf, others: list[int], within: list[int
     shared.sort(key=lambda at: (not is_id_name(stack.top.names[at]), -stack.labels([at]).size))
     named = [at for at in shared if is_id_name(stack.top.names[at])]
     choices: list[list[int]] = []
-    if named and _is_key(stack.labels([*within, *named]), rows):
+    if named and is_key(stack.labels([*within, *named]), rows):
         choices = [named]
     for size in range(1, _MOST_KEYS + 1):
         choices = choices or [
             list(keys)
             for keys in itertools.combinations(shared[:_MOST_COLUMNS], size)
-            if _is_key(stack.labels([*within, *keys]), rows)
+            if is_key(stack.labels([*within, *keys]), rows)
         ]
     # Columns that pair the rows alike give them the same codes.
     codes = [stack.labels([*within, *keys]).codes for keys in choices]
@@ -72,7 +72,8 @@ def _is_shared(labels: Labels, rows: RowsOf) -> bool:
     )
 
 
-def _is_key(labels: Labels, rows: RowsOf) -> bool:
+def is_key(labels: Labels, rows: RowsOf) -> bool:
+    """Return whether the labels are shared, and tell each candidate's rows apart."""
     unique = all(labels.counts(own).max(initial=0) <= 1 for own in rows.values())
     return unique and _is_shared(labels, rows)
 

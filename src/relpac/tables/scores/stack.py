@@ -15,9 +15,12 @@ from relpac.tables.scores.numbers import (
     cell_hashes,
     check_filled,
     codes_of,
+    plain_numbers,
     read_numbers,
     row_hashes,
 )
+
+_ROWS_TO_TELL = 10_000
 
 
 class Labels(NamedTuple):
@@ -109,6 +112,23 @@ class Stack:
         """Return a column as finite numbers, with NaN where a score is missing."""
         parts = [read_numbers(table, [own])[own] for table, own in self.parts(at)]
         return np.concatenate(parts) if len(parts) > 1 else parts[0]
+
+    def plain_numbers(self, at: int) -> Floats | None:
+        """Return a column as numbers, or None unless all its cells are plain or empty."""
+        parts = [plain_numbers(table.column(own)) for table, own in self.parts(at)]
+        found = [each for each in parts if each is not None]
+        return np.concatenate(found) if len(found) == len(parts) else None
+
+    def holds_numbers(self, at: int) -> bool:
+        """Return whether a column starts with plain numbers, which is quick to find."""
+        return plain_numbers(self.top.head(_ROWS_TO_TELL).column(at)) is not None
+
+    def could_label(self, at: int) -> bool:
+        """Return whether a column is filled somewhere, and is no finely varying measurement."""
+        values = plain_numbers(self.top.head(_ROWS_TO_TELL).column(at))
+        if values is None or np.all(np.isnan(values) | (values == np.round(values))):
+            return any(any(table.column(own)) for table, own in self.parts(at))
+        return 2 * np.unique(values).size <= values.size
 
     def check_filled(self, columns: Sequence[int]) -> None:
         """Refuse an empty cell in any of these columns."""

@@ -1,11 +1,13 @@
 """Totals and means, which people add to a table and which are not samples."""
 
+import itertools
+import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from relpac._support.arrays import Floats
+from relpac._support.arrays import Bools, Floats
 from relpac._support.quoting import quoted
 from relpac.messages import Message
 from relpac.tables.files.notation import is_number
@@ -14,6 +16,8 @@ from relpac.tables.files.table import Table
 from relpac.tables.hints import is_id_name
 from relpac.tables.notices import BY_HAND, TableError, add_caveat, note
 from relpac.tables.scores.numbers import rough_numbers
+from relpac.tables.scores.stack import Stack
+from relpac.tables.scores.units import Series
 
 _LABEL = re.compile(
     r"(?:grand |sub|overall |row |column )?"
@@ -25,7 +29,13 @@ _LABEL = re.compile(
 )
 _TOTAL = re.compile(r"(?:grand |sub)?totals?:?|summe|gesamt|somme", re.IGNORECASE)
 _MEAN = re.compile(r"(?:mean|average|avg|mittelwert|moyenne|media|promedio)\b.*", re.IGNORECASE)
+_OVERALL = re.compile(r"all|aggregate|summary|geo(?:metric)? ?mean", re.IGNORECASE)
 _ROWS_SEARCHED = 10_000
+# Among more rows than this, a few summaries are not looked for.
+_MOST_ROWS = 200_000
+_MOST_SUMMARIES, _LONGEST_LABEL = 12, 60
+# A summary is within so many standard deviations of its figure, and honest rows match so seldom.
+_SLACK, _CHANCE = 0.05, 5e-5
 _LONGEST_UNLABELLED_FOOTER = 3
 _FEWEST_ROWS_SUMMED = 3
 
@@ -40,7 +50,6 @@ def without_footer(table: Table) -> Table:
     if first_label:
         _note_summary(table, end, first_label)
         table = table.head(end)
-    _check_inner_labels(table.head(_ROWS_SEARCHED))
     return table
 
 
@@ -95,19 +104,6 @@ def _totals_label(table: Table, row: int, values: Collection[int]) -> str | None
     return label if label_at not in values and (blank or (matches and all(matches))) else None
 
 
-def _check_inner_labels(table: Table) -> None:
-    """Add a caveat for a label such as "sum" above other rows, which may name an instance."""
-    for at in (at for at, name in enumerate(table.names) if at == 0 or is_id_name(name)):
-        cells = table.column(at)
-        label = next(filter(_LABEL.fullmatch, cells), None)
-        if label and _label(table, row := cells.index(label)):
-            add_caveat(
-                f"{table.place(row)}: {quoted(label)} is read as data. If the row is a summary, "
-                "remove it."
-            )
-            return
-
-
 def _label(table: Table, row: int) -> str | None:
     """Return the cell that marks a row as a summary, or None.
 
@@ -153,6 +149,91 @@ def _sums_up(values: Floats, row: int, word: str, n_columns: int) -> bool:
         slack = above.std() * (0.02 if n_columns > 1 else 1e-6)
         summary = above.sum() if word == "sum" else above.mean()
         return bool(abs(values[row] - summary) < slack and values[row] not in above)
+
+
+def summary_rows(
+    stack: Stack, series: Sequence[Series], columns: Sequence[int], *, unlabelled: bool
+) -> Bools:
+    """Return the rows, wherever they stand, that sum up the other rows of each candidate.
+
+    Rows are suspect if their labels in one of `columns` stand out or, if `unlabelled`, if they
+    are each candidate's last. They are left out if one of them is the mean or the sum of the rest.
+    """
+    if stack.top.layout.last_line is None and series and len(stack) <= _MOST_ROWS:
+        for at in columns:
+            for marked, by_word in _odd_rows(stack, at):
+                if _holds_summary(series, marked, by_word=by_word):
+                    row = int(marked.argmax())
+                    note(
+                        f"{stack.place(row, at)}: left out {quoted(stack.cell(row, at))} and like "
+                        f"rows, which sum up the others ({np.count_nonzero(marked):,} in all)."
+                    )
+                    return marked
+                if by_word:
+                    _doubt_word(stack, at, series, marked)
+        for length in range(1, _LONGEST_UNLABELLED_FOOTER + 2) if unlabelled else ():
+            marked = np.zeros(len(stack), bool)
+            marked[np.concatenate([each.rows[-length:] for each in series])] = True
+            if _holds_summary(series, marked, by_word=False):
+                raise TableError(
+                    f"{stack.place(int(marked.argmax()))}: this row, like one near the end of each "
+                    "candidate's, is the mean or the sum of those above. Remove the summaries."
+                )
+    return np.zeros(len(stack), bool)
+
+
+def _odd_rows(stack: Stack, at: int) -> Iterator[tuple[Bools, bool]]:
+    """Yield sets of rows whose labels stand out, each with whether those are words like "mean"."""
+    labels = stack.labels([at])
+    cells = itertools.chain.from_iterable(table.column(own) for table, own in stack.parts(at))
+    texts = [cell[:_LONGEST_LABEL] for cell in np.fromiter(cells, object)[labels.first]]
+    words = np.array([bool(_LABEL.fullmatch(text) or _OVERALL.fullmatch(text)) for text in texts])
+    if words.any():
+        yield words[labels.codes], True
+    shapes = np.unique([re.sub(r"\d+", "0", text) for text in texts], return_inverse=True)[1]
+    for kinds in (labels.codes, shapes[labels.codes]):
+        odd = kinds != np.bincount(kinds).argmax()
+        if 0 < 2 * np.count_nonzero(odd) < odd.size:
+            yield odd, False
+
+
+def _holds_summary(series: Sequence[Series], marked: Bools, *, by_word: bool) -> bool:
+    """Return whether each candidate's `marked` rows hold the mean or the sum of its others."""
+    chances = []
+    for rows, values in series:
+        own, rest = values[marked[rows]], values[~marked[rows]]
+        if by_word and not own.size:  # it may have gone with the footer
+            continue
+        if not 0 < own.size <= _MOST_SUMMARIES or rest.size < _FEWEST_ROWS_SUMMED:
+            return False
+        if np.ptp(rest):
+            chances.append(min(_chance_of_summary(value, rest) for value in own.tolist()))
+    if not chances or max(chances) > _SLACK:
+        return False
+    # Candidates move together, so further matches add less than independent ones would.
+    return by_word or min(chances) * math.sqrt(math.prod(sorted(chances)[1:])) < _CHANCE
+
+
+def _chance_of_summary(value: float, rest: Floats) -> float:
+    """Return roughly how often a score is as near to the mean or the sum of `rest` as `value`."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        distance = min(abs(value - rest.mean()), abs(value - rest.sum()))
+        digits = (n for n in range(13) if np.array_equal(rest.round(n), rest))
+        grid = next((10.0**-n for n in digits if round(value, n) == value), 0.0)
+        # Coarse scores can hit their mean exactly, by chance.
+        return float(np.nan_to_num(max(distance, grid / 4) / rest.std(), nan=1.0))
+
+
+def _doubt_word(stack: Stack, at: int, series: Sequence[Series], marked: Bools) -> None:
+    """Add a caveat for a word such as "sum" among ids, where it may also name an instance."""
+    labels = stack.labels([at])
+    once = all(labels.counts(each.rows).max() == 1 for each in series)
+    if once or is_id_name(stack.top.names[at]):
+        row = int(marked.argmax())
+        add_caveat(
+            f"{stack.place(row)}: {quoted(stack.cell(row, at))} is read as data. If the row is a "
+            "summary, remove it."
+        )
 
 
 def summary_columns(names: Mapping[int, str], columns: Mapping[int, Floats]) -> list[int]:

@@ -1,7 +1,8 @@
 """Which rows make each of a candidate's independent draws: rows, pairs of rows, or clusters."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+import itertools
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import attrs
 import numpy as np
@@ -17,6 +18,39 @@ from relpac.tables.scores.stack import Labels, Stack
 
 #: The positions of each candidate's rows in a `Stack`.
 RowsOf = Mapping[Hashable, Ints]
+# The rows of so many candidates are searched for signs of trouble.
+_MOST_SEARCHED = 6
+_Name = TypeVar("_Name")
+
+
+class Series(NamedTuple):
+    """Some of the scores, or of the differences between two candidates', with their rows."""
+
+    rows: Ints
+    values: Floats
+
+
+def searched(rows: Iterable[tuple[_Name, Ints]]) -> dict[_Name, Ints]:
+    """Return the first few candidates that have rows, which stand for all in a search for signs."""
+    filled = ((name, own) for name, own in rows if own.size)
+    return dict(itertools.islice(filled, _MOST_SEARCHED))
+
+
+def series_of(rows: Mapping[Any, Ints], columns: Iterable[Floats]) -> list[Series]:
+    """Return each candidate's scores, from its column of a value for every row."""
+    return [Series(own, column[own]) for own, column in zip(rows.values(), columns, strict=False)]
+
+
+def centred(values: Floats, codes: Ints) -> Floats:
+    """Return `values` less the mean of those that have the same code, with NaN left as it is."""
+    known = ~np.isnan(values)
+    totals, counts = np.bincount(codes, np.where(known, values, 0)), np.bincount(codes, known)
+    return values - (totals / np.maximum(counts, 1))[codes]
+
+
+def differences(paired: Sequence[Series]) -> list[Series]:
+    """Return how each later series differs from the first. What the rows share then cancels."""
+    return [Series(each.rows, each.values - paired[0].values) for each in paired[1:]]
 
 
 @attrs.frozen(kw_only=True)

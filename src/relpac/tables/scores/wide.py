@@ -1,6 +1,6 @@
 """A table with a column for each candidate, or with a row for each and a column for each run."""
 
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Mapping
 
 import numpy as np
 
@@ -13,14 +13,22 @@ from relpac.tables import hints
 from relpac.tables.files.notation import is_missing, is_number
 from relpac.tables.files.table import Table
 from relpac.tables.notices import BY_HAND, Remedy, TableError, add_caveat, note
-from relpac.tables.scores import draws, meaning, summaries
+from relpac.tables.scores import curves, draws, meaning, repeats, summaries, unlike
 from relpac.tables.scores.form import Form, usable_scores
 from relpac.tables.scores.long import candidates_in
 from relpac.tables.scores.meaning import Ids
-from relpac.tables.scores.numbers import check_bounds, count_distinct, read_numbers
+from relpac.tables.scores.numbers import check_bounds, count_distinct, label_codes, read_numbers
 from relpac.tables.scores.stack import Stack
-from relpac.tables.scores.units import Scores, clustered_rows
+from relpac.tables.scores.units import (
+    Scores,
+    Series,
+    clustered_rows,
+    differences,
+    searched,
+    series_of,
+)
 
+_MANY_ITEMS = 10
 _LONG_FORM = Message(
     "If a column names the candidates, give it as `arm=`, and the scores as `score=`."
 )
@@ -56,21 +64,35 @@ def wide_scores(table: Table, form: Form, assume: Assumption | None) -> Scores:
     text = [at for at in labels if reasons[at] == "text"]
     meaning.check_candidates(table, columns, text, kept)
     _refuse_long_form(table, text, columns)
+    labels += [at for at in sorted(ignored) if stack.could_label(at)]
+    if (summed := summaries.summary_rows(stack, _series(columns), labels, unlabelled=False)).any():
+        stack = Stack([table := table.where(~summed)])
+        columns = {at: values[~summed] for at, values in columns.items()}
+    if not cluster_at:
+        raced = {at: values for at, values in columns.items() if at not in ids.ambiguities}
+        curves.check_curves(stack, _series(raced), [*labels, *ids.ambiguities])
     if ids.ambiguities:
-        raise ids.ambiguities[0]
+        raise next(iter(ids.ambiguities.values()))
     found = _names(table, columns)
     if table.rows.names is None:  # programs add no totals
         summaries.refuse_unlabelled_footer(table, columns)
     for at, values in columns.items():
         check_bounds(table, at, values, assume)
     if not cluster_at:
-        add_caveat(draws.copied_rows(table, labels, list(columns.values())))
+        add_caveat(draws.copied_rows(table, [*set(labels) - ignored], list(columns.values())))
     absent = np.column_stack([np.isnan(values) for values in columns.values()])
     usable = usable_scores(table, form, absent, range(len(table)), list(columns))
     if not form.paired:
         _note_padding(table, dict(zip(columns, absent.T, strict=True)))
     scores = dict[Hashable, Floats](zip(found, columns.values(), strict=True))
     masks = dict(zip(scores, usable.T, strict=True))
+    if form.paired:
+        unlike.check_side_by_side(stack, [at for at in labels if at not in ignored])
+    if labels and not cluster_at:
+        rows = searched((name, np.flatnonzero(mask)) for name, mask in masks.items())
+        series = series_of(rows, map(scores.__getitem__, rows))
+        tested = differences(series) if form.paired and not form.limits else series
+        cluster_at = repeats.found_clusters(stack, rows, tested, labels, ignored=ignored)
     if not cluster_at:
         scores = {
             name: each if masks[name].all() else each[masks[name]] for name, each in scores.items()
@@ -81,6 +103,12 @@ def wide_scores(table: Table, form: Form, assume: Assumption | None) -> Scores:
     units = clustered_rows(stack, form, rows, cluster_at)
     scores = {name: units.average(name, values) for name, values in scores.items()}
     return Scores(columns=scores, paired=units.paired, clusters=stack.named(cluster_at))
+
+
+def _series(columns: Mapping[int, Floats]) -> list[Series]:
+    """Return the scores that the first few columns have."""
+    rows = searched((at, np.flatnonzero(~np.isnan(values))) for at, values in columns.items())
+    return series_of(rows, (columns[at] for at in rows))
 
 
 def _reasons(table: Table, ids: Ids, ignored: set[int], kept: set[int]) -> dict[int, str | None]:
@@ -102,20 +130,31 @@ def _reasons(table: Table, ids: Ids, ignored: set[int], kept: set[int]) -> dict[
 
 def _refuse_long_form(table: Table, text: list[int], columns: Collection[int]) -> None:
     """Refuse a table in which a column of text repeats a few names, as the long form does."""
-    repeating = [
-        at
-        for at in text
-        if all(table.column(at)) and 1 < count_distinct(table, at) <= len(table) / 2
-    ]
+    repeating = [at for at in text if meaning.names_again(table, at)]
     if not repeating:
         return
     arms = [at for at in repeating if not hints.is_id_name(table.names[at])] or repeating
-    arms = [at for at in arms if hints.says(hints.CANDIDATE, table.names[at])] or arms
+    titled = [at for at in arms if hints.says(hints.CANDIDATE, table.names[at])]
+    arms = sorted(titled or arms, key=lambda at: count_distinct(table, at))
+    most = max(repeating, key=lambda at: count_distinct(table, at))
+    many = not titled and count_distinct(table, most) >= _MANY_ITEMS
+    if many and most in arms[1:] and label_codes(table, arms)[0].size == len(table):
+        arms.remove(most)  # each row would be a candidate, so these are the items
+    arms.sort()
     scores = [at for at in meaning.likely_scores(table, arms) if at in columns]
+    as_long = meaning.offers_of_scores(table, scores, arms)
+    handles = [*map(table.handle, repeating)]
+    as_wide = Remedy("If the other columns are the candidates", ignore=handles)
+    offers = [*as_long, as_wide]
+    if many or (hints.is_id_name(table.names[most]) and not titled):
+        as_wide = Remedy(
+            f"If the other columns are the candidates, and {table.label(most)} has repeats",
+            cluster_by=[table.handle(most)],
+            ignore=[each for each in handles if each != table.handle(most)],
+        )
+        offers = [as_wide, *as_long] if most in arms else [*as_long, as_wide]
     raise TableError(
-        f"{table.place(None)}: {table.label(arms[0])} repeats a few names. " + _LONG_FORM,
-        *meaning.offers_of_scores(table, scores, arms),
-        Remedy("If the other columns are the candidates", ignore=[*map(table.handle, repeating)]),
+        f"{table.place(None)}: {table.label(arms[0])} repeats a few names. " + _LONG_FORM, *offers
     )
 
 

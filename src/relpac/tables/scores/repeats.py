@@ -1,0 +1,165 @@
+"""Rows that share a label and are alike because of it, as the repeats of one question are.
+
+The values decide. A column matters if the scores under each of its labels vary together. The
+counts of its labels then tell repeats, which are planned, from outcomes and from broad categories.
+"""
+
+import math
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from relpac._support.arrays import Floats, Ints
+from relpac.messages import Message
+from relpac.tables.notices import Remedy, TableError, add_caveat, note
+from relpac.tables.scores.numbers import row_hashes
+from relpac.tables.scores.pairing import is_key
+from relpac.tables.scores.stack import Stack
+from relpac.tables.scores.units import RowsOf, Series
+
+# A column matters if it multiplies a mean's variance by this much, and chance cannot explain that.
+_LEAST_EFFECT, _STANDARD_ERRORS = 1.4, 3.5
+# Fewer labels than the first may be fixed strata, and fewer than the second broad categories.
+_SEVERAL, _MANY = 10, 20
+
+
+class _Grouping(NamedTuple):
+    """How a column's labels divide the rows of the candidates."""
+
+    at: int
+    n_labels: int
+    #: Within a candidate, each label has as many rows as any other.
+    even: bool
+    #: The labels were fixed before the scores, to judge by their counts.
+    planned: bool
+    #: The labels are categories of items that have ids of their own.
+    broad: bool
+    #: A label has fewer rows than there are labels.
+    small: bool
+
+
+def found_clusters(
+    stack: Stack,
+    rows: RowsOf,
+    series: Sequence[Series],
+    columns: Sequence[int],
+    *,
+    keys: Sequence[int] = (),
+    ignored: Collection[int] = (),
+) -> list[int]:
+    """Return the one of `columns` whose rows are repeats to be averaged, or none.
+
+    Repeats are averaged only if they are even, since the means then stay as they are. Uneven ones
+    are refused. Whatever is doubtful, or is in an `ignored` column, draws a caveat.
+    """
+    mattering = [at for at in columns if _matters(stack.labels([at]).codes, series)]
+    groupings = [_grouping(stack, rows, at, columns) for at in mattering]
+    groupings = [each for each in groupings if _is_suspect(each, each.at in ignored)]
+    groupings.sort(key=lambda each: (not each.planned, -each.n_labels))
+    if not groupings:
+        return []
+    finest, *others = groupings
+    evident = finest.planned and not finest.broad and finest.n_labels >= _SEVERAL
+    if finest.at in ignored or not evident or not (finest.even or finest.small):
+        add_caveat(_doubt(stack, finest.at))
+        return []
+    if not finest.even:
+        raise _uneven(stack, finest.at, keys)
+    note(
+        f"{stack.place(None, finest.at)}: rows that share this are alike, so they were taken as "
+        + Message("repeats (`cluster_by=` chooses another column).")
+    )
+    n_clusters = stack.labels([finest.at]).size
+    for each in others:  # one that cuts across the clusters makes them alike in turn
+        if stack.labels([finest.at, each.at]).size > n_clusters and each.planned:
+            add_caveat(_doubt(stack, each.at))
+            break
+    return [finest.at]
+
+
+def _is_suspect(grouping: _Grouping, ignored: bool) -> bool:
+    if ignored or grouping.n_labels < _SEVERAL:
+        return grouping.even and not grouping.broad
+    if grouping.broad:
+        return grouping.planned and grouping.n_labels >= _MANY
+    return True
+
+
+def _doubt(stack: Stack, at: int) -> str:
+    return f"{stack.place(None, at)}: rows that share this are alike, " + Message(
+        "yet each counted as an independent sample. If its values were drawn, as questions or "
+        "runs are, the claim is too strong: name it in `cluster_by=`."
+    )
+
+
+def _uneven(stack: Stack, at: int, keys: Sequence[int]) -> TableError:
+    name, alone = stack.named([at]), "If every row was drawn independently"
+    return TableError(
+        f"{stack.place(None, at)}: rows that share this are alike, as repeats are, and their "
+        + Message("numbers differ. Say what was drawn independently, with `cluster_by=`."),
+        Remedy(f"If each {name} was drawn, and counts once", cluster_by=stack.handles([at])),
+        Remedy(alone, cluster_by=stack.handles(keys))
+        if keys
+        else Remedy(alone, ignore=stack.handles([at])),
+    )
+
+
+def _matters(codes: Ints, series: Sequence[Series]) -> bool:
+    """Return whether, in some series, values of one label are more alike than chance explains."""
+    return any(_are_alike(codes[each.rows], each.values) for each in series)
+
+
+def _are_alike(codes: Ints, values: Floats) -> bool:
+    """Return whether the design effect of these groups (Kish, 1965) is large and significant.
+
+    It comes from the products of the errors within each group. Their sum is measured against their
+    own squares, so that a few rare or huge values prove nothing.
+    """
+    sizes = np.bincount(codes)
+    n_groups = np.count_nonzero(sizes > 1)
+    if not n_groups or sizes.max() == codes.size or not np.ptp(values):
+        return False
+    errors = (values - values.mean()) / np.ptp(values)
+    squares = np.bincount(codes, errors**2)
+    products = float((np.bincount(codes, errors) ** 2 - squares).sum())
+    if products < (_LEAST_EFFECT - 1) * squares.sum():
+        return False
+    spread = math.sqrt(2 * max(float((squares**2).sum() - (errors**4).sum()), 1e-300))
+    # The sum is roughly chi-squared, whose cube root is normal (Wilson and Hilferty, 1931).
+    freedom = max(min(n_groups, (sizes @ (sizes - 1)) / sizes.max() ** 2) - 1, 1)
+    ratio, variance = 1 + products / spread * math.sqrt(2 / freedom), 2 / (9 * freedom)
+    return bool((ratio ** (1 / 3) - 1 + variance) / math.sqrt(variance) > _STANDARD_ERRORS)
+
+
+def _grouping(stack: Stack, rows: RowsOf, at: int, columns: Sequence[int]) -> _Grouping:
+    labels = stack.labels([at])
+    counts = [labels.counts(own) for own in rows.values()]
+    n_labels = max(map(np.count_nonzero, counts))
+    small = max(own.size for own in rows.values()) <= n_labels**2
+    even = not any(np.ptp(each[each > 0]) for each in counts if each.any())
+    counted = any(_is_counted(stack, rows, at, other) for other in columns if other != at)
+    same_counts = all(np.array_equal(each, counts[0]) for each in counts)
+    same_labels = all(np.array_equal(each > 0, counts[0] > 0) for each in counts)
+    in_blocks = all(
+        np.count_nonzero(np.diff(labels.codes[own])) < np.count_nonzero(each)
+        for own, each in zip(rows.values(), counts, strict=True)
+    )
+    planned = even or counted or same_counts or ((same_labels or in_blocks) and n_labels >= _MANY)
+    has_ids = any(is_key(stack.labels([other]), rows) for other in columns)
+    broad = has_ids and not counted and not (even and small)
+    if not planned and not in_blocks and stack.holds_numbers(at):  # an outcome, such as a length
+        broad = True
+    return _Grouping(at, int(n_labels), even, planned, broad, small)
+
+
+def _is_counted(stack: Stack, rows: RowsOf, at: int, counter: int) -> bool:
+    """Return whether `counter` numbers the rows under each label of `at`, starting anew in each."""
+    labels, numbers = stack.labels([at]), stack.labels([counter])
+    for own in rows.values():
+        if np.count_nonzero(numbers.counts(own)) > labels.counts(own).max():
+            return False
+        both = row_hashes(each.codes[own].astype(np.int64) for each in (labels, numbers))
+        if np.unique(both).size < own.size:
+            return False
+    return True

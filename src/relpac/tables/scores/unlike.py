@@ -1,0 +1,135 @@
+"""Signs that the candidates were not measured alike: on other items, or in other amounts."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from relpac._support.arrays import Floats, Ints
+from relpac._support.quoting import quoted
+from relpac.messages import Message
+from relpac.tables import hints
+from relpac.tables.notices import Remedy, TableError, add_caveat, note
+from relpac.tables.scores.form import Form
+from relpac.tables.scores.stack import Stack
+from relpac.tables.scores.units import RowsOf
+
+_FEWEST_SHARED = 5
+_STANDARD_ERRORS = 4.0
+_PROPORTIONAL = 0.9
+
+
+def mixed_quantities(stack: Stack, columns: Sequence[int]) -> list[int]:
+    """Return the columns which say that the rows measure different things, each with a caveat."""
+    named = [at for at in columns if hints.says(hints.QUANTITY, stack.top.names[at])]
+    found = [at for at in named if stack.labels([at]).size > 1]
+    for at in found:
+        add_caveat(
+            f"{stack.place(None, at)}: the rows differ in this, yet they were averaged together. "
+            "Keep the rows of one metric, in one unit" + Message("[, with `--where`].")
+        )
+    return found
+
+
+def check_items(
+    stack: Stack, form: Form, rows: RowsOf, scores: Floats, columns: Sequence[int]
+) -> None:
+    """Refuse or doubt unpaired candidates that met only some of the same items.
+
+    They are refused if the items that one skipped are easier or harder for the others.
+    """
+    for at in columns:
+        labels, named = stack.labels([at]), hints.says(hints.INSTANCE, stack.top.names[at])
+        n_met, fewest, even = np.zeros(labels.size, np.int32), labels.size, True
+        for own in rows.values():
+            counts = labels.counts(own)
+            n_met += counts > 0
+            fewest = min(fewest, int(np.count_nonzero(counts)))
+            even = even and not (own.size and np.ptp(counts[counts > 0]))
+        n_shared = np.count_nonzero(n_met > 1)
+        are_items = even and n_shared >= max(_FEWEST_SHARED, fewest / 4)
+        if not (are_items or (named and n_shared)):
+            continue
+        place, by_all = stack.place(None, at), n_met == len(rows)
+        if np.count_nonzero(by_all) == np.count_nonzero(n_met):
+            if are_items and (named or not _are_ranges(stack, at, rows)):
+                note(f"{place}: the candidates share these" + Message(", so see `pair_by=`."))
+            continue
+        said = f"{place}: the candidates share only some of these"
+        differ = are_items and any(
+            _differ(scores[own], by_all[labels.codes[own]]) for own in rows.values()
+        )
+        if differ and not form.skip_missing:
+            condition, handle = "To judge them on those that all have", stack.handles([at])
+            raise TableError(
+                f"{said}, and the rest have other scores, so the means are not comparable. Fill in "
+                "the missing runs, with a penalty if they failed.",
+                Remedy(condition, cluster_by=handle, skip_missing=True),
+            )
+        if differ or named or not _are_ranges(stack, at, rows):
+            add_caveat(
+                f"{said}. Unless chance alone decided who met which, their means are not "
+                "comparable. Fill in the missing runs."
+            )
+            return
+
+
+def _are_ranges(stack: Stack, at: int, rows: RowsOf) -> bool:
+    """Return whether each candidate has a stretch of whole numbers, as its runs are numbered."""
+    numbers = stack.plain_numbers(at) if stack.holds_numbers(at) else None
+    return numbers is not None and all(
+        np.all(np.diff(np.unique(numbers[own])) == 1) for own in rows.values()
+    )
+
+
+def _differ(values: Floats, inside: Ints) -> bool:
+    """Return whether the values `inside` have another mean than the rest, beyond chance."""
+    n_inside = np.count_nonzero(inside)
+    if not 0 < n_inside < values.size or not np.ptp(values):
+        return False
+    correlation = np.corrcoef(values / np.ptp(values), inside)[0, 1]
+    enough = min(n_inside, values.size - n_inside) >= _FEWEST_SHARED
+    return bool(enough and abs(correlation) * math.sqrt(values.size) > _STANDARD_ERRORS)
+
+
+def check_batches(stack: Stack, rows: RowsOf, scores: Floats, columns: Sequence[int]) -> None:
+    """Add a caveat if each score may be the total of a count of calls that is not fixed."""
+    for at in (at for at in columns if hints.says(hints.COUNT, stack.top.names[at])):
+        counts = stack.plain_numbers(at)
+        used = [own for own in rows.values() if own.size]
+        if counts is None or not all(np.all(counts[own] >= 1) for own in used):
+            continue
+        totals = [scores[own].mean() for own in used]
+        each = [(scores[own] / counts[own]).mean() for own in used]
+        reordered = not np.array_equal(np.argsort(totals), np.argsort(each))
+        unequal = len({counts[own].mean() for own in used}) > 1
+        if unequal and (reordered or all(_rise_together(scores[o], counts[o]) for o in used)):
+            add_caveat(
+                f"{stack.place(None, at)}: the candidates differ in this count. If each score is "
+                "a total over that many, divide by it first."
+            )
+
+
+def _rise_together(scores: Floats, counts: Floats) -> bool:
+    varied = scores.size >= _FEWEST_SHARED and np.ptp(scores) and np.ptp(counts)
+    return bool(varied and np.corrcoef(scores / np.ptp(scores), counts)[0, 1] > _PROPORTIONAL)
+
+
+def check_side_by_side(stack: Stack, columns: Sequence[int]) -> None:
+    """Refuse to pair the cells of a row if two of its labels name the same items, yet disagree."""
+    table = stack.top
+    unique = [at for at in columns if stack.labels([at]).size == len(table) >= _FEWEST_SHARED]
+    for first, second in itertools.combinations(unique, 2):
+        names = [hints.words(table.names[at]).split() for at in (first, second)]
+        related = set(names[0]) & set(names[1]) or not stack.holds_numbers(first)
+        if not related or table.column(first).joined == table.column(second).joined:
+            continue
+        own, other = list(table.column(first)), list(table.column(second))
+        if 2 * len(set(own) & set(other)) > len(table):
+            row = next(at for at, cell in enumerate(own) if cell != other[at])
+            raise TableError(
+                f"{table.place(row)}: {table.label(first)} has {quoted(own[row])} and "
+                f"{table.label(second)} has {quoted(other[row])}, so the row is no pair. Put the "
+                "scores in one order, or give each candidate a table of its own."
+            )
