@@ -120,8 +120,8 @@ class ClaimsRule:
             evidence = self._evidence(claim, first, second)
         else:
             first, second = self.columns(claim)
-            limits = self._far_limits(claim, self.risk)
-            evidence = self.level if self.margin(claim, *limits) > 0 else 0.0
+            room = self.margin(claim, *self._far_limits(claim, self.risk))
+            evidence = self.level if room > 0 or (room == 0 and not strict) else 0.0
         if evidence >= self.level:
             # At the last instance this decides. Before it, it keeps a tie from a strict claim.
             margin = self.margin(claim, exact_mean(first), exact_mean(second))

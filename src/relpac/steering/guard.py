@@ -202,14 +202,15 @@ def least_gap(problem: Problem, board: Board, leader: int) -> float:
     """Return a floor for the gap of independent arms, as equal samples hide their variance."""
     if not is_guarded(problem):
         return 0.0
-    size = float(abs(board.means).max())
-    shifts = np.zeros(problem.n_arms)
-    for arm in np.flatnonzero(is_constant(board.means, board.variances) & ~board.dropped).tolist():
-        shifts[arm] = room_for_unseen(size, board.counts[arm], problem.goal, board.means[leader])
-    shifts = np.maximum(shifts, shifts[leader])
-    reach = np.where(board.dropped | (shifts == 0), -np.inf, board.means + shifts)
-    reach[leader] = -np.inf
-    return max(0.0, float(reach.max() - board.means[leader]))
+    constant = is_constant(board.means, board.variances)
+    worst, mean = 0.0, float(board.means[leader])
+    for rival in np.flatnonzero((constant | constant[leader]) & ~board.dropped).tolist():
+        if rival != leader:
+            size = max(abs(mean), abs(float(board.means[rival])))
+            count = min(board.counts[arm] for arm in (leader, rival) if constant[arm])
+            shift = room_for_unseen(size, count, problem.goal, mean)
+            worst = max(worst, float(board.means[rival]) + shift - mean)
+    return worst
 
 
 def guarded_test(rule: PairedRule, leader: int, rival: int) -> tuple[bool, float]:

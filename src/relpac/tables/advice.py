@@ -1,15 +1,22 @@
-"""Trying each remedy before a refusal offers it."""
+"""Advice that is tried before it is given: the remedies of a refusal, and the rows to add."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any
 
+import attrs
 import numpy as np
 
+from relpac.assumptions import Normal
 from relpac.errors import RelpacError
 from relpac.messages import Message, message_of
-from relpac.tables.notices import Remedy, TableError, unheard
+from relpac.results.records import Selection
+from relpac.tables.notices import Remedy, TableError, note, unheard
 from relpac.tables.scores.units import Scores
 
 _MOST_OFFERED, _MOST_TRIED = 4, 12
+# The search for the least number of scores ends here.
+_MOST_SCORES = 30
 
 
 def checked(error: TableError, attempt: Callable[[Remedy], None]) -> TableError:
@@ -49,3 +56,46 @@ def check_runs(scores: Scores) -> None:
             "Each candidate then has one figure, which is a summary or a setting. A verdict needs "
             "the score of every run."
         )
+
+
+def too_few(
+    scores: Scores, assume: Normal, verdict: Callable[[Scores, Normal], Selection]
+) -> str | None:
+    """Return the cure for scores that are too few for any bound under `Normal`, or else None.
+
+    The number depends on the confidence, the question and the pairing, so it is found by trial.
+    """
+    fewest = min(map(len, scores.columns.values()))
+    if fewest < 2 or scores.slices is not None:
+        least = 2
+    else:
+        lowest = attrs.evolve(assume, first_stage=2)
+        with unheard():
+            tried = (
+                n
+                for n in range(fewest, _MOST_SCORES)
+                if math.isfinite(verdict(_at_least(scores, n), lowest).gap)
+            )
+            least = next(tried, 2)
+    if (needed := max(least, assume.first_stage)) <= fewest:
+        return None
+    if least < needed:
+        note(
+            Message(
+                "`Normal` starts with {needed} scores of each candidate. If you trust the "
+                "assumption on fewer, lower `first_stage`{even_so}.",
+                needed=needed,
+                even_so=f", though it then still takes {least}" if least > max(fewest, 2) else "",
+            )
+        )
+    return f"A certificate needs at least {needed} scores of each candidate, and one has {fewest}."
+
+
+def _at_least(scores: Scores, count: int) -> Scores:
+    """Return `scores`, with each short column repeated up to `count` values."""
+
+    def lengthened(columns: Mapping[Hashable, Any]) -> dict[Hashable, Any]:
+        return {name: np.resize(each, max(each.size, count)) for name, each in columns.items()}
+
+    metrics = scores.metrics and {name: lengthened(each) for name, each in scores.metrics.items()}
+    return attrs.evolve(scores, columns=lengthened(scores.columns), metrics=metrics)

@@ -1,5 +1,6 @@
 """The one path from a table to its verdict, which `judge` and ``relpac table`` both take."""
 
+import math
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any
@@ -20,7 +21,7 @@ from relpac.run import Cells, Framing, Options, Run, make_plan
 from relpac.selectors.betting.recorded import Recorded
 from relpac.tables import advice
 from relpac.tables.files.table import Table
-from relpac.tables.notices import Remedy, TableError, gathered_caveats, note
+from relpac.tables.notices import Remedy, TableError, gathered_caveats
 from relpac.tables.scores import draws
 from relpac.tables.scores.form import Form
 from relpac.tables.scores.long import long_scores
@@ -51,7 +52,9 @@ def judge_table(
     that lead to a verdict.
     """
 
-    def verdict(scores: Scores, form: Form, caveats: Sequence[str]) -> Selection:
+    def verdict(
+        scores: Scores, form: Form, caveats: Sequence[str], assume: Assumption | None = assume
+    ) -> Selection:
         return judge_columns(
             dict(zip(rename(scores.columns, form), scores.columns.values(), strict=True)),
             goal=goal,
@@ -79,7 +82,9 @@ def judge_table(
                 raise advice.checked(error, attempt) from None
             tables.clear()  # their text is let go before the judging
         result = verdict(scores, form, caveats)
-    _note_too_few(min(map(len, scores.columns.values())), assume)
+    if isinstance(assume, Normal) and not result.certified and math.isinf(result.gap):
+        cure = advice.too_few(scores, assume, lambda more, law: verdict(more, form, (), law))
+        return attrs.evolve(result, cure=cure) if cure else result
     return result
 
 
@@ -100,18 +105,6 @@ def _scope_of(scores: Scores) -> Scope | None:
     if not scores.clusters:
         return None
     return Scope(f"over the values of {scores.clusters}, each of which counts as one sample")
-
-
-def _note_too_few(fewest: int, assume: Assumption | None) -> None:
-    if isinstance(assume, Normal) and fewest < assume.first_stage:
-        note(
-            Message(
-                "`Normal` needs {needed} scores of each candidate, and one has {fewest}. "
-                "Lower `first_stage`, if you trust the assumption on so few.",
-                needed=assume.first_stage,
-                fewest=fewest,
-            )
-        )
 
 
 def judge_columns(

@@ -195,7 +195,8 @@ class Description(abc.ABC, Generic[R]):
         """Return the remark on a result whose gap is infinite."""
         said = "No bound on its error is known yet."
         if self.result._assumption.normal:
-            said += " A normal distribution needs a full first stage of samples, with some spread."
+            enough = "enough" if self.result._recorded else "a full first stage of"
+            said += f" A normal distribution needs {enough} samples, with some spread."
         return said
 
     def _the_goal(self) -> str:

@@ -42,6 +42,8 @@ class Recorded(Betting):
         order = np.argsort(-board.means, kind="stable").tolist()
         rule = RecordedRule(problem, evidence, order)
         board.open = np.isin(arms, [order[0], *rule.unbeaten])
-        gap = max(rule.gap, least_gap(problem, board, order[0]))
-        board.gap = lambda arm: lambda: gap
+        least = least_gap(problem, board, order[0])
+        board.gap = lambda arm: lambda: max(rule.gap, least)
+        if least > problem.goal.tolerance(float(board.means[order[0]])):
+            return Choice(order[0], certified=False)  # equal samples may hide that much
         return rule.choose()

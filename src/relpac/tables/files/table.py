@@ -122,7 +122,7 @@ def table_of(rows: Rows, layout: FileLayout, wanted: Collection[str] = ()) -> Ta
         if layout.header_line is not None:
             raise TableError(f"{rows.source} names its columns itself. Leave out --header-line.")
         start, line, names = 0, None, rows.names
-    elif layout.header_line == 0:
+    elif layout.header_line == 0 or (layout.header_line is None and _is_bare_column(rows)):
         start, line = 0, rows.lines[0]
         names = [f"column {at + 1}" for at in range(rows.cells.widths().max())]
     else:
@@ -143,6 +143,11 @@ def table_of(rows: Rows, layout: FileLayout, wanted: Collection[str] = ()) -> Ta
         table = attrs.evolve(table, names=["", *names])
     _check_widths(table)
     return table
+
+
+def _is_bare_column(rows: Rows) -> bool:
+    """Return whether each line holds one number, the first included."""
+    return all(len(row) == 1 and is_number(row[0]) for row in rows.cells[:_ROWS_SEARCHED])
 
 
 def _header_position(rows: Rows, layout: FileLayout, wanted: Collection[str]) -> int:
@@ -256,6 +261,8 @@ def _find_header(rows: Rows, wanted: Collection[str]) -> int:
 def _above_scores(rows: Rows, top: PackedRows) -> int:
     """Return the position of the header above the first scores. Refuse if it is in doubt."""
     first = next((at for at, row in enumerate(top) if _is_scores(row)), len(top))
+    if first == len(top) and not any(map(_count_numbers, top)):  # the scores may be words
+        return next((at for at, row in enumerate(top) if _count_filled(row) > 1), 0)
     above = [at for at in range(first) if _count_filled(top[at]) > 1]
     header = max(above, key=lambda at: (not _count_numbers(top[at]), at), default=None)
     width = 0 if header is None else _count_filled(top[header])

@@ -36,9 +36,12 @@ def check_curves(stack: Stack, series: Sequence[Series], columns: Sequence[int])
         if not stack.holds_numbers(at) or (axis := _axis(stack, at, series)) is None:
             continue
         named = hints.says(hints.AXIS, stack.top.names[at])
-        steps = np.diff(np.unique(axis[series[0].rows]))
+        points, counts = np.unique(along := axis[series[0].rows], return_counts=True)
+        steps = np.diff(points)
         regular = np.isclose(steps, np.median(steps), rtol=0.01).mean() > 0.8
-        if not (named or regular):
+        # Every run has the early points of a curve. An outcome, such as a length, is scattered.
+        planned = not np.ptp(counts[: counts.size // 2]) and np.all(np.diff(counts) <= 0)
+        if not (planned and (regular or (named and np.all(along[1:] >= along[:-1])))):
             continue
         scale = named or np.median(steps) != 1
         curves = [_means_along(axis[each.rows], each.values) for each in series]

@@ -18,7 +18,7 @@ from relpac.tables.files.notation import is_missing, is_number
 from relpac.tables.files.table import Table
 from relpac.tables.hints import says, words
 from relpac.tables.notices import Remedy, TableError, add_caveat, note
-from relpac.tables.scores.numbers import count_distinct, plain_numbers, rough_numbers
+from relpac.tables.scores.numbers import are_verdicts, count_distinct, plain_numbers, rough_numbers
 
 # Typical sizes further apart than this suggest different quantities.
 _UNLIKE = 10.0
@@ -184,9 +184,11 @@ def _is_regular(values: Floats) -> bool:
 
 def likely_scores(table: Table, labels: Collection[int]) -> list[int]:
     """Return the columns, other than `labels`, that hold numbers and no ids, likeliest first."""
-    top, ranks = table.head(_ROWS_COMPARED), {}
+    top, ranks, verdicts = table.head(_ROWS_COMPARED), {}, []
     for at, name in enumerate(table.names):
         values = rough_numbers(cells := top.column(at))
+        if at not in labels and are_verdicts(cells):
+            verdicts.append(at)
         if at in labels or 2 * values.size <= sum(not is_missing(cell) for cell in cells):
             continue
         whole = _are_whole(values)
@@ -195,7 +197,7 @@ def likely_scores(table: Table, labels: Collection[int]) -> list[int]:
         ):
             continue
         ranks[at] = not np.ptp(values), not _could_be_draw(name), not _metric_words([name]), whole
-    return sorted(ranks, key=ranks.__getitem__)
+    return sorted(ranks, key=ranks.__getitem__) + verdicts
 
 
 def offers_of_scores(

@@ -29,7 +29,10 @@ from relpac.tables.notices import BY_HAND, TableError, note
 _NOT_PLAIN = {"point": re.compile(r"[^0-9.eE+\-\0]"), "comma": re.compile(r"[^0-9,eE+\-\0]")}
 _TWO_POINTS = re.compile(r"\.\d{3}\.")
 _HUNDREDS = re.compile(r"[-+]?[1-9]\d\d")
-
+_VERDICTS = {
+    **dict.fromkeys(("pass", "passed", "yes", "correct", "success", "solved"), 1.0),
+    **dict.fromkeys(("fail", "failed", "no", "incorrect", "wrong", "failure", "unsolved"), 0.0),
+}
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 _Columns = dict[int, TextColumn]
@@ -52,6 +55,9 @@ def read_numbers(table: Table, positions: Iterable[int]) -> dict[int, Floats]:
     numbers = {}
     for at, cells in columns.items():
         values = plain_numbers(cells, decimal)
+        if values is None and are_verdicts(cells):
+            note(f"{table.place(None, at)}: read words such as PASS and FAIL as 1 and 0.")
+            values = np.array([_VERDICTS.get(cell.lower(), np.nan) for cell in cells])
         if values is None:
             values = _convert(table, at, cells, decimal)
         if (row := first_true(np.isinf(values))) is not None:
@@ -60,6 +66,12 @@ def read_numbers(table: Table, positions: Iterable[int]) -> dict[int, Floats]:
             values /= 100
         numbers[at] = values
     return numbers
+
+
+def are_verdicts(cells: TextColumn) -> bool:
+    """Return whether every score is a word such as PASS or FAIL. Among numbers, FAIL is no 0."""
+    filled = (cell.lower() in _VERDICTS for cell in cells if not is_missing(cell))
+    return next(filled, False) and all(filled)
 
 
 def plain_numbers(cells: TextColumn, decimal: str = "point") -> Floats | None:

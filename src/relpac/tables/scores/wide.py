@@ -17,7 +17,13 @@ from relpac.tables.scores import curves, draws, meaning, repeats, summaries, unl
 from relpac.tables.scores.form import Form, usable_scores
 from relpac.tables.scores.long import candidates_in
 from relpac.tables.scores.meaning import Ids
-from relpac.tables.scores.numbers import check_bounds, count_distinct, label_codes, read_numbers
+from relpac.tables.scores.numbers import (
+    are_verdicts,
+    check_bounds,
+    count_distinct,
+    label_codes,
+    read_numbers,
+)
 from relpac.tables.scores.stack import Stack
 from relpac.tables.scores.units import (
     Scores,
@@ -113,9 +119,11 @@ def _series(columns: Mapping[int, Floats]) -> list[Series]:
 
 def _reasons(table: Table, ids: Ids, ignored: set[int], kept: set[int]) -> dict[int, str | None]:
     """Return why each column is left out, with None for those that are raced."""
-    reasons = {}
-    for at in sorted(set(range(len(table.names))) - ignored):
-        reasons[at] = reason = None if at in kept else ids.why_no_candidate(at)
+    used = sorted(set(range(len(table.names))) - ignored)
+    reasons = {at: None if at in kept else ids.why_no_candidate(at) for at in used}
+    if all(reasons.values()):  # beside numbers, words such as PASS are a status and no scores
+        reasons |= {at: None for at in used if are_verdicts(table.column(at))}
+    for at, reason in reasons.items():
         if reason and (table.names[at] or any(table.column(at))):
             _left_out(table, at, reason)
         # An empty column of a sheet is spare. One that a program filled with NaN had runs.
