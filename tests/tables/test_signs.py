@@ -316,3 +316,10 @@ def test_a_gate_on_zeros_passes():
     gate = {"want": relpac.NoWorse("new", than="old"), "assume": relpac.Spread(0.5), "rtol": 0.02}
     result = relpac.judge({"old": [0] * 20, "new": [0] * 20}, minimize=True, **gate)
     assert (result.certified, result.chosen) == (True, ("new",))
+
+
+def test_a_limited_metric_is_checked_for_skew():
+    table = ROWS.assign(wait=np.where(ROWS.index == 3, 50, np.tile(EASE, 2)))
+    want = relpac.Best({"wait": relpac.AtMost(1, rtol=0.1)})
+    (caveat,) = relpac.judge(table, **LONG, want=want, **GOAL).caveats
+    assert "'wait' for candidate 'old' are too skewed" in caveat

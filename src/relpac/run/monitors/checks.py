@@ -70,7 +70,7 @@ def not_normal(engine: Engine) -> str | None:
 
 
 def limit_not_normal(engine: Engine) -> str | None:
-    """Return a caveat if a metric with a limit is constant, or only 0 and 1, under `Normal`."""
+    """Return a caveat if a metric with a limit is constant, 0/1 or skewed, under `Normal`."""
     for metric, evidence in zip(_side_metrics(engine), engine.limit_evidence, strict=True):
         odd = [
             arm
@@ -86,7 +86,24 @@ def limit_not_normal(engine: Engine) -> str | None:
                 + Message("`Normal` can then give a wrong verdict.")
                 + NOT_NORMAL_CURE
             )
+        if metric not in (None, engine.plan.options.metric) and (
+            skewed := _skewed_records(engine, str(metric), evidence)
+        ):
+            return (
+                f"The values of {metric!r} for {engine.plan.which(skewed)} are too skewed for so "
+                + Message("few of them, and `Normal` can then give a wrong verdict.")
+                + NOT_NORMAL_CURE
+            )
     return None
+
+
+def _skewed_records(engine: Engine, metric: str, evidence: Sequence[Evidence]) -> list[int]:
+    """Return the arms whose recorded `metric` is too skewed for `Normal`. Live runs draw more."""
+    if not (engine.done and engine.plan.recorded):
+        return []
+    normal = (arm for arm, each in enumerate(evidence) if isinstance(each, NormalEvidence))
+    kept = ((arm, engine.columns[arm].kept_metrics().get(metric)) for arm in normal)
+    return [arm for arm, values in kept if values is not None and is_plainly_skewed(values)]
 
 
 def _side_metrics(engine: Engine) -> list[str | None]:
