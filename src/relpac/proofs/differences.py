@@ -82,12 +82,15 @@ def independent_difference(
     """Return an interval for the mean of one column less that of another, which shares no rows."""
     if first[1].size == second[1].size == population:
         return (exact := _exact_difference(first[1], second[1])), exact
-    return less(*(_of_mean(*each, goal.risk / 2, goal, population) for each in (first, second)))
+    return less(
+        *(interval_of_mean(*each, goal.risk / 2, goal, population) for each in (first, second))
+    )
 
 
-def _of_mean(
+def interval_of_mean(
     assumption: Assumption | None, values: Floats, risk: float, goal: Goal, population: int | None
 ) -> Interval:
+    """Return an interval for the mean of `values` that misses with at most this `risk`."""
     evidence = _evidence(assumption, values, population)
     return guarded(evidence.interval(risk=risk), evidence, assumption, goal)
 
@@ -137,7 +140,7 @@ class PairedDifferences:
         return self._own_intervals[name, risk]
 
     def _of_mean(self, assumption: Assumption | None, values: Floats, risk: float) -> Interval:
-        return _of_mean(assumption, values, risk, self._goal, self._population)
+        return interval_of_mean(assumption, values, risk, self._goal, self._population)
 
     def _on_shared_rows(
         self, a: Hashable, b: Hashable, own: list[Interval], risk: float

@@ -7,6 +7,7 @@ from relpac.proofs.differences import PairedDifferences
 from relpac.run.arguments.arms import assumptions_of, named_arms
 from relpac.run.arguments.options import OnError, Options, find_method, methods_by_name
 from relpac.run.arguments.plan import Framing, Plan, make_plan
+from relpac.run.arguments.wants import is_plain_best
 from relpac.run.cells.columns import AllowedValues
 from relpac.run.cells.records import UNNAMED, Cells, Failure, FailureKind, Note, Seen
 from relpac.run.cells.streams import index_of_stream, integer_seed, seed_from
@@ -14,12 +15,14 @@ from relpac.run.drivers.ask_tell import AskTell, Trial
 from relpac.run.drivers.choice import drive, drive_async
 from relpac.run.drivers.interface import Cancellation, RestartableRun, Run
 from relpac.run.drivers.rounds import draw_practice_round, drive_in_rounds
-from relpac.run.journal import read_labels
+from relpac.run.journal import digest_of_data, open_journal, read_labels
+from relpac.run.metric_differences import ArmMetrics, KeptMetrics
 from relpac.run.samplers.attempts import ExplainedFailure
 
 __all__ = [
     "UNNAMED",
     "AllowedValues",
+    "ArmMetrics",
     "AskTell",
     "Cancellation",
     "Cells",
@@ -27,6 +30,7 @@ __all__ = [
     "Failure",
     "FailureKind",
     "Framing",
+    "KeptMetrics",
     "Note",
     "OnError",
     "Options",
@@ -37,6 +41,7 @@ __all__ = [
     "Seen",
     "Trial",
     "assumptions_of",
+    "digest_of_data",
     "draw_practice_round",
     "drive",
     "drive_async",
@@ -44,9 +49,11 @@ __all__ = [
     "find_method",
     "index_of_stream",
     "integer_seed",
+    "is_plain_best",
     "make_plan",
     "methods_by_name",
     "named_arms",
+    "open_journal",
     "read_labels",
     "seed_from",
 ]

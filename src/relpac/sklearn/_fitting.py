@@ -7,7 +7,7 @@ import random
 import threading
 import time
 import traceback
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Literal, Self
 
 import attrs
@@ -30,6 +30,10 @@ MetricScores = dict[str, float | Exception]
 
 #: Whether a fit drew from a global generator, and if so whether that had the fit's own seed.
 GlobalUse = Literal["none", "seeded", "unseeded"]
+
+
+class ExplainedFitError(ValueError):
+    """Stands for an error of which only the description is left."""
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -161,11 +165,28 @@ class Fit:
     unscored: dict[str, str] = attrs.Factory(dict)
     global_use: GlobalUse = "none"
     #: A digest of the fitted model, if one was asked for and could be made.
-    learned: bytes | None = None
+    learned: int | None = None
+    #: The other scores that limits are on.
+    limited: tuple[float, ...] = ()
 
     def repeats(self, other: "Fit") -> bool:
         """Return whether this fit learned and scored the same as an `other` on its split."""
-        return math.isclose(self.raced, other.raced) and self.learned == other.learned
+        scores = map(math.isclose, (self.raced, *self.limited), (other.raced, *other.limited))
+        return all(scores) and self.learned == other.learned
+
+    def requiring(self, keys: Sequence[str]) -> "Fit":
+        """Return this fit with the scores under `keys` as `limited`. Without one, it has failed."""
+        if self.failed or not keys:
+            return self
+        for key in keys:
+            if key not in self.scores and key not in self.unscored:
+                raise ArgumentError(
+                    f"A limit is on {key.removeprefix('test_')!r}, which scoring does not give."
+                )
+            if not math.isfinite(score := self.scores.get(key, math.nan)):
+                error = ExplainedFitError(self.unscored.get(key, f"{key} was {score}"))
+                return attrs.evolve(self, raced=math.nan, error=error)
+        return attrs.evolve(self, limited=tuple(self.scores[key] for key in keys))
 
     @property
     def failed(self) -> bool:
@@ -294,7 +315,7 @@ def fit_on(model: Any, X: Any, y: Any, params: Mapping[str, Any]) -> None:
 
 
 def _described(error: Exception) -> str:
-    return f"{type(error).__name__}: {error}"
+    return str(error) if type(error) is ExplainedFitError else f"{type(error).__name__}: {error}"
 
 
 def _unpickled_fit(fields: dict[str, Any]) -> Fit:

@@ -12,7 +12,7 @@ from sklearn.base import BaseEstimator
 _NOT_LEARNED = ("random_state", "rng", "seed", "time", "duration", "elapsed", "cv_results")
 
 
-def digest_of_learned(model: Any) -> bytes | None:
+def digest_of_learned(model: Any) -> int | None:
     """Return a digest of a fitted model's public attributes, or None if they cannot be pickled."""
     digest = hashlib.sha256()
     pickler = _Pickler(SimpleNamespace(write=digest.update), protocol=4)
@@ -21,7 +21,7 @@ def digest_of_learned(model: Any) -> bytes | None:
         pickler.dump(model)
     except Exception:  # a model may hold anything
         return None
-    return digest.digest()
+    return int.from_bytes(digest.digest()[:6])  # a journal keeps it as a float
 
 
 class _Pickler(pickle.Pickler):

@@ -1,46 +1,45 @@
 """The course of a search: which rule suits its splits, how that is run, and what is claimed."""
 
+import contextlib
 import functools
 import itertools
 import math
-import warnings
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
-from sklearn.exceptions import FitFailedWarning
 
 from relpac.arm import Arm
 from relpac.assumptions import Normal
-from relpac.confidence import Evidence, evidence_for
-from relpac.errors import SampleError, warn
-from relpac.goal import Goal
-from relpac.proofs.differences import MeanLimits, UnpairedDifferences, guarded
-from relpac.protocol import Selector
-from relpac.results.lazy import Lazy, by_name
-from relpac.results.phrases import quoted_name, rounded_up
+from relpac.errors import SampleError
+from relpac.protocol import Method
+from relpac.questions import NoWorse
+from relpac.results.phrases import quoted_name
 from relpac.results.records import Selection
-from relpac.run import Cells, Options, PairedDifferences, Run, make_plan
+from relpac.results.terms import Premise
+from relpac.run import Options, Plan, Run, make_plan
+from relpac.sklearn import _caveats
 from relpac.sklearn._fitting import Fit
-from relpac.sklearn._rules import CoveredRace, EverySplit
-from relpac.sklearn._splits import FIRST_STAGE, FixedSplits, RandomSplits
-from relpac.sklearn._table import FitCell, FitTable
+from relpac.sklearn._ranges import Ranges
+from relpac.sklearn._rules import ClaimsOnEverySplit, CoveredClaims, CoveredRace, EverySplit
+from relpac.sklearn._splits import FIRST_STAGE, FixedSplits
+from relpac.sklearn._table import FEWEST_EACH, FitCell, FitTable
+from relpac.sklearn._want import SearchQuestion
 
 DEFAULT_FITS_EACH = 100
 # The check on rows guards a search, at far fewer fits than the default guard would take.
-_NORMAL = Normal(first_stage=FIRST_STAGE, guard=False)
-# It does not guard a range, which scores that tie by luck would leave with no width.
-_GUARDED = Normal(first_stage=FIRST_STAGE)
+NORMAL = Normal(first_stage=FIRST_STAGE, guard=False)
 # A search that ends with no certificate has a caveat, which names the cure.
-_CURES = {"budget": "For a certificate, raise max_fits.", "finished": ""}
+_CURES = {
+    "budget": "For a certificate, raise max_fits.",
+    "timeout": "For a certificate, raise max_time.",
+    "finished": "",
+}
 
-# Fits for each worker in a batch. All workers wait for the end of a batch.
-_FEWEST_EACH, _MOST_EACH = 2, 16
-
-Fits = Sequence[Sequence[Fit]]
-_FAILURES_SHOWN = 3
+_MOST_EACH = 16  # fits for each worker in a batch
+_NO_LIMIT = 2**53
 
 
 class NoWinnerError(SampleError, ValueError, TypeError):
@@ -48,79 +47,103 @@ class NoWinnerError(SampleError, ValueError, TypeError):
 
 
 class SearchOutcome(NamedTuple):
-    """The result, and each candidate's fits that count, in the order of the splits."""
+    """The result, and each of its candidates' fits that count, in the order of the splits."""
 
     selection: Selection
     fits: list[list[Fit]]
 
 
+class _FailedAtOnce(Exception):
+    """A candidate failed on its first split, and the question is to be asked without it."""
+
+
 class Search:
-    """One search of the candidates in `table`."""
+    """One search of the candidates in `table`. `options` are those that all its runs share."""
 
     def __init__(
-        self, table: FitTable, *, goal: Goal, max_fits: int | None, verbose: bool, history: bool
+        self,
+        table: FitTable,
+        question: SearchQuestion,
+        options: Options,
+        *,
+        max_fits: int | None,
+        deadline: float,
     ) -> None:
-        self._table, self._goal, self._max_fits = table, goal, max_fits
-        self._options = Options(progress=verbose, history=history, **attrs.asdict(goal))
-        self._n_arms = len(table.names)
-        self._budget = max_fits or DEFAULT_FITS_EACH * self._n_arms
+        self._table, self._question, self._options = table, question, options
+        self._max_fits, self._deadline = max_fits, deadline
+        self._budget = max_fits or DEFAULT_FITS_EACH * len(table.names)
 
     def run(self) -> SearchOutcome:
         """Return the outcome, with a scope that says which splits its claim is about."""
-        splits = self._table.splits
+        table, splits = self._table, self._table.splits
         if isinstance(splits, FixedSplits):
             self._leave_out_unscorable(splits)
-            selection, fits = self._pass_over(splits)
+        selection, fits = self._answer()
+        scope = "over random splits of this data"
+        if isinstance(splits, FixedSplits):
             listed = f"the {len(splits):,} splits" if len(splits) > 1 else "the split"
             raced = selection.method == CoveredRace.name
             scope = f"over fresh seeds and {listed}" if raced else f"over {listed}"
-        else:
-            selection, fits = self._race()
-            scope = "over random splits of this data"
-        skipped = self._table.skipped(self._table.names.index(selection.best), max(map(len, fits)))
+        first = table.names.index(selection.best) if selection.chosen else 0
+        skipped = table.skipped(first, max(map(len, fits)))
         if skipped:
             scope += " that can be scored"
-        caveats = (*selection.caveats, *_skipped_splits_caveats(skipped))
+        caveats = (*selection.caveats, *_caveats.skipped_splits(skipped), *_caveats.left_out(table))
         cure = _CURES.get(selection.status)
         return SearchOutcome(attrs.evolve(selection, caveats=caveats, scope=scope, cure=cure), fits)
+
+    def _answer(self) -> SearchOutcome:
+        """Return the outcome among the candidates that can be fitted. No fit is made twice."""
+        splits = self._table.splits
+        while True:
+            with contextlib.suppress(_FailedAtOnce):
+                return self._pass_over(splits) if isinstance(splits, FixedSplits) else self._race()
 
     def _race(self) -> SearchOutcome:
         """Return the outcome of a race, with intervals from the independent samples alone."""
         splits = self._table.splits
-        selection, fits = self._drive(CoveredRace(splits), _NORMAL, self._budget, math.inf)
-        arms, columns = {}, {}
-        for (name, arm), own in zip(selection.arms.items(), fits, strict=True):
-            # An interval needs independent samples, which not all of the scores are.
-            evidence = evidence_for(_NORMAL, None)
-            scores = np.array([fit.raced for fit in own[: arm.n_samples]])
-            if (samples := splits.samples(scores)).size:
-                evidence.absorb(samples)
-            interval = functools.partial(self._interval, evidence)
-            arms[name] = attrs.evolve(arm, interval=Lazy(interval))
-            columns[name] = _GUARDED, samples
-        caveats = (*selection.caveats, *_race_caveats(selection, fits, self._table))
-        selection = attrs.evolve(selection, differences=PairedDifferences(columns, self._goal))
-        return SearchOutcome(attrs.evolve(selection, arms=by_name(arms), caveats=caveats), fits)
-
-    def _interval(self, evidence: Evidence) -> tuple[float, float]:
-        """Return the interval for a candidate's mean, which holds together with the others'."""
-        ends = evidence.interval(risk=self._goal.risk / self._n_arms)
-        return guarded(ends, evidence, _GUARDED, self._goal)
+        if self._question.want is None:
+            plan = self._plan(method=CoveredRace(splits), assume=NORMAL, max_samples=self._budget)
+        else:
+            plan = self._plan_of_claims(CoveredClaims, self._budget)
+        selection, fits = self._drive(plan, math.inf)
+        caveats = (*selection.caveats, *_caveats.race(selection, fits, self._table))
+        selection = Ranges(selection, fits, splits, self._question).from_samples()
+        return SearchOutcome(attrs.evolve(selection, caveats=caveats), fits)
 
     def _pass_over(self, splits: FixedSplits) -> SearchOutcome:
         """Return the outcome of one pass over `splits` or, for random fits, of raced passes."""
-        rule = EverySplit(len(splits), self._repeatable)
-        selection, fits = self._drive(rule, None, self._max_fits, len(splits))
+        if self._question.want is None:
+            rule = EverySplit(len(splits), self._repeatable)
+            plan = self._plan(method=rule, max_samples=self._max_fits)
+        else:
+            claims = functools.partial(ClaimsOnEverySplit, repeatable=self._repeatable)
+            plan = self._plan_of_claims(claims, self._max_fits or _NO_LIMIT)
+        selection, fits = self._drive(plan, len(splits))
+        ranges = Ranges(selection, fits, splits, self._question)
         if selection.certified:
-            differences = _exact_differences(selection, len(splits))
-            selection = attrs.evolve(selection, differences=differences)
+            selection = ranges.exact()
+        elif self._question.want is not None:
+            selection = ranges.from_samples()
         if selection.status != "finished":
-            assumption = "a second fit on a split would give the same score"
-            return SearchOutcome(attrs.evolve(selection, assumption=assumption), fits)
-        needed = splits.span(FIRST_STAGE) * self._n_arms
+            premise = Premise("a second fit on a split would give the same score")
+            premises = (premise,) * len(selection._limit_premises)
+            selection = attrs.evolve(selection, assumption=premise, limit_premises=premises)
+            return SearchOutcome(selection, fits)
+        needed = splits.span(FIRST_STAGE) * len(self._table.names)
         if needed <= self._budget:
             return self._race()
-        return SearchOutcome(attrs.evolve(selection, caveats=_one_pass_caveats(needed)), fits)
+        return SearchOutcome(attrs.evolve(selection, caveats=_caveats.one_pass(needed)), fits)
+
+    def _plan(self, **options: Any) -> Plan[Selection]:
+        """Return the plan of a run of the table's candidates, with these further `options`."""
+        arms = dict.fromkeys(self._table.names, Arm())
+        return make_plan(arms, attrs.evolve(self._options, **options), sampled=False)
+
+    def _plan_of_claims(self, method: Callable[..., Method], max_fits: int) -> Plan[Selection]:
+        """Return the plan of a question other than the best, whose claims `method` takes on."""
+        plan = self._plan(assume=NORMAL, max_samples=max_fits)
+        return attrs.evolve(plan, method=method(plan.method, self._table.splits))
 
     def _repeatable(self, arms: list[int], spare_fits: float) -> bool:
         """Return whether `arms` use no global generator, and fit the same with other seeds."""
@@ -133,6 +156,8 @@ class Search:
         fewest = {arm: 1 if table.is_seeded(arm) else FIRST_STAGE - 1 for arm in arms}
         n_needed = sum(fewest.values())
         if any(fit.global_use != "none" for own in first for fit in own) or n_needed > spare_fits:
+            return False
+        if time.monotonic() >= self._deadline:
             return False
         unseeded = [arm for arm in arms if not table.is_seeded(arm)]
         turns = [(arm, turn) for arm, count in fewest.items() for turn in range(count)]
@@ -153,37 +178,108 @@ class Search:
 
     def _leave_out_unscorable(self, splits: FixedSplits) -> None:
         """Remove the splits on which every candidate fails, unless that is all of them."""
-        in_reach = range(min(len(splits), math.ceil((self._max_fits or 2**62) / self._n_arms)))
-        self._table.setup.raise_if_asked(self._table.fit([(0, index) for index in in_reach]))
-        unscorable = list(filter(self._table.unscorable, in_reach))
+        table, n_arms = self._table, len(self._table.names)
+        n_splits = min(len(splits), math.ceil((self._max_fits or _NO_LIMIT) / n_arms))
+        step = n_splits if math.isinf(self._deadline) else FEWEST_EACH * table.n_workers
+        in_reach: list[int] = []
+        while len(in_reach) < n_splits and (not in_reach or time.monotonic() < self._deadline):
+            in_reach += (batch := range(len(in_reach), min(len(in_reach) + step, n_splits)))
+            table.setup.raise_if_asked(table.fit([(0, index) for index in batch]))
+        unscorable = list(filter(table.unscorable, in_reach))
         if len(unscorable) < len(in_reach):  # otherwise the splits are not to blame
             splits.leave_out(unscorable)
 
-    def _drive(
-        self, rule: Selector, assume: Normal | None, max_fits: int | None, n_splits: float
-    ) -> SearchOutcome:
-        """Return the outcome of `rule`. Raise `NoWinnerError` if every candidate has failed."""
+    def _drive(self, plan: Plan[Selection], n_splits: float) -> SearchOutcome:
+        """Return the outcome of `plan`. Raise `NoWinnerError` if every candidate has failed."""
         table = self._table
-        options = attrs.evolve(self._options, method=rule, assume=assume, max_samples=max_fits)
-        selection = _run_rule(table, options, n_splits)
-        if self._n_arms == 1:  # it wins with no sample, but still needs a `best_score_`
-            count = min(FIRST_STAGE if math.isinf(n_splits) else n_splits, max_fits or math.inf)
-            fits = [table.fit([(0, index) for index in range(int(count))])]
-            table.setup.raise_if_asked(fits[0])
-        else:  # fits made ahead are left out, or results would depend on n_jobs
-            fits = table.first(arm.n_samples + arm.n_failures for arm in selection.arms.values())
+        try:
+            selection = self._run_rule(plan, n_splits)
+        except SampleError as error:
+            if self._question.want is not None and error.index is not None:
+                self._meet_failure(table.names.index(error.arm), error.index)
+            raise
+        # Fits made ahead are left out, or results would depend on n_jobs.
+        fits = table.first(arm.n_samples + arm.n_failures for arm in selection.arms.values())
+        if selection.chosen and not fits[best := table.names.index(selection.best)]:
+            # It has won with no sample, but still needs a `best_score_`.
+            count = FIRST_STAGE if math.isinf(n_splits) else int(n_splits)
+            count = min(count, plan.options.max_samples or count)
+            fits[best] = table.fit([(best, index) for index in range(count)])
+            table.setup.raise_if_asked(fits[best])
         if all(any(fit.failed for fit in own) for own in fits):
             raise _no_winner_error(fits)
         return SearchOutcome(selection, fits)
 
+    def _meet_failure(self, arm: int, index: int) -> None:
+        """If the fit that ended a run of claims has failed, raise what follows from that."""
+        table = self._table
+        (fit,) = table.fit([(arm, index)])
+        if not fit.failed:
+            return
+        table.setup.raise_if_asked([fit])
+        if index or isinstance(self._question.want, NoWorse):
+            raise NoWinnerError(
+                f"This question is about a fixed set of candidates, and "
+                f"{quoted_name(table.names[arm])} has no mean score, since it failed on split "
+                f"{index}. Leave it out of param_grid, or choose cv and scoring so that it can be "
+                f"scored on every split. There, {fit.failure}"
+            ) from fit.error
+        table.leave_out(arm)
+        if not table.names:
+            raise _no_winner_error([[each] for each in table.left_out.values()])
+        raise _FailedAtOnce
 
-def _exact_differences(selection: Selection, n_splits: int) -> UnpairedDifferences:
-    """Return differences that are exact between candidates that have met every split."""
-    ends = {
-        name: (arm.mean, arm.mean) if arm.n_samples == n_splits else arm.interval
-        for name, arm in selection.arms.items()
-    }
-    return UnpairedDifferences({name: MeanLimits(each, each) for name, each in ends.items()})
+    def _run_rule(self, plan: Plan[Selection], n_splits: float) -> Selection:
+        """Run `plan` on at most the first `n_splits` splits, and return its result.
+
+        The run also ends if every candidate fails. This driver gives joblib its fits in batches.
+        """
+        table, n_workers, started = self._table, self._table.n_workers, False
+        most_each = _MOST_EACH if math.isinf(self._deadline) else FEWEST_EACH
+        with Run(plan, audited=False) as run:
+            ahead = run.read_ahead()
+            run.advance()
+            while not run.done:
+                # The fits that the rule waits for, then for idle workers those it may want soon.
+                needed = {task.arm: task for task in run.needed()}
+                lacking = sum(task.size for task in needed.values())
+                size = min(max(lacking, FEWEST_EACH * n_workers), most_each * n_workers)
+                wanted = iter(functools.partial(ahead.next, n_workers), None)
+                tasks = list(itertools.islice(wanted, size if n_workers > 1 else 1))
+                for task in tasks:
+                    ahead.settle(task, task.size)
+                cells = [(task.arm, task.start) for task in tasks if task.start < n_splits]
+                # The clock is not the run's own, since fits that are at hand take no time.
+                if started and time.monotonic() >= self._deadline and not table.has(cells[0]):
+                    run.stop("timeout")
+                else:
+                    ends = {arm: task.start + task.size for arm, task in needed.items()}
+                    self._fit_and_advance(run, cells, ends)
+                started = True
+        return run.result()
+
+    def _fit_and_advance(
+        self, run: Run[Selection], cells: list[FitCell], needed_ends: dict[int, int]
+    ) -> None:
+        """Make the fits of `cells`, record their scores, and let the rule go on.
+
+        The rule is waiting for each arm's splits before its entry in `needed_ends`.
+        """
+        table = self._table
+        for (arm, index), fit in zip(cells, table.fit(cells), strict=True):
+            run.record(self._question.cells(arm, index, fit, run.plan.options.metric))
+            if index < needed_ends.get(arm, 0):
+                table.setup.raise_if_asked([fit])
+        try:
+            run.advance()
+        except SampleError:
+            if any(arm.state != "dropped" for arm in run.result().arms.values()):
+                raise
+        # The error of a fit made ahead counts once the rule comes to it.
+        if table.setup.raise_errors:
+            arms = enumerate(run.result().arms.values())
+            dropped = [(at, arm.n_samples) for at, arm in arms if arm.state == "dropped"]
+            table.setup.raise_if_asked(table.fit(dropped))
 
 
 def _no_winner_error(fits: list[list[Fit]]) -> SampleError:
@@ -202,154 +298,3 @@ def _no_winner_error(fits: list[list[Fit]]) -> SampleError:
     error = NoWinnerError(message)
     error.__cause__ = fit.error
     return error
-
-
-def _run_rule(
-    table: FitTable,
-    options: Options,
-    n_splits: float,
-) -> Selection:
-    """Run the rule in `options` on at most the first `n_splits` splits, and return its result.
-
-    The run also ends if every candidate fails. This driver gives joblib its fits in batches.
-    """
-    options = attrs.evolve(options, paired=True, on_error="drop", rng=table.seed)
-    plan = make_plan(dict.fromkeys(table.names, Arm()), options, sampled=False)
-    with Run(plan, audited=False) as run:
-        ahead, n_workers = run.read_ahead(), table.n_workers
-        run.advance()
-        while not run.done:
-            # The fits that the rule waits for, then for idle workers those it may want soon.
-            needed = {task.arm: task for task in run.needed()}
-            lacking = sum(task.size for task in needed.values())
-            size = min(max(lacking, _FEWEST_EACH * n_workers), _MOST_EACH * n_workers)
-            wanted = iter(functools.partial(ahead.next, n_workers), None)
-            tasks = list(itertools.islice(wanted, size if n_workers > 1 else 1))
-            for task in tasks:
-                ahead.settle(task, task.size)
-            cells = [(task.arm, task.start) for task in tasks if task.start < n_splits]
-            ends = {arm: task.start + task.size for arm, task in needed.items()}
-            _fit_and_advance(run, table, cells, ends)
-    return run.result()
-
-
-def _fit_and_advance(
-    run: Run[Selection], table: FitTable, cells: list[FitCell], needed_ends: dict[int, int]
-) -> None:
-    """Make the fits of `cells`, record their scores, and let the rule go on.
-
-    The rule is waiting for each arm's splits before its entry in `needed_ends`.
-    """
-    for (arm, index), fit in zip(cells, table.fit(cells), strict=True):
-        run.record(Cells(arm, index, np.array([fit.raced])))
-        if index < needed_ends.get(arm, 0):
-            table.setup.raise_if_asked([fit])
-    try:
-        run.advance()
-    except SampleError:
-        if any(arm.state != "dropped" for arm in run.result().arms.values()):
-            raise
-    if table.setup.raise_errors:  # the error of a fit made ahead counts once the rule comes to it
-        arms = enumerate(run.result().arms.values())
-        dropped = [(at, arm.n_samples) for at, arm in arms if arm.state == "dropped"]
-        table.setup.raise_if_asked(table.fit(dropped))
-
-
-def _skipped_splits_caveats(failures: Sequence[Fit]) -> Iterator[str]:
-    """Yield a caveat if there are `failures` on splits that were passed over."""
-    if failures:
-        yield (
-            f"No candidate could be scored on {len(failures):,} of the splits, so those were "
-            "passed over; a rare class or category may need another cv or scoring. In the first, "
-            f"{failures[0].failure.splitlines()[0].rstrip('.')}."
-        )
-
-
-def _one_pass_caveats(fits_needed: int) -> tuple[str, ...]:
-    """Return the caveat of a search with random fits and a budget for only one pass."""
-    return (
-        "The fits may be random, so one pass over the splits proves nothing. Give every "
-        f"random_state a seed, or raise max_fits to {fits_needed:,} or more.",
-    )
-
-
-def _race_caveats(selection: Selection, fits: Fits, table: FitTable) -> Iterator[str]:
-    """Yield a caveat if a winner may have tied by luck, or a leader has not held out every row."""
-    splits = table.splits
-    if not isinstance(splits, RandomSplits):
-        return
-    own = fits[list(selection.arms).index(selection.best)]
-    if selection.certified:
-        yield from _chance_tie_caveats(selection, fits, own, classifies=table.classifies)
-    elif not splits.covered(len(own)):
-        yield (
-            f"The leader's {len(own):,} splits did not hold out every row, which a certificate "
-            "needs. Raise max_fits, or hold out more rows in each split."
-        )
-
-
-def _chance_tie_caveats(
-    selection: Selection, fits: Fits, own: Sequence[Fit], *, classifies: bool
-) -> Iterator[str]:
-    """Yield a caveat if the winner, whose fits are `own`, may have tied with a rival by luck.
-
-    A normal law reads such ties as no spread at all.
-    """
-    counts = np.array([fit.raced * fit.n_test_rows for fit in own])
-    counts_rows = np.allclose(counts, counts.round(), rtol=0, atol=1e-9)
-    # Only a score that moves in steps can stay the same on every split by luck.
-    if not (counts_rows or classifies or np.ptp([fit.raced for fit in own])):
-        return
-    tolerance = max(selection.atol, selection.rtol * abs(selection.arms[selection.best].mean))
-    for name, rival in zip(selection.arms, fits, strict=True):
-        shared = list(zip(own, rival, strict=False))
-        if rival is own or rival[-1].failed or any(a.raced != b.raced for a, b in shared):
-            continue
-        n_rows = sum(fit.n_test_rows for fit, _ in shared)
-        if not counts_rows:  # one row may then move the score by any amount
-            cure = "If the two are the same model, leave one out. If not, hold out more rows."
-        # About the chance that none of these rows shows a difference as large as the tolerance.
-        elif np.exp(-tolerance * n_rows) > 1 - selection.confidence:
-            cure = "Hold out more rows (a smaller cv), or give a wider rtol or atol."
-        else:
-            continue
-        yield (
-            f"The winner tied with {quoted_name(name)} on all {len(shared)} splits that they "
-            f"shared, but {n_rows} test rows can tie by chance, so the pick is less sure than "
-            f"stated. {cure}"
-        )
-        return
-
-
-def warn_of(selection: Selection, fits: Fits) -> None:
-    """Warn of failed candidates and metrics, of a race cut short, and of each caveat."""
-    if failed := Counter(own[-1].failure for own in fits if own and own[-1].failed):
-        warnings.warn(
-            f"{failed.total()} of {len(fits)} candidates failed on a split and were left out "
-            f"of the race. Set error_score='raise' to see where.{_listed(failed)}",
-            FitFailedWarning,
-            stacklevel=3,
-        )
-    if missing := Counter(each for own in fits for fit in own for each in fit.unscored.values()):
-        warnings.warn(
-            f"Scoring failed for {missing.total()} scores that are only reported, which were set "
-            f"to error_score. The race is not affected.{_listed(missing)}",
-            stacklevel=3,
-        )
-    if selection.status == "budget":
-        if math.isfinite(selection.gap):
-            quality = f"only known to be within {rounded_up(selection.gap)} of the best"
-        else:
-            quality = "a guess"
-        warn(
-            f"The search stopped at its limit of {selection.n_samples:,} fits, and its pick is "
-            f"{quality}. Raise max_fits, or give a wider rtol or atol; a best score near 0 needs "
-            "atol."
-        )
-    for caveat in selection.caveats:
-        warn(caveat)
-
-
-def _listed(failures: Counter[str]) -> str:
-    shown = failures.most_common(_FAILURES_SHOWN)
-    return "".join(f"\nIn {count}, {failure}" for failure, count in shown)

@@ -7,11 +7,15 @@ import attrs
 import numpy as np
 
 from relpac._support.arrays import Floats, Ints
+from relpac.goal import Goal
 from relpac.proofs import ties
 from relpac.proofs.best import exact_choice, rivals_of
+from relpac.proofs.claims import Arms, Claim
+from relpac.proofs.claims_rule import ClaimsVerdict
 from relpac.proofs.paired import PairedRule
 from relpac.proofs.rows import cut_to_shorter
-from relpac.protocol import Board, Choice, Draw, Problem, Request, Selector, next_batch
+from relpac.protocol import Board, Choice, Chooser, Draw, Problem, Request, Selector, next_batch
+from relpac.selectors.betting.claims import Claims, ClaimsRace
 from relpac.selectors.betting.rounds import affordable, closest_rival, highest
 from relpac.sklearn._splits import FIRST_STAGE, Splits
 from relpac.steering.duel_bets import KellyBettor
@@ -143,14 +147,111 @@ class _Contest:
     def _freeze_gap(self, leader: int) -> Callable[[], float]:
         rivals = rivals_of(leader, self._board.dropped)
         proved = self.rule.freeze_gap(leader, rivals)
-        shortfall = max(self._shortfall(leader, rival) for rival in rivals.tolist())
-        unseen = max(self._hidden_by_ties(leader, rival) for rival in rivals.tolist())
-        return lambda: max(proved(), shortfall, unseen)
+        sides = (self._shared(leader, rival) for rival in rivals.tolist())
+        unproved = max(_least_gap(*each, self._splits, self._problem.goal) for each in sides)
+        return lambda: max(proved(), unproved)
 
-    def _hidden_by_ties(self, leader: int, rival: int) -> float:
-        """Return how far `leader` may be behind, if the two have not yet differed on a split."""
-        own, other = map(self._splits.samples, self._shared(leader, rival))
-        if not (own.size and np.array_equal(own, other)):
-            return 0.0
-        size = ties.size_of_scores(own, other)
-        return ties.room_for_unseen(size, own.size, self._problem.goal, size)
+
+@attrs.frozen
+class CoveredClaims(Chooser):
+    """Answers the question of `claims` on the independent samples of `splits`.
+
+    The check on rows of `CoveredRace` holds back each claim, so their proofs stand too.
+    """
+
+    name: ClassVar[str] = CoveredRace.name
+    _verdict = ClaimsVerdict
+    supports_pairing: ClassVar[bool] = True
+    _leaves_the_guess: ClassVar[bool] = True
+
+    claims: Claims
+    splits: Splits
+
+    def run(self, problem: Problem, board: Board) -> Generator[Request, Any, ClaimsVerdict]:
+        race = _ClaimsOnSplits(problem, board, self.claims, self.splits)
+        yield from race.run()
+        return race.rule.choose(race.chosen)
+
+
+@attrs.frozen
+class ClaimsOnEverySplit(CoveredClaims):
+    """Answers the question exactly from one pass over fixed splits, as `EverySplit` does."""
+
+    name: ClassVar[str] = EverySplit.name
+
+    repeatable: Callable[[list[int], float], bool]
+
+    def run(self, problem: Problem, board: Board) -> Generator[Request, Any, ClaimsVerdict]:
+        race, arms = _ClaimsOnSplits(problem, board, self.claims, self.splits), board.open.copy()
+        while (lacking := arms & (board.counts < self.splits.span(1))).any():
+            yield from race.sample(lacking.astype(np.int64))
+        if not self.repeatable(np.flatnonzero(arms).tolist(), board.remaining):
+            race.settle(final=True)
+            return ClaimsVerdict(race.chosen, certified=False)
+        # The pass is the whole of a population of one, whose means decide every claim.
+        exact = _ClaimsOnSplits(
+            attrs.evolve(problem, population=1), board, self.claims, self.splits
+        )
+        for arm in np.flatnonzero(arms).tolist():
+            exact.add(arm, race.scores[arm])
+        exact.settle(final=True)
+        return exact.rule.choose(exact.chosen)
+
+
+class _ClaimsOnSplits(ClaimsRace):
+    """A race whose rows are deals. `scores` has each arm's scores on all splits, by stream."""
+
+    def __init__(self, problem: Problem, board: Board, claims: Claims, splits: Splits) -> None:
+        super().__init__(problem, board, claims.rule_for(problem))
+        self._splits = splits
+        #: Proves nothing, and only lines up the two sides of a claim on all the splits.
+        self._by_split = claims.rule_for(problem)
+        self.scores = [np.empty((len(self.rule.streams), 0))] * problem.n_arms
+        board._report = self.report
+
+    def sample(self, counts: Ints) -> Generator[Request, Any, None]:
+        arms, board = np.flatnonzero(counts), self._board
+        ends = list(map(self._splits.span, (self._planner.counts + counts)[arms].tolist()))
+        batches = yield Draw(arms, affordable(ends - board.counts[arms], board))
+        for arm, batch in zip(arms.tolist(), batches, strict=True):
+            self.add(arm, np.atleast_2d(batch))
+
+    def add(self, arm: int, scores: Floats) -> None:
+        """Take in an arm's scores on its next splits, which are (stream, split)."""
+        self._sampled = True
+        self._by_split.add(arm, scores)
+        self.scores[arm] = np.hstack([self.scores[arm], scores])
+        samples = np.array(list(map(self._splits.samples, self.scores[arm])))
+        if (new := samples[:, self._planner.counts[arm] :]).size:
+            self.rule.add(arm, new)
+            self._planner.add(arm, new)
+
+    def _guarded_rows(self, claim: Claim) -> int:
+        if self._problem.population:
+            return 0
+        first, second = self._by_split.rows(claim)
+        lowest = self._splits.lowest_mean(first - second, self._problem.goal.risk)
+        if self.rule.margin(claim, lowest + second.mean(), second.mean()) < 0:
+            return self._rows(claim) + 1
+        return super()._guarded_rows(claim)
+
+    def _freeze_gap(self, chosen: Arms | None) -> Callable[[], float]:
+        if chosen is None or (pairs := self.rule.question.gap_pairs(chosen)) is None:
+            return super()._freeze_gap(chosen)
+        sides = list(map(self._by_split.rows, pairs[0]))
+        if self._problem.population:
+            exact = max([0.0, *(float((other - own).mean()) for own, other in sides)])
+            return lambda: exact
+        proved = super()._freeze_gap(chosen)
+        unproved = [_least_gap(*each, self._splits, self._problem.goal) for each in sides]
+        return lambda: max([proved(), *unproved])
+
+
+def _least_gap(own: Floats, other: Floats, splits: Splits, goal: Goal) -> float:
+    """Return how far `own` may be behind, by the check on rows or if the two have always tied."""
+    shortfall = -splits.lowest_mean(own - other, goal.risk)
+    own, other = splits.samples(own), splits.samples(other)
+    if not (own.size and np.array_equal(own, other)):
+        return shortfall
+    size = ties.size_of_scores(own, other)
+    return max(shortfall, ties.room_for_unseen(size, own.size, goal, size))

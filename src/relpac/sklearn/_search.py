@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import math
 import numbers
 import time
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any, NoReturn, Self
 
+import attrs
 import numpy as np
 from scipy.stats import rankdata
 from sklearn import get_config
 from sklearn.base import clone, is_classifier
+from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, GroupKFold, ParameterGrid
 from sklearn.utils import get_tags, indexable
 from sklearn.utils.metadata_routing import MethodMapping, process_routing
@@ -20,17 +23,30 @@ from sklearn.utils.parallel import Parallel
 
 from relpac._support import checks
 from relpac._support.arrays import Bools, Floats
-from relpac.errors import ArgumentError, ArgumentTypeError
+from relpac.errors import ArgumentError, ArgumentTypeError, JournalError
 from relpac.goal import Goal
 from relpac.messages import spelled
 from relpac.names import Params, abridged
-from relpac.run import seed_from
-from relpac.sklearn._deals import is_a_number_of_folds, read_cv
+from relpac.questions import Want, has_only_limits
+from relpac.run import Options, seed_from
+from relpac.sklearn._caveats import warn_of, why_no_pick
+from relpac.sklearn._deals import Deal, Split, is_a_number_of_folds, read_cv
 from relpac.sklearn._fitting import Fit, FitSetup, Scorers, fit_on
-from relpac.sklearn._procedure import DEFAULT_FITS_EACH, Search, warn_of
+from relpac.sklearn._procedure import DEFAULT_FITS_EACH, NORMAL, Search, SearchOutcome
 from relpac.sklearn._rows import count_rows, indexed
 from relpac.sklearn._splits import FixedSplits, RandomSplits, Splits
+from relpac.sklearn._stored import FitJournal
 from relpac.sklearn._table import FitTable
+from relpac.sklearn._want import SearchQuestion, limited_names
+
+
+class _NoBestEstimator:
+    """Says why a search has no `best_estimator_`. One that `fit` sets hides it."""
+
+    def __get__(self, search: Any, owner: type | None = None) -> NoReturn:
+        if getattr(search, "best_index_", 0) is None:
+            raise NotFittedError(why_no_pick(search.selection_))
+        raise AttributeError("RaceSearchCV has no best_estimator_ until it is fitted with refit.")
 
 
 class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
@@ -71,6 +87,16 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
         they are put back afterwards. By default it is the seed of `cv`, if that has one.
     verbose
         If this is above 0, the progress of the race is shown.
+    want
+        Another question than the best, as in `relpac.select`. Prices may be a function of a
+        candidate's parameters, and limits may name any of the scorers in `scoring`. A candidate
+        that fails on its first split is left out, and a later failure is an error.
+    journal
+        The path of a file that keeps each fit. The same search on the same data then goes on where
+        it stopped. Other data, or another `cv`, is refused.
+    max_time
+        The seconds after which no more fits are begun, but for the refit. The search then warns,
+        and returns its leader uncertified.
     history
         If True, `selection_` keeps checkpoints of the race, for `relpac.plot.race`.
 
@@ -80,17 +106,23 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
         The race's `relpac.Selection`, with `certified`, `gap` and `caveats`. Its arms are the
         candidates.
     best_params_, best_index_, best_estimator_, scorer_, multimetric_, refit_time_
-        As in `GridSearchCV`.
+        As in `GridSearchCV`. Under `want`, the best is the first of the chosen candidates. If none
+        is chosen, the search warns, the first two are None, and nothing is refitted.
     best_score_
         The winner's mean score over the splits that it ran.
     cv_results_
         As in `GridSearchCV`, with each candidate's number of splits under "n_splits", and NaN for
-        the others. The winner alone has rank 1. Other metrics are ranked on shared splits.
+        the others. The chosen candidates rank first. Other metrics are ranked on shared splits.
     n_splits_
         The most splits that any candidate ran.
     """
 
-    history = False  # for searches that were pickled before it was an argument
+    best_estimator_: Any = _NoBestEstimator()
+    # For searches that were pickled before these were arguments.
+    want: Want | None = None
+    journal: Any = None
+    max_time: float | None = None
+    history = False
 
     def __init__(
         self,
@@ -109,6 +141,9 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
         random_state: Any = None,
         return_train_score: bool = False,
         verbose: int = 0,
+        want: Want | None = None,
+        journal: Any = None,
+        max_time: float | None = None,
         history: bool = False,
     ) -> None:
         self.estimator = estimator
@@ -125,6 +160,9 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
         self.random_state = random_state
         self.return_train_score = return_train_score
         self.verbose = verbose
+        self.want = want
+        self.journal = journal
+        self.max_time = max_time
         self.history = history
 
     def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
@@ -137,9 +175,18 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
         grid = list(ParameterGrid(self.param_grid))
         candidates = self._candidates(grid)
         max_fits, error_score = self._max_fits(len(grid)), self._error_score()
-        history = checks.flag("history", self.history)
-        scoring = Scorers.of(self.estimator, self.scoring, self.refit)
-        metric, seed = scoring.metric, self._seed()
+        max_time = math.inf if self.max_time is None else checks.positive("max_time", self.max_time)
+        deadline = time.monotonic() + max_time
+        scoring = Scorers.of(self.estimator, self.scoring, self._raced_scorer())
+        question = SearchQuestion.of(self.want, self.scoring, scoring, list(candidates))
+        options = Options(
+            **attrs.asdict(goal),
+            **question.options,
+            paired=True,
+            rng=self._seed(),
+            progress=bool(self.verbose),
+            history=self.history,
+        )
         if y is None and get_tags(self).target_tags.required:
             raise ArgumentError("The estimator requires y to be passed, but the target y is None.")
         X, y = indexable(indexed(X), y)
@@ -155,40 +202,76 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
             raise_errors=self.error_score == "raise",
             digests=isinstance(cv, list),
         )
-        splits: Splits
-        if isinstance(cv, list):
-            splits = FixedSplits(cv)
-        else:
-            limit = max_fits or DEFAULT_FITS_EACH * len(grid)
-            splits = RandomSplits(cv, n_rows=count_rows(X), seed=seed, limit=limit)
-        with Parallel(n_jobs=self.n_jobs) as parallel:
-            table = FitTable(candidates, setup, splits, parallel, seed=seed)
-            search = Search(
-                table, goal=goal, max_fits=max_fits, verbose=bool(self.verbose), history=history
-            )
-            selection, fits = search.run()
-        winner = list(candidates).index(selection.best)
+        selection, fits = self._search(candidates, setup, cv, question, options, max_fits, deadline)
+        places = {name: place for place, name in enumerate(candidates)}
+        chosen, metric = [places[name] for name in selection.chosen], scoring.metric
 
         for name in ("best_score_", "best_estimator_", "refit_time_", "feature_names_in_"):
-            if hasattr(self, name):  # from an earlier fit with other settings
-                delattr(self, name)
+            self.__dict__.pop(name, None)  # from an earlier fit with other settings
         self.selection_ = selection
         self.cv_results_ = _cv_results(
-            grid, fits, winner=winner, metric=metric, error_score=error_score
+            grid, fits, chosen=chosen, metric=metric, error_score=error_score
         )
         self.n_splits_ = max(map(len, fits))
         self.scorer_ = scoring.named or scoring.scorer
         self.multimetric_ = isinstance(self.scorer_, dict) or metric != "score"
+        best: int | None
         if callable(self.refit):
-            self.best_index_ = _position(self.refit(self.cv_results_), len(grid))
+            best = _position(self.refit(self.cv_results_), len(grid))
         else:
-            self.best_index_ = winner
-            self.best_score_ = self.cv_results_[f"mean_test_{metric}"][winner]
-        self.best_params_ = grid[self.best_index_]
-        if self.refit:
-            self._refit(list(candidates.values())[self.best_index_], setup)
+            best = next(iter(chosen), None)
+            key = f"mean_test_{metric}"
+            self.best_score_ = math.nan if best is None else self.cv_results_[key][best]
+        self.best_index_, self.best_params_ = best, None if best is None else grid[best]
+        if self.refit and best is not None:
+            self._refit(list(candidates.values())[best], setup)
         warn_of(selection, fits)
         return self
+
+    def _search(
+        self,
+        candidates: dict[Hashable, Any],
+        setup: FitSetup,
+        cv: Deal | list[Split],
+        question: SearchQuestion,
+        options: Options,
+        max_fits: int | None,
+        deadline: float,
+    ) -> SearchOutcome:
+        """Return the result, with the fits of every candidate, even of one that it left out."""
+        budget = max_fits or DEFAULT_FITS_EACH * len(candidates)
+        with contextlib.ExitStack() as stack:
+            journal = None
+            if self.journal is not None:
+                stored = attrs.evolve(
+                    options, journal=self.journal, assume=NORMAL, max_samples=budget
+                )
+                with _in_own_terms():
+                    journal = stack.enter_context(FitJournal(candidates, setup, cv, stored))
+            seed = seed_from(options.rng) if journal is None else journal.seed
+            splits: Splits
+            if isinstance(cv, list):
+                splits = FixedSplits(cv)
+            else:
+                splits = RandomSplits(cv, n_rows=count_rows(setup.X), seed=seed, limit=budget)
+            table = FitTable(
+                candidates,
+                setup,
+                splits,
+                stack.enter_context(Parallel(n_jobs=self.n_jobs)),
+                seed=seed,
+                required=question.limited_keys,
+                journal=journal,
+            )
+            options = attrs.evolve(options, rng=seed)
+            search = Search(table, question, options, max_fits=max_fits, deadline=deadline)
+            selection, fits = search.run()
+            if journal is not None:
+                selection = attrs.evolve(selection, caveats=(*journal.caveats, *selection.caveats))
+                journal.store_result(selection)
+        by_name = dict(zip(table.names, fits, strict=True))
+        by_name |= {name: [fit] for name, fit in table.left_out.items()}
+        return SearchOutcome(selection, [by_name[name] for name in candidates])
 
     def get_metadata_routing(self) -> Any:
         """As in `GridSearchCV`, except that a number of folds takes `groups` too."""
@@ -254,12 +337,19 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
             )
         return math.nan
 
-    def _seed(self) -> int:
+    def _raced_scorer(self) -> Any:
+        """Return `refit`, or the first limit's scorer if limits alone decide and it names none."""
+        several = isinstance(self.scoring, list | tuple | set | Mapping)
+        if several and has_only_limits(self.want) and not isinstance(self.refit, str):
+            return next(iter(limited_names(self.want)), self.refit)
+        return self.refit
+
+    def _seed(self) -> int | None:
+        """Return the seed that the arguments fix, or None if they leave it open."""
         state = self.random_state
-        try:
-            return seed_from(getattr(self.cv, "random_state", None) if state is None else state)
-        except (ArgumentError, ArgumentTypeError) as error:
-            raise type(error)(spelled(error, {"rng": "random_state"}.get)) from None
+        state = getattr(self.cv, "random_state", None) if state is None else state
+        with _in_own_terms():
+            return None if state is None else seed_from(state)
 
     def _refit(self, candidate: Any, setup: FitSetup) -> None:
         start = time.perf_counter()
@@ -268,6 +358,16 @@ class RaceSearchCV(GridSearchCV):  # type: ignore[misc]
         self.best_estimator_ = candidate
         if hasattr(candidate, "feature_names_in_"):
             self.feature_names_in_ = candidate.feature_names_in_
+
+
+@contextlib.contextmanager
+def _in_own_terms() -> Iterator[None]:
+    """Make an error name the arguments of a search, in place of those of `select`."""
+    words = {"rng": "random_state", "rng=None": "random_state=None", "samplers": "data or cv"}
+    try:
+        yield
+    except (ArgumentError, ArgumentTypeError, JournalError) as error:
+        raise type(error)(spelled(error, words.get)) from None
 
 
 def _position(chosen: Any, n_candidates: int) -> int:
@@ -282,7 +382,7 @@ def _cv_results(
     grid: list[dict[str, Any]],
     fits: list[list[Fit]],
     *,
-    winner: int,
+    chosen: list[int],
     metric: str,
     error_score: float,
 ) -> dict[str, Any]:
@@ -314,12 +414,13 @@ def _cv_results(
     for key in dict.fromkeys(key for fit in flat for key in (*fit.scores, *fit.unscored)):
         table = store(key, [fit.scores.get(key, error_score) for fit in flat], each_split=True)
         if key == f"test_{metric}":
-            # Means over different splits are not comparable enough to outrank the winner.
-            merits = np.where(np.arange(len(fits)) == winner, np.inf, results[f"mean_{key}"])
+            # Means over different splits are not comparable enough to outrank the answer.
+            merits = -_ranks(results[f"mean_{key}"], failed).astype(float)
+            merits[chosen] = np.arange(len(chosen), 0, -1)
             results[f"rank_{key}"] = _ranks(merits, failed)
         elif key.startswith("test_"):
             with np.errstate(invalid="ignore"):
-                on_shared_splits = table[:, : counts[~failed].min()].mean(axis=1)
+                on_shared_splits = table[:, : min(counts[~failed], default=1)].mean(axis=1)
             results[f"rank_{key}"] = _ranks(on_shared_splits, failed)
     return results
 

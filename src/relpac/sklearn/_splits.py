@@ -58,6 +58,9 @@ class FixedSplits:
     def split(self, slot: SplitSlot) -> Split:
         return self._splits[slot.position]
 
+    def number(self, slot: SplitSlot) -> int:
+        return slot.deal * len(self._splits) + slot.position
+
     def leave_out(self, indices: list[int]) -> None:
         """Remove the splits at `indices` from every pass."""
         self._kept = np.delete(self._kept, indices).tolist()
@@ -102,6 +105,10 @@ class RandomSplits:
         beyond = index - len(self._cover)
         deal, position, _ = self._cover[index] if beyond < 0 else (len(self._starts) + beyond, 0, 0)
         return SplitSlot(deal, position, self._substitutes[index])
+
+    def number(self, slot: SplitSlot) -> int:
+        """Return the index under which a journal keeps a slot. Substitutes come far after all."""
+        return self.span(slot.deal) + slot.position + slot.substitute * 2**32
 
     def substitute(self, index: int) -> bool:
         """Put a fresh random split at `index`, and return True, unless too many have been tried."""

@@ -4,9 +4,27 @@ Its modules are imported only where a journal is given, since SQLite is slow to 
 """
 
 import json
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from relpac.errors import JournalError
+
+if TYPE_CHECKING:
+    from relpac.run.arguments.plan import Plan
+    from relpac.run.journal.store import Journal
+
+
+def open_journal(plan: "Plan") -> "Journal":
+    """Return the journal of `plan`, open for a front end whose samples outlast any one run."""
+    from relpac.run.journal.store import Journal
+
+    return Journal(plan)
+
+
+def digest_of_data(data: Any) -> str:
+    """Return short text that is the same for equal arrays, frames or lists in every process."""
+    from relpac.run.journal.fingerprint import fingerprint
+
+    return fingerprint(data)[:12]
 
 
 def read_labels(journal: Any) -> tuple[dict[str, str], tuple[str, ...]]:
