@@ -201,3 +201,56 @@ def test_without_scikit_learn_the_error_says_what_to_install():
     code = "import sys; sys.modules['sklearn'] = None; import relpac; import relpac.sklearn"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert "pip install 'scikit-learn>=" in done.stderr.splitlines()[-1]
+
+
+class Column:
+    """A model whose predictions are one column of the rows."""
+
+    def __init__(self, at):
+        self.at, self.seen = at, []
+
+    def predict(self, X):
+        self.seen += X[:, -1].tolist()
+        return X[:, self.at]
+
+
+def on_columns(right, **options):
+    models = [Column(at) for at in range(right.shape[1])]
+    X = np.column_stack([right, np.arange(len(right))])
+    return race(models, X, np.ones(len(X), int), rng=0, **options), models
+
+
+@pytest.mark.parametrize("want", [None, relpac.NoWorse(0, than=1)])
+def test_a_lead_of_two_rows_is_about_these_rows_alone(want):
+    right = np.column_stack([np.arange(300) >= 30, np.arange(300) < 268])
+    result, _ = on_columns(right, want=want)
+    assert (result.certified, result.best) == (True, 0)
+    assert "these 300 rows alone" in " ".join(str(result).split())
+    result, models = on_columns(right, want=want, generalize=True)
+    assert (result.status, result.n_drawn) == ("finished", 600)
+    assert all(sorted(model.seen) == list(range(300)) for model in models)
+    assert "more held-out rows" in str(result)
+    low, high = result.difference(0, 1)
+    assert low < -0.02
+    assert high > 0.02
+
+
+def test_a_clear_lead_generalizes_from_few_rows():
+    right = np.random.default_rng(0).random((5000, 3)) < [0.6, 0.9, 0.5]
+    result, _ = on_columns(right, generalize=True)
+    assert (result.certified, result.best) == (True, 1)
+    assert result.n_drawn < 1000
+    assert "new rows" in " ".join(str(result).split())
+    with pytest.raises(relpac.ArgumentError, match="default method"):
+        on_columns(right, generalize=True, method="hoeffding-race")
+
+
+def test_only_a_claim_about_new_rows_holds_its_level_over_test_sets():
+    wrong = {False: 0, True: 0}
+    for seed in range(40):
+        right = np.random.default_rng(seed).random((100, 2)) < [0.8, 0.801]
+        for generalize in wrong:
+            result, _ = on_columns(right, generalize=generalize, confidence=0.9)
+            wrong[generalize] += result.certified and result.best == 0
+    assert wrong[True] <= 0.1 * 40
+    assert wrong[False] > 0.3 * 40

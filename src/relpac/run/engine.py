@@ -42,7 +42,7 @@ class _Demand:
     request: Request
     arms: list[int]
     counts: list[int]
-    ending: Literal["budget", "exhausted"] | None = None
+    ending: Literal["budget", "exhausted", "used up"] | None = None
     #: The arm whose failure ends the run, once the samples before it are in.
     failing: int | None = None
 
@@ -192,6 +192,12 @@ class Engine:
         ):
             arms = np.flatnonzero(board.open).tolist()
             demand = _Demand(request, arms, (population - board.counts[arms]).tolist(), "exhausted")
+        elif self.plan.supply is not None and any(demand.counts):
+            left = self.plan.supply - board.counts
+            demand.counts = np.minimum(demand.counts, left[demand.arms]).tolist()
+            if not any(demand.counts):  # the rest of the open arms' rows still help the guess
+                arms = np.flatnonzero(board.open).tolist()
+                demand = _Demand(request, arms, left[arms].tolist(), "used up")
         if sum(demand.counts) > board.remaining:
             demand.counts = cut_evenly(demand.counts, board.remaining).tolist()
             demand.ending = "budget"
@@ -256,6 +262,8 @@ class Engine:
             raise self._halt(demand.arms[-1], "Every candidate failed and was dropped. ")
         if demand.ending == "budget":
             self.stop("budget")
+        elif demand.ending == "used up":
+            self.stop("finished")
         elif demand.ending == "exhausted":
             self._finish(self.plan.method._exact(self.board))
         else:

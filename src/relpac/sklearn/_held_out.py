@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any
 
+import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
@@ -14,6 +15,7 @@ from sklearn.base import BaseEstimator, is_regressor
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
+from relpac._support import checks
 from relpac._support.arrays import Floats, Ints
 from relpac.arm import Arm
 from relpac.assumptions import CHOICES, Assumption, Bounded, stated
@@ -21,7 +23,9 @@ from relpac.errors import ArgumentError, ArgumentTypeError
 from relpac.protocol import Selector
 from relpac.questions import Want, has_only_limits, limits_of
 from relpac.results.records import Selection
-from relpac.run import OnError, Options, drive, make_plan
+from relpac.results.terms import Scope
+from relpac.run import Framing, OnError, Options, Plan, drive, find_method, make_plan
+from relpac.selectors import Betting
 from relpac.sklearn._rows import count_rows, indexed, take_rows
 
 RowScore = Callable[[Any, Any], ArrayLike | Mapping[str, ArrayLike]]
@@ -35,6 +39,7 @@ def race(
     *,
     score: RowScore | None = None,
     response_method: str = "predict",
+    generalize: bool = False,
     rtol: float = 0.0,
     atol: float = 0.0,
     confidence: float = 0.95,
@@ -71,9 +76,13 @@ def race(
         It may give a mapping of such arrays, for `metric` and for the limits of `want`.
     response_method
         The method whose output `score` gets, such as "predict_proba".
+    generalize
+        If True, the rows are taken as an independent sample, and the claim is about new rows from
+        the same source. The race then ends with no certificate if the rows run out first. By
+        default the claim is about these rows alone.
     bounds, assume
-        One is required with `score`. With bounds the race ends, exact, when the rows run out.
-        Under any other assumption rows are drawn with replacement.
+        One is required with `score`. Without `generalize`, a race under bounds ends, exact, when
+        the rows run out, and under any other assumption rows are drawn with replacement.
     block
         Rows in each call of a model. By default 16 at first, then a quarter of those done.
 
@@ -102,14 +111,38 @@ def race(
         raise ArgumentError(f"Say what is known of one row's score, with one of:\n{CHOICES}")
 
     assumed = [assumption, *(limit.assume for _, limit in limits)]
-    deterministic = all(isinstance(each, Bounded) for each in assumed if each is not None)
+    bounded = all(isinstance(each, Bounded) for each in assumed if each is not None)
+    generalize = checks.flag("generalize", generalize)
+    deterministic = bounded and not generalize
     arms = {}
     for name, model in named.items():
         scorer = functools.partial(_score_rows, getattr(model, response_method), score, X, targets)
-        sampler = scorer if deterministic else _Remembered(scorer, n_rows)
+        sampler = scorer if bounded or generalize else _Remembered(scorer, n_rows)
         arms[name] = Arm(sampler, vectorized=True, block=block)
     rows = {"instances": np.arange(n_rows), "bounds": None, "assume": assumption}
-    return drive(make_plan(arms, Options.among(locals() | rows)))
+    options = Options.among(locals() | rows)
+    if generalize:
+        return drive(_plan_for_new_rows(arms, options, n_rows))
+    scope = Scope(
+        f"over these {n_rows:,} rows alone, where a lead of a row or two is enough. "
+        "For a claim about new data, give generalize=True"
+    )
+    return drive(make_plan(arms, options, framing=Framing(scope=scope)))
+
+
+def _plan_for_new_rows(arms: dict[Hashable, Arm], options: Options, n_rows: int) -> Plan[Selection]:
+    """Return the plan of a race on rows that are independent samples, and so serve only once."""
+    if not isinstance(find_method(options.method, selecting=True), Betting):
+        raise ArgumentError("generalize=True needs the default method. Leave method out.")
+    if getattr(options.want, "slices", None) is not None:
+        raise ArgumentError("generalize=True takes no slices. Race each slice's rows apart.")
+    source = "over new rows from the source of which these are an independent sample"
+    cure = "A certificate needs more held-out rows, or a wider tolerance."
+    limited = options.max_samples is not None or options.max_time is not None
+    # The rows end the run before this budget can, so that it needs no tolerance.
+    options = attrs.evolve(options, max_samples=options.max_samples or len(arms) * n_rows + 1)
+    framing = Framing(scope=Scope(source), cure=None if limited else cure)
+    return attrs.evolve(make_plan(arms, options, framing=framing), supply=n_rows)
 
 
 def _score_rows(

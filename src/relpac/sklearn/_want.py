@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from relpac.errors import ArgumentError
-from relpac.questions import Cheapest, Want, has_only_limits, limits_of
+from relpac.questions import Cheapest, NoWorse, Want, has_only_limits, limits_of
 from relpac.run import Cells, is_plain_best
 from relpac.sklearn._fitting import Fit, Scorers
 
@@ -40,6 +40,11 @@ class SearchQuestion:
         raced_key, limited = f"test_{scorers.metric}", limited_names(want)
         if is_plain_best(want):
             return cls(None, raced_key)
+        if isinstance(want, NoWorse) and (want.metrics or want.slices is not None):
+            raise ArgumentError(
+                "A search's gate takes neither metrics nor slices. Gate one scorer at a time, or "
+                "give fitted models to relpac.sklearn.race."
+            )
         prices = want._asked(list(names)).prices
         if isinstance(want, Cheapest) and prices is not None:  # some may yet be left out
             want = attrs.evolve(want, prices=dict(zip(names, prices, strict=True)).__getitem__)

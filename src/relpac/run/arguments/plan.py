@@ -91,6 +91,9 @@ class Plan(Generic[ResultT]):
     #: The question, unless it is the single best; and each limit's assumption about each arm.
     asked: Asked | None = None
     limited: tuple[tuple[Assumption, ...], ...] = ()
+    #: The number of instances, if they are a sample of others. Each is met at most once, in a
+    #: shuffled order, and a run that needs more ends with no certificate.
+    supply: int | None = None
     #: The samples exist already, and no more can be had.
     recorded: bool = False
     #: A sampler may drop its own candidate by a failure of the kind `REJECTED`, even under "raise".
@@ -161,7 +164,8 @@ class Plan(Generic[ResultT]):
     def layouts(self) -> list[BlockLayout]:
         if (weighting := self.weighting) is not None:
             return [BlockLayout.of(arm, weighting.n_unknown(n)) for n, arm in enumerate(self.arms)]
-        return [BlockLayout.of(arm, self.population_of(n)) for n, arm in enumerate(self.arms)]
+        lengths = (self.supply or self.population_of(arm) for arm in range(len(self.arms)))
+        return list(map(BlockLayout.of, self.arms, lengths))
 
     @property
     def shares_streams(self) -> bool:
@@ -180,7 +184,7 @@ class Plan(Generic[ResultT]):
     def instance_order(self) -> InstanceOrder | None:
         if self.options.instances is None:
             return None
-        shuffled = self.problem.population is not None
+        shuffled = (self.problem.population or self.supply) is not None
         members = list(map(self.slices.members_of, range(len(self.arms)))) if self.slices else ()
         return InstanceOrder(
             self.options.instances,
