@@ -350,6 +350,11 @@ def limits_of(want: Want | None) -> list[tuple[str | None, Limit]]:
     return [(None, limits)] if isinstance(limits, Limit) else list((limits or {}).items())
 
 
+def tolerances_of(want: Want | None) -> Mapping[str, Tolerance]:
+    """The metrics that a gate names, or none for any other question."""
+    return (want.metrics if isinstance(want, NoWorse) else None) or {}
+
+
 def has_parts(want: Want | None) -> bool:
     """Whether it is a gate with metrics or slices."""
     return isinstance(want, NoWorse) and (want.metrics, want.slices) != (None, None)

@@ -1,16 +1,18 @@
 """The flags that set limits or ask other questions than the best, and the `want` they spell."""
 
+import os
 from collections.abc import Callable, Collection, Hashable, Sequence
-from typing import Any
+from typing import Any, Self
 
 import attrs
-from click import BadParameter
+from click import BadParameter, Choice
 
 from relpac._support.quoting import listed, nearest, quoted
 from relpac.assumptions import Assumption, Bounded, Moment, Normal, Spread, SubGaussian
 from relpac.cli import options, values
 from relpac.cli.messages import InputError
 from relpac.cli.options import flag
+from relpac.cli.programs.parameters import Instance
 from relpac.goal import Goal
 from relpac.names import Params
 from relpac.questions import (
@@ -22,6 +24,7 @@ from relpac.questions import (
     Limit,
     NoWorse,
     Passing,
+    Tolerance,
     Top,
     Want,
 )
@@ -50,6 +53,13 @@ def band(text: str) -> tuple[str, Goal]:
     return name, Goal(rtol=size) if relative else Goal(atol=size)
 
 
+def change(text: str) -> tuple[str, Goal]:
+    """Return the metric and the tolerance in wait=5% or wait=6."""
+    if not (found := band(text))[0]:
+        raise BadParameter(f"name the metric, as in wait={text}. The score has --rtol and --atol.")
+    return found
+
+
 def assumption(text: str) -> tuple[str, Assumption]:
     """Return the metric and the assumption in wait=spread:2."""
     example = f"NAME=bounds:LOW:HIGH, NAME=spread:CV, NAME=normal or the like, not {text!r}"
@@ -62,17 +72,28 @@ def assumption(text: str) -> tuple[str, Assumption]:
 
 @attrs.frozen(kw_only=True)
 class LimitFlags:
-    """The flags about limits. Each value comes with its metric's name, or "" if none was typed."""
+    """The flags that set limits, or a gate's tolerances.
+
+    Each value comes with its metric's name, or "" if none was typed.
+    """
 
     at_most: Sequence[tuple[str, float]] = ()
     at_least: Sequence[tuple[str, float]] = ()
+    may_rise: Sequence[tuple[str, Goal]] = ()
+    may_fall: Sequence[tuple[str, Goal]] = ()
     bands: Sequence[tuple[str, Goal]] = ()
     assumptions: Sequence[tuple[str, Assumption]] = ()
 
     def __attrs_post_init__(self) -> None:
         for setting, given in (("--band", self.bands), ("--assume", self.assumptions)):
             for name, _ in given:
-                if not self or (name and name not in self.metrics):
+                if self.is_gated and setting == "--assume":
+                    if name not in self.metrics:
+                        raise InputError(
+                            f"--assume names {quoted(name)}, which has no --may-rise or "
+                            f"--may-fall.{nearest(name, self.metrics)} Give it one."
+                        )
+                elif not self or (name and name not in self.metrics):
                     which = f" on {quoted(name)}" if name else ""
                     raise InputError(
                         f"{setting} is a setting of a limit, and there is no limit{which}."
@@ -83,14 +104,39 @@ class LimitFlags:
         return bool(self.at_most or self.at_least)
 
     @property
+    def is_gated(self) -> bool:
+        return bool(self.may_rise or self.may_fall)
+
+    @property
     def metrics(self) -> list[str]:
-        return [name for name, _ in (*self.at_most, *self.at_least) if name]
+        given = *self.at_most, *self.at_least, *self.may_rise, *self.may_fall
+        return [name for name, _ in given if name]
 
     @property
     def flags(self) -> dict[str, str]:
-        """The flag that set the limit on each metric."""
-        given = {"--at-most": self.at_most, "--at-least": self.at_least}
+        """The flag that named each metric."""
+        given: dict[str, Any] = {"--at-most": self.at_most, "--at-least": self.at_least}
+        given |= {"--may-rise": self.may_rise, "--may-fall": self.may_fall}
         return {name: flag for flag, limits in given.items() for name, _ in limits}
+
+    def tolerances(self) -> dict[str, Tolerance] | None:
+        """Return the metrics as a gate takes them, or None."""
+        found: dict[str, Tolerance] = {}
+        for minimize, given in ((True, self.may_rise), (False, self.may_fall)):
+            for name, goal in given:
+                was = found.get(name, Tolerance(minimize=minimize))
+                if was.minimize != minimize or (was.rtol and goal.rtol) or (was.atol and goal.atol):
+                    raise InputError(
+                        f"{quoted(name)} has two tolerances. Give it one of --may-rise and "
+                        "--may-fall, with at most one percentage and one amount."
+                    )
+                found[name] = Tolerance(
+                    minimize=minimize,
+                    rtol=was.rtol or goal.rtol,
+                    atol=was.atol or goal.atol,
+                    assume=dict(self.assumptions).get(name),
+                )
+        return found or None
 
     def limits(self, score: str | None, goal: Goal) -> GivenLimits | None:
         """Return the limits as a question takes them, or None. `score` names the raced metric."""
@@ -126,7 +172,10 @@ class QuestionFlags:
     passing: bool = False
     no_worse_than: str | None = None
     new: str | None = None
+    slice_by: str | Sequence[str] | None = None
     limits: LimitFlags
+    #: Whether --rtol or --atol was given, which puts the score in a gate of other metrics too.
+    has_tolerance: bool = False
 
     def __attrs_post_init__(self) -> None:
         ranks, gate = self.top is not None, self.no_worse_than is not None
@@ -137,6 +186,9 @@ class QuestionFlags:
             ),
             "--ordered is a setting of --top K. Add that.": self.ordered and not ranks,
             "--new is a setting of --no-worse-than. Add that.": self.new is not None and not gate,
+            "--may-rise, --may-fall and --slice-by are settings of --no-worse-than. Add that.": (
+                (self.limits.is_gated or self.slice_by) and not gate
+            ),
             "Prices are a setting of --cheapest. Add that.": priced and not self.cheapest,
             "--price and --price-by each set the prices. Give one.": priced > 1,
             "--any-tie is about equal prices. Add --price or --price-by.": (
@@ -153,7 +205,12 @@ class QuestionFlags:
 
     @property
     def needs_score(self) -> bool:
+        if self.limits.is_gated:
+            return self.has_tolerance
         return not (self.limits and (self.cheapest or self.passing))
+
+    def under(self, goal: Goal) -> Self:
+        return attrs.evolve(self, has_tolerance=not goal.exact)
 
     @property
     def has_own_assumptions(self) -> bool:
@@ -168,6 +225,7 @@ class QuestionFlags:
         *,
         score: str | None = None,
         price_of: Callable[[Any], float] | None = None,
+        instances: Sequence[Instance] | None = None,
     ) -> Want | None:
         """Return the question about these candidates, or None for the single best.
 
@@ -177,7 +235,9 @@ class QuestionFlags:
         if self.top is not None:
             return Top(self.top, ordered=self.ordered)
         if self.no_worse_than is not None:
-            return self._gate(_named(self.no_worse_than, names, "--no-worse-than"), names)
+            baseline = _named(self.no_worse_than, names, "--no-worse-than")
+            metrics, slices = self.limits.tolerances(), self._slices(instances)
+            return NoWorse(self._judged(baseline, names), baseline, metrics=metrics, slices=slices)
         if self.cheapest:
             prices = {_named(name, names, "--price"): price for name, price in self.prices}
             if len(prices) < len(self.prices):
@@ -188,12 +248,23 @@ class QuestionFlags:
             return None
         return Passing(subject_to) if self.passing else Best(subject_to)
 
-    def _gate(self, baseline: Hashable, names: Collection[Hashable]) -> NoWorse:
+    def _slices(self, instances: Sequence[Instance] | None) -> list[str] | None:
+        """Return the slice of each of a program's instances. A table reads its own."""
+        if not isinstance(self.slice_by, str):
+            return None
+        if instances is None:
+            raise InputError("--slice-by divides the instances. Give --instances too.")
+        texts = [each if isinstance(each, str) else " ".join(each) for _, each in instances]
+        if self.slice_by == "instance":
+            return texts
+        return [os.path.dirname(text) or os.curdir for text in texts]
+
+    def _judged(self, baseline: Hashable, names: Collection[Hashable]) -> Hashable:
         if self.new is not None:
-            return NoWorse(_named(self.new, names, "--new"), baseline)
+            return _named(self.new, names, "--new")
         if len(names) != 2:
             raise InputError(f"There are {len(names):,} candidates. Say which to judge with --new.")
-        return NoWorse(next(name for name in names if name != baseline), baseline)
+        return next(name for name in names if name != baseline)
 
 
 def _named(text: str, names: Collection[Hashable], flag: str) -> Hashable:
@@ -216,7 +287,7 @@ def _question(**given: Any) -> QuestionFlags:
     return QuestionFlags(**given, limits=LimitFlags(**own))
 
 
-def _gate_flags() -> list[Any]:
+def _gate_flags(slice_by: Any) -> list[Any]:
     return [
         flag(
             "--no-worse-than NAME",
@@ -228,34 +299,63 @@ def _gate_flags() -> list[Any]:
             "The candidate that the gate judges, if there are more than two.",
             only_one="A gate judges one candidate. Give one --new, and run a gate for each.",
         ),
+        flag(
+            "--may-rise METRIC=BY",
+            "Gate this metric too, of which less is better: wait=5% or wait=6. Repeatable.",
+            type=change,
+            multiple=True,
+        ),
+        flag("--may-fall METRIC=BY", "The same, where more is better.", type=change, multiple=True),
+        slice_by,
+        flag(
+            "--assume assumptions METRIC=KIND",
+            "A limited or gated metric's own assumption: bounds:0:9, spread:2 or normal.",
+            type=assumption,
+            multiple=True,
+        ),
     ]
 
 
-gate = options.section("A gate", *_gate_flags(), into=("question", _question))
+def _slices_of_instances() -> Any:
+    return flag(
+        "--slice-by WHAT",
+        "The gate must hold on each instance, or in each folder of them.",
+        type=Choice(["instance", "folder"]),
+        only_one="Give one --slice-by: instance or folder.",
+    )
 
-every = options.section(
-    "Another question than the best",
-    flag("--top K", "The best K.", type=values.count),
-    flag("--ordered", "And in their order."),
-    flag("--cheapest", "The cheapest, or first, that is near the best or meets the limits."),
-    flag("--price prices NAME=PRICE", "A candidate's price.", type=values.price, multiple=True),
-    flag("--price-by NAME", "The parameter or column that holds the prices."),
-    flag("--any-tie", "Among equal prices any will do, and not just the first."),
-    flag("--at-most METRIC=VALUE", "A limit on a mean.", type=level, multiple=True),
-    flag("--at-least METRIC=VALUE", "The same, from below.", type=level, multiple=True),
+
+def _every(slice_by: Any) -> options.Decorator:
+    return options.section(
+        "Another question than the best",
+        flag("--top K", "The best K.", type=values.count),
+        flag("--ordered", "And in their order."),
+        flag("--cheapest", "The cheapest, or first, that is near the best or meets the limits."),
+        flag("--price prices NAME=PRICE", "A candidate's price.", type=values.price, multiple=True),
+        flag("--price-by NAME", "The parameter or column that holds the prices."),
+        flag("--any-tie", "Among equal prices any will do, and not just the first."),
+        flag("--at-most METRIC=VALUE", "A limit on a mean.", type=level, multiple=True),
+        flag("--at-least METRIC=VALUE", "The same, from below.", type=level, multiple=True),
+        flag(
+            "--band bands WIDTH",
+            "A mean this near a limit may pass or fail: 5%, 6 or wait=6.  [default: --rtol]",
+            type=band,
+            multiple=True,
+        ),
+        flag(
+            "--passing", "All that meet the limits. Without it or --cheapest, the best that does."
+        ),
+        *_gate_flags(slice_by),
+        into=("question", _question),
+    )
+
+
+gate = options.section("A gate", *_gate_flags(_slices_of_instances()), into=("question", _question))
+every = _every(_slices_of_instances())
+every_of_tables = _every(
     flag(
-        "--band bands WIDTH",
-        "A mean this near a limit may pass or fail: 5%, 6 or wait=6.  [default: --rtol]",
-        type=band,
+        "--slice-by COLUMN",
+        "The gate must hold for each value of this column. Repeatable.",
         multiple=True,
-    ),
-    flag(
-        "--assume assumptions METRIC=KIND",
-        "A limit's own assumption: bounds:0:9, spread:2 or normal.",
-        type=assumption,
-        multiple=True,
-    ),
-    flag("--passing", "All that meet the limits. Without it or --cheapest, the best that does."),
-    *_gate_flags(),
-    into=("question", _question),
+    )
 )

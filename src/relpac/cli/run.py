@@ -50,8 +50,12 @@ class Scoring:
         key = self.key if measure is None else measure.metric
         if key is None and (self.irace or question.needs_score or not named):
             return self._plain_reading(named)
+        if question.limits.is_gated:  # a measure leads, so that it is taken in true rounds
+            named = [*(metric for metric in BY_METRIC if metric in named), *named]
         keys = tuple(dict.fromkeys([*([] if key is None else [key]), *named]))
-        if keys[0] in BY_METRIC and (question.needs_score or len(keys) == 1):
+        if keys[0] in BY_METRIC and (
+            question.needs_score or question.limits.is_gated or len(keys) == 1
+        ):
             return Reading.of_measure(BY_METRIC[keys[0]], keys, overruling=measure is not None)
         return Reading(flag=f"--key {keys[0]}", keys=keys, overruling=measure is not None)
 
@@ -62,7 +66,8 @@ class Scoring:
                 f"This score is a plain number, so there is no {quoted(printed[0])} to limit. "
                 "Give the value alone, as in --at-most 120."
                 if self.irace
-                else "Name the metric to race with --key, or ask --cheapest or --passing."
+                else "Name the metric to race with --key, or ask --cheapest or --passing. In a "
+                "gate, --key names the metric of --rtol and --atol."
             )
         keys = tuple(dict.fromkeys([SCORE, *named])) if named else ()
         if self.irace:
@@ -143,6 +148,7 @@ def run(
           --instances instances.txt --rtol 1% --normal --journal race.db
     """
     method = find_method(arguments["method"], selecting=True)
+    question = question.under(goal)
     reading = scoring.reading(question)
     unassumed = assume is None and method.needs_assumption and not question.has_own_assumptions
     if unassumed and reading.measure is None:
@@ -162,7 +168,13 @@ def run(
         **attrs.asdict(goal),
         minimize=minimize or scoring.irace,
         assume=assume,
-        want=question.want(candidates, goal, score=scoring.score_in(reading), price_of=price_of),
+        want=question.want(
+            candidates,
+            goal,
+            score=scoring.score_in(reading),
+            price_of=price_of,
+            instances=arguments.get("instances"),
+        ),
         metric=scoring.score_in(reading),
         n_jobs=jobs,
         history=history or output.plot is not None,

@@ -92,7 +92,7 @@ def _without_keep(typed: list[str]) -> list[str]:
 )
 @options.goal
 @options.section("Goal", flag("--minimize --minimise", "The best mean is the lowest."))
-@questions.every
+@questions.every_of_tables
 @options.assumption
 @options.layout
 @options.output

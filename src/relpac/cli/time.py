@@ -64,22 +64,25 @@ def time(
       relpac time 'gzip -c big.txt' 'zstd -c big.txt'
       relpac time 'make -j {jobs}' --range jobs=1:8 --prepare 'make clean' --rtol 10%
       relpac time ./old ./new --no-worse-than ./old --rtol 10% --measure cpu
+      relpac time './old {instance}' './new {instance}' --name old --name new \\
+          --no-worse-than old --instances inputs --slice-by instance --markdown
       relpac time --shell 'sort big.txt | uniq' 'sort -u big.txt' --name pipe --name flag
     """
     source = click.get_current_context().get_parameter_source
-    if source("rtol") == source("atol") == click.core.ParameterSource.DEFAULT:
+    reading = Reading.of_measure(BY_WORD[measure], question.limits.metrics)
+    unset = source("rtol") == source("atol") == click.core.ParameterSource.DEFAULT
+    if unset and reading.raced not in question.limits.metrics:
         goal = attrs.evolve(goal, rtol=_RTOL)
     caveats = programs.caveats(commands)
     candidates = programs.read_candidates(commands, layout)
     check_candidates(candidates, fewest=2, with_instances=programs.instances is not None)
     if programs.instances is not None:
         arguments["instances"] = read_instances(programs.instances, layout.encoding, irace=False)
-    arguments["want"] = question.want(candidates, goal)
+    arguments["want"] = question.want(candidates, goal, instances=arguments.get("instances"))
     history = history or output.plot is not None
     settings = Options(**attrs.asdict(goal), assume=assume, n_jobs=1, history=history, **arguments)
     if warmup is None and assume is not None:  # no cap rests on it
         warmup = 1
-    reading = Reading.of_measure(BY_WORD[measure])
     sys.exit(
         race_times(
             candidates,

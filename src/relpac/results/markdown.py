@@ -50,7 +50,7 @@ def as_text(sentence: str) -> str:
 def _inert(word: str) -> str:
     if not _ACTIVE.search(word):
         return word
-    code = word.rstrip(".,;")
+    code = word.rstrip(".,;" if "(" in word else ".,;)")
     fence = "`" * (1 + max(map(len, re.findall("`+", code)), default=0))
     space = " " if "`" in code else ""
     return f"{fence}{space}{code}{space}{fence}{word[len(code) :]}"

@@ -11,8 +11,9 @@ from relpac._support.quoting import quoted
 from relpac.cli.programs.measures import Measure
 from relpac.cli.timing.report import Runs, needs_of, reference, shared, true_rounds
 from relpac.messages import Message, with_topic
-from relpac.proofs.claims import TRAILING_SHARE, Claim, Need, Says
+from relpac.proofs.claims import ANY, TRAILING_SHARE, Claim, Need, Says
 from relpac.results.records import Selection
+from relpac.run import Plan
 
 #: The topic of the caveat under which a certificate is withheld.
 CONTRADICTED = "contradicted"
@@ -28,16 +29,15 @@ _OFTEN, _FEWEST = 0.1, 2
 _COLD, _ENOUGH_RUNS = 2, 10
 
 
-def cap_caveats(result: Selection, runs: Sequence[Runs], measure: Measure) -> list[str]:
+def cap_caveats(result: Selection, plan: Plan, runs: Sequence[Runs], measure: Measure) -> list[str]:
     """Return a caveat if whole times give, or nearly give, another answer, or a cap often binds."""
     if reference(result) is None:
         return []
-    names = list(result.arms)
 
     def tally(arm: int) -> str:
         return (
             f"{runs[arm].n_capped:,} of the {runs[arm].used.size:,} runs of "
-            f"{quoted(str(names[arm]))} reached its cap of {measure.amount(runs[arm].cap)}"
+            f"{_which(plan, arm)} reached its cap of {measure.amount(runs[arm].cap)}"
         )
 
     whole, counted = [each.whole for each in runs], [each.counted for each in runs]
@@ -67,6 +67,10 @@ def cap_caveats(result: Selection, runs: Sequence[Runs], measure: Measure) -> li
     return [f"{tally(often[0])}{more}. {cure}"]
 
 
+def _which(plan: Plan, arm: int) -> str:
+    return quoted(str(plan.names[arm])) + plan.where(arm)
+
+
 def _is_met(need: Need, result: Selection, times: Sequence[Floats]) -> bool:
     """Return whether the means of `times` leave any claim of `need` standing."""
     return any(_stands(claim, result, times) for claim in need)
@@ -80,7 +84,8 @@ def _stands(claim: Claim, result: Selection, times: Sequence[Floats]) -> bool:
     if claim.says is Says.HOLDS:
         return not _trails(own, times[claim.other], result, share=1)
     if claim.says is Says.TRAILS:
-        return any(_trails(own, other, result, share=TRAILING_SHARE) for other in times)
+        others = times if claim.other == ANY else [times[claim.other]]
+        return any(_trails(own, other, result, share=TRAILING_SHARE) for other in others)
     assert asked is not None
     mean = float(own.mean())
     limits = [asked.limits[claim.other]] if claim.says is Says.PASSES else asked.limits
@@ -119,14 +124,14 @@ def rounds_are_apart(result: Selection, runs: Sequence[Runs]) -> bool:
 
 
 def cold_hints(
-    result: Selection, runs: Sequence[Runs], warm_up_times: Sequence[Sequence[float]]
+    plan: Plan, runs: Sequence[Runs], warm_up_times: Sequence[Sequence[float]]
 ) -> Iterator[str]:
     """Yield advice for each command whose warm-up was much slower than any of its later runs."""
-    for name, each, times in zip(result.arms, runs, warm_up_times, strict=True):
+    for arm, (each, times) in enumerate(zip(runs, warm_up_times, strict=True)):
         later, seconds = each.used[~np.isnan(each.used)], statistics.median(times)
         if later.size >= _ENOUGH_RUNS and seconds > _COLD * later.max():
             yield (
-                f"{quoted(str(name))} took {seconds:.3g} s in its warm-up, and at most "
+                f"{_which(plan, arm)} took {seconds:.3g} s in its warm-up, and at most "
                 f"{later.max():.3g} s later, so its cap is needlessly high. A larger --warmup, "
                 "with a new journal if you keep one, would shorten the race."
             )

@@ -5,8 +5,8 @@ import itertools
 import math
 import sys
 import time
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable, Sequence
+from typing import Any, cast
 
 import attrs
 import numpy as np
@@ -26,9 +26,9 @@ from relpac.cli.programs.reading import Reading
 from relpac.cli.programs.sampling import CommandSampler
 from relpac.cli.timing import checks, report
 from relpac.cli.timing.report import Runs, Times
-from relpac.cli.timing.warm_up import WarmUp, caps_from
+from relpac.cli.timing.warm_up import WarmUp, by_slice, caps_from
 from relpac.messages import Message, topic_of
-from relpac.questions import has_only_limits, limits_of
+from relpac.questions import has_only_limits, has_parts, limits_of, tolerances_of
 from relpac.results.lazy import known
 from relpac.results.records import Selection
 from relpac.run import (
@@ -81,6 +81,8 @@ def race_times(
     if reading.keys:
         options = attrs.evolve(options, metric=measure.metric)
     capped = _needs_caps(options)
+    if (own := tolerances_of(options.want).get(measure.metric)) and not own.minimize:
+        raise InputError(f"Less {measure.quantity.name} is better. Give it --may-rise.")
     if sys.platform == "win32" and measure is not WALL:
         raise InputError(f"relpac cannot measure {measure.quantity.name} on Windows.")
     if capped and warmup == 0:
@@ -101,21 +103,30 @@ def race_times(
     scorer = programs.scorer(reading, options.assume)
     lineup = Lineup(candidates, scorer, attrs.evolve(options, minimize=True), caveats)
     timing = _Timing(lineup, measure, warmup=warmup, capped=capped)
-    # The table of times has no place for other metrics.
-    return play_and_show(lineup, timing.play, output, str if reading.keys[1:] else report.text)
+    # The table of times has no place for other metrics, or for slices.
+    return play_and_show(
+        lineup,
+        timing.play,
+        output,
+        str if reading.keys[1:] or has_parts(options.want) else report.text,
+    )
 
 
 def _needs_caps(options: Options) -> bool:
     """Return whether only caps can bound the scores. Refuse a metric that nothing bounds."""
     if options.assume or not find_method(options.method, selecting=True).needs_assumption:
         return False
-    unassumed = [metric for metric, limit in limits_of(options.want) if limit.assume is None]
+    tolerances = tolerances_of(options.want)
+    named: list[tuple[str | None, Any]] = [*limits_of(options.want), *tolerances.items()]
+    unassumed = [metric for metric, terms in named if terms.assume is None]
     for metric in unassumed:
         if metric not in (None, options.metric):
             raise InputError(
                 f"Say what is known of {quoted(metric)}, as in --assume {metric}=bounds:0:1e9. For "
                 f"a figure that hardly varies, --assume {metric}=spread:0.01 takes far fewer runs."
             )
+    if options.metric in tolerances:
+        return bool(unassumed)
     return bool(unassumed) or not has_only_limits(options.want)
 
 
@@ -153,6 +164,9 @@ class _TimedRun(Run[Selection]):
             notes.append(Note(cells.start, Seen.WHOLE_TIME, times.used))
         return cells._replace(notes=(*cells.notes, *notes))
 
+    def n_used(self, arm: int) -> int:
+        return self._engine.columns[arm].used
+
     def noted(self, arm: int, kind: Seen) -> dict[int, float]:
         """Return the values of one kind of note on an arm's used runs, by index."""
         notes = self._engine.columns[arm].notes
@@ -186,13 +200,12 @@ class _Timing:
         self._runs: list[Runs] = []
         self._caveats: list[str] = []
         # The caps are part of a journal, so none may be begun before they are known.
-        no_caps = [None] * len(lineup.candidates)
-        self._first_plan = self._new_plan(no_caps, attrs.evolve(lineup.options, journal=None))
+        self._first_plan = self._new_plan((), attrs.evolve(lineup.options, journal=None))
         self._warm_up = WarmUp(self._first_plan, lineup.scorer, warmup, self._deadline)
 
     def play(self) -> Selection:
         """Warm the commands up and race them. Return the result, even of a race cut short."""
-        stored = list(map(self._lineup.stored_cap_of, self._lineup.candidates))
+        stored = list(map(self._lineup.stored_cap_of, self._first_plan.keys))
         wanted = self._warm_up.n_passes != 0
         # A race that goes on from a journal may need no more runs, and then no warm-up.
         goes_on = self._lineup.stored_labels and (all(stored) or not self._capped)
@@ -203,7 +216,7 @@ class _Timing:
         caps = caps_from(times, stored, self._first_plan, self._measure)
         result = self._race(self._final_plan(caps), warm_up=False)
         if self._capped and not any(stored) and self._measure is not MEMORY:
-            for hint in itertools.islice(checks.cold_hints(result, self._runs, times), 1):
+            for hint in itertools.islice(checks.cold_hints(self._plan, self._runs, times), 1):
                 note(hint)
         return result
 
@@ -211,21 +224,32 @@ class _Timing:
         return attrs.evolve(self._new_plan(caps, self._lineup.options), seed=self._first_plan.seed)
 
     def _new_plan(self, caps: Sequence[float | None], options: Options) -> Plan[Selection]:
-        """Return the plan of a race under these caps, and keep it and its samplers at hand."""
-        lineup, arms, self._samplers = self._lineup, {}, []
-        for (name, candidate), cap in zip(lineup.candidates.items(), caps, strict=True):
+        """Return the plan of a race, and keep it and its samplers at hand.
+
+        `caps` has an entry for each command in each slice, or none yet.
+        """
+        lineup = self._lineup
+
+        def arm_for(name: Hashable, cap: float | None) -> Arm:
             label = lineup.label_of(name, cap if self._capped else None)
-            sampler = _TimedSampler(name, candidate, lineup.scorer, label, self._call)
+            sampler = _TimedSampler(name, lineup.candidates[name], lineup.scorer, label, self._call)
             bounds = Bounded(0.0, max(cap or _NO_CAP_YET, options.penalty or 0.0))
-            arms[name] = Arm(sampler, assume=bounds if self._capped else None)
-            self._samplers.append(sampler)
+            return Arm(sampler, assume=bounds if self._capped else None)
+
         framing = Framing(
             caveats=lineup.caveats,
-            assumption=_capped_premise(caps, self._measure) if self._capped else None,
+            assumption=_capped_premise(caps or [None], self._measure) if self._capped else None,
             quantity=self._measure.quantity,
             findings=self._findings,
         )
-        self._plan = make_plan(arms, options, framing=framing)
+        first = zip(lineup.candidates, caps or itertools.repeat(None), strict=False)
+        plan = make_plan(
+            {name: arm_for(name, cap) for name, cap in first}, options, framing=framing
+        )
+        if plan.slices is not None:
+            plan = plan.with_arms(list(map(arm_for, plan.names, caps or itertools.repeat(None))))
+        self._plan = plan
+        self._samplers = [cast(_TimedSampler, arm.sampler) for arm in plan.arms]
         return self._plan
 
     def _race(self, plan: Plan[Selection], *, warm_up: bool) -> Selection:
@@ -250,23 +274,25 @@ class _Timing:
     def _findings(self, result: Selection) -> tuple[dict[str, Any], list[str]]:
         """Return what the times add to an ended race: its `details`, and further caveats."""
         plan, runs = self._plan, []
-        for arm, summary in enumerate(result.arms.values()):
-            sampler = self._samplers[arm]
-            times = self._stored_times(arm, summary.n_samples) | sampler.times
-            runs.append(Runs.of(times, summary.n_samples, sampler.label.cap, plan.options.penalty))
-        self._runs, self._caveats = runs, checks.cap_caveats(result, runs, self._measure)
+        counts = [summary.n_samples for summary in result.arms.values()]
+        if plan.slices is not None and self._run is not None:
+            counts = list(map(self._run.n_used, range(len(plan.arms))))
+        for arm, (sampler, count) in enumerate(zip(self._samplers, counts, strict=True)):
+            times = self._stored_times(arm, count) | sampler.times
+            runs.append(Runs.of(times, count, sampler.label.cap, plan.options.penalty))
+        self._runs, self._caveats = runs, checks.cap_caveats(result, plan, runs, self._measure)
         # Of runs from an unknown call, only the journal's caveats and labels tell.
         was_apart = checks.APART.topic in map(topic_of, self._lineup.stored_caveats)
         was_apart |= self._lineup.flag != self._lineup.scorer.reading.flag and not self._capped
         unknown = any(_UNKNOWN_CALL in each.call for each in runs)
-        if checks.rounds_are_apart(result, runs) or (was_apart and unknown):
+        apart = any(checks.rounds_are_apart(result, own) for own in by_slice(plan, runs))
+        if apart or (was_apart and unknown):
             self._caveats.append(checks.APART)
-        one_pass = plan.options.deterministic
         timing = {
             "metric": self._measure.metric,
             "unit": self._measure.quantity.unit,
             "n_warmup_runs": self._warm_up.n_runs,
-            "commands": report.of_commands(result, runs, plan.assumptions, one_pass=one_pass),
+            "commands": report.of_commands(result, plan, runs),
         }
         return {"timing": timing}, [*self._caveats, *self._lineup.found_caveats(result)]
 

@@ -9,7 +9,6 @@ import attrs
 import numpy as np
 
 from relpac._support.arrays import Floats
-from relpac.assumptions import Assumption
 from relpac.cli.programs.measures import BY_METRIC, MEMORY, WALL, Measure
 from relpac.names import printable, to_json
 from relpac.proofs import ratios
@@ -19,6 +18,7 @@ from relpac.results.answers.selection import TableColumn
 from relpac.results.fields import finite
 from relpac.results.numbers import DOWN, UP, confidence_text
 from relpac.results.records import Selection
+from relpac.run import Plan
 
 _TIMES: tuple[str, ...] = ("mean", "std", "min", "max", "user", "system")
 _MOST_ROWS = 20
@@ -83,23 +83,33 @@ def needs_of(result: Selection) -> list[Need]:
     if asked is None:
         rivals = [positions[name] for name, arm in result.arms.items() if arm.state != "dropped"]
         return [(Claim(Says.HOLDS, best, rival),) for best in chosen for rival in rivals]
+    if result.parts:
+        return _needs_of_parts(result, asked.order)
     if asked.is_gate:
         chosen = chosen or asked.order[1:]
     return list(question_for(asked, len(positions)).needs(chosen))
 
 
-def of_commands(
-    result: Selection,
-    runs: Sequence[Runs],
-    assumptions: Sequence[Assumption | None],
-    *,
-    one_pass: bool,
-) -> list[dict[str, Any]]:
+def _needs_of_parts(result: Selection, pair: Sequence[int]) -> list[Need]:
+    """Return the claims of a gate's verdict that are on the raced measure, slice after slice."""
+    verdict, says = ("pass", Says.HOLDS) if result.chosen else ("fail", Says.TRAILS)
+    raced = (part for part in result.parts if part.metric == result.metric)
+    return [
+        (Claim(says, *(at * len(result.arms) + arm for arm in pair)),)
+        for at, part in enumerate(raced)
+        if part.verdict == verdict
+    ]
+
+
+def of_commands(result: Selection, plan: Plan, runs: Sequence[Runs]) -> list[dict[str, Any]]:
     """Return each command's figures in plain JSON types, in the order of the arms.
 
-    A ratio is the command's mean time over that of the `reference`.
+    A ratio is the command's mean time over that of the `reference`. A gate with slices has an entry
+    for each command in each slice, and no ratios.
     """
-    commands = [_figures(name, each) for name, each in zip(result.arms, runs, strict=True)]
+    commands = [_figures(name, each) for name, each in zip(plan.names, runs, strict=True)]
+    if (slices := plan.slices) is not None:
+        return [each | {"slice": slices.label_of(arm)} for arm, each in enumerate(commands)]
     if (name := reference(result)) is None or len(commands) < 2:
         return commands
     arms, best = list(result.arms.values()), list(result.arms).index(name)
@@ -110,8 +120,8 @@ def of_commands(
         own, base = shared(rows[at], rows[best])
         if at == best or arm.state == "dropped" or not base.sum():
             continue
-        laws = assumptions[at], assumptions[best]
-        if one_pass or laws[0] is None:
+        laws = plan.assumptions[at], plan.assumptions[best]
+        if plan.options.deterministic or laws[0] is None:
             low, high = ratios.of_intervals(arm.interval, arms[best].interval)
         else:
             low, high = ratios.of_pairs(own, base, *laws, risk)

@@ -2,6 +2,7 @@
 
 import statistics
 from collections.abc import Sequence
+from typing import TypeVar
 
 import attrs
 import numpy as np
@@ -12,6 +13,8 @@ from relpac.cli.programs.race import ADVICE
 from relpac.cli.programs.sampling import Scorer
 from relpac.results.records import Selection
 from relpac.run import Plan, draw_practice_round, integer_seed
+
+T = TypeVar("T")
 
 # Instances may differ much in size, and a cap should clear the larger ones.
 _MOST_INSTANCES = 10
@@ -38,12 +41,23 @@ class WarmUp:
         """Return each command's warm times, one for each pass, or None if cut short.
 
         A pass's time is that of its slowest instance. A command that only failed is given the
-        times of the slowest.
+        times of the slowest. A gate's slices may differ much, so each has its own warm-up.
         """
         rng, instances = np.random.default_rng(self.plan.seed), self.plan.options.instances
-        instances = instances or [None]
+        if self.plan.slices is None:
+            return self._run_on(instances or [None], rng)
+        times = []
+        for members in self.plan.slices.members:
+            if (own := self._run_on([instances[at] for at in members], rng)) is None:
+                return None
+            times += own
+        return times
+
+    def _run_on(
+        self, instances: Sequence[object], rng: np.random.Generator
+    ) -> list[list[float]] | None:
         chosen = [instances[at] for at in rng.permutation(len(instances))[:_MOST_INSTANCES]]
-        times: list[list[float]] = [[] for _ in self.plan.arms]
+        times: list[list[float]] = [[] for _ in _of_commands(self.plan).arms]
         arms = list(range(len(times)))
         for _ in range(self.n_passes or _MOST_PASSES):
             if (slowest := self._pass(arms, chosen, rng)) is None:
@@ -67,7 +81,7 @@ class WarmUp:
         for instance in instances if arms else ():
             expected = self.n_runs + len(arms)
             for cells in draw_practice_round(
-                self.plan,
+                _of_commands(self.plan),
                 rng.permutation(arms).tolist(),
                 seed=integer_seed(rng),
                 instance=instance,
@@ -84,6 +98,17 @@ class WarmUp:
         return slowest
 
 
+def _of_commands(plan: Plan) -> Plan:
+    """Return a plan that has one arm for each command, whatever the slices."""
+    return plan if plan.slices is None else plan.gated[0]
+
+
+def by_slice(plan: Plan, entries: Sequence[T]) -> list[Sequence[T]]:
+    """Return `entries`, of which each arm has one, as a list for each slice."""
+    size = len(_of_commands(plan).arms)
+    return [entries[start : start + size] for start in range(0, len(entries), size)]
+
+
 def _has_settled(times: Sequence[float]) -> bool:
     return len(times) > 1 and max(times[-2:]) <= _SETTLED * min(times[-2:])
 
@@ -98,6 +123,9 @@ def caps_from(
 
     A lower cap takes more from the same times, so commands that may be equal share one.
     """
+    if plan.slices is not None:
+        slices = zip(by_slice(plan, times), by_slice(plan, stored), strict=True)
+        return [cap for own in slices for cap in caps_from(*own, _of_commands(plan), measure)]
     asked, least = plan.asked, 0.0
     if asked is not None and not asked.compares:  # under a lower cap, any run would meet a limit
         least = max(limit.value for limit in asked.limits)

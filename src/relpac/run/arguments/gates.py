@@ -10,7 +10,7 @@ import attrs
 from relpac.arm import Arm
 from relpac.errors import ArgumentError, warn
 from relpac.messages import Message, message_of
-from relpac.questions import AskedGate, AskedTolerance, NoWorse, Tolerance
+from relpac.questions import AskedGate, AskedTolerance, NoWorse, Tolerance, tolerances_of
 from relpac.run.arguments.arms import describe
 from relpac.run.arguments.options import Options
 from relpac.run.arguments.wants import no_penalty_for
@@ -38,7 +38,6 @@ def plan_of_parts(arms: Mapping[Hashable, Arm], options: Options, plain: Planner
     sizes = [first.problem.population] * n_slices
     if slices and first.problem.population is not None:
         sizes = list(map(len, slices.members))
-    problems = [[attrs.evolve(each.problem, population=size) for each in gated] for size in sizes]
     asked = AskedGate(
         order=first.asked.order,
         tolerances=tuple(map(_asked_of, gated)),
@@ -50,7 +49,7 @@ def plan_of_parts(arms: Mapping[Hashable, Arm], options: Options, plain: Planner
         arms=tuple(arms.values()) * n_slices,
         assumptions=first.assumptions * n_slices,
         problem=attrs.evolve(first.problem, assumptions=first.problem.assumptions * n_slices),
-        method=Parts(asked.order, problems, lengths),
+        method=Parts(asked.order, [each.problem for each in gated], sizes, lengths),
         options=attrs.evolve(first.options, want=options.want),
         lanes=tuple(range(len(arms) * n_slices)),
         metrics=tuple(dict.fromkeys(metric for each in gated for metric in each.metrics)),
@@ -65,11 +64,12 @@ def _plan_of_each_metric(
     arms: Mapping[Hashable, Arm], options: Options, plain: Planner
 ) -> list[Plan]:
     """Return a plain gate's plan for the run's own score, if it is a part, and for each metric."""
-    metrics: Mapping[str, Tolerance] = options.want.metrics or {}
+    metrics = tolerances_of(options.want)
     options = attrs.evolve(options, want=NoWorse(options.want.arm, options.want.than))
     if not metrics:
         return [plain(arms, options)]
-    settings = [_under(tolerance, metric, arms, options) for metric, tolerance in metrics.items()]
+    names = sorted(metrics, key=lambda metric: metric != options.metric)
+    settings = [_under(metrics[metric], metric, arms, options) for metric in names]
     if options.metric is not None and options.metric not in metrics:
         settings.insert(0, (arms, options))
     elif options.rtol or options.atol:

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Generic, Literal, overload
+from typing import TYPE_CHECKING, Any, Generic, Literal, Self, overload
 
 import attrs
 
@@ -124,6 +124,13 @@ class Plan(Generic[ResultT]):
     def slice_of(self, arm: int) -> int:
         """Return the position of an arm's slice. A run without slices has just one."""
         return 0 if self.slices is None else arm // self.slices.n_candidates
+
+    def with_arms(self, arms: Sequence[Arm]) -> Self:
+        """Return the plan with other arms, so that a candidate can differ from slice to slice."""
+        own = tuple(arm.assume or was for arm, was in zip(arms, self.assumptions, strict=True))
+        signed = tuple(map(negated, own)) if self.problem.negated else own
+        problem = attrs.evolve(self.problem, assumptions=signed)
+        return attrs.evolve(self, arms=tuple(arms), assumptions=own, problem=problem)
 
     def where(self, arm: int) -> str:
         """Return words such as " in slice 'maths'" to follow an arm's name, or "" without any."""

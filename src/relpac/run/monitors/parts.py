@@ -30,7 +30,8 @@ class _Part(NamedTuple):
 
 def _parts(engine: Engine) -> Iterator[_Part]:
     plan, report = engine.plan, engine.board._report
-    assert plan.asked is not None and report is not None
+    assert plan.asked is not None
+    assert report is not None
     baselines = range(plan.asked.order[1], len(plan.arms), len(plan.gated[0].arms))
     metrics = zip(plan.gated, [engine.evidence, *engine.limit_evidence], strict=True)
     places = itertools.product(baselines, metrics)

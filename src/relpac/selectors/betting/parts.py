@@ -54,7 +54,8 @@ class PartsReport(NamedTuple):
 class Parts(Chooser):
     """Holds the first of `pair` against the second. With `lengths`, on so many recorded samples.
 
-    `problems` has, for each slice and each metric, the problem of a gate of that part alone.
+    `metrics` has the problem of a plain gate on each metric, and `populations` each slice's number
+    of deterministic instances. The run's own problem says what is assumed of the first metric.
     """
 
     name: ClassVar[str] = "betting"
@@ -63,15 +64,25 @@ class Parts(Chooser):
     supports_population: ClassVar[bool] = True
 
     pair: Arms
-    problems: Sequence[Sequence[Problem]]
+    metrics: Sequence[Problem]
+    populations: Sequence[int | None]
     lengths: tuple[int, ...] | None = None
 
+    def problems(self, problem: Problem) -> list[list[Problem]]:
+        """Return, for each slice and each metric, the problem of a gate of that part alone."""
+        (raced, *others), found = self.metrics, []
+        for at, population in enumerate(self.populations):
+            own = problem.assumptions[at * raced.n_arms : (at + 1) * raced.n_arms]
+            metrics = attrs.evolve(raced, assumptions=own), *others
+            found.append([attrs.evolve(each, population=population) for each in metrics])
+        return found
+
     def _evidence(self, problem: Problem, own_orders: Sequence[Ints]) -> list[Evidence]:
-        raced = (own[0] for own in self.problems)
+        raced = (own[0] for own in self.problems(problem))
         return [evidence_for(each, one.population) for one in raced for each in one.assumptions]
 
     def run(self, problem: Problem, board: Board) -> Generator[Request, Any, ClaimsVerdict]:
-        race = _GateRace(self, board)
+        race = _GateRace(self, self.problems(problem), board)
         board._report = race.report
         yield from race.run() if self.lengths is None else race.read(np.array(self.lengths))
         parts = [part for parts in race.slices for part in parts]
@@ -82,7 +93,7 @@ class _Part:
     """One metric in one slice, with a race for each of its two claims."""
 
     def __init__(self, method: Parts, problem: Problem, board: Board) -> None:
-        n_parts, self._problem = len(method.problems) * len(method.problems[0]), problem
+        n_parts, self._problem = len(method.metrics) * len(method.populations), problem
         holds, trails = PartHolds(method.pair), PartTrails(method.pair, n_parts=n_parts)
         self._pair, self._holds, self._trails = method.pair, holds.claim, trails.claim
 
@@ -155,13 +166,13 @@ class _GateRace:
     The order has no bearing on what a PASS costs. It brings a FAIL sooner.
     """
 
-    def __init__(self, method: Parts, board: Board) -> None:
-        self.slices = [[_Part(method, each, board) for each in own] for own in method.problems]
-        self._board, self._pair, self._problems = board, method.pair, method.problems
-        self._n_arms, n_slices = method.problems[0][0].n_arms, len(self.slices)
+    def __init__(self, method: Parts, problems: list[list[Problem]], board: Board) -> None:
+        self.slices = [[_Part(method, each, board) for each in own] for own in problems]
+        self._board, self._pair, self._metrics = board, method.pair, method.metrics
+        self._n_arms, n_slices = method.metrics[0].n_arms, len(self.slices)
         #: For each slice, the columns of the new candidate and of its baseline.
         self._columns = np.add.outer(self._n_arms * np.arange(n_slices), method.pair)
-        self._sizes = np.array([own[0].population or sys.maxsize for own in method.problems])
+        self._sizes = np.array([size or sys.maxsize for size in method.populations])
         self._is_open, self._failed = np.ones(n_slices, bool), False
         #: For each slice, the rows of its next test, and the promise of its best suspect.
         self._due, self._promise = np.zeros(n_slices, np.int64), np.full(n_slices, -np.inf)
@@ -207,7 +218,7 @@ class _GateRace:
                 continue
             raced, *others = np.atleast_2d(batch)
             # The raced metric comes in the method's sign, and the others as they were measured.
-            signs = (-1 if each.negated else 1 for each in self._problems[at][1:])
+            signs = (-1 if each.negated else 1 for each in self._metrics[1:])
             streams = [raced, *map(np.multiply, signs, others)]
             for part, samples in zip(self.slices[at], streams, strict=True):
                 part.add(arm, samples)
