@@ -287,7 +287,7 @@ def slice_labels(given: Any) -> tuple[Hashable, ...]:
     listed = given.to_pylist() if hasattr(given, "to_pylist") else given
     labels = tuple(each.item() if isinstance(each, np.generic) else each for each in listed)
     for position, label in enumerate(labels):
-        if label is None or not is_plain(label):
+        if type(label) is not str and (label is None or not is_plain(label)):
             raise ArgumentError(
                 f"Entry {position} of slices is {reprlib.repr(label)}. Label each instance with "
                 "text, a finite number or a tuple of these."

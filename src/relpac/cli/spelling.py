@@ -12,7 +12,13 @@ import click
 from relpac.messages import spelled
 
 #: Arguments whose flags have other names.
-_FLAGS = {"k": "--top", "metric": "--key", "n_jobs": "--jobs", "rng": "--seed"}
+_FLAGS = {
+    "k": "--top",
+    "metric": "--key",
+    "n_jobs": "--jobs",
+    "rng": "--seed",
+    "slices": "--slice-by",
+}
 #: Whole tokens that follow no rule.
 _WORDS = {
     "bounds=(low, high)": "--bounds LOW HIGH",

@@ -123,13 +123,14 @@ def table(
       relpac table old.jsonl new.jsonl --score acc --cluster-by question --bounds 0 1
     """
     _check_distinct(files)
-    limits = question.limits
+    question, limits = question.under(goal), question.limits
     form = Form(
         **columns,
         candidates=files if len(files) > 1 else (),
         limits={name: dict(limits.assumptions).get(name) for name in limits.metrics},
         only_limits=not question.needs_score,
         price_by=question.price_by,
+        slice_by=question.slice_by or (),
         limit_options=limits.flags,
     )
 

@@ -10,6 +10,7 @@ from relpac.run.arguments.plan import Framing, Plan, make_plan
 from relpac.run.arguments.wants import is_plain_best
 from relpac.run.cells.columns import AllowedValues
 from relpac.run.cells.records import UNNAMED, Cells, Failure, FailureKind, Note, Seen
+from relpac.run.cells.slices import Slices
 from relpac.run.cells.streams import index_of_stream, integer_seed, seed_from
 from relpac.run.drivers.ask_tell import AskTell, Trial
 from relpac.run.drivers.choice import drive, drive_async
@@ -39,6 +40,7 @@ __all__ = [
     "RestartableRun",
     "Run",
     "Seen",
+    "Slices",
     "Trial",
     "assumptions_of",
     "digest_of_data",

@@ -1,6 +1,7 @@
 """Advice that is tried before it is given: the remedies of a refusal, and the rows to add."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
@@ -66,6 +67,8 @@ def too_few(
     The number depends on the confidence, the question and the pairing, so it is found by trial.
     """
     fewest = min(map(len, scores.columns.values()))
+    if scores.slices is not None:
+        fewest = min(min(Counter(labels).values()) for labels in scores.slices.values())
     if fewest < 2 or scores.slices is not None:
         least = 2
     else:
@@ -88,7 +91,8 @@ def too_few(
                 even_so=f", though it then still takes {least}" if least > max(fewest, 2) else "",
             )
         )
-    return f"A certificate needs at least {needed} scores of each candidate, and one has {fewest}."
+    each = "each candidate" if scores.slices is None else "each candidate in each slice"
+    return f"A certificate needs at least {needed} scores of {each}, and one has {fewest}."
 
 
 def _at_least(scores: Scores, count: int) -> Scores:

@@ -10,7 +10,7 @@ from relpac._support.quoting import quoted
 from relpac.assumptions import Assumption, stated
 from relpac.goal import Goal
 from relpac.messages import Message, message_of
-from relpac.questions import Want, has_only_limits, limits_of
+from relpac.questions import NoWorse, Want, has_only_limits, limits_of, tolerances_of
 from relpac.results.records import Selection
 from relpac.tables import frames
 from relpac.tables.files.formats import read_table
@@ -19,6 +19,9 @@ from relpac.tables.files.table import FileLayout, Table, table_of
 from relpac.tables.notices import Remedy, TableError
 from relpac.tables.scores.form import Form
 from relpac.tables.verdict import judge_table
+
+# The name of the column that holds a list of slices.
+_SLICES = "(slices)"
 
 
 def judge(
@@ -57,7 +60,8 @@ def judge(
     paired
         The candidates share each row's seed or instance. Otherwise they are taken as independent.
     want
-        As for `select`. Its limits name columns, in a table with a row for each score.
+        As for `select`. Its limits and a gate's metrics name columns, in a table with a row for
+        each score. A gate's slices name a column too, or have an entry for each row.
     arm, score
         These are for a table with a row for each score. `arm` is the column that names the
         candidate, or a list of such columns, and `score` is the column of scores.
@@ -88,7 +92,11 @@ def judge(
         "ignore": ignore,
         "keep": keep,
     }
+    tolerances, slices = tolerances_of(want), want.slices if isinstance(want, NoWorse) else None
     limits = {name: limit.assume for name, limit in limits_of(want)}
+    limits |= {name: each.assume for name, each in tolerances.items()}
+    if slices is not None:
+        named["slice_by"] = slices if isinstance(slices, str) else _SLICES
     wanted = [*itertools.chain(*map(_several, named.values())), score, *limits]
     own_tables = frames.tables_of_candidates(table)
     unnamed = score is None and not by_row and not any(map(_several, named.values()))
@@ -110,9 +118,16 @@ def judge(
         by_row=checks.flag("by_row", by_row),
         skip_missing=checks.flag("skip_missing", skip_missing),
         limits=limits,
-        only_limits=has_only_limits(want),
+        only_limits=has_only_limits(want) or (bool(tolerances) and score in (None, *tolerances)),
     )
     columns = [] if own_tables or frames.is_path(table) else frames.columns_of(table, wanted)
+    if isinstance(slices, tuple):
+        if not columns or any(len(values) != len(slices) for _, values in columns):
+            raise TableError(
+                f"slices has {len(slices):,} entries, which must be one for each row of a single "
+                "frame or mapping. Or give the name of the column that holds them."
+            )
+        columns.append((_SLICES, slices))
 
     def read_one(given: Any, source: str, columns: frames.Columns) -> Table:
         if frames.is_path(given):

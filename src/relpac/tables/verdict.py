@@ -14,12 +14,12 @@ from relpac.assumptions import Assumption, Normal
 from relpac.errors import ArgumentError, warn
 from relpac.goal import Goal
 from relpac.messages import Message, message_of, topic_of, without_cures
-from relpac.questions import Want
+from relpac.questions import NoWorse, Want
 from relpac.results.records import Selection
 from relpac.results.terms import Scope
 from relpac.run import Cells, Framing, Options, Run, make_plan
 from relpac.selectors.betting.recorded import Recorded
-from relpac.tables import advice
+from relpac.tables import advice, gates
 from relpac.tables.files.table import Table
 from relpac.tables.notices import Remedy, TableError, gathered_caveats
 from relpac.tables.scores import draws
@@ -55,8 +55,9 @@ def judge_table(
     def verdict(
         scores: Scores, form: Form, caveats: Sequence[str], assume: Assumption | None = assume
     ) -> Selection:
+        names = list(rename(scores.columns, form))
         return judge_columns(
-            dict(zip(rename(scores.columns, form), scores.columns.values(), strict=True)),
+            dict(zip(names, scores.columns.values(), strict=True)),
             goal=goal,
             minimize=minimize or scores.timings,
             assume=assume,
@@ -65,6 +66,8 @@ def judge_table(
             want=ask(scores),
             metrics=scores.metrics,
             scope=_scope_of(scores),
+            slices=scores.slices and dict(zip(names, scores.slices.values(), strict=True)),
+            skip_missing=form.skip_missing,
         )
 
     def attempt(remedy: Remedy) -> None:
@@ -119,17 +122,24 @@ def judge_columns(
     want: Want | None = None,
     metrics: Mapping[str, Mapping[Hashable, Floats]] | None = None,
     scope: Scope | None = None,
+    slices: gates.LabelsOf | None = None,
+    skip_missing: bool = False,
 ) -> Selection:
     """Return whether recorded draws certify a winner. Every value is used, in whatever order.
 
     `caveats` are those that came up in reading the columns. If limits name `metrics`, the
-    first of those is the one in `columns`, and each has the candidates in the same order.
+    first of those is the one in `columns`, and each has the candidates in the same order. A gate
+    judges its `slices` apart, and with `skip_missing` only those that both candidates have.
     """
     lengths = tuple(len(column) for column in columns.values())
     if 0 in lengths:
         raise ArgumentError(f"{list(columns)[lengths.index(0)]!r} has no scores. Leave it out.")
     if paired and len(set(lengths)) > 1:
         raise ArgumentError("Paired columns need a score in every row. Remove incomplete rows.")
+    parts: Sequence[tuple[int, Any]] = [(arm, slice(None)) for arm in range(len(columns))]
+    if slices and isinstance(want, NoWorse):
+        want, parts, doubts = gates.divided(want, slices, paired=paired, skip_missing=skip_missing)
+        lengths, caveats = tuple(len(rows) for _, rows in parts), [*caveats, *doubts]
     options = Options(
         **attrs.asdict(goal),
         minimize=minimize,
@@ -152,9 +162,11 @@ def judge_columns(
         Run(attrs.evolve(plan, recorded=True)) as run,
     ):
         sides = {name: list(each.values()) for name, each in (metrics or {}).items()}
-        for arm, column in enumerate(arrays.values()):
-            own = {name: each[arm] for name, each in sides.items()} or None
-            run.record(Cells(arm, 0, own[plan.metrics[0]] if own else column, metrics=own))
+        scores = list(arrays.values())
+        for column, (arm, rows) in enumerate(parts):
+            own = {name: each[arm][rows] for name, each in sides.items()} or None
+            if (values := own[plan.metrics[0]] if own else scores[arm][rows]).size:
+                run.record(Cells(column, 0, values, metrics=own))
         run.advance()
     result = run.result()
     for each in warned:

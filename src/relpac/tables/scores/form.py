@@ -86,6 +86,13 @@ class Form:
                     "each column's run."
                 )
             )
+        if self.by_row and self.slice_by:
+            raise TableError(
+                Message(
+                    "With `by_row=True` a row is a candidate, so no column can name the slices. "
+                    "Give each candidate a column, or each score a row."
+                )
+            )
         if self.by_row or not (self.arm or self.is_long or self.pair_by):
             return
         if not self.candidates and (not self.arm or self.score is None):

@@ -42,7 +42,7 @@ def long_scores(tables: Sequence[Table], form: Form, assume: Assumption | None) 
     """
     stack = Stack([without_footer(table) for table in tables])
     arm_at = stack.find_all(form.arm, "arm=")
-    slice_at = stack.find_all(form.slice_by, "--slice-by")
+    slice_at = stack.find_all(form.slice_by, "slices=")
     key_at = stack.find_all(form.pair_by, "pair_by=")
     cluster_at = stack.find_all(form.cluster_by, "cluster_by=")
     ignored = stack.find_all(form.ignore, "ignore=")
@@ -100,7 +100,7 @@ def long_scores(tables: Sequence[Table], form: Form, assume: Assumption | None) 
         timings=all(table.rows.timings for table in tables),
         metrics=dict(zip(form.score_columns, found, strict=True)) if form.limited else None,
         prices={} if form.price_by is None else _prices(stack, rows, form.price_by),
-        slices=_labels_of_draws(stack, units, slice_at) if slice_at else None,
+        slices=labels_of_draws(stack, units, slice_at) if slice_at else None,
     )
 
 
@@ -127,8 +127,12 @@ def _guessed_clusters(
     key_at: list[int],
 ) -> list[int]:
     """Return a column of repeats among the `labels`, or none. Refuse or doubt other dependence."""
-    if slice_at:  # slices are meant to differ
-        columns = [centred(values, stack.labels(slice_at).codes) for values in columns]
+    if slice_at:  # slices are meant to differ, and a candidate may have changed in just one
+        slices = stack.labels(slice_at)
+        codes = slices.codes.astype(np.int64)
+        for place, own in enumerate(units.rows.values(), 1):
+            codes[own] += place * slices.size
+        columns = [centred(values, codes) for values in columns]
     rows = searched(units.rows.items())
     score, *limited = (series_of(rows, itertools.repeat(values)) for values in columns)
     curves.check_curves(stack, score, labels)
@@ -197,9 +201,7 @@ def _absent(stack: Stack, form: Form, rows: RowsOf, columns: dict[int, Floats]) 
     return absent
 
 
-def _labels_of_draws(
-    stack: Stack, units: Units, columns: list[int]
-) -> dict[Hashable, NDArray[Any]]:
+def labels_of_draws(stack: Stack, units: Units, columns: list[int]) -> dict[Hashable, NDArray[Any]]:
     """Return the text that these columns give each draw of each candidate."""
     labels = stack.labels(columns)
     texts = ["/".join(tidy(stack.cell(row, at)) for at in columns) for row in labels.first.tolist()]

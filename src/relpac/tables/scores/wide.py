@@ -15,7 +15,7 @@ from relpac.tables.files.table import Table
 from relpac.tables.notices import BY_HAND, Remedy, TableError, add_caveat, note
 from relpac.tables.scores import curves, draws, meaning, repeats, summaries, unlike
 from relpac.tables.scores.form import Form, usable_scores
-from relpac.tables.scores.long import candidates_in
+from relpac.tables.scores.long import candidates_in, labels_of_draws
 from relpac.tables.scores.meaning import Ids
 from relpac.tables.scores.numbers import (
     are_verdicts,
@@ -28,6 +28,8 @@ from relpac.tables.scores.stack import Stack
 from relpac.tables.scores.units import (
     Scores,
     Series,
+    Units,
+    centred,
     clustered_rows,
     differences,
     searched,
@@ -46,7 +48,8 @@ def wide_scores(table: Table, form: Form, assume: Assumption | None) -> Scores:
     table = summaries.without_footer(table)
     stack = Stack([table])
     cluster_at = stack.find_all(form.cluster_by, "cluster_by=")
-    ignored = set(stack.find_all(form.ignore, "ignore="))
+    slice_at = stack.find_all(form.slice_by, "slices=")
+    ignored = {*stack.find_all(form.ignore, "ignore="), *slice_at}
     kept = set(stack.find_all(form.keep, "keep="))
     if both := {*ignored, *cluster_at} & kept:
         raise TableError(
@@ -70,12 +73,19 @@ def wide_scores(table: Table, form: Form, assume: Assumption | None) -> Scores:
     text = [at for at in labels if reasons[at] == "text"]
     meaning.check_candidates(table, columns, text, kept)
     _refuse_long_form(table, text, columns)
-    labels += [at for at in sorted(ignored) if stack.could_label(at)]
+    labels += [at for at in sorted(ignored - set(slice_at)) if stack.could_label(at)]
     if (summed := summaries.summary_rows(stack, _series(columns), labels, unlabelled=False)).any():
         stack = Stack([table := table.where(~summed)])
         columns = {at: values[~summed] for at, values in columns.items()}
+    stack.check_filled(slice_at)
+
+    def within_slices(values: Floats) -> Floats:  # slices are meant to differ
+        return centred(values, stack.labels(slice_at).codes) if slice_at else values
+
     if not cluster_at:
-        raced = {at: values for at, values in columns.items() if at not in ids.ambiguities}
+        raced = {
+            at: within_slices(each) for at, each in columns.items() if at not in ids.ambiguities
+        }
         curves.check_curves(stack, _series(raced), [*labels, *ids.ambiguities])
     if ids.ambiguities:
         raise next(iter(ids.ambiguities.values()))
@@ -96,19 +106,26 @@ def wide_scores(table: Table, form: Form, assume: Assumption | None) -> Scores:
         unlike.check_side_by_side(stack, [at for at in labels if at not in ignored])
     if labels and not cluster_at:
         rows = searched((name, np.flatnonzero(mask)) for name, mask in masks.items())
-        series = series_of(rows, map(scores.__getitem__, rows))
+        series = series_of(rows, (within_slices(scores[name]) for name in rows))
         tested = differences(series) if form.paired and not form.limits else series
         cluster_at = repeats.found_clusters(stack, rows, tested, labels, ignored=ignored)
-    if not cluster_at:
+    if not (cluster_at or slice_at):
         scores = {
             name: each if masks[name].all() else each[masks[name]] for name, each in scores.items()
         }
         return Scores(columns=scores, paired=form.paired, timings=table.rows.timings)
     stack.check_filled(cluster_at)
     rows = {name: np.flatnonzero(mask) for name, mask in masks.items()}
-    units = clustered_rows(stack, form, rows, cluster_at)
+    units = Units(rows, paired=form.paired)
+    if cluster_at:
+        units = clustered_rows(stack, form, rows, [*slice_at, *cluster_at])
     scores = {name: units.average(name, values) for name, values in scores.items()}
-    return Scores(columns=scores, paired=units.paired, clusters=stack.named(cluster_at))
+    return Scores(
+        columns=scores,
+        paired=units.paired,
+        clusters=stack.named(cluster_at),
+        slices=labels_of_draws(stack, units, slice_at) if slice_at else None,
+    )
 
 
 def _series(columns: Mapping[int, Floats]) -> list[Series]:
