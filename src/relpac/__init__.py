@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from relpac.questions import AtLeast, AtMost, Best, Cheapest, NoWorse, Passing, Tolerance, Top
     from relpac.results.fields import ArmSummary, Checkpoint, GatePart
     from relpac.results.records import Estimate, Selection
+    from relpac.statistics import F1, GeometricMean, Mean, Quantile, Ratio
     from relpac.study import Study, Trial
     from relpac.tables.api import judge
 
@@ -31,6 +32,7 @@ sys.meta_path.append(moved.Finder())
 __version__ = "0.1.0"
 
 __all__ = [
+    "F1",
     "ArgumentError",
     "ArgumentTypeError",
     "Arm",
@@ -43,11 +45,15 @@ __all__ = [
     "Checkpoint",
     "Estimate",
     "GatePart",
+    "GeometricMean",
     "JournalError",
+    "Mean",
     "Moment",
     "NoWorse",
     "Normal",
     "Passing",
+    "Quantile",
+    "Ratio",
     "RelpacError",
     "RelpacWarning",
     "SampleError",
@@ -77,6 +83,7 @@ __all__ = [
 _HOMES = (
     "errors",
     "assumptions",
+    "statistics",
     "questions",
     "arm",
     "results.fields",

@@ -13,6 +13,7 @@ from relpac.protocol import Estimator, Selector
 from relpac.questions import Want
 from relpac.results.records import Estimate, Selection
 from relpac.run import OnError, Options, drive, drive_async, make_plan
+from relpac.statistics import Statistic
 
 if TYPE_CHECKING:
     from relpac.selectors import Guided
@@ -33,6 +34,7 @@ def select(
     method: str | Selector = "betting",
     want: Want | None = None,
     metric: str | None = None,
+    statistic: Statistic | None = None,
     paired: bool = False,
     instances: Any = None,
     deterministic: bool = False,
@@ -50,7 +52,7 @@ def select(
     callback: Callable[[Selection], Any] | None = None,
     history: bool = False,
 ) -> Selection:
-    """Pick the candidate with the best mean, in as few samples as possible.
+    """Pick the candidate with the best mean, or other `statistic`, in as few samples as possible.
 
     With probability at least `confidence`, a certified winner has a mean within
     ``max(atol, rtol * abs(best mean))`` of the best mean.
@@ -71,7 +73,7 @@ def select(
     bounds, assume
         The assumption about the scores. Give either ``bounds=(low, high)`` or, as `assume`, one of
         `Spread`, `Normal`, `SubGaussian` and `Moment`. It is required, unless each candidate has
-        its own.
+        its own or the `statistic` needs none.
     method
         The name of a method, or an object from `relpac.selectors`. See docs/reference/methods.md.
     want
@@ -80,6 +82,10 @@ def select(
     metric
         The name of the metric to compare, if samplers return mappings of numbers. The other
         metrics are recorded.
+    statistic
+        The figure to compare in place of the mean: `Quantile`, `Ratio`, `F1`, `GeometricMean`, or
+        `Mean` with weights or groups. The tolerance and all that the result bounds then refer to
+        it. See docs/reference/statistics.md.
     paired
         If True, sample t of every candidate gets the same random stream.
     instances
@@ -152,6 +158,7 @@ def estimate(
     assume: Assumption | None = None,
     method: str | Estimator | Guided = "betting",
     metric: str | None = None,
+    statistic: Statistic | None = None,
     instances: Any = None,
     deterministic: bool = False,
     max_samples: int | None = None,
@@ -168,7 +175,7 @@ def estimate(
     callback: Callable[[Estimate], Any] | None = None,
     history: bool = False,
 ) -> Estimate:
-    """Estimate one mean, in as few samples as possible.
+    """Estimate one mean, or other `statistic`, in as few samples as possible.
 
     With probability at least `confidence`, a certified `value` is within
     ``max(atol, rtol * abs(mean))`` of the mean.

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import attrs
 
 from relpac._support import checks
+from relpac.assets import Assets
 from relpac.errors import ArgumentError, ArgumentTypeError
 from relpac.messages import Message
 
@@ -173,7 +174,8 @@ class _NegatedSpread(Spread):
     sign: ClassVar[int] = -1
 
 
-Assumption = Bounded | Spread | Normal | SubGaussian | Moment
+#: What a method knows of an arm. A run gives it `Assets` in place of the user's assumption.
+Assumption = Bounded | Spread | Normal | SubGaussian | Moment | Assets
 
 
 def stated(bounds: Any, assume: Any) -> Assumption | None:
@@ -201,11 +203,13 @@ def negated(assumption: Assumption | None) -> Assumption | None:
         return Bounded(-assumption.high, -assumption.low)
     if isinstance(assumption, Spread):
         return (_NegatedSpread if assumption.sign > 0 else Spread)(assumption.cv)
-    return assumption
+    return assumption.mirrored() if isinstance(assumption, Assets) else assumption
 
 
 def support(assumption: Assumption | None) -> tuple[float, float]:
-    """Return the least and the most that a sample can be."""
+    """Return the least and the most that a sample, and so its figure, can be."""
+    if isinstance(assumption, Assets):
+        return assumption.possible
     if isinstance(assumption, Bounded):
         return assumption.low, assumption.high
     if isinstance(assumption, Spread):

@@ -64,6 +64,10 @@ class Goal:
         """Return how far from `mean` an answer may be."""
         return max(self.atol, self.rtol * abs(mean)) if self.rtol else self.atol
 
+    def _part(self, share: float) -> "Goal":
+        """Return the goal with this share of the tolerance."""
+        return attrs.evolve(self, rtol=share * self.rtol, atol=share * self.atol)
+
     def floor(self, best: float | Floats) -> Any:
         """Return the lowest acceptable mean when the best is `best`.
 
@@ -76,3 +80,21 @@ class Goal:
         """Return the highest best mean for which `mean` is acceptable. This inverts `floor`."""
         relative = np.maximum(mean / (1 - self.rtol), mean / (1 + self.rtol))
         return np.maximum(mean + self.atol, relative)
+
+
+@attrs.frozen(kw_only=True)
+class LogGoal(Goal):
+    """A relative tolerance, as an absolute one on logarithms.
+
+    `change` is the relative change that is tolerated. It is negative if lower is worse.
+    """
+
+    change: float
+
+    @classmethod
+    def of(cls, change: float, confidence: float) -> "LogGoal":
+        return cls(atol=abs(math.log1p(change)), confidence=confidence, change=change)
+
+    def _part(self, share: float) -> Goal:
+        # A share of the logarithm would stand for another share of the tolerance.
+        return self.of(share * self.change, self.confidence)

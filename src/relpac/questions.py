@@ -11,20 +11,23 @@ import attrs
 import numpy as np
 
 from relpac._support import checks
+from relpac._support.pickles import GainsFields
 from relpac.assumptions import LARGEST, Assumption, stated
 from relpac.errors import ArgumentError, ArgumentTypeError
 from relpac.goal import Goal
 from relpac.names import Params, is_plain
+from relpac.statistics import Named, Statistic, as_named, given_statistic
 
 
-@attrs.frozen(init=False)
-class Limit:
+@attrs.frozen(init=False, getstate_setstate=False)
+class Limit(GainsFields):
     """What `AtLeast` and `AtMost` share."""
 
     value: float
     rtol: float
     atol: float
     assume: Assumption | None
+    statistic: Statistic | None = None
     #: Multiplies the metric into one that should be high.
     sign: ClassVar[int]
 
@@ -36,22 +39,28 @@ class Limit:
         atol: float = 0.0,
         bounds: tuple[float, float] | None = None,
         assume: Assumption | None = None,
+        statistic: Statistic | None = None,
     ) -> None:
         if abs(value := checks.real("A limit's value", value)) > LARGEST:
             raise ArgumentError(
                 f"A limit's value must be finite, not {value}. Leave the limit out."
             )
         goal = Goal(rtol=rtol, atol=atol)
-        self.__attrs_init__(value, goal.rtol, goal.atol, stated(bounds, assume))
+        assumption = stated(bounds, assume)
+        self.__attrs_init__(value, goal.rtol, goal.atol, assumption, given_statistic(statistic))
 
     @property
     def band(self) -> float:
-        """How far from `value`, on either side, a mean may get either verdict."""
+        """How far from `value`, on either side, a figure may get either verdict."""
         return max(self.atol, self.rtol * abs(self.value))
+
+    def _metrics(self, key: str | None) -> tuple[str | None, ...]:
+        """Return the metrics that it reads, if it is given under `key`."""
+        return (self.statistic and self.statistic._named.metrics) or (key,)
 
 
 class AtLeast(Limit):
-    """The limit that a mean is at least `value`.
+    """The limit that a mean, or another `statistic`, is at least `value`.
 
     Parameters
     ----------
@@ -63,6 +72,9 @@ class AtLeast(Limit):
         on the limit never gets a verdict, so the run needs a budget.
     bounds, assume
         The assumption about this metric. By default it is the run's.
+    statistic
+        The figure that is limited, such as ``Quantile(0.95)``. It is the mean unless given, and
+        never the run's own. Under `Ratio` or `F1`, the limit's key is only a label.
     """
 
     __slots__ = ()
@@ -70,29 +82,35 @@ class AtLeast(Limit):
 
 
 class AtMost(Limit):
-    """The limit that a mean is at most `value`. The arguments are those of `AtLeast`."""
+    """The limit that a figure is at most `value`. The arguments are those of `AtLeast`."""
 
     __slots__ = ()
     sign = -1
 
 
-#: One limit on samples that are plain numbers, or one for each of some metrics.
-GivenLimits = Limit | Mapping[str, Limit]
+#: One limit or a list of them, on samples that are plain numbers or on each of some metrics.
+GivenLimits = Limit | Sequence[Limit] | Mapping[str, Limit | Sequence[Limit]]
+
+
+def _listed(given: Any) -> list[Limit]:
+    """Return the limits on one metric, or none if `given` is neither a limit nor a list of them."""
+    limits = list(given) if isinstance(given, list | tuple) else [given]
+    return limits if all(isinstance(each, Limit) for each in limits) else []
 
 
 def _limits(given: Any) -> GivenLimits:
-    if isinstance(given, Limit):
-        return given
-    if isinstance(given, Mapping) and not given:
+    if _listed(given):
+        return given if isinstance(given, Limit) else tuple(given)
+    if isinstance(given, Mapping | list | tuple) and not given:
         raise ArgumentError(
             "There are no limits. Give one, as in {'wait': AtMost(120, rtol=0.05)}."
         )
     if isinstance(given, Mapping) and all(
-        isinstance(name, str) and isinstance(limit, Limit) for name, limit in given.items()
+        isinstance(name, str) and _listed(limit) for name, limit in given.items()
     ):
         return dict(given)
     raise ArgumentTypeError(
-        "Limits must map the names of metrics to AtLeast or AtMost, as in "
+        "Limits must map the names of metrics to AtLeast or AtMost, or to lists of them, as in "
         f"{{'wait': AtMost(120, rtol=0.05)}}, or be one of those, not {given!r}."
     )
 
@@ -147,8 +165,9 @@ def _position(name: Any, names: list[Hashable], where: str) -> int:
 class Best:
     """Ask for the best candidate, or for the best that meets the limits in `subject_to`.
 
-    `subject_to` maps the names of metrics to `AtLeast` or `AtMost`. For samples that are plain
-    numbers it is one such limit. With limits, the answer may be that no candidate meets them.
+    `subject_to` maps the names of metrics to `AtLeast` or `AtMost`, or to lists of them. For
+    samples that are plain numbers it is one such limit or list. With limits, the answer may be that
+    no candidate meets them.
     """
 
     subject_to: GivenLimits | None = attrs.field(default=None, converter=_any_limits)
@@ -172,20 +191,8 @@ class Top:
         return Asked("top", self.k, self.ordered)
 
 
-class _GainsFields:
-    """Lets a record open the pickles of releases in which it had fewer fields."""
-
-    __slots__ = ()
-
-    def __getstate__(self: Any) -> dict[str, Any]:
-        return attrs.asdict(self, recurse=False)
-
-    def __setstate__(self: Any, state: dict[str, Any]) -> None:
-        self.__init__(**state)
-
-
 @attrs.frozen(getstate_setstate=False)
-class Cheapest(_GainsFields):
+class Cheapest(GainsFields):
     """Ask for the cheapest candidate that is good enough.
 
     Parameters
@@ -300,7 +307,7 @@ def _slices(given: Any) -> str | tuple[Hashable, ...] | None:
 
 
 @attrs.frozen(getstate_setstate=False)
-class NoWorse(_GainsFields):
+class NoWorse(GainsFields):
     """Ask whether the candidate named `arm` is no worse than the one named `than`.
 
     This is a gate. A pass says that `arm` is within the tolerance of `than`, or better, and the
@@ -345,9 +352,10 @@ Want = Best | Top | Cheapest | Passing | NoWorse
 
 
 def limits_of(want: Want | None) -> list[tuple[str | None, Limit]]:
-    """Each limit with its metric's name, or with None if it is on the raced samples."""
+    """Each limit with its key: a metric's name, a label, or None for the raced samples."""
     limits = want.limits if isinstance(want, Passing) else getattr(want, "subject_to", None)
-    return [(None, limits)] if isinstance(limits, Limit) else list((limits or {}).items())
+    by_key = limits if isinstance(limits, Mapping) else {None: limits}
+    return [(key, limit) for key, given in by_key.items() for limit in _listed(given)]
 
 
 def tolerances_of(want: Want | None) -> Mapping[str, Tolerance]:
@@ -365,29 +373,32 @@ def has_only_limits(want: Want | None) -> bool:
     return bool(limits_of(want)) and not isinstance(want, Best)
 
 
-@attrs.frozen
-class AskedLimit:
-    """A mean of `metric` must be at least, or at most, `value`, give or take `band`."""
+@attrs.frozen(getstate_setstate=False)
+class AskedLimit(GainsFields):
+    """A figure of `metric` must be at least, or at most, `value`, give or take `band`."""
 
     metric: str | None
     at_least: bool
     value: float
     band: float
     assumption: str
+    #: None for the plain mean.
+    statistic: Named | None = attrs.field(default=None, converter=as_named)
 
     @property
     def far(self) -> float:
-        """The worst mean that may pass."""
+        """The worst value that may pass."""
         return self.value - self.band if self.at_least else self.value + self.band
 
     @property
     def near(self) -> float:
-        """The best mean that may fail."""
+        """The best value that may fail."""
         return self.value + self.band if self.at_least else self.value - self.band
 
     def __str__(self) -> str:
         band = f" +/- {self.band:.10g}" if self.band else ""
-        return f"{'at least' if self.at_least else 'at most'} {self.value:.10g}{band}"
+        figure = f"{self.statistic.name} " if self.statistic else ""
+        return f"{figure}{'at least' if self.at_least else 'at most'} {self.value:.10g}{band}"
 
 
 def _tuple(items: Any) -> Any:
@@ -395,7 +406,7 @@ def _tuple(items: Any) -> Any:
 
 
 @attrs.frozen(getstate_setstate=False)
-class Asked(_GainsFields):
+class Asked(GainsFields):
     """A question as plain data, with arms known by position. Results and journals keep it.
 
     Attributes
@@ -442,6 +453,8 @@ class Asked(_GainsFields):
 
     def to_dict(self) -> dict[str, Any]:
         plain = attrs.asdict(self)
+        for limit, own in zip(self.limits, plain["limits"], strict=True):
+            own["statistic"] = limit.statistic and limit.statistic.to_dict()
         return {key: list(each) if isinstance(each, tuple) else each for key, each in plain.items()}
 
     @classmethod

@@ -15,6 +15,7 @@ from relpac.protocol import Selector
 from relpac.questions import Want
 from relpac.results.records import Selection
 from relpac.run import AskTell, OnError, Options, RestartableRun, Trial, make_plan
+from relpac.statistics import Statistic
 
 __all__ = ["Study", "Trial"]
 
@@ -46,6 +47,7 @@ class Study:
         method: str | Selector = "betting",
         want: Want | None = None,
         metric: str | None = None,
+        statistic: Statistic | None = None,
         paired: bool = False,
         instances: Any = None,
         deterministic: bool = False,

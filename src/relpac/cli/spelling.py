@@ -35,6 +35,7 @@ _WORDS = {
     "samplers": "commands",
     "close() its Study": "stop it",
     "its own rtol or atol": "a --band",
+    "its own statistic": "its own statistic",
 }
 _ASSUMPTION = re.compile(r"(?:assume=)?(?:relpac\.)?(Spread|Normal|SubGaussian|Moment)(?:\(.*\))?")
 #: Commands that race nothing themselves, and so advise on the flags of `relpac run`.

@@ -34,6 +34,16 @@ class Evidence:
         """The best guess at the standard deviation, or NaN before two samples."""
         return self.stats.std
 
+    @property
+    def value(self) -> float:
+        """The samples' own value of the figure that is bounded, or NaN before any sample."""
+        return self.mean
+
+    @property
+    def deviation(self) -> float:
+        """The rough standard error of `value`, times the root of the number of samples."""
+        return math.sqrt(self.stats.variance)
+
     def add(self, values: ArrayLike) -> None:
         """Take in one sample or an array of them."""
         block = np.asarray(values, dtype=float).reshape(-1)

@@ -3,6 +3,7 @@
 from numpy.typing import ArrayLike
 
 from relpac._support import checks
+from relpac.assets import Assets
 from relpac.assumptions import (
     CHOICES,
     Assumption,
@@ -13,6 +14,7 @@ from relpac.assumptions import (
     SubGaussian,
     stated,
 )
+from relpac.confidence.assets import AssetEvidence
 from relpac.confidence.betting import BoundedEvidence
 from relpac.confidence.evidence import Evidence
 from relpac.confidence.population import PopulationEvidence
@@ -27,6 +29,8 @@ def evidence_for(assumption: Assumption | None, population: int | None = None) -
 
     Give `population` when they are drawn without replacement from that many values.
     """
+    if isinstance(assumption, Assets):
+        return AssetEvidence(assumption, population)
     if population is not None and assumption is not None:
         if not isinstance(assumption, Bounded):
             raise ArgumentError("Drawing without replacement needs bounds on the values.")

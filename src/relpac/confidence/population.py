@@ -83,7 +83,10 @@ class PopulationEvidence(BoundedEvidence):
 
 def appended(store: Floats, count: int, block: Floats) -> Floats:
     """Return `store` with `block` written after its first `count` values, enlarged if need be."""
-    if count + block.size > store.size:
-        store = np.concatenate([store[:count], np.empty(count + block.size)])
-    store[count : count + block.size] = block
+    end = count + len(block)
+    if end > len(store):
+        grown = np.empty((count + end, *block.shape[1:]))
+        grown[:count] = store[:count] if count else 0
+        store = grown
+    store[count:end] = block
     return store

@@ -10,6 +10,7 @@ from typing import NamedTuple, Protocol, runtime_checkable
 import numpy as np
 
 from relpac._support.arrays import Bools, Floats, Ints
+from relpac.assets import Assets
 
 #: The largest share of its wealth that a gambler may put on one row.
 LARGEST_BET = 0.99
@@ -40,6 +41,20 @@ class Hedger(Protocol):
 
     def bets(self, scale: float) -> Floats:
         """Return each gambler's bet for the next stage, on margins in units of `scale`."""
+
+
+class AssetBettor(Protocol):
+    """Sizes the bets on a quantile or a ratio, in stages."""
+
+    @property
+    def weights(self) -> tuple[float, ...]:
+        """How the gamblers share the capital."""
+
+    def stage_end(self, rows: int) -> int:
+        """Return the row at which a stage ends, if it starts after so many `rows`."""
+
+    def bets(self, assets: Assets, *earlier: Floats) -> Floats:
+        """Return each gambler's bet for a stage, given the earlier rows of each arm in the bet."""
 
 
 class Bettor(Protocol):

@@ -9,15 +9,16 @@ import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-import attrs
-
 from relpac._support.arrays import Floats
+from relpac.assets import ENDLESS, Assets
 from relpac.assumptions import Assumption, support
-from relpac.proofs.bettors import Bettor
+from relpac.confidence.assets import Wager
+from relpac.proofs.asset_duels import AssetDuel, StagedGamblers, below
+from relpac.proofs.bettors import AssetBettor, Bettor
 from relpac.proofs.claims import ANY, TRAILING_SHARE, Arms, Claim, Question, Says
 from relpac.proofs.duels import Line, lines_of
 from relpac.proofs.pairs import MAIN_SHARE, Laws, PairTest, excess, surplus_on_the_floor
-from relpac.proofs.rows import ArmRows, cut_to_shorter, exact_mean
+from relpac.proofs.rows import ArmRows, by_figure, cut_to_shorter, exact_mean
 from relpac.protocol import Problem
 
 _PIECE = 2**13
@@ -52,7 +53,8 @@ class ClaimsRule:
     """The rows so far, and the claims that they have proved for good.
 
     `bettor_for` gives each claim's bettor. It is None for recorded rows, whose order cannot be
-    trusted, and the evidence then ignores that order.
+    trusted, and the evidence then ignores that order. `asset_bettor_for` does the same for claims
+    on quantiles and ratios, or with None for an independent arm's own part in them.
     """
 
     def __init__(
@@ -61,6 +63,7 @@ class ClaimsRule:
         question: Question,
         bands: tuple[Band, ...],
         bettor_for: Callable[[Claim], Bettor] | None,
+        asset_bettor_for: "Callable[[ClaimsRule, Claim | None], AssetBettor] | None" = None,
     ) -> None:
         self.question, self.bands = question, bands
         self.risk = problem.goal.risk / max(question.count(), 1)
@@ -70,17 +73,21 @@ class ClaimsRule:
         self.recorded = bettor_for is None
         #: False for recorded columns that share nothing, whose samples cannot be matched up.
         self.has_rows = problem.paired or not self.recorded
-        rtol, atol = (TRAILING_SHARE * each for each in (problem.goal.rtol, problem.goal.atol))
-        self.trailing = attrs.evolve(problem.goal, rtol=rtol, atol=atol)
+        self.goal, self.trailing = problem.goal, problem.goal._part(TRAILING_SHARE)
         assumptions = problem.assumptions, *(band.assumptions for band in bands)
         #: The objective, and then each limited metric.
         self.streams = [ArmRows(each, problem.population) for each in assumptions]
         self._problem, self._bettor_for = problem, bettor_for
         self._tests: dict[Claim, PairTest] = {}
+        self._asset_bettor_for = asset_bettor_for
+        #: The gamblers on assets, for a claim or for one independent side of any claims.
+        self._gamblers: dict[Claim | _Stream, StagedGamblers] = {}
+        self._wagers: dict[_Stream, Wager] = {}
 
     def add(self, arm: int, samples: Floats) -> None:
         """Keep an arm's next samples, which are (stream, row)."""
-        for stream, values in zip(self.streams, samples, strict=True):
+        laws = [stream.assumption(arm) for stream in self.streams]
+        for stream, values in zip(self.streams, by_figure(laws, samples), strict=True):
             stream.add(arm, values)
 
     def choose(self, chosen: Arms) -> ClaimsVerdict:
@@ -103,33 +110,39 @@ class ClaimsRule:
         return first, second[0] if second else None
 
     def margin(self, claim: Claim, first: float, second: float) -> float:
-        """Return by how much the claim is true if its sides have these means."""
+        """Return by how much the claim is true if its sides have these values."""
+        return first - self.floor(claim, second)
+
+    def floor(self, claim: Claim, second: float) -> float:
+        """Return what the claim's first side must reach, if its second has this value."""
         if claim.says is Says.HOLDS:
-            return float(first - self._problem.goal.floor(second))
+            return float(self.goal.floor(second))
         if claim.says is Says.TRAILS:
-            return float(first + self.trailing.floor(-second))
-        return first + self._lines(claim)[0].allowance
+            return -float(self.trailing.floor(-second))
+        return -self._lines(claim)[0].allowance
 
     def test(self, claim: Claim) -> float:
         """Prove the claim if its rows allow it, and return the evidence."""
         first, second = self.rows(claim)
-        strict = claim.says in (Says.TRAILS, Says.FAILS)
-        if first.size == self._problem.population:
+        law, complete = self.laws(claim)[0], len(first) == self._problem.population
+        if complete:
             evidence = math.inf
+        elif isinstance(law, Assets):
+            evidence = self._asset_evidence(claim, law)
         elif self.has_rows or claim.says in (Says.PASSES, Says.FAILS):
             evidence = self._evidence(claim, first, second)
         else:
             first, second = self.columns(claim)
             room = self.margin(claim, *self._far_limits(claim, self.risk))
-            evidence = self.level if room > 0 or (room == 0 and not strict) else 0.0
+            evidence = self.level if room > 0 or (room == 0 and not _is_strict(claim)) else 0.0
         if evidence >= self.level:
             # At the last instance this decides. Before it, it keeps a tie from a strict claim.
-            margin = self.margin(claim, exact_mean(first), exact_mean(second))
-            if margin < 0 or (strict and margin == 0):
+            if (complete or not isinstance(law, Assets)) and not self._fits(claim, first, second):
                 return -math.inf
             self.proved[claim] = claim
             self.proved.setdefault(claim._replace(other=ANY), claim)
             self._tests.pop(claim, None)
+            self._gamblers.pop(claim, None)
         return evidence
 
     def freeze_gap(self, claims: Iterable[Claim], n_ways: int) -> Callable[[], float]:
@@ -139,7 +152,9 @@ class ClaimsRule:
         """
         population, risk, limits = self._problem.population, self._problem.goal.risk / n_ways, []
         for claim in claims:
-            if self.has_rows:
+            if isinstance(law := self.laws(claim)[0], Assets):
+                limit = functools.partial(self._fixed_duel(claim, law).excess, -math.log(risk))
+            elif self.has_rows:
                 own, other = self.rows(claim)
                 limit = functools.partial(excess, self.laws(claim), own, other, risk, population)
             else:
@@ -147,6 +162,57 @@ class ClaimsRule:
                 limit = functools.partial(max, high - low)
             limits.append(limit)
         return lambda: functools.reduce(lambda worst, limit: limit(worst), limits, 0.0)
+
+    def _fits(self, claim: Claim, first: Floats, second: Floats) -> bool:
+        """Return whether the claim is true of these rows themselves."""
+        law = self.laws(claim)[0]
+        values = map(law.value if isinstance(law, Assets) else exact_mean, (first, second))
+        margin = self.margin(claim, *(min(max(each, -ENDLESS), ENDLESS) for each in values))
+        return margin > 0 or (margin == 0 and not _is_strict(claim))
+
+    def _asset_evidence(self, claim: Claim, assets: Assets) -> float:
+        """Return the log evidence for a claim on a quantile or a ratio."""
+
+        def floor(second: float) -> float:
+            edge = self.floor(claim, second)
+            return edge if _is_strict(claim) else below(edge)
+
+        sides = self._sides(claim)
+        if len(sides) == 1:
+            (rows,) = self.columns(claim)
+            gamblers = self._staged(claim).ready_for(assets, rows)
+            return Wager(assets, rows, self._problem.population, gamblers).evidence(floor(0))
+        if self._problem.paired:
+            population, staged = self._problem.population, self._staged(claim)
+            duel = AssetDuel.on_shared_rows(assets, *self.rows(claim), population, staged)
+        else:
+            first, second = sides
+            duel = AssetDuel(self._wager(first), self._wager(second._replace(sign=-second.sign)))
+        return duel.standing(floor, self.level).evidence
+
+    def _fixed_duel(self, claim: Claim, assets: Assets) -> AssetDuel:
+        """Return the claim's duel with fixed bets, which suit any gap."""
+        if self._problem.paired:
+            return AssetDuel.on_shared_rows(assets, *self.rows(claim), self._problem.population)
+        own, other = (rows.of(arm) for rows, arm, _ in self._sides(claim))
+        return AssetDuel.of_independent_arms(assets, own, other)
+
+    def _wager(self, side: _Stream) -> Wager:
+        """Return the bets that an independent side is high, which all of its claims share."""
+        rows, arm, sign = side
+        if side not in self._wagers or len(self._wagers[side].rows) < rows.counts[arm]:
+            assets, samples = rows.assumption(arm, sign), rows.of(arm, sign)
+            assert isinstance(assets, Assets)
+            gamblers = self._staged(side).ready_for(assets, samples)
+            self._wagers[side] = Wager(assets, samples, None, gamblers)
+        return self._wagers[side]
+
+    def _staged(self, subject: Claim | _Stream) -> StagedGamblers:
+        if subject not in self._gamblers:
+            claim = subject if isinstance(subject, Claim) else None
+            bettor = self._asset_bettor_for and self._asset_bettor_for(self, claim)
+            self._gamblers[subject] = StagedGamblers(bettor)
+        return self._gamblers[subject]
 
     def _evidence(self, claim: Claim, first: Floats, second: Floats) -> float:
         """Return the log evidence of the claim's duels, which proves it at the rule's `level`."""
@@ -194,3 +260,8 @@ class ClaimsRule:
         first, second = (rows.evidence(arm, sign) for rows, arm, sign in self._sides(claim))
         level = math.log(2 / risk)
         return first.limit(level, +1), -second.limit(level, -1)
+
+
+def _is_strict(claim: Claim) -> bool:
+    """Return whether the claim is false when its first side just equals its floor."""
+    return claim.says in (Says.TRAILS, Says.FAILS)

@@ -52,9 +52,7 @@ class MeanRule:
             if aimed_low <= high and low <= aimed_high:
                 low, high = max(low, aimed_low), min(high, aimed_high)
         self.latest = low, high
-        low, high = max(low, self.interval[0]), min(high, self.interval[1])
-        # An empty intersection has missed the mean, so nothing is lost by starting anew.
-        self.interval = (low, high) if low <= high else self.latest
+        self.interval = intersection(self.interval, self.latest)
 
     def widen(self, interval: Interval) -> None:
         """Make the rule's own interval hold `interval` too."""
@@ -80,6 +78,13 @@ class MeanRule:
             inner, end = values[max(refuted[0] - 1, 0)], float(values[refuted[0]])
             values = inner + (end - inner) * _ZOOM
         return end
+
+
+def intersection(earlier: Interval, latest: Interval) -> Interval:
+    """Return what is left of a confidence sequence's `earlier` interval by its `latest` one."""
+    low, high = max(earlier[0], latest[0]), min(earlier[1], latest[1])
+    # An empty intersection has missed the truth, so nothing is lost by starting anew.
+    return (low, high) if low <= high else latest
 
 
 def nearest_answer(goal: Goal, interval: Interval, guess: float) -> Answer | None:

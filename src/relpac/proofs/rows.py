@@ -6,30 +6,30 @@ from collections.abc import Sequence
 import numpy as np
 
 from relpac._support.arrays import Floats
+from relpac.assets import Assets, signed
 from relpac.assumptions import Assumption, negated
 from relpac.confidence import Evidence, evidence_for
 from relpac.confidence.population import appended
 
 
 class ArmRows:
-    """Each arm's samples of one metric. Row t is the t-th sample of each arm."""
+    """Each arm's samples of one figure. Row t is the t-th sample of each arm."""
 
     def __init__(
         self, assumptions: Sequence[Assumption | None], population: int | None = None
     ) -> None:
         self.counts = [0] * len(assumptions)
         self._assumptions, self._population = assumptions, population
-        self._stores: list[Floats] = [np.empty(0)] * len(assumptions)
+        self._stores: list[Floats] = list(map(no_rows, assumptions))
         self._evidence: dict[tuple[int, int], Evidence] = {}
 
     def add(self, arm: int, values: Floats) -> None:
         self._stores[arm] = appended(self._stores[arm], self.counts[arm], values)
-        self.counts[arm] += values.size
+        self.counts[arm] += len(values)
 
     def of(self, arm: int, sign: int = 1) -> Floats:
         """Return an arm's samples, times `sign`. Later samples leave the array alone."""
-        values = self._stores[arm][: self.counts[arm]]
-        return values if sign > 0 else -values
+        return signed(self._stores[arm][: self.counts[arm]], sign)
 
     def shared(self, first: int, second: int) -> tuple[Floats, Floats]:
         """Return two arms' samples on the rows that both have met."""
@@ -50,7 +50,22 @@ class ArmRows:
 
 def cut_to_shorter(first: Floats, second: Floats) -> tuple[Floats, Floats]:
     """Return two columns on the rows that both have."""
-    return first[: second.size], second[: first.size]
+    return first[: len(second)], second[: len(first)]
+
+
+def no_rows(law: Assumption | None) -> Floats:
+    """Return an empty array of the shape that samples under `law` have."""
+    return np.empty((0, law.width) if isinstance(law, Assets) and law.width > 1 else 0)
+
+
+def by_figure(laws: Sequence[Assumption | None], batch: Floats) -> list[Floats]:
+    """Return the samples of each figure in a batch, which has their numbers as (stream, row)."""
+    streams, found, start = np.atleast_2d(batch), [], 0
+    for law in laws:
+        width = law.width if isinstance(law, Assets) else 1
+        found.append(streams[start] if width == 1 else streams[start : start + width].T)
+        start += width
+    return found
 
 
 def exact_lead(first: Floats, second: Floats, head_start: float = 0.0) -> float:

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import attrs
 
+from relpac._support.pickles import GainsFields
 from relpac.assumptions import Assumption, stated
 from relpac.errors import ArgumentError, warn
 from relpac.goal import Goal
@@ -21,6 +22,7 @@ from relpac.questions import Asked
 from relpac.results import earlier
 from relpac.results.lazy import Lazy, known
 from relpac.results.terms import Premise, Quantity, Scope, as_premise, as_scope
+from relpac.statistics import Named
 
 Status = Literal["certified", "finished", "budget", "timeout", "stopped", "running"]
 State = Literal["best", "chosen", "open", "closed", "dropped"]
@@ -53,8 +55,10 @@ class ArmSummary:
     mean, std
         Their mean and standard deviation, or NaN with too few samples. `std` divides by n - 1.
         Under the method "guided" they are predictions for all the instances.
+    value
+        Their value of the run's `statistic`, which by default is their mean.
     interval
-        An interval ``(low, high)`` for the true mean. Those of all candidates hold at once at the
+        An interval ``(low, high)`` for the true value. Those of all candidates hold at once at the
         run's confidence, as a statement of their own. They often overlap in a certified result;
         to compare two candidates, use `Selection.difference`.
     state
@@ -73,12 +77,16 @@ class ArmSummary:
     n_samples: int
     mean: float = attrs.field(eq=_nan_as_none)
     std: float = attrs.field(eq=_nan_as_none)
+    value: float = attrs.field(
+        default=attrs.Factory(lambda self: self.mean, takes_self=True), eq=_nan_as_none
+    )
     _interval: Lazy[tuple[float, float]]
     state: State
     n_failures: int = 0
     metrics: Mapping[str, float] = attrs.field(factory=dict, hash=False)
     reason: str = ""
-    #: The interval for the mean under each limit.
+    #: The value of the figure under each limit, if any limit has a statistic; and its interval.
+    _limit_values: tuple[float, ...] = attrs.field(default=(), eq=False)
     _limit_intervals: Lazy[tuple[tuple[float, float], ...]] = attrs.Factory(lambda: known(()))
     #: None if the method has made no claim about it, as under the single best.
     _ruling: Ruling | None = None
@@ -94,7 +102,7 @@ class ArmSummary:
 
     @property
     def interval(self) -> tuple[float, float]:
-        """An interval for the true mean, which holds together with all the others'."""
+        """An interval for the true value, which holds together with all the others'."""
         return self._interval()
 
     @property
@@ -103,7 +111,9 @@ class ArmSummary:
         return self._ruling == "unsettled" if self._ruling else self.state == "open"
 
     def __repr__(self) -> str:
-        fields = ("n_samples", "mean", "std", "interval", "state", "n_failures")
+        fields: tuple[str, ...] = ("n_samples", "mean", "std", "interval", "state", "n_failures")
+        if _nan_as_none(self.value) != _nan_as_none(self.mean):
+            fields = ("value", *fields)
         return f"ArmSummary({', '.join(f'{name}={getattr(self, name)!r}' for name in fields)})"
 
     def to_dict(self) -> dict[str, Any]:
@@ -112,11 +122,13 @@ class ArmSummary:
             "n_samples": self.n_samples,
             "mean": finite(self.mean),
             "std": finite(self.std),
+            "value": finite(self.value),
             "interval": [finite(end) for end in self.interval],
             "state": self.state,
             "n_failures": self.n_failures,
             "metrics": dict(self.metrics),
             "reason": self.reason,
+            "limit_values": list(map(finite, self._limit_values)),
             "limit_intervals": [list(map(finite, ends)) for ends in self._limit_intervals()],
         }
 
@@ -180,8 +192,8 @@ class GatePart:
         }
 
 
-@attrs.frozen(kw_only=True)
-class Checkpoint:
+@attrs.frozen(kw_only=True, getstate_setstate=False)
+class Checkpoint(GainsFields):
     """A moment of a run, as kept in a result's `history`.
 
     Attributes
@@ -195,6 +207,8 @@ class Checkpoint:
     counts, means
         Each candidate's number of samples and their mean, in the order of the result's `arms`.
         The mean is None for a candidate with no sample.
+    values
+        Their values of the run's `statistic` likewise, which by default are the means.
     """
 
     n_samples: int
@@ -202,6 +216,7 @@ class Checkpoint:
     gap: float
     counts: tuple[int, ...]
     means: tuple[float | None, ...]
+    values: tuple[float | None, ...] = attrs.Factory(lambda self: self.means, takes_self=True)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON types; None stands for an infinite gap and for an unsampled arm's mean."""
@@ -211,6 +226,7 @@ class Checkpoint:
             "gap": finite(self.gap),
             "counts": list(self.counts),
             "means": list(self.means),
+            "values": list(self.values),
         }
 
 
@@ -236,6 +252,8 @@ class ResultFields:
     caveats: tuple[str, ...] = ()
     n_retries: int = 0
     metric: str | None = None
+    #: The figure that was raced or estimated, or None for the plain mean.
+    _statistic: Named | None = None
     _scope: Scope = attrs.field(default="", converter=as_scope)  # type: ignore[assignment]
     #: What the samples measure, if a front end knows.
     _quantity: Quantity = attrs.Factory(Quantity)
@@ -298,6 +316,7 @@ class ResultFields:
             "caveats": list(map(str, self.caveats)),
             "method": self.method,
             "metric": self.metric,
+            "statistic": self._statistic and self._statistic.to_dict(),
             "seed": self.seed,
             "rtol": self.rtol,
             "atol": self.atol,
@@ -352,7 +371,7 @@ class SelectionFields(ResultFields):
         bounds: tuple[float, float] | None = None,
         assume: Assumption | None = None,
     ) -> tuple[float, float]:
-        """An interval for the mean of candidate `a` less that of candidate `b`.
+        """An interval for the mean, or the run's other statistic, of `a` less that of `b`.
 
         It misses with a chance of at most ``1 - confidence``, whenever the run stopped. That risk
         is apart from the certificate's, and is for one pair and one metric that you named before
@@ -368,7 +387,8 @@ class SelectionFields(ResultFields):
             The names of two candidates, as they were given or as the result shows them in its
             text, its frame or its JSON. A plain dict finds the name that `grid` made.
         metric
-            Any metric that the samples have. By default it is the one that was raced.
+            Any metric that the samples have. By default it is the one that was raced. The interval
+            of any other, or of one with its own assumption, is for the means.
         bounds, assume
             The assumption about `metric`. It is needed unless the run raced or limited that
             metric, and must not be chosen by looking at the samples.
@@ -461,12 +481,12 @@ class SelectionFields(ResultFields):
         return UnpairedDifferences({name: MeanLimits(ends, ends) for name, ends in own.items()})
 
     def ranking(self) -> list[Hashable]:
-        """The names: the chosen first, then the others from the best sample mean to the worst."""
+        """The names: the chosen first, then the others from the best sample value to the worst."""
         places = {name: at for at, name in enumerate(self.chosen)}
 
         def place(name: Hashable) -> tuple[int, bool, float]:
             arm = self.arms[name]
-            loss = arm.mean if self.minimize else -arm.mean
+            loss = arm.value if self.minimize else -arm.value
             return (
                 places.get(name, len(places)),
                 arm.state == "dropped",
@@ -485,5 +505,5 @@ class EstimateFields(ResultFields):
 
     @property
     def interval(self) -> tuple[float, float]:
-        """A confidence interval for the mean."""
+        """A confidence interval for the mean, or for the run's other statistic."""
         return self._interval()

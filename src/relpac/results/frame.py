@@ -31,6 +31,7 @@ def frame_of(result: SelectionFields) -> Any:
         "n_samples": [arm.n_samples for arm in arms],
         "mean": [arm.mean for arm in arms],
         "std": [arm.std for arm in arms],
+        **({"value": [arm.value for arm in arms]} if result._statistic else {}),
         **_ends("", [arm.interval for arm in arms]),
         "n_failures": [arm.n_failures for arm in arms],
     }
@@ -93,7 +94,7 @@ def _under_limits(description: SelectionDescription) -> Columns:
     """Return the range of each figure that has a limit, and its value if no column has that."""
     arms, columns = list(description.result.arms.values()), Columns()
     for statistic in description.limit_statistics:
-        if statistic.noun == "mean":
+        if statistic.named is None:
             title, own = statistic.metric or "mean", {}
         else:
             title = "_".join(filter(None, [statistic.metric, *statistic.noun.split()]))

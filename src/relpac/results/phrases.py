@@ -57,7 +57,7 @@ def cure_of(result: ResultFields) -> str:
         return _use_the_default(result)
     cure = _CURES[result.status]
     if result._needs_a_tolerance:
-        plural = raced_statistic(result.metric).plural
+        plural = raced_statistic(result).plural
         cure += Message(" If {plural} may tie, give `rtol` or `atol`.", plural=plural)
     return cure
 
@@ -82,7 +82,7 @@ def _gave_up(result: ResultFields) -> bool:
 
 def premise_text(premise: Premise) -> str:
     """Return a premise as the end of a sentence that says "assuming ...", for people to read."""
-    if premise.normal:
+    if premise.normal and not premise.logarithms:
         # The bare word "normal" could be read as ordinary.
         words = f"samples are {'jointly ' if premise.jointly else ''}normally distributed"
     elif premise.bounds:

@@ -1,79 +1,91 @@
 """The figure by which candidates are judged. Sentences, tables and pictures ask it for itself."""
 
-import abc
 import math
 from collections.abc import Sequence
-from typing import ClassVar
 
 import attrs
 
 from relpac._support.arrays import Interval
+from relpac.names import short_name
 from relpac.questions import AskedLimit
-from relpac.results.fields import ArmSummary, Checkpoint
+from relpac.results.fields import ArmSummary, Checkpoint, ResultFields
+from relpac.statistics import Named
 
 
 @attrs.frozen
-class Statistic(abc.ABC):
-    """A figure of one metric's samples, such as their mean.
+class Statistic:
+    """A figure of a run's samples, such as the mean of one metric.
 
     Attributes
     ----------
     metric
-        The metric's name, or None if the samples are plain numbers.
+        The metric's name. It is None if the samples are plain numbers, or if the figure's own
+        name says which metrics it reads.
+    named
+        Which figure it is, or None for the plain mean.
     raced
-        Whether that is the metric which the run raced.
+        Whether it is the figure which the run raced.
     limit
         The position of the limit that is on this figure, or None for the run's own figure.
     """
 
     metric: str | None
+    named: Named | None = None
     raced: bool = True
     limit: int | None = None
-    #: Its name in "the true mean" and in "the true means", and its name in everyday words.
-    noun: ClassVar[str]
-    plural: ClassVar[str]
-    everyday_noun: ClassVar[str]
 
-    @abc.abstractmethod
+    @property
+    def noun(self) -> str:
+        """Its name in "the true mean"."""
+        return "mean" if self.named is None else short_name(self.named.name)
+
+    @property
+    def plural(self) -> str:
+        """Its name in "the true means"."""
+        return self.noun + ("s" if self.noun.endswith(("mean", "median")) else " values")
+
+    @property
+    def everyday_noun(self) -> str:
+        return "average" if self.named is None else f"sample {self.noun}"
+
     def value(self, arm: ArmSummary) -> float:
         """Return the figure of a candidate's samples, or NaN if it has none."""
+        if self.raced:
+            return arm.value
+        if self.named is not None:
+            assert self.limit is not None
+            return arm._limit_values[self.limit]
+        return arm.mean if self.metric is None else arm.metrics.get(self.metric, math.nan)
 
-    @abc.abstractmethod
     def standard_error(self, arm: ArmSummary) -> float:
         """Return the rough error of `value`, or NaN. It only sets how many digits are shown."""
+        known = self.raced and self.named is None and arm.n_samples
+        return arm.std / math.sqrt(arm.n_samples) if known else math.nan
 
-    @abc.abstractmethod
     def values_at(self, checkpoint: Checkpoint) -> Sequence[float | None]:
         """Return each candidate's raced figure at a moment of the run."""
+        return checkpoint.values
 
     def interval(self, arm: ArmSummary) -> Interval:
         """Return an interval for a candidate's true figure. It holds with all the others'."""
         return arm.interval if self.limit is None else arm._limit_intervals()[self.limit]
 
 
-class _Mean(Statistic):
-    noun, plural, everyday_noun = "mean", "means", "average"
-
-    def value(self, arm: ArmSummary) -> float:
-        if self.raced or self.metric is None:
-            return arm.mean
-        return arm.metrics.get(self.metric, math.nan)
-
-    def standard_error(self, arm: ArmSummary) -> float:
-        return arm.std / math.sqrt(arm.n_samples) if self.raced and arm.n_samples else math.nan
-
-    def values_at(self, checkpoint: Checkpoint) -> Sequence[float | None]:
-        return checkpoint.means
+def statistic_on(metric: str | None, named: Named | None) -> Statistic:
+    """Return the figure of a run whose statistic is `named`, and which races `metric`."""
+    return Statistic(None if named and named.metrics else metric, named)
 
 
-def raced_statistic(metric: str | None) -> Statistic:
-    """Return the figure by which a run that races `metric` compares its candidates."""
-    return _Mean(metric)
+def raced_statistic(result: ResultFields) -> Statistic:
+    """Return the figure that a result's run raced or estimated."""
+    return statistic_on(result.metric, result._statistic)
 
 
-def limit_statistics(limits: Sequence[AskedLimit], raced_metric: str | None) -> list[Statistic]:
-    """Return the figure that each of the `limits` is on."""
+def limit_statistics(limits: Sequence[AskedLimit], raced: Statistic) -> list[Statistic]:
+    """Return the figure that each of the `limits` is on, in a run whose own figure is `raced`."""
+    own = (statistic_on(limit.metric, limit.statistic) for limit in limits)
+    # Two weighted means of one name may yet have different weights.
     return [
-        _Mean(limit.metric, raced=limit.metric == raced_metric, limit=position)
-        for position, limit in enumerate(limits)
+        attrs.evolve(each, raced=each == raced and each.named is None, limit=position)
+        for position, each in enumerate(own)
     ]

@@ -5,13 +5,14 @@ from typing import Self
 
 import attrs
 
+from relpac._support.pickles import GainsFields
 from relpac.assumptions import Assumption, Bounded, Normal
 
 INDEPENDENT_COLUMNS = "the columns are independent and "
 
 
-@attrs.frozen
-class Premise:
+@attrs.frozen(getstate_setstate=False)
+class Premise(GainsFields):
     """What a run assumed of one metric's samples. Its `str` is a result's `assumption`.
 
     Attributes
@@ -24,6 +25,8 @@ class Premise:
         Whether the samples are normal, and whether paired rows of them are too.
     nothing
         Whether nothing was assumed, which only some methods allow.
+    logarithms
+        Whether what is normal is the samples' logarithms.
     independent_columns
         Whether it also takes the columns of a recorded table to be independent.
     """
@@ -34,6 +37,7 @@ class Premise:
     jointly: bool = False
     nothing: bool = False
     independent_columns: bool = False
+    logarithms: bool = False
 
     @classmethod
     def of(cls, assumptions: Sequence[Assumption | None], words: str, *, paired: bool) -> Self:

@@ -8,7 +8,7 @@ from relpac.run.arguments.arms import assumptions_of, named_arms
 from relpac.run.arguments.options import OnError, Options, find_method, methods_by_name
 from relpac.run.arguments.plan import Framing, Plan, make_plan
 from relpac.run.arguments.wants import is_plain_best
-from relpac.run.cells.columns import AllowedValues
+from relpac.run.cells.allowed import AllowedValues
 from relpac.run.cells.records import UNNAMED, Cells, Failure, FailureKind, Note, Seen
 from relpac.run.cells.slices import Slices
 from relpac.run.cells.streams import index_of_stream, integer_seed, seed_from

@@ -14,9 +14,11 @@ import attrs
 import numpy as np
 
 from relpac._support.arrays import Bools, Floats
+from relpac.assets import signed
 from relpac.confidence import evidence_for
 from relpac.errors import SampleError
 from relpac.messages import message_of
+from relpac.proofs.rows import by_figure
 from relpac.protocol import Board, Draw, Peek, Request, Verdict, cut_evenly
 from relpac.results.fields import Status
 from relpac.run.arguments.plan import Plan
@@ -73,7 +75,7 @@ class Engine:
         pairs = enumerate(zip(plan.layouts(), plan.assumptions, strict=True))
         self.columns = [
             SampleColumn(
-                *both, sign=plan.sign, penalty=plan.options.penalty, limited=plan.checks_of(arm)
+                *both, *plan.readings_of(arm), sign=plan.sign, penalty=plan.options.penalty
             )
             for arm, both in pairs
         ]
@@ -292,19 +294,19 @@ class Engine:
         return values
 
     def _absorb(self, arm: int, values: Floats) -> None:
-        if self.limit_evidence:
-            values, *limited = values
+        if values.ndim > 1:
+            values, *limited = by_figure([each.laws[arm] for each in self.plan.figures], values)
             for evidence, own in zip(self.limit_evidence, limited, strict=True):
                 evidence[arm].absorb(own)
-        if values.size:
+        if len(values):
             board, stats = self.board, self.evidence[arm].stats
             if self.rows:
-                self.rows[arm].append(self.plan.sign * values)
+                self.rows[arm].append(signed(values, self.plan.sign).copy())
             self.evidence[arm].absorb(values)
             board.counts[arm], board.means[arm] = stats.count, self.evidence[arm].mean
             board.variances[arm] = stats.variance
-            board.remaining -= values.size
-            self.n_samples += values.size
+            board.remaining -= len(values)
+            self.n_samples += len(values)
 
     def _halt(self, arm: int, preface: str = "") -> Halt:
         fault = self.columns[arm].meet_fault()

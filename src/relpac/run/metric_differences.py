@@ -14,7 +14,7 @@ from relpac.goal import Goal
 from relpac.proofs.differences import independent_difference, paired_differences
 from relpac.results.phrases import quoted_name
 from relpac.run.arguments.plan import Plan
-from relpac.run.cells.columns import AllowedValues
+from relpac.run.cells.allowed import AllowedValues
 
 
 class ArmMetrics(NamedTuple):
@@ -30,8 +30,9 @@ class ArmMetrics(NamedTuple):
 
 def assumed_by_limits(plan: Plan, arm: int) -> dict[str, Assumption]:
     """Return what a run's limits or tolerances assume about each metric of an arm."""
-    limited = zip(plan.asked.side_metrics if plan.asked else (), plan.limited, strict=True)
-    return {metric: own[arm] for metric, own in limited if metric and own[arm]}
+    of_means = (figure for figure in plan.figures[1:] if figure.named is None)
+    assumed = ((figure.metrics[0], figure.laws[arm]) for figure in of_means)
+    return {metric: assumption for metric, assumption in assumed if metric and assumption}
 
 
 @attrs.frozen

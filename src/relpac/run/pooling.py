@@ -87,11 +87,9 @@ def pooled_checkpoint(point: Checkpoint, slices: Slices) -> Checkpoint:
     """Return a moment of the run with each candidate's columns taken together."""
     step, weights = slices.n_candidates, slices.weights
     means: list[Any] = [point.means[arm::step] for arm in range(step)]
-    return attrs.evolve(
-        point,
-        counts=tuple(sum(point.counts[arm::step]) for arm in range(step)),
-        means=tuple(None if None in own else _average(weights, own) for own in means),
-    )
+    pooled = tuple(None if None in own else _average(weights, own) for own in means)
+    counts = tuple(sum(point.counts[arm::step]) for arm in range(step))
+    return attrs.evolve(point, counts=counts, means=pooled, values=pooled)
 
 
 def _average(weights: Sequence[float], values: Sequence[float]) -> float:

@@ -21,7 +21,7 @@ class Reasons:
         self._names, self._goal, self._asked = plan.names, plan.problem.goal, plan.asked
         self._report, self._counts = report, counts
         self._description = description_class(plan.asked)
-        self._statistics = limit_statistics(plan.asked.limits, plan.options.metric)
+        self._statistics = limit_statistics(plan.asked.limits, plan.statistic)
         #: The claims about each arm, each with whether it is proved.
         self._about: dict[int, list[tuple[Claim, bool]]] = defaultdict(list)
         for claim, proved in report.claims:

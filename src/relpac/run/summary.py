@@ -8,24 +8,27 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import attrs
 import numpy as np
 
-from relpac._support.arrays import Floats, Ints
+from relpac._support.arrays import Floats, Interval, Ints
 from relpac.assumptions import Assumption
-from relpac.confidence import Evidence
+from relpac.confidence import Evidence, RunningStats
+from relpac.goal import LogGoal
 from relpac.names import printable
 from relpac.proofs.differences import (
     Differences,
     MeanLimits,
     UnpairedDifferences,
     guarded,
-    paired_differences,
 )
+from relpac.proofs.figure_differences import SIZE_SHARE, figure_differences, geometric_gap
+from relpac.proofs.one_mean import nearest_answer
+from relpac.proofs.rows import no_rows
 from relpac.protocol import Answer, Choice
-from relpac.results.fields import ArmSummary, Checkpoint, State
+from relpac.results.fields import ArmSummary, Checkpoint, State, finite
 from relpac.results.lazy import ByName, Lazy, known
 from relpac.results.phrases import quoted_name
 from relpac.results.records import Estimate, Selection
 from relpac.results.terms import Premise, Scope
-from relpac.run.arguments.arms import describe
+from relpac.run.arguments.figures import Figure
 from relpac.run.arguments.plan import Plan
 from relpac.run.cells.instances import count_instances
 from relpac.run.cells.records import REPEATED
@@ -46,7 +49,9 @@ class _FrozenArm:
     interval: Lazy[tuple[float, float]]
     metric_means: dict[str, float]
     metric_spreads: dict[str, tuple[int, float]]
-    limit_intervals: Lazy[tuple[tuple[float, float], ...]]
+    limited: list[Evidence]
+    #: The scores as they came, if the run's figure is not their mean.
+    scores: Floats
     kept: ArmMetrics
 
 
@@ -58,6 +63,15 @@ def leader_of(engine: Engine) -> int | None:
 def chosen_by(engine: Engine) -> tuple[int, ...]:
     """The arms of the answer that the run would report now."""
     return _answer(engine).chosen
+
+
+def mean_scores(engine: Engine) -> Floats:
+    """Each arm's mean score as it came, whatever the run's figure; NaN if it has none."""
+    means = engine.plan.sign * engine.board.means
+    if engine.plan.figures[0].named is not None:
+        counted = zip(engine.columns, engine.board.counts.tolist(), strict=True)
+        means = np.array([each.scores(count).sum() / max(count, 1) for each, count in counted])
+    return np.where(engine.has_mean, means, math.nan)
 
 
 class _Answer(NamedTuple):
@@ -80,7 +94,9 @@ def _new_answer(engine: Engine) -> _Answer:
     board, verdict = engine.board, engine.verdict
     ranker = Ranker(engine, lambda: Summariser(engine).differences())
     if board._report is not None:
-        report = board._report(None if verdict else ranker.best_of)
+        # The best guess is at means. The race's own plan serves for other figures.
+        guessing = not (verdict or engine.plan.figures[0].has_assets)
+        report = board._report(ranker.best_of if guessing else None)
         return _Answer(tuple(report.chosen), report)
     final = engine.plan.method._keeps_its_choice or not engine.n_samples
     if isinstance(verdict, Choice) and final and not board.dropped[verdict.arm]:
@@ -98,9 +114,7 @@ class Summariser:
         self.engine = engine
         self._positions = {name: position for position, name in enumerate(plan.keys)}
         self._premise, self._scope = _premise_of(plan), _scope_of(plan)
-        self._limit_premises = tuple(
-            Premise.of(own, describe(own, paired=False), paired=False) for own in plan.limited
-        )
+        self._limit_premises = tuple(each.premise(paired=False) for each in plan.figures[1:])
         if plan.gated:
             self._limit_premises = tuple(
                 _premise_of(attrs.evolve(each, recorded=plan.recorded)) for each in plan.gated[1:]
@@ -122,18 +136,17 @@ class Summariser:
     def checkpoint(self, gap: Lazy[float] | None = None) -> Checkpoint:
         """Return the run as of now. Pass its `gap` if that is at hand, since it is costly."""
         engine, leader = self.engine, leader_of(self.engine)
-        counts, means = (
-            engine.board.counts.tolist(),
-            (engine.plan.sign * engine.board.means).tolist(),
-        )
+        means = values = tuple(map(finite, mean_scores(engine).tolist()))
+        if (figure := engine.plan.figures[0]).named is not None:
+            found = (engine.plan.sign * each.value for each in engine.evidence)
+            values = tuple(finite(figure.shown(value, arm)) for arm, value in enumerate(found))
         point = Checkpoint(
             n_samples=engine.n_samples,
             best=None if leader is None else engine.plan.names[leader],
             gap=(gap or self.gap(leader))(),
-            counts=tuple(counts),
-            means=tuple(
-                mean if has else None for has, mean in zip(engine.has_mean, means, strict=True)
-            ),
+            counts=tuple(engine.board.counts.tolist()),
+            means=means,
+            values=values,
         )
         return point if engine.plan.slices is None else pooled_checkpoint(point, engine.plan.slices)
 
@@ -158,9 +171,7 @@ class Summariser:
             "arms": self._arms(failures.tolist()),
             "method": plan.method.name,
             "seed": plan.seed,
-            "rtol": plan.problem.goal.rtol,
-            "atol": plan.problem.goal.atol,
-            "confidence": plan.problem.goal.confidence,
+            **attrs.asdict(plan.goal),
             "assumption": self._premise,
             "details": dict(engine.board.details),
             "history": history,
@@ -169,7 +180,8 @@ class Summariser:
             "n_retries": self._n_retries(),
             "scope": self._scope,
             "recorded": plan.recorded,
-            "metric": plan.metrics[0] if plan.metrics else None,
+            "metric": plan.statistic.metric,
+            "statistic": plan.figures[0].named,
         }
         if plan.selecting:
             best = None if leader is None else plan.names[leader]
@@ -205,7 +217,8 @@ class Summariser:
                 interval,
                 {name: stats.mean for name, stats in metrics},
                 {name: (stats.count, stats.std) for name, stats in metrics},
-                Lazy(functools.partial(_intervals, limited, risk / max(len(limited), 1))),
+                limited,
+                engine.columns[arm].scores(evidence.stats.count),
                 ArmMetrics(
                     evidence.stats.count,
                     engine.columns[arm].kept_metrics(),
@@ -216,10 +229,12 @@ class Summariser:
 
     def _arms(self, failures: list[int]) -> ByName[ArmSummary]:
         """Return each arm's summary by name, which is built when first read."""
-        frozen, sign = self._freeze(), self.engine.plan.sign
+        frozen, plan = self._freeze(), self.engine.plan
+        sign, (figure, *limited) = plan.sign, plan.figures
+        risk = plan.problem.goal.risk / len(plan.names) / max(len(limited), 1)
         is_open, dropped = self.engine.board.open.copy(), self.engine.board.dropped.copy()
         chosen, why = set(chosen_by(self.engine)), None
-        if (report := _answer(self.engine).report) is not None:
+        if plan.asked is not None and (report := _answer(self.engine).report) is not None:
             from relpac.run.reasons import Reasons
 
             why = Reasons(self.engine.plan, report, self.engine.board.counts.copy()).of
@@ -228,15 +243,22 @@ class Summariser:
             evidence, interval = frozen[arm].evidence, frozen[arm].interval
             state: State = "dropped" if dropped[arm] else "open" if is_open[arm] else "closed"
             ruling, reason = (None, "") if why is None else why(arm)
+            mean, std = sign * evidence.mean + 0.0, evidence.std
+            if figure.named is not None and evidence.stats.count:
+                (stats := RunningStats()).add(frozen[arm].scores)
+                mean, std = stats.mean, stats.std
+            limits = list(zip(limited, frozen[arm].limited, strict=True))
             return ArmSummary(
                 n_samples=evidence.stats.count,
-                mean=sign * evidence.mean + 0.0,
-                std=evidence.std,
-                interval=Lazy(lambda: _signed(interval(), sign)),
+                mean=mean,
+                std=std,
+                value=figure.shown(sign * evidence.value, arm),
+                interval=Lazy(lambda: figure.shown_interval(_signed(interval(), sign), arm)),
                 state=state if arm not in chosen else "best" if why is None else "chosen",
                 reason=reason,
                 ruling=ruling,
-                limit_intervals=frozen[arm].limit_intervals,
+                limit_values=tuple(each.shown(own.value, arm) for each, own in limits),
+                limit_intervals=Lazy(functools.partial(_intervals, limits, arm, risk)),
                 n_failures=failures[arm],
                 metrics=frozen[arm].metric_means,
                 metric_spreads=frozen[arm].metric_spreads,
@@ -245,24 +267,28 @@ class Summariser:
         return ByName(self._positions, summarise)
 
     def differences(self) -> Differences:
-        """What the result will prove about the difference of any two means."""
+        """What the result will prove about the difference of any two arms' figures."""
         plan, goal = self.engine.plan, self.engine.plan.problem.goal
+        figure = plan.figures[0]
         if rows := self.engine.rows:
             counts = self.engine.board.counts.copy()
 
             def column(arm: int) -> tuple[Assumption | None, Floats]:
-                values = np.concatenate([np.empty(0), *rows[arm]])
-                return plan.assumptions[arm], values[: counts[arm]]
+                values = np.concatenate(rows[arm] or [no_rows(figure.laws[arm])])
+                return figure.laws[arm], values[: counts[arm]]
 
             columns, details = ByName(self._positions, column), self.engine.board.details
-            return paired_differences(columns, goal, plan.problem.population, details)
+            population, logarithms = plan.problem.population, figure.statistic._logarithmic
+            return figure_differences(columns, goal, population, details, logarithms=logarithms)
         frozen = self._freeze()
 
         def limits(arm: int) -> MeanLimits:
             evidence, of_all = frozen[arm].evidence, frozen[arm].interval()
             both = evidence.interval(risk=goal.risk / 2), of_all
-            wide = (guarded(ends, evidence, plan.assumptions[arm], goal) for ends in both)
-            return MeanLimits(*(_signed(ends, plan.sign) for ends in wide))
+            wide = (guarded(ends, evidence, figure.laws[arm], goal) for ends in both)
+            return MeanLimits(
+                *(figure.shown_interval(_signed(ends, plan.sign), arm) for ends in wide)
+            )
 
         return UnpairedDifferences(ByName(self._positions, limits))
 
@@ -273,7 +299,7 @@ class Summariser:
             return None
         return KeptMetrics(
             ByName(self._positions, lambda arm: frozen[arm].kept),
-            problem.goal.confidence,
+            self.engine.plan.goal.confidence,
             problem.paired,
             problem.population,
             dict(self.engine.board.details),
@@ -294,25 +320,47 @@ class Summariser:
         return int(sum(note.value for note in notes if note.kind in REPEATED))
 
     def _value(self) -> float | None:
-        """Return an estimate's value, or None before any sample."""
-        engine = self.engine
-        if isinstance(engine.verdict, Answer):
-            return engine.verdict.value
-        return float(engine.board.means[0]) if engine.has_mean[0] else None
+        """Return an estimate's value, or None if the samples give none."""
+        engine, figure = self.engine, self.engine.plan.figures[0]
+        verdict = engine.verdict
+        value = verdict.value if isinstance(verdict, Answer) else engine.evidence[0].value
+        if figure.statistic._logarithmic and engine.status == "certified":
+            guess = figure.shown(engine.evidence[0].value, 0)
+            # Only rounding can leave no such answer, and the middle then serves.
+            if answer := nearest_answer(engine.plan.goal, self._estimate_interval()(), guess):
+                return answer.value
+            return figure.shown(value, 0) * math.sqrt(1 - engine.plan.goal.rtol**2)
+        return finite(figure.shown(value, 0))
 
     def _estimate_interval(self) -> Lazy[tuple[float, float]]:
         """Return the estimator's own interval if it has one, and otherwise the engine's."""
-        own = self.engine.board.interval
-        return self._freeze()[0].interval if own is None else known((float(own[0]), float(own[1])))
+        own, figure = self.engine.board.interval, self.engine.plan.figures[0]
+        ends = self._freeze()[0].interval if own is None else known((float(own[0]), float(own[1])))
+        return Lazy(lambda: figure.shown_interval(ends(), 0))
 
     def gap(self, leader: int | None) -> Lazy[float]:
         """Return the result's `gap` as of now, which is computed when first read."""
-        board = self.engine.board
-        if not self.engine.plan.selecting:
+        plan = self.engine.plan
+        if not plan.selecting:
             value, interval = self._value(), self._estimate_interval()
             if value is None:
                 return known(math.inf)
             return Lazy(lambda: max(value - interval()[0], interval()[1] - value))
+        gap = self._methods_gap(leader)
+        if not isinstance(plan.problem.goal, LogGoal):
+            return gap
+        frozen, arms = self._freeze(), chosen_by(self.engine) or range(len(plan.names))
+        level = math.log(len(plan.names) / (SIZE_SHARE * plan.goal.risk))
+
+        def in_the_scores_units() -> float:
+            logarithms = (-frozen[arm].evidence.limit(level, -plan.sign) for arm in arms)
+            return geometric_gap(gap(), max(logarithms), minimising=plan.problem.negated)
+
+        return Lazy(in_the_scores_units)
+
+    def _methods_gap(self, leader: int | None) -> Lazy[float]:
+        """Return a selection's gap on the scale that its method sees."""
+        board = self.engine.board
         if (report := _answer(self.engine).report) is not None:
             return Lazy(report.freeze_gap())
         if leader is None:
@@ -329,7 +377,7 @@ class Summariser:
 def _premise_of(plan: Plan) -> Premise:
     """Return what the run assumes of the raced samples."""
     paired = plan.problem.paired
-    premise = Premise.of(plan.assumptions, describe(plan.assumptions, paired=paired), paired=paired)
+    premise = plan.figures[0].premise(paired=paired)
     # Live samples have streams of their own. Of recorded ones, that has to be assumed.
     return attrs.evolve(premise, independent_columns=plan.recorded and not paired)
 
@@ -342,8 +390,10 @@ def _scope_of(plan: Plan) -> Scope:
     return Scope(n_instances=count_instances(plan.options.instances), one_pass=one_pass)
 
 
-def _intervals(evidence: list[Evidence], risk: float) -> tuple[tuple[float, float], ...]:
-    return tuple(_signed(each.interval(risk=risk), 1) for each in evidence)
+def _intervals(
+    limits: list[tuple[Figure, Evidence]], arm: int, risk: float
+) -> tuple[Interval, ...]:
+    return tuple(figure.shown_interval(own.interval(risk=risk), arm) for figure, own in limits)
 
 
 def _signed(interval: tuple[float, float], sign: int) -> tuple[float, float]:

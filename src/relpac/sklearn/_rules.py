@@ -224,7 +224,7 @@ class _ClaimsOnSplits(ClaimsRace):
         samples = np.array(list(map(self._splits.samples, self.scores[arm])))
         if (new := samples[:, self._planner.counts[arm] :]).size:
             self.rule.add(arm, new)
-            self._planner.add(arm, new)
+            self._planner.add(arm)
 
     def _guarded_rows(self, claim: Claim) -> int:
         if self._problem.population:

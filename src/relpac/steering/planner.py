@@ -1,4 +1,4 @@
-"""Guessing a question's answer from the means so far, and the claims by which to prove it."""
+"""Guessing a question's answer from the values so far, and the claims by which to prove it."""
 
 import itertools
 import math
@@ -9,6 +9,8 @@ import attrs
 import numpy as np
 
 from relpac._support.arrays import Bools, Floats
+from relpac.assets import Assets
+from relpac.assumptions import LARGEST
 from relpac.confidence import RunningStats
 from relpac.proofs.claims import ANY, Arms, Claim, FirstFeasible, Need, Says, TopK
 from relpac.proofs.claims_rule import ClaimsRule
@@ -42,13 +44,22 @@ class Planner:
         #: For each arm, those that it is proved to hold against.
         self._held: defaultdict[int, Bools] = defaultdict(lambda: np.zeros(problem.n_arms, bool))
 
-    def add(self, arm: int, streams: Floats) -> None:
-        self.counts[arm] += streams.shape[1]
-        for stream, (stats, sign) in enumerate(zip(self._stats[arm], self._signs, strict=True)):
-            stats.add(sign * streams[stream])
-            self._means[stream, arm], self._variances[stream, arm] = stats.mean, stats.variance
-            if stats.count == self._problem.population:  # as the rule will reckon it
-                self._means[stream, arm] = exact_mean(self._rule.streams[stream].of(arm, sign))
+    def add(self, arm: int) -> None:
+        """Take in the samples of an arm that the rule has got since the last call."""
+        self.counts[arm] = count = self._rule.streams[0].counts[arm]
+        for at, (stream, sign) in enumerate(zip(self._rule.streams, self._signs, strict=True)):
+            stats, complete = self._stats[arm][at], count == self._problem.population
+            if not count:
+                continue
+            if isinstance(assets := stream.assumption(arm, sign), Assets):
+                rows = stream.of(arm, sign)
+                self._means[at, arm] = _standing(assets, rows, exactly=complete)
+                self._variances[at, arm] = min(assets.deviation(rows), LARGEST) ** 2
+                continue
+            stats.add(sign * stream.of(arm)[stats.count :])
+            self._means[at, arm], self._variances[at, arm] = stats.mean, stats.variance
+            if complete:  # as the rule will reckon it
+                self._means[at, arm] = exact_mean(stream.of(arm, sign))
         self._feasible[arm] = self._looks_feasible(arm)
 
     def note_proof(self, claim: Claim) -> None:
@@ -187,7 +198,24 @@ class Planner:
         most = int(self.counts.argmax())
         if self._problem.paired:
             rows = self._rule.streams[0].of(most)
-            fewer = np.flatnonzero((self.counts > 0) & (self.counts < rows.size))
-            luck = (rows - means[most]).cumsum()[self.counts[fewer] - 1] / self.counts[fewer]
+            fewer = np.flatnonzero((self.counts > 0) & (self.counts < len(rows)))
+            if isinstance(assets := self._problem.assumptions[most], Assets):
+                counts, places = np.unique(self.counts[fewer], return_inverse=True)
+                earlier = np.array([assets.value(rows[:count]) for count in counts.tolist()])
+                luck = np.nan_to_num(earlier - assets.value(rows), posinf=0, neginf=0)[places]
+            else:
+                luck = (rows - means[most]).cumsum()[self.counts[fewer] - 1] / self.counts[fewer]
             means[fewer] -= luck
         return means
+
+
+def _standing(assets: Assets, rows: Floats, *, exactly: bool) -> float:
+    """Return a finite number by which to rank the figure of these rows, lowest if it has none."""
+    value = assets.value(rows)
+    if not math.isfinite(value):
+        return 2 * LARGEST if value > 0 else -2 * LARGEST
+    if exactly:
+        return value
+    # Of equal quantiles, the one with more samples at or above it is the easier to prove.
+    gains = assets.gains(rows, math.nextafter(value, -math.inf))
+    return value + 1e-12 * abs(value) * math.tanh(gains.mean())

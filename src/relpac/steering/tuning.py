@@ -117,6 +117,16 @@ class Tuning:
     claim_step: float = 0.025  # the least share by which a claim's rows grow between tests
     claim_leap: float = 0.3  # the share added to that while it has no evidence
 
+    # Quantiles and ratios
+    asset_weights: tuple[float, ...] = (0.15, 0.4, 0.25, 0.1, 0.04)  # bets that double in turn
+    asset_least_multiple: float = 0.5  # the first of those, as a multiple of Kelly's
+    asset_fixed_weight: float = 0.02  # that of the boldest bet that ignores the samples
+    asset_cap: float = 0.9  # the largest aimed bet
+    asset_first_bet: float = 0.02  # stands for Kelly's while the figure has no value
+    asset_own_part: float = 0.6  # of the tolerance, at which an independent arm's bets aim
+    asset_caution: float = 1.0  # standard errors taken off a margin so far
+    asset_least_aim: float = 0.2  # in standard errors
+
     # One mean
     aimed_share: float = 0.9  # of the risk, for bets aimed at the tolerance; below 1
     estimator_weights: tuple[float, ...] = (0.05, 0.94, 0.01)  # bold, main and idle

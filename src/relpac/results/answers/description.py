@@ -121,7 +121,7 @@ class Description(abc.ABC, Generic[R]):
     def __init__(self, result: R) -> None:
         self.result = result
         self.goal = result._goal
-        self.statistic = raced_statistic(result.metric)
+        self.statistic = raced_statistic(result)
         self.limit_statistics: list[Statistic] = []
         self.true_value = f"true {phrases.name_of(self.statistic)}"
         self.value_word = "predicted" if result._guided else "sample"

@@ -25,7 +25,8 @@ class EstimateDescription(Description[EstimateFields]):
     def statement(self) -> Statement:
         result, true_value = self.result, self.true_value
         if result.value is None:
-            return Statement("There is no sample yet.")
+            lacking = f"{self.statistic.noun} to show" if result.n_samples else "sample yet"
+            return Statement(f"There is no {lacking}.")
         value = self._value_text(result.value)
         if result.certified and self.goal.exact:
             return Statement(f"the {true_value} is {value}.")

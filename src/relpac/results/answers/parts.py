@@ -10,7 +10,7 @@ from relpac.results.answers.description import Chart, Entry, Group, Role, Statem
 from relpac.results.answers.no_worse import PassOrFail
 from relpac.results.answers.selection import Standings, TableColumn
 from relpac.results.fields import GatePart, SelectionFields
-from relpac.results.statistic import Statistic, raced_statistic
+from relpac.results.statistic import Statistic, statistic_on
 from relpac.results.terms import Premise, Quantity
 
 #: The verdicts in the order of the table, each with its word there and its part in a picture.
@@ -33,7 +33,7 @@ class PartByPart(PassOrFail, kind=AskedGate.KIND):
     def __init__(self, result: SelectionFields) -> None:
         super().__init__(result)
         self._tolerances = {each.metric: each for each in self.asked.tolerances}
-        self._statistics = {metric: raced_statistic(metric) for metric in self._tolerances}
+        self._statistics = {metric: statistic_on(metric, None) for metric in self._tolerances}
         self.limit_statistics = list(self._statistics.values())[1:]
         self._counts = Counter(part.verdict for part in result.parts)
 

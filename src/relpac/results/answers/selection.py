@@ -92,7 +92,7 @@ class SelectionDescription(Description[SelectionFields]):
     def __init__(self, result: SelectionFields) -> None:
         super().__init__(result)
         self.asked = result._asked or SINGLE_BEST
-        self.limit_statistics = limit_statistics(self.asked.limits, result.metric)
+        self.limit_statistics = limit_statistics(self.asked.limits, self.statistic)
         self.sign = -1 if result.minimize else 1
         self.word = self.certified_word if result.certified else "leader"
         self.prices: dict[Hashable, float] | None = None

@@ -27,8 +27,10 @@ def plan_of_parts(arms: Mapping[Hashable, Arm], options: Options, plain: Planner
     """Return the plan of the gate in `options.want`. Its first metric is the one that is raced."""
     from relpac.selectors.betting.parts import Parts
 
+    if options.statistic is not None:
+        raise ArgumentError(Message("A gate of several parts takes no `statistic=`."))
     gated = _plan_of_each_metric(arms, options, plain)
-    first, *others = gated
+    first = gated[0]
     assert first.asked is not None
     lengths, slices = getattr(first.method, "lengths", None), None
     if (labels := options.want.slices) is not None:
@@ -54,7 +56,7 @@ def plan_of_parts(arms: Mapping[Hashable, Arm], options: Options, plain: Planner
         lanes=tuple(range(len(arms) * n_slices)),
         metrics=tuple(dict.fromkeys(metric for each in gated for metric in each.metrics)),
         asked=asked,
-        limited=tuple(tuple(filter(None, each.assumptions)) * n_slices for each in others),
+        figures=tuple(each.figures[0].repeated(n_slices) for each in gated),
         gated=tuple(gated),
         slices=slices,
     )

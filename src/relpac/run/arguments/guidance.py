@@ -17,7 +17,7 @@ from relpac.protocol import Method, Problem
 from relpac.questions import NoWorse
 from relpac.run.arguments import wants
 from relpac.run.arguments.options import Options
-from relpac.run.cells.columns import AllowedValues
+from relpac.run.cells.allowed import AllowedValues
 from relpac.run.cells.instances import TableRows, Weighting, count_instances, rows_of
 from relpac.selectors.guided import Guide, Guided, GuidedEstimate, GuidedGate, GuidedRace
 

@@ -15,6 +15,7 @@ from relpac.assumptions import LARGEST
 from relpac.errors import ArgumentError, ArgumentTypeError
 from relpac.messages import Message
 from relpac.protocol import Estimator, Method, Selector
+from relpac.statistics import Statistic, given_statistic
 
 if TYPE_CHECKING:
     from relpac.selectors import Guided
@@ -97,6 +98,7 @@ class Options:
     method: Any = "betting"
     want: Any = None
     metric: str | None = _checked(None, _text)
+    statistic: Statistic | None = attrs.field(default=None, converter=given_statistic)
     paired: bool = _checked(False, checks.flag)
     instances: Any = None
     deterministic: bool = _checked(False, checks.flag)

@@ -6,26 +6,30 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, Self, overload
 
 import attrs
 
-from relpac._support.arrays import Ints
+from relpac._support.arrays import Floats, Ints
 from relpac.arm import Arm
+from relpac.assets import Assets
 from relpac.assumptions import Assumption, Bounded, Spread, negated, stated
 from relpac.errors import ArgumentError
 from relpac.goal import Goal
 from relpac.messages import Message
 from relpac.names import Params
 from relpac.protocol import Chooser, Estimator, Method, Problem
-from relpac.questions import Asked, has_only_limits, has_parts, limits_of
+from relpac.questions import Asked, has_only_limits, has_parts
 from relpac.results.records import Estimate, Selection
+from relpac.results.statistic import Statistic, statistic_on
 from relpac.results.terms import Quantity, Scope
 from relpac.run.arguments import wants
 from relpac.run.arguments.arms import assumptions_of, check_sampler, named_arms
+from relpac.run.arguments.figures import Figure, on_logarithms, weighted
 from relpac.run.arguments.gates import plan_of_parts
 from relpac.run.arguments.options import Options, find_method, is_guided
-from relpac.run.cells.columns import AllowedValues
 from relpac.run.cells.instances import InstanceOrder, Weighting, count_instances
+from relpac.run.cells.readings import Reading
 from relpac.run.cells.records import FailureKind
 from relpac.run.cells.slices import Slices
 from relpac.run.cells.streams import BlockLayout, seed_from
+from relpac.statistics import Assumptions, needs_assumption
 
 if TYPE_CHECKING:
     from typing_extensions import TypeVar
@@ -75,11 +79,17 @@ class Framing:
 
 @attrs.frozen(eq=False)
 class Plan(Generic[ResultT]):
-    """All that fixes a run's answer. `assumptions` are in the user's sign, unlike `problem`'s."""
+    """All that fixes a run's answer.
+
+    `assumptions` are about the raced scores as they come. Those of `problem` are about what the
+    method sees, which has another sign or scale if the user minimises or gives a statistic.
+    """
 
     names: tuple[Hashable, ...]
     arms: tuple[Arm, ...]
     assumptions: tuple[Assumption | None, ...]
+    #: The run's own figure, and then that of each limit.
+    figures: tuple[Figure, ...]
     problem: Problem
     method: Method
     seed: int
@@ -88,9 +98,8 @@ class Plan(Generic[ResultT]):
     lanes: tuple[int, ...]
     #: The metrics that each sample must have, the raced one first; none for plain numbers.
     metrics: tuple[str, ...]
-    #: The question, unless it is the single best; and each limit's assumption about each arm.
+    #: The question, unless it is the single best.
     asked: Asked | None = None
-    limited: tuple[tuple[Assumption, ...], ...] = ()
     #: The number of instances, if they are a sample of others. Each is met at most once, in a
     #: shuffled order, and a run that needs more ends with no certificate.
     supply: int | None = None
@@ -145,13 +154,37 @@ class Plan(Generic[ResultT]):
         """Multiplies the user's values into the method's, and back."""
         return -1 if self.problem.negated else 1
 
-    def checks_of(self, arm: int) -> list[tuple[str | None, AllowedValues]]:
-        """Return each limit's metric (None for the raced one), and the values that it may take."""
-        metrics = self.asked.side_metrics if self.asked else []
-        return [
-            (None if metric == self.options.metric else metric, AllowedValues.of(own[arm]))
-            for metric, own in zip(metrics, self.limited, strict=True)
-        ]
+    @property
+    def goal(self) -> Goal:
+        """The tolerance and the confidence as the user gave them."""
+        options = self.options
+        return Goal(rtol=options.rtol, atol=options.atol, confidence=options.confidence)
+
+    @property
+    def statistic(self) -> Statistic:
+        """The run's own figure, as sentences speak of it."""
+        return statistic_on(self.options.metric, self.figures[0].named)
+
+    @property
+    def limited(self) -> tuple[Assumptions, ...]:
+        """For each limit, what the methods assume of each arm."""
+        return tuple(figure.laws for figure in self.figures[1:])
+
+    @property
+    def drawn_weights(self) -> Floats | None:
+        """The weights by which the instances are drawn, or None if all are equally likely."""
+        own = self.figures[0]
+        return None if own.weights is None or own.stretched else own.weights[0]
+
+    def readings_of(self, arm: int) -> tuple[Reading | None, list[Reading]]:
+        """Return how an arm's cells give the run's figure (None for the mean), and each limit's."""
+        stretched = any(figure.stretched for figure in self.figures)
+        order, raced = self.instance_order() if stretched else None, self.options.metric
+        own, *limited = (
+            figure.reading(arm, raced, order, limited=at > 0)
+            for at, figure in enumerate(self.figures)
+        )
+        return None if self.figures[0].named is None else own, limited
 
     def ends_on(self, kind: FailureKind) -> bool:
         """Return whether a failure of this kind ends the run, once it has no retry left."""
@@ -199,6 +232,7 @@ class Plan(Generic[ResultT]):
             shuffled=shuffled,
             own=self.own_orders(),
             members=members,
+            weights=self.drawn_weights,
         )
 
 
@@ -233,47 +267,39 @@ def make_plan(
         return plan_of_parts(named_arms(arms, sampled=sampled), options, alike)
     plain = wants.is_plain_best(options.want)
     Goal(rtol=options.rtol, atol=options.atol)  # checked even if the question has no use for them
-    named_metric, options = options.metric, wants.without_objective(options)
+    named_metric, options = options.metric, wants.with_objective(options)
     goal = Goal(rtol=options.rtol, atol=options.atol, confidence=options.confidence)
     named = named_arms(arms, sampled=sampled)
     rule: Method = find_method(options.method, selecting=selecting)
     population = _population(options.instances, options.deterministic)
     for name, arm in named.items() if sampled else ():
         check_sampler(name, arm, with_instances=options.instances is not None)
-    shared = stated(options.bounds, options.assume)
-    limits = limits_of(options.want)
-    only_limits = has_only_limits(options.want)
-    assumptions = assumptions_of(named, shared, required=rule.needs_assumption and not only_limits)
-    limited = wants.limit_assumptions(options, list(assumptions))
-    if only_limits:
-        assumptions = limited[0]
-    if options.penalty is not None:
-        raced = (
-            own
-            for (name, _), own in zip(limits, limited, strict=True)
-            if name in (None, options.metric)
-        )
-        for own in (assumptions, *raced):
-            _check_penalty(options.penalty, dict(zip(named, own, strict=True)))
+    figures = _figures(options, named, rule)
+    own = figures[0]
+    if own.statistic._logarithmic:
+        goal = on_logarithms(goal, minimize=options.minimize, selecting=selecting)
     problem = Problem(
         goal=goal,
-        assumptions=tuple(map(negated, assumptions)) if options.minimize else assumptions,
+        assumptions=tuple(map(negated, own.laws)) if options.minimize else own.laws,
         max_samples=_budget(options.max_samples, len(named)),
         paired=selecting and (options.paired or options.instances is not None),
         population=population,
         negated=options.minimize,
         may_drop=options.on_error == "drop" or rejecting,
     )
-    asked = weighting = None
-    if is_guided(rule):
+    weighting = None
+    if is_guided(rule) and own.named is None:
         from relpac.run.arguments.guidance import guided_method
 
         rule, weighting = guided_method(rule, options, problem, list(named), selecting=selecting)
         asked = None if plain else options.want._asked(list(named))
         problem = attrs.evolve(problem, paired=False)  # the arms share instances, but no rows
-    elif not plain:
-        rule, asked = wants.method_for(options, rule, problem, list(named), limited)
-    if limits and limits[0][0] is not None and options.metric is None:
+    else:
+        rule, asked = wants.method_for(options, rule, problem, list(named), figures)
+    metrics = tuple(
+        dict.fromkeys(filter(None, (name for each in figures for name in each.metrics)))
+    )
+    if metrics and options.metric is None:
         raise ArgumentError(
             Message("The limits name metrics, so name the one to race too, with `metric=`.")
         )
@@ -283,19 +309,35 @@ def make_plan(
     return Plan(
         names=tuple(named),
         arms=tuple(named.values()),
-        assumptions=assumptions,
+        assumptions=own.first_assumed,
+        figures=figures,
         problem=problem,
         method=rule,
         seed=seed_from(options.rng),
         options=options,
         lanes=tuple(range(len(named))),
-        metrics=tuple(dict.fromkeys(filter(None, [options.metric, *dict(limits)]))),
+        metrics=metrics,
         asked=asked,
-        limited=limited,
         rejecting=rejecting,
         framing=framing,
         named_metric=named_metric,
         weighting=weighting,
+    )
+
+
+def _figures(options: Options, arms: Mapping[Hashable, Arm], rule: Method) -> tuple[Figure, ...]:
+    """Return the run's own figure, and then that of each limit."""
+    only_limits = has_only_limits(options.want)
+    required = rule.needs_assumption and needs_assumption(options.statistic) and not only_limits
+    assumptions = assumptions_of(arms, stated(options.bounds, options.assume), required=required)
+    limited = wants.limit_figures(options, assumptions)
+    own = limited[0] if only_limits else Figure.of(options.statistic, options.metric, assumptions)
+    for figure in (own, *limited):
+        if options.penalty is not None and figure.metrics == (options.metric,):
+            _check_penalty(options.penalty, dict(zip(arms, figure.first_assumed, strict=True)))
+    lengths = getattr(rule, "lengths", None)
+    return weighted(
+        [own, *limited], list(arms), options.instances, lengths, one_pass=options.deterministic
     )
 
 
@@ -348,7 +390,8 @@ def _check_penalty(penalty: float, assumptions: Mapping[Hashable, Assumption | N
 
 def _check_pairing(problem: Problem, arms: Mapping[Hashable, Arm]) -> None:
     if problem.population is not None:
-        if any(problem.assumptions) and not problem.bounded:
+        free = all(each is None or isinstance(each, Assets) for each in problem.assumptions)
+        if not (free or problem.bounded):
             raise ArgumentError(
                 Message(
                     "`deterministic=True` draws instances without replacement, and the guarantee "

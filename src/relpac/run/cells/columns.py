@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import math
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from relpac._support.arrays import Bools, Floats
-from relpac.assumptions import LARGEST, RESCALE, Assumption, Bounded, Spread
+from relpac._support.arrays import Floats
+from relpac.assets import signed
+from relpac.assumptions import Assumption
 from relpac.confidence import RunningStats
 from relpac.confidence.population import appended
-from relpac.messages import Message
-from relpac.results.numbers import as_written, digits_to_show
+from relpac.run.cells.allowed import AllowedValues
+from relpac.run.cells.readings import Reading
 from relpac.run.cells.records import (
     Cells,
     Failure,
@@ -27,10 +27,6 @@ from relpac.run.cells.records import (
 )
 from relpac.run.cells.streams import BlockLayout
 
-# Enough for float32 arithmetic, and far too little to move a mean.
-_ROUNDING = 2e-7
-_OWN_LIMIT = " A limit may have its own."
-
 _SAMPLES_KEPT = 2048
 #: A difference in another metric rests on at most so many of each arm's first samples.
 METRICS_KEPT = 2**20
@@ -38,63 +34,6 @@ _BLOCK_FAILED = (
     "\nThat one call was for {size} samples, and to give them all the penalty would count one "
     "failure {size} times. Return NaN for just the samples that fail, or give the Arm block=1."
 )
-
-
-class AllowedValues(NamedTuple):
-    """The values that an arm may give: those within its bounds, or else any of a workable size."""
-
-    low: float = -LARGEST
-    high: float = LARGEST
-
-    @classmethod
-    def of(cls, assumption: Assumption | None) -> AllowedValues:
-        """Return the values that `assumption` allows."""
-        if isinstance(assumption, Bounded):
-            return cls(assumption.low, assumption.high)
-        return cls(0.0) if isinstance(assumption, Spread) else cls()
-
-    def hold(self, values: Floats) -> bool:
-        """Return whether every value is allowed. This is quick, and forgives no rounding."""
-        least, most = (values[0], values[0]) if values.size == 1 else (values.min(), values.max())
-        return bool(self.low <= least and most <= self.high)
-
-    def outside(self, values: Floats) -> Bools:
-        """Return which values are finite, and beyond those allowed by more than rounding."""
-        low, high = self
-        beyond = (values < low - self._slack(low)) | (values > high + self._slack(high))
-        outside: Bools = np.isfinite(values) & beyond
-        return outside
-
-    def shown(self, value: float) -> str:
-        """Return a value that is not allowed as text, with the digits that it takes to see that."""
-        excess = max(self.low - value, value - self.high)
-        return as_written(value, digits=max(6, digits_to_show(excess, value)))
-
-    def complaint(self, value: float) -> str:
-        """Return what is wrong with a value that is not allowed, and the cure."""
-        if abs(value) > LARGEST:
-            return "too large to compute with. " + RESCALE
-        if self == AllowedValues(0.0):
-            return Message("negative, which `Spread` rules out. Choose another assumption.")
-        return f"outside its bounds {self}. Widen the bounds: the guarantee rests on them."
-
-    def beyond_a_limit(self, metric: str | None, value: float) -> str:
-        """Return a limited metric's value as text, with what is wrong with it and the cure."""
-        which = "" if metric is None else f" for {metric!r}"
-        return f"{self.shown(value)}{which}, which is " + self.complaint(value) + _OWN_LIMIT
-
-    def _slack(self, bound: float) -> float:
-        """Return how far rounding may pass `bound`, which goes by that bound's own size."""
-        if self == AllowedValues(0.0):  # with no scale to go by, no negative value is small
-            return 0.0
-        return _ROUNDING * min(self.high - self.low, max(abs(bound), 1)) + 4 * math.ulp(bound)
-
-    def unfit(self, values: Floats) -> Bools:
-        """Return which values are not finite, or are `outside`."""
-        return ~np.isfinite(values) | self.outside(values)
-
-    def __str__(self) -> str:
-        return f"[{self.low:.15g}, {self.high:.15g}]"
 
 
 class Fault(NamedTuple):
@@ -107,6 +46,8 @@ class Fault(NamedTuple):
 
 class SampleColumn:
     """One arm's samples, as the method sees them. Of those used, it keeps only the first few.
+
+    `own` reads the run's figure, unless that is the plain mean, and `limited` those of its limits.
 
     Attributes
     ----------
@@ -126,10 +67,11 @@ class SampleColumn:
         self,
         layout: BlockLayout,
         assumption: Assumption | None,
+        own: Reading | None,
+        limited: Sequence[Reading],
         *,
         sign: int,
         penalty: float | None,
-        limited: list[tuple[str | None, AllowedValues]],
     ) -> None:
         self.layout = layout
         self.used = self.filled = self.n_penalties = self.longest_failing = 0
@@ -138,7 +80,9 @@ class SampleColumn:
         self._metric_stores: dict[str, Floats] = {}
         self._unread_metrics: deque[tuple[int, Metrics]] = deque()
         self.fault: Fault | None = None
-        self._sign, self._penalty, self._limited = sign, penalty, limited
+        self._sign, self._penalty, self._own, self._limited = sign, penalty, own, limited
+        self._width = (1 if own is None else own.width) + sum(each.width for each in limited)
+        self._scores: Floats = np.empty(0)
         self.allowed = AllowedValues.of(assumption)
         self._ready: deque[Floats] = deque()
         self._early: dict[int, Cells] = {}
@@ -183,6 +127,10 @@ class SampleColumn:
             for name, store in self._metric_stores.items()
         }
 
+    def scores(self, count: int) -> Floats:
+        """Return the first scores as they came. Only a column with its `own` reading keeps them."""
+        return self._scores[:count]
+
     def put(self, cells: Cells) -> None:
         """Store cells that the column does not hold yet."""
         self._early[cells.start] = cells
@@ -193,10 +141,12 @@ class SampleColumn:
                 self._unread_notes.extend(sorted(_notes_on(arrived)))
             if arrived.metrics:
                 self._unread_metrics.append((arrived.start, arrived.metrics))
-            signed = values if self._sign > 0 else -values
-            if self._limited:
-                signed = np.vstack([signed, *self._under_limits(arrived, values)])
-            self._ready.append(signed)
+            if self._own is not None:
+                self._scores = appended(self._scores, self.filled, values)
+            if self._own is not None or self._limited:
+                self._ready.append(self._streams(arrived, values))
+            else:
+                self._ready.append(values if self._sign > 0 else -values)
             self.filled += values.size
 
     def peek(self, most: float) -> Floats:
@@ -213,7 +163,7 @@ class SampleColumn:
     def take(self, count: int) -> Floats:
         """Use the next `count` samples, and return them.
 
-        With limits, each limited metric is a further row.
+        They are (stream, row) if there are limits, or if a sample of the figure is several numbers.
         """
         room = _SAMPLES_KEPT - self.used
         self.used += count
@@ -238,7 +188,7 @@ class SampleColumn:
             count -= piece.shape[-1]
         values = pieces[0] if len(pieces) == 1 else self._joined(pieces)
         if room > 0:
-            self._head.append((values[0] if self._limited else values)[:room].copy())
+            self._head.append((values if values.ndim == 1 else values[0])[:room].copy())
         return values
 
     def meet_fault(self) -> Fault:
@@ -250,21 +200,19 @@ class SampleColumn:
         return self.fault
 
     def _joined(self, pieces: Iterable[Floats]) -> Floats:
-        nothing = np.empty((1 + len(self._limited), 0) if self._limited else 0)
+        nothing = np.empty((self._width, 0) if self._width > 1 else 0)
         return np.concatenate([nothing, *pieces], axis=-1)
 
-    def _under_limits(self, cells: Cells, raced: Floats) -> Iterator[Floats]:
-        """Yield each limited metric's values, and note the first that breaks its assumption."""
-        for name, allowed in self._limited:
-            values = raced if name is None else (cells.metrics or {}).get(name, raced)
-            outside = allowed.outside(values) & np.isfinite(cells.values)
-            row = cells.start + int(outside.argmax())
-            if outside.any() and (self.fault is None or row < self.fault.row):
-                value = float(values[row - cells.start])
-                reason = "returned " + allowed.beyond_a_limit(name, value)
-                failure = Failure(reason, value, kind=FailureKind.OUTSIDE_BOUNDS)
-                self.fault = Fault(row, failure, True)
-            yield np.clip(values, *allowed)
+    def _streams(self, cells: Cells, raced: Floats) -> Floats:
+        """Return what the methods see of some cells, and note the first that breaks a need."""
+        figures = [raced] if self._own is None else []
+        for reading in filter(None, [self._own, *self._limited]):
+            samples, breach = reading.read(cells, raced)
+            if breach and (self.fault is None or breach.row < self.fault.row):
+                self.fault = Fault(*breach, True)
+            figures.append(samples)
+        figures[0] = signed(figures[0], self._sign)
+        return figures[0] if self._width == 1 else np.vstack([each.T for each in figures])
 
     def _tally(self, start: int, metrics: Metrics) -> None:
         """Add the used part of `metrics` to the statistics, and keep the rest for later."""

@@ -43,6 +43,21 @@ def count_instances(instances: Any) -> int:
     return int(count)
 
 
+def column_of(instances: Any, name: str) -> list[Any]:
+    """Return each instance's entry in the column, or under the key, of this `name`."""
+    rows = rows_of(instances)
+    try:
+        column = instances[name] if isinstance(rows, PandasRows) else None
+        if isinstance(rows, TableRows):
+            column = dict(rows.columns())[name]
+        return list([each[name] for each in instances] if column is None else column)
+    except (LookupError, TypeError, ValueError):
+        raise ArgumentError(
+            f"The instances have no column {name!r}. Name one that they all have, or give a list "
+            "with an entry for each instance."
+        ) from None
+
+
 @attrs.frozen(kw_only=True, eq=False)
 class Weighting:
     """Gives each arm an order of its own, in which heavier instances tend to come first.
@@ -79,7 +94,7 @@ class InstanceOrder:
     """Which instance each row gets. They are drawn with replacement, or shuffled once.
 
     All arms share that order, unless each has its `own`, or meets only the `members` of its slice.
-    Read an arm's from `of`.
+    Read an arm's from `of`. Draws with replacement are in proportion to any `weights`.
     """
 
     def __init__(
@@ -90,10 +105,12 @@ class InstanceOrder:
         shuffled: bool,
         own: Sequence[Ints] = (),
         members: Sequence[Ints] = (),
+        weights: Floats | None = None,
     ) -> None:
         self._own, self._members, self._of_slices = own, members, dict[int, InstanceOrder]()
         #: The positions of the only instances that are drawn, or None for all.
         self._among: Ints | None = None
+        self._ends = None if weights is None else weights.cumsum()
         self._count = count_instances(instances)
         self._instances = instances.tocsr() if hasattr(instances, "tocsr") else instances
         self._rows, self._seed = rows_of(instances), seed
@@ -158,10 +175,16 @@ class InstanceOrder:
         """Return the positions of the instances of one chunk of rows."""
         cached = self._cached  # read once: another thread may replace it
         if cached[0] != chunk:
-            drawn = instance_rng(self._seed, chunk).integers(self._count, size=_CHUNK)
+            drawn = self._drawn(instance_rng(self._seed, chunk))
             cached = chunk, drawn if self._among is None else self._among[drawn]
             self._cached = cached
         return cached[1]
+
+    def _drawn(self, rng: np.random.Generator) -> Ints:
+        if self._ends is None:
+            return rng.integers(self._count, size=_CHUNK)
+        drawn: Ints = np.searchsorted(self._ends, (1 - rng.random(_CHUNK)) * self._ends[-1])
+        return drawn
 
 
 class PandasRows:

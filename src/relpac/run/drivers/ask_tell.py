@@ -21,7 +21,7 @@ import numpy as np
 from relpac.assumptions import RESCALE
 from relpac.errors import ArgumentError, ArgumentTypeError, JournalError, SampleError
 from relpac.results.records import Selection
-from relpac.run.cells.columns import AllowedValues
+from relpac.run.cells.allowed import AllowedValues
 from relpac.run.cells.records import Cells, Failure, FailureKind, Note, Sample, Seen, raised
 from relpac.run.cells.streams import Streams, integer_seed
 from relpac.run.drivers.interface import RestartableRun
@@ -443,9 +443,10 @@ class AskTell:
         elif (allowed := AllowedValues.of(plan.assumptions[arm])).outside(values).any():
             complaint = f"is {allowed.complaint(values[0])}"
         else:
-            for name, allowed in plan.checks_of(arm):
-                if allowed.outside(own := (metrics or {}).get(name or "", values)).any():
-                    complaint = f"has {allowed.beyond_a_limit(name, float(own[0]))}"
+            own, limited = plan.readings_of(arm)
+            for reading in filter(None, [own, *limited]):
+                if breach := reading.read(Cells(arm, index, values, metrics=metrics), values)[1]:
+                    complaint = breach.failure.reason.replace("returned", "has", 1)
                     break
             else:
                 return

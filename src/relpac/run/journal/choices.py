@@ -3,11 +3,13 @@
 Like a tolerance, each must be made without seeing the samples. They are kept among the settings.
 """
 
+import hashlib
 from collections.abc import Container, Hashable, Mapping, Sequence
 from typing import Any
 
 from relpac.names import journal_key
 from relpac.questions import Asked, AskedGate
+from relpac.run.arguments.figures import Figure
 from relpac.run.arguments.plan import Plan
 
 #: The editions of the default methods' stopping rules. Raise one in each release that changes it.
@@ -37,6 +39,20 @@ def question_of(asked: Asked | None, names: Sequence[Hashable]) -> dict[str, Any
     return {"question": words} | {f"price of {journal_key(name)}": price for name, price in prices}
 
 
+def statistic_of(figure: Figure) -> str:
+    """Return the setting that states a run's statistic, with all that it was told."""
+    weights = weights_of(figure)
+    return figure.statistic._named.name + weights if weights else repr(figure.statistic)
+
+
+def weights_of(figure: Figure) -> str:
+    """Return a short digest of a weighted mean's weights, or "" for another figure."""
+    if figure.weights is None:
+        return ""
+    digest = hashlib.sha256(figure.weights[0].astype("<f4").tobytes())
+    return f" (weights {digest.hexdigest()[:8]})"
+
+
 def passed_over(plan: Plan, means: Mapping[int, float], primary: str | None) -> list[int]:
     """Return the lanes that a call leaves out though it keeps one that may have looked better.
 
@@ -47,6 +63,7 @@ def passed_over(plan: Plan, means: Mapping[int, float], primary: str | None) -> 
     if not (kept and plan.method.certifies):
         return []
     knows_direction = next(iter(plan.metrics), None) == primary and not plan.limited
+    knows_direction &= plan.figures[0].named is None
     best = max(kept)
     return [
         lane

@@ -31,6 +31,8 @@ from relpac.run.journal.rows import read_facts, write_facts
 GENERATORS = "Philox4x64 for the samples, PCG64 for the order of the instances"
 # What `_order_digest(0, 1000, ...)` was for every writer of format 1, which stored no such thing.
 _FORMAT_1_ORDERS = {False: "5c62fcccd6f6c9d3", True: "fe4bd2320efe7694"}
+# The facts on how instances are drawn, which are the last fields of an `Identity`.
+_DRAWS = "weighting", "slices", "weights"
 
 
 class StoredArm(NamedTuple):
@@ -55,6 +57,8 @@ class Identity:
     weighting: dict[str, Any] | None = None
     #: The fact of that name, which has the instances of each of a gate's slices.
     slices: dict[str, list[int]] | None = None
+    #: The fact of that name: the weights by which a weighted mean's instances are drawn.
+    weights: list[float] | None = None
 
     @classmethod
     def of(cls, plan: Plan) -> Identity:
@@ -75,6 +79,7 @@ class Identity:
             arms=dict(zip(names, map(_stored, plan.arms), strict=True)),
             weighting=orders.as_fact(plan.weighting, names),
             slices=plan.slices.to_json() if plan.slices else None,
+            weights=None if plan.drawn_weights is None else plan.drawn_weights.tolist(),
         )
 
     @classmethod
@@ -84,21 +89,19 @@ class Identity:
         ((kind, seed, paired, deterministic, count, digest),) = db.execute("SELECT * FROM run")
         rows = db.execute("SELECT name, layout, label FROM arms ORDER BY arm")
         arms = {name: StoredArm(layout, label) for name, layout, label in rows}
-        facts = map(read_facts(db).get, ("weighting", "slices"))
+        facts = map(read_facts(db).get, _DRAWS)
         return cls(kind, seed, paired, deterministic, count, digest, arms, *facts)
 
     def write(self, db: sqlite3.Connection) -> None:
         """Store this identity, with digests of the randomness behind it."""
-        kind, seed, *rest, arms, weighting, slices = attrs.astuple(self, recurse=False)
+        kind, seed, *rest, arms = attrs.astuple(self, recurse=False)[: -len(_DRAWS)]
         db.execute("DELETE FROM run")
         db.execute("INSERT INTO run VALUES (?, ?, ?, ?, ?, ?)", (kind, str(seed), *rest))
         rows = [(lane, name, *arm) for lane, (name, arm) in enumerate(arms.items())]
         db.executemany("INSERT OR IGNORE INTO arms VALUES (?, ?, ?, ?)", rows)
         write_facts(db, {"generators": GENERATORS, "numpy": np.__version__, **self._randomness()})
-        if weighting is not None:
-            write_facts(db, {"weighting": weighting})
-        if slices is not None:
-            write_facts(db, {"slices": slices})
+        draws = {name: getattr(self, name) for name in _DRAWS}
+        write_facts(db, {name: fact for name, fact in draws.items() if fact is not None})
 
     def salted(self, salter: Salter) -> Identity:
         """Return a call's identity as a journal stores it."""
@@ -142,6 +145,8 @@ class Identity:
             yield Message("its instances have other contents, or another order", topic="instances")
         if self.slices != call.slices:
             yield "its instances are not in the same slices"
+        if self.weights != call.weights:
+            yield Message("its instances were drawn by other weights, which `statistic=` sets")
         if self.weighting != call.weighting:
             yield orders.difference(self.weighting, call.weighting)
         elif self.paired != call.paired:
@@ -160,7 +165,7 @@ class Identity:
         """Return digests of this seed's streams and of its order of instances."""
         words = Streams(self.seed, paired=False).at(1, 1).bit_generator.random_raw(4)
         order = self.n_instances and _order_digest(self.seed, self.n_instances, self.deterministic)
-        if self.weighting is not None:
+        if self.weighting is not None or self.weights is not None:
             order = _digest(self.instance_order().of(0).positions(0, self.n_instances or 0))
         return {"streams": _digest(words), "order": order or None}
 
@@ -168,12 +173,18 @@ class Identity:
         """Return the order of the instances, in which arms go by their lanes."""
         own = orders.own_orders(self.weighting, self.seed, list(self.arms))
         positions = range(self.n_instances or 0)
+        weights = None if self.weights is None else np.array(self.weights)
         members = []
         if self.slices is not None:
             labels = (from_json(json.loads(name)[1]) for name in self.arms)
             members = [np.array(self.slices[journal_key(label)]) for label in labels]
         return InstanceOrder(
-            positions, self.seed, shuffled=self.deterministic, own=own, members=members
+            positions,
+            self.seed,
+            shuffled=self.deterministic,
+            own=own,
+            members=members,
+            weights=weights,
         )
 
 

@@ -17,7 +17,7 @@ from relpac.results.records import Estimate, Selection
 from relpac.run.arguments.arms import describe
 from relpac.run.arguments.options import Options
 from relpac.run.arguments.plan import Plan
-from relpac.run.cells.columns import AllowedValues
+from relpac.run.cells.allowed import AllowedValues
 from relpac.run.cells.records import FailureKind, Note, Seen, Span
 from relpac.run.journal import checksums, choices
 from relpac.run.journal.formats import UNRECORDED
@@ -196,7 +196,7 @@ def _other_limit(limit: float, path: Path) -> JournalError:
 
 def settings_of(plan: Plan) -> Settings:
     """Return the choices that must be made without seeing the samples."""
-    goal = plan.problem.goal
+    goal = plan.goal
     settings: Settings = {
         "rtol": goal.rtol,
         "atol": goal.atol,
@@ -213,8 +213,14 @@ def settings_of(plan: Plan) -> Settings:
         del settings["assumption"]
         settings |= {f"assumption of arm {name}": str(each) for name, each in pairs}
     if plan.asked is not None:
-        for limit in plan.asked.limits:
-            settings[f"limit on {limit.metric or 'the score'}"] = f"{limit} ({limit.assumption})"
+        for limit, figure in zip(plan.asked.limits, plan.figures[1:], strict=True):
+            key = f"limit on {limit.metric or 'the score'}"
+            said = f"{limit} ({limit.assumption}){choices.weights_of(figure)}"
+            settings[key] = (
+                " and ".join(sorted([str(settings[key]), said])) if key in settings else said
+            )
+    if (own := plan.figures[0]).named is not None:
+        settings["statistic"] = choices.statistic_of(own)
     if plan.options.penalty is not None:
         settings["penalty"] = plan.options.penalty
     return settings | choices.question_of(plan.asked, plan.names)

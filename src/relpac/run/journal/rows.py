@@ -18,7 +18,7 @@ import numpy as np
 
 from relpac._support.arrays import Floats
 from relpac.run.arguments.plan import Plan
-from relpac.run.cells.columns import AllowedValues
+from relpac.run.cells.allowed import AllowedValues
 from relpac.run.cells.records import (
     UNNAMED,
     Cells,

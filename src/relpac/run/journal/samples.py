@@ -11,26 +11,28 @@ import numpy as np
 
 from relpac._support.arrays import Floats
 from relpac.assumptions import Assumption
-from relpac.goal import Goal
 from relpac.names import from_json, of_one_type
 from relpac.proofs.differences import (
     Differences,
     MeanLimits,
     UnpairedDifferences,
-    paired_differences,
 )
+from relpac.proofs.figure_differences import figure_differences
 from relpac.results.fields import finite
 from relpac.results.records import Selection
+from relpac.run.arguments.figures import Figure, on_logarithms
 from relpac.run.arguments.plan import Plan
-from relpac.run.cells.columns import METRICS_KEPT, AllowedValues
-from relpac.run.cells.records import stacked, workable
+from relpac.run.cells.allowed import AllowedValues
+from relpac.run.cells.columns import METRICS_KEPT
+from relpac.run.cells.records import Cells, stacked, workable
 from relpac.run.journal import access
 from relpac.run.journal.access import existing, holds_no_run
 from relpac.run.journal.identity import Identity, check_randomness
 from relpac.run.journal.rows import StoredRow, checked_rows, read_facts, read_rows, sample_of
 from relpac.run.metric_differences import ArmMetrics, KeptMetrics, assumed_by_limits
+from relpac.statistics import Mean, Statistic
 
-_KINDS = {kind.__name__: kind for kind in get_args(Assumption)}
+_KINDS = {kind.__name__: kind for kind in (*get_args(Assumption), *Statistic.__subclasses__())}
 
 
 def stored_samples(journal: Any) -> dict[str, Any]:
@@ -90,9 +92,13 @@ def basis_of(result: Selection, plan: Plan) -> dict[str, Any]:
     if isinstance(result._differences, UnpairedDifferences):
         limits = result._differences.limits.values()
         return {"limits": [[list(map(finite, ends)) for ends in each] for each in limits]}
+    figure = plan.figures[0]
+    if figure.stretched:  # the journal does not hold those weights
+        return {}
     return {
         "lanes": plan.lanes,
         "assumptions": list(map(_written, plan.assumptions)),
+        "statistic": None if isinstance(figure.statistic, Mean) else _written(figure.statistic),
         "metrics": plan.metrics,
         "penalty": plan.options.penalty,
         "population": plan.problem.population,
@@ -111,22 +117,29 @@ def differences_from(
         return UnpairedDifferences(dict(zip(result.arms, limits, strict=True)))
     columns: dict[Hashable, tuple[Assumption | None, Floats]] = {}
     primary = read_facts(db).get("metric")
-    places = zip(result.arms.items(), basis["lanes"], basis["assumptions"], strict=True)
-    for (name, arm), lane, stated in places:
-        assumption = _read(stated)
+    assumptions = tuple(map(_read, basis["assumptions"]))
+    figure = Figure.of(_read(basis.get("statistic")), None, assumptions)
+    for at, ((name, arm), lane) in enumerate(zip(result.arms.items(), basis["lanes"], strict=True)):
         rows = read_rows(db, "arm=? AND start<?", lane, arm.n_samples)
-        parts = [sample_of(row, tuple(basis["metrics"]), primary).values for row in rows]
-        values = np.concatenate([np.empty(0), *parts])[: arm.n_samples]
+        parts = [sample_of(row, tuple(basis["metrics"]), primary) for row in rows]
+        values = np.concatenate([np.empty(0), *(part.values for part in parts)])
         if basis["penalty"] is not None:
             values = np.where(np.isfinite(values), values, basis["penalty"])
-        values = np.clip(values, *AllowedValues.of(assumption))
+        values = np.clip(values, *AllowedValues.of(assumptions[at]))
+        metrics = stacked([part.metrics for part in parts], [part.values.size for part in parts])
+        samples, _ = figure.reading(at).read(Cells(at, 0, values, metrics=metrics), values)
+        values, samples = values[: arm.n_samples], samples[: arm.n_samples]
         if values.size != arm.n_samples or (values.size and not _averages(values, arm.mean)):
             if "late_rows" not in result.details:
                 return None
-            values = np.empty(0)  # under drift, the arms' own intervals are no fallback
-        columns[name] = assumption, values
-    goal = Goal(rtol=result.rtol, atol=result.atol, confidence=result.confidence)
-    return paired_differences(columns, goal, basis["population"], result.details)
+            samples = samples[:0]  # under drift, the arms' own intervals are no fallback
+        columns[name] = figure.laws[at], samples
+    goal, logarithms = result._goal, figure.statistic._logarithmic
+    if logarithms:
+        goal = on_logarithms(goal, minimize=result.minimize, selecting=True)
+    return figure_differences(
+        columns, goal, basis["population"], result.details, logarithms=logarithms
+    )
 
 
 def metric_basis_of(plan: Plan) -> dict[str, Any]:
@@ -165,12 +178,12 @@ def metrics_from(
     )
 
 
-def _written(assumption: Assumption | None) -> list[Any] | None:
-    return None if assumption is None else [type(assumption).__name__, attrs.asdict(assumption)]
+def _written(stated: Any) -> list[Any] | None:
+    return None if stated is None else [type(stated).__name__, attrs.asdict(stated)]
 
 
 def _read(written: list[Any] | None) -> Any:
-    """Return the assumption that `_written` wrote."""
+    """Return the assumption or the statistic that `_written` wrote."""
     return written and _KINDS[written[0]](**written[1])
 
 

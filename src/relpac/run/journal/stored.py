@@ -55,6 +55,7 @@ from relpac.run.journal.samples import (
     metric_basis_of,
     metrics_from,
 )
+from relpac.statistics import as_named
 
 # A run that has just made its file is given this long to store its first summary.
 _START_SECONDS = 2.0
@@ -125,6 +126,7 @@ def result_from(plain: dict[str, Any]) -> Selection | Estimate:
         "caveats": _caveats(plain),
         "n_retries": plain.get("n_retries", 0),
         "metric": plain.get("metric"),
+        "statistic": as_named(plain.get("statistic")),
         "history": tuple(_checkpoint(each, names) for each in plain["history"]),
         "gap": known(_or(plain["gap"], math.inf)),
     }
@@ -165,6 +167,8 @@ def _arm(plain: dict[str, Any]) -> ArmSummary:
         "n_samples": plain["n_samples"],
         "mean": _or(plain["mean"], math.nan),
         "std": _or(plain["std"], math.nan),
+        "value": _or(plain.get("value", plain["mean"]), math.nan),
+        "limit_values": tuple(_or(each, math.nan) for each in plain.get("limit_values", ())),
         "interval": known(_interval(plain)),
         "state": plain["state"],
         "n_failures": plain["n_failures"],
@@ -196,6 +200,7 @@ def _checkpoint(plain: dict[str, Any], names: dict[str, Hashable]) -> Checkpoint
         gap=_or(plain["gap"], math.inf),
         counts=tuple(plain["counts"]),
         means=tuple(plain["means"]),
+        values=tuple(plain.get("values", plain["means"])),
     )
 
 

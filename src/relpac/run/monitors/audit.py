@@ -26,6 +26,7 @@ from relpac.run.monitors.checks import (
     too_small,
     zero_mean,
 )
+from relpac.run.monitors.figures import far_quantile, quantile_in_a_hole, zero_denominator
 from relpac.run.monitors.parts import parts_not_normal, zero_baseline
 
 Check = Callable[[Engine], str | None]
@@ -102,6 +103,10 @@ def _checks_for(engine: Engine) -> dict[str, Check]:
             checks["zero mean"] = zero_mean
         if plan.asked is not None and plan.asked.limits:
             checks["no band"] = mean_on_a_limit
+    if any(figure.has_assets for figure in plan.figures):
+        checks["denominator"] = zero_denominator
+        checks["hole"] = quantile_in_a_hole
+        checks["far quantile"] = far_quantile
     if problem.paired and any(arm.vectorized for arm in plan.arms):
         checks["slips"] = slipped
     return checks

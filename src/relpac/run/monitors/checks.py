@@ -18,18 +18,20 @@ from relpac.messages import Message
 from relpac.proofs.rows import cut_to_shorter
 from relpac.proofs.ties import is_constant
 from relpac.protocol import first_stages
-from relpac.results.statistic import raced_statistic
 from relpac.run.cells.records import REDRAWN, Failure, Seen
 from relpac.run.engine import Engine, Halt
 from relpac.run.samplers.polars_row import FIRST_ITEM
-from relpac.run.summary import chosen_by, leader_of
+from relpac.run.summary import chosen_by, leader_of, mean_scores
 from relpac.steering.guard import is_plainly_skewed
 
 # Samples that speak against the assumption on their tails.
 
 # A true assumption is refused less often than once in a million runs.
 _REFUTED = math.log(1e6)
-NOT_NORMAL_CURE = Message("[ Use `bounds=(low, high)`, or `Spread` for waits, costs and times.]")
+NOT_NORMAL_CURE = Message(
+    "[ Use `bounds=(low, high)`, or `Spread` for waits, costs and times.]"
+    "[ A quantile, such as `statistic=Quantile(0.5)`, needs no assumption.]"
+)
 
 
 def too_small(engine: Engine) -> None:
@@ -173,16 +175,18 @@ def zero_mean(engine: Engine) -> str | None:
     if not may_be_stuck(engine):
         return None
     board, leader = engine.board, leader_of(engine)
+    values = {arm: engine.evidence[arm].value for arm in np.flatnonzero(board.open).tolist()}
+    values = {arm: value if board.counts[arm] else 0 for arm, value in values.items()}
     if engine.plan.asked is not None:  # whichever comparison is still open
-        leader = max(np.flatnonzero(board.open).tolist(), key=board.means.item, default=None)
+        leader = max(values, key=values.__getitem__, default=None)
     if leader is None:
         return None
     # In a crowd of zeros no arm gets many samples, but a lucky start explains only a few.
-    n_zeros = 0 if board.means[board.open].any() else board.counts[board.open].sum()
+    n_zeros = 0 if any(values.values()) else board.counts[board.open].sum()
     fewest = 3 if n_zeros >= _FEWEST_ZEROS else FEWEST_OF_AN_ARM
     if board.counts[leader] < fewest or not may_equal(engine, engine.evidence[leader], 0):
         return None
-    noun = raced_statistic(engine.plan.options.metric).noun
+    noun = engine.plan.statistic.noun
     subject = f"best {noun}" if engine.plan.selecting else noun
     if engine.plan.asked is not None:
         subject += " still in doubt"
@@ -199,15 +203,19 @@ def mean_on_a_limit(engine: Engine) -> str | None:
     if engine.plan.asked is None or not may_be_stuck(engine):
         return None
     board = engine.board
-    for limit, evidence in zip(engine.plan.asked.limits, engine.limit_evidence, strict=True):
+    limits = zip(
+        engine.plan.asked.limits, engine.plan.figures[1:], engine.limit_evidence, strict=True
+    )
+    for limit, figure, evidence in limits:
         sampled = np.flatnonzero(board.open & (board.counts >= FEWEST_OF_AN_ARM)).tolist()
+        value = figure.for_methods(limit.value)
         if not limit.band and (
-            arms := [arm for arm in sampled if may_equal(engine, evidence[arm], limit.value)]
+            arms := [arm for arm in sampled if may_equal(engine, evidence[arm], value)]
         ):
             return (
-                f"The mean of {engine.plan.which(arms)} cannot be told from the limit of "
-                f"{limit.value:g}, which has no band, so this run may never end. Give the limit a "
-                "band, in absolute terms if the limit is 0."
+                f"The {figure.statistic._named.name} of {engine.plan.which(arms)} cannot be told "
+                f"from the limit of {limit.value:g}, which has no band, so this run may never "
+                "end. Give the limit a band, in absolute terms if the limit is 0."
             )
     return None
 
@@ -223,7 +231,7 @@ def may_equal(engine: Engine, evidence: Evidence, value: float) -> bool:
     stats, n_arms = evidence.stats, engine.board.counts.size
     # The more arms there are, the luckier their leader.
     errors = math.sqrt(_STANDARD_ERRORS**2 + 2 * math.log(n_arms))
-    if abs(stats.mean - value) > errors * math.sqrt(stats.variance / stats.count):
+    if not abs(evidence.value - value) <= errors * evidence.deviation / math.sqrt(stats.count):
         return False
     low, high = evidence.interval(risk=engine.plan.problem.goal.risk / n_arms)
     return low <= value <= high
@@ -252,7 +260,7 @@ def only_failures(engine: Engine) -> str | None:
     enough = engine.n_samples >= max(_HOPELESS, _HOPELESS_EACH * counts.size)
     if broken[_in_play(engine)].all() and (enough or engine.status == "certified"):
         raise _hopeless(engine)
-    noun = raced_statistic(engine.plan.options.metric).noun
+    noun = engine.plan.statistic.noun
     if engine.done and (winners := [arm for arm in chosen_by(engine) if broken[arm]]):
         if engine.status == "certified":
             engine.status = "finished"
@@ -346,7 +354,7 @@ def retried(engine: Engine) -> str | None:
     counts = list(map(len, rows))
     if not (total := sum(counts)):
         return None
-    plural = raced_statistic(engine.plan.options.metric).plural
+    plural = engine.plan.statistic.plural
     samples = "1 sample" if total == 1 else f"{total:,} samples"
     return (
         f"{samples} of {engine.plan.which(np.flatnonzero(counts).tolist())} "
@@ -362,6 +370,8 @@ def rewarded_failures(engine: Engine) -> str | None:
     assert penalty is not None
     n_real = board.counts - failed
     means = plan.sign * np.array([each.stats.mean for each in engine.evidence])
+    if plan.figures[0].named is not None:
+        means = np.nan_to_num(mean_scores(engine))
     telling = (failed > 0) & (n_real >= (1 if engine.done else _SUSPICIOUS))
     # The penalty beats the mean of the real scores just if it beats the mean of all.
     beaten = better * (penalty - means) > _ROUNDING * abs(penalty)

@@ -64,7 +64,8 @@ def samples_left(engine: Engine) -> float:
     plan = engine.plan
     # The published methods stop by rules of their own, at very different times.
     bets = plan.method.name == Betting.name or isinstance(plan.method, Betting)
-    if not (bets and engine.n_samples) or plan.gated:
+    of_means = not any(each.has_assets for each in plan.figures)
+    if not (bets and of_means and engine.n_samples) or plan.gated:
         return math.inf
     targets = np.zeros(len(plan.arms))
     with np.errstate(all="ignore"):
@@ -120,7 +121,8 @@ def _sides_of(engine: Engine, claim: Claim) -> tuple[float, list[_Side]]:
         side = _Side.of(
             arm, engine.limit_evidence[other][arm].stats, plan.limited[other][arm], sign
         )
-        return side.mean - sign * (limit.far if says is Says.PASSES else limit.near), [side]
+        edge = plan.figures[1 + other].for_methods(limit.far if says is Says.PASSES else limit.near)
+        return side.mean - sign * edge, [side]
     first, second = (
         _Side.of(at, engine.evidence[at].stats, plan.problem.assumptions[at], own_sign)
         for at, own_sign in ((arm, sign), (other, -sign))

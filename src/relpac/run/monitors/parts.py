@@ -8,7 +8,6 @@ from relpac.assumptions import Normal
 from relpac.confidence import Evidence
 from relpac.messages import Message
 from relpac.results.phrases import name_of
-from relpac.results.statistic import raced_statistic
 from relpac.run.arguments.plan import Plan
 from relpac.run.engine import Engine
 from relpac.run.monitors import checks
@@ -24,7 +23,7 @@ class _Part(NamedTuple):
     evidence: Evidence
 
     def subject(self, plan: Plan) -> str:
-        figure = name_of(raced_statistic(self.gate.options.metric))
+        figure = name_of(self.gate.statistic)
         return f"the {figure} of {plan.which([self.baseline])}"
 
 

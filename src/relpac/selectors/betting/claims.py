@@ -24,6 +24,7 @@ from relpac.protocol import (
 )
 from relpac.selectors.betting.rounds import affordable
 from relpac.steering import guard
+from relpac.steering.asset_bets import asset_bettor_for
 from relpac.steering.duel_bets import LadderBettor
 from relpac.steering.planner import BestOf, Planner
 from relpac.steering.tuning import TUNED
@@ -67,8 +68,9 @@ class Claims(Chooser):
 
     def rule_for(self, problem: Problem) -> ClaimsRule:
         """Return the stopping rule of the question, with no rows yet."""
-        bettor_for = self._bettor_for if self.lengths is None else None
-        return ClaimsRule(problem, self.question, self.bands, bettor_for)
+        if self.lengths is not None:
+            return ClaimsRule(problem, self.question, self.bands, None)
+        return ClaimsRule(problem, self.question, self.bands, self._bettor_for, asset_bettor_for)
 
     def _bettor_for(self, claim: Claim) -> LadderBettor:
         """Return a bettor whose ladder starts at the least margin that `claim` is tried at."""
@@ -123,8 +125,8 @@ class ClaimsRace:
 
     def add(self, arm: int, batch: Floats) -> None:
         self._sampled = True
-        self.rule.add(arm, streams := np.atleast_2d(batch))
-        self._planner.add(arm, streams)
+        self.rule.add(arm, np.atleast_2d(batch))
+        self._planner.add(arm)
 
     def due(self, claim: Claim) -> int:
         """Return the rows at which a claim is next tested."""
