@@ -199,14 +199,16 @@ def test_a_journal_refuses_other_data_and_notices_other_changes(tmp_path):
 
 def test_a_journal_keeps_a_grid_of_pipeline_steps_that_then_grows(tmp_path):
     model = Pipeline([("scale", None), ("clf", LogisticRegression())])
+    weights = {"clf__class_weight": [{0: 1, 1: 2, 2: 1}]}
     options = {"rtol": 0.1, "random_state": 0, "journal": tmp_path / "fits.db"}
     data = load_wine(return_X_y=True)
-    first = RaceSearchCV(model, {"scale": [StandardScaler()]}, **options).fit(*data)
-    grid = {"scale": [MinMaxScaler(), StandardScaler()]}
+    first = RaceSearchCV(model, {"scale": [StandardScaler()]} | weights, **options).fit(*data)
+    grid = {"scale": [MinMaxScaler(), StandardScaler()]} | weights
     second = RaceSearchCV(model, grid, **options).fit(*data)
     assert second.cv_results_["split0_test_score"][1] == first.cv_results_["split0_test_score"][0]
     assert len(relpac.load_samples(options["journal"])["arm"]) == second.selection_.n_samples
-    assert "StandardScaler" in str(relpac.load(options["journal"]))
+    stored = relpac.load(options["journal"]).best
+    assert stored == second.best_params_ | {"scale": str(second.best_params_["scale"])}
 
 
 @pytest.mark.parametrize("options", [{}, {"want": Cheapest()}, {"cv": KFold(3)}])

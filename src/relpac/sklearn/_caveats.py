@@ -9,7 +9,7 @@ import numpy as np
 from sklearn.exceptions import FitFailedWarning
 
 from relpac.errors import warn
-from relpac.results.phrases import cure_of, quoted_name, rounded_up, subject
+from relpac.results.phrases import counted, cure_of, quoted_name, rounded_up, subject
 from relpac.results.records import Selection
 from relpac.sklearn._fitting import Fit
 from relpac.sklearn._splits import RandomSplits
@@ -56,7 +56,7 @@ def race(selection: Selection, fits: Fits, table: FitTable) -> Iterator[str]:
     if selection.certified:
         if selection._asked is None or selection._asked.compares:
             yield from _chance_tie_caveats(selection, fits, own, classifies=table.classifies)
-    elif not splits.covered(len(own)):
+    elif selection.status != "timeout" and not splits.covered(len(own)):
         yield (
             f"The leader's {len(own):,} splits did not hold out every row, which a certificate "
             "needs. Raise max_fits, or hold out more rows in each split."
@@ -120,7 +120,7 @@ def warn_of(selection: Selection, fits: Fits) -> None:
             quality = f"only known to be within {rounded_up(selection.gap)} of the best"
         else:
             quality = "a guess"
-        limit, cure = f"{selection.n_samples:,} fits", "max_fits"
+        limit, cure = counted(selection.n_samples, "fit"), "max_fits"
         if selection.status == "timeout":
             limit, cure = f"time, after {limit}", "max_time"
         wider = "a wider rtol or atol; a best score near 0 needs atol"

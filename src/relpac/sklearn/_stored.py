@@ -58,11 +58,14 @@ class FitJournal:
             for name, model in candidates.items()
         }
         plan = make_plan(arms, options)
+        self._stored_names: dict[Hashable, Hashable] = dict(
+            zip(plan.names, _storable(plan.names), strict=True)
+        )
         # Whatever the question, a failed fit is kept, and the scores go by their own keys.
         self._journal = open_journal(
             attrs.evolve(
                 plan,
-                names=_storable(plan.names),
+                names=tuple(self._stored_names.values()),
                 options=attrs.evolve(plan.options, on_error="drop"),
                 metrics=(self._raced_key,),
             )
@@ -132,11 +135,20 @@ class FitJournal:
 
     def store_result(self, selection: Selection) -> None:
         """Store what `relpac.load` returns."""
+        stored = self._stored_names.get
+        arms = {stored(name): arm for name, arm in selection.arms.items()}
         # Not all the stored scores are independent, so no reader may compute a range from them.
-        own = {name: MeanLimits(arm.interval, arm.interval) for name, arm in selection.arms.items()}
-        self._journal.store_summary(
-            attrs.evolve(selection, differences=UnpairedDifferences(own), metric_differences=None)
+        own = {name: MeanLimits(arm.interval, arm.interval) for name, arm in arms.items()}
+        summary = attrs.evolve(
+            selection,
+            arms=arms,
+            best=stored(selection.best),
+            chosen=tuple(map(stored, selection.chosen)),
+            history=tuple(attrs.evolve(each, best=stored(each.best)) for each in selection.history),
+            differences=UnpairedDifferences(own),
+            metric_differences=None,
         )
+        self._journal.store_summary(summary)
 
 
 def _label(setup: FitSetup, cv: Deal | list[Split]) -> str:
