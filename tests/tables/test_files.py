@@ -369,4 +369,5 @@ def test_a_new_format_takes_one_entry_in_the_list(monkeypatch):
 
 def test_the_help_names_each_format_that_is_read(invoke):
     page = "".join(invoke("table --help").stdout.split())
-    assert [each.name for each in formats.FORMATS if each.reader and each.name not in page] == []
+    names = [each.name.replace(" ", "") for each in formats.FORMATS if each.reader]
+    assert [name for name in names if name not in page] == []

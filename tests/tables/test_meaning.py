@@ -126,7 +126,7 @@ def test_installed_command_prints_caveats_under_the_claim_and_warns_once(relpac)
         (BY_ROW.rename(columns={"model": ""}), "a row for each candidate"),
         (BY_ROW.set_axis(["Method", *"abcdefghijklmno"], axis=1), "a row for each candidate"),
         (BY_ROW.iloc[:, :3].set_axis(["model", "f1", "recall"], axis=1), "are metrics"),
-        (FOLDS, "a row for each candidate"),
+        (FOLDS.rename(columns=lambda name: name.replace("_test", "")), "a row for each candidate"),
         (LONG.assign(seconds=LONG.acc**2), "repeats a few names"),
     ],
     ids=lambda case: case if isinstance(case, str) else "",

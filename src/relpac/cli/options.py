@@ -175,6 +175,7 @@ layout = section(
     flag("--separator CHAR", "One character, tab or space.", type=values.separator),
     flag("--decimal MARK", "point or comma.", type=click.Choice(["point", "comma"])),
     flag("--sheet NAME", "The sheet of an xlsx file."),
+    flag("--records DOTTED.PATH", "Where the records are in nested JSON, as in runs.scores."),
     flag("--header-line N", "The line that names the columns; 0 for none.", type=values.line),
     flag("--last-line N", "The last line of data.", type=values.line),
     into=("layout", FileLayout),

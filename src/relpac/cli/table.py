@@ -5,6 +5,7 @@ import sys
 from collections import Counter
 from typing import Any
 
+import attrs
 import click
 
 from relpac._support import capacity
@@ -85,6 +86,11 @@ def _without_keep(typed: list[str]) -> list[str]:
         "What was drawn independently. Its rows are averaged. Repeatable.",
         multiple=True,
     ),
+    flag(
+        "--where COLUMN=VALUE",
+        "Keep only such rows; != leaves them out. Repeatable.",
+        multiple=True,
+    ),
     flag("--ignore COLUMN", "Leave this column out. Repeatable.", multiple=True),
     flag("--keep COLUMN", "Race this column, whatever it looks like.", multiple=True),
     flag("--skip-missing", "Leave out missing scores, if chance alone made them so."),
@@ -136,16 +142,17 @@ def table(
 
     unassumed = assume is None and not question.has_own_assumptions
 
-    def read() -> list[Table]:
-        tables = [read_table(file, layout, form.wanted) for file in files]
+    def read(records: str | None) -> list[Table]:
+        tried = attrs.evolve(layout, records=records or layout.records)
+        tables = [read_table(file, tried, form.wanted) for file in files]
         if unassumed and tables[0].rows.schema is None:  # a known format may bound its scores
-            raise options.no_assumption()
+            raise ArgumentError(options.no_assumption().message)
         return tables
 
-    def ask(scores: Scores) -> Want | None:
+    def ask(scores: Scores, form: Form) -> Want | None:
         score = form.score if form.limited else None
         try:
-            if unassumed:
+            if unassumed and form.known_bounds is None:
                 raise options.no_assumption()
             price_of = scores.prices.__getitem__
             return question.want(scores.columns, goal, score=score, price_of=price_of)

@@ -34,9 +34,8 @@ def checked(error: TableError, attempt: Callable[[Remedy], None]) -> TableError:
             break
         remedy = waiting.pop(0)
         try:
-            if not (remedy.where or remedy.records):  # the reader vouches for its own
-                with unheard():
-                    attempt(remedy)
+            with unheard():
+                attempt(remedy)
             working.append(remedy)
         except RelpacError as obstacle:
             further = obstacle.remedies if isinstance(obstacle, TableError) else ()

@@ -13,7 +13,7 @@ from relpac.messages import Message, message_of
 from relpac.questions import NoWorse, Want, has_only_limits, limits_of, tolerances_of
 from relpac.results.records import Selection
 from relpac.tables import frames
-from relpac.tables.files.formats import read_table
+from relpac.tables.files.formats import format_of, read_table
 from relpac.tables.files.rows import from_columns
 from relpac.tables.files.table import FileLayout, Table, table_of
 from relpac.tables.notices import Remedy, TableError
@@ -55,8 +55,8 @@ def judge(
         that ``relpac table`` reads. It has a column for each candidate, unless `arm` is given.
         It may also map each candidate's name to a table of its own, with a row for each score.
     rtol, atol, confidence, minimize, bounds, assume
-        These are as for `select`. The times in a file of hyperfine or pytest-benchmark are always
-        minimised.
+        These are as for `select`. A known tool's format gives the direction, any bounds that its
+        scores have by definition, and the columns below. See docs/reference/formats.md.
     paired
         The candidates share each row's seed or instance. Otherwise they are taken as independent.
     want
@@ -129,20 +129,21 @@ def judge(
             )
         columns.append((_SLICES, slices))
 
-    def read_one(given: Any, source: str, columns: frames.Columns) -> Table:
+    def read_one(given: Any, source: str, columns: frames.Columns, records: str | None) -> Table:
         if frames.is_path(given):
-            return read_table(os.fsdecode(given), FileLayout(), form.wanted)
-        if isinstance(given, Mapping) and not form.is_long:
-            frames.check_last_scores(columns)
+            return read_table(os.fsdecode(given), FileLayout(records=records), form.wanted)
         columns = columns or frames.columns_of(given, wanted)
         names, values = [name for name, _ in columns], [values for _, values in columns]
-        return table_of(from_columns(source, names, values, first=0), FileLayout())
+        found = table_of(from_columns(source, names, values, first=0), FileLayout())
+        if isinstance(given, Mapping) and not form.is_long and format_of(found) is None:
+            frames.check_last_scores(columns)
+        return found
 
-    def read() -> list[Table]:
+    def read(records: str | None) -> list[Table]:
         return [
-            read_one(each, f"The table of {quoted(str(name))}", [])
+            read_one(each, f"The table of {quoted(str(name))}", [], records)
             for name, each in own_tables.items()
-        ] or [read_one(table, "The table", columns)]
+        ] or [read_one(table, "The table", columns, records)]
 
     try:
         return judge_table(
@@ -152,7 +153,7 @@ def judge(
             goal=goal,
             minimize=minimize,
             assume=assume,
-            ask=lambda scores: want,
+            ask=lambda scores, form: want,
             rename=lambda found, form: (
                 found if own_tables else frames.own_names(found, columns, form)
             ),

@@ -52,7 +52,9 @@ class Remedy:
 
     def followed_by(self, other: "Remedy") -> "Remedy":
         """Return the remedy that settles this doubt, and then the `other`."""
-        both = {name: [*getattr(self, name), *getattr(other, name)] for name in self.COLUMNS}
+        both = {
+            name: [*getattr(self, name), *getattr(other, name)] for name in (*self.COLUMNS, "where")
+        }
         condition = f"{self.condition}, and {other.condition[0].lower()}{other.condition[1:]}"
         return Remedy(condition, **self.arguments | other.arguments | both)
 

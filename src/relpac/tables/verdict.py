@@ -21,6 +21,7 @@ from relpac.run import Cells, Framing, Options, Run, make_plan
 from relpac.selectors.betting.recorded import Recorded
 from relpac.tables import advice, gates
 from relpac.tables.files.table import Table
+from relpac.tables.known.complete import completed
 from relpac.tables.notices import Remedy, TableError, gathered_caveats
 from relpac.tables.scores import draws
 from relpac.tables.scores.form import Form
@@ -36,20 +37,20 @@ _KEEP_ONE_COPY = Message(
 
 def judge_table(
     source: str,
-    read: Callable[[], list[Table]],
+    read: Callable[[str | None], list[Table]],
     form: Form,
     *,
     goal: Goal,
     minimize: bool,
     assume: Assumption | None,
-    ask: Callable[[Scores], Want | None],
+    ask: Callable[[Scores, Form], Want | None],
     rename: Callable[[Iterable[Hashable], Form], Iterable[Hashable]] = lambda names, form: names,
 ) -> Selection:
     """Return the verdict on the tables that `read` gives, which messages call `source`.
 
-    `ask` makes the question, once the candidates are known. `rename` turns the candidates' names
-    in the table into those that the question and the result use. A refusal carries only remedies
-    that lead to a verdict.
+    `read` takes a path to the records that a remedy would try, or None. `ask` makes the question,
+    once the candidates are known. `rename` turns the candidates' names in the table into those that
+    the question and the result use. A refusal carries only remedies that lead to a verdict.
     """
 
     def verdict(
@@ -59,11 +60,11 @@ def judge_table(
         return judge_columns(
             dict(zip(names, scores.columns.values(), strict=True)),
             goal=goal,
-            minimize=minimize or scores.timings,
-            assume=assume,
+            minimize=form.minimizes(form.score, minimize),
+            assume=assume or form.known_bounds,
             paired=scores.paired,
             caveats=caveats,
-            want=ask(scores),
+            want=ask(scores, form),
             metrics=scores.metrics,
             scope=_scope_of(scores),
             slices=scores.slices and dict(zip(names, scores.slices.values(), strict=True)),
@@ -71,16 +72,18 @@ def judge_table(
         )
 
     def attempt(remedy: Remedy) -> None:
-        scores = _scores_in(tables, amended := form.amended(remedy), assume)
+        own = tables if remedy.records is None else read(remedy.records)
+        scores, amended = _scores_in(own, form.amended(remedy), assume)
         if remedy.score is not None:
             advice.check_runs(scores)
         verdict(scores, amended, ())
 
     with capacity.enough_memory(source):
         with gathered_caveats() as caveats:
-            tables = read()
+            tables: list[Table] = []
             try:
-                scores = _scores_in(tables, form, assume)
+                tables += read(None)
+                scores, form = _scores_in(tables, form, assume)
             except TableError as error:
                 raise advice.checked(error, attempt) from None
             tables.clear()  # their text is let go before the judging
@@ -91,17 +94,16 @@ def judge_table(
     return result
 
 
-def _scores_in(tables: list[Table], form: Form, assume: Assumption | None) -> Scores:
-    """Return the scores, read in the form that the user gave."""
+def _scores_in(tables: list[Table], form: Form, assume: Assumption | None) -> tuple[Scores, Form]:
+    """Return the scores, and the form that they were read in: the user's, once completed."""
+    tables, form = completed(tables, form)
     form.check()
-    table, assume = tables[0], form.assumption_of_the_score(assume)
-    if table.rows.timings and (form.by_row or form.arm):
-        raise TableError(
-            f"{table.rows.source} names its candidates and their times itself. Give no columns."
-        )
+    table, assume = tables[0], form.assumption_of_the_score(assume or form.known_bounds)
     if form.by_row:
-        return Scores(columns=row_scores(table, form, assume), paired=form.paired)
-    return long_scores(tables, form, assume) if form.is_long else wide_scores(table, form, assume)
+        return Scores(columns=row_scores(table, form, assume), paired=form.paired), form
+    if form.is_long:
+        return long_scores(tables, form, assume), form
+    return wide_scores(table, form, assume), form
 
 
 def _scope_of(scores: Scores) -> Scope | None:

@@ -1,7 +1,6 @@
 """Rows from CSV and its relatives."""
 
 import csv
-import io
 import itertools
 import re
 from collections import Counter
@@ -13,6 +12,7 @@ from relpac._support import capacity
 from relpac.tables.files.notation import folded, is_number
 from relpac.tables.files.opened import File
 from relpac.tables.files.rows import Rows, TextRow, check_cells
+from relpac.tables.files.text import lines_of
 from relpac.tables.notices import TableError
 
 # In order of preference: a comma is the likeliest to stand inside a cell.
@@ -44,19 +44,10 @@ def read_delimited(file: File) -> Rows:
     return attrs.evolve(rows, separator=separator)
 
 
-def _lines_of(text: str) -> Iterator[str]:
-    """Yield the lines with their ends. One buffer for all would take four bytes a character."""
-    start = 0
-    while start < len(text):
-        end = text.find("\n", start + _SAMPLE_CHARACTERS) + 1 or len(text)
-        yield from io.StringIO(text[start:end])
-        start = end
-
-
 def _split(text: str, source: str, separator: str) -> Iterator[tuple[int, TextRow]]:
     """Yield each row that is not blank, with the line where it begins."""
     csv.field_size_limit(capacity.FILE_BYTES)
-    lines = map(_spaced, _lines_of(text)) if separator == " " else _lines_of(text)
+    lines = map(_spaced, lines_of(text)) if separator == " " else lines_of(text)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
     line = 1
     try:

@@ -57,19 +57,30 @@ class File:
         return bool(_JSON_START.match(self.text))
 
     @functools.cached_property
+    def _first_values(self) -> list[tuple[int, Any]]:
+        return list(itertools.islice(self.json_values(), 2)) if self.is_json() else []
+
+    @property
+    def first_value(self) -> Any:
+        """The first JSON value, or the first item of an outer list. None if there is none."""
+        return next((value for _, value in self._first_values), None)
+
+    @property
     def document(self) -> dict[str, Any] | None:
         """The JSON object that is the whole file, or None if the file is anything else."""
-        if not self.is_json():
-            return None
-        match list(itertools.islice(self.json_values(), 2)):
+        match self._first_values:
             case [(_, dict() as document)]:
                 return document
         return None
 
     def json_values(self) -> Iterator[tuple[int, Any]]:
-        """Yield each value with its line. An outer list comes an item at a time, to save memory."""
-        with json_errors(self.source):
-            yield from _values(self.text, self.source)
+        return json_values(self.text, self.source)
+
+
+def json_values(text: str, source: str) -> Iterator[tuple[int, Any]]:
+    """Yield each value with its line. An outer list comes an item at a time, to save memory."""
+    with json_errors(source):
+        yield from _values(text, source)
 
 
 @contextlib.contextmanager

@@ -123,7 +123,7 @@ class Block(NamedTuple):
 class PackedRows(Sequence[TextRow]):
     """Rows that may differ in width. A slice shares the blocks.
 
-    `numbers` has the columns that came as numbers, by position. In the blocks, those are empty.
+    `numbers` has the columns that came as numbers, by position. They hide the blocks' cells.
     """
 
     def __init__(
@@ -148,6 +148,7 @@ class PackedRows(Sequence[TextRow]):
             self._unpacked = block.start, [column.split("\0") for column in block.columns]
         within = row - block.start
         cells = [column[within] for column in self._unpacked[1][: block.widths[within]]]
+        cells += [""] * (max(self._numbers, default=-1) + 1 - len(cells))
         for position, numbers in self._numbers.items():
             cells[position] = numbers.part(row, row + 1).joined
         return tuple(cells)
@@ -181,6 +182,12 @@ class PackedRows(Sequence[TextRow]):
         numbers = {at: column.take(positions) for at, column in self._numbers.items()}
         return PackedRows(blocks, range(n_kept), numbers)
 
+    def with_numbers(self, at: int, values: Floats) -> PackedRows:
+        """Return these rows with `values` in place of one column."""
+        padded = np.concatenate([np.full(self._span.start, np.nan), values])
+        numbers = {**self._numbers, at: NumberColumn(padded, padded)}
+        return PackedRows(self._blocks, self._span, numbers)
+
     def widths(self) -> NDArray[np.uint32]:
         return np.concatenate([block.widths[rows] for block, rows in self._parts()])
 
@@ -200,8 +207,7 @@ class Rows:
     """Rows of trimmed text, each with the number of the line (or other `unit`) where it begins.
 
     `separator` is None unless the file is delimited text. `names` is None unless the format
-    itself names the columns. `timings` are a benchmark tool's raw times, a column for each entrant.
-    `schema` is None unless the file is in a tool's own format.
+    itself names the columns. `schema` is None unless the file is in a tool's own format.
     """
 
     source: str
@@ -210,7 +216,6 @@ class Rows:
     separator: str | None = None
     unit: str = "row"
     names: list[str] | None = None
-    timings: bool = False
     schema: Schema | None = None
 
     @classmethod

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import bisect
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
 import attrs
 import numpy as np
 
-from relpac._support.arrays import Bools, first_true
+from relpac._support.arrays import Bools, Floats, first_true
 from relpac._support.quoting import listed, nearest, quoted
 from relpac.messages import Message
 from relpac.tables.files.notation import folded, is_missing, is_number, tidy
@@ -30,6 +30,8 @@ class FileLayout:
     sheet: str | None = None
     header_line: int | None = None
     last_line: int | None = None
+    #: The dotted path to the records in nested JSON.
+    records: str | None = None
 
 
 @attrs.frozen
@@ -51,6 +53,17 @@ class Table:
         """Return a row, as wide as `names`."""
         row = self.rows.cells[at]
         return row[: len(self.names)] + ("",) * (len(self.names) - len(row))
+
+    def records(self) -> Iterator[tuple[int, dict[str, str]]]:
+        """Yield each row's line, and its cells by the names of their columns."""
+        rows = zip(*map(self.column, range(len(self.names))), strict=True)
+        for line, row in zip(self.rows.lines, rows, strict=True):
+            yield line, dict(zip(self.names, row, strict=True))
+
+    def with_numbers(self, at: int, values: Floats) -> Table:
+        """Return the table with `values` in place of one column."""
+        cells = self.rows.cells.with_numbers(at, values)
+        return attrs.evolve(self, rows=attrs.evolve(self.rows, cells=cells))
 
     def head(self, count: int) -> Table:
         """Return the first `count` rows."""

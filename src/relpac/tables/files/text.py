@@ -6,6 +6,7 @@ import io
 import os
 import re
 import zlib
+from collections.abc import Iterator
 from typing import IO
 
 import click
@@ -22,6 +23,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_BUFFER_CHARACTERS = 200_000
 _LINE_END = re.compile(r"\r\n|\r|\n")
 # Western text has its accents one or two at a time; other scripts come in runs.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2-\xdf][\x80-\xbf]|\xe2[\x80-\xbf]{2}")
@@ -37,7 +39,7 @@ def read_bytes(path: str) -> bytes:
     try:
         too_large = os.path.isfile(path) and os.path.getsize(path) > capacity.FILE_BYTES
         with click.open_file(path, "rb") as file:
-            data: bytes = b"" if too_large else _up_to_the_limit(file)
+            data: bytes = b"" if too_large else up_to_the_limit(file)
     except OSError as error:
         raise TableError(f"Cannot read {name_of(path)}: {error.strerror}.") from None
     if data.startswith(b"\x1f\x8b") and len(data) <= capacity.FILE_BYTES:
@@ -52,14 +54,14 @@ def read_bytes(path: str) -> bytes:
 
 def _unpacked(data: bytes, name: str) -> bytes:
     try:
-        return _up_to_the_limit(gzip.GzipFile(fileobj=io.BytesIO(data)))
+        return up_to_the_limit(gzip.GzipFile(fileobj=io.BytesIO(data)))
     except (OSError, EOFError, zlib.error):
         raise TableError(
             f"{name} is a gzip file that is damaged or cut short. Write it again."
         ) from None
 
 
-def _up_to_the_limit(file: IO[bytes] | gzip.GzipFile) -> bytes:
+def up_to_the_limit(file: IO[bytes] | gzip.GzipFile) -> bytes:
     """Return the content, cut a little past the limit on files.
 
     It is read in pieces, since one read would ask for the whole limit, however small the file.
@@ -99,6 +101,15 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
         raise TableError(f"{name}, line {line}: a NUL byte, so this is not text. Save it as UTF-8.")
     # Joined files keep a mark at each seam, and DOS ended files with Ctrl-Z.
     return text.replace("\ufeff", "").removesuffix("\x1a")
+
+
+def lines_of(text: str) -> Iterator[str]:
+    """Yield the lines with their ends. One buffer for all would take four bytes a character."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + _BUFFER_CHARACTERS) + 1 or len(text)
+        yield from io.StringIO(text[start:end])
+        start = end
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

@@ -10,8 +10,9 @@ import numpy as np
 
 from relpac._support.arrays import Bools
 from relpac._support.quoting import quoted
-from relpac.assumptions import Assumption
+from relpac.assumptions import Assumption, Bounded
 from relpac.messages import Message
+from relpac.tables.files.schema import Metric
 from relpac.tables.files.table import Table
 from relpac.tables.notices import Remedy, TableError, note
 
@@ -39,6 +40,12 @@ class Form:
     ignore: Sequence[str] = ()
     keep: Sequence[str] = ()
     skip_missing: bool = False
+    #: Conditions on the rows, each as COLUMN=VALUE or COLUMN!=VALUE.
+    where: Sequence[str] = ()
+    #: The question is a gate, which can judge each slice apart.
+    is_gate: bool = False
+    #: What a tool's format says of the `score_columns`.
+    known: Mapping[str, Metric] = attrs.Factory(dict)
     #: Each limit's column, or None for a limit on the scores, with the limit's own assumption.
     limits: Mapping[str | None, Assumption | None] = attrs.Factory(dict)
     #: The limits are all that is asked, so the first one's column can stand for the score.
@@ -106,6 +113,7 @@ class Form:
         return attrs.evolve(
             kept,
             score=self.score if remedy.score is None else remedy.score,
+            where=[*self.where, *remedy.where],
             by_row=self.by_row or remedy.by_row,
             skip_missing=self.skip_missing or remedy.skip_missing,
             **{name: [*getattr(kept, name), *getattr(remedy, name)] for name in Remedy.COLUMNS},
@@ -130,6 +138,29 @@ class Form:
     def option_for(self, column: str) -> str:
         """Return the token of the option that named one of the `score_columns`."""
         return self.limit_options.get(column, "want=") if column in self.limits else "score="
+
+    def minimizes(self, name: str | None, asked: bool) -> bool:
+        """Return whether less of a column is better: as its format says, or else as `asked`."""
+        known = self.known.get(name or "", Metric()).minimize
+        if asked and known is False:
+            raise TableError(
+                Message(
+                    "In this format, a higher {name} is better. Leave out `minimize=True`.",
+                    name=quoted(name or ""),
+                )
+            )
+        return asked or bool(known)
+
+    @property
+    def known_bounds(self) -> Bounded | None:
+        """The bounds that the format gives to all the columns that have no assumption."""
+        found = {
+            metric.bounds
+            for name, metric in self.known.items()
+            if name == self.score or self.limits[name] is None
+        }
+        bounds = found.pop() if len(found) == 1 else None
+        return None if bounds is None else Bounded(*bounds)
 
     def assumption_of_the_score(self, of_the_run: Assumption | None) -> Assumption | None:
         """Return the run's assumption, or that of the limit whose column stands for the score."""

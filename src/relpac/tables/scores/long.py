@@ -16,10 +16,11 @@ from relpac.messages import Message
 from relpac.names import Params
 from relpac.tables.files.notation import folded, tidy
 from relpac.tables.files.table import Table
+from relpac.tables.hints import PARAMETER, says
 from relpac.tables.notices import TableError, add_caveat, note
 from relpac.tables.scores import curves, draws, meaning, pairing, repeats, unlike
 from relpac.tables.scores.form import Form, refuse_or_skip
-from relpac.tables.scores.numbers import check_bounds, label_codes
+from relpac.tables.scores.numbers import check_bounds, empty_cell, label_codes
 from relpac.tables.scores.stack import Stack
 from relpac.tables.scores.summaries import summary_rows, without_footer
 from relpac.tables.scores.units import (
@@ -40,7 +41,7 @@ def long_scores(tables: Sequence[Table], form: Form, assume: Assumption | None) 
 
     `assume` is of the first column. Paired draws are in the same order.
     """
-    stack = Stack([without_footer(table) for table in tables])
+    stack = Stack([table if table.rows.schema else without_footer(table) for table in tables])
     arm_at = stack.find_all(form.arm, "arm=")
     slice_at = stack.find_all(form.slice_by, "slices=")
     key_at = stack.find_all(form.pair_by, "pair_by=")
@@ -53,7 +54,7 @@ def long_scores(tables: Sequence[Table], form: Form, assume: Assumption | None) 
         raise TableError(
             Message("`arm=`, `score=` and `pair_by=` or `cluster_by=` must name different columns.")
         )
-    stack.check_filled([*slice_at, *key_at, *cluster_at])
+    stack.check_filled([*(() if form.known else slice_at), *key_at, *cluster_at])
     # Each column is read alone, as one may be in percent and another not.
     columns = [stack.numbers(at) for at in score_at]
     rows = _rows_of_candidates(stack, form, arm_at)
@@ -97,7 +98,6 @@ def long_scores(tables: Sequence[Table], form: Form, assume: Assumption | None) 
         columns=found[0],
         paired=units.paired,
         clusters=stack.named(cluster_at),
-        timings=all(table.rows.timings for table in tables),
         metrics=dict(zip(form.score_columns, found, strict=True)) if form.limited else None,
         prices={} if form.price_by is None else _prices(stack, rows, form.price_by),
         slices=labels_of_draws(stack, units, slice_at) if slice_at else None,
@@ -162,7 +162,7 @@ def _only_scores(stack: Stack, form: Form) -> int:
                 *meaning.offers_of_scores(table, own),
             )
     titles = dict.fromkeys(t.handle(own[0]) for t, own in zip(stack.tables, found, strict=True))
-    if len(titles) > 1 and not stack.top.rows.timings:
+    if len(titles) > 1:
         add_caveat(
             f"{stack.source}: the scores have different names ({listed(titles)}). If they measure "
             "different things, they cannot be compared."
@@ -216,6 +216,7 @@ def candidates_in(table: Table, columns: list[int]) -> tuple[list[Hashable], Int
 
     A candidate that several columns name is a mapping.
     """
+    _check_named(table, columns)
     first, arms = label_codes(table, columns)
     where = f"{table.rows.source}, {' and '.join(map(table.label, columns))}"
     capacity.check_candidates(first.size, where, Message("Does `arm=` name the right column?"))
@@ -236,7 +237,23 @@ def candidates_in(table: Table, columns: list[int]) -> tuple[list[Hashable], Int
     if len(columns) == 1:
         return [name for (name,) in labels], arms
     titles = list(map(table.handle, columns))
-    return [Params(dict(zip(titles, each, strict=True))) for each in labels], arms
+    settings = (zip(titles, each, strict=True) for each in labels)
+    return [Params({title: cell for title, cell in each if cell}) for each in settings], arms
+
+
+def _check_named(table: Table, columns: list[int]) -> None:
+    """Refuse a row with no name at all. A part of a name may be empty, where it does not apply."""
+    gapped = [at for at in columns if not all(table.column(at))]
+    if len(gapped) == len(columns):
+        filled = map(any, zip(*map(table.column, columns), strict=True))
+        if (row := first_true(~np.fromiter(filled, bool, len(table)))) is not None:
+            raise empty_cell(table, row, columns[0])
+    for at in gapped if table.rows.schema is None else ():
+        if not says(PARAMETER, table.names[at]):
+            add_caveat(
+                f"{table.place(table.column(at).index(''), at)}: an empty cell was taken as a "
+                "setting that does not apply. If it stands for the cell above, fill it in."
+            )
 
 
 def as_price(name: Hashable, text: str) -> float:

@@ -246,18 +246,21 @@ def label_codes(table: Table, columns: list[int]) -> tuple[Ints, Ints]:
 
     The codes count from 0 in the order of first appearance.
     """
-    for at in columns:
-        check_filled(table, at)
     return codes_of(row_hashes(cell_hashes(table, at) for at in columns))
 
 
 def check_filled(table: Table, at: int) -> None:
     """Refuse an empty cell in a column of labels."""
     if not all(cells := table.column(at)):
-        raise TableError(
-            f"{table.place(cells.index(''), at)}: the cell is empty. Fill it in on every row"
-            + Message("[, or end the table above it with `--last-line`].")
-        )
+        raise empty_cell(table, cells.index(""), at)
+
+
+def empty_cell(table: Table, row: int, at: int) -> TableError:
+    """Return the error for a label that is missing."""
+    return TableError(
+        f"{table.place(row, at)}: the cell is empty. Fill it in on every row"
+        + Message("[, or end the table above it with `--last-line`].")
+    )
 
 
 def codes_of(hashes: Ints) -> tuple[Ints, Ints]:

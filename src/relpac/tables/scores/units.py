@@ -62,8 +62,6 @@ class Scores:
     paired: bool
     #: What a sentence calls the columns whose clusters were averaged, or "".
     clusters: str = ""
-    #: They are run times, so the lowest mean is the best whatever the user said.
-    timings: bool = False
     #: In the long form with limits, the score and each limited column, under the names given.
     metrics: Mapping[str, Mapping[Hashable, Floats]] | None = None
     prices: Mapping[Hashable, float] = attrs.Factory(dict)

@@ -59,8 +59,6 @@ def wide_scores(table: Table, form: Form, assume: Assumption | None) -> Scores:
                 column=table.label(min(both)),
             )
         )
-    if table.rows.timings:
-        kept = set(range(len(table.names))) - ignored
     ids = Ids(table)
     reasons = _reasons(table, ids, {*ignored, *cluster_at}, kept)
     columns = read_numbers(table, [at for at, reason in reasons.items() if reason is None])
@@ -113,7 +111,7 @@ def wide_scores(table: Table, form: Form, assume: Assumption | None) -> Scores:
         scores = {
             name: each if masks[name].all() else each[masks[name]] for name, each in scores.items()
         }
-        return Scores(columns=scores, paired=form.paired, timings=table.rows.timings)
+        return Scores(columns=scores, paired=form.paired)
     stack.check_filled(cluster_at)
     rows = {name: np.flatnonzero(mask) for name, mask in masks.items()}
     units = Units(rows, paired=form.paired)
@@ -197,9 +195,7 @@ def _names(table: Table, columns: Collection[int]) -> list[str]:
             raise table.named_twice(first, at)
     if len(positions) < 2:
         found = f"only {listed(positions)} holds" if positions else "no column holds"
-        if table.rows.timings:
-            cure = Message(" Time another.")
-        elif len(table.names) == 1:
+        if len(table.names) == 1:
             cure = Message("[ If the cells are parted by an unusual mark, add `--separator`.]")
             cure += BY_HAND
         else:
