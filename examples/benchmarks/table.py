@@ -1,9 +1,10 @@
 """Time `relpac table` from the command's start to its exit, and measure its peak memory.
 
-    python examples/benchmarks/table.py [--quick | --large]
+    python examples/benchmarks/table.py [--quick | --large | --two]
 
 The scores are so close that the verdict needs most of the rows. The targets are 10 s for a million
-rows, and 1 GB for a file of 120 MB (--large). It runs on Linux.
+rows, and 1 GB for a file of 120 MB (--large). Two files of 100 MB, one for each candidate, should
+take at most 2.5 times as long as one that holds both, within 1 GB (--two). It runs on Linux.
 """
 
 import argparse
@@ -50,6 +51,14 @@ LARGE_CASES = [
     ("long, paired", "long.csv", [*BOUNDS, *LONG, "--paired"]),
     ("long, JSON Lines", "long.jsonl", [*BOUNDS, *LONG]),
 ]
+OWN_BYTES = 100 * 10**6
+BY_ITEM = [*BOUNDS, "--score", "score", "--pair-by", "item"]
+TWO_CASES = [
+    ("one file, paired", "both.csv", [*BY_ITEM, "--arm", "arm"]),
+    ("two, paired", "old.csv", ["new.csv", *BY_ITEM]),
+    ("two, in other orders", "old.csv", ["reversed.csv", *BY_ITEM]),
+    ("two, unpaired", "old.csv", ["new.csv", *BOUNDS]),
+]
 
 
 def write_tables(folder: Path, n_rows: int) -> None:
@@ -81,6 +90,20 @@ def write_large(path: Path, header: str, form: str, n_scores: int) -> None:
             size, run = size + file.write("".join(rows)), run + len(scores)
 
 
+def write_two(folder: Path) -> None:
+    """A file for each candidate, the second also in reverse order, and one file that holds both."""
+    rng = np.random.default_rng(0)
+    items = np.arange(10**7, 10**7 + OWN_BYTES // len("q10000000,0.123456\n"))
+    for name, order, mean in [("old", 1, 0.499), ("new", 1, 0.5), ("reversed", -1, 0.5)]:
+        scores = rng.uniform(-0.4, 0.4, items.size) + mean
+        rows = map("q{},{:.6f}\n".format, items[::order].tolist(), scores.tolist())
+        (folder / f"{name}.csv").write_text("item,score\n" + "".join(rows))
+    items = items[: OWN_BYTES // len("q10000000,a,0.123456\n") // 2].tolist()
+    a, b = (rng.uniform(-0.4, 0.4, (2, len(items))) + np.array([[0.5], [0.499]])).tolist()
+    rows = map("q{0},a,{1:.6f}\nq{0},b,{2:.6f}\n".format, items, a, b)
+    (folder / "both.csv").write_text("item,arm,score\n" + "".join(rows))
+
+
 def measure(command: list[str], folder: str) -> tuple[dict, float, float, float]:
     """The result, wall seconds, CPU seconds and peak megabytes."""
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as errors:
@@ -100,6 +123,7 @@ def main() -> None:
     size = parser.add_mutually_exclusive_group()
     size.add_argument("--quick", action="store_true", help="use 20,000 rows")
     size.add_argument("--large", action="store_true", help="use files of 120 MB")
+    size.add_argument("--two", action="store_true", help="use two files of 100 MB")
     given = parser.parse_args()
     n_rows = 20_000 if given.quick else 1_000_000
     slowest = largest = 0.0
@@ -110,16 +134,22 @@ def main() -> None:
         else:
             # A child's peak counts its parent's memory, so the rows are built elsewhere.
             with ProcessPoolExecutor(1) as pool:
-                pool.submit(write_tables, Path(folder), n_rows).result()
-        title = "120 MB" if given.large else f"{n_rows:,} rows"
+                job = (
+                    (write_two, Path(folder)) if given.two else (write_tables, Path(folder), n_rows)
+                )
+                pool.submit(*job).result()
+        title = "120 MB" if given.large else "100 MB" if given.two else f"{n_rows:,} rows"
         print(f"{title:<22}{'scores':>11}{'wall s':>8}{'CPU s':>7}{'peak MB':>9}  best  status")
-        for title, file, flags in LARGE_CASES if given.large else CASES:
+        for title, file, flags in LARGE_CASES if given.large else TWO_CASES if given.two else CASES:
             command = [sys.executable, "-m", "relpac", "table", file, *GOAL, *flags, "--json"]
             result, wall, cpu, peak = measure(command, folder)
             costs = f"{result['n_samples']:>11,}{wall:>8.1f}{cpu:>7.1f}{peak:>9,.0f}"
-            print(f"{title:<22}{costs}  {result['best']:<4}  {result['status']}", flush=True)
+            print(
+                f"{title:<22}{costs}  {Path(result['best']).stem:<4}  {result['status']}",
+                flush=True,
+            )
             slowest, largest = max(slowest, wall), max(largest, peak)
-    if given.large:
+    if given.large or given.two:
         print(f"The largest took {largest:,.0f} MB; the target is {TARGET_MB:,} MB.")
     else:
         print(f"The slowest took {slowest:.1f} s; the target is {TARGET_SECONDS} s.")

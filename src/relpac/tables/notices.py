@@ -52,7 +52,7 @@ class Remedy:
 
     def followed_by(self, other: "Remedy") -> "Remedy":
         """Return the remedy that settles this doubt, and then the `other`."""
-        both = {
+        both: dict[str, Any] = {
             name: [*getattr(self, name), *getattr(other, name)] for name in (*self.COLUMNS, "where")
         }
         condition = f"{self.condition}, and {other.condition[0].lower()}{other.condition[1:]}"

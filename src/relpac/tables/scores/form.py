@@ -4,6 +4,7 @@ Runs seldom fail at random, so no missing score is skipped unasked.
 """
 
 from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -110,13 +111,16 @@ class Form:
     def amended(self, remedy: Remedy) -> "Form":
         """Return the form of the command that `remedy` offers."""
         kept = attrs.evolve(self, keep=()) if remedy.score is not None else self
+        columns: dict[str, Any] = {
+            name: [*getattr(kept, name), *getattr(remedy, name)] for name in Remedy.COLUMNS
+        }
         return attrs.evolve(
             kept,
             score=self.score if remedy.score is None else remedy.score,
             where=[*self.where, *remedy.where],
             by_row=self.by_row or remedy.by_row,
             skip_missing=self.skip_missing or remedy.skip_missing,
-            **{name: [*getattr(kept, name), *getattr(remedy, name)] for name in Remedy.COLUMNS},
+            **columns,
         )
 
     @property

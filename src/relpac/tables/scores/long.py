@@ -20,12 +20,14 @@ from relpac.tables.hints import PARAMETER, says
 from relpac.tables.notices import TableError, add_caveat, note
 from relpac.tables.scores import curves, draws, meaning, pairing, repeats, unlike
 from relpac.tables.scores.form import Form, refuse_or_skip
+from relpac.tables.scores.numbering import SHORT
 from relpac.tables.scores.numbers import check_bounds, empty_cell, label_codes
 from relpac.tables.scores.stack import Stack
 from relpac.tables.scores.summaries import summary_rows, without_footer
 from relpac.tables.scores.units import (
     RowsOf,
     Scores,
+    Series,
     Units,
     centred,
     clustered_rows,
@@ -108,8 +110,11 @@ def _without_summaries(
     stack: Stack, rows: RowsOf, columns: list[Floats], labels: list[int]
 ) -> RowsOf:
     """Return the rows that sum up no others. The scores of those that do become NaN."""
-    filled = searched((name, own[~np.isnan(columns[0][own])]) for name, own in rows.items())
-    series = series_of(filled, itertools.repeat(columns[0]))
+
+    def series() -> list[Series]:
+        filled = searched((name, own[~np.isnan(columns[0][own])]) for name, own in rows.items())
+        return series_of(filled, itertools.repeat(columns[0]))
+
     if not (marked := summary_rows(stack, series, labels, unlabelled=True)).any():
         return rows
     for values in columns:
@@ -175,10 +180,10 @@ def _only_scores(stack: Stack, form: Form) -> int:
 def _rows_of_candidates(stack: Stack, form: Form, arm_at: list[int]) -> RowsOf:
     """Return each candidate's rows, in order."""
     if form.candidates:
-        rows = np.split(np.arange(len(stack), dtype=np.int32), stack.starts[1:-1])
+        rows = np.split(np.arange(len(stack), dtype=SHORT), stack.starts[1:-1])
         return dict(zip(form.candidates, rows, strict=True))
     names, arms = candidates_in(stack.top, arm_at)
-    order = np.argsort(arms, kind="stable").astype(np.int32)
+    order = np.argsort(arms, kind="stable").astype(SHORT)
     return dict(zip(names, np.split(order, np.cumsum(np.bincount(arms))[:-1]), strict=True))
 
 

@@ -25,6 +25,7 @@ from relpac.tables.files.rows import NumberColumn, TextColumn
 from relpac.tables.files.table import Table
 from relpac.tables.files.workbook import UNCOMPUTED
 from relpac.tables.notices import BY_HAND, TableError, note
+from relpac.tables.scores.numbering import Numbering
 
 _NOT_PLAIN = {"point": re.compile(r"[^0-9.eE+\-\0]"), "comma": re.compile(r"[^0-9,eE+\-\0]")}
 _TWO_POINTS = re.compile(r"\.\d{3}\.")
@@ -246,7 +247,9 @@ def label_codes(table: Table, columns: list[int]) -> tuple[Ints, Ints]:
 
     The codes count from 0 in the order of first appearance.
     """
-    return codes_of(row_hashes(cell_hashes(table, at) for at in columns))
+    numbering = Numbering()
+    codes = numbering.add(row_hashes(cell_hashes(table, at) for at in columns))
+    return numbering.first, codes
 
 
 def check_filled(table: Table, at: int) -> None:
@@ -261,18 +264,6 @@ def empty_cell(table: Table, row: int, at: int) -> TableError:
         f"{table.place(row, at)}: the cell is empty. Fill it in on every row"
         + Message("[, or end the table above it with `--last-line`].")
     )
-
-
-def codes_of(hashes: Ints) -> tuple[Ints, Ints]:
-    """Return what `label_codes` does, from each row's hash. It overwrites `hashes`."""
-    order = np.argsort(hashes)
-    hashes.sort()
-    starts = np.flatnonzero(np.append(True, hashes[1:] != hashes[:-1]))
-    first = np.minimum.reduceat(order, starts)
-    ranks = np.empty_like(first)
-    ranks[np.argsort(first)] = np.arange(first.size)
-    hashes[order] = np.repeat(ranks, np.diff(starts, append=order.size))  # its memory is reused
-    return np.sort(first), hashes
 
 
 def count_distinct(table: Table, at: int) -> int:

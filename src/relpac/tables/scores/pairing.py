@@ -67,14 +67,14 @@ def _is_shared(labels: Labels, rows: RowsOf) -> bool:
     n_met = np.zeros(labels.size, np.int32)
     for own in rows.values():
         n_met[labels.codes[own]] += 1
-    return np.count_nonzero(n_met) > 1 and any(
+    return int(np.count_nonzero(n_met)) > 1 and any(
         2 * np.count_nonzero(n_met[labels.codes[own]] > 1) > own.size for own in rows.values()
     )
 
 
 def is_key(labels: Labels, rows: RowsOf) -> bool:
     """Return whether the labels are shared, and tell each candidate's rows apart."""
-    unique = all(labels.counts(own).max(initial=0) <= 1 for own in rows.values())
+    unique = not any(map(labels.repeat_in, rows.values()))
     return unique and _is_shared(labels, rows)
 
 

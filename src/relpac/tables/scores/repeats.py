@@ -135,7 +135,7 @@ def _are_alike(codes: Ints, values: Floats) -> bool:
 def _grouping(stack: Stack, rows: RowsOf, at: int, columns: Sequence[int]) -> _Grouping:
     labels = stack.labels([at])
     counts = [labels.counts(own) for own in rows.values()]
-    n_labels = max(map(np.count_nonzero, counts))
+    n_labels = int(max(map(np.count_nonzero, counts)))
     small = max(own.size for own in rows.values()) <= n_labels**2
     even = not any(np.ptp(each[each > 0]) for each in counts if each.any())
     counted = any(_is_counted(stack, rows, at, other) for other in columns if other != at)
@@ -150,7 +150,7 @@ def _grouping(stack: Stack, rows: RowsOf, at: int, columns: Sequence[int]) -> _G
     broad = has_ids and not counted and not (even and small)
     if not planned and not in_blocks and stack.holds_numbers(at):  # an outcome, such as a length
         broad = True
-    return _Grouping(at, int(n_labels), even, planned, broad, small)
+    return _Grouping(at, n_labels, even, planned, broad, small)
 
 
 def _is_counted(stack: Stack, rows: RowsOf, at: int, counter: int) -> bool:

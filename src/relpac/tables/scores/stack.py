@@ -11,10 +11,10 @@ from relpac._support.arrays import Floats, Ints
 from relpac._support.quoting import listed, quoted
 from relpac.tables.files.rows import check_cells
 from relpac.tables.files.table import Table
+from relpac.tables.scores.numbering import SHORT, Numbering
 from relpac.tables.scores.numbers import (
     cell_hashes,
     check_filled,
-    codes_of,
     plain_numbers,
     read_numbers,
     row_hashes,
@@ -36,6 +36,17 @@ class Labels(NamedTuple):
     def counts(self, rows: Ints) -> Ints:
         """Return how many of `rows` have each label."""
         return np.bincount(self.codes[rows], minlength=self.size)
+
+    def tally(self, rows: Ints) -> tuple[Ints, Ints]:
+        """Return the labels that `rows` have, and how many have each. Few rows take little time."""
+        if rows.size < self.size / 10:
+            return np.unique(self.codes[rows], return_counts=True)
+        counts = self.counts(rows)
+        return np.flatnonzero(counts), counts[counts > 0]
+
+    def repeat_in(self, rows: Ints) -> bool:
+        """Return whether two of `rows` have one label."""
+        return self.tally(rows)[0].size < rows.size
 
 
 class Stack:
@@ -143,24 +154,11 @@ class Stack:
         return self._labels[key]
 
     def _labels_of(self, columns: Sequence[int]) -> Labels:
-        """Label one table at a time, which takes far less memory than all at once."""
-        codes, first, known = np.empty(len(self), np.int32), np.empty(0, int), np.empty(0, int)
+        numbering, codes = Numbering(), np.empty(len(self), SHORT)
         for part, (start, stop) in enumerate(itertools.pairwise(self.starts)):
-            hashes = row_hashes(cell_hashes(*self.parts(at)[part]) for at in columns)
-            own_first, own_codes = codes_of(hashes.copy())
-            hashes = hashes[own_first]
-            if part == 0:
-                first, known = own_first, hashes
-            elif not np.array_equal(hashes, known):
-                merged = codes_of(np.concatenate([known, hashes]))[1][known.size :]
-                new = merged >= known.size
-                first, known = (
-                    np.append(first, start + own_first[new]),
-                    np.append(known, hashes[new]),
-                )
-                own_codes = merged[own_codes]
-            codes[start:stop] = own_codes
-        return Labels(first.astype(np.int32), codes)
+            cells = (cell_hashes(*self.parts(at)[part]) for at in columns)
+            codes[start:stop] = numbering.add(row_hashes(cells))
+        return Labels(numbering.first, codes)
 
     def _locate(self, row: int) -> tuple[int, int]:
         part = bisect.bisect(self.starts, row) - 1

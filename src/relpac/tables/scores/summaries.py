@@ -3,7 +3,7 @@
 import itertools
 import math
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -152,14 +152,18 @@ def _sums_up(values: Floats, row: int, word: str, n_columns: int) -> bool:
 
 
 def summary_rows(
-    stack: Stack, series: Sequence[Series], columns: Sequence[int], *, unlabelled: bool
+    stack: Stack,
+    scores: Callable[[], Sequence[Series]],
+    columns: Sequence[int],
+    *,
+    unlabelled: bool,
 ) -> Bools:
     """Return the rows, wherever they stand, that sum up the other rows of each candidate.
 
     Rows are suspect if their labels in one of `columns` stand out or, if `unlabelled`, if they
     are each candidate's last. They are left out if one of them is the mean or the sum of the rest.
     """
-    if stack.top.layout.last_line is None and series and len(stack) <= _MOST_ROWS:
+    if stack.top.layout.last_line is None and len(stack) <= _MOST_ROWS and (series := scores()):
         for at in columns:
             for marked, by_word in _odd_rows(stack, at):
                 if _holds_summary(series, marked, by_word=by_word):
@@ -227,7 +231,7 @@ def _chance_of_summary(value: float, rest: Floats) -> float:
 def _doubt_word(stack: Stack, at: int, series: Sequence[Series], marked: Bools) -> None:
     """Add a caveat for a word such as "sum" among ids, where it may also name an instance."""
     labels = stack.labels([at])
-    once = all(labels.counts(each.rows).max() == 1 for each in series)
+    once = not any(labels.repeat_in(each.rows) for each in series)
     if once or is_id_name(stack.top.names[at]):
         row = int(marked.argmax())
         add_caveat(

@@ -101,7 +101,7 @@ def paired_rows(stack: Stack, form: Form, rows: RowsOf, keys: Sequence[int]) -> 
     """Return rows that are paired by the columns `keys`, each label of which has one row."""
     labels = stack.labels(keys)
     for name, own in rows.items():
-        if labels.counts(own).max(initial=0) > 1:
+        if labels.repeat_in(own):
             raise _repeated(stack, name, own, keys)
     complete = _complete(stack, form, rows, labels, "shared row")
     return Units({name: _in_order(own, labels) for name, own in complete.items()}, paired=True)
@@ -117,7 +117,7 @@ def clustered_rows(
     if keys:
         rows = _complete(stack, form, rows, stack.labels(keys), "shared row")
     labels = stack.labels(clusters)
-    n_met = sum(np.count_nonzero(labels.counts(own)) for own in rows.values())
+    n_met = sum(labels.tally(own)[0].size for own in rows.values())
     n_labels = np.count_nonzero(labels.counts(np.concatenate(list(rows.values()))))
     shared = bool(n_met > n_labels) and not form.own_clusters
     if form.paired and not shared and not form.own_clusters and n_labels:
@@ -162,7 +162,7 @@ def _complete(stack: Stack, form: Form, rows: RowsOf, labels: Labels, unit: str)
     """Return the rows whose label every candidate has. Refuse or skip the others."""
     check_cells(len(rows) * labels.size, f"{stack.source}, once paired,")
     met: Bools = np.array([labels.counts(own) > 0 for own in rows.values()])
-    incomplete = met.any(axis=0) & ~met.all(axis=0)
+    incomplete = np.asarray(met.any(axis=0) & ~met.all(axis=0))
     if (label := first_true(incomplete)) is None:
         return rows
     lacking = str(list(rows)[int(met[:, label].argmin())])

@@ -43,10 +43,9 @@ def check_items(
         labels, named = stack.labels([at]), hints.says(hints.INSTANCE, stack.top.names[at])
         n_met, fewest, even = np.zeros(labels.size, np.int32), labels.size, True
         for own in rows.values():
-            counts = labels.counts(own)
-            n_met += counts > 0
-            fewest = min(fewest, int(np.count_nonzero(counts)))
-            even = even and not (own.size and np.ptp(counts[counts > 0]))
+            met, counts = labels.tally(own)
+            n_met[met] += 1
+            fewest, even = min(fewest, met.size), even and not (met.size and np.ptp(counts))
         n_shared = np.count_nonzero(n_met > 1)
         are_items = even and n_shared >= max(_FEWEST_SHARED, fewest / 4)
         if not (are_items or (named and n_shared)):

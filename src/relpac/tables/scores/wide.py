@@ -72,7 +72,8 @@ def wide_scores(table: Table, form: Form, assume: Assumption | None) -> Scores:
     meaning.check_candidates(table, columns, text, kept)
     _refuse_long_form(table, text, columns)
     labels += [at for at in sorted(ignored - set(slice_at)) if stack.could_label(at)]
-    if (summed := summaries.summary_rows(stack, _series(columns), labels, unlabelled=False)).any():
+    summed = summaries.summary_rows(stack, lambda: _series(columns), labels, unlabelled=False)
+    if summed.any():
         stack = Stack([table := table.where(~summed)])
         columns = {at: values[~summed] for at, values in columns.items()}
     stack.check_filled(slice_at)
