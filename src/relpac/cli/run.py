@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import os
 import sys
 from collections.abc import Sequence
 from typing import Any
@@ -16,10 +15,10 @@ from relpac.cli import options, questions, values
 from relpac.cli.messages import InputError, note
 from relpac.cli.options import flag
 from relpac.cli.output import Output
-from relpac.cli.programs import flags, irace
-from relpac.cli.programs.candidates import Candidates, check_candidates, price_in
+from relpac.cli.programs import flags
+from relpac.cli.programs.candidates import check_candidates, price_in
+from relpac.cli.programs.irace import runner as irace
 from relpac.cli.programs.measures import BY_METRIC, BY_WORD
-from relpac.cli.programs.parameters import read_instances
 from relpac.cli.programs.race import Lineup, race_scores
 from relpac.cli.programs.reading import SCORE, Reading, last_number
 from relpac.cli.timing.race import PrintsItself, race_times
@@ -32,9 +31,9 @@ from relpac.tables.files.table import FileLayout
 class Scoring:
     """The flags that say where a score comes from."""
 
-    irace: bool
     key: str | None
     measure: str
+    irace: bool = False
 
     def __attrs_post_init__(self) -> None:
         if (self.measure in BY_WORD) + self.irace + (self.key is not None) > 1:
@@ -85,7 +84,6 @@ class Scoring:
 @flags.programs
 @options.section(
     "Scores",
-    flag("--irace", "COMMAND is an irace target runner, and --candidates has lines of switches."),
     flag(
         "--key KEY",
         "Race this key of a JSON object on the last line, or wall_time, cpu_time or peak_memory.",
@@ -98,6 +96,7 @@ class Scoring:
     ),
     into=("scoring", Scoring),
 )
+@irace.flags
 @options.goal
 @options.section("Goal", flag("--minimize --minimise", "The best mean is the lowest."))
 @questions.every
@@ -115,6 +114,7 @@ def run(
     commands: tuple[str, ...],
     programs: flags.Programs,
     scoring: Scoring,
+    scenario: irace.Scenario,
     goal: Goal,
     minimize: bool,
     question: questions.QuestionFlags,
@@ -149,6 +149,7 @@ def run(
     """
     method = find_method(arguments["method"], selecting=True)
     question = question.under(goal)
+    scoring = attrs.evolve(scoring, irace=scenario.irace)
     reading = scoring.reading(question)
     unassumed = assume is None and method.needs_assumption and not question.has_own_assumptions
     if unassumed and reading.measure is None:
@@ -157,12 +158,15 @@ def run(
         raise InputError(
             "--warmup is a setting of --measure time, cpu or memory. Add that, or leave it out."
         )
-    read = _read_irace if scoring.irace else _read_commands
-    candidates, caveats = read(commands, programs, layout, question.price_by)
+    if scenario.irace:
+        read = scenario.read(commands, programs, layout.encoding, arguments["journal"])
+        candidates, instances, caveats = read
+    else:
+        caveats = programs.caveats(commands)
+        candidates = programs.read_candidates(commands, layout, question.price_by)
+        instances = programs.read_instances(layout)
     fewest = 1 if question.limits else 2
-    check_candidates(candidates, fewest=fewest, with_instances=programs.instances is not None)
-    if (path := programs.instances) is not None:
-        arguments["instances"] = read_instances(path, layout.encoding, irace=scoring.irace)
+    check_candidates(candidates, fewest=fewest, with_instances=instances is not None)
     price_of = functools.partial(price_in, candidates, question.price_by)
     settings = Options(
         **attrs.asdict(goal),
@@ -173,9 +177,10 @@ def run(
             goal,
             score=scoring.score_in(reading),
             price_of=price_of,
-            instances=arguments.get("instances"),
+            instances=instances,
         ),
         metric=scoring.score_in(reading),
+        instances=instances,
         n_jobs=jobs,
         history=history or output.plot is not None,
         **arguments,
@@ -200,26 +205,3 @@ def run(
     may_drop = method.supports_dropping and settings.on_error == "raise" and not settings.want
     lineup = Lineup(candidates, programs.scorer(reading, assume), settings, caveats)
     sys.exit(race_scores(lineup, output, rejecting=scoring.irace and may_drop))
-
-
-def _read_commands(
-    commands: tuple[str, ...], programs: flags.Programs, layout: FileLayout, price_by: str | None
-) -> tuple[Candidates, list[str]]:
-    """Return the candidates of plain commands, and the caveats about them."""
-    caveats = programs.caveats(commands)
-    return programs.read_candidates(commands, layout, price_by), caveats
-
-
-def _read_irace(
-    runners: tuple[str, ...], programs: flags.Programs, layout: FileLayout, price_by: str | None
-) -> tuple[Candidates, list[str]]:
-    """Return the candidates of a target runner, and the caveats about them."""
-    unfit = programs.param, programs.ranges, programs.ignore, programs.names, programs.prepare
-    if programs.candidates is None or programs.instances is None or any(unfit) or programs.shell:
-        raise InputError(
-            "--irace needs --instances PATH and --candidates FILE, with one candidate's switches "
-            "on each line. It takes no --param, --range, --ignore, --name, --prepare or --shell."
-        )
-    caveats = programs.caveats(tuple(each for each in runners if not os.path.isfile(each)))
-    candidates, doubts = irace.from_switches(runners, programs.candidates, layout.encoding)
-    return candidates, caveats + doubts

@@ -12,7 +12,6 @@ from relpac.cli.output import Output
 from relpac.cli.programs import flags
 from relpac.cli.programs.candidates import check_candidates
 from relpac.cli.programs.measures import BY_WORD
-from relpac.cli.programs.parameters import read_instances
 from relpac.cli.programs.reading import Reading
 from relpac.cli.timing.race import race_times
 from relpac.goal import Goal
@@ -76,9 +75,8 @@ def time(
     caveats = programs.caveats(commands)
     candidates = programs.read_candidates(commands, layout)
     check_candidates(candidates, fewest=2, with_instances=programs.instances is not None)
-    if programs.instances is not None:
-        arguments["instances"] = read_instances(programs.instances, layout.encoding, irace=False)
-    arguments["want"] = question.want(candidates, goal, instances=arguments.get("instances"))
+    arguments["instances"] = programs.read_instances(layout)
+    arguments["want"] = question.want(candidates, goal, instances=arguments["instances"])
     history = history or output.plot is not None
     settings = Options(**attrs.asdict(goal), assume=assume, n_jobs=1, history=history, **arguments)
     if warmup is None and assume is not None:  # no cap rests on it

@@ -9,6 +9,7 @@ from relpac.cli import options, values
 from relpac.cli.messages import InputError
 from relpac.cli.options import flag
 from relpac.cli.programs.candidates import Candidates, from_templates
+from relpac.cli.programs.parameters import Instance, read_instances
 from relpac.cli.programs.reading import Reading
 from relpac.cli.programs.sampling import Scorer
 from relpac.cli.programs.template import unshelled_caveat
@@ -58,6 +59,10 @@ class Programs:
             shell=self.shell,
             price_by=price_by,
         )
+
+    def read_instances(self, layout: FileLayout) -> list[Instance] | None:
+        """Return the instances, if there are any."""
+        return None if self.instances is None else read_instances(self.instances, layout.encoding)
 
     def scorer(self, reading: Reading, assume: Assumption | None) -> Scorer:
         """Return what runs the commands and reads their samples."""

@@ -9,11 +9,9 @@ from typing import NamedTuple
 from relpac._support import capacity
 from relpac._support.quoting import listed, nearest, quoted
 from relpac.cli.messages import InputError, note
-from relpac.cli.programs.template import split
 from relpac.tables.files.formats import read_lines, read_table
 from relpac.tables.files.notation import SPREADSHEET_ERROR, WRITTEN, folded, to_plain
 from relpac.tables.files.table import FileLayout, Table
-from relpac.tables.files.text import name_of
 from relpac.tables.scores.summaries import without_totals
 
 _UNESCAPED_COMMA = re.compile(r"(?<!\\),")
@@ -159,7 +157,7 @@ def _refuse_repeats(table: Table, rows: Iterable[object], what: str) -> None:
             )
 
 
-def read_instances(path: str, encoding: str | None, *, irace: bool) -> list[Instance]:
+def read_instances(path: str, encoding: str | None) -> list[Instance]:
     """Return the files in a folder, or the lines of a file, each with its position."""
     if os.path.isdir(path):
         # A path that began with a dash would be taken for a flag.
@@ -167,17 +165,7 @@ def read_instances(path: str, encoding: str | None, *, irace: bool) -> list[Inst
         if not files:
             raise InputError(f"The folder {path} has no files. Put a file in it for each instance.")
         return list(enumerate(files, 1))
-    lines = read_lines(path, encoding)
-    if not irace:
-        return list(enumerate(lines.values(), 1))
-    read = {at: _as_irace(line, f"{name_of(path)}, line {at}") for at, line in lines.items()}
-    if split_lines := [at for at, each in read.items() if isinstance(each, tuple)]:
-        at = split_lines[0]
-        note(
-            f"{name_of(path)}, line {at}: as in irace, {quoted(lines[at])} is passed as "
-            f"{len(read[at])} arguments. Put it in quotes if it is one."
-        )
-    return list(enumerate(read.values(), 1))
+    return list(enumerate(read_lines(path, encoding).values(), 1))
 
 
 def _files(folder: str, above: tuple[str, ...] = ()) -> Iterator[str]:
@@ -193,15 +181,3 @@ def _files(folder: str, above: tuple[str, ...] = ()) -> Iterator[str]:
         raise InputError(f"Cannot read {folder}: {error.strerror}.") from None
     for path in (os.path.join(folder, name) for name in names if not name.startswith(".")):
         yield from _files(path, (*above, real)) if os.path.isdir(path) else [path]
-
-
-def _as_irace(line: str, where: str) -> str | tuple[str, ...]:
-    """Return a line of instances as irace reads it: without its comment, and split into words.
-
-    The path of a file that exists stays whole.
-    """
-    bare = line.partition("#")[0].rstrip()
-    for whole in filter(os.path.exists, (line, bare)):
-        return whole
-    words = split(bare, where)
-    return words[0] if len(words) == 1 else tuple(words)

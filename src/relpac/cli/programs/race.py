@@ -30,6 +30,10 @@ from relpac.results.records import Selection
 from relpac.run import FailureKind, Framing, Options, drive, make_plan, read_labels
 
 ADVICE = "\nTo go on after a failure, see --retries and --on-error."
+_CANNOT_DROP = (
+    "\nThat rejects it, but this question or method is about a fixed set of candidates, and cannot "
+    "drop one. Take it out of --candidates, or give --on-error a penalty score."
+)
 _PIPE = re.compile(r"(?<!\|)\|(?!\|)")
 _BROKEN_PIPE = "broken pipe"
 # A peak within this factor of the least that can be measured may be any smaller one.
@@ -202,7 +206,8 @@ def _explained(error: SampleError, lineup: Lineup) -> str:
         return in_flags(error)
     if error.result and all(arm.state == "dropped" for arm in error.result.arms.values()):
         return f"Every candidate was dropped. {cause}"
-    return f"{cause}{where}{ADVICE}{_how_to_resume(lineup.options)}"
+    advice = _CANNOT_DROP if cause.failure.kind == FailureKind.REJECTED else ADVICE
+    return f"{cause}{where}{advice}{_how_to_resume(lineup.options)}"
 
 
 def _mention_complaints(lineup: Lineup, result: Selection) -> None:

@@ -249,8 +249,11 @@ def _refusal(file: File, unread: Format) -> TableError:
     return TableError(f"{file.source} is {unread.name}, which relpac does not read. {cure}")
 
 
-def read_lines(path: str, encoding: str | None = None) -> dict[int, str]:
-    """Return the trimmed lines of a list, by line number, without blank lines and # comments."""
+def read_lines(path: str, encoding: str | None = None, *, quiet: bool = False) -> dict[int, str]:
+    """Return the trimmed lines of a list, by line number, without blank lines and # comments.
+
+    Unless `quiet`, a note tells of the comments.
+    """
     file = File(path, FileLayout(encoding=encoding))
     name = file.source
     if is_workbook(file):
@@ -263,7 +266,7 @@ def read_lines(path: str, encoding: str | None = None) -> dict[int, str]:
         raise TableError(f"{name} has more lines than the limit of {capacity.CELLS:,}.")
     lines = {at: line for at, line in enumerate(map(str.strip, text.split("\n")), 1) if line}
     comments = [at for at, line in lines.items() if line.startswith(("#", "```"))]
-    if comments:
+    if comments and not quiet:
         more = f" and {len(comments) - 1:,} more" if len(comments) > 1 else ""
         note(f"{name}: skipped the comment on line {comments[0]}{more}.")
     for at in comments:
