@@ -59,6 +59,8 @@ TITLES = {
     "published_speed": "Speed of the published selectors",
     "parallel": "Parallel workers",
     "search": "Model selection",
+    "measures": "Processor time and memory",
+    "irace_calls": "Calls of an irace target runner",
     "table": "Large tables",
 }
 PACKAGES = ("relpac", "numpy", "scipy", "scikit-learn", "optuna", "sim-tools")

@@ -103,6 +103,7 @@ def test_r_that_is_not_understood_is_never_passed_over_in_silence(invoke):
         ("level %in% 3:5 || level == 2", True),
         ('level > 10 & level != "x"', True),  # as text, "2" comes after "10"
         ("as.numeric(level) * 2^2 >= max(a.b, 9L)", False),
+        ('"0.0001" %in% c(0.0001) | "0.001" != 0.001', False),  # R writes the first as 1e-04
         ("off == 1", None),
         ("off == 1 & a.b < 0", False),
         ("off == 1 | a.b %% 2 == 1", True),

@@ -64,6 +64,13 @@ def as_text(value: str | float) -> str:
     return f"{Decimal(f'{value + 0.0:.15g}'):f}"
 
 
+def _coerced(value: str | float) -> str:
+    """Return the text that R compares a value as. It has an exponent if that is shorter."""
+    if isinstance(value, str):
+        return value
+    return min(as_text(value), re.sub(r"\.?0*e", "e", f"{value:.14e}"), key=len)
+
+
 def evaluate(expression: str, values: Mapping[str, Value]) -> Value:
     """Return the value of an R expression for these parameters, or raise `Unknown`."""
     try:
@@ -108,11 +115,11 @@ def _value(node: ast.expr, values: Mapping[str, Value]) -> Value:
         case ast.Compare(left=left, ops=[ast.In()], comparators=[right]):
             item, among = of(left, right)
             listed = among if isinstance(among, list | range) else [among]
-            return item is not None and as_text(item) in map(as_text, listed)
+            return item is not None and _coerced(item) in map(_coerced, listed)
         case ast.Compare(left=left, ops=[sign], comparators=[right]):
             sides = of(left, right)
             if None not in sides and str in map(type, sides):  # R then compares both as text
-                sides = list(map(as_text, sides))
+                sides = list(map(_coerced, sides))
             return _unless_missing(_OPERATORS[type(sign)], sides)
         case ast.BinOp(left=left, op=sign, right=right):
             return _unless_missing(_OPERATORS[type(sign)], of(left, right), numeric=True)
