@@ -16,6 +16,7 @@ from relpac._support import capacity
 #: Twelve factors whose mean is 1.
 NOISE = (1 + np.array([3, -5, 1, 4, -2, -6, 5, 0, -1, 2, -4, 3]) / 200).tolist()
 GOAL = "--rtol 1% --normal"
+FAILED = 4
 
 
 def lines(records):
@@ -158,6 +159,28 @@ def test_a_suite_is_never_pooled(judged, invoke, write):
     assert "unlike tasks" in message
     (command,) = offered(message)
     assert found(json.loads(invoke(command).stdout)) == {"old": (12, 5), "new": (12, 9)}
+
+
+@pytest.mark.parametrize("write", TIMERS)
+def test_a_gate_judges_each_benchmark_apart(judged, write):
+    old, gate = write({"A": 30, "B": 5}), "--no-worse-than old"
+    assert judged(old, write({"B": 4, "A": 20}), flags=gate)["certified"]
+    slower = judged(old, write({"A": 10, "B": 9}), flags=gate, status=FAILED)
+    assert [part["verdict"] for part in slower["parts"]] == ["pass", "fail"]
+    assert "'new' has no scores in" in judged(old, write({"A": 20}), flags=gate, status=2)
+
+
+def test_a_gate_within_one_file_judges_each_size_apart(judged):
+    file = google({"a/8": 3, "b/8": 4, "a/64": 30, "b/64": 20})
+    result = judged(file, flags="--no-worse-than a", status=FAILED)
+    assert [(part["slice"], part["verdict"]) for part in result["parts"]] == [
+        ("8", "fail"),
+        ("64", "pass"),
+    ]
+
+
+def test_files_of_unlike_benchmarks_draw_a_caveat(judged):
+    assert "differ in 'name'" in said(judged(go({"A": 30}), go({"B": 20})))
 
 
 @pytest.mark.parametrize("write", [google, go, cargo_criterion])

@@ -137,6 +137,7 @@ def table(
         only_limits=not question.needs_score,
         price_by=question.price_by,
         slice_by=question.slice_by or (),
+        is_gate=question.no_worse_than is not None,
         limit_options=limits.flags,
     )
 

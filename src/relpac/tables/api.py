@@ -117,6 +117,7 @@ def judge(
         paired=checks.flag("paired", paired),
         by_row=checks.flag("by_row", by_row),
         skip_missing=checks.flag("skip_missing", skip_missing),
+        is_gate=isinstance(want, NoWorse),
         limits=limits,
         only_limits=has_only_limits(want) or (bool(tolerances) and score in (None, *tolerances)),
     )

@@ -14,7 +14,7 @@ from relpac.tables.files.table import Table
 from relpac.tables.files.tools import cv_results
 from relpac.tables.files.where import rows_where
 from relpac.tables.known import metrics, tasks
-from relpac.tables.known.labels import cells, in_all, telling
+from relpac.tables.known.labels import cells, in_all, n_labels, telling
 from relpac.tables.notices import TableError, note
 from relpac.tables.scores.form import Form
 
@@ -47,13 +47,14 @@ def completed(tables: Sequence[Table], form: Form) -> tuple[list[Table], Form]:
     if not (arm or form.candidates):
         tasks.doubt_groups(tables[0], schema)
         arm = telling(tables, schema.arm, slices) or in_all(tables, schema.arm)[:1]
+    repeated = n_labels(tables, [*arm, *slices, *schema.cluster_by]) < sum(map(len, tables))
     _note_reading(tables[0], schema, score, found[score])
     return tables, attrs.evolve(
         form,
         arm=arm,
         score=score,
         pair_by=form.pair_by or schema.pair_by,
-        cluster_by=form.cluster_by or schema.cluster_by,
+        cluster_by=form.cluster_by or (schema.cluster_by if repeated else ()),
         own_clusters=not (schema.pair_by or form.pair_by),
         slice_by=slices,
         ignore=in_all(tables, tables[0].names),  # the format leaves no column to guess about

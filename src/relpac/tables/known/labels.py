@@ -27,17 +27,19 @@ def label_hashes(table: Table, names: Iterable[str]) -> Ints:
     return row_hashes([np.ones(len(table), np.int64), *columns])
 
 
+def n_labels(tables: Sequence[Table], columns: Sequence[str]) -> int:
+    """Return how many labels these columns give, counted in each table apart."""
+    return sum(np.unique(label_hashes(table, columns)).size for table in tables)
+
+
 def telling(tables: Sequence[Table], names: Iterable[str], given: Sequence[str] = ()) -> list[str]:
     """Return each column that parts some table's rows further than `given` and those before it."""
 
-    def n_labels(columns: Sequence[str]) -> int:
-        return sum(np.unique(label_hashes(table, columns)).size for table in tables)
-
     kept: list[str] = []
     present = [name for name in dict.fromkeys(names) if any(t.matches(name) for t in tables)]
-    count = n_labels(given) if present else 0
+    count = n_labels(tables, given) if present else 0
     for name in present:
-        if (finer := n_labels([*given, *kept, name])) > count:
+        if (finer := n_labels(tables, [*given, *kept, name])) > count:
             kept, count = [*kept, name], finer
     return kept
 

@@ -27,11 +27,21 @@ def slices_of(
     varying = telling(tables, parts, named)
     if varying and not form.is_gate:
         raise _several_tasks(tables, schemas[0], form, varying, score)
-    slices = [*form.slice_by, *varying]
-    for name in in_all(tables, schemas[0].task_by) if form.candidates else ():
-        if differ_between(tables, name, [*named, *varying]):
-            add_caveat(f"The files differ in {quoted(name)}, so they may measure unlike tasks.")
-    return slices
+    if form.candidates:
+        _doubt_tasks(tables, schemas[0], [*named, *varying])
+    return [*form.slice_by, *varying]
+
+
+def _doubt_tasks(tables: Sequence[Table], schema: Schema, keys: Sequence[str]) -> None:
+    """Add a caveat if the rows that are compared, which agree in `keys`, name unlike tasks."""
+    # Where items are paired, they are the task, and the other labels describe the candidates.
+    names = in_all(tables, schema.task_by if schema.pair_by else schema.slice_by + schema.task_by)
+    if name := next((name for name in names if differ_between(tables, name, keys)), None):
+        values = dict.fromkeys(cell for table in tables for cell in cells(table, name))
+        add_caveat(
+            f"The files differ in {quoted(name)} ({listed(values)}). They were compared as "
+            "candidates for one task."
+        )
 
 
 def _several_tasks(
