@@ -98,12 +98,16 @@ def test_ci_runs_the_test_command_of_the_readme():
 
 
 def test_no_example_escapes_being_run():
-    """`sh` is for commands that install or take minutes, and `sql` for the journal's schema."""
+    """`sh` is for commands that install or take minutes, and `sql` for the journal's schema.
+
+    tests/cli/test_gate_flags.py runs the command of the one `yaml` block, a CI job.
+    """
+    assert sum(text.count("```yaml") for text in TEXTS.values()) == 1
     unrun = [
         (page.name, code)
         for page, text in TEXTS.items()
         for kind, code in FENCED.findall(text)
-        if kind not in ("python", "console")
+        if kind not in ("python", "console", "yaml")
         and (kind not in ("", "text", "sh", "sql") or re.search(r"^(\$ )?relpac ", code, re.M))
     ]
     assert not unrun

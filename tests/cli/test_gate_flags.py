@@ -1,6 +1,7 @@
 """Gates of several parts in `relpac run` and `relpac time`, on commands that are simulated."""
 
 import json
+import re
 from collections import Counter
 from pathlib import Path
 
@@ -99,6 +100,24 @@ def test_time_and_memory_are_gated_together(invoke, machine, command):
     assert {metric for metric, _ in with_verdict(done, "fail")} == {"peak_memory"}
     assert ("wall_time", "slow") in with_verdict(done, "open")
     assert "not used" not in done.stderr
+
+
+def test_the_job_in_the_guide_writes_its_summary(invoke, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs/guide/questions.md").read_text(encoding="utf-8")
+    (command,) = re.findall(r'run: >\s+relpac (.*?) >> "\$GITHUB_STEP_SUMMARY"', page, re.DOTALL)
+    for name in ("old/app", "new/app", "new/inputs/small", "new/inputs/large"):
+        Path(name).parent.mkdir(exist_ok=True)
+        Path(name).write_text("#!/bin/sh\n")
+        Path(name).chmod(0o755)
+
+    def run(self, arguments):
+        seconds = 2.0 if list(arguments) == ["new/app", "new/inputs/large"] else 1.0
+        return Execution(arguments=arguments, directory=".", status=0, seconds=seconds)
+
+    monkeypatch.setattr(Launcher, "run", run)
+    verdict = invoke(command, 4).stdout.splitlines()[0]
+    assert verdict.startswith("**Certified: FAIL.")
+    assert verdict.endswith("in 1 of 2 parts ('new/inputs/large').**")
 
 
 def test_printed_metrics_are_gated(invoke):

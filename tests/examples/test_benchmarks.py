@@ -291,3 +291,7 @@ def test_the_tuning_checks_each_family(load, output_of):
     assert {"mean_prior", "reserves", "least_tied_share"} < set(others.names)
     for name, family in (others.tuning | others.checking).items():
         assert family(0).about == name
+
+
+def test_the_gates_run(output_of):
+    assert output_of("gate").count("\n| live, ") == 2

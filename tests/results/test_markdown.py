@@ -96,6 +96,34 @@ def test_a_report_fits_in_a_comment_and_says_what_it_cut():
     assert_inert(report)
 
 
+def suite_of(labels, slow):
+    rng = np.random.default_rng(0)
+    table = {"bench": np.repeat(labels, 12), "old": rng.normal(1, 0.01, 12 * len(labels))}
+    table["new"] = rng.normal(1, 0.01, table["old"].size) + np.isin(table["bench"], slow)
+    want = relpac.NoWorse("new", "old", slices="bench")
+    return relpac.judge(table, want=want, minimize=True, rtol=0.1, assume=relpac.Normal())
+
+
+def test_of_200_parts_the_failed_ones_are_in_view_and_the_rest_folded():
+    labels = [f"Benchmark/{at}" for at in range(200)]
+    report = suite_of(labels, labels[150:153]).to_markdown()
+    in_view = rows_of(report.partition("<details>")[0])
+    assert len(in_view) == 13
+    assert {row[0] for row in in_view[1:4] if row[1] == "FAIL"} == set(labels[150:153])
+    assert {row[0] for row in rows_of(report)} == {"slice", *labels}
+    assert "in 3 of 200 parts" in report.splitlines()[0]
+
+
+def test_the_labels_of_slices_stay_text_and_many_long_ones_fit():
+    labels = [name for name in AWKWARD if "\n" not in name]
+    labels += [f"{at} " + "\N{GRINNING FACE}|" * 40 for at in range(290)]
+    report = suite_of(labels, labels[:22]).to_markdown()
+    assert_inert(report)
+    assert {row[0] for row in rows_of(report)} >= set(labels[:22])
+    assert len(report.encode()) < COMMENT_LIMIT
+    assert "of the rows are left out" in report
+
+
 def test_a_result_without_a_reference_shows_the_ranges_of_its_means():
     arms = {"low": lambda rng: rng.random() / 2, "high": lambda rng: (1 + rng.random()) / 2}
     want = relpac.Passing(relpac.AtLeast(0.1, atol=0.01))
