@@ -12,6 +12,7 @@ from relpac.goal import Goal
 from relpac.messages import Message, message_of
 from relpac.questions import NoWorse, Want, has_only_limits, limits_of, tolerances_of
 from relpac.results.records import Selection
+from relpac.statistics import Statistic, given_statistic
 from relpac.tables import frames
 from relpac.tables.files.formats import format_of, read_table
 from relpac.tables.files.rows import from_columns
@@ -33,6 +34,7 @@ def judge(
     minimize: bool = False,
     bounds: tuple[float, float] | None = None,
     assume: Assumption | None = None,
+    statistic: Statistic | None = None,
     paired: bool = False,
     want: Want | None = None,
     arm: Hashable | list[Hashable] = None,
@@ -57,6 +59,9 @@ def judge(
     rtol, atol, confidence, minimize, bounds, assume
         These are as for `select`. A known tool's format gives the direction, any bounds that its
         scores have by definition, and the columns below. See docs/reference/formats.md.
+    statistic
+        As for `select`. The metrics of `Ratio` and `F1` name columns, in a table with a row for
+        each score. The weights and groups of `Mean` name a column, or have an entry for each row.
     paired
         The candidates share each row's seed or instance. Otherwise they are taken as independent.
     want
@@ -95,9 +100,16 @@ def judge(
     tolerances, slices = tolerances_of(want), want.slices if isinstance(want, NoWorse) else None
     limits = {name: limit.assume for name, limit in limits_of(want)}
     limits |= {name: each.assume for name, each in tolerances.items()}
+    parts = [*limits_of(want), *tolerances.items()]
+    limit_statistics = [(key, getattr(each, "statistic", None)) for key, each in parts]
     if slices is not None:
         named["slice_by"] = slices if isinstance(slices, str) else _SLICES
     wanted = [*itertools.chain(*map(_several, named.values())), score, *limits]
+    wanted += [
+        each
+        for each in (getattr(statistic, "weights", None), getattr(statistic, "groups", None))
+        if isinstance(each, str)
+    ]
     own_tables = frames.tables_of_candidates(table)
     unnamed = score is None and not by_row and not any(map(_several, named.values()))
     if unnamed and (labelled := frames.labelled_scores(table, paired=paired)):
@@ -119,6 +131,8 @@ def judge(
         skip_missing=checks.flag("skip_missing", skip_missing),
         is_gate=isinstance(want, NoWorse),
         limits=limits,
+        statistic=given_statistic(statistic),
+        limit_statistics=limit_statistics,
         only_limits=has_only_limits(want) or (bool(tolerances) and score in (None, *tolerances)),
     )
     columns = [] if own_tables or frames.is_path(table) else frames.columns_of(table, wanted)

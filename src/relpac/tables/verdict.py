@@ -19,11 +19,12 @@ from relpac.results.records import Selection
 from relpac.results.terms import Scope
 from relpac.run import Cells, Framing, Options, Run, make_plan
 from relpac.selectors.betting.recorded import Recorded
+from relpac.statistics import Statistic
 from relpac.tables import advice, gates
 from relpac.tables.files.table import Table
 from relpac.tables.known.complete import completed
 from relpac.tables.notices import Remedy, TableError, gathered_caveats
-from relpac.tables.scores import draws
+from relpac.tables.scores import draws, figures
 from relpac.tables.scores.form import Form
 from relpac.tables.scores.long import long_scores
 from relpac.tables.scores.units import Scores
@@ -64,7 +65,8 @@ def judge_table(
             assume=assume or form.known_bounds,
             paired=scores.paired,
             caveats=caveats,
-            want=ask(scores, form),
+            want=figures.question_with_entries(ask(scores, form), scores.entries, names),
+            statistic=figures.with_entries(form.statistic, scores.entries, names),
             metrics=scores.metrics,
             scope=_scope_of(scores),
             slices=scores.slices and dict(zip(names, scores.slices.values(), strict=True)),
@@ -88,7 +90,8 @@ def judge_table(
                 raise advice.checked(error, attempt) from None
             tables.clear()  # their text is let go before the judging
         result = verdict(scores, form, caveats)
-    if isinstance(assume, Normal) and not result.certified and math.isinf(result.gap):
+    unproved = result._assumption.normal and not result.certified
+    if isinstance(assume, Normal) and unproved and math.isinf(result.gap):
         cure = advice.too_few(scores, assume, lambda more, law: verdict(more, form, (), law))
         return attrs.evolve(result, cure=cure) if cure else result
     return result
@@ -122,6 +125,7 @@ def judge_columns(
     paired: bool = False,
     caveats: Sequence[str] = (),
     want: Want | None = None,
+    statistic: Statistic | None = None,
     metrics: Mapping[str, Mapping[Hashable, Floats]] | None = None,
     scope: Scope | None = None,
     slices: gates.LabelsOf | None = None,
@@ -149,7 +153,8 @@ def judge_columns(
         assume=assume,
         paired=paired,
         want=want,
-        metric=next(iter(metrics or ()), None),
+        statistic=statistic,
+        metric=None if statistic and statistic._named.metrics else next(iter(metrics or ()), None),
         method=Recorded(lengths),
         rng=0,
         progress=False,

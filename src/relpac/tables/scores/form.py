@@ -13,6 +13,7 @@ from relpac._support.arrays import Bools
 from relpac._support.quoting import quoted
 from relpac.assumptions import Assumption, Bounded
 from relpac.messages import Message
+from relpac.statistics import Statistic
 from relpac.tables.files.schema import Metric
 from relpac.tables.files.table import Table
 from relpac.tables.notices import Remedy, TableError, note
@@ -49,6 +50,9 @@ class Form:
     known: Mapping[str, Metric] = attrs.Factory(dict)
     #: Each limit's column, or None for a limit on the scores, with the limit's own assumption.
     limits: Mapping[str | None, Assumption | None] = attrs.Factory(dict)
+    #: The run's statistic, and that of each limit by its key. A limit that is not listed has none.
+    statistic: Statistic | None = None
+    limit_statistics: Sequence[tuple[str | None, Statistic | None]] = ()
     #: The limits are all that is asked, so the first one's column can stand for the score.
     only_limits: bool = False
     price_by: str | None = None
@@ -57,6 +61,8 @@ class Form:
 
     def __attrs_post_init__(self) -> None:
         self.paired = self.paired or bool(self.pair_by)
+        if self.score is None and (own := _metrics_of(self.statistic)):
+            self.score = own[0]
         if (
             self.score is None
             and self.only_limits
@@ -71,6 +77,20 @@ class Form:
 
     def check(self) -> None:
         """Refuse a form that lacks a part, or contradicts itself."""
+        if self.statistic and (own := _metrics_of(self.statistic)):
+            name = self.statistic._named.name
+            if self.score != own[0]:
+                raise TableError(
+                    Message("{name} names its own columns. Leave out `score=`.", name=name)
+                )
+            if not (self.arm or self.candidates):
+                raise TableError(
+                    Message(
+                        "{name} takes two columns of each candidate. Give `arm=` the column that "
+                        "names the candidates, or give a table for each.",
+                        name=name,
+                    )
+                )
         if not self.is_long and (named := [*self.limited, *filter(None, [self.price_by])]):
             raise TableError(
                 Message(
@@ -124,9 +144,23 @@ class Form:
         )
 
     @property
+    def figures(self) -> list[tuple[Statistic | None, tuple[str | None, ...]]]:
+        """Each statistic that is judged, with the columns that it reads. None is the score's."""
+        stated = [*self.limit_statistics]
+        stated += [(key, None) for key in self.limits if key not in dict(self.limit_statistics)]
+        own = [] if self.only_limits else [(None, self.statistic)]
+        return [(each, _metrics_of(each) or (key,)) for key, each in [*own, *stated]]
+
+    @property
     def limited(self) -> list[str]:
-        """The columns that have limits."""
-        return [name for name in self.limits if name is not None]
+        """The columns that limits or a statistic name."""
+        names = (name for _, columns in self.figures for name in columns)
+        return [name for name in dict.fromkeys(names) if name is not None]
+
+    @property
+    def compares_means(self) -> bool:
+        """Whether just plain means are compared, from which all that pairs share cancels."""
+        return not self.limits and self.statistic is None
 
     @property
     def score_columns(self) -> list[str]:
@@ -141,7 +175,9 @@ class Form:
 
     def option_for(self, column: str) -> str:
         """Return the token of the option that named one of the `score_columns`."""
-        return self.limit_options.get(column, "want=") if column in self.limits else "score="
+        if column in self.limits:
+            return self.limit_options.get(column, "want=")
+        return "statistic=" if column in self.limited else "score="
 
     def minimizes(self, name: str | None, asked: bool) -> bool:
         """Return whether less of a column is better: as its format says, or else as `asked`."""
@@ -161,7 +197,7 @@ class Form:
         found = {
             metric.bounds
             for name, metric in self.known.items()
-            if name == self.score or self.limits[name] is None
+            if name == self.score or (name in self.limits and self.limits[name] is None)
         }
         bounds = found.pop() if len(found) == 1 else None
         return None if bounds is None else Bounded(*bounds)
@@ -170,7 +206,15 @@ class Form:
         """Return the run's assumption, or that of the limit whose column stands for the score."""
         if not self.only_limits:
             return of_the_run
-        return self.limits.get(self.score) or self.limits.get(None) or of_the_run
+        key = next(
+            (key for key, each in self.limit_statistics if _metrics_of(each)[:1] == (self.score,)),
+            self.score,
+        )
+        return self.limits.get(key) or self.limits.get(None) or of_the_run
+
+
+def _metrics_of(statistic: Statistic | None) -> tuple[str, ...]:
+    return statistic._named.metrics if statistic else ()
 
 
 def usable_scores(

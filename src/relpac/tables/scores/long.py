@@ -18,10 +18,10 @@ from relpac.tables.files.notation import folded, tidy
 from relpac.tables.files.table import Table
 from relpac.tables.hints import PARAMETER, says
 from relpac.tables.notices import TableError, add_caveat, note
-from relpac.tables.scores import curves, draws, meaning, pairing, repeats, unlike
+from relpac.tables.scores import curves, draws, figures, meaning, pairing, repeats, unlike
 from relpac.tables.scores.form import Form, refuse_or_skip
 from relpac.tables.scores.numbering import SHORT
-from relpac.tables.scores.numbers import check_bounds, empty_cell, label_codes
+from relpac.tables.scores.numbers import empty_cell, label_codes
 from relpac.tables.scores.stack import Stack
 from relpac.tables.scores.summaries import summary_rows, without_footer
 from relpac.tables.scores.units import (
@@ -68,11 +68,14 @@ def long_scores(tables: Sequence[Table], form: Form, assume: Assumption | None) 
     ]
     # A known format has said what its columns mean, which leaves nothing to guess.
     guessing = stack.top.rows.schema is None
-    labels = [at for at in others if guessing and stack.could_label(at)]
+    entry_at = figures.entry_columns(stack, form)
+    labels = [at for at in others if guessing and at not in entry_at and stack.could_label(at)]
     if guessing:
         rows = _without_summaries(stack, rows, columns, labels)
-    for (table, at), start in zip(stack.parts(score_at[0]), stack.starts, strict=False):
-        check_bounds(table, at, columns[0][start : start + len(table)], assume)
+    figures.check_column(stack, score_at[0], columns[0], assume)
+    titles: Sequence[str | None] = form.score_columns or [None]
+    named = dict(zip(titles, zip(score_at, columns, strict=True), strict=True))
+    figures.check_needs(stack, form, {None: (score_at[0], columns[0])} | named)
     if labels and not (form.paired or cluster_at):  # pairing refuses a row that comes again
         _doubt_copies(stack, [*arm_at, *slice_at, *others], columns)
     absent = _absent(stack, form, rows, dict(zip(score_at, columns, strict=True)))
@@ -95,7 +98,10 @@ def long_scores(tables: Sequence[Table], form: Form, assume: Assumption | None) 
             cluster_at = _guessed_clusters(stack, form, units, columns, labels, slice_at, key_at)
     if cluster_at:
         units = clustered_rows(stack, form, present, [*slice_at, *cluster_at], keys)
-    found = list(map(units.averages, columns))
+    found = [
+        units.averages(values, geometric=figures.averages_logarithms(stack, form, units, title))
+        for title, values in zip(titles, columns, strict=True)
+    ]
     return Scores(
         columns=found[0],
         paired=units.paired,
@@ -103,6 +109,7 @@ def long_scores(tables: Sequence[Table], form: Form, assume: Assumption | None) 
         metrics=dict(zip(form.score_columns, found, strict=True)) if form.limited else None,
         prices={} if form.price_by is None else _prices(stack, rows, form.price_by),
         slices=labels_of_draws(stack, units, slice_at) if slice_at else None,
+        entries=figures.entries_of_draws(stack, form, units),
     )
 
 
@@ -143,8 +150,7 @@ def _guessed_clusters(
     curves.check_curves(stack, score, labels)
     if not units.paired:
         unlike.check_items(stack, form, units.rows, columns[0], labels)
-    # A limit is on a candidate's own mean, so what pairs share does not cancel from it.
-    tested = differences(score) if units.paired and not form.limits else score
+    tested = differences(score) if units.paired and form.compares_means else score
     tested = [*tested, *itertools.chain(*limited)]
     return repeats.found_clusters(stack, rows, tested, labels, keys=key_at)
 
@@ -152,6 +158,7 @@ def _guessed_clusters(
 def _only_scores(stack: Stack, form: Form) -> int:
     """Return the column of scores, if each table has just one that could be. Refuse otherwise."""
     labels = [*form.pair_by, *form.cluster_by, *form.slice_by, *form.ignore]
+    labels += stack.handles(figures.entry_columns(stack, form))
     found = [
         meaning.likely_scores(table, [table.find(name, "pair_by=") for name in labels])
         for table in stack.tables
@@ -208,12 +215,8 @@ def _absent(stack: Stack, form: Form, rows: RowsOf, columns: dict[int, Floats]) 
 
 def labels_of_draws(stack: Stack, units: Units, columns: list[int]) -> dict[Hashable, NDArray[Any]]:
     """Return the text that these columns give each draw of each candidate."""
-    labels = stack.labels(columns)
-    texts = ["/".join(tidy(stack.cell(row, at)) for at in columns) for row in labels.first.tolist()]
-    return {
-        name: np.array(texts, dtype=object)[labels.codes[units.first_rows(name)]]
-        for name in units.rows
-    }
+    texts, codes = stack.texts(columns), stack.labels(columns).codes
+    return {name: texts[codes[units.first_rows(name)]] for name in units.rows}
 
 
 def candidates_in(table: Table, columns: list[int]) -> tuple[list[Hashable], Ints]:

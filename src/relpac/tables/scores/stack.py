@@ -3,12 +3,14 @@
 import bisect
 import itertools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from relpac._support.arrays import Floats, Ints
 from relpac._support.quoting import listed, quoted
+from relpac.tables.files.notation import tidy
 from relpac.tables.files.rows import check_cells
 from relpac.tables.files.table import Table
 from relpac.tables.scores.numbering import SHORT, Numbering
@@ -152,6 +154,12 @@ class Stack:
         if (key := tuple(sorted(set(columns)))) not in self._labels:
             self._labels[key] = self._labels_of(key)
         return self._labels[key]
+
+    def texts(self, columns: Sequence[int]) -> NDArray[Any]:
+        """Return the text of each label that these columns give."""
+        first = self.labels(columns).first.tolist()
+        texts = ("/".join(tidy(self.cell(row, at)) for at in columns) for row in first)
+        return np.fromiter(texts, object)
 
     def _labels_of(self, columns: Sequence[int]) -> Labels:
         numbering, codes = Numbering(), np.empty(len(self), SHORT)

@@ -18,6 +18,8 @@ from relpac.tables.scores.stack import Labels, Stack
 
 #: The positions of each candidate's rows in a `Stack`.
 RowsOf = Mapping[Hashable, Ints]
+#: For "weights" or "groups", as they were given, each candidate's entry for each of its draws.
+Entries = Mapping[tuple[str, Any], Sequence[NDArray[Any]]]
 # The rows of so many candidates are searched for signs of trouble.
 _MOST_SEARCHED = 6
 _Name = TypeVar("_Name")
@@ -67,6 +69,7 @@ class Scores:
     prices: Mapping[Hashable, float] = attrs.Factory(dict)
     #: With `slice_by`, the name of each draw's slice.
     slices: Mapping[Hashable, NDArray[Any]] | None = None
+    entries: Entries = attrs.Factory(dict)
 
 
 @attrs.frozen
@@ -78,19 +81,28 @@ class Units:
     #: Where each of a candidate's clusters starts among its rows. None if each row is a draw.
     starts: RowsOf | None = None
 
-    def average(self, name: Hashable, column: Floats) -> Floats:
+    @property
+    def has_repeats(self) -> bool:
+        """Whether some draw is made of several rows."""
+        return any(own.size < self.rows[name].size for name, own in (self.starts or {}).items())
+
+    def sizes(self, name: Hashable) -> Ints | int:
+        """Return the number of rows in each of a candidate's draws."""
+        return 1 if self.starts is None else np.diff(self.starts[name], append=self.rows[name].size)
+
+    def average(self, name: Hashable, column: Floats, *, geometric: bool = False) -> Floats:
         """Return a candidate's draws, from a `column` that has a value for every row."""
         values = column[self.rows[name]]
         if self.starts is None or not values.size:
             return values
         starts = self.starts[name]
-        means = np.add.reduceat(values, starts) / np.diff(starts, append=values.size)
+        means = np.add.reduceat(np.log(values) if geometric else values, starts) / self.sizes(name)
         # Rounding must not carry a mean past its own values, and so past their bounds.
         least, most = (each.reduceat(values, starts) for each in (np.minimum, np.maximum))
-        return np.clip(means, least, most)
+        return np.clip(np.exp(means) if geometric else means, least, most)
 
-    def averages(self, column: Floats) -> dict[Hashable, Floats]:
-        return {name: self.average(name, column) for name in self.rows}
+    def averages(self, column: Floats, *, geometric: bool) -> dict[Hashable, Floats]:
+        return {name: self.average(name, column, geometric=geometric) for name in self.rows}
 
     def first_rows(self, name: Hashable) -> Ints:
         """Return a row of each of a candidate's draws."""
@@ -135,10 +147,11 @@ def clustered_rows(
     starts = {
         name: np.flatnonzero(np.diff(labels.codes[own], prepend=-1)) for name, own in rows.items()
     }
-    if any(np.diff(starts[name], append=own.size).max(initial=0) > 1 for name, own in rows.items()):
+    units = Units(rows, paired=shared, starts=starts)
+    if units.has_repeats:
         pairing = ", and paired the candidates by it" if shared else ""
         note(f"{stack.source}: averaged the rows of each {stack.named(clusters)}{pairing}.")
-    return Units(rows, paired=shared, starts=starts)
+    return units
 
 
 def _in_order(rows: Ints, labels: Labels) -> Ints:

@@ -13,7 +13,7 @@ from relpac.tables import hints
 from relpac.tables.files.notation import is_missing, is_number
 from relpac.tables.files.table import Table
 from relpac.tables.notices import BY_HAND, Remedy, TableError, add_caveat, note
-from relpac.tables.scores import curves, draws, meaning, repeats, summaries, unlike
+from relpac.tables.scores import curves, draws, figures, meaning, repeats, summaries, unlike
 from relpac.tables.scores.form import Form, usable_scores
 from relpac.tables.scores.long import candidates_in, labels_of_draws
 from relpac.tables.scores.meaning import Ids
@@ -49,7 +49,8 @@ def wide_scores(table: Table, form: Form, assume: Assumption | None) -> Scores:
     stack = Stack([table])
     cluster_at = stack.find_all(form.cluster_by, "cluster_by=")
     slice_at = stack.find_all(form.slice_by, "slices=")
-    ignored = {*stack.find_all(form.ignore, "ignore="), *slice_at}
+    entry_at = figures.entry_columns(stack, form)
+    ignored = {*stack.find_all(form.ignore, "ignore="), *slice_at, *entry_at}
     kept = set(stack.find_all(form.keep, "keep="))
     if both := {*ignored, *cluster_at} & kept:
         raise TableError(
@@ -71,7 +72,7 @@ def wide_scores(table: Table, form: Form, assume: Assumption | None) -> Scores:
     text = [at for at in labels if reasons[at] == "text"]
     meaning.check_candidates(table, columns, text, kept)
     _refuse_long_form(table, text, columns)
-    labels += [at for at in sorted(ignored - set(slice_at)) if stack.could_label(at)]
+    labels += [at for at in sorted(ignored - {*slice_at, *entry_at}) if stack.could_label(at)]
     summed = summaries.summary_rows(stack, lambda: _series(columns), labels, unlabelled=False)
     if summed.any():
         stack = Stack([table := table.where(~summed)])
@@ -93,6 +94,7 @@ def wide_scores(table: Table, form: Form, assume: Assumption | None) -> Scores:
         summaries.refuse_unlabelled_footer(table, columns)
     for at, values in columns.items():
         check_bounds(table, at, values, assume)
+        figures.check_needs(stack, form, {None: (at, values)})
     if not cluster_at:
         add_caveat(draws.copied_rows(table, [*set(labels) - ignored], list(columns.values())))
     absent = np.column_stack([np.isnan(values) for values in columns.values()])
@@ -106,9 +108,9 @@ def wide_scores(table: Table, form: Form, assume: Assumption | None) -> Scores:
     if labels and not cluster_at:
         rows = searched((name, np.flatnonzero(mask)) for name, mask in masks.items())
         series = series_of(rows, (within_slices(scores[name]) for name in rows))
-        tested = differences(series) if form.paired and not form.limits else series
+        tested = differences(series) if form.paired and form.compares_means else series
         cluster_at = repeats.found_clusters(stack, rows, tested, labels, ignored=ignored)
-    if not (cluster_at or slice_at):
+    if not (cluster_at or slice_at or any(each for each, _ in form.figures)):
         scores = {
             name: each if masks[name].all() else each[masks[name]] for name, each in scores.items()
         }
@@ -118,12 +120,14 @@ def wide_scores(table: Table, form: Form, assume: Assumption | None) -> Scores:
     units = Units(rows, paired=form.paired)
     if cluster_at:
         units = clustered_rows(stack, form, rows, [*slice_at, *cluster_at])
-    scores = {name: units.average(name, values) for name, values in scores.items()}
+    geometric = figures.averages_logarithms(stack, form, units, None)
+    scores = {name: units.average(name, each, geometric=geometric) for name, each in scores.items()}
     return Scores(
         columns=scores,
         paired=units.paired,
         clusters=stack.named(cluster_at),
         slices=labels_of_draws(stack, units, slice_at) if slice_at else None,
+        entries=figures.entries_of_draws(stack, form, units),
     )
 
 
