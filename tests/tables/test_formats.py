@@ -241,6 +241,30 @@ def test_go_keeps_packages_apart(judged):
     assert found(result) == {"one": (12, 3), "two": (12, 2)}
 
 
+def test_go_has_units_and_settings_of_the_users_own(judged):
+    def results(size):
+        return "".join(
+            f"Benchmark{n} 1 {k * size * x} bytes\n" for n, k in (("A", 1), ("B", 9)) for x in NOISE
+        )
+
+    text = f"note: before\n{results(3)}note: after\n{results(2)}"
+    assert "differ in 'function'" in judged(text, flags="--arm note", status=2)
+    assert judged(text, flags="--arm note --minimize --no-worse-than before")["certified"]
+
+
+def test_a_plain_table_is_not_taken_for_a_tools_text(judged):
+    for row in ("BenchmarkA {at} {score} {name}", "{name} {at} {score}"):
+        header = row.format(at="seed", score="score", name="model").replace("BenchmarkA", "task")
+        rows = [
+            row.format(at=at, score=x * size, name=name)
+            for name, size in (("map", 1), ("mle", 2))
+            for at, x in enumerate(NOISE)
+        ]
+        assert (
+            judged("\n".join([header, *rows]), flags="--arm model --score score")["best"] == "mle"
+        )
+
+
 def test_jmh_judges_one_mode_and_one_setting(judged, invoke):
     times = {"a": 30, "b": 20}
     by_time, by_rate = offered(judged(jmh(times) + jmh(times, "thrpt", "ops/s"), status=2))
@@ -254,6 +278,8 @@ def test_one_fork_is_one_sample(judged):
     result = judged(jmh({"a": 30, "b": 20}, forks=[1]), status=3)
     assert found(result) == {"a": (1, 30), "b": (1, 20)}
     assert "one fork" in said(result)
+    sized = [jmh({"a": 9}, forks=[1], params={"n": n})[0] for n in "12"]
+    assert "--arm params.n" in offered(judged(sized, status=2))[0]
 
 
 def test_jmh_weighs_a_histogram(judged):
@@ -460,6 +486,8 @@ def test_a_cached_reply_has_no_latency(judged):
 def test_trec_eval_refuses_what_would_bias_a_mean(judged):
     fewer = trec(0.9).split("\n", 2)[2]
     assert "its pair for 'new'" in judged(trec(0.2), fewer, status=2)
+    older = "map 0 0\n" + "".join(f"own{k} 0 1\n" for k in range(200)) + fewer
+    assert judged(trec(0.2), older)["best"] == "new"
     assert "twice" in judged(trec(0.2) + trec(0.9), status=2)
     assert "Run it with -q" in judged("runid all a\nmap all 0.3\n", trec(0.9), status=2)
 

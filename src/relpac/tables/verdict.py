@@ -76,7 +76,7 @@ def judge_table(
     def attempt(remedy: Remedy) -> None:
         own = tables if remedy.records is None else read(remedy.records)
         scores, amended = _scores_in(own, form.amended(remedy), assume)
-        if remedy.score is not None:
+        if remedy.score is not None and not amended.known:
             advice.check_runs(scores)
         verdict(scores, amended, ())
 

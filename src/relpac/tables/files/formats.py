@@ -236,6 +236,8 @@ def _read_rows(file: File) -> Rows:
         if any(each.binary and each.test(file) for each in formats) or not file.is_json():
             raise TableError(f"{file.source} is not JSON. Leave out --records.")
         return read_json(file)
+    if file.layout.header_line is not None:  # the user says where a plain table begins
+        formats = [each for each in formats if each.binary or not each.of_a_tool]
     if file.layout.separator is not None:  # the user says that any text is delimited
         formats = [each for each in formats if each.binary or each is _DELIMITED]
     found = next(each for each in formats if each.test(file))

@@ -23,6 +23,8 @@ def slices_of(
     """
     parts = [name for schema in schemas for name in schema.slice_by if form.candidates]
     parts += [name for schema in schemas for name in schema.task_by]
+    if form.arm and not schemas[0].pair_by:  # other candidates than the benchmarks, which remain
+        parts += schemas[0].arm
     named = [*form.arm, *form.slice_by, *form.pair_by, *form.cluster_by]
     varying = telling(tables, parts, named)
     if varying and not form.is_gate:

@@ -1,6 +1,7 @@
 """What the readers of tools share: finding a file's entries, and turning them into rows."""
 
 import contextlib
+import re
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
@@ -8,6 +9,7 @@ import attrs
 
 from relpac._support.quoting import quoted
 from relpac.tables.files.nested import fields_of
+from relpac.tables.files.notation import is_number
 from relpac.tables.files.opened import json_errors
 from relpac.tables.files.records import from_fields
 from relpac.tables.files.rows import Rows
@@ -71,6 +73,13 @@ def described(rows: Rows, schema: Schema, cure: str) -> Rows:
             f"{rows.source} is from {schema.tool}, but lacks the score of each run. {cure}"
         )
     return attrs.evolve(rows, schema=schema)
+
+
+def is_headerless(text: str, row: re.Match[str]) -> bool:
+    """Return whether no line before `row` could name its cells, as in a plain table."""
+    width = len(row[0].split())
+    above = (line.split() for line in text[: row.start()].split("\n") if line[:1] != "#")
+    return not any(len(words) == width and not any(map(is_number, words)) for words in above)
 
 
 def name_parts(name: str) -> Record:

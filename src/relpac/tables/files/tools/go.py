@@ -12,6 +12,7 @@ from relpac.tables.files.tools.entries import (
     argument_columns,
     described,
     has_keys,
+    is_headerless,
     name_parts,
     tabulated,
 )
@@ -22,6 +23,7 @@ _CHARACTERS_SEARCHED = 1_000_000
 _NAME = r"Benchmark(?![a-z])\S*"
 _FIGURES = r"\d+((?:[ \t]+[-+]?(?:[\d.]+(?:[eE][-+]?\d+)?|NaN|Inf)[ \t]+[^\s\d]\S*)+)"
 _TIMED = re.compile(rf"(?m)^[ \t]*(?:{_NAME}[ \t]+)?\d+[ \t]+[\d.e+]+[ \t]+\S+/op\b")
+_RESULT = re.compile(rf"(?m)^{_NAME}[ \t]+{_FIGURES}[ \t]*$")
 # The name is printed before the run and the figures after it, so other output can part them.
 _STARTED = re.compile(rf"({_NAME}) *(?:\t| (?= *\d))\s*(.*)")
 _ENDED = re.compile(_FIGURES)
@@ -34,7 +36,11 @@ _PROCESSORS = re.compile(r"(.*?)(?:-(\d+))?")
 def is_output(file: File) -> bool:
     if file.is_json():
         return has_keys(file.first_value, "Action", "Package") and "ns/op" in file.text
-    return bool(_TIMED.search(file.text, 0, _CHARACTERS_SEARCHED))
+    top = file.text[:_CHARACTERS_SEARCHED]
+    if "Benchmark" not in top:
+        return False
+    first = _RESULT.search(top)
+    return bool(_TIMED.search(top) or (first and is_headerless(top, first)))
 
 
 def read(file: File) -> Rows:

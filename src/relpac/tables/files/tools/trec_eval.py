@@ -7,7 +7,7 @@ from relpac.tables.files.opened import File
 from relpac.tables.files.rows import Rows
 from relpac.tables.files.schema import Metric, Schema
 from relpac.tables.files.text import lines_of
-from relpac.tables.files.tools.entries import Record, described, tabulated
+from relpac.tables.files.tools.entries import Record, described, is_headerless, tabulated
 from relpac.tables.notices import TableError
 
 TOOL = "trec_eval"
@@ -21,11 +21,13 @@ _KNOWN = re.compile(rf"(?m)^[ \t]*(?:{_FRACTION}|runid|num_\w+)[ \t]+\S+[ \t]+\S
 
 
 def is_output(file: File) -> bool:
-    """Return whether most of the first lines give one of trec_eval's measures, with no header."""
-    top = file.text[:_CHARACTERS_SEARCHED].strip()
-    first = top.partition("\n")[0]
-    has_header = len(first.split()) == 3 and not first.startswith("#") and not _KNOWN.match(first)
-    return not has_header and 2 * len(_KNOWN.findall(top)) > len(re.findall(r"\S.*", top))
+    """Return whether the text has one of trec_eval's measures, among lines of three words."""
+    top = file.text[:_CHARACTERS_SEARCHED]
+    if file.is_json() or not (first := _KNOWN.search(top)):
+        return False
+    below = [line.split() for line in top[first.start() :].split("\n")]
+    widths = [len(words) for words in below if words]
+    return is_headerless(top, first) and 2 * widths.count(3) > len(widths)
 
 
 def read(file: File) -> Rows:
