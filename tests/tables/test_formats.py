@@ -249,7 +249,9 @@ def test_go_has_units_and_settings_of_the_users_own(judged):
 
     text = f"note: before\n{results(3)}note: after\n{results(2)}"
     assert "differ in 'function'" in judged(text, flags="--arm note", status=2)
-    assert judged(text, flags="--arm note --minimize --no-worse-than before")["certified"]
+    gate = "--arm note --no-worse-than before"
+    assert not judged(text, flags=f"{gate} --minimize")["caveats"]
+    assert "which way 'bytes' is better" in said(judged(text, flags=gate, status=FAILED))
 
 
 def test_a_plain_table_is_not_taken_for_a_tools_text(judged):

@@ -71,7 +71,9 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_each_statistic_is_that_of_the_rows(case, pair_by):
     statistic, how, best, figure = CASES[case]
-    result = relpac.judge(TABLE, arm="model", pair_by=pair_by, statistic=statistic, rtol=0.05, **how)
+    result = relpac.judge(
+        TABLE, arm="model", pair_by=pair_by, statistic=statistic, rtol=0.05, **how
+    )
     assert (result.best, result.certified, result.caveats) == (best, True, ())
     values = {name: arm.value for name, arm in result.arms.items()}
     assert values == pytest.approx({"a": figure(A), "b": figure(B)})

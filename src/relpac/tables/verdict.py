@@ -23,7 +23,7 @@ from relpac.statistics import Statistic
 from relpac.tables import advice, gates
 from relpac.tables.files.table import Table
 from relpac.tables.known.complete import completed
-from relpac.tables.notices import Remedy, TableError, gathered_caveats
+from relpac.tables.notices import Remedy, TableError, add_caveat, gathered_caveats
 from relpac.tables.scores import draws, figures
 from relpac.tables.scores.form import Form
 from relpac.tables.scores.long import long_scores
@@ -86,6 +86,7 @@ def judge_table(
             try:
                 tables += read(None)
                 scores, form = _scores_in(tables, form, assume)
+                add_caveat(form.doubt_of_direction(minimize))
             except TableError as error:
                 raise advice.checked(error, attempt) from None
             tables.clear()  # their text is let go before the judging

@@ -10,6 +10,8 @@ class Metric:
     """A column of scores. None leaves a point to the user, since the format does not settle it."""
 
     minimize: bool | None = None
+    #: It stands beside costs, so a user may expect it to be minimised too.
+    may_be_cost: bool = False
     #: These follow from the metric's definition, and never from the range of the file's values.
     bounds: tuple[float, float] | None = None
     unit: str = ""

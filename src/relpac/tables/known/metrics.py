@@ -88,7 +88,7 @@ def metric_named(name: str, tables: Sequence[Table], schemas: Sequence[Schema]) 
             metrics = listed(schema.metrics)
             cure = Message(" Give `score=` one of {metrics}.", metrics=metrics) if metrics else ""
             raise TableError(f"{table.rows.source}: {_why_not(own, schema)}" + cure)
-        found.append(schema.metrics.get(own, Metric()))
+        found.append(schema.metrics.get(own, Metric(may_be_cost=not schema.pair_by)))
     for caveat in dict.fromkeys(each.caveat for each in found):
         add_caveat(caveat)
     if len({(each.minimize, each.bounds) for each in found}) > 1:

@@ -191,6 +191,17 @@ class Form:
             )
         return asked or bool(known)
 
+    def doubt_of_direction(self, minimize: bool) -> str | None:
+        """Return a caveat if a score that may well be a cost is maximised by default."""
+        metric = self.known.get(self.score or "", Metric())
+        if minimize or self.only_limits or metric.minimize is not None or not metric.may_be_cost:
+            return None
+        return Message(
+            "The format does not say which way {name} is better, so higher counts as better. If "
+            "it is a cost, add `minimize=True`.",
+            name=quoted(self.score or ""),
+        )
+
     @property
     def known_bounds(self) -> Bounded | None:
         """The bounds that the format gives to all the columns that have no assumption."""

@@ -62,7 +62,7 @@ def read(file: File) -> Rows:
     arguments = (*argument_columns(rows), "procs")
     schema = Schema(
         tool=TOOL,
-        metrics={unit: Metric(minimize=_is_cost(unit)) for unit in units},
+        metrics={unit: Metric(minimize=_is_cost(unit), may_be_cost=True) for unit in units},
         score="ns/op",
         arm=("function", *settings),
         task_by=arguments,

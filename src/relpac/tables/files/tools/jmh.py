@@ -41,7 +41,7 @@ def read(file: File) -> Rows:
         for name, metric in entry.get("secondaryMetrics", {}).items():
             if list(map(len, _forks(metric))) == list(map(len, columns[mode])):
                 columns[name] = _forks(metric)
-                secondary[name] = Metric(unit=metric["scoreUnit"])
+                secondary[name] = Metric(may_be_cost=True, unit=metric["scoreUnit"])
         count = itertools.count(1)
         for fork, lists in enumerate(zip(*columns.values(), strict=True), 1):
             for values in zip(*lists, strict=True):
