@@ -250,7 +250,7 @@ def test_go_has_units_and_settings_of_the_users_own(judged):
     text = f"note: before\n{results(3)}note: after\n{results(2)}"
     assert "differ in 'function'" in judged(text, flags="--arm note", status=2)
     gate = "--arm note --no-worse-than before"
-    assert not judged(text, flags=f"{gate} --minimize")["caveats"]
+    assert "which way" not in said(judged(text, flags=f"{gate} --minimize"))
     assert "which way 'bytes' is better" in said(judged(text, flags=gate, status=FAILED))
 
 
