@@ -363,6 +363,35 @@ def tolerances_of(want: Want | None) -> Mapping[str, Tolerance]:
     return (want.metrics if isinstance(want, NoWorse) else None) or {}
 
 
+def keys_of(want: Want | None) -> list[str | None]:
+    """The key of each of its limits, and each metric that a gate names."""
+    return [*(key for key, _ in limits_of(want)), *tolerances_of(want)]
+
+
+def assumptions_in(want: Want | None) -> list[Assumption | None]:
+    """What each of its limits and a gate's tolerances assumes, or None if it leaves that open."""
+    parts: list[Limit | Tolerance] = [limit for _, limit in limits_of(want)]
+    return [each.assume for each in (*parts, *tolerances_of(want).values())]
+
+
+def with_statistics(
+    want: Want | None, choose: Callable[[str | None, Statistic | None], Statistic | None]
+) -> Want | None:
+    """Return `want`, with the statistics that `choose` gives for each key and present statistic."""
+
+    def changed(key: str | None, part: Any) -> Any:
+        return attrs.evolve(part, statistic=choose(key, part.statistic))
+
+    by_key: dict[Any, list[Limit]] = {}
+    for key, limit in limits_of(want):
+        by_key.setdefault(key, []).append(changed(key, limit))
+    if isinstance(want, Passing):
+        return Passing(by_key.get(None, by_key))
+    if isinstance(want, Best | Cheapest) and by_key:
+        return attrs.evolve(want, subject_to=by_key.get(None, by_key))
+    return want
+
+
 def has_parts(want: Want | None) -> bool:
     """Whether it is a gate with metrics or slices."""
     return isinstance(want, NoWorse) and (want.metrics, want.slices) != (None, None)

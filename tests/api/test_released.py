@@ -175,7 +175,11 @@ def test_a_search_of_the_second_release_loads_and_predicts():
         ("select", {"arms"}, {}),
         ("estimate", {"arm"}, {}),
         ("Study", {"arms"}, {}),
-        ("sklearn.race", {"models", "X", "y", "score", "response_method", "block"}, {}),
+        (
+            "sklearn.race",
+            {"models", "X", "y", "score", "pos_label", "response_method", "generalize", "block"},
+            {},
+        ),
         (
             "inspect_ai.race",
             {"task", "models", "epochs", "eval_args"},

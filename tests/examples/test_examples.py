@@ -82,3 +82,14 @@ def test_staffing_finds_the_fewest_clerks_within_the_limit():
 
     assert (result.certified, result.caveats) == (True, ())
     assert mean_wait(clerks) < 2 < mean_wait(clerks - 1)
+
+
+def test_rare_class_has_another_winner_by_f1_than_by_accuracy():
+    from sklearn.metrics import accuracy_score, f1_score
+
+    names = run("rare_class")
+    predicted = {name: model.predict(names["X_test"]) for name, model in names["models"].items()}
+    for result, score in ((names["by_accuracy"], accuracy_score), (names["by_f1"], f1_score)):
+        assert result.certified
+        assert result.best == max(predicted, key=lambda key: score(names["y_test"], predicted[key]))
+    assert names["by_accuracy"].best != names["by_f1"].best

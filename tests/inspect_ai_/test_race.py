@@ -340,11 +340,13 @@ def test_grades_that_the_default_reducer_takes_first_are_never_silent():
         ),
         (
             {"metrics": [accuracy(), MACRO], "headline_metric": HeadlineMetric(metric="all")},
-            "grouped",
+            None,
         ),
         ({"metrics": [MACRO], "headline_metric": HeadlineMetric(metric="1")}, "1"),
-        ({"metrics": [MACRO, accuracy()]}, "grouped"),
-        ({"metrics": {"*": [MACRO]}, "headline_metric": "match.key"}, "grouped"),
+        ({"metrics": [MACRO, accuracy()]}, None),
+        ({"metrics": [scoring.grouped(scoring.std(), "subject", all="groups")]}, "grouped"),
+        ({"metrics": [scoring.grouped(accuracy(), "absent", all="groups")]}, "grouped"),
+        ({"metrics": {"*": [MACRO]}, "headline_metric": "match.key"}, None),
         ({"metrics": {"key": [custom(mean_of)]}, "headline_metric": "match.key"}, None),
         ({"metrics": [scoring.std()]}, "std"),
         ({"metrics": [custom(lambda scores: 1 - mean_of(scores))]}, "own"),
@@ -355,6 +357,46 @@ def test_grades_that_the_default_reducer_takes_first_are_never_silent():
 def test_a_figure_that_is_no_mean_is_named_before_any_sample(options, other_figure):
     said = caveats_before_any_sample(subjects(**options))
     assert f"own figure, {other_figure!r}," in said if other_figure else said == ""
+
+
+def narrow_and_broad():
+    return {"narrow": model("a", lambda n: n > 0), "broad": model("b", lambda n: n < 3)}
+
+
+def test_a_mean_over_groups_is_raced_as_eval_reports_it():
+    task = subjects(metrics=[MACRO])
+    result, _ = race(task, narrow_and_broad())
+    assert (result.certified, result.best, result.caveats) == (True, "broad", ())
+    (log,) = inspect_ai.eval(task, narrow_and_broad()["broad"], display="none", ctl_server=False)
+    assert result.arms["broad"].value == pytest.approx(log.results.scores[0].metrics["all"].value)
+    assert "macro mean match" in unwrapped(result)
+
+
+def test_a_stated_statistic_goes_by_the_order_of_the_dataset_and_replaces_the_tasks_own():
+    task = quiz(12, metrics=[scoring.std()])
+    weights = [sample.id == 10 for sample in task.dataset]
+    models = {"most": model("a", lambda n: n != 10), "one": model("b", lambda n: n == 10)}
+    result, _ = race(task, models, statistic=relpac.Mean(weights=weights))
+    assert (result.certified, result.best, result.caveats) == (True, "one", ())
+
+
+def test_groups_and_slices_may_name_metadata_and_a_limit_is_on_the_tasks_figure():
+    task = subjects(metrics=[MACRO])
+    for options in (
+        {"statistic": relpac.Mean(groups="subject")},
+        {"statistic": relpac.Mean()},
+        {"want": relpac.Passing({"match": relpac.AtLeast(0.7)})},
+    ):
+        assert caveats_before_any_sample(task, **options) == ""
+    gate = relpac.NoWorse("narrow", "broad", slices="subject")
+    result, _ = race(subjects(), narrow_and_broad(), want=gate, atol=0.1)
+    assert (result.certified, result.chosen) == (True, ())
+    with pytest.raises(relpac.ArgumentError, match="metadata lacks"):
+        race(task, narrow_and_broad(), statistic=relpac.Mean(groups="topic"))
+
+
+def test_options_that_need_the_plain_mean_still_get_it_with_a_caveat():
+    assert "own figure" in caveats_before_any_sample(subjects(metrics=[MACRO]), on_error="drop")
 
 
 def test_a_metric_that_only_real_scores_show_to_be_no_mean_keeps_its_caveat_in_a_journal():

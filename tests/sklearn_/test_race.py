@@ -187,8 +187,8 @@ def test_regressors_need_a_score_and_an_assumption():
         ({"y": np.where(y, y, np.nan)}, "missing labels"),
         ({"y": pd.Series([pd.NA, *y[1:]])}, "missing labels"),
         ({"y": np.column_stack([y, y])}, "y has 2 outputs"),
-        ({"score": "f1"}, "a number for each row"),
-        ({"score": accuracy_score, "bounds": (0, 1)}, "give their average"),
+        ({"score": "roc_auc"}, "a number for each row"),
+        ({"score": lambda *both: accuracy_score(*both), "bounds": (0, 1)}, "give their average"),
         ({"response_method": "predict_proba"}, "Accuracy needs labels"),
     ],
 )

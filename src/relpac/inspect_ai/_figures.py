@@ -77,6 +77,19 @@ class Figure:
         return pooled and _built_in(innermost) in _MEANS and self.entry is None
 
     @property
+    def group_key(self) -> str | None:
+        """The key in a sample's metadata, if the metric is the mean of its groups' means."""
+        if self.metric is None or self.entry is not None:
+            return None
+        *wrappers, innermost = _layers(self.metric)
+        groupings = [held_by(each) for each in wrappers if _built_in(each) == "grouped"]
+        if len(groupings) != 1 or _built_in(innermost) not in _MEANS:
+            return None
+        (held,) = groupings
+        apart = "{group_name}" in held["name_template"] and is_default(held["value_to_float"])
+        return held["group_key"] if apart and held["all"] == "groups" else None
+
+    @property
     def reads_dicts(self) -> bool:
         """Whether the metric has a mapping of the user's, which may make one number of a dict."""
         return any(grades_of(mapping) is None for mapping in _mappings(self.metric))

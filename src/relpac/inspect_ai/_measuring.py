@@ -19,6 +19,10 @@ _REPLAYED = (
     "Inspect's cache gave the same reply to several draws, so they are not independent, and the "
     "result is about the cached replies. Turn the cache off, or leave its per_epoch on."
 )
+_REGROUPED = (
+    "The task changed a sample's group as it ran. The race took the groups from the dataset, so "
+    "its mean over groups is not the one that Inspect's eval reports. Set them in the dataset."
+)
 
 
 class Meter:
@@ -26,7 +30,8 @@ class Meter:
 
     `needed` are the metrics that the question names. `independent` is whether the guarantee takes
     each draw for a fresh one. `earlier` are the caveats of a journal's last call, whose samples
-    cannot be looked at again.
+    cannot be looked at again. The metrics that are `stated` have a statistic of the user's, and
+    those that are `grouped` the task's own mean over groups.
     """
 
     def __init__(
@@ -36,13 +41,17 @@ class Meter:
         *,
         independent: bool,
         earlier: Collection[str],
+        stated: Collection[str],
+        grouped: Collection[str],
     ) -> None:
         self._task, self._needed = candidate.task, needed
         self._figures = {name: figure_of(self._task, name) for name in needed}
         samples = list(candidate.samples.values())
         #: The reduced scores so far, for each needed figure that may or may not be a mean.
         self._watched: dict[Figure, list[SampleScore]] = {
-            figure: [] for figure in self._figures.values() if not figure.is_known_mean
+            figure: []
+            for name, figure in self._figures.items()
+            if not (figure.is_known_mean or name in stated or name in grouped)
         }
         self._not_means = {
             figure
@@ -50,6 +59,9 @@ class Meter:
             if figure.other_figure_caveat() in earlier
             or not figure.acts_as_mean(samples, candidate.epochs)
         }
+        self._group_keys = {self._figures[name].group_key for name in grouped}
+        self._metadata = {sample.id: sample.metadata or {} for sample in samples}
+        self._regrouped = _REGROUPED in earlier
         self._independent = independent
         self._reply_ids: set[str | None] = set()
         self._replayed = _REPLAYED in earlier
@@ -67,6 +79,9 @@ class Meter:
         if not usage and any(name in USAGE and name not in scores for name in self._needed):
             raise Unscored("a reply did not report its usage, so its tokens cannot be counted")
         self._note_replies(epochs)
+        before, after = self._metadata[epochs[0].id], epochs[0].metadata
+        for key in filter(None, self._group_keys):
+            self._regrouped |= str(before[key]) != str(after.get(key))
         return usage | scores
 
     def caveats(self) -> Iterator[str]:
@@ -76,6 +91,8 @@ class Meter:
                 yield figure.other_figure_caveat()
         for name in self._needed:
             yield from self._figures[name].unused_grades_caveats()
+        if self._regrouped:
+            yield _REGROUPED
         if self._replayed:
             yield _REPLAYED
 

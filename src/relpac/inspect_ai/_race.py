@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import inspect
 import os
@@ -20,13 +21,15 @@ from relpac.errors import ArgumentError, ArgumentTypeError, JournalError, Relpac
 from relpac.inspect_ai._candidates import CandidateTask, candidates_of, paired, pairing_caveats
 from relpac.inspect_ai._feed import Feed
 from relpac.inspect_ai._figures import headline_score, scorer_names
+from relpac.inspect_ai._groups import Grouping
 from relpac.inspect_ai._identity import arm_for
 from relpac.inspect_ai._loop import outside_any_loop
 from relpac.inspect_ai._measuring import Meter
 from relpac.messages import message_of, topic_of
-from relpac.questions import Want, has_only_limits, limits_of
+from relpac.questions import Want, assumptions_in, has_only_limits, limits_of, tolerances_of
 from relpac.results.records import Selection
 from relpac.run import Framing, OnError, Options, RestartableRun, make_plan, read_labels
+from relpac.statistics import Statistic
 
 _AnyTask = Task | Callable[[], Task]
 _NOT_OFFERED = {
@@ -55,6 +58,7 @@ def race(
     assume: Assumption | None = None,
     want: Want | None = None,
     metric: str | None = None,
+    statistic: Statistic | None = None,
     epochs: int | Epochs | None = None,
     deterministic: bool | None = None,
     max_samples: int | None = None,
@@ -71,8 +75,8 @@ def race(
 
     All candidates meet the samples in the same random order. The arguments not listed here are
     those of `relpac.select`; a sample is one of the dataset's, with all its epochs. Its score is
-    reduced and read as in `inspect_ai.eval`. If the task's metric is not the mean of those scores,
-    the result has a caveat.
+    reduced and read as in `inspect_ai.eval`. If the task's metric is neither the mean of those
+    scores nor the mean of their groups' means, the result has a caveat.
 
     Parameters
     ----------
@@ -87,6 +91,9 @@ def race(
         The metric to compare, which by default is the task's headline or its only scorer. Give a
         scorer's name, or "scorer.key" for one that gives a dict. For usage, give "tokens",
         "input_tokens", "output_tokens" or, if Inspect has prices, "cost".
+    statistic
+        The figure to compare, in place of the task's own. Weights, groups and a gate's slices name
+        a key of the samples' metadata, or are in the order of the first task's dataset.
     epochs
         The epochs of each sample, in place of the tasks' own. A number keeps their reducers.
     deterministic
@@ -112,11 +119,11 @@ def race(
     n_jobs = checks.whole("n_jobs", n_jobs)
     candidates = candidates_of(task, models, epochs)
     assumption = stated(bounds, assume) or Bounded(0, 1)
-    assumed = [assumption, *(limit.assume or assumption for _, limit in limits_of(want))]
+    assumed = [assumption, *filter(None, assumptions_in(want))]
     settled = {
         "bounds": None,
         "assume": assumption,
-        "metric": _default_metric(candidates, want) if metric is None else metric,
+        "metric": _default_metric(candidates, want, statistic) if metric is None else metric,
         "progress": False,  # Inspect has the terminal
     }
     if deterministic is None:
@@ -176,14 +183,41 @@ def _open_on(
     arguments: Mapping[str, Any],
     eval_args: Mapping[str, Any],
 ) -> _Race:
+    """Return the race of the tasks' own figures or, if a mean over groups is refused, of means."""
+    options = Options.among({**arguments, "instances": instances})
+    keys = [key for key, _ in instances]
+    own, plain = (Grouping(candidates, keys, by_task) for by_task in (True, False))
+    try:
+        return _open_as(candidates, own.applied(options), own, eval_args)
+    except (ArgumentError, JournalError):
+        # The plain mean takes more options, and older journals. It comes with a caveat.
+        if own.grouped:
+            with contextlib.suppress(ArgumentError, JournalError):
+                return _open_as(candidates, plain.applied(options), plain, eval_args)
+        raise
+
+
+def _open_as(
+    candidates: Mapping[Hashable, CandidateTask],
+    options: Options,
+    grouping: Grouping,
+    eval_args: Mapping[str, Any],
+) -> _Race:
     # Only a journal looks at the parts, and to gather them may read many files.
-    noted = arguments["journal"] is not None
+    noted = options.journal is not None
     arms = {name: arm_for(each, eval_args) if noted else dict for name, each in candidates.items()}
-    plan = make_plan(arms, Options.among({**arguments, "instances": instances}), sampled=False)
+    plan = make_plan(arms, options, sampled=False)
     _, earlier = read_labels(plan.options.journal)
     independent = plan.problem.population is None
     meters = {
-        name: Meter(each, plan.metrics, independent=independent, earlier=earlier)
+        name: Meter(
+            each,
+            plan.metrics,
+            independent=independent,
+            earlier=earlier,
+            stated=grouping.stated,
+            grouped=grouping.grouped,
+        )
         for name, each in candidates.items()
     }
     on_pairs = list(pairing_caveats(candidates))
@@ -218,8 +252,12 @@ def _check_eval_args(eval_args: Mapping[str, Any]) -> None:
         )
 
 
-def _default_metric(candidates: Mapping[Hashable, CandidateTask], want: Want | None) -> str | None:
-    """Return the tasks' headline or their one scorer, or None if only limits are asked about."""
+def _default_metric(
+    candidates: Mapping[Hashable, CandidateTask], want: Want | None, statistic: Any
+) -> str | None:
+    """Return the tasks' headline or their one scorer, or None if the question needs neither."""
+    if tolerances_of(want) or (isinstance(statistic, Statistic) and statistic._named.metrics):
+        return None
     if has_only_limits(want) and limits_of(want)[0][0] is not None:
         return None  # the limits name all that is needed
     each = [scorer_names(candidate.task) for candidate in candidates.values()]

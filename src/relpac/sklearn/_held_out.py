@@ -5,13 +5,12 @@ from __future__ import annotations
 import functools
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
-from sklearn.base import BaseEstimator, is_regressor
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
@@ -21,15 +20,24 @@ from relpac.arm import Arm
 from relpac.assumptions import CHOICES, Assumption, Bounded, stated
 from relpac.errors import ArgumentError, ArgumentTypeError
 from relpac.protocol import Selector
-from relpac.questions import Want, has_only_limits, limits_of
+from relpac.questions import Want, assumptions_in, has_only_limits, has_parts, tolerances_of
 from relpac.results.records import Selection
 from relpac.results.terms import Scope
-from relpac.run import Framing, OnError, Options, Plan, drive, find_method, make_plan
+from relpac.run import Framing, OnError, Options, Plan, drive, find_method, make_plan, seed_from
 from relpac.selectors import Betting
+from relpac.sklearn._labels import (
+    ACCURACY,
+    BALANCED,
+    EXAMPLE,
+    LabelScores,
+    check_labels,
+    is_right,
+    name_of_score,
+)
 from relpac.sklearn._rows import count_rows, indexed, take_rows
+from relpac.statistics import Statistic, needs_assumption
 
 RowScore = Callable[[Any, Any], ArrayLike | Mapping[str, ArrayLike]]
-_EXAMPLE = "such as lambda y, predicted: -abs(y - predicted)"
 
 
 def race(
@@ -37,7 +45,8 @@ def race(
     X: Any,
     y: Any,
     *,
-    score: RowScore | None = None,
+    score: RowScore | str | None = None,
+    pos_label: Hashable = 1,
     response_method: str = "predict",
     generalize: bool = False,
     rtol: float = 0.0,
@@ -49,6 +58,7 @@ def race(
     method: str | Selector = "betting",
     want: Want | None = None,
     metric: str | None = None,
+    statistic: Statistic | None = None,
     block: int | None = None,
     max_samples: int | None = None,
     max_time: float | None = None,
@@ -58,7 +68,7 @@ def race(
     callback: Callable[[Selection], Any] | None = None,
     history: bool = False,
 ) -> Selection:
-    """Pick the fitted model with the best mean score over the rows of `X`, predicting few of them.
+    """Pick the fitted model with the best score over the rows of `X`, predicting few of them.
 
     All models see the same rows in the same random order, and none predicts a row twice.
     The arguments not listed here are those of `relpac.select`; a sample is one row of one model.
@@ -71,9 +81,13 @@ def race(
     X, y
         The held-out rows and their targets, in any form that the models take.
     score
-        ``score(y_rows, predicted)`` gives one number for each row. It gets the targets as a
-        NumPy array. By default 1 where the prediction is right (in every output), otherwise 0.
-        It may give a mapping of such arrays, for `metric` and for the limits of `want`.
+        "accuracy", which is the default, "balanced_accuracy", "f1", "precision" or "recall". Each
+        is scikit-learn's figure over all the rows, and the limits of `want` may name any of them.
+
+        Or else ``score(y_rows, predicted)`` gives one number for each row. It gets the targets as
+        a NumPy array. It may give a mapping of such arrays, for `metric`, `statistic` and limits.
+    pos_label
+        The class that F1, precision and recall are about.
     response_method
         The method whose output `score` gets, such as "predict_proba".
     generalize
@@ -81,8 +95,9 @@ def race(
         the same source. The race then ends with no certificate if the rows run out first. By
         default the claim is about these rows alone.
     bounds, assume
-        One is required with `score`. Without `generalize`, a race under bounds ends, exact, when
-        the rows run out, and under any other assumption rows are drawn with replacement.
+        One is required for the mean of your own `score`. Without `generalize`, a race under bounds
+        ends, exact, when the rows run out, and under any other assumption rows are drawn with
+        replacement.
     block
         Rows in each call of a model. By default 16 at first, then a quarter of those done.
 
@@ -98,51 +113,110 @@ def race(
             f"X has {n_rows} rows and y has {count_rows(targets)}. "
             "Give at least one row, and a target for each."
         )
-    assumption, limits = stated(bounds, assume), limits_of(want)
-    if score is None:
-        _check_accuracy_applies(named, targets, response_method)
-        score, assumption = _is_right, assumption or Bounded(0, 1)
-    elif not callable(score):
-        raise ArgumentTypeError(
-            f"score must be a function that gives a number for each row, {_EXAMPLE}, "
-            f"not {score!r}. Leave it out for accuracy."
-        )
-    elif assumption is None and not has_only_limits(want):
-        raise ArgumentError(f"Say what is known of one row's score, with one of:\n{CHOICES}")
-
-    assumed = [assumption, *(limit.assume for _, limit in limits)]
-    bounded = all(isinstance(each, Bounded) for each in assumed if each is not None)
+    options = Options.among(locals() | {"bounds": None, "assume": stated(bounds, assume)})
     generalize = checks.flag("generalize", generalize)
-    deterministic = bounded and not generalize
+    if (name := name_of_score(score)) is None:
+        scoring = _own_scoring(score, options, n_rows)
+    else:
+        check_labels(named, targets, response_method)
+        labels = LabelScores.of(name, want, targets, pos_label)
+        scoring = _named_scoring(labels, options, generalize=generalize)
+
+    options = scoring.options
+    assumed = [options.assume, *assumptions_in(want)]
+    bounded = all(isinstance(each, Bounded) for each in assumed if each is not None)
     arms = {}
-    for name, model in named.items():
-        scorer = functools.partial(_score_rows, getattr(model, response_method), score, X, targets)
-        sampler = scorer if bounded or generalize else _Remembered(scorer, n_rows)
-        arms[name] = Arm(sampler, vectorized=True, block=block)
-    rows = {"instances": np.arange(n_rows), "bounds": None, "assume": assumption}
-    options = Options.among(locals() | rows)
+    for key, model in named.items():
+        predict = getattr(model, response_method)
+        sampler: Any = functools.partial(_score_rows, predict, scoring.score, X, targets)
+        if scoring.weights is not None:
+            sampler = functools.partial(_balanced, sampler, scoring.weights)
+        elif not (bounded or generalize):
+            sampler = _Remembered(sampler, n_rows)
+        arms[key] = Arm(sampler, vectorized=True, block=block)
     if generalize:
-        return drive(_plan_for_new_rows(arms, options, n_rows))
+        return drive(_plan_for_new_rows(arms, options))
     scope = Scope(
         f"over these {n_rows:,} rows alone, where a lead of a row or two is enough. "
         "For a claim about new data, give generalize=True"
     )
+    options = attrs.evolve(options, deterministic=bounded)
     return drive(make_plan(arms, options, framing=Framing(scope=scope)))
 
 
-def _plan_for_new_rows(arms: dict[Hashable, Arm], options: Options, n_rows: int) -> Plan[Selection]:
+class _Scoring(NamedTuple):
+    """How rows are scored, and the options of the run, whose instances are the rows' positions.
+
+    With `weights`, each instance is several rows, whose scores count so much.
+    """
+
+    score: RowScore
+    options: Options
+    weights: Floats | None = None
+
+
+def _own_scoring(score: Any, options: Options, n_rows: int) -> _Scoring:
+    """Return the scoring by a function of the user's."""
+    if not callable(score):
+        raise ArgumentTypeError(
+            f"score must be a function that gives a number for each row, {EXAMPLE}, "
+            f"not {score!r}. Leave it out for accuracy."
+        )
+    covered = has_only_limits(options.want) or tolerances_of(options.want)
+    if options.assume is None and needs_assumption(options.statistic) and not covered:
+        raise ArgumentError(f"Say what is known of one row's score, with one of:\n{CHOICES}")
+    return _Scoring(score, attrs.evolve(options, instances=np.arange(n_rows)))
+
+
+def _named_scoring(labels: LabelScores, options: Options, *, generalize: bool) -> _Scoring:
+    """Return the scoring for figures such as accuracy and F1."""
+    want = options.want
+    if labels.raced != ACCURACY and (options.metric, options.statistic) != (None, None):
+        raise ArgumentError(
+            f"score={labels.raced!r} says what is raced. Leave metric and statistic out."
+        )
+    options = attrs.evolve(options, assume=options.assume or Bounded(0, 1))
+    if not (generalize and BALANCED in labels.needed):
+        rows = np.arange(labels.y.shape[0]) if has_parts(want) else labels.telling_rows()
+        options = attrs.evolve(options, instances=rows, **labels.options(want))
+        return _Scoring(labels.row_score(want), options)
+    if labels.needed != {BALANCED}:
+        raise ArgumentError(
+            "On new data, balanced accuracy needs rows that are drawn class by class, which other "
+            "figures cannot share. Ask about it alone, or leave generalize out."
+        )
+    seed = seed_from(options.rng)
+    samples, weights = labels.balanced_samples(np.random.default_rng(seed))
+    metric = None if tolerances_of(want) else BALANCED
+    options = attrs.evolve(options, instances=samples, metric=metric, rng=seed)
+    return _Scoring(is_right, options, weights)
+
+
+def _plan_for_new_rows(arms: dict[Hashable, Arm], options: Options) -> Plan[Selection]:
     """Return the plan of a race on rows that are independent samples, and so serve only once."""
     if not isinstance(find_method(options.method, selecting=True), Betting):
         raise ArgumentError("generalize=True needs the default method. Leave method out.")
-    if getattr(options.want, "slices", None) is not None:
-        raise ArgumentError("generalize=True takes no slices. Race each slice's rows apart.")
+    supply = len(options.instances)
     source = "over new rows from the source of which these are an independent sample"
     cure = "A certificate needs more held-out rows, or a wider tolerance."
     limited = options.max_samples is not None or options.max_time is not None
     # The rows end the run before this budget can, so that it needs no tolerance.
-    options = attrs.evolve(options, max_samples=options.max_samples or len(arms) * n_rows + 1)
+    options = attrs.evolve(options, max_samples=options.max_samples or len(arms) * supply + 1)
     framing = Framing(scope=Scope(source), cure=None if limited else cure)
-    return attrs.evolve(make_plan(arms, options, framing=framing), supply=n_rows)
+    plan = make_plan(arms, options, framing=framing)
+    if plan.slices is not None or any(figure.weights for figure in plan.figures):
+        raise ArgumentError(
+            "generalize=True takes no weights, groups or slices, which would draw some rows more "
+            "than once. Race each group's rows apart, or leave generalize out."
+        )
+    return attrs.evolve(plan, supply=supply)
+
+
+def _balanced(
+    score_rows: Callable[[Any, Ints], Any], weights: Floats, rng: Any, samples: Ints
+) -> dict[str, Floats]:
+    """Return the weighted accuracy of each of `samples`, which are (sample, row)."""
+    return {BALANCED: score_rows(rng, samples.ravel()).reshape(samples.shape) @ weights}
 
 
 def _score_rows(
@@ -154,7 +228,7 @@ def _score_rows(
         if np.shape(each) != rows.shape:
             raise ValueError(
                 f"score gave shape {np.shape(each)} for {rows.size} rows. It must give one number "
-                f"for each row, {_EXAMPLE}; the functions of sklearn.metrics give their average."
+                f"for each row, {EXAMPLE}; the functions of sklearn.metrics give their average."
             )
     return scores
 
@@ -177,14 +251,6 @@ class _Remembered:
             self._seen[new] = True
         found = {name: each[rows] for name, each in self._scores.items()}
         return found.get(None, found)
-
-
-def _is_right(y: Any, predicted: Any) -> Any:
-    """Return, for each row, whether the prediction is right in every output."""
-    y, predicted = (np.asarray(each).reshape(len(y), -1) for each in (y, predicted))
-    if y.shape != predicted.shape:
-        raise ValueError(f"y has {y.shape[1]} outputs, but the model gives {predicted.shape[1]}.")
-    return (y == predicted).all(axis=1)
 
 
 def _dense(values: Any) -> Any:
@@ -233,28 +299,3 @@ def _is_unfitted(model: Any) -> bool:
     except NotFittedError:
         return True
     return False
-
-
-def _check_accuracy_applies(models: Mapping[Hashable, Any], y: Any, response_method: str) -> None:
-    cure = f"Give a score for each row, {_EXAMPLE}, with bounds or assume."
-    if response_method != "predict":
-        raise ArgumentError(f"Accuracy needs labels, not the output of {response_method}. {cure}")
-    labels = set(y.data if sparse.issparse(y) else y.ravel().tolist())
-    if any(map(_is_missing, labels)):
-        raise ArgumentError("y has missing labels. Leave those rows out of X and y.")
-    for name, model in models.items():
-        if isinstance(model, BaseEstimator) and is_regressor(model):
-            raise ArgumentError(f"Model {name!r} is a regressor, so it has no accuracy. {cure}")
-        classes: Any = getattr(model, "classes_", None)
-        if y.ndim == 1 and getattr(classes, "ndim", 0) == 1 and labels.isdisjoint(classes):
-            raise ArgumentError(
-                f"Model {name!r} predicts labels such as {classes.item(0)!r}, and y "
-                f"holds others, such as {y.item(0)!r}. Encode y as it was for fitting."
-            )
-
-
-def _is_missing(label: Any) -> bool:
-    try:
-        return label is None or bool(label != label)
-    except TypeError:  # pandas.NA has no truth value
-        return True

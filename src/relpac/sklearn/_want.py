@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from relpac.errors import ArgumentError
-from relpac.questions import Cheapest, NoWorse, Want, has_only_limits, limits_of
+from relpac.questions import Cheapest, Want, has_only_limits, has_parts, limits_of
 from relpac.run import Cells, is_plain_best
 from relpac.sklearn._fitting import Fit, Scorers
 
@@ -40,10 +40,15 @@ class SearchQuestion:
         raced_key, limited = f"test_{scorers.metric}", limited_names(want)
         if is_plain_best(want):
             return cls(None, raced_key)
-        if isinstance(want, NoWorse) and (want.metrics or want.slices is not None):
+        if has_parts(want):
             raise ArgumentError(
                 "A search's gate takes neither metrics nor slices. Gate one scorer at a time, or "
                 "give fitted models to relpac.sklearn.race."
+            )
+        if any(limit.statistic for _, limit in limits_of(want)):
+            raise ArgumentError(
+                "A search's limits are on a scorer's mean over splits. Leave statistic out, and "
+                "put the figure in scoring, as 'f1' is."
             )
         prices = want._asked(list(names)).prices
         if isinstance(want, Cheapest) and prices is not None:  # some may yet be left out
