@@ -249,12 +249,16 @@ class Tolerance:
         never gets a verdict, so a live run needs a budget.
     bounds, assume
         The assumption about this metric. By default it is the run's.
+    statistic
+        The figure that is gated, such as ``Quantile(0.95)``. It is the mean unless given, and never
+        the run's own. Under `Ratio` or `F1`, the tolerance's key is only a label.
     """
 
     minimize: bool
     rtol: float
     atol: float
     assume: Assumption | None
+    statistic: Statistic | None
 
     def __init__(
         self,
@@ -264,9 +268,11 @@ class Tolerance:
         atol: float = 0.0,
         bounds: tuple[float, float] | None = None,
         assume: Assumption | None = None,
+        statistic: Statistic | None = None,
     ) -> None:
         goal, minimize = Goal(rtol=rtol, atol=atol), checks.flag("minimize", minimize)
-        self.__attrs_init__(minimize, goal.rtol, goal.atol, stated(bounds, assume))
+        assumption = stated(bounds, assume)
+        self.__attrs_init__(minimize, goal.rtol, goal.atol, assumption, given_statistic(statistic))
 
 
 def _tolerances(given: Any) -> Mapping[str, Tolerance] | None:
@@ -506,6 +512,8 @@ class AskedTolerance:
     rtol: float
     atol: float
     assumption: str
+    #: None for the plain mean.
+    statistic: Named | None = attrs.field(default=None, converter=as_named)
 
     @property
     def goal(self) -> Goal:
@@ -513,7 +521,8 @@ class AskedTolerance:
 
     def __str__(self) -> str:
         way, by = "up" if self.minimize else "down", f"rtol {self.rtol:.10g}, atol {self.atol:.10g}"
-        return f"{self.metric or 'the score'} {way} by {by} ({self.assumption})"
+        figure = f"{self.statistic.name} of " if self.statistic else ""
+        return f"{figure}{self.metric or 'the score'} {way} by {by} ({self.assumption})"
 
 
 @attrs.frozen(kw_only=True, getstate_setstate=False)
@@ -529,3 +538,9 @@ class AskedGate(Asked):
     @property
     def side_metrics(self) -> list[str | None]:
         return [each.metric for each in self.tolerances[1:]]
+
+    def to_dict(self) -> dict[str, Any]:
+        plain = super().to_dict()
+        for tolerance, own in zip(self.tolerances, plain["tolerances"], strict=True):
+            own["statistic"] = tolerance.statistic and tolerance.statistic.to_dict()
+        return plain

@@ -1,5 +1,6 @@
 """Gates of several metrics and slices, on live samples."""
 
+import functools
 import json
 import pickle
 from collections import Counter
@@ -20,6 +21,7 @@ METRICS = {
     "score": Tolerance(minimize=False, atol=0.2, bounds=(0, 1)),
     "wait": Tolerance(minimize=True, rtol=0.2, assume=relpac.Normal()),
 }
+MACRO = Tolerance(minimize=False, atol=0.2, bounds=(0, 1), statistic=relpac.Mean(groups="subject"))
 GATE = NoWorse("new", "old", metrics=METRICS, slices="subject")
 
 
@@ -164,6 +166,61 @@ def test_the_runs_own_metric_is_a_part_too():
     assert verdicts(run(model(weak="law"), want, **options), "fail") == [("score", None)]
 
 
+FIGURES = {
+    "wait": Tolerance(minimize=True, rtol=0.2, statistic=relpac.Quantile(0.8)),
+    "size": Tolerance(
+        minimize=True, rtol=0.2, assume=relpac.Normal(), statistic=relpac.GeometricMean()
+    ),
+    "price": Tolerance(
+        minimize=True,
+        rtol=0.3,
+        bounds=(0, 2),
+        statistic=relpac.Ratio("cost", per="solved", per_bounds=(0, 1)),
+    ),
+}
+
+
+@pytest.mark.parametrize(
+    ("flaw", "baseline", "change"),
+    [(None, 0, 0), ("wait", 1.8, 0.9), ("size", np.e, np.e / 2), ("price", 1, 0.8)],
+)
+def test_each_metric_has_a_statistic_of_its_own(flaw, baseline, change, tmp_path):
+    def service(rng, at, *, version):
+        worse = Counter([flaw] if (version, at) == ("new", "b") else [])
+        return {
+            "wait": rng.uniform(1, 2) * (1 + worse["wait"] / 2),
+            "size": rng.lognormal(1, 0.1 if version == "old" else 0.11) * (1 + worse["size"] / 2),
+            "cost": 0.9 * (1 + 0.8 * worse["price"]),
+            "solved": rng.random() < 0.9,
+        }
+
+    arms = {name: functools.partial(service, version=name) for name in ("old", "new")}
+    want = NoWorse("new", "old", metrics=FIGURES, slices=["a", "b"])
+    result = relpac.select(arms, want=want, instances=["a", "b"], rng=0, journal=tmp_path / "j")
+    assert (result.certified, bool(result.chosen)) == (True, flaw is None)
+    assert verdicts(result, "fail") == ([(flaw, "b")] if flaw else [])
+    for part in result.parts:
+        if part.verdict == "fail":
+            assert part.baseline == pytest.approx(baseline, rel=0.2)
+            assert part.interval[0] < change < part.interval[1]
+    assert "true p80 wait" in unwrapped(result)
+    assert "true cost per solved" in unwrapped(result)
+    assert str(relpac.load(tmp_path / "j")) == str(result)
+
+
+def test_weights_of_one_metric_leave_the_others_unweighted():
+    questions = [{"subject": "rare"}] + [{"subject": "common"}] * 4
+
+    def sampler(rng, question):
+        return dict.fromkeys(["macro", "plain"], float(question["subject"] == "rare"))
+
+    metrics = {"macro": MACRO, "plain": Tolerance(minimize=False, atol=0.01, bounds=(0, 1))}
+    arms = dict.fromkeys(["old", "new"], sampler)
+    want = NoWorse("new", "old", metrics=metrics)
+    macro, plain = relpac.select(arms, want=want, instances=questions, rng=0).parts
+    assert (macro.value, plain.value) == pytest.approx((0.5, 0.2), abs=0.1)
+
+
 def test_a_tolerance_of_the_run_that_no_metric_uses_is_pointed_out():
     with pytest.warns(relpac.RelpacWarning, match="rtol and atol are not used"):
         run(model(), rtol=0.5)
@@ -195,7 +252,7 @@ def test_a_bad_sample_is_reported_with_its_candidate_and_its_slice():
 @pytest.mark.parametrize(
     ("parts", "options", "said"),
     [
-        ({"slices": "topic"}, {}, "column 'topic', which the instances do not have"),
+        ({"slices": "topic"}, {}, "no column 'topic'"),
         ({"slices": ["a"]}, {}, "1 entries for 60 instances"),
         ({"slices": ["a", float("nan")]}, {}, "Entry 1 of slices is nan"),
         ({"slices": 3}, {}, "a label for each instance"),
@@ -203,6 +260,8 @@ def test_a_bad_sample_is_reported_with_its_candidate_and_its_slice():
         ({"metrics": {"wait": 0.1}}, {}, "name to a Tolerance"),
         ({"metrics": {"wait": Tolerance(minimize=True, rtol=0.1)}}, {}, "'wait'.*no assumption"),
         ({"metrics": {"wait": Tolerance(minimize=True)}}, {"bounds": (0, 9)}, "'wait'.*no toler"),
+        ({}, {"statistic": relpac.Quantile(0.5)}, "its own statistic"),
+        ({"metrics": {"score": MACRO}, "slices": "subject"}, {}, "one or the other"),
         ({}, {"on_error": 0}, "says nothing of 'wait'"),
         ({}, {"on_error": "drop"}, "fixed set of candidates"),
         ({}, {"deterministic": True}, "'wait'.*needs bounds"),

@@ -346,6 +346,8 @@ class Summariser:
             if value is None:
                 return known(math.inf)
             return Lazy(lambda: max(value - interval()[0], interval()[1] - value))
+        if plan.gated:  # the parts' units and scales differ
+            return known(math.inf)
         gap = self._methods_gap(leader)
         if not isinstance(plan.problem.goal, LogGoal):
             return gap

@@ -12,6 +12,7 @@ from relpac.results.answers.selection import Standings, TableColumn
 from relpac.results.fields import GatePart, SelectionFields
 from relpac.results.statistic import Statistic, statistic_on
 from relpac.results.terms import Premise, Quantity
+from relpac.statistics import Named
 
 #: The verdicts in the order of the table, each with its word there and its part in a picture.
 _VERDICTS: dict[str, tuple[str, Role, str]] = {
@@ -19,6 +20,7 @@ _VERDICTS: dict[str, tuple[str, Role, str]] = {
     "open": ("open", "unsettled", "Not settled"),
     "pass": ("pass", "certified", "Passed: within the tolerance, or better"),
 }
+_ANY_FIGURE = Statistic(None, Named("", "figure"))
 _MOST_NAMED = 5
 # A table of more than so many parts shows those that did not pass, within these limits.
 _MOST_ROWS = 20
@@ -33,7 +35,9 @@ class PartByPart(PassOrFail, kind=AskedGate.KIND):
     def __init__(self, result: SelectionFields) -> None:
         super().__init__(result)
         self._tolerances = {each.metric: each for each in self.asked.tolerances}
-        self._statistics = {metric: statistic_on(metric, None) for metric in self._tolerances}
+        self._statistics = {
+            label: statistic_on(label, each.statistic) for label, each in self._tolerances.items()
+        }
         self.limit_statistics = list(self._statistics.values())[1:]
         self._counts = Counter(part.verdict for part in result.parts)
 
@@ -66,11 +70,18 @@ class PartByPart(PassOrFail, kind=AskedGate.KIND):
         return f"{len(parts):,} of {among} ({phrases.joined(names)})"
 
     def _name_of(self, part: GatePart) -> str:
-        metric = phrases.short_name(part.metric)
+        metric = self._title(part)
         if self.asked.n_slices is None:
             return metric
         label = phrases.quoted_name(str(part.slice))
         return f"{metric} in {label}" if len(self._tolerances) > 1 else label
+
+    def _title(self, part: GatePart) -> str:
+        """Return a part's metric, with its statistic unless that is the mean or names its own."""
+        statistic = self._statistics[part.metric]
+        if statistic.named is None or statistic.named.metrics:
+            return phrases.short_name(part.metric)
+        return phrases.name_of(statistic)
 
     def _what_passes(self, verb: str = "must be") -> str:
         """Return what a PASS says of the new candidate, as a clause."""
@@ -87,6 +98,8 @@ class PartByPart(PassOrFail, kind=AskedGate.KIND):
 
     def _scope_text(self) -> str:
         said = super()._scope_text()
+        if len({each.noun for each in self._statistics.values()}) > 1:
+            said = phrases.scope_text(self.result._scope, _ANY_FIGURE)
         if self.asked.n_slices is None or self.result._scope.n_instances is None:
             return said
         return f"{said} Each slice has only its own."
@@ -120,7 +133,7 @@ class PartByPart(PassOrFail, kind=AskedGate.KIND):
         if self.asked.n_slices is not None:
             names["slice"] = [part.slice for part in parts]
         if len(self._tolerances) > 1 or not names:
-            names["metric"] = [part.metric for part in parts]
+            names["metric"] = list(map(self._title, parts))
         figures = {"baseline": [_figure(part.baseline, 4) for part in parts]}
         if spacious:
             figures["new"] = [_figure(part.value, 4) for part in parts]
@@ -161,12 +174,13 @@ class PartByPart(PassOrFail, kind=AskedGate.KIND):
         return "a gate of several parts has no single gap"
 
     def chart(self, statistic: Statistic, quantity: Quantity) -> Chart:
-        parts = [part for part in self._ranked() if part.metric == statistic.metric]
+        metric = next(label for label, each in self._statistics.items() if each == statistic)
+        parts = [part for part in self._ranked() if part.metric == metric]
         groups = [
             Group(heading, role, [self._row(part) for part in parts if part.verdict == verdict])
             for verdict, (_, role, heading) in _VERDICTS.items()
         ]
-        tolerance = self._tolerances[statistic.metric]
+        tolerance = self._tolerances[metric]
         left, right = ("better", "worse") if tolerance.minimize else ("worse", "better")
         label = quantity.on_axis(f"{quantity.name}, minus that of the baseline")
         return Chart(

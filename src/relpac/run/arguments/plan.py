@@ -137,9 +137,18 @@ class Plan(Generic[ResultT]):
     def with_arms(self, arms: Sequence[Arm]) -> Self:
         """Return the plan with other arms, so that a candidate can differ from slice to slice."""
         own = tuple(arm.assume or was for arm, was in zip(arms, self.assumptions, strict=True))
-        signed = tuple(map(negated, own)) if self.problem.negated else own
-        problem = attrs.evolve(self.problem, assumptions=signed)
-        return attrs.evolve(self, arms=tuple(arms), assumptions=own, problem=problem)
+        figure = Figure.of(self.figures[0].statistic, self.options.metric, own)
+        return attrs.evolve(self.with_figure(figure), arms=tuple(arms))
+
+    def with_figure(self, own: Figure) -> Self:
+        """Return the plan with another figure as the run's `own`, and with what that assumes."""
+        laws = tuple(map(negated, own.laws)) if self.problem.negated else own.laws
+        return attrs.evolve(
+            self,
+            assumptions=own.first_assumed,
+            figures=(own, *self.figures[1:]),
+            problem=attrs.evolve(self.problem, assumptions=laws),
+        )
 
     def where(self, arm: int) -> str:
         """Return words such as " in slice 'maths'" to follow an arm's name, or "" without any."""

@@ -1,17 +1,16 @@
 """The slices of a gate. The sample table has a column for each candidate in each of them."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, Self
 
 import attrs
 import numpy as np
 
 from relpac._support.arrays import Ints
-from relpac._support.quoting import quoted
 from relpac.errors import ArgumentError
 from relpac.names import journal_key
 from relpac.questions import slice_labels
-from relpac.run.cells.instances import count_instances
+from relpac.run.cells.instances import column_of, count_instances
 
 
 @attrs.frozen(eq=False)
@@ -58,21 +57,9 @@ def labels_of_instances(slices: str | Sequence[Hashable], instances: Any) -> Seq
             "slices divides the instances, and there are none. Give instances too, and let each "
             "sampler be f(rng, instance)."
         )
-    labels = slice_labels(_column(instances, slices)) if isinstance(slices, str) else slices
+    labels = slice_labels(column_of(instances, slices)) if isinstance(slices, str) else slices
     if len(labels) != (count := count_instances(instances)):
         raise ArgumentError(
             f"slices has {len(labels):,} entries for {count:,} instances. Give one for each."
         )
     return labels
-
-
-def _column(instances: Any, name: str) -> Any:
-    try:
-        if isinstance(instances, Sequence) and isinstance(instances[0], Mapping):
-            return [instance[name] for instance in instances]
-        return instances[name]
-    except Exception:  # each kind of table has an error of its own
-        raise ArgumentError(
-            f"slices names the column {quoted(name)}, which the instances do not have. Name one of "
-            "theirs, or give a list with each instance's slice."
-        ) from None

@@ -12,6 +12,7 @@ import numpy as np
 
 from relpac.errors import JournalError, warn
 from relpac.messages import Message
+from relpac.questions import AskedGate
 from relpac.results.numbers import as_written
 from relpac.results.records import Estimate, Selection
 from relpac.run.arguments.arms import describe
@@ -212,7 +213,10 @@ def settings_of(plan: Plan) -> Settings:
         pairs = zip(plan.names, plan.assumptions, strict=True)
         del settings["assumption"]
         settings |= {f"assumption of arm {name}": str(each) for name, each in pairs}
-    if plan.asked is not None:
+    if isinstance(plan.asked, AskedGate):
+        for tolerance, figure in zip(plan.asked.tolerances[1:], plan.figures[1:], strict=True):
+            settings[f"statistic of {tolerance.metric}"] = choices.statistic_of(figure)
+    elif plan.asked is not None:
         for limit, figure in zip(plan.asked.limits, plan.figures[1:], strict=True):
             key = f"limit on {limit.metric or 'the score'}"
             said = f"{limit} ({limit.assumption}){choices.weights_of(figure)}"

@@ -4,21 +4,21 @@ The run has a column for each candidate in each slice, slice by slice. A column'
 (stream, row), with a stream for each metric.
 """
 
-import functools
 import math
 import sys
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Generator, Sequence
 from typing import Any, ClassVar, Literal, NamedTuple
 
 import attrs
 import numpy as np
 
-from relpac._support.arrays import Floats, Interval, Ints
+from relpac._support.arrays import Floats, Ints
+from relpac.assets import Assets, signed
 from relpac.confidence import Evidence, evidence_for
 from relpac.proofs.claims import Arms, Claim, Question
-from relpac.proofs.claims_rule import ClaimsRule, ClaimsVerdict
-from relpac.proofs.differences import PairedDifferences, independent_difference
+from relpac.proofs.claims_rule import ClaimsVerdict
 from relpac.proofs.parts import PartHolds, PartTrails, is_proved, verdict_of
+from relpac.proofs.rows import by_figure
 from relpac.protocol import LARGEST_ROUND, Board, Chooser, Draw, Problem, Request
 from relpac.selectors.betting.claims import Claims, ClaimsRace
 from relpac.selectors.betting.rounds import affordable
@@ -28,14 +28,13 @@ _SUSPECTS_AT_ONCE = 1 / 16
 
 
 class Standing(NamedTuple):
-    """A part as it stands. The figures are in the user's sign, and NaN without samples."""
+    """A part as it stands, with the samples of the new candidate and of its baseline.
+
+    They are in the user's sign, and on the methods' scale.
+    """
 
     verdict: Literal["pass", "fail", "open"]
-    #: The samples of the new candidate and of its baseline.
     columns: tuple[Floats, Floats]
-    value: float
-    baseline: float
-    interval: Callable[[], Interval]
 
 
 class PartsReport(NamedTuple):
@@ -44,10 +43,6 @@ class PartsReport(NamedTuple):
     chosen: Arms
     parts: list[Standing]
     claims: Sequence[tuple[Claim, bool]] = ()
-
-    def freeze_gap(self) -> Callable[[], float]:
-        """Return that there is no gap, since the parts' units and scales differ."""
-        return lambda: math.inf
 
 
 @attrs.frozen
@@ -105,13 +100,11 @@ class _Part:
         self.verdict: Literal["pass", "fail", "open"] = "open"
         #: Whether it looks worse than midway between what must pass and what must fail.
         self.is_suspect = False
-        self._standing: Standing | None = None
 
     def add(self, arm: int, samples: Floats) -> None:
         self.holds.add(arm, samples)
         if self.verdict == "open":
             self.trails.add(arm, samples)
-        self._standing = None
 
     def settle(self, *, final: bool) -> None:
         """Test the claims that are due. A part is open until one of them is proved."""
@@ -120,7 +113,7 @@ class _Part:
         ):
             return
         self.holds.settle(final=final)
-        self.is_suspect, self._standing = self.holds.chosen != self._pair[:1], None
+        self.is_suspect = self.holds.chosen != self._pair[:1]
         if is_proved(self.holds.rule):
             self.verdict, self.is_suspect = "pass", False
         elif self.is_suspect:
@@ -135,29 +128,18 @@ class _Part:
     def promise(self) -> float:
         """Return the margin of its Trails in standard errors, which ranks the suspects."""
         rule = self.trails.rule
-        own, other = rule.rows(self._trails)
-        margin = rule.margin(self._trails, own.mean(), other.mean())
-        return margin * math.sqrt(own.size) / (float((own - other).std()) or 1e-150)
+        (own, other), (law, _) = rule.rows(self._trails), rule.laws(self._trails)
+        if isinstance(law, Assets):
+            values = law.value(own), law.value(other)
+            noise = math.hypot(law.deviation(own), law.deviation(other))
+        else:
+            values, noise = (float(own.mean()), float(other.mean())), float((own - other).std())
+        errors = rule.margin(self._trails, *values) * math.sqrt(len(own)) / (noise or 1e-150)
+        return float(np.nan_to_num(errors))
 
     def standing(self) -> Standing:
-        if self._standing is None:
-            rule, sign = self.holds.rule, -1 if self._problem.negated else 1
-            new, old = (sign * each for each in rule.columns(self._holds))
-            value, baseline = (float(each.mean()) if each.size else math.nan for each in (new, old))
-            interval = functools.partial(self._interval, rule, *rule.columns(self._holds))
-            self._standing = Standing(self.verdict, (new, old), value, baseline, interval)
-        return self._standing
-
-    def _interval(self, rule: ClaimsRule, new: Floats, old: Floats) -> Interval:
-        """Return an interval for the true change, in the user's sign."""
-        goal, population = self._problem.goal, self._problem.population
-        first, second = zip(rule.laws(self._holds), (new, old), strict=True)
-        if rule.has_rows:
-            differences = PairedDifferences({0: first, 1: second}, goal, population)
-            low, high = differences.interval(0, 1, every_pair=False)
-        else:
-            low, high = independent_difference(first, second, goal, population)
-        return (0.0 - high, 0.0 - low) if self._problem.negated else (float(low), float(high))
+        rows, sign = self.holds.rule.streams[0], -1 if self._problem.negated else 1
+        return Standing(self.verdict, (rows.of(self._pair[0], sign), rows.of(self._pair[1], sign)))
 
 
 class _GateRace:
@@ -216,12 +198,13 @@ class _GateRace:
             at, arm = divmod(column, self._n_arms)
             if arm not in self._pair:
                 continue
-            raced, *others = np.atleast_2d(batch)
+            raced, *others = by_figure([each.assumptions[arm] for each in self._metrics], batch)
             # The raced metric comes in the method's sign, and the others as they were measured.
             signs = (-1 if each.negated else 1 for each in self._metrics[1:])
-            streams = [raced, *map(np.multiply, signs, others)]
-            for part, samples in zip(self.slices[at], streams, strict=True):
-                part.add(arm, samples)
+            for part, rows in zip(
+                self.slices[at], [raced, *map(signed, others, signs)], strict=True
+            ):
+                part.add(arm, rows.T)
 
     def _settle(self, slices: Sequence[int], *, final: bool = False) -> None:
         for at in slices:
