@@ -19,7 +19,11 @@ import relpac as library
 from relpac.assumptions import Bounded, Normal
 from relpac.cli.output import Output
 from relpac.cli.programs.process import Execution, Launcher
+from relpac.goal import Goal
 from relpac.proofs import ratios
+from relpac.proofs.claims import Claim, Says, TopK
+from relpac.proofs.rounds import TrueRoundsRule
+from relpac.protocol import Problem
 from relpac.run import Run
 from relpac.selectors.betting.timings import Rounds
 
@@ -469,3 +473,33 @@ def test_other_text_on_stderr_is_shown_without_a_caveat(invoke, script):
     assert "stderr:    out of fuel" in done.stderr
     assert json.loads(done.stdout)["caveats"] == []
     assert invoke("run ./solver 'echo 1' --bounds 0 1 --max-samples 2", 3).stderr == ""
+
+
+def test_a_claim_leaves_out_the_rows_that_either_arm_drew_late():
+    problem = Problem(goal=Goal(rtol=0.1), assumptions=(Bounded(0, 9),) * 3, paired=True)
+    rule = TrueRoundsRule(problem, TopK(arms=(0, 1, 2), k=1, ordered=False), (), None)
+    rule.late_rows = [[1, 1, 3], [2, 0, 1]]
+    for arm in range(3):
+        rule.add(arm, np.arange(5.0)[None])
+    assert rule.rows(Claim(Says.HOLDS, 0, 1))[0].tolist() == [0, 3, 4]
+    assert rule.rows(Claim(Says.HOLDS, 1, 2))[1].tolist() == [3, 4]
+
+
+def test_other_questions_compare_commands_in_true_rounds(clock, invoke):
+    """Two commands are near, so their lead changes and others come back."""
+    n_late = 0
+    for seed in range(3):
+        noise = np.random.default_rng(seed)
+        calls = clock(lambda mean, calls, noise=noise: mean * noise.uniform(0.5, 1.5))
+        line = "run 'sleep {s}' -p s=1,1.3,1.31,1.9,5 --measure time --top 2 --rtol 20% -w 1"
+        result = json.loads(invoke(f"{line} --seed {seed} --json").stdout)
+        late, counts, last_row = result["details"]["late_rows"], Counter(), -1
+        for mean in calls[5:]:
+            arm, row = [1, 1.3, 1.31, 1.9, 5].index(mean), counts[mean]
+            counts[mean] += 1
+            if not any(each == arm and start <= row < stop for each, start, stop in late):
+                assert row >= last_row  # so the runs of one row stand together
+                last_row = row
+        n_late += len(late)
+        assert counts[5] < counts[1.3] / 2
+    assert n_late

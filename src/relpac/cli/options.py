@@ -141,7 +141,8 @@ def no_assumption() -> InputError:
     """Return the error for a missing assumption, which lists the choices."""
     return InputError(
         "Say what is known of the scores: without that, no number of samples can bound a mean. "
-        f"Give one of these:\n{_ASSUMPTIONS}"
+        f"Give one of these:\n{_ASSUMPTIONS}\n"
+        "A quantile needs none, as with --statistic median, or for a limit --at-most wait=120:p95."
     )
 
 

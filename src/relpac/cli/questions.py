@@ -1,15 +1,14 @@
 """The flags that set limits or ask other questions than the best, and the `want` they spell."""
 
-import os
 from collections.abc import Callable, Collection, Hashable, Sequence
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import attrs
 from click import BadParameter, Choice
 
 from relpac._support.quoting import listed, nearest, quoted
 from relpac.assumptions import Assumption, Bounded, Moment, Normal, Spread, SubGaussian
-from relpac.cli import options, values
+from relpac.cli import options, statistics, values
 from relpac.cli.messages import InputError
 from relpac.cli.options import flag
 from relpac.cli.programs.parameters import Instance
@@ -28,6 +27,7 @@ from relpac.questions import (
     Top,
     Want,
 )
+from relpac.statistics import Statistic
 
 _KINDS = {
     ("bounds", 2): Bounded,
@@ -38,10 +38,25 @@ _KINDS = {
 }
 
 
-def level(text: str) -> tuple[str, float]:
-    """Return the metric and the limit in wait=120. In 120 alone, the metric is ""."""
-    name, _, number = text.rpartition("=")
-    return name, values.real(number, f"a number such as 120 or wait=120, not {text!r}")
+class Level(NamedTuple):
+    """A limit as it was typed. Its `metric` is "" if none was."""
+
+    metric: str
+    value: float
+    statistic: Statistic | None = None
+
+    @property
+    def reads(self) -> tuple[str, ...]:
+        """The metrics that it names. Beside a ratio or F1, its own `metric` is only a label."""
+        return statistics.metrics_of(self.statistic) or tuple(filter(None, [self.metric]))
+
+
+def level(text: str) -> Level:
+    """Return the limit in 120, wait=120 or wait=120:p95."""
+    name, _, stated = text.rpartition("=")
+    number, colon, kind = stated.partition(":")
+    value = values.real(number, f"a number such as 120, wait=120 or wait=120:p95, not {text!r}")
+    return Level(name, value, statistics.statistic(kind) if colon else None)
 
 
 def band(text: str) -> tuple[str, Goal]:
@@ -77,8 +92,8 @@ class LimitFlags:
     Each value comes with its metric's name, or "" if none was typed.
     """
 
-    at_most: Sequence[tuple[str, float]] = ()
-    at_least: Sequence[tuple[str, float]] = ()
+    at_most: Sequence[Level] = ()
+    at_least: Sequence[Level] = ()
     may_rise: Sequence[tuple[str, Goal]] = ()
     may_fall: Sequence[tuple[str, Goal]] = ()
     bands: Sequence[tuple[str, Goal]] = ()
@@ -93,7 +108,7 @@ class LimitFlags:
                             f"--assume names {quoted(name)}, which has no --may-rise or "
                             f"--may-fall.{nearest(name, self.metrics)} Give it one."
                         )
-                elif not self or (name and name not in self.metrics):
+                elif not self or (name and name not in [each.metric for each in self._levels]):
                     which = f" on {quoted(name)}" if name else ""
                     raise InputError(
                         f"{setting} is a setting of a limit, and there is no limit{which}."
@@ -109,15 +124,32 @@ class LimitFlags:
 
     @property
     def metrics(self) -> list[str]:
-        given = *self.at_most, *self.at_least, *self.may_rise, *self.may_fall
-        return [name for name, _ in given if name]
+        """The metrics that these flags need of a sample."""
+        gated = (name for name, _ in (*self.may_rise, *self.may_fall))
+        return [*(name for each in self._levels for name in each.reads), *gated]
+
+    @property
+    def _levels(self) -> tuple[Level, ...]:
+        return *self.at_most, *self.at_least
+
+    @property
+    def need_assumption(self) -> bool:
+        """Whether any of them leaves it to the run to say what is known of its samples."""
+        names = [
+            each.metric for each in self._levels if statistics.needs_assumption(each.statistic)
+        ]
+        names += [name for name, _ in (*self.may_rise, *self.may_fall)]
+        return not dict(self.assumptions).keys() >= set(names)
 
     @property
     def flags(self) -> dict[str, str]:
         """The flag that named each metric."""
-        given: dict[str, Any] = {"--at-most": self.at_most, "--at-least": self.at_least}
-        given |= {"--may-rise": self.may_rise, "--may-fall": self.may_fall}
-        return {name: flag for flag, limits in given.items() for name, _ in limits}
+        levels = {"--at-most": self.at_most, "--at-least": self.at_least}
+        changes = {"--may-rise": self.may_rise, "--may-fall": self.may_fall}
+        found = {
+            name: flag for flag, given in levels.items() for each in given for name in each.reads
+        }
+        return found | {name: flag for flag, given in changes.items() for name, _ in given}
 
     def tolerances(self) -> dict[str, Tolerance] | None:
         """Return the metrics as a gate takes them, or None."""
@@ -138,25 +170,37 @@ class LimitFlags:
                 )
         return found or None
 
-    def limits(self, score: str | None, goal: Goal) -> GivenLimits | None:
+    def limits(
+        self, score: str | None, goal: Goal, instances: Sequence[Instance] | None
+    ) -> GivenLimits | None:
         """Return the limits as a question takes them, or None. `score` names the raced metric."""
         kinds = {AtMost: self.at_most, AtLeast: self.at_least}
         stated = [(kind, *each) for kind, given in kinds.items() for each in given]
-        found: dict[str, Limit] = {}
+        found: dict[str, list[Limit]] = {}
         bands, assumptions = dict(self.bands), dict(self.assumptions)
-        for kind, typed, value in stated:
-            if (name := typed or score or "") in found:
+        seen = set()
+        for kind, typed, value, statistic in stated:
+            if ((name := typed or score or ""), statistic) in seen:
                 raise InputError(f"There are two limits on {name or 'the score'}. Give just one.")
+            seen.add((name, statistic))
             # --atol is in the units of the score, which another metric need not share.
-            on_the_score = name == score or (score is None and len(stated) == 1)
+            on_the_score = name == score or (
+                score is None and len({each.metric for each in self._levels}) == 1
+            )
             default = goal if on_the_score else attrs.evolve(goal, atol=0.0)
             width = bands.get(name) or bands.get("") or default
-            found[name] = kind(
-                value, rtol=width.rtol, atol=width.atol, assume=assumptions.get(name)
+            limit = kind(
+                value,
+                rtol=width.rtol,
+                atol=width.atol,
+                assume=assumptions.get(name) if statistics.needs_assumption(statistic) else None,
+                statistic=statistics.over_instances(statistic, instances),
             )
+            found.setdefault(name, []).append(limit)
         if "" in found and len(found) > 1:
             raise InputError("One limit names its metric, so each must, as in --at-most wait=120.")
-        return found.get("") or found or None
+        given = {name: each if each[1:] else each[0] for name, each in found.items()}
+        return given.get("") or given or None
 
 
 @attrs.frozen(kw_only=True)
@@ -212,11 +256,10 @@ class QuestionFlags:
     def under(self, goal: Goal) -> Self:
         return attrs.evolve(self, has_tolerance=not goal.exact)
 
-    @property
-    def has_own_assumptions(self) -> bool:
-        """Whether the limits' assumptions leave nothing for the run's to cover."""
-        covered = set(self.limits.metrics) <= dict(self.limits.assumptions).keys()
-        return not self.needs_score and bool(self.limits.metrics) and covered
+    def needs_assumption(self, statistic: Statistic | None) -> bool:
+        """Return whether the run needs an assumption, if it has this `statistic`."""
+        raced = self.needs_score and statistics.needs_assumption(statistic)
+        return raced or self.limits.need_assumption
 
     def want(
         self,
@@ -231,7 +274,7 @@ class QuestionFlags:
 
         `score` is the raced metric's name, and `price_of` reads a candidate's --price-by.
         """
-        subject_to = self.limits.limits(score, goal)
+        subject_to = self.limits.limits(score, goal, instances)
         if self.top is not None:
             return Top(self.top, ordered=self.ordered)
         if self.no_worse_than is not None:
@@ -254,10 +297,7 @@ class QuestionFlags:
             return None
         if instances is None:
             raise InputError("--slice-by divides the instances. Give --instances too.")
-        texts = [each if isinstance(each, str) else " ".join(each) for _, each in instances]
-        if self.slice_by == "instance":
-            return texts
-        return [os.path.dirname(text) or os.curdir for text in texts]
+        return statistics.labels_of(instances, self.slice_by)
 
     def _judged(self, baseline: Hashable, names: Collection[Hashable]) -> Hashable:
         if self.new is not None:
@@ -334,7 +374,12 @@ def _every(slice_by: Any) -> options.Decorator:
         flag("--price prices NAME=PRICE", "A candidate's price.", type=values.price, multiple=True),
         flag("--price-by NAME", "The parameter or column that holds the prices."),
         flag("--any-tie", "Among equal prices any will do, and not just the first."),
-        flag("--at-most METRIC=VALUE", "A limit on a mean.", type=level, multiple=True),
+        flag(
+            "--at-most METRIC=VALUE",
+            "A limit on a mean, or on another statistic, as in wait=120:p95.",
+            type=level,
+            multiple=True,
+        ),
         flag("--at-least METRIC=VALUE", "The same, from below.", type=level, multiple=True),
         flag(
             "--band bands WIDTH",

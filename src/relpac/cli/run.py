@@ -11,7 +11,7 @@ import click
 
 from relpac._support.quoting import quoted
 from relpac.assumptions import Assumption
-from relpac.cli import options, questions, values
+from relpac.cli import options, questions, statistics, values
 from relpac.cli.messages import InputError, note
 from relpac.cli.options import flag
 from relpac.cli.output import Output
@@ -24,6 +24,7 @@ from relpac.cli.programs.reading import SCORE, Reading, last_number
 from relpac.cli.timing.race import PrintsItself, race_times
 from relpac.goal import Goal
 from relpac.run import Options, find_method
+from relpac.statistics import Statistic
 from relpac.tables.files.table import FileLayout
 
 
@@ -41,9 +42,15 @@ class Scoring:
                 f"--key, --measure {self.measure} and --irace each set the score. Give one."
             )
 
-    def reading(self, question: questions.QuestionFlags) -> Reading:
+    def reading(self, question: questions.QuestionFlags, statistic: Statistic | None) -> Reading:
         """Return where the numbers come from that the question needs."""
         named, measure = question.limits.metrics, BY_WORD.get(self.measure)
+        if own := statistics.metrics_of(statistic):
+            if self != Scoring(key=None, measure="output"):
+                raise InputError(
+                    "This --statistic names its own metrics, so no other flag may set the score."
+                )
+            return Reading(flag=f"--key {own[0]}", keys=tuple(dict.fromkeys([*own, *named])))
         if measure is not None and not named:
             return Reading.of_measure(measure)
         key = self.key if measure is None else measure.metric
@@ -99,6 +106,7 @@ class Scoring:
 @irace.flags
 @options.goal
 @options.section("Goal", flag("--minimize --minimise", "The best mean is the lowest."))
+@statistics.section
 @questions.every
 @options.assumption
 @flags.race_section(
@@ -117,6 +125,7 @@ def run(
     scenario: irace.Scenario,
     goal: Goal,
     minimize: bool,
+    statistic: Statistic | None,
     question: questions.QuestionFlags,
     assume: Assumption | None,
     jobs: int,
@@ -150,8 +159,8 @@ def run(
     method = find_method(arguments["method"], selecting=True)
     question = question.under(goal)
     scoring = attrs.evolve(scoring, irace=scenario.irace)
-    reading = scoring.reading(question)
-    unassumed = assume is None and method.needs_assumption and not question.has_own_assumptions
+    reading = scoring.reading(question, statistic)
+    unassumed = assume is None and method.needs_assumption and question.needs_assumption(statistic)
     if unassumed and reading.measure is None:
         raise options.no_assumption()
     if warmup is not None and reading.measure is None:
@@ -180,12 +189,14 @@ def run(
             instances=instances,
         ),
         metric=scoring.score_in(reading),
+        statistic=statistics.over_instances(statistic, instances),
         instances=instances,
         n_jobs=jobs,
         history=history or output.plot is not None,
         **arguments,
     )
     if reading.measure is not None:
+        by_default = assume is None and method.needs_assumption
         with contextlib.suppress(PrintsItself):
             status = race_times(
                 candidates,
@@ -194,14 +205,18 @@ def run(
                 settings,
                 caveats,
                 output,
-                warmup=warmup if unassumed else warmup or 0,
-                true_rounds=unassumed and method.name == "betting" and not settings.deterministic,
+                warmup=warmup if by_default else warmup or 0,
+                true_rounds=by_default and method.name == "betting" and not settings.deterministic,
             )
             sys.exit(status)
         reading = reading.as_printed()
         note(f"the commands print {quoted(reading.raced)} themselves, so that figure is raced.")
         if unassumed:
             raise options.no_assumption()
-    may_drop = method.supports_dropping and settings.on_error == "raise" and not settings.want
+    may_drop = (
+        method.supports_dropping
+        and settings.on_error == "raise"
+        and not (settings.want or statistic)
+    )
     lineup = Lineup(candidates, programs.scorer(reading, assume), settings, caveats)
     sys.exit(race_scores(lineup, output, rejecting=scoring.irace and may_drop))

@@ -35,7 +35,9 @@ _WORDS = {
     "samplers": "commands",
     "close() its Study": "stop it",
     "its own rtol or atol": "a --band",
-    "its own statistic": "its own statistic",
+    "its own statistic": "its own statistic, as in --at-most 120:p95",
+    "statistic=Quantile(0.5)": "--statistic median",
+    "max_ratio": "highest value (MOST in ratio:METRIC:PER:LOW:HIGH:MOST)",
 }
 _ASSUMPTION = re.compile(r"(?:assume=)?(?:relpac\.)?(Spread|Normal|SubGaussian|Moment)(?:\(.*\))?")
 #: Commands that race nothing themselves, and so advise on the flags of `relpac run`.

@@ -141,7 +141,7 @@ def table(
         limit_options=limits.flags,
     )
 
-    unassumed = assume is None and not question.has_own_assumptions
+    unassumed = assume is None and question.needs_assumption(None)
 
     def read(records: str | None) -> list[Table]:
         tried = attrs.evolve(layout, records=records or layout.records)

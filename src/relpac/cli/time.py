@@ -7,7 +7,8 @@ import attrs
 import click
 
 from relpac.assumptions import Assumption
-from relpac.cli import options, questions
+from relpac.cli import options, questions, statistics
+from relpac.cli.messages import InputError
 from relpac.cli.output import Output
 from relpac.cli.programs import flags
 from relpac.cli.programs.candidates import check_candidates
@@ -16,6 +17,7 @@ from relpac.cli.programs.reading import Reading
 from relpac.cli.timing.race import race_times
 from relpac.goal import Goal
 from relpac.run import Options
+from relpac.statistics import Statistic
 from relpac.tables.files.table import FileLayout
 
 _RTOL = 0.05
@@ -34,6 +36,7 @@ _RTOL = 0.05
     ),
 )
 @options.goal
+@statistics.section
 @questions.gate
 @options.assumption
 @flags.race_section()
@@ -45,6 +48,7 @@ def time(
     programs: flags.Programs,
     measure: str,
     goal: Goal,
+    statistic: Statistic | None,
     question: questions.QuestionFlags,
     assume: Assumption | None,
     warmup: int | None,
@@ -61,12 +65,15 @@ def time(
     \b
     Examples:
       relpac time 'gzip -c big.txt' 'zstd -c big.txt'
+      relpac time ./old ./new --no-worse-than ./old --rtol 10% --statistic p95
       relpac time 'make -j {jobs}' --range jobs=1:8 --prepare 'make clean' --rtol 10%
       relpac time ./old ./new --no-worse-than ./old --rtol 10% --measure cpu
       relpac time './old {instance}' './new {instance}' --name old --name new \\
           --no-worse-than old --instances inputs --slice-by instance --markdown
       relpac time --shell 'sort big.txt | uniq' 'sort -u big.txt' --name pipe --name flag
     """
+    if statistics.metrics_of(statistic):
+        raise InputError("This --statistic is of metrics that a command prints. Use relpac run.")
     source = click.get_current_context().get_parameter_source
     reading = Reading.of_measure(BY_WORD[measure], question.limits.metrics)
     unset = source("rtol") == source("atol") == click.core.ParameterSource.DEFAULT
@@ -77,10 +84,9 @@ def time(
     check_candidates(candidates, fewest=2, with_instances=programs.instances is not None)
     arguments["instances"] = programs.read_instances(layout)
     arguments["want"] = question.want(candidates, goal, instances=arguments["instances"])
+    arguments["statistic"] = statistics.over_instances(statistic, arguments["instances"])
     history = history or output.plot is not None
     settings = Options(**attrs.asdict(goal), assume=assume, n_jobs=1, history=history, **arguments)
-    if warmup is None and assume is not None:  # no cap rests on it
-        warmup = 1
     sys.exit(
         race_times(
             candidates,

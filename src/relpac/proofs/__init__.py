@@ -16,6 +16,7 @@ Module          What it proves                                 Page under docs/m
 `paired`        the single best of paired arms, or of timings  guarantee.md, drift.md
 `panels`        the same with bounds, by a `challenge`         guarantee-panels.md
 `claims_rule`   the `claims` that any other question needs     guarantee-questions.md
+`rounds`        the same for timings                           drift.md
 `parts`         a gate of several metrics and slices           guarantee-questions.md
 `one_mean`      an estimate                                    guarantee.md
 `guided`        an estimate, a gate or the single best, from   guarantee-guided.md

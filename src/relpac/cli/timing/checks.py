@@ -31,7 +31,8 @@ _COLD, _ENOUGH_RUNS = 2, 10
 
 def cap_caveats(result: Selection, plan: Plan, runs: Sequence[Runs], measure: Measure) -> list[str]:
     """Return a caveat if whole times give, or nearly give, another answer, or a cap often binds."""
-    if reference(result) is None:
+    is_mean = result._statistic is None or result._statistic.kind == "mean"
+    if reference(result) is None or not is_mean:  # no other statistic has caps
         return []
 
     def tally(arm: int) -> str:
@@ -89,7 +90,7 @@ def _stands(claim: Claim, result: Selection, times: Sequence[Floats]) -> bool:
     assert asked is not None
     mean = float(own.mean())
     limits = [asked.limits[claim.other]] if claim.says is Says.PASSES else asked.limits
-    if any(each.metric != result.metric for each in limits):  # another metric has no cap
+    if any(each.metric != result.metric or each.statistic for each in limits):  # no capped mean
         return True
     if claim.says is Says.PASSES:
         (limit,) = limits

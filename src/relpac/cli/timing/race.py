@@ -45,10 +45,12 @@ from relpac.run import (
     integer_seed,
     make_plan,
 )
+from relpac.statistics import Quantile, needs_assumption
 
 _NO_CAP_YET = 1e15
 # Stands for the call that made a run, if an earlier release stored it.
 _UNKNOWN_CALL = 0.0
+_STEADY = "that runs are independent, and that the machine does not drift during the race"
 _FOR_WHOLE_TIMES = Message(
     "For an answer about whole times, state `bounds=(low, high)` that hold every run, or `Spread`."
 )
@@ -90,44 +92,45 @@ def race_times(
             "With no assumption, the warm-up sets the most that a run counts for. Give --warmup 1 "
             "or more, or state --bounds LOW HIGH or --spread CV."
         )
+    if warmup is None and not capped:  # no cap rests on it
+        warmup = 1
     if measure is WALL:
         mention_jobs(options)
     if true_rounds:
         from relpac.selectors.betting.timings import Rounds
 
-        # A gate's two commands are always sampled together, so its rows are true rounds as it is.
-        method = options.method if options.want else Rounds()
-        options = attrs.evolve(options, method=method, paired=True)
+        options = attrs.evolve(options, method=Rounds(), paired=True)
     if reading.keys and capped:  # the metric is stored with its cap, unlike that of a plain score
         reading = attrs.evolve(reading, flag=f"--key {measure.metric}")
     scorer = programs.scorer(reading, options.assume)
     lineup = Lineup(candidates, scorer, attrs.evolve(options, minimize=True), caveats)
     timing = _Timing(lineup, measure, warmup=warmup, capped=capped)
-    # The table of times has no place for other metrics, or for slices.
-    return play_and_show(
-        lineup,
-        timing.play,
-        output,
-        str if reading.keys[1:] or has_parts(options.want) else report.text,
-    )
+    # The table of times has no place for other figures, or for slices.
+    others = any(limit.statistic for _, limit in limits_of(options.want)) or reading.keys[1:]
+    as_text = str if others or has_parts(options.want) else report.text
+    return play_and_show(lineup, timing.play, output, as_text)
 
 
 def _needs_caps(options: Options) -> bool:
     """Return whether only caps can bound the scores. Refuse a metric that nothing bounds."""
     if options.assume or not find_method(options.method, selecting=True).needs_assumption:
         return False
-    tolerances = tolerances_of(options.want)
-    named: list[tuple[str | None, Any]] = [*limits_of(options.want), *tolerances.items()]
-    unassumed = [metric for metric, terms in named if terms.assume is None]
-    for metric in unassumed:
-        if metric not in (None, options.metric):
+    named: list[tuple[str | None, Any]] = [*limits_of(options.want)]
+    named += tolerances_of(options.want).items()
+    leads = [terms for metric, terms in named if metric in (None, options.metric)]
+    if leads and (has_only_limits(options.want) or has_parts(options.want)):
+        capped = leads[0].assume is None and needs_assumption(getattr(leads[0], "statistic", None))
+    else:
+        capped = needs_assumption(options.statistic)
+    for metric, terms in named:
+        covered = terms.assume or (capped and metric in (None, options.metric))
+        if not covered and needs_assumption(getattr(terms, "statistic", None)):
+            name = metric or "METRIC"
             raise InputError(
-                f"Say what is known of {quoted(metric)}, as in --assume {metric}=bounds:0:1e9. For "
-                f"a figure that hardly varies, --assume {metric}=spread:0.01 takes far fewer runs."
+                f"Say what is known of {quoted(name)}, as in --assume {name}=bounds:0:1e9. Or make "
+                "its limit one on a quantile, which needs nothing, by ending it in :median or :p95."
             )
-    if options.metric in tolerances:
-        return bool(unassumed)
-    return bool(unassumed) or not has_only_limits(options.want)
+    return capped
 
 
 @attrs.define(eq=False)
@@ -238,7 +241,7 @@ class _Timing:
 
         framing = Framing(
             caveats=lineup.caveats,
-            assumption=_capped_premise(caps or [None], self._measure) if self._capped else None,
+            assumption=self._premise(caps or [None]),
             quantity=self._measure.quantity,
             findings=self._findings,
         )
@@ -251,6 +254,13 @@ class _Timing:
         self._plan = plan
         self._samplers = [cast(_TimedSampler, arm.sampler) for arm in plan.arms]
         return self._plan
+
+    def _premise(self, caps: Sequence[float | None]) -> str | None:
+        """Return what the race assumes, in words, unless the user has said that."""
+        if self._capped:
+            return _capped_premise(caps, self._measure)
+        of_quantile = isinstance(self._lineup.options.statistic, Quantile)
+        return _STEADY if of_quantile and self._measure is not MEMORY else None
 
     def _race(self, plan: Plan[Selection], *, warm_up: bool) -> Selection:
         """Return the result of `plan`. With `warm_up`, one precedes the first run that it needs."""

@@ -104,8 +104,8 @@ def _needs_of_parts(result: Selection, pair: Sequence[int]) -> list[Need]:
 def of_commands(result: Selection, plan: Plan, runs: Sequence[Runs]) -> list[dict[str, Any]]:
     """Return each command's figures in plain JSON types, in the order of the arms.
 
-    A ratio is the command's mean time over that of the `reference`. A gate with slices has an entry
-    for each command in each slice, and no ratios.
+    A ratio is the command's mean, or other statistic, over that of the `reference`. A gate with
+    slices has an entry for each command in each slice, and no ratios.
     """
     commands = [_figures(name, each) for name, each in zip(plan.names, runs, strict=True)]
     if (slices := plan.slices) is not None:
@@ -121,11 +121,16 @@ def of_commands(result: Selection, plan: Plan, runs: Sequence[Runs]) -> list[dic
         if at == best or arm.state == "dropped" or not base.sum():
             continue
         laws = plan.assumptions[at], plan.assumptions[best]
-        if plan.options.deterministic or laws[0] is None:
+        if result._statistic is not None and not arms[best].value > 0:
+            continue
+        if plan.options.deterministic or laws[0] is None or result._statistic is not None:
             low, high = ratios.of_intervals(arm.interval, arms[best].interval)
         else:
             low, high = ratios.of_pairs(own, base, *laws, risk)
-        commands[at] |= {"ratio": own.sum() / base.sum(), "ratio_interval": [low, finite(high)]}
+        ratio = (
+            own.sum() / base.sum() if result._statistic is None else arm.value / arms[best].value
+        )
+        commands[at] |= {"ratio": ratio, "ratio_interval": [low, finite(high)]}
     return commands
 
 
@@ -204,10 +209,12 @@ def _table(result: Selection, commands: Mapping[Any, Any], fastest: float) -> It
     if measure is MEMORY:
         keys, unit, scale, places = _TIMES[:4], "MB", 1e-6, 1
     headings = {"std": "sd"} | ({} if measure is WALL else {"mean": f"mean {measure.word}"})
-    for key in keys:
-        times = (figures[key] for figures in commands.values())
+    shown = {headings.get(key, key): [each[key] for each in commands.values()] for key in keys}
+    if result._statistic is not None:
+        shown = {result._statistic.name: [finite(result.arms[n].value) for n in commands]} | shown
+    for heading, times in shown.items():
         cells = ["-" if each is None else f"{each * scale:.{places}f} {unit}" for each in times]
-        columns.append(TableColumn(headings.get(key, key), cells))
+        columns.append(TableColumn(heading, cells))
     columns.append(TableColumn("runs", [f"{result.arms[name].n_samples:,}" for name in commands]))
     remarks = [""]
     for name, figures in commands.items():
@@ -227,6 +234,8 @@ def _ratios(result: Selection, commands: Mapping[Any, Any]) -> Iterator[str]:
     for name, figures in commands.items():
         if figures["ratio"] is not None:
             ratio = f"{_times(figures['ratio'], _measure_of(result))} {phrases.quoted_name(name)}"
+            if result._statistic is not None:
+                ratio += f" in the {result._statistic.name}"
             if figures["n_capped"] or every[base]["n_capped"]:
                 ratio += " on capped peaks" if _measure_of(result) is MEMORY else " on capped times"
             known = f"({_known_of_ratio(result, certified.get(name), *figures['ratio_interval'])})"

@@ -127,8 +127,11 @@ def caps_from(
         slices = zip(by_slice(plan, times), by_slice(plan, stored), strict=True)
         return [cap for own in slices for cap in caps_from(*own, _of_commands(plan), measure)]
     asked, least = plan.asked, 0.0
-    if asked is not None and not asked.compares:  # under a lower cap, any run would meet a limit
-        least = max(limit.value for limit in asked.limits)
+    compares = asked is None or asked.compares
+    for limit in asked.limits if asked is not None else ():
+        # Under a lower cap any run would meet it. The whole times check a mean beside a race.
+        if limit.metric == plan.options.metric and (limit.statistic or not compares):
+            least = max(least, limit.value, limit.band)
     groups = _alike(times)
     if asked is not None and asked.is_gate:
         gated = [group for group in groups if not set(asked.order).isdisjoint(group)]

@@ -144,7 +144,10 @@ def method_for(
             AskedLimit(metric, limit.sign > 0, limit.value, limit.band, words, figure.named)
         )
     asked = attrs.evolve(asked, limits=tuple(records))
-    return Claims(question_for(asked, len(names)), tuple(bands), lengths), None if plain else asked
+    claims = Claims(question_for(asked, len(names)), tuple(bands), lengths)
+    return rule._answering(claims) if isinstance(
+        rule, Betting
+    ) else claims, None if plain else asked
 
 
 def _band(key: str | None, limit: Limit, figure: Figure, *, one_pass: bool) -> "Band":

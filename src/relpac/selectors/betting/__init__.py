@@ -1,12 +1,15 @@
 """The default selector's races, which choose what to sample. `relpac.proofs` ends them."""
 
 from collections.abc import Generator
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import attrs
 
 from relpac.protocol import Board, Choice, Problem, Request, Selector
 from relpac.selectors.betting import duels, independent, panels
+
+if TYPE_CHECKING:
+    from relpac.selectors.betting.claims import Claims
 
 
 @attrs.frozen
@@ -32,6 +35,10 @@ class Betting(Selector):
                 "do not pair them",
                 instead=None,
             )
+
+    def _answering(self, claims: "Claims") -> "Claims":
+        """Return the method that takes this one's place for a question that is made of claims."""
+        return claims
 
     def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
         if panels.applies(problem):

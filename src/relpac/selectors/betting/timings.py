@@ -13,10 +13,15 @@ import numpy as np
 
 from relpac._support.arrays import Floats, Ints
 from relpac.proofs.best import rivals_of
+from relpac.proofs.claims import Gate
+from relpac.proofs.claims_rule import ClaimsVerdict
 from relpac.proofs.paired import PairedRule, RoundsRule
+from relpac.proofs.rounds import TrueRoundsRule
 from relpac.protocol import Board, Choice, Draw, Problem, Request, first_stages, next_batch
 from relpac.selectors.betting import Betting
+from relpac.selectors.betting.claims import Claims, ClaimsRace
 from relpac.selectors.betting.rounds import affordable, highest
+from relpac.steering.asset_bets import asset_bettor_for
 from relpac.steering.duel_bets import KellyBettor
 from relpac.steering.guard import guarded_gap, guarded_test
 
@@ -33,6 +38,12 @@ class Rounds(Betting):
     name: ClassVar[str] = "rounds"
     supports_population: ClassVar[bool] = False
     _leaves_the_guess: ClassVar[bool] = False  # the guess would take late rows for true ones
+
+    def _answering(self, claims: Claims) -> Claims:
+        # A gate's two arms are always sampled together, and limits alone compare no arms.
+        if isinstance(claims.question, Gate) or not claims.question.compares:
+            return claims
+        return ClaimsInRounds(claims.question, claims.bands)
 
     def run(self, problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
         field = _RoundsRace(problem, board)
@@ -99,3 +110,35 @@ class _RoundsRace:
         rivals = rivals_of(leader, self._board.dropped).tolist()
         gaps = [guarded_gap(self.rule.match(leader, rival), 0, np.array([1])) for rival in rivals]
         return lambda: max(gap() for gap in gaps)
+
+
+@attrs.frozen
+class ClaimsInRounds(Claims):
+    """Answers any other question on true rounds. It lists its late rows as `Rounds` does."""
+
+    def run(self, problem: Problem, board: Board) -> Generator[Request, Any, ClaimsVerdict]:
+        rule = TrueRoundsRule(
+            problem, self.question, self.bands, self._bettor_for, asset_bettor_for
+        )
+        race = _ClaimsRoundsRace(problem, board, rule)
+        board._report, board.details["late_rows"] = race.report, []
+        yield from race.run()
+        return rule.choose(race.chosen)
+
+
+class _ClaimsRoundsRace(ClaimsRace):
+    """Draws for all the arms of open claims together, once they have come level."""
+
+    rule: TrueRoundsRule
+
+    def sample(self, counts: Ints) -> Generator[Request, Any, None]:
+        board = self._board
+        playing, level = board.open | (counts > 0), int(board.counts.max())
+        target = int((board.counts + counts)[counts > 0].min())
+        if (lacking := playing * (level - board.counts)).any():
+            late = [
+                [arm, int(board.counts[arm]), level] for arm in np.flatnonzero(lacking).tolist()
+            ]
+            self.rule.late_rows = board.details["late_rows"] = board.details["late_rows"] + late
+            yield from super().sample(lacking)
+        yield from super().sample(playing * max(1, target - level))
