@@ -222,11 +222,15 @@ def test_a_benchmark_that_never_ran_cannot_win(judged, mark):
 def test_a_file_of_aggregates_names_the_cure(judged):
     entries = [each for each in google({"a": 3, "b": 2})["benchmarks"] if "_" in each["name"]]
     assert "--benchmark_repetitions" in judged({"benchmarks": entries}, status=2)
+    some = google({"a": 3, "b": 2})
+    some["benchmarks"].append({"name": "c_mean", "run_type": "aggregate", "real_time": 1})
+    assert "left out 'c'" in said(judged(some))
 
 
 def test_go_joins_a_result_that_output_has_parted(judged):
     text = go({"A": 3, "B": 2}).replace("\t 1000\t", "\tseed: 4\nhello\n 1000\t")
-    assert found(judged(text)) == {"BenchmarkA": (12, 3), "BenchmarkB": (12, 2)}
+    coloured = text.replace("BenchmarkB", "\x1b[32mBenchmarkB\x1b[0m")
+    assert found(judged(coloured)) == {"BenchmarkA": (12, 3), "BenchmarkB": (12, 2)}
 
 
 @pytest.mark.parametrize("end", ["BenchmarkC-8 \tpanic: no\n", "--- FAIL: BenchmarkC-8\n"])
@@ -549,6 +553,7 @@ def test_a_damaged_file_is_refused_with_its_place(judged):
     del broken["benchmarks"][4]["name"]
     assert "entry 5: this is not as Google Benchmark writes it" in judged(broken, status=2)
     assert "line 61: this is not as lm-" in judged(lines([*harness(0.2), 7]), status=2)
+    assert "not as Go writes it" in judged(go_json({"A": 3}) + "7\n", status=2)
     deep = lines(harness(0.2)) + '{"doc":' * 5000 + "1" + "}" * 5000
     assert "nested too deeply" in judged(deep, status=2)
     assert "files of one kind" in judged(go({"A": 3}), google({"A": 3}), status=2)

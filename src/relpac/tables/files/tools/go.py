@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterable, Iterator
 
+import click
+
 from relpac.tables.files.opened import File
 from relpac.tables.files.rows import Rows
 from relpac.tables.files.schema import Metric, Schema
@@ -36,7 +38,7 @@ _PROCESSORS = re.compile(r"(.*?)(?:-(\d+))?")
 def is_output(file: File) -> bool:
     if file.is_json():
         return has_keys(file.first_value, "Action", "Package") and "ns/op" in file.text
-    top = file.text[:_CHARACTERS_SEARCHED]
+    top = click.unstyle(file.text[:_CHARACTERS_SEARCHED])
     if "Benchmark" not in top:
         return False
     first = _RESULT.search(top)
@@ -80,17 +82,17 @@ def _is_cost(unit: str) -> bool | None:
     return False if unit.endswith(("/s", "/sec")) else None
 
 
-def _lines(file: File) -> Iterable[tuple[int, str]]:
-    """Return the numbered lines. With -json, a line may come in several events."""
+def _lines(file: File) -> Iterator[tuple[int, str]]:
+    """Yield the numbered lines. With -json, a line may come in several events."""
     if not file.is_json():
-        return enumerate(lines_of(file.text), 1)
-    lines, begun = [], ""
+        yield from enumerate(lines_of(click.unstyle(file.text)), 1)
+        return
+    begun = ""
     for number, event in file.json_values():
-        begun += event.get("Output", "")
+        begun += event.get("Output") or ""
         if begun.endswith("\n"):
-            lines += [(number, line) for line in begun.splitlines()]
+            yield from ((number, line) for line in begun.splitlines())
             begun = ""
-    return lines
 
 
 def _results(

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
+from relpac._support.quoting import listed
 from relpac.tables.files.opened import File
 from relpac.tables.files.rows import Rows
 from relpac.tables.files.schema import Metric, Schema
@@ -16,6 +17,7 @@ from relpac.tables.files.tools.entries import (
     name_parts,
     tabulated,
 )
+from relpac.tables.notices import add_caveat
 
 TOOL = "Google Benchmark"
 CURE = "Run it with --benchmark_repetitions=20 --benchmark_out=FILE, and without aggregates only."
@@ -52,7 +54,22 @@ def read_csv(table: Table) -> Rows:
 
 
 def _read(source: str, entries: Iterable[tuple[int, Any]], unit: str) -> Rows:
-    rows = tabulated(source, TOOL, entries, _repetition, unit)
+    summarised: dict[str, None] = {}
+    repeated: set[str] = set()
+
+    def repetition(entry: Record) -> Iterator[Record]:
+        name, kind = entry["name"], entry.get("run_type")
+        if kind == "aggregate" or (not kind and _AGGREGATE.fullmatch(name)):
+            if name.endswith("_mean"):
+                summarised[name.removesuffix("_mean")] = None
+            return
+        repeated.add(name)
+        own = {"time_unit": entry.get("time_unit", "ns"), "failure": _failure(entry)}
+        yield name_parts(name) | entry | own
+
+    rows = tabulated(source, TOOL, entries, repetition, unit)
+    if repeated and (lost := [name for name in summarised if name not in repeated]):
+        add_caveat(f"{source}: left out {listed(lost)}, for which it has only summaries. {CURE}")
     arguments = argument_columns(rows)
     schema = Schema(
         tool=TOOL,
@@ -66,13 +83,9 @@ def _read(source: str, entries: Iterable[tuple[int, Any]], unit: str) -> Rows:
     return described(rows, schema, CURE)
 
 
-def _repetition(entry: Record) -> Iterator[Record]:
-    name, kind = entry["name"], entry.get("run_type")
-    if kind == "aggregate" or (not kind and _AGGREGATE.fullmatch(name)):
-        return
-    failure = ""
+def _failure(entry: Record) -> str:
     if str(entry.get("error_occurred")).lower() == "true":
-        failure = entry.get("error_message") or "an error"
-    elif str(entry.get("skipped")).lower() == "true":
-        failure = entry.get("skip_message") or "skipped"
-    yield name_parts(name) | entry | {"time_unit": entry.get("time_unit", "ns"), "failure": failure}
+        return entry.get("error_message") or "an error"
+    if str(entry.get("skipped")).lower() == "true":
+        return entry.get("skip_message") or "skipped"
+    return ""

@@ -4,14 +4,17 @@ import itertools
 from collections.abc import Iterator
 from typing import Any
 
+from relpac._support.quoting import quoted
 from relpac.messages import Message
 from relpac.tables.files.opened import File
 from relpac.tables.files.rows import Rows
 from relpac.tables.files.schema import Metric, Schema
 from relpac.tables.files.tools.entries import Record, described, has_keys, tabulated
+from relpac.tables.notices import TableError
 
 TOOL = "JMH"
 CURE = "Run it with -rf json, and with several forks, as in -f 10."
+_IS_TIME = {"thrpt": False, "avgt": True, "sample": True, "ss": True}
 _ONE_FORK = Message(
     "A benchmark ran in one fork, and forks can differ far more than iterations do. Run it with "
     "several, as in -f 10. `cluster_by='iteration'` gives a claim about that one fork alone."
@@ -19,7 +22,7 @@ _ONE_FORK = Message(
 
 
 def is_json(file: File) -> bool:
-    return has_keys(file.first_value, "benchmark", "mode", "primaryMetric")
+    return has_keys(file.first_value, "primaryMetric")
 
 
 def read(file: File) -> Rows:
@@ -32,12 +35,15 @@ def read(file: File) -> Rows:
         mode, primary = entry["mode"], entry["primaryMetric"]
         given = {f"params.{key}": value for key, value in entry.get("params", {}).items()}
         parameters.update(dict.fromkeys(given))
-        labels = {key: entry.get(key) for key in ("benchmark", "mode", "threads")} | given
+        labels = {"benchmark": entry["benchmark"], "mode": mode, "threads": entry.get("threads")}
+        labels |= given
         labels["scoreUnit"] = primary["scoreUnit"]
         columns = {mode: _forks(primary)}
+        if not any(columns[mode]):
+            raise TableError(f"{file.source}: {quoted(entry['benchmark'])} has no rawData. {CURE}")
         if mode not in modes or len(columns[mode]) == 1:
             caveat = _ONE_FORK if len(columns[mode]) == 1 else None
-            modes[mode] = Metric(minimize=mode != "thrpt", unit_by="scoreUnit", caveat=caveat)
+            modes[mode] = Metric(minimize=_IS_TIME[mode], unit_by="scoreUnit", caveat=caveat)
         for name, metric in entry.get("secondaryMetrics", {}).items():
             if list(map(len, _forks(metric))) == list(map(len, columns[mode])):
                 columns[name] = _forks(metric)
