@@ -58,6 +58,8 @@ TWO_CASES = [
     ("two, paired", "old.csv", ["new.csv", *BY_ITEM]),
     ("two, in other orders", "old.csv", ["reversed.csv", *BY_ITEM]),
     ("two, unpaired", "old.csv", ["new.csv", *BOUNDS]),
+    ("one of promptfoo", "both.json", []),
+    ("two of promptfoo", "old.json", ["new.json"]),
 ]
 
 
@@ -102,6 +104,32 @@ def write_two(folder: Path) -> None:
     a, b = (rng.uniform(-0.4, 0.4, (2, len(items))) + np.array([[0.5], [0.499]])).tolist()
     rows = map("q{0},a,{1:.6f}\nq{0},b,{2:.6f}\n".format, items, a, b)
     (folder / "both.csv").write_text("item,arm,score\n" + "".join(rows))
+    for name, means in [("old", [0.49]), ("new", [0.5]), ("both", [0.49, 0.5])]:
+        write_promptfoo(folder / f"{name}.json", means, rng)
+
+
+def write_promptfoo(path: Path, means: list[float], rng: np.random.Generator) -> None:
+    """One JSON object, which is parsed whole. Each provider has a mean rate of success."""
+
+    def answer(test: int, provider: int) -> str:
+        passed, variables = bool(rng.random() < means[provider]), {"question": f"Why {test:07}?"}
+        return json.dumps(
+            {
+                "provider": {"id": f"model{provider}"},
+                "prompt": {"raw": f"Answer: Why {test:07}?", "label": "Answer: {{question}}"},
+                "response": {"output": "Because. " * 40, "tokenUsage": {"total": 90}},
+                "testCase": {"vars": variables, "assert": [{"type": "contains", "value": "so"}]},
+                "vars": variables,
+                "promptIdx": provider,
+                "testIdx": test,
+                "success": passed,
+                "score": float(passed),
+            }
+        )
+
+    n_tests = OWN_BYTES // len(answer(0, 0)) // len(means)
+    answers = (answer(test, at) for test in range(n_tests) for at in range(len(means)))
+    path.write_text('{"results": {"results": [' + ",".join(answers) + "]}}")
 
 
 def measure(command: list[str], folder: str) -> tuple[dict, float, float, float]:
