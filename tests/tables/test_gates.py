@@ -1,6 +1,7 @@
 """Gates of several parts on recorded scores."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas
@@ -94,6 +95,38 @@ def test_one_row_cannot_pass_a_slice():
     assert not result.certified
     assert with_verdict(result, "open") == [("seconds", "render"), ("quality", "render")]
     assert "of each candidate in each slice, and one has 1" in unwrapped(result)
+
+
+@pytest.mark.parametrize("pair_by", [None, "seed"])
+def test_each_metric_has_a_statistic_of_its_own(pair_by):
+    table = suite(slow="render", n=100).assign(share=lambda rows: rows.quality / 6, asked=1)
+    rate = relpac.Ratio("share", per="asked", per_bounds=(0, 1), max_ratio=1)
+    metrics = {
+        "rate": Tolerance(minimize=False, rtol=0.5, statistic=rate),
+        "seconds": Tolerance(minimize=True, rtol=0.1, statistic=relpac.Quantile(0.5)),
+    }
+    want = NoWorse("new", "old", metrics=metrics, slices="bench")
+    result = relpac.judge(table, want=want, arm="version", pair_by=pair_by)
+    assert (len(result.parts), with_verdict(result, "fail")) == (6, [("seconds", "render")])
+    assert result.parts[3].interval[0] < 0.6 < result.parts[3].interval[1]
+    assert "median seconds in 'render'" in unwrapped(result)
+
+
+def test_a_tools_suite_is_sliced_by_benchmark_and_keeps_its_direction(invoke):
+    rng = np.random.default_rng(0)
+    for file, allocated in {"old.txt": 800, "new.txt": 1600}.items():
+        lines = ["goos: linux", "goarch: amd64", "pkg: example.org/codec"]
+        for name, time, size in [("Read", 100, 64), ("Write", 9000, allocated)]:
+            times = rng.normal(time, time / 100, 20)
+            lines += [f"Benchmark{name}-8\t1000\t{each:.2f} ns/op\t{size} B/op" for each in times]
+        Path(file).write_text("\n".join([*lines, "PASS"]))
+    line = "table old.txt new.txt --no-worse-than old.txt --rtol 5% --normal --json"
+    assert len(json.loads(invoke(line).stdout)["parts"]) == 2
+    parts = json.loads(invoke(f"{line} --may-rise B/op=10% --assume B/op=spread:0.01", 4).stdout)[
+        "parts"
+    ]
+    assert [each["metric"] for each in parts if each["verdict"] == "fail"] == ["B/op"]
+    assert "with --may-rise" in invoke(f"{line} --may-fall B/op=10%", 2).stderr
 
 
 def test_a_third_candidate_needs_no_slice():

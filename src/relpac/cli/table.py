@@ -130,11 +130,12 @@ def table(
     """
     _check_distinct(files)
     question, limits = question.under(goal), question.limits
+    gates_the_score = limits.is_gated and columns["score"] not in (None, *limits.metrics)
     form = Form(
         **columns,
         candidates=files if len(files) > 1 else (),
         limits={name: dict(limits.assumptions).get(name) for name in limits.metrics},
-        only_limits=not question.needs_score,
+        only_limits=not question.needs_score and not gates_the_score,
         price_by=question.price_by,
         slice_by=question.slice_by or (),
         is_gate=question.no_worse_than is not None,

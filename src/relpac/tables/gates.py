@@ -9,12 +9,31 @@ import numpy as np
 from relpac._support.arrays import Ints
 from relpac._support.quoting import listed, quoted
 from relpac.messages import Message
-from relpac.questions import NoWorse
+from relpac.questions import NoWorse, Want, tolerances_of
 from relpac.run import Slices
 from relpac.tables.notices import TableError
+from relpac.tables.scores.form import Form
 
 #: For each candidate, the slice of each of its scores.
 LabelsOf = Mapping[Hashable, Any]
+
+
+def check_directions(want: Want | None, form: Form) -> None:
+    """Refuse a tolerance that would let a metric get worse without end, as its format tells."""
+    for name, tolerance in tolerances_of(want).items():
+        if name in form.known and form.known[name].minimize not in (None, tolerance.minimize):
+            better, flag = (
+                ("higher", "--may-fall") if tolerance.minimize else ("lower", "--may-rise")
+            )
+            raise TableError(
+                Message(
+                    "In this format, a {better} {name} is better. Turn its tolerance round[, with "
+                    "`{flag}`].",
+                    better=better,
+                    name=quoted(name),
+                    flag=flag,
+                )
+            )
 
 
 def divided(

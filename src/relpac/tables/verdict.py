@@ -57,7 +57,8 @@ def judge_table(
     def verdict(
         scores: Scores, form: Form, caveats: Sequence[str], assume: Assumption | None = assume
     ) -> Selection:
-        names = list(rename(scores.columns, form))
+        names, want = list(rename(scores.columns, form)), ask(scores, form)
+        gates.check_directions(want, form)
         return judge_columns(
             dict(zip(names, scores.columns.values(), strict=True)),
             goal=goal,
@@ -65,12 +66,13 @@ def judge_table(
             assume=assume or form.known_bounds,
             paired=scores.paired,
             caveats=caveats,
-            want=figures.question_with_entries(ask(scores, form), scores.entries, names),
+            want=figures.question_with_entries(want, scores.entries, names),
             statistic=figures.with_entries(form.statistic, scores.entries, names),
             metrics=scores.metrics,
             scope=_scope_of(scores),
             slices=scores.slices and dict(zip(names, scores.slices.values(), strict=True)),
             skip_missing=form.skip_missing,
+            raced=not (form.is_gate and form.only_limits),
         )
 
     def attempt(remedy: Remedy) -> None:
@@ -131,12 +133,14 @@ def judge_columns(
     scope: Scope | None = None,
     slices: gates.LabelsOf | None = None,
     skip_missing: bool = False,
+    raced: bool = True,
 ) -> Selection:
     """Return whether recorded draws certify a winner. Every value is used, in whatever order.
 
     `caveats` are those that came up in reading the columns. If limits name `metrics`, the
     first of those is the one in `columns`, and each has the candidates in the same order. A gate
-    judges its `slices` apart, and with `skip_missing` only those that both candidates have.
+    judges its `slices` apart, and with `skip_missing` only those that both candidates have. Unless
+    `columns` are `raced`, it judges only the metrics that it names.
     """
     lengths = tuple(len(column) for column in columns.values())
     if 0 in lengths:
@@ -147,6 +151,7 @@ def judge_columns(
     if slices and isinstance(want, NoWorse):
         want, parts, doubts = gates.divided(want, slices, paired=paired, skip_missing=skip_missing)
         lengths, caveats = tuple(len(rows) for _, rows in parts), [*caveats, *doubts]
+    is_named = raced and not (statistic and statistic._named.metrics)
     options = Options(
         **attrs.asdict(goal),
         minimize=minimize,
@@ -155,7 +160,7 @@ def judge_columns(
         paired=paired,
         want=want,
         statistic=statistic,
-        metric=None if statistic and statistic._named.metrics else next(iter(metrics or ()), None),
+        metric=next(iter(metrics or ()), None) if is_named else None,
         method=Recorded(lengths),
         rng=0,
         progress=False,
