@@ -262,6 +262,7 @@ def test_a_bad_sample_is_reported_with_its_candidate_and_its_slice():
         ({"metrics": {"wait": Tolerance(minimize=True)}}, {"bounds": (0, 9)}, "'wait'.*no toler"),
         ({}, {"statistic": relpac.Quantile(0.5)}, "its own statistic"),
         ({"metrics": {"score": MACRO}, "slices": "subject"}, {}, "one or the other"),
+        ({}, {"method": "guided", "deterministic": True}, "no metrics or slices"),
         ({}, {"on_error": 0}, "says nothing of 'wait'"),
         ({}, {"on_error": "drop"}, "fixed set of candidates"),
         ({}, {"deterministic": True}, "'wait'.*needs bounds"),

@@ -102,6 +102,12 @@ def test_time_and_memory_are_gated_together(invoke, machine, command):
     assert "not used" not in done.stderr
 
 
+def test_a_gated_quantile_needs_no_assumption(invoke, machine):
+    machine(memory=lambda version: 2e8 if version == "new" else 1e8)
+    done = invoke(f"time {SUITE} --may-rise peak_memory=10%:median --slice-by folder", 4)
+    assert "(median peak_memory in " in " ".join(done.stdout.split())
+
+
 def test_the_job_in_the_guide_writes_its_summary(invoke, monkeypatch):
     page = (Path(__file__).parents[2] / "docs/guide/questions.md").read_text(encoding="utf-8")
     (command,) = re.findall(r'run: >\s+relpac (.*?) >> "\$GITHUB_STEP_SUMMARY"', page, re.DOTALL)

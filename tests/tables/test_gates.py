@@ -147,6 +147,7 @@ def test_a_third_candidate_needs_no_slice():
         ({}, "--score seconds --minimize --rtol 10%", 0),
         ({"poor": "sort"}, "--score seconds --minimize --rtol 10% --may-fall quality=0.1", 4),
         ({"slow": "sort"}, "--may-fall quality=0.1 --may-rise seconds=10%", 4),
+        ({"slow": "sort"}, "--may-rise seconds=10%:median", 4),
         ({}, "--may-rise seconds=0.1%", 3),
     ],
 )

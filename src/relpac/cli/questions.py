@@ -39,10 +39,10 @@ _KINDS = {
 
 
 class Level(NamedTuple):
-    """A limit as it was typed. Its `metric` is "" if none was."""
+    """A limit's number, or a tolerance's `Goal`, as it was typed. `metric` is "" if none was."""
 
     metric: str
-    value: float
+    value: Any
     statistic: Statistic | None = None
 
     @property
@@ -68,11 +68,13 @@ def band(text: str) -> tuple[str, Goal]:
     return name, Goal(rtol=size) if relative else Goal(atol=size)
 
 
-def change(text: str) -> tuple[str, Goal]:
-    """Return the metric and the tolerance in wait=5% or wait=6."""
-    if not (found := band(text))[0]:
+def change(text: str) -> Level:
+    """Return the tolerance in wait=5%, wait=6 or wait=5%:p95."""
+    name, _, stated = text.rpartition("=")
+    if not name:
         raise BadParameter(f"name the metric, as in wait={text}. The score has --rtol and --atol.")
-    return found
+    width, colon, kind = stated.partition(":")
+    return Level(name, band(width)[1], statistics.statistic(kind) if colon else None)
 
 
 def assumption(text: str) -> tuple[str, Assumption]:
@@ -94,8 +96,8 @@ class LimitFlags:
 
     at_most: Sequence[Level] = ()
     at_least: Sequence[Level] = ()
-    may_rise: Sequence[tuple[str, Goal]] = ()
-    may_fall: Sequence[tuple[str, Goal]] = ()
+    may_rise: Sequence[Level] = ()
+    may_fall: Sequence[Level] = ()
     bands: Sequence[tuple[str, Goal]] = ()
     assumptions: Sequence[tuple[str, Assumption]] = ()
 
@@ -103,7 +105,7 @@ class LimitFlags:
         for setting, given in (("--band", self.bands), ("--assume", self.assumptions)):
             for name, _ in given:
                 if self.is_gated and setting == "--assume":
-                    if name not in self.metrics:
+                    if name not in dict(self.statistics):
                         raise InputError(
                             f"--assume names {quoted(name)}, which has no --may-rise or "
                             f"--may-fall.{nearest(name, self.metrics)} Give it one."
@@ -125,12 +127,16 @@ class LimitFlags:
     @property
     def metrics(self) -> list[str]:
         """The metrics that these flags need of a sample."""
-        gated = (name for name, _ in (*self.may_rise, *self.may_fall))
-        return [*(name for each in self._levels for name in each.reads), *gated]
+        return [name for each in self._levels for name in each.reads]
+
+    @property
+    def statistics(self) -> list[tuple[str | None, Statistic | None]]:
+        """Each one's key, which is None for the score, with its statistic."""
+        return [(each.metric or None, each.statistic) for each in self._levels]
 
     @property
     def _levels(self) -> tuple[Level, ...]:
-        return *self.at_most, *self.at_least
+        return *self.at_most, *self.at_least, *self.may_rise, *self.may_fall
 
     @property
     def need_assumption(self) -> bool:
@@ -138,35 +144,36 @@ class LimitFlags:
         names = [
             each.metric for each in self._levels if statistics.needs_assumption(each.statistic)
         ]
-        names += [name for name, _ in (*self.may_rise, *self.may_fall)]
         return not dict(self.assumptions).keys() >= set(names)
 
     @property
     def flags(self) -> dict[str, str]:
         """The flag that named each metric."""
         levels = {"--at-most": self.at_most, "--at-least": self.at_least}
-        changes = {"--may-rise": self.may_rise, "--may-fall": self.may_fall}
-        found = {
+        levels |= {"--may-rise": self.may_rise, "--may-fall": self.may_fall}
+        return {
             name: flag for flag, given in levels.items() for each in given for name in each.reads
         }
-        return found | {name: flag for flag, given in changes.items() for name, _ in given}
 
-    def tolerances(self) -> dict[str, Tolerance] | None:
+    def tolerances(self, instances: Sequence[Instance] | None) -> dict[str, Tolerance] | None:
         """Return the metrics as a gate takes them, or None."""
         found: dict[str, Tolerance] = {}
         for minimize, given in ((True, self.may_rise), (False, self.may_fall)):
-            for name, goal in given:
-                was = found.get(name, Tolerance(minimize=minimize))
-                if was.minimize != minimize or (was.rtol and goal.rtol) or (was.atol and goal.atol):
+            for name, goal, typed in given:
+                statistic = statistics.over_instances(typed, instances)
+                was = found.get(name, Tolerance(minimize=minimize, statistic=statistic))
+                twice = (was.rtol and goal.rtol) or (was.atol and goal.atol)
+                if twice or (was.minimize, was.statistic) != (minimize, statistic):
                     raise InputError(
                         f"{quoted(name)} has two tolerances. Give it one of --may-rise and "
-                        "--may-fall, with at most one percentage and one amount."
+                        "--may-fall, with one statistic, and at most one percentage and one amount."
                     )
                 found[name] = Tolerance(
                     minimize=minimize,
                     rtol=was.rtol or goal.rtol,
                     atol=was.atol or goal.atol,
                     assume=dict(self.assumptions).get(name),
+                    statistic=statistic,
                 )
         return found or None
 
@@ -279,7 +286,7 @@ class QuestionFlags:
             return Top(self.top, ordered=self.ordered)
         if self.no_worse_than is not None:
             baseline = _named(self.no_worse_than, names, "--no-worse-than")
-            metrics, slices = self.limits.tolerances(), self._slices(instances)
+            metrics, slices = self.limits.tolerances(instances), self._slices(instances)
             return NoWorse(self._judged(baseline, names), baseline, metrics=metrics, slices=slices)
         if self.cheapest:
             prices = {_named(name, names, "--price"): price for name, price in self.prices}
@@ -341,7 +348,7 @@ def _gate_flags(slice_by: Any) -> list[Any]:
         ),
         flag(
             "--may-rise METRIC=BY",
-            "Gate this metric too, of which less is better: wait=5% or wait=6. Repeatable.",
+            "Gate this metric too, of which less is better: wait=5%, wait=6 or wait=5%:p95.",
             type=change,
             multiple=True,
         ),

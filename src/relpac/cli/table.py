@@ -140,6 +140,7 @@ def table(
         slice_by=question.slice_by or (),
         is_gate=question.no_worse_than is not None,
         limit_options=limits.flags,
+        limit_statistics=limits.statistics,
     )
 
     unassumed = assume is None and question.needs_assumption(None)

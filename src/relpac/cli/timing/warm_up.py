@@ -2,7 +2,7 @@
 
 import statistics
 from collections.abc import Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import attrs
 import numpy as np
@@ -98,7 +98,7 @@ class WarmUp:
         return slowest
 
 
-def _of_commands(plan: Plan) -> Plan:
+def _of_commands(plan: Plan[Any]) -> Plan[Any]:
     """Return a plan that has one arm for each command, whatever the slices."""
     return plan if plan.slices is None else plan.gated[0]
 

@@ -66,8 +66,9 @@ class PartByPart(PassOrFail, kind=AskedGate.KIND):
         names = list(map(self._name_of, parts[:_MOST_NAMED]))
         if len(parts) > _MOST_NAMED:
             names.append(f"{len(parts) - _MOST_NAMED:,} more")
-        among = phrases.counted(len(self.result.parts), "part")
-        return f"{len(parts):,} of {among} ({phrases.joined(names)})"
+        total = len(self.result.parts)
+        share = f"{len(parts):,} of {total:,} parts" if total > 1 else "its one part"
+        return f"{share} ({phrases.joined(names)})"
 
     def _name_of(self, part: GatePart) -> str:
         metric = self._title(part)

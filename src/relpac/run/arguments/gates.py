@@ -12,7 +12,7 @@ from relpac.errors import ArgumentError, warn
 from relpac.messages import Message, message_of
 from relpac.questions import AskedGate, AskedTolerance, NoWorse, Tolerance, tolerances_of
 from relpac.run.arguments.figures import weighted
-from relpac.run.arguments.options import Options
+from relpac.run.arguments.options import Options, find_method, is_guided
 from relpac.run.arguments.wants import no_penalty_for
 from relpac.run.cells.slices import Slices, labels_of_instances
 
@@ -27,6 +27,8 @@ def plan_of_parts(arms: Mapping[Hashable, Arm], options: Options, plain: Planner
     """Return the plan of the gate in `options.want`. Its first metric is the one that is raced."""
     from relpac.selectors.betting.parts import Parts
 
+    if is_guided(method := find_method(options.method, selecting=True)):
+        method.refuse("gates one mean over all the instances, and no metrics or slices")
     by_label = _plan_of_each_metric(arms, options, plain)
     gated = _weighted_together(list(by_label.values()), sliced=options.want.slices is not None)
     first = gated[0]
