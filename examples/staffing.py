@@ -1,4 +1,4 @@
-"""The fewest clerks who keep the mean wait under two minutes: a SimPy queue, and a limit."""
+"""The fewest clerks who keep waits short, on average and on bad days, in a SimPy queue."""
 
 from collections.abc import Iterator
 
@@ -40,6 +40,11 @@ def shift(rng: np.random.Generator, *, clerks: int) -> dict[str, float]:
 arms = relpac.grid(shift, clerks=range(3, 9))
 # A shift's mean wait is skewed, with a standard deviation of up to about 1.5 times its mean.
 limit = relpac.AtMost(2, rtol=0.1, assume=relpac.Spread(2))
-want = relpac.Cheapest({name: WAGE * name["clerks"] for name in arms}, subject_to={"wait": limit})
-result = relpac.select(arms, want=want, paired=True, rng=0)
-print(result)
+prices = {name: WAGE * name["clerks"] for name in arms}
+result = relpac.select(arms, want=relpac.Cheapest(prices, {"wait": limit}), paired=True, rng=0)
+print(result, end="\n\n")
+
+# To meet the limit on 19 days in 20 takes more clerks. A quantile needs no assumption.
+limit = relpac.AtMost(2, rtol=0.1, statistic=relpac.Quantile(0.95))
+bad_days = relpac.select(arms, want=relpac.Cheapest(prices, {"wait": limit}), paired=True, rng=0)
+print(bad_days)

@@ -76,12 +76,16 @@ def test_staffing_finds_the_fewest_clerks_within_the_limit():
     names = run("staffing")
     result, clerks = names["result"], names["result"].best["clerks"]
 
-    def mean_wait(clerks):
+    def waits(clerks):
         shifts = (names["shift"](np.random.default_rng(seed), clerks=clerks) for seed in range(100))
-        return np.mean([each["wait"] for each in shifts])
+        return [each["wait"] for each in shifts]
 
     assert (result.certified, result.caveats) == (True, ())
-    assert mean_wait(clerks) < 2 < mean_wait(clerks - 1)
+    assert np.mean(waits(clerks)) < 2 < np.mean(waits(clerks - 1))
+    bad_days, more = names["bad_days"], names["bad_days"].best["clerks"]
+    assert (bad_days.certified, bad_days.caveats, more > clerks) == (True, (), True)
+    assert np.quantile(waits(more), 0.95) < 2.2
+    assert np.quantile(waits(more - 1), 0.95) > 1.8
 
 
 def test_rare_class_has_another_winner_by_f1_than_by_accuracy():

@@ -13,8 +13,8 @@ from support import bernoulli, gaussian, unwrapped
 import relpac
 from relpac import plot
 from relpac.messages import spelled
-from relpac.questions import Asked
-from relpac.results import phrases, statistic
+from relpac.questions import Asked, has_only_limits, limits_of
+from relpac.results import phrases
 from relpac.results.answers.best import SingleBest
 from relpac.results.answers.description import Statement
 from relpac.results.answers.selection import ComparingDescription, SelectionDescription
@@ -65,30 +65,37 @@ def test_only_the_look_up_reads_the_kind_of_a_question():
     assert list(filter(reads_it, files)) == [SOURCE / "results/answers/__init__.py"]
 
 
-@pytest.fixture
-def renamed_mean(monkeypatch):
-    for name in ("noun", "plural", "everyday_noun"):
-        monkeypatch.setattr(statistic._Mean, name, "p95")
+P60 = relpac.Quantile(0.6)
 
 
-def assert_speaks_only_of_a_p95(result):
+def of_a_p60(want):
+    """The question with each of its limits on a quantile."""
+    limits = {
+        key: type(limit)(limit.value, atol=limit.atol, statistic=P60)
+        for key, limit in limits_of(want)
+    }
+    field = "limits" if isinstance(want, relpac.Passing) else "subject_to"
+    return attrs.evolve(want, **{field: limits}) if limits else want
+
+
+def assert_speaks_only_of_a_p60(result):
     said = everything_said(result).replace("does not mean better", "")
-    assert "p95" in said
+    assert "p60" in said
     assert re.findall(r".{0,30}\b(?:means?|average)\b", said, re.IGNORECASE) == []
 
 
-@pytest.mark.usefixtures("renamed_mean")
 @pytest.mark.parametrize("max_samples", [None, 12])
 @pytest.mark.parametrize("want", [None, *(want for want, _, _ in PROMISES.values())])
 def test_an_answer_takes_every_noun_from_its_statistic(want, max_samples):
-    assert_speaks_only_of_a_p95(answer_to(want, paired=True, max_samples=max_samples))
+    own = None if has_only_limits(want) else P60
+    result = answer_to(of_a_p60(want), paired=True, max_samples=max_samples, statistic=own)
+    assert_speaks_only_of_a_p60(result)
 
 
-@pytest.mark.usefixtures("renamed_mean")
 @pytest.mark.parametrize("max_samples", [None, 30])
 def test_an_estimate_takes_every_noun_from_its_statistic(max_samples):
-    options = {"rtol": 0.2, "bounds": (0, 1), "history": True, "rng": 0}
-    assert_speaks_only_of_a_p95(relpac.estimate(bernoulli(0.6), max_samples=max_samples, **options))
+    options = {"rtol": 0.2, "statistic": P60, "history": True, "rng": 0}
+    assert_speaks_only_of_a_p60(relpac.estimate(gaussian(2), max_samples=max_samples, **options))
 
 
 def test_printing_looks_for_better_rivals_once(monkeypatch):

@@ -86,7 +86,7 @@ class Wager:
     ) -> None:
         self.assets, self.rows, self.population = assets, rows, population
         self._gamblers = gamblers
-        self._wealth: dict[float, Floats] = {}
+        self._evidence: dict[float, float] = {}
 
     @functools.cached_property
     def value(self) -> float:
@@ -102,19 +102,16 @@ class Wager:
         low, high = self.assets.possible
         return self.assets.gains(self.rows, min(max(x, low, -ENDLESS), high, ENDLESS))
 
-    def log_wealth(self, x: float) -> Floats:
-        """Return each gambler's log wealth at `x`."""
-        if x not in self._wealth:
-            wealth = self._gamblers.log_wealth(self.gains(x), self.population)
-            self._wealth[x] = wealth + math.inf if x < self.assets.possible[0] else wealth
-        return self._wealth[x]
-
     def evidence(self, x: float) -> float:
         """Return the log evidence that the figure is above `x`.
 
         If it is not, this ever reaches ``log(1 / risk)`` with probability at most `risk`.
         """
-        return total(self.log_wealth(x))
+        if x < self.assets.possible[0]:
+            return math.inf
+        if x not in self._evidence:
+            self._evidence[x] = total(self._gamblers.log_wealth(self.gains(x), self.population))
+        return self._evidence[x]
 
     def limit(self, level: float) -> float:
         """Return a lower limit for the figure: any lower value has the log evidence `level`."""

@@ -21,11 +21,11 @@ from relpac.proofs.rows import cut_to_shorter
 Floor = Callable[[float], float]
 
 # Of a duel's capital, this much bets on each arm alone. It refutes the distant values of m.
-_OUTER_SHARE = 0.05
-# Among independent arms, this much of the rest goes to pairs of like gamblers.
-_LIKE_SHARE = 0.5
+_OUTER_SHARE = 0.15
 # Giving up the search only delays a proof.
 _MOST_CELLS, _NARROWEST_CELL = 600, 1e-7
+# A gap takes several searches, and gains little from a fine one.
+_MOST_CELLS_FOR_A_GAP = 100
 
 
 class StagedGamblers:
@@ -85,7 +85,7 @@ class AssetDuel:
             LADDER if gamblers is None else gamblers.ready_for(assets, first, second),
         )
 
-    def standing(self, floor: Floor, level: float) -> Standing:
+    def standing(self, floor: Floor, level: float, most_cells: int = _MOST_CELLS) -> Standing:
         """Return evidence of at least `level` only if the wealth reaches that for every m."""
         probes = [Standing(self._on_cell(floor, m, m), m) for m in self._likely_weakest(floor)]
         if (weakest := min(probes)).evidence < level:
@@ -95,7 +95,7 @@ class AssetDuel:
         # Up to each step the second arm's gains stay as they are at it, and the first arm's fall.
         points = None if steps is None else np.append(-steps[::-1], high)
         cells = [(-math.inf, low if points is None else float(points[0]), high)]
-        for _ in range(_MOST_CELLS // 2):
+        for _ in range(most_cells // 2):
             evidence, low, high = cells.pop()
             if (halves := _halves(low, high, points, abs(weakest.weakest))) is None:
                 return Standing(evidence, high)
@@ -103,7 +103,7 @@ class AssetDuel:
             cells += sorted((cell for cell in found if cell[0] < level), reverse=True)
             if not cells:
                 return Standing(level, weakest.weakest)
-        return Standing(_just_under(level), weakest.weakest)
+        return Standing(below(level), weakest.weakest)
 
     def excess(self, level: float, least: float) -> float:
         """Return an upper limit for the second figure less the first, or `least` if that is more.
@@ -115,7 +115,8 @@ class AssetDuel:
             return max(lead, least)
 
         def passes(allowance: float) -> bool:
-            return self.standing(lambda m: below(m - allowance), level).evidence >= level
+            found = self.standing(lambda m: below(m - allowance), level, _MOST_CELLS_FOR_A_GAP)
+            return found.evidence >= level
 
         # Beyond these limits, the gamblers on one arm alone reach the level.
         own_level = level - math.log(_OUTER_SHARE)
@@ -124,7 +125,7 @@ class AssetDuel:
             return math.inf if math.isnan(most) else max(most, least)
         if most <= least or (least > lead and passes(least)):
             return least
-        return last_point(passes, most, max(lead, least), precision=0.03)
+        return last_point(passes, most, max(lead, least), precision=0.05)
 
     def _possible(self) -> tuple[float, float]:
         low, high = self.first.assets.possible
@@ -137,13 +138,14 @@ class AssetDuel:
         far = self.first.value + (own - floor(own) if math.isfinite(own) else 0)
         ends = [min(max(end, low), high) for end in (own, far) if math.isfinite(end)]
         ends = ends or [min(max(0, low), high)]
-        return [ends[0], (ends[0] + ends[-1]) / 2, ends[-1]]
+        shares = (0, 0.5, 1) if self._together else (0, 0.25, 0.5, 0.75, 1)
+        return [ends[0] + share * (ends[-1] - ends[0]) for share in shares]
 
     def _on_cell(self, floor: Floor, low: float, high: float, enough: float = math.inf) -> float:
         """Return at most the log wealth for each m from `low` to `high`. `enough` ends the sum."""
         x, inner = floor(high), math.log(1 - 2 * _OUTER_SHARE)
         if self._together is None:
-            inner += _product(self.first.log_wealth(x), self.second.log_wealth(-low))
+            inner += self.first.evidence(x) + self.second.evidence(-low)
         elif x < self.first.assets.possible[0]:
             return math.inf
         else:
@@ -170,15 +172,6 @@ def joint_gains(first: Wager, second: Wager, x: float, low: float, high: float) 
 def below(x: float) -> float:
     """Return the next number below `x`. To be above it is to be at least `x`."""
     return math.nextafter(x, -math.inf)
-
-
-def _just_under(level: float) -> float:
-    return level - 1e-3
-
-
-def _product(first: Floats, second: Floats) -> float:
-    """Return the log wealth of all pairs of two arms' gamblers, of which like pairs get more."""
-    return total(first) + total(second)
 
 
 def _halves(

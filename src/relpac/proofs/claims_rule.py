@@ -70,6 +70,8 @@ class ClaimsRule:
         self.level = -math.log(self.risk)
         #: Each proved claim, also under `ANY` in place of its other arm or limit.
         self.proved: dict[Claim, Claim] = {}
+        #: For a claim on two arms' assets, the second side's value at which it last fell short.
+        self.weakest: dict[Claim, float] = {}
         self.recorded = bettor_for is None
         #: False for recorded columns that share nothing, whose samples cannot be matched up.
         self.has_rows = problem.paired or not self.recorded
@@ -188,7 +190,8 @@ class ClaimsRule:
         else:
             first, second = sides
             duel = AssetDuel(self._wager(first), self._wager(second._replace(sign=-second.sign)))
-        return duel.standing(floor, self.level).evidence
+        evidence, self.weakest[claim] = duel.standing(floor, self.level)
+        return evidence
 
     def _fixed_duel(self, claim: Claim, assets: Assets) -> AssetDuel:
         """Return the claim's duel with fixed bets, which suit any gap."""

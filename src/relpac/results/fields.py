@@ -35,8 +35,8 @@ def finite(number: float | None) -> float | None:
     return number if number is not None and math.isfinite(number) else None
 
 
-def _nan_as_none(number: float) -> float | None:
-    return None if math.isnan(number) else number
+def _nan_as_none(number: float | None) -> float | None:
+    return None if number is None or math.isnan(number) else number
 
 
 def _arguments(state: dict[str, Any]) -> dict[str, Any]:
@@ -77,9 +77,8 @@ class ArmSummary:
     n_samples: int
     mean: float = attrs.field(eq=_nan_as_none)
     std: float = attrs.field(eq=_nan_as_none)
-    value: float = attrs.field(
-        default=attrs.Factory(lambda self: self.mean, takes_self=True), eq=_nan_as_none
-    )
+    #: None for the mean.
+    _value: float | None = attrs.field(default=None, eq=_nan_as_none)
     _interval: Lazy[tuple[float, float]]
     state: State
     n_failures: int = 0
@@ -101,6 +100,11 @@ class ArmSummary:
         self.__init__(**(fields if "ruling" in fields else earlier.arm_fields(fields)))
 
     @property
+    def value(self) -> float:
+        """The samples' value of the run's statistic."""
+        return self.mean if self._value is None else self._value
+
+    @property
     def interval(self) -> tuple[float, float]:
         """An interval for the true value, which holds together with all the others'."""
         return self._interval()
@@ -112,7 +116,7 @@ class ArmSummary:
 
     def __repr__(self) -> str:
         fields: tuple[str, ...] = ("n_samples", "mean", "std", "interval", "state", "n_failures")
-        if _nan_as_none(self.value) != _nan_as_none(self.mean):
+        if self._value is not None:
             fields = ("value", *fields)
         return f"ArmSummary({', '.join(f'{name}={getattr(self, name)!r}' for name in fields)})"
 

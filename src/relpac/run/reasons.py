@@ -83,7 +83,9 @@ class Reasons:
     def _on_limit(self, position: int, *, passes: bool) -> str:
         """Return what is proved of an arm that passes or fails the limit at this `position`."""
         limit = self._asked.limits[position]
-        subject = short_name(limit.metric) if limit.metric else self._statistics[position].noun
+        subject = phrases.name_of(self._statistics[position])
+        if limit.metric and limit.statistic is None:
+            subject = short_name(limit.metric)
         if passes:
             return f"{subject} is {phrases.passing_side(limit)} {phrases.far_edge(limit)}"
         or_nearly = ", or inside its margin" if limit.band else ""

@@ -252,7 +252,7 @@ class Summariser:
                 n_samples=evidence.stats.count,
                 mean=mean,
                 std=std,
-                value=figure.shown(sign * evidence.value, arm),
+                value=figure.named and figure.shown(sign * evidence.value, arm),
                 interval=Lazy(lambda: figure.shown_interval(_signed(interval(), sign), arm)),
                 state=state if arm not in chosen else "best" if why is None else "chosen",
                 reason=reason,

@@ -87,6 +87,23 @@ def asset_bettor_for(rule: ClaimsRule, claim: Claim | None) -> OwnBettor | Share
     return SharedBettor(functools.partial(rule.floor, claim), least / share)
 
 
+def evidence_rates(rule: ClaimsRule, claim: Claim) -> list[float]:
+    """Return about what a sample of each independent arm adds to a claim where it is weakest."""
+    (first, second), (assets, _) = rule.columns(claim), rule.laws(claim)
+    if (weakest := rule.weakest.get(claim)) is None or not isinstance(assets, Assets):
+        return [1.0, 1.0]
+    both = (
+        Wager(assets, first, None).gains(rule.floor(claim, weakest)),
+        Wager(assets.mirrored(), signed(second, -1), None).gains(-weakest),
+    )
+    # A margin within the noise may yet be a real one.
+    squares = [float(gains @ gains) / gains.size or 1.0 for gains in both]
+    return [
+        max(float(gains.mean()), 0) ** 2 / square + TUNED.asset_doubt / gains.size
+        for gains, square in zip(both, squares, strict=True)
+    ]
+
+
 def _slope(wager: Wager) -> float:
     """Return about how fast the mean gain rises as x falls from the value of the rows."""
     deviation = wager.assets.deviation(wager.rows)

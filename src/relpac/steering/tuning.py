@@ -124,6 +124,8 @@ class Tuning:
     asset_cap: float = 0.9  # the largest aimed bet
     asset_first_bet: float = 0.02  # stands for Kelly's while the figure has no value
     asset_own_part: float = 0.6  # of the tolerance, at which an independent arm's bets aim
+    asset_doubt: float = 0.1  # squared standard errors added to an arm's margin when it is sampled
+    asset_least_share: float = 0.05  # an arm with under this share of its rival's samples gets more
     asset_caution: float = 1.0  # standard errors taken off a margin so far
     asset_least_aim: float = 0.2  # in standard errors
 

@@ -119,9 +119,12 @@ def result_from(plain: dict[str, Any]) -> Selection | Estimate:
     """Return the result in a summary, with labels in place of the objects that they stood for."""
     arms = {_name(arm): arm for arm in plain["arms"]}
     names = {repr(arm["name"]): name for name, arm in arms.items()}
+    has_statistic = plain.get("statistic") is not None
     shared: dict[str, Any] = {
         **{field: plain[field] for field in _AS_THEY_ARE},
-        "arms": by_name({name: _arm(arm) for name, arm in arms.items()}),
+        "arms": by_name(
+            {name: _arm(arm, has_statistic=has_statistic) for name, arm in arms.items()}
+        ),
         "failure": plain.get("failure"),
         "caveats": _caveats(plain),
         "n_retries": plain.get("n_retries", 0),
@@ -162,12 +165,12 @@ def _name(arm: dict[str, Any]) -> Hashable:
     return from_json(arm["name"], arm.get("literals"))
 
 
-def _arm(plain: dict[str, Any]) -> ArmSummary:
+def _arm(plain: dict[str, Any], *, has_statistic: bool) -> ArmSummary:
     fields = {
         "n_samples": plain["n_samples"],
         "mean": _or(plain["mean"], math.nan),
         "std": _or(plain["std"], math.nan),
-        "value": _or(plain.get("value", plain["mean"]), math.nan),
+        "value": _or(plain["value"], math.nan) if has_statistic else None,
         "limit_values": tuple(_or(each, math.nan) for each in plain.get("limit_values", ())),
         "interval": known(_interval(plain)),
         "state": plain["state"],

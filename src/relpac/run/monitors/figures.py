@@ -32,7 +32,7 @@ def _open_evidence(engine: Engine) -> Iterator[tuple[Figure, int, AssetEvidence]
 
 def zero_denominator(engine: Engine) -> str | None:
     """Return a caveat if a ratio that is needed has no denominator, and in time end the run."""
-    fewest = 1 if engine.done else _SUSPICIOUS_ZEROS
+    fewest = 1 if engine.status == "finished" else _SUSPICIOUS_ZEROS
     empty = [
         (evidence.stats.count, arm, figure.statistic._named)
         for figure, arm, evidence in _open_evidence(engine)

@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from relpac._support.arrays import Floats, Ints
+from relpac.assets import Assets
 from relpac.proofs import ties
 from relpac.proofs.claims import TRAILING_SHARE, Arms, Claim, Question, Says
 from relpac.proofs.claims_rule import Band, ClaimsRule, ClaimsVerdict
@@ -57,7 +58,10 @@ class Claims(Chooser):
 
     def run(self, problem: Problem, board: Board) -> Generator[Request, Any, ClaimsVerdict]:
         rule = self.rule_for(problem)
-        race = ClaimsRace(problem, board, rule)
+        from relpac.selectors.betting.uneven import UnevenRace
+
+        uneven = isinstance(problem.assumptions[0], Assets) and self.question.compares
+        race = (UnevenRace if uneven and not problem.paired else ClaimsRace)(problem, board, rule)
         board._report = race.report
         if self.lengths is None:
             yield from race.run()
@@ -110,7 +114,7 @@ class ClaimsRace:
             dues = list(map(self.due, open_claims))
             soonest, targets = min(dues), counts.copy()
             for claim, have, due in zip(open_claims, rows, dues, strict=True):
-                for arm in _arms_of(claim) if have < soonest else ():
+                for arm in arms_of(claim) if have < soonest else ():
                     targets[arm] = max(targets[arm], min(due, last))
             if not (lacking := targets - counts).any():
                 return
@@ -146,7 +150,7 @@ class ClaimsRace:
                     self._planner.note_proof(claim)
                 else:
                     open_claims.append(claim)
-                    waiting.update(_arms_of(claim))
+                    waiting.update(arms_of(claim))
             # With no more rows to come, a claim that fails gives its alternative a turn.
             if (len(proved), self._tested if final else None) == before:
                 break
@@ -185,7 +189,7 @@ class ClaimsRace:
         return lambda: max(gap() for gap in gaps)
 
     def _rows(self, claim: Claim) -> int:
-        return int(min(self._planner.counts[arm] for arm in _arms_of(claim)))
+        return int(min(self._planner.counts[arm] for arm in arms_of(claim)))
 
     def _test(self, claim: Claim, *, final: bool) -> None:
         rows, due = self._rows(claim), self.due(claim)
@@ -198,11 +202,15 @@ class ClaimsRace:
         # A claim that is far from its proof can wait longer for its next test.
         distance = 1 - min(max(evidence / self.rule.level, 0), 1)
         growth = TUNED.claim_step + TUNED.claim_leap * distance**2
+        self._schedule(claim, rows, growth, needed)
+
+    def _schedule(self, claim: Claim, rows: int, growth: float, needed: int) -> None:
+        """Set the next test of a claim that has these `rows`, and whose guard has `needed` more."""
         self._due[claim] = max(rows + 1, int(rows * (1 + growth)), min(needed, int(1.2 * rows)))
 
     def _guarded_rows(self, claim: Claim) -> int:
         """Return the rows that the guard of `Normal` wants before the claim is tested."""
-        alone = len(_arms_of(claim)) == 1
+        alone = len(arms_of(claim)) == 1
         if not ties.has_guard(self.rule.laws(claim)[0]):
             return 0
         recorded = self.rule.recorded
@@ -221,5 +229,5 @@ class ClaimsRace:
         )
 
 
-def _arms_of(claim: Claim) -> Arms:
+def arms_of(claim: Claim) -> Arms:
     return (claim.arm, claim.other) if claim.says in (Says.HOLDS, Says.TRAILS) else (claim.arm,)
