@@ -5,14 +5,18 @@ import math
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
+import attrs
 import numpy as np
 import pandas as pd
 import pytest
-from support import exceeds, gaussian, unwrapped
+from scipy import optimize
+from support import bernoulli, exceeds, gaussian, uniform, unwrapped
 
 import relpac
 from relpac import F1, Arm, AtLeast, AtMost, GeometricMean, Mean, Quantile, Ratio
+from relpac.assets import Assets
 from relpac.run import Options, make_plan
+from relpac.statistics import Named, Statistic
 
 SIZE = 400
 RNG = np.random.default_rng(0)
@@ -170,6 +174,7 @@ def test_a_quantile_is_the_same_figure_in_either_direction(q, minimize):
 
 
 @every_figure
+@pytest.mark.filterwarnings("ignore:To bound a p80")
 def test_workers_journals_and_pickles_change_nothing(figure, tmp_path):
     plain = race(figure)
     with ThreadPoolExecutor(2) as workers:
@@ -364,3 +369,56 @@ def test_a_barely_false_limit_on_another_mean_holds_its_level(figure, determinis
     shared = {"want": want, "instances": rows, "deterministic": deterministic, "confidence": 0.7}
     passed = sum(bool(relpac.select(arms, **shared, rng=seed).chosen) for seed in range(40))
     assert not exceeds(passed, 40, 0.3)
+
+
+def test_the_value_after_part_of_a_pass_is_the_weighted_average_so_far():
+    options = {"instances": range(SIZE), "deterministic": True, "bounds": (0, 1), "rng": 0}
+    result = relpac.estimate(
+        lambda rng, row: 0.7, statistic=Mean(groups=GROUPS), max_samples=25, **options
+    )
+    assert [result.value, result.arms[0].value] == pytest.approx([0.7, 0.7])
+
+
+@attrs.frozen
+class ExpectileAssets(Assets):
+    """For samples from `low` to ``low + 1``, on which a gain counts `odds` times a loss."""
+
+    odds: float
+    low: float = 0
+    possible = property(lambda self: (self.low, self.low + 1))
+
+    def value(self, rows):
+        if not rows.size:
+            return math.nan
+        return optimize.brentq(lambda x: self.gains(rows, x).sum(), *self.possible)
+
+    def gains(self, rows, x):
+        return np.where(rows > x, self.odds, 1) * (rows - x) / self.stake(x)
+
+    def stake(self, x):
+        return max(x - self.low, 1e-6)
+
+    def mirrored(self):
+        return ExpectileAssets(1 / self.odds, -self.low - 1)
+
+    def deviation(self, rows):
+        return float(rows.std())
+
+
+def test_a_further_statistic_needs_only_its_class_and_its_assets():
+    class Expectile(Statistic):
+        _named = Named("expectile", "expectile")
+
+        def _assumed(self, assumption):
+            return (relpac.Bounded(0, 1),)
+
+        def _laws(self, assumed):
+            return (ExpectileAssets(odds=9),) * len(assumed)
+
+    # The second has the lower mean, and the higher expectile: 9 * 0.3 / (9 * 0.3 + 0.7) = 0.79.
+    arms = [uniform(0.4, 0.6), bernoulli(0.3)]
+    for paired in False, True:
+        result = relpac.select(arms, statistic=Expectile(), rtol=0.1, paired=paired, rng=0)
+        assert "candidate 1 has the highest true expectile" in unwrapped(result)
+        low, high = result.difference(1, 0)
+        assert low < 0.794 - 0.55 < high

@@ -18,7 +18,6 @@ from relpac.results.fields import ArmSummary, Checkpoint, GatePart
 from relpac.results.lazy import ByName, Lazy, known
 from relpac.results.phrases import NOT_SETTLED
 from relpac.results.records import Selection
-from relpac.run.arguments.figures import Figure
 from relpac.run.arguments.plan import Plan
 from relpac.run.cells.slices import Slices
 
@@ -55,9 +54,9 @@ def as_a_gate(result: Selection, plan: Plan, report: Any) -> Selection:
 def _part(plan: Plan, first_arm: int, at: int, standing: Any) -> GatePart:
     """Return the record of the metric `at` this position, in the slice that starts at an arm."""
     assert isinstance(plan.asked, AskedGate)
-    figure, arms = plan.figures[at], [first_arm + arm for arm in plan.asked.order]
+    arms = [first_arm + arm for arm in plan.asked.order]
     columns = dict(zip(arms, standing.columns, strict=True))
-    value, baseline = (_value(figure, arm, rows) for arm, rows in columns.items())
+    value, baseline = (_value(plan, at, arm, rows) for arm, rows in columns.items())
     return GatePart(
         metric=plan.asked.tolerances[at].metric,
         slice=plan.slices.label_of(first_arm) if plan.slices else None,
@@ -69,11 +68,12 @@ def _part(plan: Plan, first_arm: int, at: int, standing: Any) -> GatePart:
     )
 
 
-def _value(figure: Figure, arm: int, rows: Floats) -> float:
+def _value(plan: Plan, at: int, arm: int, rows: Floats) -> float:
     if not len(rows):
         return math.nan
-    law = figure.laws[arm]
-    return figure.shown(law.value(rows) if isinstance(law, Assets) else float(rows.mean()), arm)
+    law = plan.figures[at].laws[arm]
+    value = law.value(rows) if isinstance(law, Assets) else float(rows.mean())
+    return plan.sample_value(at, arm, value, len(rows))
 
 
 def _change(plan: Plan, at: int, samples: Mapping[int, Floats]) -> Interval:

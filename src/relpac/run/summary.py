@@ -137,9 +137,9 @@ class Summariser:
         """Return the run as of now. Pass its `gap` if that is at hand, since it is costly."""
         engine, leader = self.engine, leader_of(self.engine)
         means = values = tuple(map(finite, mean_scores(engine).tolist()))
-        if (figure := engine.plan.figures[0]).named is not None:
-            found = (engine.plan.sign * each.value for each in engine.evidence)
-            values = tuple(finite(figure.shown(value, arm)) for arm, value in enumerate(found))
+        if engine.plan.figures[0].named is not None:
+            found = (_sample_value(engine.plan, 0, *each) for each in enumerate(engine.evidence))
+            values = tuple(map(finite, found))
         point = Checkpoint(
             n_samples=engine.n_samples,
             best=None if leader is None else engine.plan.names[leader],
@@ -252,12 +252,14 @@ class Summariser:
                 n_samples=evidence.stats.count,
                 mean=mean,
                 std=std,
-                value=figure.named and figure.shown(sign * evidence.value, arm),
+                value=figure.named and _sample_value(plan, 0, arm, evidence),
                 interval=Lazy(lambda: figure.shown_interval(_signed(interval(), sign), arm)),
                 state=state if arm not in chosen else "best" if why is None else "chosen",
                 reason=reason,
                 ruling=ruling,
-                limit_values=tuple(each.shown(own.value, arm) for each, own in limits),
+                limit_values=tuple(
+                    _sample_value(plan, at, arm, own) for at, (_, own) in enumerate(limits, 1)
+                ),
                 limit_intervals=Lazy(functools.partial(_intervals, limits, arm, risk)),
                 n_failures=failures[arm],
                 metrics=frozen[arm].metric_means,
@@ -322,8 +324,9 @@ class Summariser:
     def _value(self) -> float | None:
         """Return an estimate's value, or None if the samples give none."""
         engine, figure = self.engine, self.engine.plan.figures[0]
-        verdict = engine.verdict
-        value = verdict.value if isinstance(verdict, Answer) else engine.evidence[0].value
+        if not isinstance(engine.verdict, Answer):
+            return finite(_sample_value(engine.plan, 0, 0, engine.evidence[0]))
+        value = engine.verdict.value
         if figure.statistic._logarithmic and engine.status == "certified":
             guess = figure.shown(engine.evidence[0].value, 0)
             # Only rounding can leave no such answer, and the middle then serves.
@@ -374,6 +377,12 @@ class Summariser:
             return Lazy(board.gap(leader))
         of = self.intervals()
         return Lazy(lambda: max(0.0, max(of(arm)[1] for arm in rivals) - of(leader)[0]))
+
+
+def _sample_value(plan: Plan, at: int, arm: int, evidence: Evidence) -> float:
+    """Return an arm's own value of the figure `at` this position: the run's, and then a limit's."""
+    sign = 1 if at else plan.sign
+    return plan.sample_value(at, arm, sign * evidence.value, evidence.stats.count)
 
 
 def _premise_of(plan: Plan) -> Premise:

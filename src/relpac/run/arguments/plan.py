@@ -185,6 +185,18 @@ class Plan(Generic[ResultT]):
         own = self.figures[0]
         return None if own.weights is None or own.stretched else own.weights[0]
 
+    def sample_value(self, at: int, arm: int, value: float, count: int) -> float:
+        """Return the figure `at` this position, of an arm's first rows, as a result shows it.
+
+        `value` is that of the `count` samples that the methods see, in the user's sign.
+        """
+        figure = self.figures[at]
+        if figure.stretched and count:
+            # Heavy rows may have come more or less often than their share, which says nothing.
+            reading = figure.reading(arm, order=self.instance_order())
+            value = reading.unstretched(value, count)
+        return figure.shown(value, arm)
+
     def readings_of(self, arm: int) -> tuple[Reading | None, list[Reading]]:
         """Return how an arm's cells give the run's figure (None for the mean), and each limit's."""
         stretched = any(figure.stretched for figure in self.figures)

@@ -1,5 +1,6 @@
 """From an arm's cells to the samples of one figure, as the methods see them."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
@@ -49,6 +50,12 @@ class Reading:
     def width(self) -> int:
         """The numbers in one sample."""
         return self.law.width if isinstance(self.law, Assets) else 1
+
+    def unstretched(self, mean: float, count: int) -> float:
+        """Return the weighted average of the first scores, given the `mean` of their samples."""
+        assert self.stretch is not None
+        low, weight = self.metrics[0][1].low, float(self.stretch(0, count).mean())
+        return low + (mean - low) / weight if weight else math.nan
 
     def read(self, cells: Cells, raced: Floats) -> tuple[Floats, Breach | None]:
         """Return the samples of some cells whose raced values are `raced`, and the first breach."""

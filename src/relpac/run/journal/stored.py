@@ -15,7 +15,8 @@ At the top:
     end. The first holds together with one other arm's, and the second with those of all others.
   - For paired arms it says how to read the stored samples: each arm's number in the journal
     ("lanes"), its assumption's class and fields ("assumptions"), the "metrics" with the raced one
-    first, the "penalty", and the number of deterministic instances ("population").
+    first, the "penalty", the number of deterministic instances ("population"), and the class and
+    fields of the "statistic", or null for a mean.
 
 - "metric_differences" is what a difference in another metric is computed from. It has "lanes" and
   "population" too, whether the arms are "paired", and for each arm the "assumptions" of the limits
