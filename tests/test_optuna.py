@@ -240,6 +240,19 @@ def test_a_constraint_that_fresh_runs_leave_in_doubt_draws_a_caveat(objective, o
     assert len(result.caveats) == 1
 
 
+def test_a_constrained_study_can_be_certified_by_a_ratio():
+    objective = constrained(99)
+
+    def counts(trial):
+        objective(trial)
+        return {"solved": trial.params["x"] == 2, "tried": 1}
+
+    rate = relpac.Ratio("solved", per="tried", per_bounds=(0, 1), max_ratio=1)
+    study = study_with_a_constraint(objective)
+    result = relpac.optuna.certify(study, counts, statistic=rate, atol=0.1, rng=0)
+    assert (result.certified, result.best) == (True, {"x": 2})
+
+
 @pytest.mark.parametrize(("edge", "limited", "best"), [(9, False, 3), (2.5, True, 2)])
 def test_a_constraint_that_is_met_or_is_a_limit_draws_none(edge, limited, best, tmp_path):
     objective = constrained(edge)

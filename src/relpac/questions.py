@@ -391,6 +391,9 @@ def with_statistics(
     by_key: dict[Any, list[Limit]] = {}
     for key, limit in limits_of(want):
         by_key.setdefault(key, []).append(changed(key, limit))
+    if isinstance(want, NoWorse) and want.metrics:
+        metrics = {key: changed(key, each) for key, each in want.metrics.items()}
+        return attrs.evolve(want, metrics=metrics)
     if isinstance(want, Passing):
         return Passing(by_key.get(None, by_key))
     if isinstance(want, Best | Cheapest) and by_key:

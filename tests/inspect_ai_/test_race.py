@@ -385,6 +385,11 @@ def test_groups_and_slices_may_name_metadata_and_a_limit_is_on_the_tasks_figure(
     for options in (
         {"statistic": relpac.Mean(groups="subject")},
         {"statistic": relpac.Mean()},
+        {
+            "want": relpac.NoWorse(
+                "mockllm/a", "mockllm/b", metrics={"match": relpac.Tolerance(minimize=False)}
+            )
+        },
         {"want": relpac.Passing({"match": relpac.AtLeast(0.7)})},
     ):
         assert caveats_before_any_sample(task, **options) == ""

@@ -68,6 +68,15 @@ def test_limits_name_figures_and_any_label_may_be_positive():
     assert race(models, X, y, want=want, **options).chosen == ("fair",)
 
 
+@pytest.mark.parametrize("generalize", [False, True])
+def test_a_gate_has_a_part_for_each_named_figure(generalize):
+    metrics = {"recall": relpac.Tolerance(minimize=False, atol=0.05)}
+    options = {"want": relpac.NoWorse("eager", "fair", metrics=metrics), "generalize": generalize}
+    assert race(*held_out(3000), rng=0, **options).chosen == ("eager",)
+    result = race(*held_out(3000), score="precision", atol=0.05, rng=0, **options)
+    assert (result.certified, result.chosen, len(result.parts)) == (True, (), 2)
+
+
 def test_a_statistic_of_ones_own_needs_no_assumption_if_it_is_a_quantile():
     y = np.zeros(400)
     X = np.column_stack([np.full(400, 1.0), np.where(np.arange(400) < 80, 3.0, 0)])

@@ -12,7 +12,7 @@ from relpac.errors import ArgumentError
 from relpac.inspect_ai._candidates import CandidateTask
 from relpac.inspect_ai._datasets import samples_of
 from relpac.inspect_ai._figures import figure_of
-from relpac.questions import NoWorse, has_only_limits, with_statistics
+from relpac.questions import NoWorse, has_only_limits, tolerances_of, with_statistics
 from relpac.run import Options
 from relpac.statistics import Mean, Statistic
 
@@ -44,7 +44,7 @@ class Grouping:
         want, statistic = with_statistics(options.want, choose), options.statistic
         if isinstance(want, NoWorse) and want.slices is not None:
             want = attrs.evolve(want, slices=self._entries("slices", want.slices))
-        if not has_only_limits(want):
+        if not has_only_limits(want) and options.metric not in tolerances_of(want):
             statistic = choose(None, statistic)
         return attrs.evolve(options, want=want, statistic=statistic)
 

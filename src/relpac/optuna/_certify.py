@@ -109,6 +109,7 @@ def _race(
     if (
         constrained
         and options.metric is None
+        and not (options.statistic and options.statistic._named.metrics)
         and not (has_only_limits(options.want) and all(limited))
     ):
         options = attrs.evolve(options, metric=_SCORE)

@@ -82,7 +82,8 @@ class LabelScores:
                 f"want names {unknown[0]!r}, which is none of {listed(NAMES)}. For other metrics, "
                 "give a score that returns a mapping of them."
             )
-        needed = frozenset(keys if has_only_limits(want) or tolerances_of(want) else [raced, *keys])
+        whole = has_only_limits(want) or _is_whole_gate(want, raced)
+        needed = frozenset(keys if whole else [raced, *keys])
         if needed != {ACCURACY}:
             y = _one_output(y)
         if of_one_class := sorted(needed - {ACCURACY, BALANCED}):
@@ -95,7 +96,7 @@ class LabelScores:
         if self.needed == {ACCURACY} and not any(keys):
             return {}
         asked = with_statistics(want, lambda key, own: own or self._statistic(key or self.raced))
-        if tolerances_of(want) or (has_only_limits(want) and keys[0]):  # it names all it needs
+        if _is_whole_gate(want, self.raced) or (has_only_limits(want) and keys[0]):
             return {"want": asked}
         if self.raced == ACCURACY:
             return {"want": asked, "metric": ACCURACY}
@@ -138,6 +139,12 @@ class LabelScores:
         pairs = zip(classes, sizes, strict=True)
         samples = np.hstack([rows[: count * size].reshape(count, size) for rows, size in pairs])
         return samples, np.repeat(1 / sizes / len(classes), sizes)
+
+
+def _is_whole_gate(want: Want | None, raced: str) -> bool:
+    """Return whether `want` is a gate with tolerances, to which the score adds no figure."""
+    gated = tolerances_of(want)
+    return bool(gated) and raced in (ACCURACY, *gated)
 
 
 def is_right(y: Any, predicted: Any) -> Any:
