@@ -1,6 +1,6 @@
 """How often a table with repeats certifies a model that is just outside the tolerance.
 
-    python examples/benchmarks/repeats.py [--tables N]
+    python examples/benchmarks/repeats.py [--quick]
 
 Two models answer each question several times. Each has its own chance on each question, drawn from
 a beta law, so its answers to one question are correlated. Their true means are 0.5201 and 0.5, and
@@ -35,8 +35,8 @@ def answers(rng: np.random.Generator, n_questions: int, n_repeats: int, correlat
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--tables", type=int, default=500, help="tables of each design")
-    n_tables = parser.parse_args().tables
+    parser.add_argument("--quick", action="store_true", help="use 2 tables of each design")
+    n_tables = 2 if parser.parse_args().quick else 500
     warnings.simplefilter("ignore", relpac.RelpacWarning)
     print("| Questions | Repeats | Correlation |", " | ".join(READINGS), "| of which no caveat |")
     print("|--:" * (4 + len(READINGS)) + "|")

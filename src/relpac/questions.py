@@ -398,6 +398,9 @@ def with_statistics(
         return Passing(by_key.get(None, by_key))
     if isinstance(want, Best | Cheapest) and by_key:
         return attrs.evolve(want, subject_to=by_key.get(None, by_key))
+    if isinstance(want, NoWorse) and want.metrics:
+        tolerances = {key: changed(key, each) for key, each in want.metrics.items()}
+        return attrs.evolve(want, metrics=tolerances)
     return want
 
 

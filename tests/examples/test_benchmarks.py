@@ -295,3 +295,7 @@ def test_the_tuning_checks_each_family(load, output_of):
 
 def test_the_gates_run(output_of):
     assert output_of("gate").count("\n| live, ") == 2
+
+
+def test_the_benchmark_of_repeats_has_a_row_for_each_design(load, output_of):
+    assert output_of("repeats").count("% |\n") == len(load("repeats").DESIGNS)

@@ -1,5 +1,7 @@
 """Recorded scores that are judged by another figure than their mean."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -148,3 +150,31 @@ def test_repeats_that_are_found_are_not_averaged_for_a_quantile():
     twice = pd.concat([TABLE.assign(time=TABLE.time + n / 100, go=n) for n in range(3)])
     with pytest.raises(relpac.ArgumentError, match="not that of the rows"):
         relpac.judge(twice, arm="model", statistic=Quantile(0.5), **TIME)
+
+
+@pytest.mark.parametrize(
+    ("flags", "chosen"),
+    [
+        ("--score time --minimize --statistic median", "a"),
+        ("--score time --minimize --statistic p90", "b"),
+        ("--score time --minimize --statistic geometric-mean --bounds 1 80", "a"),
+        ("--minimize --statistic ratio:time:solved:0:1 --bounds 0 80", "a"),
+        ("--statistic f1:label:said", "b"),
+        ("--score acc --statistic groups:group --bounds 0 1", "b"),
+        ("--score acc --statistic weights:weight --bounds 0 1", "b"),
+        ("--passing --at-most time=10:p90", "b"),
+        ("--passing --at-most cost=25:ratio:time:solved:0:1 --assume cost=bounds:0:80", "a"),
+        ("--statistic f1:label:said --at-most time=3:median", "a"),
+        ("--score solved --bounds 0 1 --at-least f1=0.5:f1:label:said", "b"),
+        ("--no-worse-than a --may-rise time=5%:p90 --may-fall f1=5%:f1:label:said", "b"),
+        ("--no-worse-than a --may-fall acc=5%:groups:group --bounds 0 1", "b"),
+        ("--no-worse-than b --score time --minimize --statistic median --slice-by group", "a"),
+    ],
+    ids=lambda case: case.replace("--", ""),
+)
+def test_the_command_takes_every_statistic(invoke, flags, chosen):
+    A.drop(columns="model").to_csv("a", index=False)
+    B.drop(columns="model").to_csv("b", index=False)
+    goal = "" if "--may" in flags else "--rtol 5%"
+    result = json.loads(invoke(f"table a b --pair-by case {goal} --json {flags}").stdout)
+    assert (result["best"], result["caveats"]) == (chosen, [])

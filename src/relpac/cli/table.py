@@ -10,7 +10,7 @@ import click
 
 from relpac._support import capacity
 from relpac.assumptions import Assumption
-from relpac.cli import options, questions
+from relpac.cli import options, questions, statistics
 from relpac.cli.messages import InputError
 from relpac.cli.options import flag
 from relpac.cli.output import Output
@@ -18,6 +18,7 @@ from relpac.cli.spelling import in_flags
 from relpac.errors import ArgumentError
 from relpac.goal import Goal
 from relpac.questions import Want
+from relpac.statistics import Statistic
 from relpac.tables.files.formats import read_table, readable_formats
 from relpac.tables.files.table import FileLayout, Table
 from relpac.tables.files.text import name_of
@@ -98,6 +99,7 @@ def _without_keep(typed: list[str]) -> list[str]:
 )
 @options.goal
 @options.section("Goal", flag("--minimize --minimise", "The best mean is the lowest."))
+@statistics.section
 @questions.every_of_tables
 @options.assumption
 @options.layout
@@ -107,6 +109,7 @@ def table(
     columns: dict[str, Any],
     goal: Goal,
     minimize: bool,
+    statistic: Statistic | None,
     question: questions.QuestionFlags,
     assume: Assumption | None,
     layout: FileLayout,
@@ -134,7 +137,8 @@ def table(
     form = Form(
         **columns,
         candidates=files if len(files) > 1 else (),
-        limits={name: dict(limits.assumptions).get(name) for name in limits.metrics},
+        statistic=statistic,
+        limits={key: dict(limits.assumptions).get(key) for key, _ in limits.statistics if key},
         only_limits=not question.needs_score and not gates_the_score,
         price_by=question.price_by,
         slice_by=question.slice_by or (),
@@ -143,7 +147,7 @@ def table(
         limit_statistics=limits.statistics,
     )
 
-    unassumed = assume is None and question.needs_assumption(None)
+    unassumed = assume is None and question.needs_assumption(statistic)
 
     def read(records: str | None) -> list[Table]:
         tried = attrs.evolve(layout, records=records or layout.records)
@@ -153,7 +157,7 @@ def table(
         return tables
 
     def ask(scores: Scores, form: Form) -> Want | None:
-        score = form.score if form.limited else None
+        score = form.score if form.limited and not statistics.metrics_of(statistic) else None
         try:
             if unassumed and form.known_bounds is None:
                 raise options.no_assumption()

@@ -14,7 +14,7 @@ from relpac.assumptions import Assumption, Normal
 from relpac.errors import ArgumentError, warn
 from relpac.goal import Goal
 from relpac.messages import Message, message_of, topic_of, without_cures
-from relpac.questions import NoWorse, Want
+from relpac.questions import NoWorse, Want, with_statistics
 from relpac.results.records import Selection
 from relpac.results.terms import Scope
 from relpac.run import Cells, Framing, Options, Run, make_plan
@@ -59,6 +59,10 @@ def judge_table(
     ) -> Selection:
         names, want = list(rename(scores.columns, form)), ask(scores, form)
         gates.check_directions(want, form)
+
+        def with_entries(key: str | None, statistic: Statistic | None) -> Statistic | None:
+            return figures.with_entries(statistic, scores.entries, names)
+
         return judge_columns(
             dict(zip(names, scores.columns.values(), strict=True)),
             goal=goal,
@@ -66,8 +70,8 @@ def judge_table(
             assume=assume or form.known_bounds,
             paired=scores.paired,
             caveats=caveats,
-            want=figures.question_with_entries(want, scores.entries, names),
-            statistic=figures.with_entries(form.statistic, scores.entries, names),
+            want=with_statistics(want, with_entries) if scores.entries else want,
+            statistic=with_entries(None, form.statistic),
             metrics=scores.metrics,
             scope=_scope_of(scores),
             slices=scores.slices and dict(zip(names, scores.slices.values(), strict=True)),

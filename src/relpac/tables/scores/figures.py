@@ -9,7 +9,6 @@ import numpy as np
 from relpac._support.arrays import Floats, first_true
 from relpac._support.quoting import quoted
 from relpac.assumptions import Assumption, Bounded
-from relpac.questions import NoWorse, Passing, Want
 from relpac.statistics import F1, Mean, Quantile, Ratio, Statistic
 from relpac.tables.notices import TableError
 from relpac.tables.scores.form import Form
@@ -138,23 +137,3 @@ def with_entries(
         if isinstance(given := getattr(statistic, kind), str | tuple) and (kind, given) in entries
     }
     return attrs.evolve(statistic, **own)
-
-
-def question_with_entries(
-    want: Want | None, entries: Entries, names: Sequence[Hashable]
-) -> Want | None:
-    """Return the question, with such entries in the statistics of its limits or tolerances."""
-
-    def filled(given: Any) -> Any:
-        if isinstance(given, Mapping):
-            return {key: filled(each) for key, each in given.items()}
-        if isinstance(given, tuple):
-            return tuple(map(filled, given))
-        if getattr(given, "statistic", None) is None:
-            return given
-        return attrs.evolve(given, statistic=with_entries(given.statistic, entries, names))
-
-    field = {Passing: "limits", NoWorse: "metrics"}.get(type(want), "subject_to")
-    if not entries or want is None or not hasattr(want, field):
-        return want
-    return attrs.evolve(want, **{field: filled(getattr(want, field))})

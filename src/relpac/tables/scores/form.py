@@ -160,7 +160,7 @@ class Form:
     @property
     def compares_means(self) -> bool:
         """Whether just plain means are compared, from which all that pairs share cancels."""
-        return not self.limits and self.statistic is None
+        return not (self.limits or self.limit_statistics) and self.statistic is None
 
     @property
     def score_columns(self) -> list[str]:
