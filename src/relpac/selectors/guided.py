@@ -29,9 +29,12 @@ from relpac.protocol import (
     cut_evenly,
 )
 from relpac.selectors.betting.claims import Report
-from relpac.steering.difficulty import ERRORS, Ease, Predictor
+from relpac.steering.difficulty import Ease, Predictor
 
 __all__ = ["Guided"]
+
+# A race samples the arm whose predicted mean is highest after so many standard errors are added.
+_OPTIMISM = 2.0
 
 
 @attrs.frozen(eq=False)
@@ -149,10 +152,11 @@ class GuidedEstimate(WithGuide, Estimator):
         predictor = self._predictor(board, 0, self.guide.ease())
         rule = EstimateRule(problem.goal, evidence := predictor.evidence)
         while (answer := rule.check()) is None:
-            board.interval, mean = rule.interval, predictor.mean
-            # Without a tolerance, only a run that is cut short needs the bets.
-            margin = problem.goal.tolerance(mean)
-            predictor.aim([mean - margin, mean + margin], 0 if margin else None)
+            board.interval = rule.interval
+            if tolerance := problem.goal.tolerance(predictor.mean):
+                predictor.aim_within(tolerance)
+            else:  # the bets then serve only a run that is cut short
+                predictor.aim_at(predictor.mean, predictor.mean)
             yield from _sample(board, {0: predictor}, [_batch(evidence, 25, 2)])
         board.interval = rule.interval
         return answer
@@ -183,7 +187,7 @@ class GuidedGate(WithGuide, Chooser):
 
         board._report, board.open = report, np.arange(problem.n_arms) == new
         while (verdict := rule.check()) is None:
-            predictor.aim([rule.passing, rule.failing])
+            predictor.aim_at(rule.passing, rule.failing)
             yield from _sample(board, {new: predictor}, [_batch(predictor.evidence, 25, 2)])
         board.open[new] = False
         return verdict
@@ -214,15 +218,13 @@ class GuidedRace(WithGuide, Selector):
             board.leader = int((means - errors / 2).argmax())
             board.open = goal.floor(rule.ceilings) > means[favourite]
             board.open[favourite] = unseen[favourite] > 0
-            hopes = np.where(board.open, means + ERRORS * errors, -math.inf)
+            hopes = np.where(board.open, means + _OPTIMISM * errors, -math.inf)
             moved = [int(hopes.argmax())]
             if not board.counts.any():
                 moved = np.flatnonzero(board.open).tolist()
             for arm in moved:
                 predictors[arm].refit()
-                predictors[arm].aim(
-                    [means[arm] - ERRORS * errors[arm], goal.reach(means[favourite])]
-                )
+                predictors[arm].aim_at(means[arm], goal.reach(means[favourite]))
             batches = [_batch(predictors[arm].evidence, 8, 4) for arm in moved]
             yield from _sample(board, {arm: predictors[arm] for arm in moved}, batches)
 

@@ -11,17 +11,18 @@ import numpy as np
 from relpac._support.arrays import Bools, Floats
 from relpac.proofs.weighted import ABOVE, BELOW, Aim, WeightedEvidence
 
-# A hint counts as only this many cells, so that the race can overrule it.
-_CELLS_OF_A_HINT = 2.0
+# A hint counts as only this many cells, so that the race can overrule it. Hints that are all
+# alike say nothing of the instances, and count for less.
+_CELLS_OF_A_HINT, _CELLS_OF_NO_HINT = 4.0, 1.0
 _CELLS_OF_THE_MEAN_HINT = 0.5
 # Every instance keeps this share of an average chance, however wrong its hint.
-_LEAST_WEIGHT = 0.1
+_LEAST_WEIGHT = 0.05
 # The priors of the intercept, of the slope on the ease, and of that on the baseline's score.
 _PRIOR_SPREADS = np.array([1.0, 0.5, 2.5])
 _LEAST_DISPERSION = 0.02
 _LARGEST_BET = 0.9
-#: A margin of fewer standard errors than this is taken to be that large.
-ERRORS = 2.0
+# No bet aims at a margin of fewer standard deviations of the unseen scores' total than this.
+_USUAL_MARGIN = 5.0
 
 
 class Ease:
@@ -29,8 +30,9 @@ class Ease:
 
     def __init__(self, hints: Floats) -> None:
         self.typical = float(np.clip(hints.mean(), 0.01, 0.99))
-        self._sums = _CELLS_OF_A_HINT * hints + _CELLS_OF_THE_MEAN_HINT * self.typical
-        self._counts = np.full(hints.size, _CELLS_OF_A_HINT + _CELLS_OF_THE_MEAN_HINT)
+        cells = _CELLS_OF_A_HINT if np.ptp(hints) else _CELLS_OF_NO_HINT
+        self._sums = cells * hints + _CELLS_OF_THE_MEAN_HINT * self.typical
+        self._counts = np.full(hints.size, cells + _CELLS_OF_THE_MEAN_HINT)
         self._cells: dict[int, tuple[Floats, Bools]] = {}
 
     def learn(self, arm: int, scores: Floats, seen: Bools) -> None:
@@ -90,7 +92,7 @@ class Predictor:
         ease = _logit(self._ease.apart_from(self._arm)) - _logit(self._ease.typical)
         features = np.array([np.ones(ease.size), ease, *self._others])
         curvature = self._fit(features[:, ~unseen], scores[~unseen])
-        self.predictions = _expit(self._coefficients @ features)
+        self.predictions = np.clip(_expit(self._coefficients @ features), 1e-6, 1 - 1e-6)
         noise = self.predictions * (1 - self.predictions)
         squares = np.square(scores - self.predictions) @ ~unseen
         self._dispersion = min(max((squares + 0.5) / (noise @ ~unseen + 0.5), _LEAST_DISPERSION), 1)
@@ -105,19 +107,27 @@ class Predictor:
             self._dispersion * (self._weights @ unseen) * ((noise / self._weights) @ unseen)
         )
 
-    def aim(self, targets: Sequence[float], least_margin: float | None = None) -> None:
-        """Bet that the mean is above the first of `targets`, and that it is below the second.
+    def aim_at(self, low: float, high: float) -> None:
+        """Bet that the mean is above `low`, and that it is below `high`.
 
-        The bets suit the predicted lead over each target, or a `least_margin` in the totals.
+        A predicted lead is mostly noise at first, so it is drawn towards the usual margin.
         """
-        least = ERRORS * self.error if least_margin is None else least_margin
-        rooms = self._to_come, self.evidence.n_unseen - self._to_come
-        aims = []
-        for side, mean, room in zip((ABOVE, BELOW), targets, rooms, strict=True):
-            target = self.evidence.total_of(mean)
-            margin = min(max(side * (self.total - target), least), 0.9 * room)
+        usual = _USUAL_MARGIN * math.sqrt(self._variance / self.evidence.n_unseen)
+        trust = 1 / (1 + (self.error / (2 * usual)) ** 2)
+        leads = self.total - self.evidence.total_of(low), self.evidence.total_of(high) - self.total
+        self._stake([usual + trust * max(lead - usual, 0) for lead in leads])
+
+    def aim_within(self, tolerance: float) -> None:
+        """Bet that the mean is within `tolerance` of its prediction."""
+        self._stake([self.evidence.total_of(self.mean + tolerance) - self.total] * 2)
+
+    def _stake(self, margins: Sequence[float]) -> None:
+        """Place Kelly's bets for these margins in the total, above and below."""
+        rooms, aims = (self._to_come, self.evidence.n_unseen - self._to_come), []
+        for side, wanted, room in zip((ABOVE, BELOW), margins, rooms, strict=True):
+            margin = min(wanted, 0.9 * room)
             rate = margin / (self._variance + margin**2) if margin > 0 else 0
-            aims.append(Aim(target, rate, _LARGEST_BET))
+            aims.append(Aim(self.total - side * margin, rate, _LARGEST_BET))
         self.evidence.stake(self.predictions, aims)
 
     def _fit(self, features: Floats, scores: Floats) -> Floats:
