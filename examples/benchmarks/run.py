@@ -36,6 +36,7 @@ SEEDED = (
     "figures",
     "spread",
     "pruners",
+    "guided",
     "latency",
     "progress",
 )
@@ -56,6 +57,7 @@ TITLES = {
     "spread": "Skewed data under Spread",
     "progress": "Progress",
     "pruners": "Leaderboards",
+    "guided": "Guided runs",
     "latency": "A Study with many trials out",
     "overhead": "Overhead",
     "published_speed": "Speed of the published selectors",

@@ -250,6 +250,12 @@ def test_the_pruners_run(output_of):
     assert output_of("pruners").count("| a small field |") == 3
 
 
+def test_f_race_drops_a_clear_loser_and_the_guided_runs_run(load, output_of):
+    scores = np.repeat([[0.0], [1.0], [1.0]], 40, axis=1)
+    assert load("guided").f_race(scores, np.random.default_rng(0)) == (1, 5 + 2 * 40)
+    assert output_of("guided").count("| **guided, hints** |") == 3
+
+
 def test_small_problems_cover_every_question_and_end(load, output_of):
     output = output_of("endings")
     assert all(f"| {question} |" in output for question in load("small_problems").QUESTIONS)

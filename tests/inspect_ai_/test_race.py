@@ -27,6 +27,7 @@ from support import unwrapped
 
 import relpac
 import relpac.inspect_ai
+from relpac.selectors import Guided
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore:The logs cover different samples"),
@@ -528,3 +529,18 @@ def test_a_race_runs_inside_an_event_loop(run):
 
     result, arm, log = run(main)
     assert (result.certified, arm.mean, log.status) == (True, 1, "success")
+
+
+@pytest.mark.parametrize("by_id", [True, False])
+def test_guided_takes_scores_by_id_or_in_the_order_of_the_dataset(by_id):
+    task, models = quiz(12), {"old": model("old"), "new": model("new", lambda number: number % 3)}
+    known = {sample.id: float("nan") if sample.id in (3, 10) else 1.0 for sample in task.dataset}
+    known = dict(sorted(known.items())) if by_id else list(known.values())
+    method = Guided(hints=[0.5] * 12, known={"old": known})
+    result, logs = race(task, models, method=method)
+    assert (result.best, result.certified, result.method) == ("old", True, "guided")
+    assert sorted(sample.id for sample in logs["old"].samples) == [3, 10]
+    if not by_id:
+        task.dataset.shuffle()
+        with pytest.raises(relpac.ArgumentError, match="as a dict by id"):
+            race(task, models, method=method)

@@ -15,7 +15,7 @@ from relpac.cli import options, questions, statistics, values
 from relpac.cli.messages import InputError, note
 from relpac.cli.options import flag
 from relpac.cli.output import Output
-from relpac.cli.programs import flags
+from relpac.cli.programs import flags, hints
 from relpac.cli.programs.candidates import check_candidates, price_in
 from relpac.cli.programs.irace import runner as irace
 from relpac.cli.programs.measures import BY_METRIC, BY_WORD
@@ -23,7 +23,7 @@ from relpac.cli.programs.race import Lineup, race_scores
 from relpac.cli.programs.reading import SCORE, Reading, last_number
 from relpac.cli.timing.race import PrintsItself, race_times
 from relpac.goal import Goal
-from relpac.run import Options, find_method
+from relpac.run import Options, find_method, is_guided
 from relpac.statistics import Statistic
 from relpac.tables.files.table import FileLayout
 
@@ -113,6 +113,8 @@ class Scoring:
     flag("--method NAME", "See relpac methods.  [default: betting]", default="betting"),
     flag("--paired", "Give all candidates the same seeds. --instances implies it."),
     flag("--deterministic", "Find the winner of one full pass over the instances."),
+    flag("--hints FILE", "For --method guided: a table of earlier candidates' scores."),
+    flag("--known FILE", "For --method guided: a table of these candidates' exact scores."),
     flag("-j --jobs N", "Commands at once; -1 is one a core.", type=values.jobs, default=1),
 )
 @options.layout
@@ -163,6 +165,11 @@ def run(
     unassumed = assume is None and method.needs_assumption and question.needs_assumption(statistic)
     if unassumed and reading.measure is None:
         raise options.no_assumption()
+    if is_guided(method) and reading.measure is not None:
+        raise InputError(
+            "--method guided needs a fixed score for each instance, and what relpac measures "
+            "drifts with the machine. Leave --method out."
+        )
     if warmup is not None and reading.measure is None:
         raise InputError(
             "--warmup is a setting of --measure time, cpu or memory. Add that, or leave it out."
@@ -176,6 +183,8 @@ def run(
         instances = programs.read_instances(layout)
     fewest = 1 if question.limits else 2
     check_candidates(candidates, fewest=fewest, with_instances=instances is not None)
+    tables = arguments.pop("hints"), arguments.pop("known")
+    arguments["method"] = hints.applied(method, *tables, candidates, instances, layout)
     price_of = functools.partial(price_in, candidates, question.price_by)
     settings = Options(
         **attrs.asdict(goal),

@@ -22,10 +22,12 @@ from relpac.inspect_ai._candidates import CandidateTask, candidates_of, paired, 
 from relpac.inspect_ai._feed import Feed
 from relpac.inspect_ai._figures import headline_score, scorer_names
 from relpac.inspect_ai._groups import Grouping
+from relpac.inspect_ai._hints import for_keys
 from relpac.inspect_ai._identity import arm_for
 from relpac.inspect_ai._loop import outside_any_loop
 from relpac.inspect_ai._measuring import Meter
 from relpac.messages import message_of, topic_of
+from relpac.protocol import Selector
 from relpac.questions import Want, assumptions_in, has_only_limits, limits_of, tolerances_of
 from relpac.results.records import Selection
 from relpac.run import Framing, OnError, Options, RestartableRun, make_plan, read_labels
@@ -56,6 +58,7 @@ def race(
     minimize: bool = False,
     bounds: tuple[float, float] | None = None,
     assume: Assumption | None = None,
+    method: str | Selector = "betting",
     want: Want | None = None,
     metric: str | None = None,
     statistic: Statistic | None = None,
@@ -73,7 +76,7 @@ def race(
 ) -> tuple[Selection, dict[Hashable, EvalLog]]:
     """Pick the candidate with the best mean score on a dataset, running few of its samples.
 
-    All candidates meet the samples in the same random order. The arguments not listed here are
+    By default, all candidates meet the samples in one order. The arguments not listed here are
     those of `relpac.select`; a sample is one of the dataset's, with all its epochs. Its score is
     reduced and read as in `inspect_ai.eval`. If the task's metric is neither the mean of those
     scores nor the mean of their groups' means, the result has a caveat.
@@ -87,6 +90,9 @@ def race(
         None for each task's own; several give a candidate for each pair (task, model).
     bounds, assume
         The assumption about the compared metric. By default it lies in [0, 1].
+    method
+        As in `relpac.select`. The hints and known scores of `relpac.selectors.Guided` go by the
+        samples' ids, or are in the order of the first task's dataset.
     metric
         The metric to compare, which by default is the task's headline or its only scorer. Give a
         scorer's name, or "scorer.key" for one that gives a dict. For usage, give "tokens",
@@ -184,8 +190,9 @@ def _open_on(
     eval_args: Mapping[str, Any],
 ) -> _Race:
     """Return the race of the tasks' own figures or, if a mean over groups is refused, of means."""
-    options = Options.among({**arguments, "instances": instances})
     keys = [key for key, _ in instances]
+    method = for_keys(arguments["method"], next(iter(candidates.values())), keys)
+    options = Options.among({**arguments, "instances": instances, "method": method})
     own, plain = (Grouping(candidates, keys, by_task) for by_task in (True, False))
     try:
         return _open_as(candidates, own.applied(options), own, eval_args)

@@ -5,7 +5,8 @@ The layers above use only the names here.
 
 from relpac.proofs.differences import PairedDifferences
 from relpac.run.arguments.arms import assumptions_of, named_arms
-from relpac.run.arguments.options import OnError, Options, find_method, methods_by_name
+from relpac.run.arguments.guidance import by_position
+from relpac.run.arguments.options import OnError, Options, find_method, is_guided, methods_by_name
 from relpac.run.arguments.plan import Framing, Plan, make_plan
 from relpac.run.arguments.wants import is_plain_best
 from relpac.run.cells.allowed import AllowedValues
@@ -43,6 +44,7 @@ __all__ = [
     "Slices",
     "Trial",
     "assumptions_of",
+    "by_position",
     "digest_of_data",
     "draw_practice_round",
     "drive",
@@ -51,6 +53,7 @@ __all__ = [
     "find_method",
     "index_of_stream",
     "integer_seed",
+    "is_guided",
     "is_plain_best",
     "make_plan",
     "methods_by_name",

@@ -64,6 +64,8 @@ def test_an_instance_that_a_table_never_scored_gets_the_average_hint():
 
 
 GATE = relpac.NoWorse("new", than="old")
+WHOLE = {"known": {"old": AVERAGE}}
+COST = relpac.Tolerance(minimize=True, atol=0.1, bounds=(0, 1))
 
 
 @pytest.mark.parametrize(
@@ -85,7 +87,7 @@ GATE = relpac.NoWorse("new", than="old")
         ({"hints": FRAME.rename(index={"task 3": "task 4"})}, {}, "comes twice"),
         ({"hints": dict(enumerate(AVERAGE))}, {}, "other instances"),
         ({"hints": pd.Series(AVERAGE)}, {"instances": range(11, -1, -1)}, "in another order"),
-        ({"known": {"olde": AVERAGE}}, {}, "'olde', which is no candidate"),
+        ({"known": {"olde": AVERAGE}}, {}, "'olde' is of no candidate"),
         ({"known": AVERAGE}, {}, "must map candidates' names"),
         ({"known": {"old": AVERAGE[1:]}}, {}, "known for 'old' has 11 scores"),
         ({"known": {"old": AVERAGE - 1}}, {}, "outside the bounds"),
@@ -93,6 +95,19 @@ GATE = relpac.NoWorse("new", than="old")
         ({"known": {"old": [np.nan, *AVERAGE[1:]]}}, {"want": GATE}, "1 of those of 'old'"),
         ({}, {"want": relpac.Top(2)}, "not want=Top. Method 'betting' can"),
         ({}, {"want": relpac.Best(subject_to=relpac.AtLeast(0.5))}, "not want=Best"),
+        ({}, {"statistic": relpac.Quantile(0.5)}, "takes no statistic="),
+        ({}, {"statistic": relpac.Mean(weights=range(1, 13))}, "takes no statistic="),
+        (WHOLE, {"want": GATE, "statistic": relpac.Quantile(0.5)}, "takes no statistic="),
+        (
+            WHOLE,
+            {"want": relpac.NoWorse("new", "old", slices=["a", "b"] * 6)},
+            "no metrics or slices",
+        ),
+        (
+            WHOLE,
+            {"want": relpac.NoWorse("new", "old", metrics={"cost": COST})},
+            "no metrics or slices",
+        ),
         ({}, {"on_error": "drop"}, "cannot drop candidates"),
         ({}, {"deterministic": False}, "needs instances and deterministic=True"),
         ({}, {"bounds": None, "assume": relpac.Normal()}, "needs bounds"),

@@ -229,3 +229,14 @@ def test_pictures_speak_of_predictions_and_show_a_known_baseline():
         0,
         result.arms["new"].mean - MEANS[5],
     ]
+
+
+def test_a_costly_default_race_on_a_large_benchmark_mentions_the_method():
+    def mentions(scores, **options):
+        return "the method 'guided'" in unwrapped(race(scores, **{"method": "betting"} | options))
+
+    close, _ = benchmark(8, 200, spread=0.3)
+    assert mentions(close, rtol=0.01)
+    assert not mentions(close, rtol=0.3)
+    assert not mentions(close[:4], rtol=0.01)
+    assert not mentions(close, rtol=0.01, method="guided")

@@ -1,9 +1,12 @@
 """From the user's `Guided` to the method that runs, with its hints matched to the instances."""
 
+from __future__ import annotations
+
+import functools
 import hashlib
 import reprlib
-from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -19,15 +22,26 @@ from relpac.run.arguments import wants
 from relpac.run.arguments.options import Options
 from relpac.run.cells.allowed import AllowedValues
 from relpac.run.cells.instances import TableRows, Weighting, count_instances, rows_of
-from relpac.selectors.guided import Guide, Guided, GuidedEstimate, GuidedGate, GuidedRace
 
-_BY_POSITION = "To match the scores by position, give them as a plain array."
+if TYPE_CHECKING:
+    from relpac.selectors import Guided
+
+_BY_POSITION = Message("[ To match the scores by position, give them as `a plain array`.]")
+
+
+class _Instances(NamedTuple):
+    """How many instances there are, and a function for each list of labels by which they go."""
+
+    size: int
+    namings: Callable[[], Sequence[list[Any]]]
 
 
 def guided_method(
     given: Guided, options: Options, problem: Problem, names: list[Hashable], *, selecting: bool
 ) -> tuple[Method, Weighting]:
     """Return the method that answers `options.want`, and how the arms' orders are to be drawn."""
+    from relpac.selectors.guided import Guide, GuidedEstimate, GuidedGate, GuidedRace
+
     given.check(problem)
     racing = selecting and wants.is_plain_best(options.want)
     if selecting and not racing and not isinstance(options.want, NoWorse):
@@ -40,14 +54,16 @@ def guided_method(
     sign, (lows, highs) = -1 if problem.negated else 1, problem.bounds()
     allowed = [AllowedValues(*sorted(sign * ends)) for ends in np.array([lows, highs]).T]
     bounds = Bounded(float(lows.min()), float(highs.max()))
-    hints = np.full(count_instances(options.instances), sign * (bounds.low + bounds.high) / 2)
+    namings = functools.cache(lambda: _namings(options.instances))
+    instances = _Instances(count_instances(options.instances), namings)
+    hints = np.full(instances.size, sign * (bounds.low + bounds.high) / 2)
     if given.hints is not None:
         widest = AllowedValues(*sorted([sign * bounds.low, sign * bounds.high]))
-        hints = _hints(given.hints, options.instances, widest)
-    known = {
-        arm: _scores(scores, options.instances, allowed[arm], _known_of(names[arm], selecting))
-        for arm, scores in _by_arm(given.known, names, selecting=selecting).items()
-    }
+        hints = _hints(given.hints, instances, widest)
+    known = {}
+    for arm, column in _by_arm(given.known, names, selecting=selecting).items():
+        subject = _known_of(names[arm] if selecting else None)
+        known[arm] = _within(allowed[arm], _column(column, instances, subject), subject)
     known = {arm: scores for arm, scores in known.items() if not np.isnan(scores).all()}
     signed = {arm: sign * scores for arm, scores in known.items()}
     guide = Guide(bounds, sign * hints, signed, both_sides=not racing)
@@ -74,22 +90,32 @@ def guided_method(
     return GuidedGate(guide, new, old), weighting
 
 
-def by_position(given: Guided, instances: Any, positions: Sequence[int]) -> Guided:
-    """Return `given`, whose scores are of `instances`, for a run on those at `positions`."""
+def by_position(given: Guided, namings: Sequence[list[Any]], positions: Sequence[int]) -> Guided:
+    """Return `given` with plain arrays, for a front end whose users know instances by other names.
 
-    def moved(scores: Any, subject: str) -> Floats:
-        return _column(scores, instances, subject)[list(positions)]
-
+    Each of `namings` has a label for each instance. The run has the instances at `positions`.
+    """
+    instances, places = _Instances(len(positions), lambda: namings), list(positions)
     hints, known = given.hints, given.known
-    if hints is not None:
-        hints = _hints(hints, instances, AllowedValues())[list(positions)]
-    if isinstance(known, Mapping):
-        known = {name: moved(each, _known_of(name, True)) for name, each in known.items()}
+    if hints is not None and _is_table(hints):
+        hints = {name: each[places] for name, each in _earlier_scores(hints, instances).items()}
+    elif hints is not None:
+        hints = _column(hints, instances, _hints_of(None))[places]
+    if (columns := _named_columns(known)) is not None:
+        known = {
+            name: _column(each, instances, _known_of(name))[places]
+            for name, each in columns.items()
+        }
     return attrs.evolve(given, hints=hints, known=known)
 
 
-def _known_of(name: Hashable, selecting: bool) -> str:
-    return Message("`known` for {name!r}", name=name) if selecting else Message("`known`")
+def _hints_of(name: Hashable) -> str:
+    return Message("`hints`") if name is None else Message("`hints` for {name!r}", name=name)
+
+
+def _known_of(name: Hashable) -> str:
+    shown = str(name) if isinstance(name, Params) else name
+    return Message("`known`") if name is None else Message("`known` for {name!r}", name=shown)
 
 
 def _by_arm(known: Any, names: list[Hashable], *, selecting: bool) -> dict[int, Any]:
@@ -111,32 +137,23 @@ def _by_arm(known: Any, names: list[Hashable], *, selecting: bool) -> dict[int, 
             cure = Message("Give the scores of other candidates as `hints`.")
             if not selecting:
                 cure = "For an estimate, give the sampler's own scores alone. " + cure
-            shown = str(name) if isinstance(name, Params) else name
-            raise ArgumentError(
-                Message("`known` names {name!r}, which is no candidate. ", name=shown) + cure
-            )
+            raise ArgumentError(_known_of(name) + " is of no candidate in this run. " + cure)
     return {arms[name]: scores for name, scores in columns.items()}
 
 
-def _hints(hints: Any, instances: Any, allowed: AllowedValues) -> Floats:
+def _hints(hints: Any, instances: _Instances, allowed: AllowedValues) -> Floats:
     """Return an expected score for each instance. A table may have gaps, and is averaged."""
-    subject = Message("`hints`")
+    subject = _hints_of(None)
     if not _is_table(hints):
-        scores = _scores(hints, instances, allowed, subject)
+        scores = _within(allowed, _column(hints, instances, subject), subject)
         if (lacking := np.isnan(scores)).any():
             raise ArgumentError(
                 subject + f" has no number for the instance at position {lacking.argmax()}. "
                 "Give it one, such as the average hint."
             )
         return scores
-    if (columns := _named_columns(hints)) is None:
-        columns = dict(enumerate(_by_candidate(_numbers(hints, subject), instances)))
-    table = np.array(
-        [
-            _scores(each, instances, allowed, subject + f" for {name!r}")
-            for name, each in columns.items()
-        ]
-    )
+    columns = _earlier_scores(hints, instances).items()
+    table = np.array([_within(allowed, each, _hints_of(name)) for name, each in columns])
     if not (counts := (~np.isnan(table)).sum(axis=0)).any():
         raise ArgumentError(subject + " holds no score. Give some, or leave it out.")
     # Sorted, so that the order of the columns cannot move the average by a rounding.
@@ -146,19 +163,21 @@ def _hints(hints: Any, instances: Any, allowed: AllowedValues) -> Floats:
     return averages
 
 
-def _by_candidate(table: Floats, instances: Any) -> Floats:
-    """Return a bare table with a row for each earlier candidate, whichever way it came."""
-    count = count_instances(instances)
-    if table.ndim != 2 or table.shape.count(count) != 1:
+def _earlier_scores(table: Any, instances: _Instances) -> dict[Hashable, Floats]:
+    """Return each earlier candidate's scores. An array may have the instances on either axis."""
+    if (columns := _named_columns(table)) is not None:
+        return {name: _column(each, instances, _hints_of(name)) for name, each in columns.items()}
+    scores = _numbers(table, _hints_of(None))
+    if scores.ndim != 2 or scores.shape.count(instances.size) != 1:
         raise ArgumentError(
             Message(
                 "`hints` has the shape {shape}, and there are {count:,} instances. Give a table "
                 "in which just one side has that length, or one expected score for each instance.",
-                shape=table.shape,
-                count=count,
+                shape=scores.shape,
+                count=instances.size,
             )
         )
-    return table if table.shape[1] == count else table.T
+    return dict(enumerate(scores if scores.shape[1] == instances.size else scores.T))
 
 
 def _is_table(scores: Any) -> bool:
@@ -178,9 +197,8 @@ def _named_columns(table: Any) -> dict[Hashable, Any] | None:
     return dict(table.items()) if rows is not None or isinstance(table, Mapping) else None
 
 
-def _scores(given: Any, instances: Any, allowed: AllowedValues, subject: str) -> Floats:
-    """Return a score or NaN for each instance, or refuse one that is not `allowed`."""
-    scores = _column(given, instances, subject)
+def _within(allowed: AllowedValues, scores: Floats, subject: str) -> Floats:
+    """Return scores or NaNs in one spelling for a digest, or refuse one that is not `allowed`."""
     if (outside := allowed.outside(scores) | np.isinf(scores)).any():
         raise ArgumentError(
             subject + f" has {scores[outside][0]:.15g}, which is outside the bounds {allowed}. "
@@ -189,11 +207,11 @@ def _scores(given: Any, instances: Any, allowed: AllowedValues, subject: str) ->
     return np.where(np.isnan(scores), np.nan, np.clip(scores, *allowed) + 0.0)
 
 
-def _column(given: Any, instances: Any, subject: str) -> Floats:
+def _column(given: Any, instances: _Instances, subject: str) -> Floats:
     """Return one number for each instance, matched by label if `given` has labels."""
     labels = list(given) if isinstance(given, Mapping) else _index_of(given)
     scores = _numbers(list(given.values()) if isinstance(given, Mapping) else given, subject)
-    if scores.shape != (count := count_instances(instances),):
+    if scores.shape != (count := instances.size,):
         found = f"{scores.size:,} scores" if scores.ndim == 1 else f"the shape {scores.shape}"
         raise ArgumentError(
             subject + f" has {found}, and there are {count:,} instances. Give one for each."
@@ -203,9 +221,11 @@ def _column(given: Any, instances: Any, subject: str) -> Floats:
     return scores[_places(labels, instances, subject, named=isinstance(given, Mapping))]
 
 
-def _places(labels: list[Any], instances: Any, subject: str, *, named: bool) -> Sequence[int]:
+def _places(
+    labels: list[Any], instances: _Instances, subject: str, *, named: bool
+) -> Sequence[int]:
     """Return where each instance stands among `labels`. Unless `named`, 0, 1, ... name nothing."""
-    numbered, namings = not named and labels == list(range(len(labels))), _namings(instances)
+    numbered, namings = not named and labels == list(range(len(labels))), instances.namings()
     places = {label: at for at, label in enumerate(labels)}
     if labels in namings:
         return range(len(labels))
@@ -213,7 +233,7 @@ def _places(labels: list[Any], instances: Any, subject: str, *, named: bool) -> 
     if numbered and matching is not None:
         raise ArgumentError(
             subject + " is numbered from 0, and the instances have those numbers in another "
-            f"order. To match the scores by number, give them as a dict. {_BY_POSITION}"
+            "order. To match the scores by number, give them as a dict." + _BY_POSITION
         )
     if numbered:
         return range(len(labels))
@@ -224,7 +244,7 @@ def _places(labels: list[Any], instances: Any, subject: str, *, named: bool) -> 
     why = "a label comes twice" if stray is None else f"none is {reprlib.repr(stray)}"
     raise ArgumentError(
         subject + f" is for other instances than the run's: {why}. Label each score with its "
-        f"instance. {_BY_POSITION}"
+        "instance." + _BY_POSITION
     )
 
 

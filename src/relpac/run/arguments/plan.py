@@ -23,6 +23,7 @@ from relpac.run.arguments import wants
 from relpac.run.arguments.arms import assumptions_of, check_sampler, named_arms
 from relpac.run.arguments.figures import Figure, on_logarithms, weighted
 from relpac.run.arguments.gates import plan_of_parts
+from relpac.run.arguments.guidance import guided_method
 from relpac.run.arguments.options import Options, find_method, is_guided
 from relpac.run.cells.instances import InstanceOrder, Weighting, count_instances
 from relpac.run.cells.readings import Reading
@@ -309,9 +310,9 @@ def make_plan(
         may_drop=options.on_error == "drop" or rejecting,
     )
     weighting = None
-    if is_guided(rule) and own.named is None:
-        from relpac.run.arguments.guidance import guided_method
-
+    if is_guided(rule):
+        if own.named is not None:
+            rule.refuse(Message("is about the plain mean, so it takes no `statistic=`"))
         rule, weighting = guided_method(rule, options, problem, list(named), selecting=selecting)
         asked = None if plain else options.want._asked(list(named))
         problem = attrs.evolve(problem, paired=False)  # the arms share instances, but no rows
