@@ -17,6 +17,8 @@ from relpac._support.arrays import Floats, Interval
 
 #: Stands for infinity among the values of a figure, so that arithmetic on it stays finite.
 ENDLESS = 1e150
+#: What a result says was assumed of a figure that needs no assumption.
+NO_ASSUMPTION = "nothing about the samples' distribution"
 # A stake is kept above this share of a typical numerator, so that rounding cannot pass for a gain.
 _LEAST_STAKE = 1e-6
 
@@ -100,7 +102,7 @@ class QuantileAssets(Assets):
         return np.unique(rows)
 
     def __str__(self) -> str:
-        return "samples are independent draws"
+        return NO_ASSUMPTION
 
 
 class Corner(NamedTuple):

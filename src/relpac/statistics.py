@@ -16,7 +16,7 @@ import numpy as np
 
 from relpac._support import checks
 from relpac._support.arrays import Bools, Floats
-from relpac.assets import Corner, QuantileAssets, RatioAssets
+from relpac.assets import NO_ASSUMPTION, Corner, QuantileAssets, RatioAssets
 from relpac.assumptions import Assumption, Bounded, Normal, stated
 from relpac.errors import ArgumentError, ArgumentTypeError
 from relpac.messages import Message
@@ -311,8 +311,7 @@ class F1(Statistic):
         return None, None
 
     def _laws(self, assumed: Sequence[Assumptions]) -> Assumptions:
-        words = "samples are independent draws"
-        return (RatioAssets(Corner(0, 0.5), Corner(1, 1), words),) * len(assumed)
+        return (RatioAssets(Corner(0, 0.5), Corner(1, 1), NO_ASSUMPTION),) * len(assumed)
 
     def _breaches(self, *metrics: Floats) -> tuple[Bools, str]:
         cure = "F1 needs 0 or 1 for both. Return whether each is the positive class."

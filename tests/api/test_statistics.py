@@ -9,11 +9,12 @@ import attrs
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from scipy import optimize
 from support import bernoulli, exceeds, gaussian, uniform, unwrapped
 
 import relpac
-from relpac import F1, Arm, AtLeast, AtMost, GeometricMean, Mean, Quantile, Ratio
+from relpac import F1, Arm, AtLeast, AtMost, GeometricMean, Mean, Quantile, Ratio, plot
 from relpac.assets import Assets
 from relpac.run import Options, make_plan
 from relpac.statistics import Named, Statistic
@@ -189,6 +190,12 @@ def test_workers_journals_and_pickles_change_nothing(figure, tmp_path):
     assert list(plain.to_frame()["value"]) == [arm.value for arm in plain.arms.values()]
 
 
+@pytest.mark.parametrize("figure", ["p80", "F1"])
+def test_a_picture_names_the_figure_on_its_axis(figure):
+    ax = plot.intervals(race(figure), Figure().add_subplot())
+    assert {"p80": "p80 score, minus that", "F1": "  F1, minus that"}[figure] in ax.get_xlabel()
+
+
 def test_the_history_has_the_figure_beside_the_mean(tmp_path):
     result = race("p80", history=True, journal=tmp_path / "j")
     assert result.history[-1].values == tuple(arm.value for arm in result.arms.values())
@@ -269,6 +276,7 @@ LIMIT = AtMost(1, rtol=0.1, bounds=(0, 2))
         ({"statistic": COST, "assume": relpac.Spread(1)}, "max_ratio"),
         ({"statistic": COST, "bounds": (-1, 1)}, "from 0 up"),
         ({"statistic": GeometricMean(), "bounds": (0, 1)}, "above 0"),
+        ({"statistic": GeometricMean(), "assume": relpac.Normal(), "on_error": 0}, "a score too"),
         ({"statistic": GeometricMean(), "bounds": (1, 2), "atol": 1}, "no atol"),
         ({"statistic": Mean(weights=[1, 2]), "instances": [1], "bounds": (0, 1)}, "has 2 entries"),
         ({"statistic": Mean(weights=[-1]), "instances": [1], "bounds": (0, 1)}, "0 or more"),

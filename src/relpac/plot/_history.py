@@ -74,7 +74,7 @@ def race(
     quantity = _style.quantity_of(description, result.metric, label, unit)
     ax = _style.prepared(ax, RACE_HEIGHT)
     spent = _style.samples_axis(ax, result)
-    axis_label = drawable(quantity.on_axis(f"{word} {statistic.noun} of {quantity.name}"))
+    axis_label = drawable(quantity.on_axis(f"{word} {statistic.of(quantity, ' of ')}"))
     if better := description.better_side():
         axis_label += f"\n{better} is better"
     ax.set_ylabel(axis_label, **LITERAL)
@@ -247,7 +247,9 @@ def gap(
         _text.write_excuse(ax, excuse)
         _text.write_above(ax, ["No gap to draw"], [])
         return ax
-    ax.set_ylabel(drawable(quantity.on_axis(f"gap in {quantity.name}")), **LITERAL)
+    ax.set_ylabel(
+        drawable(quantity.on_axis(f"gap in {description.statistic.on_axis(quantity)}")), **LITERAL
+    )
     caption, target = description.gap_caption(), description.tolerance_size()
     gaps = np.array([point.gap for point in result.history])
     if result.certified:

@@ -9,6 +9,7 @@ from relpac._support.arrays import Interval
 from relpac.names import short_name
 from relpac.questions import AskedLimit
 from relpac.results.fields import ArmSummary, Checkpoint, ResultFields
+from relpac.results.terms import Quantity
 from relpac.statistics import Named
 
 
@@ -47,6 +48,16 @@ class Statistic:
     @property
     def everyday_noun(self) -> str:
         return "average" if self.named is None else f"sample {self.noun}"
+
+    def of(self, quantity: Quantity, joined_by: str = " ") -> str:
+        """Return its name for samples that measure `quantity`, as in "mean wait" or "F1"."""
+        if self.named is not None and self.named.metrics:
+            return self.noun if quantity.name == Quantity().name else quantity.name
+        return f"{self.noun}{joined_by}{quantity.name}"
+
+    def on_axis(self, quantity: Quantity) -> str:
+        """Return what an axis of it shows. The plain mean goes without saying."""
+        return quantity.name if self.named is None else self.of(quantity)
 
     def value(self, arm: ArmSummary) -> float:
         """Return the figure of a candidate's samples, or NaN if it has none."""

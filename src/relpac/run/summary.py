@@ -252,7 +252,7 @@ class Summariser:
                 n_samples=evidence.stats.count,
                 mean=mean,
                 std=std,
-                value=figure.named and _sample_value(plan, 0, arm, evidence),
+                value=_sample_value(plan, 0, arm, evidence) if figure.named else None,
                 interval=Lazy(lambda: figure.shown_interval(_signed(interval(), sign), arm)),
                 state=state if arm not in chosen else "best" if why is None else "chosen",
                 reason=reason,

@@ -11,7 +11,7 @@ from sklearn.base import BaseEstimator, is_regressor
 
 from relpac._support.arrays import Floats, Ints
 from relpac._support.quoting import listed, nearest
-from relpac.assets import Corner, RatioAssets
+from relpac.assets import NO_ASSUMPTION, Corner, RatioAssets
 from relpac.errors import ArgumentError
 from relpac.questions import Want, has_only_limits, keys_of, tolerances_of, with_statistics
 from relpac.statistics import F1, Assumptions, Mean, Named, Ratio, Statistic
@@ -35,8 +35,7 @@ class _Rate(Ratio):
 
     def _laws(self, assumed: Sequence[Assumptions]) -> Assumptions:
         # Its bounds hold by construction, so the user is told of no more than for F1.
-        words = "samples are independent draws"
-        return (RatioAssets(Corner(0, 1), Corner(1, 1), words),) * len(assumed)
+        return (RatioAssets(Corner(0, 1), Corner(1, 1), NO_ASSUMPTION),) * len(assumed)
 
 
 class _BalancedAccuracy(Mean):

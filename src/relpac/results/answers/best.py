@@ -238,7 +238,9 @@ class BestWithinLimits(LimitsDescription, ComparingDescription, kind="best", wit
         if result.certified:
             miss += ": the claim may not cover these"
         proved = self._none_beats(whom, quantity, f" that {meets}")
-        left_out = f"Left out on {self._the_limits()}, whatever their {quantity.name}"
+        left_out = (
+            f"Left out on {self._the_limits()}, whatever their {self.statistic.on_axis(quantity)}"
+        )
         groups = [
             self._answer_group(self.word, [self._entry(best, best)]),
             self._held_group(f"Rivals: {proved}", clear, quantity),

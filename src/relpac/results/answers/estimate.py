@@ -99,7 +99,7 @@ class EstimateDescription(Description[EstimateFields]):
                     heading, "other", [Entry(f"{self.value_word} {noun}", own, own, arm.n_samples)]
                 )
             )
-        axis_label = quantity.on_axis(f"{noun} {quantity.name}")
+        axis_label = quantity.on_axis(statistic.of(quantity))
         return Chart(statistic, groups, axis_label, notes=self.notes())
 
     def race_zone(self, quantity: Quantity) -> Zone:

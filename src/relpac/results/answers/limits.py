@@ -140,8 +140,8 @@ class LimitsDescription(SelectionDescription):
         return Chart(
             statistic,
             self._groups(LimitAxis(self, statistic, quantity)),
-            quantity.on_axis(quantity.name),
-            title=f"The limit on {quantity.name}",
+            quantity.on_axis(statistic.on_axis(quantity)),
+            title=f"The limit on {statistic.on_axis(quantity)}",
             measured=quantity.name if statistic.metric else "",
             prices=self.prices,
         )
@@ -163,7 +163,7 @@ class LimitsDescription(SelectionDescription):
 
     def race_zone(self, quantity: Quantity) -> Zone | None:
         for limit in self.asked.limits:
-            if limit.metric == self.result.metric:
+            if (limit.metric, limit.statistic) == (self.result.metric, self.statistic.named):
                 return Zone((limit.near, limit.far), "the limit, give or take its margin")
         return None
 
@@ -180,7 +180,7 @@ class LimitAxis:
         assert statistic.limit is not None
         self._description, self._statistic, self._quantity = description, statistic, quantity
         self.limit = description.asked.limits[statistic.limit]
-        self.true_value = f"true {self._statistic.noun} {quantity.name}"
+        self.true_value = f"true {statistic.of(quantity)}"
         self.near = quantity.amount(near_edge(self.limit))
         self.far = quantity.amount(far_edge(self.limit))
 

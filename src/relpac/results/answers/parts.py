@@ -183,7 +183,7 @@ class PartByPart(PassOrFail, kind=AskedGate.KIND):
         ]
         tolerance = self._tolerances[metric]
         left, right = ("better", "worse") if tolerance.minimize else ("worse", "better")
-        label = quantity.on_axis(f"{quantity.name}, minus that of the baseline")
+        label = quantity.on_axis(f"{statistic.on_axis(quantity)}, minus that of the baseline")
         return Chart(
             statistic,
             groups,

@@ -344,7 +344,8 @@ class ComparingDescription(SelectionDescription):
             for name, arm in self.result.arms.items()
         ]
         groups = [Group("Nothing is proved", "other", entries)]
-        return Chart(statistic, groups, quantity.on_axis(quantity.name), prices=self.prices)
+        label = quantity.on_axis(statistic.on_axis(quantity))
+        return Chart(statistic, groups, label, prices=self.prices)
 
     def _entry(self, name: Hashable, reference: Hashable) -> Entry:
         """Return a candidate at its difference from `reference`."""
@@ -397,7 +398,7 @@ class ComparingDescription(SelectionDescription):
     ) -> Chart:
         """Return the chart of `groups`, whose positions are differences from `against`."""
         left, right = ("worse", "better") if self.sign > 0 else ("better", "worse")
-        label = quantity.on_axis(f"{quantity.name}, minus that of {against}")
+        label = quantity.on_axis(f"{self.statistic.on_axis(quantity)}, minus that of {against}")
         notes = [*notes, *self.notes()]
         first = self.result.ranking()[0]
         if self.is_paired(first, first):

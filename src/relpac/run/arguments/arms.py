@@ -9,6 +9,7 @@ from relpac._support.laws import KnownLaw
 from relpac.arm import Arm
 from relpac.assumptions import CHOICES, Assumption, Normal
 from relpac.errors import ArgumentError, ArgumentTypeError
+from relpac.messages import Message
 
 
 def named_arms(arms: Any, *, sampled: bool) -> dict[Hashable, Arm]:
@@ -103,6 +104,7 @@ def assumptions_of(
             raise ArgumentError(
                 f"Candidate {name!r} has no assumption, and without one no number of samples can "
                 f"bound a mean. Give one of these, to the run or to each Arm:\n{CHOICES}"
+                + Message("[\nA quantile, such as `statistic=Quantile(0.5)`, needs none.]")
             )
         found.append(assumption)
     normal = [isinstance(assumption, Normal) for assumption in found]

@@ -1,10 +1,11 @@
 """The plan of a run: its arms, its method and the problem that the method is set."""
 
 import functools
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Generic, Literal, Self, overload
 
 import attrs
+import numpy as np
 
 from relpac._support.arrays import Floats, Ints
 from relpac.arm import Arm
@@ -356,7 +357,7 @@ def _figures(options: Options, arms: Mapping[Hashable, Arm], rule: Method) -> tu
     own = limited[0] if only_limits else Figure.of(options.statistic, options.metric, assumptions)
     for figure in (own, *limited):
         if options.penalty is not None and figure.metrics == (options.metric,):
-            _check_penalty(options.penalty, dict(zip(arms, figure.first_assumed, strict=True)))
+            _check_penalty(options.penalty, figure, arms)
     lengths = getattr(rule, "lengths", None)
     return weighted(
         [own, *limited], list(arms), options.instances, lengths, one_pass=options.deterministic
@@ -391,9 +392,11 @@ def _budget(budget: int | None, n_arms: int) -> int | None:
     return budget
 
 
-def _check_penalty(penalty: float, assumptions: Mapping[Hashable, Assumption | None]) -> None:
+def _check_penalty(penalty: float, figure: Figure, names: Iterable[Hashable]) -> None:
     subject = Message("The penalty `on_error={penalty:g}`", penalty=penalty)
-    for name, assumption in assumptions.items():
+    if (found := figure.statistic._breaches(np.array([penalty]))) and found[0].any():
+        raise ArgumentError(subject + " is a score too, and " + found[1])
+    for name, assumption in zip(names, figure.first_assumed, strict=True):
         if isinstance(assumption, Bounded) and not assumption.low <= penalty <= assumption.high:
             raise ArgumentError(
                 subject + f" is outside the bounds of candidate {name!r}, whose {assumption}. "

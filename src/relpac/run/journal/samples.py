@@ -179,7 +179,11 @@ def metrics_from(
 
 
 def _written(stated: Any) -> list[Any] | None:
-    return None if stated is None else [type(stated).__name__, attrs.asdict(stated)]
+    if stated is None:
+        return None
+    # A front end may give a statistic another name, through a subclass.
+    kind = next(each for each in type(stated).__mro__ if each in _KINDS.values())
+    return [kind.__name__, {name: getattr(stated, name) for name in attrs.fields_dict(kind)}]
 
 
 def _read(written: list[Any] | None) -> Any:

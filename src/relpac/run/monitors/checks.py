@@ -540,6 +540,11 @@ def one_pass_advice(engine: Engine) -> str | None:
         return None
     if (_n_exact_repeats(engine, range(len(plan.arms))) or 0) < _FEWEST_REPEATS:
         return None
+    if plan.figures[0].has_assets:
+        return Message(
+            "[ No instance gave a candidate two different scores. If none can, then "
+            "`deterministic=True` needs at most one pass.]"
+        )
     return Message(
         "[ No instance gave a candidate two different scores. If none can, then "
         "`deterministic=True` with `bounds=(low, high)`, however wide, needs at most one pass.]"
