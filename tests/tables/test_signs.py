@@ -254,6 +254,15 @@ def test_totals_of_unequal_batches_draw_a_caveat():
     assert relpac.judge(ROWS.assign(iters=calls), **LONG, **GOAL).caveats == ()
 
 
+@pytest.mark.parametrize(("usual", "odd"), [(None, "no device"), (False, True), ("ok", "crash")])
+def test_failed_runs_that_score_zero_do_not_win_in_silence(usual, odd):
+    failed = (ROWS.model == "new") & (ROWS.index % 3 == 0)
+    table = ROWS.assign(acc=ROWS.acc.mask(failed, 0), x=[odd if f else usual for f in failed])
+    (caveat,) = relpac.judge(table, **LONG, minimize=True, bounds=(0, 1)).caveats
+    assert "row 30, column 'x'" in caveat
+    assert relpac.judge(table, **LONG, bounds=(0, 1)).caveats == ()
+
+
 def test_words_are_scores_only_where_there_are_no_numbers(invoke):
     words = (WIDE > 0.45).replace({True: "PASS", False: "fail"})
     words.to_csv("t")

@@ -46,6 +46,8 @@ COUNT = re.compile(
     r"(?:n |num |number of )?(?:iteration|iter|call|loop|op|operation|invocation|rep|repetition)s"
     r"|(?:iteration|iter|call|loop|op|operation|invocation) count|batch(?: size)?|count|n"
 )
+#: What a column of statuses or errors holds for a run that went well.
+NO_FAULT = re.compile(r"|0|false|true|none|null|ok|success|completed?|finished")
 RANK = _anywhere("rank")
 PARAMETER = re.compile(
     r"(?:h|hyper)?param(?:eter)?s? .+|(?:config )?(?:learning rate|batch size|weight decay"

@@ -59,6 +59,8 @@ def judge_table(
     ) -> Selection:
         names, want = list(rename(scores.columns, form)), ask(scores, form)
         gates.check_directions(want, form)
+        if minimize and scores.doubt_of_lowest:
+            caveats = [*caveats, scores.doubt_of_lowest]
 
         def with_entries(key: str | None, statistic: Statistic | None) -> Statistic | None:
             return figures.with_entries(statistic, scores.entries, names)

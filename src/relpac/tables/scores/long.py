@@ -79,7 +79,7 @@ def long_scores(tables: Sequence[Table], form: Form, assume: Assumption | None) 
     if labels and not (form.paired or cluster_at):  # pairing refuses a row that comes again
         _doubt_copies(stack, [*arm_at, *slice_at, *others], columns)
     absent = _absent(stack, form, rows, dict(zip(score_at, columns, strict=True)))
-    present = {name: own[~absent[own]] for name, own in rows.items()} if absent.any() else rows
+    present = _without(rows, absent)
     if form.paired and others and not (key_at or cluster_at):
         key_at = pairing.evident_keys(stack, rows, others, slice_at)
         stack.check_filled(key_at)
@@ -88,12 +88,7 @@ def long_scores(tables: Sequence[Table], form: Form, assume: Assumption | None) 
     labels = [at for at in labels if at not in mixed]
     unlike.check_batches(stack, present, columns[0], labels)
     if not cluster_at:
-        if keys:
-            units = paired_rows(stack, form, present, keys)
-        elif form.paired:
-            units = pairing.paired_by_order(stack, rows, absent)
-        else:
-            units = Units(present, paired=False)
+        units = _single_rows(stack, form, rows, absent, keys)
         if guessing:
             cluster_at = _guessed_clusters(stack, form, units, columns, labels, slice_at, key_at)
     if cluster_at:
@@ -109,6 +104,7 @@ def long_scores(tables: Sequence[Table], form: Form, assume: Assumption | None) 
         metrics=dict(zip(form.score_columns, found, strict=True)) if form.limited else None,
         prices={} if form.price_by is None else _prices(stack, rows, form.price_by),
         slices=labels_of_draws(stack, units, slice_at) if slice_at else None,
+        doubt_of_lowest=unlike.failed_zeros(stack, present, columns[0], labels),
         entries=figures.entries_of_draws(stack, form, units),
     )
 
@@ -122,11 +118,23 @@ def _without_summaries(
         filled = searched((name, own[~np.isnan(columns[0][own])]) for name, own in rows.items())
         return series_of(filled, itertools.repeat(columns[0]))
 
-    if not (marked := summary_rows(stack, series, labels, unlabelled=True)).any():
-        return rows
+    marked = summary_rows(stack, series, labels, unlabelled=True)
     for values in columns:
         values[marked] = np.nan
-    return {name: own[~marked[own]] for name, own in rows.items()}
+    return _without(rows, marked)
+
+
+def _without(rows: RowsOf, marked: Bools) -> RowsOf:
+    return {name: own[~marked[own]] for name, own in rows.items()} if marked.any() else rows
+
+
+def _single_rows(stack: Stack, form: Form, rows: RowsOf, absent: Bools, keys: list[int]) -> Units:
+    """Return each row that is not `absent` as a draw, paired by any `keys`, or else by order."""
+    if keys:
+        return paired_rows(stack, form, _without(rows, absent), keys)
+    if form.paired:
+        return pairing.paired_by_order(stack, rows, absent)
+    return Units(_without(rows, absent), paired=False)
 
 
 def _guessed_clusters(

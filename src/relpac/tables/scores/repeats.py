@@ -88,8 +88,8 @@ def _is_suspect(grouping: _Grouping, ignored: bool) -> bool:
 
 def _doubt(stack: Stack, at: int) -> str:
     return f"{stack.place(None, at)}: rows that share this are alike, " + Message(
-        "yet each counted as an independent sample. If its values were drawn, as questions or "
-        "runs are, the claim is too strong: name it in `cluster_by=`."
+        "which the verdict does not allow for. If its values were drawn, as questions or runs are, "
+        "the claim is too strong: name it in `cluster_by=`."
     )
 
 

@@ -70,6 +70,8 @@ class Scores:
     #: With `slice_by`, the name of each draw's slice.
     slices: Mapping[Hashable, NDArray[Any]] | None = None
     entries: Entries = attrs.Factory(dict)
+    #: A caveat that matters only if the lowest score wins.
+    doubt_of_lowest: str | None = None
 
 
 @attrs.frozen

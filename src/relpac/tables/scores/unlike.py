@@ -64,7 +64,7 @@ def check_items(
             raise TableError(
                 f"{said}, and the rest have other scores, so the means are not comparable. Fill in "
                 "the missing runs, with a penalty if they failed.",
-                Remedy(condition, cluster_by=handle, skip_missing=True),
+                Remedy(condition, pair_by=handle, skip_missing=True),
             )
         if differ or named or not _are_ranges(stack, at, rows):
             add_caveat(
@@ -113,6 +113,25 @@ def check_batches(stack: Stack, rows: RowsOf, scores: Floats, columns: Sequence[
 def _rise_together(scores: Floats, counts: Floats) -> bool:
     varied = scores.size >= _FEWEST_SHARED and np.ptp(scores) and np.ptp(counts)
     return bool(varied and np.corrcoef(scores / np.ptp(scores), counts)[0, 1] > _PROPORTIONAL)
+
+
+def failed_zeros(stack: Stack, rows: RowsOf, scores: Floats, columns: Sequence[int]) -> str | None:
+    """Return a caveat, for a race to the lowest, if a column marks just the rows that score 0."""
+    zero, above = scores == 0, scores > 0
+    if not (zero.any() and above.any()) or np.any(scores < 0):
+        return None
+    usual, odd = int(above.argmax()), int(zero.argmax())
+    several = sum(bool(above[own].any()) for own in rows.values()) > 1
+    for at in columns:
+        codes = stack.labels([at]).codes
+        marks = np.all(codes[above] == codes[usual]) and np.all(codes[zero] != codes[usual])
+        # Beside one other candidate, any setting that differs would seem to be a mark.
+        if marks and (several or hints.says(hints.NO_FAULT, stack.cell(usual, at))):
+            return (
+                f"{stack.place(odd, at)}: {quoted(stack.cell(odd, at))} marks a score of 0, as it "
+                "would a run that failed, and 0 wins here. Give such runs a penalty."
+            )
+    return None
 
 
 def check_side_by_side(stack: Stack, columns: Sequence[int]) -> None:
