@@ -14,6 +14,7 @@ import inspect
 import io
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -77,6 +78,8 @@ def test_page_shows_what_its_code_does(page, tmp_path, monkeypatch):
     update = os.environ.get("RELPAC_UPDATE_DOCS")
 
     def refreshed(block):
+        if "compress.sh" in block["code"] and not shutil.which("zstd"):
+            return block[0]
         part = "code" if block["kind"] == "console" else "output"
         actual = run_console(block["code"]) if part == "code" else run_python(block["code"], names)
         if (block["varies"] and update != "all") or block[part] is None:

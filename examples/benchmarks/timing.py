@@ -149,7 +149,27 @@ def strain(name: str, seed: int) -> tuple[int, bool, bool, bool, bool]:
     return result["n_samples"], not result["certified"], caveat, wrong, wrong and not caveat
 
 
-def tally(play: Callable[..., tuple[int, ...]], name: str, runs: int, jobs: int) -> list[int]:
+#: How much slower the machine is at each call.
+COURSES: dict[str, Callable[[int], float]] = {
+    "steady": lambda call: 1,
+    "twice as slow after 60 runs": lambda call: 1 if call < 60 else 2,
+    "twice as slow at first": drift,
+}
+
+
+def quantile_gate(case: tuple[str, str], seed: int) -> tuple[int, bool, bool]:
+    """A gate's samples, and whether it was uncertified, or wrong. Each is near an edge."""
+    (statistic, course), calls, slower = case, itertools.count(), 1.101 if seed % 2 else 1.049
+
+    def clock(word: str, count: int) -> float:
+        return (slower if word == "new" else 1) * COURSES[course](next(calls))
+
+    result = timed(f"{GATE} --statistic {statistic} --max-samples 2000", seed, clock)
+    wrong = result["certified"] and bool(result["chosen"]) == (slower > 1.1)
+    return result["n_samples"], not result["certified"], wrong
+
+
+def tally(play: Callable[..., tuple[int, ...]], name: Any, runs: int, jobs: int) -> list[int]:
     """The median of the first figure that `play` returns, and the total of each other."""
     costs, *events = zip(*each(play, [(name, seed) for seed in range(runs)], jobs), strict=True)
     return [round(statistics.median(costs)), *map(sum, events)]
@@ -165,6 +185,10 @@ def main() -> None:
     rows = [[name, runs, *counts, rate(silent, runs)] for name, (*counts, silent) in found.items()]
     header = ["input", "races", "median samples", "uncertified", "with a caveat", "wrong"]
     print_table("Strained timings", [*header, "wrong in silence, %"], rows)
+    cases = itertools.product(["median", "p95"], COURSES)
+    rows = [[*case, runs, *tally(quantile_gate, case, runs, options.jobs)] for case in cases]
+    header = ["statistic", "machine", "gates", "median samples", "uncertified", "wrong"]
+    print_table("Gates on a quantile", header, rows)
     if any(clopper_pearson(silent, runs, 0.99)[0] > 0.05 for *_, silent in found.values()):
         sys.exit("Wrong answers come in silence more often than the confidence allows.")
 
