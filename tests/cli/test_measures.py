@@ -131,6 +131,8 @@ def test_a_limit_on_a_time_alone_needs_no_assumption(pack, invoke):
     pack()
     result = json.loads(invoke(f"{PACK} --passing --at-most cpu_time=0.7 --band 10% --json").stdout)
     assert sorted(each["level"] for each in result["chosen"]) == ["2", "3"]
+    shown = invoke(f"{PACK} --passing --at-most cpu_time=0.7 --band 10%").stdout
+    assert "counting the processor time of each as at most" in unwrapped(shown)
 
 
 def test_the_cap_bounds_no_other_metric(pack, invoke):
@@ -174,3 +176,6 @@ def test_stored_times_can_be_raced_later_with_a_caveat(pack, invoke):
 def test_a_peak_too_small_to_measure_draws_a_caveat(invoke):
     shown = invoke("time true 'true 1' --measure memory --max-samples 2", 3).stdout
     assert "may use less than is shown" in unwrapped(shown)
+    for limit, status in ("5e7", 0), ("5e6", 4):
+        shown = invoke(f"run true --passing --at-most peak_memory={limit}:median --band 1%", status)
+        assert ("may use less" in unwrapped(shown.stdout)) == bool(status)

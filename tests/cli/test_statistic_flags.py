@@ -119,8 +119,10 @@ def test_a_timed_quantile_has_no_cap_and_states_its_premise(invoke):
     shown = unwrapped(invoke(f"{TIME} --statistic median --journal t.db").stdout)
     assert shown.startswith("Certified: 'spiky' has the lowest true median")
     assert "3.00 times faster than 'steady' in the median" in shown
-    for text in shown, unwrapped(invoke("report t.db").stdout):
-        assert "the machine does not drift" in text
+    gate = f"{TIME} --no-worse-than steady --may-rise wall_time=5%:median"
+    limit = f"{RUN} --passing --at-most wall_time=2:median --band 5%"
+    for text in shown, *(invoke(line).stdout for line in ("report t.db", gate, limit)):
+        assert "the machine does not drift" in unwrapped(text)
     timing = json.loads(invoke(f"{TIME} --statistic median --json").stdout)["details"]["timing"]
     assert (timing["n_warmup_runs"], timing["commands"][1]["cap"]) == (2, None)
 

@@ -4,7 +4,8 @@ from collections.abc import Callable, Collection, Hashable, Sequence
 from typing import Any, NamedTuple, Self
 
 import attrs
-from click import BadParameter, Choice
+import click
+from click import BadParameter
 
 from relpac._support.quoting import listed, nearest, quoted
 from relpac.assumptions import Assumption, Bounded, Moment, Normal, Spread, SubGaussian
@@ -367,7 +368,7 @@ def _slices_of_instances() -> Any:
     return flag(
         "--slice-by WHAT",
         "The gate must hold on each instance, or in each folder of them.",
-        type=Choice(["instance", "folder"]),
+        type=click.Choice(["instance", "folder"]),
         only_one="Give one --slice-by: instance or folder.",
     )
 

@@ -19,6 +19,7 @@ from relpac.cli.programs import flags, hints
 from relpac.cli.programs.candidates import check_candidates, price_in
 from relpac.cli.programs.irace import runner as irace
 from relpac.cli.programs.measures import BY_METRIC, BY_WORD
+from relpac.cli.programs.parameters import Instance
 from relpac.cli.programs.race import Lineup, race_scores
 from relpac.cli.programs.reading import SCORE, Reading, last_number
 from relpac.cli.timing.race import PrintsItself, race_times
@@ -174,6 +175,7 @@ def run(
         raise InputError(
             "--warmup is a setting of --measure time, cpu or memory. Add that, or leave it out."
         )
+    instances: list[Instance] | None
     if scenario.irace:
         read = scenario.read(commands, programs, layout.encoding, arguments["journal"])
         candidates, instances, caveats = read

@@ -96,4 +96,4 @@ def over_instances(
             f"{name_of(path)} has {len(lines):,} entries. Give it a line for each of the "
             f"{len(instances):,} instances, in their order."
         )
-    return Mean(groups=lines) if given.weights is None else Mean(weights=lines)  # type: ignore[arg-type]
+    return Mean(groups=lines) if given.weights is None else Mean(weights=lines)

@@ -98,21 +98,14 @@ class Lineup:
                 f"Some runs printed {quoted(key)}, and relpac measured it for the others, so they "
                 "may not be comparable. Print it in every run, or in none."
             )
-        raced = reading.measure is MEMORY
-        if not (raced or MEMORY.metric in set(reading.keys) - scorer.printed):
-            return
-        least = _NEAR * scorer.launcher.starter.least_peak()
-        small = [
-            str(name)
-            for name, arm in result.arms.items()
-            if (arm.mean if raced else arm.metrics.get(MEMORY.metric, math.nan)) < least
-        ]
-        if small:
-            yield (
-                f"This system gives every command a peak memory of about {least / _NEAR / 1e6:.0f} "
-                f"MB or more, so {listed(small)} may use less than is shown. To tell such small "
-                "peaks apart, give the commands a larger input, or let them print the figure."
-            )
+        if reading.measure is MEMORY or MEMORY.metric in set(reading.keys) - scorer.printed:
+            least = scorer.launcher.starter.least_peak()
+            if small := _too_small(result, _NEAR * least, raced=reading.measure is MEMORY):
+                yield (
+                    f"This system gives every command a peak memory of about {least / 1e6:.0f} MB "
+                    f"or more, so {listed(small)} may use less than is shown. To tell such small "
+                    "peaks apart, give the commands a larger input, or let them print the figure."
+                )
 
     def _pipe_caveats(self) -> list[str]:
         """Return a caveat if a pipe may be broken, in this call or in a journal's earlier ones."""
@@ -124,6 +117,20 @@ class Lineup:
             "/dev/null."
         )
         return [with_topic(said, _BROKEN_PIPE)]
+
+
+def _too_small(result: Selection, least: float, *, raced: bool) -> list[str]:
+    """Return the candidates whose peak memory is under `least`, if that could change the answer."""
+    asked = result._asked
+    if asked is not None and not (raced and asked.compares):
+        limits = [limit.value for limit in asked.limits if limit.metric in (None, MEMORY.metric)]
+        if min(limits, default=0) > least:
+            return []
+    peaks = {
+        name: arm.metrics.get(MEMORY.metric, arm.mean if raced else math.nan)
+        for name, arm in result.arms.items()
+    }
+    return [str(name) for name, peak in peaks.items() if peak < least]
 
 
 def race_scores(lineup: Lineup, output: Output, *, rejecting: bool) -> int:

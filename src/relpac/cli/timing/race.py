@@ -13,7 +13,7 @@ import numpy as np
 
 from relpac._support.quoting import quoted
 from relpac.arm import Arm
-from relpac.assumptions import Bounded
+from relpac.assumptions import Assumption, Bounded
 from relpac.cli.messages import InputError, note
 from relpac.cli.output import Output
 from relpac.cli.programs.candidates import Candidates
@@ -28,7 +28,7 @@ from relpac.cli.timing import checks, report
 from relpac.cli.timing.report import Runs, Times
 from relpac.cli.timing.warm_up import WarmUp, by_slice, caps_from
 from relpac.messages import Message, topic_of
-from relpac.questions import has_only_limits, has_parts, limits_of, tolerances_of
+from relpac.questions import Limit, Tolerance, has_only_limits, has_parts, limits_of, tolerances_of
 from relpac.results.lazy import known
 from relpac.results.records import Selection
 from relpac.run import (
@@ -45,7 +45,7 @@ from relpac.run import (
     integer_seed,
     make_plan,
 )
-from relpac.statistics import Quantile, needs_assumption
+from relpac.statistics import Quantile, Statistic, needs_assumption
 
 _NO_CAP_YET = 1e15
 # Stands for the call that made a run, if an earlier release stored it.
@@ -115,22 +115,31 @@ def _needs_caps(options: Options) -> bool:
     """Return whether only caps can bound the scores. Refuse a metric that nothing bounds."""
     if options.assume or not find_method(options.method, selecting=True).needs_assumption:
         return False
-    named: list[tuple[str | None, Any]] = [*limits_of(options.want)]
-    named += tolerances_of(options.want).items()
-    leads = [terms for metric, terms in named if metric in (None, options.metric)]
-    if leads and (has_only_limits(options.want) or has_parts(options.want)):
-        capped = leads[0].assume is None and needs_assumption(getattr(leads[0], "statistic", None))
-    else:
-        capped = needs_assumption(options.statistic)
-    for metric, terms in named:
+    assume, statistic = _terms_of_the_measure(options)
+    capped = assume is None and needs_assumption(statistic)
+    for metric, terms in _named_in(options):
         covered = terms.assume or (capped and metric in (None, options.metric))
-        if not covered and needs_assumption(getattr(terms, "statistic", None)):
+        if not covered and needs_assumption(terms.statistic):
             name = metric or "METRIC"
             raise InputError(
-                f"Say what is known of {quoted(name)}, as in --assume {name}=bounds:0:1e9. Or make "
-                "its limit one on a quantile, which needs nothing, by ending it in :median or :p95."
+                f"Say what is known of {quoted(name)}, as in --assume {name}=bounds:0:1e9. Or put "
+                ":median or :p95 after its number, since a quantile needs no assumption."
             )
     return capped
+
+
+def _named_in(options: Options) -> list[tuple[str | None, Limit | Tolerance]]:
+    """Return the question's limits and tolerances, each with its metric."""
+    return [*limits_of(options.want), *tolerances_of(options.want).items()]
+
+
+def _terms_of_the_measure(options: Options) -> tuple[Assumption | None, Statistic | None]:
+    """Return the raced measure's assumption and statistic. A limit or a gate may set them."""
+    if has_only_limits(options.want) or has_parts(options.want):
+        for metric, terms in _named_in(options):
+            if metric in (None, options.metric):
+                return terms.assume, terms.statistic
+    return options.assume, options.statistic
 
 
 @attrs.define(eq=False)
@@ -259,7 +268,7 @@ class _Timing:
         """Return what the race assumes, in words, unless the user has said that."""
         if self._capped:
             return _capped_premise(caps, self._measure)
-        of_quantile = isinstance(self._lineup.options.statistic, Quantile)
+        of_quantile = isinstance(_terms_of_the_measure(self._lineup.options)[1], Quantile)
         return _STEADY if of_quantile and self._measure is not MEMORY else None
 
     def _race(self, plan: Plan[Selection], *, warm_up: bool) -> Selection:

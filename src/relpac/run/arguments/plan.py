@@ -19,7 +19,7 @@ from relpac.protocol import Chooser, Estimator, Method, Problem
 from relpac.questions import Asked, has_only_limits, has_parts
 from relpac.results.records import Estimate, Selection
 from relpac.results.statistic import Statistic, statistic_on
-from relpac.results.terms import Quantity, Scope
+from relpac.results.terms import Premise, Quantity, Scope
 from relpac.run.arguments import wants
 from relpac.run.arguments.arms import assumptions_of, check_sampler, named_arms
 from relpac.run.arguments.figures import Figure, on_logarithms, weighted
@@ -76,6 +76,14 @@ class Framing:
             details, caveats = {**details, **more_details}, (*caveats, *more_caveats)
         terms = {name: getattr(self, name) for name in ("assumption", "quantity", "scope", "cure")}
         given = {name: term for name, term in terms.items() if term is not None}
+        asked = result._asked if isinstance(result, Selection) else None
+        if self.assumption is not None and isinstance(result, Selection) and asked and asked.limits:
+            # A limit that shares the premise of the raced samples shares its words too.
+            own = result.metric, result._assumption
+            given["limit_premises"] = tuple(
+                Premise(self.assumption) if (limit.metric, premise) == own else premise
+                for limit, premise in zip(asked.limits, result._limit_premises, strict=True)
+            )
         return attrs.evolve(result, details=details, caveats=caveats, **given)
 
 

@@ -169,7 +169,7 @@ def _value(parameter: Parameter, cell: str, digits: int, where: str) -> Value:
 
 def _rounded(number: float, digits: int) -> float:
     """Return the nearer of the two floats beside `number` that have so many places, as R does."""
-    scale = 10**digits
+    scale: int = 10**digits
     below = math.floor(number * scale)
     steps = (below, below + 1) if below % 2 == 0 else (below + 1, below)
     return min((step / scale for step in steps), key=lambda near: abs(near - number))
