@@ -503,3 +503,12 @@ def test_other_questions_compare_commands_in_true_rounds(clock, invoke):
         n_late += len(late)
         assert counts[5] < counts[1.3] / 2
     assert n_late
+
+
+def test_other_questions_keep_the_guarantee_in_rounds():
+    arms = {p: lambda rng, p=p: float(rng.beta(p, 1 - p)) for p in (0.9, 0.5, 0.295, 0.299)}
+    options = {"bounds": (0, 1), "atol": 0.2, "confidence": 0.8, "paired": True}
+    options |= {"method": Rounds(), "want": library.Top(2)}
+    results = [library.select(arms, rng=seed, **options) for seed in range(20)]
+    assert all(each.certified and "late_rows" in each.details for each in results)
+    assert [set(each.chosen) for each in results].count({0.9, 0.5}) >= 16
