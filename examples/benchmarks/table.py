@@ -52,6 +52,7 @@ LARGE_CASES = [
     ("long, JSON Lines", "long.jsonl", [*BOUNDS, *LONG]),
 ]
 OWN_BYTES = 100 * 10**6
+ANSWER_BYTES = 730
 BY_ITEM = [*BOUNDS, "--score", "score", "--pair-by", "item"]
 TWO_CASES = [
     ("one file, paired", "both.csv", [*BY_ITEM, "--arm", "arm"]),
@@ -127,7 +128,7 @@ def write_promptfoo(path: Path, means: list[float], rng: np.random.Generator) ->
             }
         )
 
-    n_tests = OWN_BYTES // len(answer(0, 0)) // len(means)
+    n_tests = OWN_BYTES // ANSWER_BYTES // len(means)
     answers = (answer(test, at) for test in range(n_tests) for at in range(len(means)))
     path.write_text('{"results": {"results": [' + ",".join(answers) + "]}}")
 
