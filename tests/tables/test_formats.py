@@ -414,6 +414,11 @@ def test_the_harness_tells_of_other_metrics_and_other_documents(judged):
     assert "different items" in said(judged(harness(0.2), harness(0.9, doc_hash="other")))
 
 
+def test_the_harness_files_of_several_tasks_can_be_joined(judged):
+    old, new = (harness(a) + harness(b, doc_hash="x") for a, b in ((0.2, 0.3), (0.9, 0.8)))
+    assert found(judged(old, new)) == {"old": (120, 0.25), "new": (120, 0.85)}
+
+
 def test_the_lower_perplexity_wins(judged):
     def log(loss):
         fields = {"filter": "none", "metrics": ["word_perplexity"]}

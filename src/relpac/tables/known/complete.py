@@ -42,7 +42,6 @@ def completed(tables: Sequence[Table], form: Form) -> tuple[list[Table], Form]:
     slices = tasks.slices_of(tables, schemas, form, score)
     for name, metric in found.items():
         tables, found[name] = metrics.in_one_unit(tables, name, metric)
-    tasks.doubt_pairs(tables, schema)
     arm = form.arm
     if not (arm or form.candidates):
         tasks.doubt_groups(tables[0], schema)
@@ -53,7 +52,7 @@ def completed(tables: Sequence[Table], form: Form) -> tuple[list[Table], Form]:
         form,
         arm=arm,
         score=score,
-        pair_by=form.pair_by or schema.pair_by,
+        pair_by=form.pair_by or tasks.pairing_of(tables, schema),
         cluster_by=form.cluster_by or (schema.cluster_by if repeated else ()),
         own_clusters=not (schema.pair_by or form.pair_by),
         slice_by=slices,

@@ -82,14 +82,17 @@ def _offers(table: Table, schema: Schema, form: Form, varying: list[str]) -> Ite
     yield Remedy("If all of these are candidates for one task", arm=whole)
 
 
-def doubt_pairs(tables: Sequence[Table], schema: Schema) -> None:
-    """Add a caveat if rows that are paired are not about the same item."""
-    for name in in_all(tables, [schema.fingerprint]) if len(tables) > 1 else ():
-        if differ_between(tables, name, schema.pair_by):
-            add_caveat(
-                f"Rows of the same {listed(schema.pair_by)} differ in {quoted(name)}, so the files "
-                "may hold different items. Compare results of the same task and data."
-            )
+def pairing_of(tables: Sequence[Table], schema: Schema) -> list[str]:
+    """Return the columns that say which item a row is about. Doubt files of different items."""
+    keys, marks = list(schema.pair_by), in_all(tables, [schema.fingerprint])
+    if telling(tables, marks, keys):  # several tasks were joined, and each numbers its own items
+        return keys + marks
+    if marks and differ_between(tables, marks[0], keys):
+        add_caveat(
+            f"Rows of the same {listed(keys)} differ in {listed(marks)}, so the files may hold "
+            "different items. Compare results of the same task and data."
+        )
+    return keys
 
 
 def doubt_groups(table: Table, schema: Schema) -> None:
