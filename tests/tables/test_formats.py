@@ -546,6 +546,7 @@ def test_cv_results_in_a_file(judged):
         ("fib 20   time:   [26.0 us 26.2 us 26.5 us]\n", "sample.json"),
         ('"Benchmark","Mode","Threads","Samples","Score"\n"a","avgt",1,5,2.5\n', "-rf json"),
         ("Benchmark  Time   CPU Iterations\nBM_a  1 ns  1 ns  100\n", "--benchmark_out"),
+        ("command,mean,stddev,median,user,system\na,2,1,2,1,1\n", "export JSON"),
         ("q,[a] x,[b] x\nhi,[PASS] yes,[FAIL] no\n", "--output results.json"),
     ],
 )

@@ -18,6 +18,10 @@ note = NOTES.info
 _CAVEATS: ContextVar[list[str] | None] = ContextVar("caveats", default=None)
 _UNHEARD = ContextVar("unheard", default=False)
 NOTES.addFilter(lambda record: not _UNHEARD.get())
+FOLDS_OVERLAP = (
+    "The scores are from folds of a cross-validation. Folds overlap in their training data, so "
+    "their scores are not independent, and the intervals may be too narrow."
+)
 #: What `judge` advises where the only cures are flags of the command.
 BY_HAND = Message(
     "[ To decide yourself, pass `a frame` or a mapping that holds just the scores that you mean.]"

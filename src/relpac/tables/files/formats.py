@@ -152,6 +152,7 @@ FORMATS: list[Format | TableFormat] = [
         _shows("Benchmark +Time.* CPU.* Iterations"),
         google_benchmark.CURE,
     ),
+    _report("hyperfine's CSV", _shows("command,mean,stddev,median,user,"), timers.HYPERFINE_CURE),
     _report("promptfoo's CSV", _shows(r'.*,"?\[(?:PASS|FAIL)\] '), promptfoo.CURE),
     Format("JSON", File.is_json, read_json),
     _markup("HTML", r"(?i)\A\s*<(?:!doctype html|html|table|div|style)\b"),

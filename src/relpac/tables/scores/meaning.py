@@ -340,12 +340,9 @@ def _statistics(table: Table, top: Mapping[int, Floats], unsure: list[int]) -> s
     )
     accused = sorted({*centres, *spreads, *least, *most})
     if plain:
-        cure = "Give a table with the score of every run"
-        if {"command", "user", "system"} <= set(table.names):
-            cure += ", such as hyperfine's JSON export"
         raise TableError(
             f"{table.place(None)}: the columns hold statistics ({_named(table, accused)}). These "
-            f"are summaries, not runs. {cure}.",
+            "are summaries, not runs. Give a table with the score of every run.",
             _keep(table, accused),
         )
     return f"The names {_named(table, accused)} suggest statistics." if pairs else None

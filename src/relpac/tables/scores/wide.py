@@ -12,7 +12,7 @@ from relpac.messages import Message
 from relpac.tables import hints
 from relpac.tables.files.notation import is_missing, is_number
 from relpac.tables.files.table import Table
-from relpac.tables.notices import BY_HAND, Remedy, TableError, add_caveat, note
+from relpac.tables.notices import BY_HAND, FOLDS_OVERLAP, Remedy, TableError, add_caveat, note
 from relpac.tables.scores import curves, draws, figures, meaning, repeats, summaries, unlike
 from relpac.tables.scores.form import Form, usable_scores
 from relpac.tables.scores.long import candidates_in, labels_of_draws
@@ -296,10 +296,7 @@ def _runs(table: Table, used: list[int], text: list[int], kept: set[int]) -> dic
         )
     meaning.check_runs(table, runs, unsure)
     if any(hints.says(hints.FOLD, table.names[at]) for at in runs):
-        add_caveat(
-            "The columns are folds of a cross-validation. Folds overlap in their training data, so "
-            "their scores are not independent, and the intervals may be too narrow."
-        )
+        add_caveat(FOLDS_OVERLAP)
     return runs
 
 

@@ -8,14 +8,10 @@ from relpac.tables.files.rows import Rows
 from relpac.tables.files.schema import Metric, Schema
 from relpac.tables.files.table import Table
 from relpac.tables.files.tools.entries import Record, described, tabulated
-from relpac.tables.notices import TableError
+from relpac.tables.notices import FOLDS_OVERLAP, TableError
 
 TOOL = "cv_results_"
 SPLIT = re.compile(r"split(\d+)_test_(.+)")
-_OVERLAP = (
-    "The scores are from folds of a cross-validation. Folds overlap in their training data, so "
-    "their scores are not independent, and the intervals may be too narrow."
-)
 
 
 def is_header(names: Sequence[str]) -> bool:
@@ -67,7 +63,7 @@ def read(table: Table) -> Rows:
         tool=TOOL,
         # Losses are negated. A scorer of the user's own may give a loss as it is.
         metrics={
-            name: Metric(minimize=None if name in positive else False, caveat=_OVERLAP)
+            name: Metric(minimize=None if name in positive else False, caveat=FOLDS_OVERLAP)
             for name in next(iter(splits.values()))
         },
         arm=arm,

@@ -16,6 +16,8 @@ from relpac.tables.files.tools.entries import (
 )
 from relpac.tables.notices import TableError, add_caveat
 
+HYPERFINE_CURE = "Write it again with hyperfine's option to export JSON."
+
 
 def hyperfine_results(file: File) -> list[Record]:
     """Return the entry of each command, or none if hyperfine did not write the file."""
@@ -39,8 +41,7 @@ def read_hyperfine(file: File) -> Rows:
         )
     labels = [{"parameters": entry.get("parameters", {})} for entry in entries]
     times = [entry.get("times") for entry in entries]
-    cure = "Write it again with hyperfine's option to export JSON."
-    return _timings(file.source, "hyperfine", names, labels, times, cure)
+    return _timings(file.source, "hyperfine", names, labels, times, HYPERFINE_CURE)
 
 
 def pytest_benchmarks(file: File) -> list[Record]:
