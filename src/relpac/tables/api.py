@@ -181,7 +181,7 @@ def judge(
 def _advice(remedy: Remedy) -> str:
     """Return a sentence that tells a caller of `judge` how to apply `remedy`."""
     if remedy.where or remedy.records:
-        return f"{remedy.condition}, pass a frame of just those rows."
+        return f"{remedy.condition}, pass a frame of just those rows, or use relpac table."
     given = (
         f"{name}={value[0] if name in Remedy.COLUMNS and len(value) == 1 else value!r}"
         for name, value in remedy.arguments.items()
