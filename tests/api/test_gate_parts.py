@@ -236,7 +236,7 @@ def test_a_relative_tolerance_of_zero_is_pointed_out():
 
 
 def test_a_tie_under_normal_is_pointed_out_in_any_metric():
-    with pytest.warns(relpac.RelpacWarning, match="wait of candidate 'old' in slice 'algebra' tie"):
+    with pytest.warns(relpac.RelpacWarning, match="wait in slice 'algebra' tie"):
         run(model(noise=1))
 
 

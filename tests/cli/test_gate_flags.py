@@ -89,6 +89,7 @@ def test_a_timed_gate_goes_on_from_its_journal(invoke, machine):
     first, n_calls = invoke(line), len(calls)
     assert invoke(line).stdout == first.stdout == invoke("report gate.db --markdown").stdout
     assert len(calls) == n_calls
+    assert "The score is wall time (s)." in first.stdout
 
 
 @pytest.mark.parametrize("command", ["time", "run --measure time", "run --may-rise wall_time=30%"])

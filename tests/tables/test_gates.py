@@ -126,6 +126,7 @@ def test_a_tools_suite_is_sliced_by_benchmark_and_keeps_its_direction(invoke):
         "parts"
     ]
     assert [each["metric"] for each in parts if each["verdict"] == "fail"] == ["B/op"]
+    assert "The score is ns/op." in invoke(line.replace("--json", "--markdown")).stdout
     assert "with --may-rise" in invoke(f"{line} --may-fall B/op=10%", 2).stderr
 
 

@@ -25,7 +25,9 @@ _OPENS_A_BLOCK = re.compile(r"^(\d*(?=[.)](?: |$))|(?=[-+/]))")
 def markdown_of(result: SelectionFields | EstimateFields) -> str:
     """Return the verdict, a table of the parts or the candidates, the caveats, and small print."""
     description = describe(result)
-    headline, *terms = map(_paragraph, description.verdict())
+    headline, *terms = map(
+        _paragraph, filter(None, [*description.verdict(), description.what_was_measured()])
+    )
     blocks = _within([f"**{headline}**", *terms], _ROOM_FOR_VERDICT, "paragraphs")
     if isinstance(description, SelectionDescription):
         standings = rendering.standings_of(description, spacious=True)

@@ -241,7 +241,7 @@ def _ranges(description: SelectionDescription, names: list[Hashable]) -> Finding
     cells = [numbers.interval_text(*ends[name], sign) if name in ends else "" for name in names]
     level = numbers.confidence_text(result.confidence)
     note = f"The range {of_what} is a separate claim with {level} confidence."
-    return Findings({"range": cells}, [f"{note} It can be wider than the tolerance."])
+    return Findings({"range": cells}, [f"{note} It can be less sharp than the verdict."])
 
 
 def _rest(result: SelectionFields, hidden: list[Hashable]) -> str:

@@ -16,7 +16,7 @@ from relpac.goal import Goal
 from relpac.messages import Message, message_of, topic_of, without_cures
 from relpac.questions import NoWorse, Want, with_statistics
 from relpac.results.records import Selection
-from relpac.results.terms import Scope
+from relpac.results.terms import Quantity, Scope
 from relpac.run import Cells, Framing, Options, Run, make_plan
 from relpac.selectors.betting.recorded import Recorded
 from relpac.statistics import Statistic
@@ -75,7 +75,7 @@ def judge_table(
             want=with_statistics(want, with_entries) if scores.entries else want,
             statistic=with_entries(None, form.statistic),
             metrics=scores.metrics,
-            scope=_scope_of(scores),
+            framing=Framing(scope=_scope_of(scores), quantity=_quantity_of(form)),
             slices=scores.slices and dict(zip(names, scores.slices.values(), strict=True)),
             skip_missing=form.skip_missing,
             raced=not (form.is_gate and form.only_limits),
@@ -118,6 +118,13 @@ def _scores_in(tables: list[Table], form: Form, assume: Assumption | None) -> tu
     return wide_scores(table, form, assume), form
 
 
+def _quantity_of(form: Form) -> Quantity | None:
+    """Return what a known format's scores measure, which the user may not have named."""
+    if form.score is None or form.score not in form.known or form.limited:
+        return None
+    return Quantity(form.score, form.known[form.score].unit)
+
+
 def _scope_of(scores: Scores) -> Scope | None:
     if not scores.clusters:
         return None
@@ -136,7 +143,7 @@ def judge_columns(
     want: Want | None = None,
     statistic: Statistic | None = None,
     metrics: Mapping[str, Mapping[Hashable, Floats]] | None = None,
-    scope: Scope | None = None,
+    framing: Framing | None = None,
     slices: gates.LabelsOf | None = None,
     skip_missing: bool = False,
     raced: bool = True,
@@ -171,7 +178,7 @@ def judge_columns(
         rng=0,
         progress=False,
     )
-    plan = make_plan(list(columns), options, sampled=False, framing=Framing(scope=scope))
+    plan = make_plan(list(columns), options, sampled=False, framing=framing)
     arrays = {name: np.asarray(column, dtype=float) for name, column in columns.items()}
     found = [*caveats, draws.sorted_apart(arrays) if paired else None]
     found.append(draws.copied_scores(list(arrays.values())))

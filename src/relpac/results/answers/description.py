@@ -157,6 +157,14 @@ class Description(abc.ABC, Generic[R]):
         """Return sentences on figures that a reader may find at odds with the answer."""
         return []
 
+    def what_was_measured(self) -> str:
+        """Return a sentence on what the raced figures measure, or "" unless a front end knows."""
+        quantity = self.result._quantity
+        if quantity == Quantity():
+            return ""
+        subject = "The first metric" if self.limit_statistics else "The score"
+        return f"{subject} is {printable(quantity.on_axis(quantity.name))}."
+
     def in_brief(self) -> str:
         """Return the answer in the few words of a progress line, or "" if they cannot give it."""
         return ""

@@ -156,7 +156,7 @@ class PartByPart(PassOrFail, kind=AskedGate.KIND):
         also = ' and each "pass"' if 0 < self._counts["pass"] < len(self.result.parts) else ""
         notes = [
             f"Each range of a true change{also} is a separate claim with {level} confidence. "
-            "A range can be wider than the tolerance."
+            "A range can be less sharp than its verdict."
         ]
         if self._counts["fail"] and self._counts["open"]:
             notes.append("One failed part decides the gate. An open part may be worse too.")

@@ -22,10 +22,6 @@ class _Part(NamedTuple):
     baseline: int
     evidence: Evidence
 
-    def subject(self, plan: Plan) -> str:
-        figure = name_of(self.gate.statistic)
-        return f"the {figure} of {plan.which([self.baseline])}"
-
 
 def _parts(engine: Engine) -> Iterator[_Part]:
     plan, report = engine.plan, engine.board._report
@@ -44,8 +40,9 @@ def zero_baseline(engine: Engine) -> str | None:
         goal, count = part.gate.problem.goal, part.evidence.stats.count
         stuck = part.standing.verdict == "open" and count >= checks.FEWEST_OF_AN_ARM
         if stuck and goal.rtol and not goal.atol and checks.may_equal(engine, part.evidence, 0):
+            figure = f"{name_of(part.gate.statistic)} of {engine.plan.which([part.baseline])}"
             return (
-                f"The samples cannot tell {part.subject(engine.plan)} from 0, where a relative "
+                f"The samples cannot tell the {figure} from 0, where a relative "
                 "tolerance is no tolerance, so this run may never end. Give an absolute one too."
             )
     return None
@@ -58,14 +55,15 @@ def parts_not_normal(engine: Engine) -> str | None:
         if not isinstance(part.gate.assumptions[0], Normal):
             continue
         if plan.problem.paired and checks.always_tie(*part.standing.columns):
-            fault = "tie exactly with the new candidate's on every row"
+            fault = "tie exactly between the candidates on every row"
         elif plan.recorded and any(map(is_plainly_skewed, part.standing.columns)):
-            fault = "or the new candidate's are too skewed for so few of them"
+            fault = "are too skewed for so few of them"
         else:
             continue
         return (
-            f"The samples for {part.subject(plan)} {fault}. "
-            + Message("`Normal` cannot rule out a rare, large difference between the two.")
+            f"The samples behind the {name_of(part.gate.statistic)}{plan.where(part.baseline)} "
+            f"{fault}. "
+            + Message("`Normal` cannot rule out a rare, large difference.")
             + checks.NOT_NORMAL_CURE
         )
     return None

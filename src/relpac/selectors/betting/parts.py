@@ -1,7 +1,7 @@
 """The default method for a gate of several parts: rows for the slices that have an open part.
 
 The run has a column for each candidate in each slice, slice by slice. A column's samples are
-(stream, row), with a stream for each metric.
+(stream, row), with a stream for each metric, or two for a ratio.
 """
 
 import math
@@ -108,9 +108,7 @@ class _Part:
 
     def settle(self, *, final: bool) -> None:
         """Test the claims that are due. A part is open until one of them is proved."""
-        if self.verdict != "open" or not all(
-            self.holds.rule.streams[0].counts[a] for a in self._pair
-        ):
+        if self.verdict != "open" or not all(map(len, self.holds.rule.columns(self._holds))):
             return
         self.holds.settle(final=final)
         self.is_suspect = self.holds.chosen != self._pair[:1]
@@ -201,9 +199,8 @@ class _GateRace:
             raced, *others = by_figure([each.assumptions[arm] for each in self._metrics], batch)
             # The raced metric comes in the method's sign, and the others as they were measured.
             signs = (-1 if each.negated else 1 for each in self._metrics[1:])
-            for part, rows in zip(
-                self.slices[at], [raced, *map(signed, others, signs)], strict=True
-            ):
+            metrics = raced, *map(signed, others, signs)
+            for part, rows in zip(self.slices[at], metrics, strict=True):
                 part.add(arm, rows.T)
 
     def _settle(self, slices: Sequence[int], *, final: bool = False) -> None:
