@@ -11,7 +11,7 @@ from relpac.questions import AskedLimit
 from relpac.results import numbers
 from relpac.results.fields import ResultFields
 from relpac.results.numbers import DOWN, NEAREST, UP, as_written
-from relpac.results.statistic import Statistic, raced_statistic
+from relpac.results.statistic import ShownStatistic, raced_statistic
 from relpac.results.terms import INDEPENDENT_COLUMNS, Premise, Scope
 
 DEFAULT_METHOD = "betting"
@@ -95,7 +95,7 @@ def premise_text(premise: Premise) -> str:
     return INDEPENDENT_COLUMNS + words if premise.independent_columns else words
 
 
-def scope_text(scope: Scope, statistic: Statistic) -> str:
+def scope_text(scope: Scope, statistic: ShownStatistic) -> str:
     """Return the sentence on what a true value is taken over, or "" for the samplers' draws."""
     true_value = f"A true {statistic.noun}"
     if scope.n_instances is None:
@@ -176,7 +176,7 @@ def failing_side(limit: AskedLimit) -> str:
 # Names and counts
 
 
-def name_of(statistic: Statistic) -> str:
+def name_of(statistic: ShownStatistic) -> str:
     """Return a statistic's noun with its metric, as in "mean wait"."""
     if statistic.metric is None:
         return statistic.noun

@@ -15,7 +15,7 @@ from relpac.results.answers.selection import (
     TableColumn,
 )
 from relpac.results.fields import ArmSummary, EstimateFields, ResultFields, SelectionFields
-from relpac.results.statistic import Statistic
+from relpac.results.statistic import ShownStatistic
 
 WIDTH = 80
 # In less room than this, the last column is easier to read as one long line.
@@ -173,7 +173,7 @@ def standings_of(description: SelectionDescription, *, spacious: bool = False) -
     if (prices := description.prices) is not None:
         columns.append(TableColumn("price", [numbers.as_written(prices[name]) for name in names]))
     columns.append(TableColumn("samples", list(map(_samples_of, arms))))
-    statistics: dict[tuple[str, str | None], Statistic] = {}
+    statistics: dict[tuple[str, str | None], ShownStatistic] = {}
     for statistic in (description.statistic, *description.limit_statistics):
         statistics.setdefault((statistic.noun, statistic.metric), statistic)
     columns += [
@@ -196,7 +196,7 @@ def _samples_of(arm: ArmSummary) -> str:
     return f"{arm.n_samples:,}{failed}"
 
 
-def _values(statistic: Statistic, arms: list[ArmSummary], word: str) -> TableColumn:
+def _values(statistic: ShownStatistic, arms: list[ArmSummary], word: str) -> TableColumn:
     """Return the column of a statistic, with the digits that tell its values apart or are known."""
     values = list(map(statistic.value, arms))
     digits = numbers.digits_for(values, ())

@@ -14,7 +14,7 @@ from relpac.statistics import Named
 
 
 @attrs.frozen
-class Statistic:
+class ShownStatistic:
     """A figure of a run's samples, such as the mean of one metric.
 
     Attributes
@@ -82,17 +82,17 @@ class Statistic:
         return arm.interval if self.limit is None else arm._limit_intervals()[self.limit]
 
 
-def statistic_on(metric: str | None, named: Named | None) -> Statistic:
+def statistic_on(metric: str | None, named: Named | None) -> ShownStatistic:
     """Return the figure of a run whose statistic is `named`, and which races `metric`."""
-    return Statistic(None if named and named.metrics else metric, named)
+    return ShownStatistic(None if named and named.metrics else metric, named)
 
 
-def raced_statistic(result: ResultFields) -> Statistic:
+def raced_statistic(result: ResultFields) -> ShownStatistic:
     """Return the figure that a result's run raced or estimated."""
     return statistic_on(result.metric, result._statistic)
 
 
-def limit_statistics(limits: Sequence[AskedLimit], raced: Statistic) -> list[Statistic]:
+def limit_statistics(limits: Sequence[AskedLimit], raced: ShownStatistic) -> list[ShownStatistic]:
     """Return the figure that each of the `limits` is on, in a run whose own figure is `raced`."""
     own = (statistic_on(limit.metric, limit.statistic) for limit in limits)
     # Two weighted means of one name may yet have different weights.

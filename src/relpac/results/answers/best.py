@@ -15,7 +15,7 @@ from relpac.results.answers.selection import (
     without_intervals,
     worse_by,
 )
-from relpac.results.statistic import Statistic
+from relpac.results.statistic import ShownStatistic
 from relpac.results.terms import Quantity
 
 # Intervals are costly. No table has more rows than this, and no picture names more.
@@ -207,10 +207,10 @@ class BestWithinLimits(LimitsDescription, ComparingDescription, kind="best", wit
             axis.unproved(f"Rivals: only those with {clear} count", self._left_out()),
         ]
 
-    def charted(self) -> list[Statistic]:
+    def charted(self) -> list[ShownStatistic]:
         return [self.statistic, *super().charted()] if self.result.chosen else super().charted()
 
-    def chart(self, statistic: Statistic, quantity: Quantity) -> Chart:
+    def chart(self, statistic: ShownStatistic, quantity: Quantity) -> Chart:
         if statistic.limit is None:
             return self._comparison(quantity)
         return super().chart(statistic, quantity)

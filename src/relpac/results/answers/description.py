@@ -9,7 +9,7 @@ from relpac._support.arrays import Interval
 from relpac.names import printable
 from relpac.results import numbers, phrases
 from relpac.results.fields import ResultFields
-from relpac.results.statistic import Statistic, raced_statistic
+from relpac.results.statistic import ShownStatistic, raced_statistic
 from relpac.results.terms import Premise, Quantity
 
 R = TypeVar("R", bound=ResultFields)
@@ -80,7 +80,7 @@ class Group(NamedTuple):
 class Chart(NamedTuple):
     """What was proved about one statistic, as groups of candidates on one axis."""
 
-    statistic: Statistic
+    statistic: ShownStatistic
     groups: Sequence[Group]
     axis_label: str
     #: For a chart that does not stand directly under the statement.
@@ -122,7 +122,7 @@ class Description(abc.ABC, Generic[R]):
         self.result = result
         self.goal = result._goal
         self.statistic = raced_statistic(result)
-        self.limit_statistics: list[Statistic] = []
+        self.limit_statistics: list[ShownStatistic] = []
         self.true_value = f"true {phrases.name_of(self.statistic)}"
         self.value_word = "predicted" if result._guided else "sample"
         self.role: Role = "certified" if result.certified else "leading"
@@ -239,12 +239,12 @@ class Description(abc.ABC, Generic[R]):
 
     # The pictures
 
-    def charted(self) -> list[Statistic]:
+    def charted(self) -> list[ShownStatistic]:
         """Return the statistics that have a chart, the most telling one first."""
         return [self.statistic]
 
     @abc.abstractmethod
-    def chart(self, statistic: Statistic, quantity: Quantity) -> Chart:
+    def chart(self, statistic: ShownStatistic, quantity: Quantity) -> Chart:
         """Return what was proved about a statistic, whose samples measure `quantity`."""
 
     def better_side(self) -> str | None:

@@ -15,7 +15,7 @@ from relpac.results.answers.description import (
     Zone,
 )
 from relpac.results.fields import EstimateFields
-from relpac.results.statistic import Statistic
+from relpac.results.statistic import ShownStatistic
 from relpac.results.terms import Quantity
 
 
@@ -71,7 +71,7 @@ class EstimateDescription(Description[EstimateFields]):
     def tolerance_size(self) -> float:
         return self.goal.tolerance(self.result.value or 0)
 
-    def chart(self, statistic: Statistic, quantity: Quantity) -> Chart:
+    def chart(self, statistic: ShownStatistic, quantity: Quantity) -> Chart:
         result, noun = self.result, statistic.noun
         value = math.nan if result.value is None else result.value
         heading, allowed = "Not certified: nothing is proved yet", result.interval

@@ -20,7 +20,7 @@ from relpac.results.answers.description import (
 )
 from relpac.results.answers.selection import Reference, SelectionDescription
 from relpac.results.phrases import failing_side, far_edge, in_units_of, near_edge, passing_side
-from relpac.results.statistic import Statistic
+from relpac.results.statistic import ShownStatistic
 from relpac.results.terms import Quantity
 
 
@@ -133,10 +133,10 @@ class LimitsDescription(SelectionDescription):
 
     # The pictures
 
-    def charted(self) -> list[Statistic]:
+    def charted(self) -> list[ShownStatistic]:
         return self.limit_statistics
 
-    def chart(self, statistic: Statistic, quantity: Quantity) -> Chart:
+    def chart(self, statistic: ShownStatistic, quantity: Quantity) -> Chart:
         return Chart(
             statistic,
             self._groups(LimitAxis(self, statistic, quantity)),
@@ -175,7 +175,7 @@ class LimitAxis:
     """Makes groups of candidates on the axis of the `statistic` that one limit is on."""
 
     def __init__(
-        self, description: LimitsDescription, statistic: Statistic, quantity: Quantity
+        self, description: LimitsDescription, statistic: ShownStatistic, quantity: Quantity
     ) -> None:
         assert statistic.limit is not None
         self._description, self._statistic, self._quantity = description, statistic, quantity

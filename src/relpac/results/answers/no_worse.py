@@ -8,7 +8,7 @@ from relpac.results import numbers, phrases
 from relpac.results.answers.description import Chart, GapCaption, Group, Role, Statement, Zone
 from relpac.results.answers.selection import ComparingDescription, Findings, Reference, worse_by
 from relpac.results.fields import SelectionFields
-from relpac.results.statistic import Statistic
+from relpac.results.statistic import ShownStatistic
 from relpac.results.terms import Quantity
 
 
@@ -102,7 +102,7 @@ class PassOrFail(ComparingDescription, kind="no worse"):
             return "the gate failed, which an upper bound cannot show"
         return None
 
-    def chart(self, statistic: Statistic, quantity: Quantity) -> Chart:
+    def chart(self, statistic: ShownStatistic, quantity: Quantity) -> Chart:
         return self._comparison(quantity)
 
     def _comparison(self, quantity: Quantity) -> Chart:

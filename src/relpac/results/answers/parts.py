@@ -10,7 +10,7 @@ from relpac.results.answers.description import Chart, Entry, Group, Role, Statem
 from relpac.results.answers.no_worse import PassOrFail
 from relpac.results.answers.selection import Standings, TableColumn
 from relpac.results.fields import GatePart, SelectionFields
-from relpac.results.statistic import Statistic, statistic_on
+from relpac.results.statistic import ShownStatistic, statistic_on
 from relpac.results.terms import Premise, Quantity
 from relpac.statistics import Named
 
@@ -20,7 +20,7 @@ _VERDICTS: dict[str, tuple[str, Role, str]] = {
     "open": ("open", "unsettled", "Not settled"),
     "pass": ("pass", "certified", "Passed: within the tolerance, or better"),
 }
-_ANY_FIGURE = Statistic(None, Named("", "figure"))
+_ANY_FIGURE = ShownStatistic(None, Named("", "figure"))
 _MOST_NAMED = 5
 # A table of more than so many parts shows those that did not pass, within these limits.
 _MOST_ROWS = 20
@@ -164,7 +164,7 @@ class PartByPart(PassOrFail, kind=AskedGate.KIND):
 
     # The pictures
 
-    def charted(self) -> list[Statistic]:
+    def charted(self) -> list[ShownStatistic]:
         return list(self._statistics.values())
 
     def race_zone(self, quantity: Quantity) -> Zone | None:
@@ -174,7 +174,7 @@ class PartByPart(PassOrFail, kind=AskedGate.KIND):
     def why_no_gap(self) -> str:
         return "a gate of several parts has no single gap"
 
-    def chart(self, statistic: Statistic, quantity: Quantity) -> Chart:
+    def chart(self, statistic: ShownStatistic, quantity: Quantity) -> Chart:
         metric = next(label for label, each in self._statistics.items() if each == statistic)
         parts = [part for part in self._ranked() if part.metric == metric]
         groups = [

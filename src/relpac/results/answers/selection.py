@@ -21,7 +21,7 @@ from relpac.results.answers.description import (
     Zone,
 )
 from relpac.results.fields import SelectionFields
-from relpac.results.statistic import Statistic, limit_statistics
+from relpac.results.statistic import ShownStatistic, limit_statistics
 from relpac.results.terms import Premise, Quantity
 
 #: The question of a result that records none.
@@ -336,7 +336,7 @@ class ComparingDescription(SelectionDescription):
     def _comparison(self, quantity: Quantity) -> Chart:
         """Return the chart of each candidate's difference from the answer, once there is one."""
 
-    def chart(self, statistic: Statistic, quantity: Quantity) -> Chart:
+    def chart(self, statistic: ShownStatistic, quantity: Quantity) -> Chart:
         if self.result.chosen:
             return self._comparison(quantity)
         entries = [

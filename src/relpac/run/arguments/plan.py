@@ -18,7 +18,7 @@ from relpac.names import Params
 from relpac.protocol import Chooser, Estimator, Method, Problem
 from relpac.questions import Asked, has_only_limits, has_parts
 from relpac.results.records import Estimate, Selection
-from relpac.results.statistic import Statistic, statistic_on
+from relpac.results.statistic import ShownStatistic, statistic_on
 from relpac.results.terms import Premise, Quantity, Scope
 from relpac.run.arguments import wants
 from relpac.run.arguments.arms import assumptions_of, check_sampler, named_arms
@@ -180,7 +180,7 @@ class Plan(Generic[ResultT]):
         return Goal(rtol=options.rtol, atol=options.atol, confidence=options.confidence)
 
     @property
-    def statistic(self) -> Statistic:
+    def statistic(self) -> ShownStatistic:
         """The run's own figure, as sentences speak of it."""
         return statistic_on(self.options.metric, self.figures[0].named)
 
