@@ -77,6 +77,16 @@ def test_a_gate_has_a_part_for_each_named_figure(generalize):
     assert (result.certified, result.chosen, len(result.parts)) == (True, (), 2)
 
 
+def test_a_race_on_the_positive_rows_bounds_no_figure_of_all_rows():
+    models, X, y = held_out(600)
+    asked = {"a": "eager", "b": "fair", "metric": "accuracy", "bounds": (0, 1)}
+    low, high = race(models, X, y, score="f1", rng=0).difference(**asked)
+    eager, fair = (figure("accuracy", models[name], X, y) for name in ("eager", "fair"))
+    assert low - 1e-9 <= eager - fair <= high + 1e-9
+    with pytest.raises(ArgumentError, match="No sample has the metric 'accuracy'"):
+        race(models, X, y, score="recall", rng=0).difference(**asked)
+
+
 def test_a_statistic_of_ones_own_needs_no_assumption_if_it_is_a_quantile():
     y = np.zeros(400)
     X = np.column_stack([np.full(400, 1.0), np.where(np.arange(400) < 80, 3.0, 0)])

@@ -111,7 +111,14 @@ class LabelScores:
         if self.needed - {ACCURACY, BALANCED}:
             positive, flagged = (np.ravel(each) == self.pos_label for each in (y, predicted))
             found |= {"positive": positive, "flagged": flagged, "found": positive & flagged}
+        if self._is_of_positives:  # the others would pass for figures of all the rows
+            return {name: found[name] for name in ("positive", "found")}
         return found
+
+    @property
+    def _is_of_positives(self) -> bool:
+        """Whether the figures depend on the positive rows alone, as recall does."""
+        return self.needed == {"recall"}
 
     def _statistic(self, name: str) -> Statistic | None:
         if name in ("precision", "recall"):
@@ -122,8 +129,8 @@ class LabelScores:
         return F1("positive", "flagged") if name == "f1" else None
 
     def telling_rows(self) -> Ints:
-        """Return the rows on which the figures depend. Recall depends on the positives alone."""
-        if self.needed == {"recall"}:
+        """Return the rows on which the figures depend."""
+        if self._is_of_positives:
             return np.flatnonzero(self.y == self.pos_label)
         return np.arange(self.y.shape[0])
 
