@@ -360,6 +360,46 @@ def test_a_quantile_at_a_hole_says_that_it_may_never_end():
         relpac.estimate(arm, statistic=Quantile(0.5), rtol=0.1, max_samples=6000, rng=0)
 
 
+@pytest.mark.parametrize(
+    "want",
+    [
+        relpac.Best({"late": AtMost(0.5, atol=0.1, statistic=Quantile(0.5))}),
+        relpac.NoWorse(
+            0,
+            1,
+            metrics={"late": relpac.Tolerance(atol=0.1, minimize=True, statistic=Quantile(0.5))},
+        ),
+    ],
+)
+def test_a_hole_in_another_metric_is_measured_by_that_metrics_own_tolerance(want):
+    def half_are_late(rng, n):
+        return {"score": rng.uniform(0, 100, n), "late": rng.permutation(np.arange(n) % 2)}
+
+    arms = [Arm(half_are_late, vectorized=True, block=2048)] * 2
+    options = {"metric": "score", "bounds": (0, 100), "atol": 20, "max_samples": 12_000, "rng": 0}
+    with pytest.warns(relpac.RelpacWarning, match="lies between 0 and 1"):
+        assert relpac.select(arms, want=want, **options).status == "budget"
+
+
+@pytest.mark.parametrize("deterministic", [False, True])
+def test_a_difference_in_another_metric_is_never_weighted_in_silence(deterministic):
+    def costs(price):
+        return lambda rng, instance: {"score": rng.random(), "cost": price * (instance == 0)}
+
+    result = relpac.select(
+        [costs(1), costs(0)],
+        instances=range(4),
+        deterministic=deterministic,
+        statistic=Mean(weights=[9, 1, 1, 1]),
+        **{"metric": "score", "bounds": (0, 1), "max_samples": 200, "rng": 0},
+    )
+    if deterministic:
+        assert result.difference(0, 1, metric="cost", bounds=(0, 1)) == (0.25, 0.25)
+    else:
+        with pytest.raises(relpac.ArgumentError, match="drew its instances by weight"):
+            result.difference(0, 1, metric="cost", bounds=(0, 1))
+
+
 def test_a_geometric_gate_fails_only_past_half_its_tolerance():
     gate = {"want": relpac.NoWorse(0, 1), "rtol": 0.2, "minimize": True, "bounds": (0.5, 2)}
     plan = make_plan([0, 1], Options(statistic=GeometricMean(), **gate), sampled=False)

@@ -434,12 +434,18 @@ class SelectionFields(ResultFields):
                 "The method 'guided' draws instances with unequal chances, and bounds only the "
                 "metric that it races. Leave metric= out, or race with the default method."
             )
+        has_metrics = any(arm.metrics for arm in self.arms.values())
+        if has_metrics and self._statistic is not None and self._statistic.kind == "mean":
+            raise ArgumentError(
+                "This run drew its instances by weight, so its samples bound no plain mean. Leave "
+                "metric= out, or race that metric."
+            )
         if self.parts:
             raise ArgumentError(
                 "A gate with slices samples them unevenly, so it bounds a metric only within each. "
                 "Read the intervals of its parts."
             )
-        if any(arm.metrics for arm in self.arms.values()):
+        if has_metrics:
             raise ArgumentError(
                 "This result has only the means of its other metrics, and not their samples. "
                 "Leave metric= out. If the result is from a journal, repeat the call on it."

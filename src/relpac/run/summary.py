@@ -297,7 +297,8 @@ class Summariser:
     def _kept_metrics(self) -> KeptMetrics | None:
         """Return the samples of each metric as of now, or None if they are plain numbers."""
         frozen, plan, problem = self._freeze(), self.engine.plan, self.engine.plan.problem
-        if not plan.metrics or plan.weighting is not None or plan.slices is not None:
+        uneven = plan.weighting, plan.slices, plan.drawn_weights
+        if not plan.metrics or any(each is not None for each in uneven):
             return None
         return KeptMetrics(
             ByName(self._positions, lambda arm: frozen[arm].kept),

@@ -9,7 +9,9 @@ import numpy as np
 from relpac.assets import QuantileAssets, RatioAssets
 from relpac.confidence.assets import LADDER, AssetEvidence, total
 from relpac.messages import Message
+from relpac.proofs.claims import TRAILING_SHARE
 from relpac.run.arguments.figures import Figure
+from relpac.run.arguments.plan import Plan
 from relpac.run.engine import Engine
 from relpac.selectors.betting.claims import Claims
 
@@ -107,7 +109,7 @@ def quantile_in_a_hole(engine: Engine) -> str | None:
         near = np.sort(evidence.rows)[int(q * count - reach) : int(q * count + reach)]
         at = int(np.diff(near).argmax())
         low, high = near[at], near[at + 1]
-        if high - low > max((near[-1] - near[0]) / 2, engine.plan.goal.tolerance(high)):
+        if high - low > max((near[-1] - near[0]) / 2, _harmless_hole(engine.plan, figure, high)):
             sign = engine.plan.sign if figure is engine.plan.figures[0] else 1
             ends = " and ".join(f"{end:.4g}" for end in sorted([sign * low, sign * high]))
             return (
@@ -116,3 +118,13 @@ def quantile_in_a_hole(engine: Engine) -> str | None:
                 "end. Ask for a somewhat higher or lower quantile."
             )
     return None
+
+
+def _harmless_hole(plan: Plan, figure: Figure, value: float) -> float:
+    """Return the widest hole at `value` that cannot keep a run from ending, in `figure`'s units."""
+    at = plan.figures.index(figure)
+    if at and not plan.gated:
+        assert plan.asked is not None
+        return plan.asked.limits[at - 1].band
+    # Two candidates' holes together must fit between what holds and what trails.
+    return (plan.gated[at] if at else plan).goal.tolerance(value) * (1 - TRAILING_SHARE) / 2
