@@ -86,6 +86,22 @@ def test_a_table_that_irace_refuses_is_refused(invoke, table, message):
     assert not Path("calls").exists()
 
 
+def test_domains_are_read_as_irace_reads_them(invoke):
+    Path("p.txt").write_text(
+        'mode "" c ("-a" ,"-b" , "")\nn "-n" i (1, 9) | mode != ""\nk "-k" i ("n / 2", 9)'
+    )
+    Path("c.txt").write_text('mode n k\n-a 5 2\n"" NA NA')
+    invoke(TABLE)
+    assert calls() == ["1 [a][-a][-n5][-k2]", "2 [a]"]
+    for row, message in [
+        ("-a 5 1", "from 2 to 9"),
+        ('"" NA 3', "depends on a parameter which is NA"),
+        ("-c 5 2", "Give one of '-a', '-b', ''."),
+    ]:
+        Path("c.txt").write_text(f"mode n k\n{row}")
+        assert message in invoke(TABLE, 2).stderr
+
+
 def test_r_that_is_not_understood_is_never_passed_over_in_silence(invoke):
     Path("c.txt").write_text("x\n1\n2\n")
     Path("p.txt").write_text('x "-x" i (1, 2) | odd(x)\n[forbidden]\nsqrt(x) > 1')
@@ -104,6 +120,7 @@ def test_r_that_is_not_understood_is_never_passed_over_in_silence(invoke):
         ('level > 10 & level != "x"', True),  # as text, "2" comes after "10"
         ("as.numeric(level) * 2^2 >= max(a.b, 9L)", False),
         ('"0.0001" %in% c(0.0001) | "0.001" != 0.001', False),  # R writes the first as 1e-04
+        ("(2 * a.b) %% 4 == 2 & (a.b + 1) %in% c(4)", True),
         ("off == 1", None),
         ("off == 1 & a.b < 0", False),
         ("off == 1 | a.b %% 2 == 1", True),
@@ -114,7 +131,10 @@ def test_conditions_follow_r(expression, value):
     assert evaluate(expression, {"level": "2", "a.b": 3.0, "off": None}) is value
 
 
-@pytest.mark.parametrize("expression", ["system('x')", "absent > 1", "'a' * 9", "1 +", "1 < 2 < 3"])
+@pytest.mark.parametrize(
+    "expression",
+    ["system('x')", "absent > 1", "'a' * 9", "1 +", "1 < 2 < 3", "2 * 3 %% 4", "1 + 1 %in% 2"],
+)
 def test_other_r_is_unknown(expression):
     with pytest.raises(Unknown):
         evaluate(expression, {})

@@ -40,6 +40,7 @@ _OPERATORS: dict[type, Callable[..., Value]] = {
     ast.USub: operator.neg,
     ast.Not: operator.not_,
 }
+_LOOSE = (ast.Add, ast.Sub, ast.Mult, ast.Div)
 _FUNCTIONS: dict[str, Callable[..., Value]] = {
     "as.numeric": float,
     "as.integer": lambda value: int(float(value)),
@@ -112,6 +113,11 @@ def _value(node: ast.expr, values: Mapping[str, Value]) -> Value:
             truths = [None if each is None else bool(each) for each in of(*parts)]
             deciding = isinstance(sign, ast.Or)
             return deciding if deciding in truths else None if None in truths else not deciding
+        case (
+            ast.Compare(left=ast.BinOp() as left, ops=[ast.In()])
+            | ast.BinOp(left=ast.BinOp() as left, op=ast.Mod() | ast.FloorDiv())
+        ) if left.col_offset == node.col_offset and isinstance(left.op, _LOOSE):
+            raise Unknown  # R applies %in%, %% and %/% before those, and Python does not
         case ast.Compare(left=left, ops=[ast.In()], comparators=[right]):
             item, among = of(left, right)
             listed = among if isinstance(among, list | range) else [among]

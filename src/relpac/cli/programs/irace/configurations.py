@@ -18,7 +18,7 @@ DECLARATION = re.compile(
     r"\((?P<domain>[^|]+)\)\s*(?:\|\s*(?P<condition>.+))?"
 )
 _CELL = re.compile(r""""((?:[^"\\]|\\.)*)"|'([^']*)'|(#.*)|([^\s#]+)""")
-_CHOICE = re.compile(r'\s*(?:"([^"]*)"|([^,]+)),?')
+_CHOICE = re.compile(r'\s*(?:"([^"]*)"|([^,]+))\s*,?')
 _MISSING = ("NA", "<NA>")
 # irace adds columns such as .ID. and .PARENT. to the tables that it returns.
 _BOOKKEEPING = re.compile(r"\.[A-Z]+\.")
@@ -190,7 +190,11 @@ def _fault(parameter: Parameter, values: Mapping[str, Value]) -> str | None:
         return None if value in choices else f"is {shown}. Give one of {listed(choices)}."
     # A bound that depends on another parameter stands in quotes.
     match evaluate(re.sub("[\"']", "", parameter.domain), values):
+        case [None, _] | [_, None] if value is not None:
+            return "has a bound that depends on a parameter which is NA. Write NA for it too."
         case [float() | int() as low, float() | int() as high]:
+            if parameter.kind == "i":  # irace cuts the fraction off a bound that it works out
+                low, high = math.trunc(low), math.trunc(high)
             if value is None or not low <= value <= high:
                 return f"is {shown}. Give a number from {as_text(low)} to {as_text(high)}."
     return None
