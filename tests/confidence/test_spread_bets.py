@@ -175,13 +175,13 @@ def test_a_plainly_false_cv_is_refuted(true, stated, count):
 @pytest.mark.parametrize(("cv", "chance"), EXTREMES)
 def test_hedged_factors_are_positive_and_exactly_fair_at_the_edge(cv, chance, centre, allowance):
     losses, chances = two_values(cv, chance)
-    hedge = Hedge(np.array([0.01, 0.3, 0.6]), centre, centre + max(0, -allowance))
+    hedge = Hedge(np.array([0.01, 0.3, 0.6, 0.85]), centre, centre + max(0, -allowance))
     # The gain is constant, and makes the mean of the margin 0.
     payouts = [hedge.log_payouts(1 - loss[None], loss[None]) for loss in losses]
     assert chances @ np.exp(payouts) == pytest.approx(np.exp(hedge.log_price(cv, 1, 1)))
     assert (hedge.log_price(cv, 0.3, 1.1) >= hedge.log_price(cv, 1, 1)).all()
     with_no_gain = [hedge.log_payouts(allowance - h, h) for h in np.linspace(0, 30, 61)[:, None]]
-    assert np.min(with_no_gain) >= math.log(0.1) - 1e-12
+    assert np.min(with_no_gain) >= math.log(0.02) - 1e-12
 
 
 def paired_rows(count, lead=1.0):

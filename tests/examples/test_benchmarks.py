@@ -294,7 +294,7 @@ def test_the_tuning_checks_each_family(load, output_of):
     assert all(f"| {name} | checking |" in output for name in groups["panels"].checking)
     assert all(f"| {name} |" in output for name in groups["panels"].names)
     others = groups["independent"]
-    assert {"mean_prior", "reserves", "least_tied_share"} < set(others.names)
+    assert {"mean_prior", "reserve", "least_tied_share"} < set(others.names)
     for name, family in (others.tuning | others.checking).items():
         assert family(0).about == name
 

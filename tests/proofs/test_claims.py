@@ -136,6 +136,6 @@ def test_the_aimed_bets_of_a_normal_duel_are_fair(sigma):
     for rows in np.random.default_rng(0).normal(0, sigma, (600, 12)):
         duel = duels.NormalDuel(Normal(), duels.Line(0, 0, 0, 0), LadderBettor(0, 0.3))
         duel.feed(rows, 0 * rows)
-        wealth.append(np.exp(duel._log_wealth).sum())
+        wealth.append(np.exp(duel._purse._log_wealth).sum())
     assert np.mean(wealth) == pytest.approx(1, abs=3.5 * np.std(wealth) / 600**0.5)
     assert np.std(wealth) > 1e-3

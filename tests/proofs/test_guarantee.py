@@ -143,9 +143,47 @@ def test_each_unit_of_capital_sums_to_one(assumption, n_arms):
     capital = capital_for(Problem(goal=Goal(), assumptions=(assumption,) * n_arms))
     assert capital.down.shares.sum() + capital.down.idle == pytest.approx(1)
     for holder in (1, n_arms - 1, None):
-        suspects = [capital.up(arm) for arm in range(1, n_arms)]
-        assert sum(each.shares.sum() for each in suspects) + suspects[0].idle == pytest.approx(1)
+        *own, reserve = capital.up.shares
+        assert (n_arms - 1) * sum(own) + reserve + capital.up.idle == pytest.approx(1)
         capital = capital.with_reserve_for(holder)
+
+
+@pytest.mark.parametrize("mode", ["bounded", "normal", "subgaussian"])
+def test_no_evidence_exceeds_the_wealth_that_the_proof_bounds(mode, monkeypatch):
+    """With the reserve passed around, it is checked against its true wealth for random means."""
+    assess, rng, n_passed = independent.Certificate.assess, np.random.default_rng(0), []
+
+    def checked(self, leader, rivals):
+        holders = self.capital.holders
+        n_passed.append(len(holders) > 2)
+        for _ in range(2 * (len(holders) > 1 and rivals.size > 0)):
+            means, best = leader.centre + leader.spread * rng.normal(-1, 2, 4), rng.choice(rivals)
+            means = np.maximum(means, self._lows)
+            means[best] = top = means.max() + leader.spread * rng.random()
+            floor = self._goal.floor(top)
+            bad = [arm for arm in holders if means[arm] < floor]
+            true = sum(self._own_wealth(arm, means[[arm]])[-1, 0] for arm in bad)
+            gap = 0.999 * (top - means[leader.arm])
+            grid = np.array([top - 1e-9, top])
+            grid, wealth, (case,) = self._up_wealth_at_a_gap(leader.arm, best[None], grid, gap)
+            assert wealth[-1, case, grid.searchsorted(top)] <= true + 1e-9
+            if means[leader.arm] < floor:
+                wealth, (case,) = self._up_wealth(leader.arm, best[None], np.array([floor]))
+                assert wealth[-1, case, 0] <= true + 1e-9
+        return assess(self, leader, rivals)
+
+    monkeypatch.setattr(independent.Certificate, "assess", checked)
+    (arm, *_), options = MODES[mode]
+    for seed in range(4):
+        relpac.select([arm] * 4, rng=seed, max_samples=400, **options | {"rtol": 0.2})
+    assert any(n_passed)
+
+
+def test_a_reserve_that_passes_among_many_bad_arms_keeps_the_risk():
+    arms = [bernoulli(0.3 * OUTSIDE)] * 7 + [bernoulli(0.6)]
+    options = {"rtol": 0.5, "bounds": (0, 1), "confidence": 1 - RISK}
+    wrong = sum(relpac.select(arms, rng=seed, **options).best != 7 for seed in range(RUNS))
+    assert 0 < wrong <= RISK * RUNS
 
 
 @pytest.mark.parametrize("mode", ["bounded", "minimize", "normal", "subgaussian", "moment"])
@@ -156,9 +194,9 @@ def test_a_beaten_rival_passes_on_a_far_finer_grid(mode, monkeypatch):
         beaten, standing = assess(self, leader, rivals)
         if beaten.any():
             means = leader.centre + leader.spread * np.sinh(np.linspace(-9, 9, 20_001))
-            up_wealth = self._up_wealth(leader.arm, self._goal.floor(means))
+            up_wealth, cases = self._up_wealth(leader.arm, rivals[beaten], self._goal.floor(means))
             down = self.capital.down.evidence(self._down_wealth(rivals[beaten], means))
-            least = (self.capital.up(leader.arm).evidence(up_wealth) + down).min()
+            least = (self.capital.up.evidence(up_wealth)[cases] + down).min()
             slack.append(least + math.log(RISK))
         return beaten, standing
 

@@ -11,6 +11,7 @@ import itertools
 import math
 from types import SimpleNamespace
 
+import attrs
 import numpy as np
 import pytest
 from support import gaussian
@@ -35,6 +36,7 @@ from relpac.proofs.spread_duels import AimedSpreadDuel, FixedSpreadDuel, hedges_
 from relpac.protocol import Problem
 from relpac.selectors.betting.independent import capital_for
 from relpac.selectors.betting.timings import Rounds
+from relpac.steering.bet_sizes import RESERVE
 from relpac.steering.duel_bets import KellyBettor, KellyPanelBettor, LadderBettor
 
 RISK, N_ARMS = 0.2, 4
@@ -405,6 +407,50 @@ def test_the_gamblers_of_a_duel_share_one_unit_of_capital():
     assert [np.exp(payouts).sum() for _, payouts, _ in octaves] == pytest.approx([1, 1])
 
 
+def test_grants_leave_the_arms_that_might_be_bad_no_more_than_a_unit_each():
+    problem = attrs.evolve(problem_of("spread"), goal=Goal(confidence=1 - RISK))
+    rule = PairedRule(problem, np.zeros(N_ARMS, bool), KellyBettor(), reserve=0.9)
+    for arm in ARMS:
+        rule.add(arm, np.ones(3))  # too few rows to bet on
+        rule.grant(arm, 0.4)
+    capitals = [math.exp(rule.test(arm, N_ARMS - 1)[1]) for arm in range(N_ARMS - 1)]
+    assert capitals == pytest.approx([1.3, 1.3, 0.4])
+
+
+def test_a_grant_is_not_bet_on_the_rows_that_any_arm_has_met():
+    def wealth(share, rows):
+        rule = PairedRule(problem_of("spread"), np.zeros(N_ARMS, bool), KellyBettor(), reserve=0.9)
+        rule.add(2, np.ones(16))
+        rule.grant(0, share)
+        rule.add(0, np.full(rows, 1.5))
+        rule.add(1, np.ones(rows))
+        return math.exp(rule.test(0, 1)[1])
+
+    assert wealth(0.9, 15) == wealth(0, 15)
+    assert wealth(0.9, 16) - wealth(0, 16) == pytest.approx(0.9 * (N_ARMS - 1))
+
+
+@pytest.mark.parametrize("paired", [False, True])
+@pytest.mark.parametrize("floor", ["bounds", "normal, two lines"])
+def test_a_claim_bets_its_grant_only_on_rows_that_cannot_have_won_it(floor, paired, monkeypatch):
+    def wealth(share, rows):
+        problem = problem_of(floor, paired=paired)
+        rule = ClaimsRule(problem, TOP[0], (), lambda claim: LadderBettor(1), reserve=0.8)
+        rule.add(1, scores[1:, :12])
+        rule.add(2, scores[1:, :14])
+        rule.grant([(Claim(Says.HOLDS, 1, 0), share)])
+        rule.add(0, scores[:1, :rows])
+        rule.add(1, scores[1:, 12:rows])
+        rule.test(claim := Claim(Says.HOLDS, 0, 1))
+        return math.exp(rule._tests[claim].evidence[0])
+
+    monkeypatch.setattr(MixtureDuel, "feed", lambda *_: -math.inf)
+    scores, met = np.random.default_rng(0).uniform(0.2, 0.8, (2, 14)), 14 if paired else 12
+    assert wealth(5, met - 1) == wealth(0, met - 1)
+    aimed = 1 if floor == "bounds" else 0.8
+    assert wealth(5, met) - wealth(0, met) == pytest.approx(aimed * 0.8 * TOP[1])
+
+
 def test_the_two_halves_of_a_normal_duel_share_one_unit_of_capital(monkeypatch):
     def wealth(student):
         monkeypatch.setattr(MixtureDuel, "feed", lambda *_: student)
@@ -420,7 +466,7 @@ def test_independent_arms_that_may_be_dropped():
     capital = capital_for(problem)
     rule = IndependentRule(problem, board, capital, np.zeros(capital.down.shares.size))
     before = math.exp(-rule.certificate.level)
-    no_bets = SimpleNamespace(sizes=np.zeros((2, capital.up(1).shares.size, 1)))
+    no_bets = SimpleNamespace(sizes=np.zeros((2, capital.up.shares.size, 1)))
     next(steps := rule.play(np.array([1]), np.array([1]), no_bets))
     board.dropped[1] = True
     with pytest.raises(StopIteration):
@@ -429,18 +475,18 @@ def test_independent_arms_that_may_be_dropped():
 
 
 @pytest.mark.parametrize("law", [SubGaussian(1), Normal()])
-def test_a_reserve_bets_on_no_sample_before_it_has_a_holder(law, monkeypatch):
+def test_the_reserve_bets_on_its_holder_alone(law, monkeypatch):
     play, n_bets = IndependentRule.play, []
 
     def watched(rule, arms, counts, bets):
         capital, wagers = rule.certificate.capital, rule.certificate.wagers
-        for reserve, holder in itertools.zip_longest(capital._reserves, capital.holders):
-            staked = arms[bets.sizes[UP, reserve] > 0].tolist()
-            assert holder is not None or not staked
-            # A first stage is bet on by the gamblers' effects, before any arm holds a reserve.
-            assert not (isinstance(law, Normal) and wagers._effects[reserve].any())
-            n_bets.append(len(staked))
-        return play(rule, arms, counts, bets)
+        batches = yield from play(rule, arms, counts, bets)
+        staked = arms[bets.sizes[UP, RESERVE] > 0].tolist()
+        assert set(staked) <= set(capital.holders[-1:])
+        # A first stage is bet on by the gamblers' effects, before any arm holds the reserve.
+        assert not (isinstance(law, Normal) and wagers._effects[RESERVE].any())
+        n_bets.append(len(staked))
+        return batches
 
     monkeypatch.setattr(IndependentRule, "play", watched)
     relpac.select([gaussian(mean) for mean in (0, 0.2, 0.4, 0.6)], atol=0.4, assume=law, rng=0)

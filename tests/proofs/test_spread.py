@@ -10,10 +10,12 @@ from support import exceeds
 
 import relpac
 from relpac import Arm, Bounded, Moment, Normal, Spread, theory
+from relpac.assumptions import negated
 from relpac.confidence import martingales, spread
 from relpac.goal import Goal
 from relpac.proofs.paired import PairedRule
 from relpac.proofs.spread_duels import Hedge
+from relpac.protocol import Problem
 from relpac.steering.duel_bets import KellyBettor, RowForecast
 from relpac.tables.verdict import judge_columns
 
@@ -65,6 +67,38 @@ def test_the_same_spikes_expose_bets_that_do_not_pay_for_the_cv(paired, monkeypa
     for module in (spread, martingales):
         monkeypatch.setattr(module, "below_fee", lambda bets, cv: 0 * bets)
     assert exceeds(wrong_answers(15, minimize=True, paired=paired), 15, 0.2)
+
+
+def test_grants_to_bad_arms_mislead_no_more_often_than_allowed():
+    """A bad arm looks cheap until its first spike, and is granted the whole reserve."""
+    goal, (usual, _) = Goal(rtol=0.03, confidence=0.8), spike_levels(1, chance=0.004)
+    problem = Problem(goal=goal, assumptions=(negated(Spread(0.5)),) * 5, paired=True)
+    rule = PairedRule(problem, np.zeros(5, bool), KellyBettor(), reserve=0.9)
+    rule.grant(0, 1)
+    rows = 0
+    while not rule.test(0, 1)[0]:
+        rule.add(0, np.full(20, -usual))
+        rule.add(1, np.full(20, -1 / 1.0301))
+        rows += 20
+    # The run goes wrong if these rows pass with no spike, and that chance is exact.
+    assert 0.02 < (1 - 0.004) ** (rows - 20) <= 0.2
+
+
+def test_pairing_saves_samples_on_many_outputs_that_move_together():
+    def design(mean, index):
+        def cost(rng, n):
+            noise = rng.standard_normal((n, 9))
+            return mean * np.exp(0.3 * (0.95 * noise[:, 8] + 0.3 * noise[:, index]))
+
+        return Arm(cost, vectorized=True)
+
+    designs = [design(100 + index, index) for index in range(8)]
+    options = {"minimize": True, "rtol": 0.05, "assume": Spread(0.4)}
+    paired, alone = (
+        sum(relpac.select(designs, paired=flag, rng=seed, **options).n_samples for seed in range(3))
+        for flag in (True, False)
+    )
+    assert paired < 0.8 * alone
 
 
 @both_ways

@@ -55,6 +55,7 @@ _RENAMED = {
     "Outlook": "Margins",
     "PairedContest": "PairedLeaderboard",
     "Pairs": "PairedRule",
+    "RESERVES": "RESERVE",
 }
 
 

@@ -14,6 +14,8 @@ from relpac.assets import Assets
 
 #: The largest share of its wealth that a gambler may put on one row.
 LARGEST_BET = 0.99
+#: The largest share of its wealth that a hedged bet under `Spread` can lose on one row.
+HEDGED_STAKE = 0.98
 
 
 def log_shares(weights: tuple[float, ...]) -> Floats:
@@ -30,8 +32,8 @@ class Hedger(Protocol):
         """How the gamblers share the capital."""
 
     @property
-    def mean_loss(self) -> float:
-        """The average loss so far, about which the next stage is hedged."""
+    def centre(self) -> float:
+        """The loss about which the next stage is hedged."""
 
     def stage_end(self, rows: int) -> int:
         """Return the row at which a stage ends, if it starts after so many `rows`."""

@@ -8,7 +8,7 @@ docs/methods/guarantee-questions.md proves each count.
 import abc
 import enum
 import inspect
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from typing import ClassVar, NamedTuple, Protocol, Self
 
 import attrs
@@ -103,6 +103,10 @@ class Question(abc.ABC):
         """
         return None
 
+    def place(self, claim: Claim) -> Hashable:
+        """Return the place of `claim` on the list of false claims. No two on it share one."""
+        return claim
+
     def _passes(self, chosen: Arms) -> Iterator[Need]:
         return ((Claim(Says.PASSES, arm, at),) for arm in chosen for at in range(self.n_limits))
 
@@ -127,6 +131,9 @@ class TopK(Question):
     def count(self) -> int:
         among_the_chosen = self.k * (self.k - 1) // 2 if self.ordered else 0
         return self.k * (len(self.arms) - self.k) + among_the_chosen
+
+    def place(self, claim: Claim) -> Hashable:
+        return frozenset((claim.arm, claim.other))
 
     def needs(self, chosen: Arms) -> Iterator[Need]:
         ranked, needed = self.pairs(chosen)
@@ -176,6 +183,9 @@ class FirstGoodEnough(_ByPreference):
     def count(self) -> int:
         return 2 * len(self.arms) - 3
 
+    def place(self, claim: Claim) -> Hashable:
+        return claim.says, claim.arm if claim.says is Says.HOLDS else claim.other
+
     def needs(self, chosen: Arms) -> Iterator[Need]:
         (choice,), place = chosen, self._n_before(*chosen)
         yield from ((Claim(Says.TRAILS, arm, ANY),) for arm in self.arms[:place])
@@ -212,6 +222,9 @@ class WhichFeasible(Question):
     def count(self) -> int:
         return len(self.arms) * self.n_limits
 
+    def place(self, claim: Claim) -> Hashable:
+        return claim.arm, claim.other
+
     def needs(self, chosen: Arms) -> Iterator[Need]:
         yield from self._passes(chosen)
         yield from ((Claim(Says.FAILS, arm, ANY),) for arm in self._others(chosen))
@@ -227,6 +240,9 @@ class FirstFeasible(_ByPreference):
 
     def count(self) -> int:
         return len(self.arms) - 1 + self.n_limits
+
+    def place(self, claim: Claim) -> Hashable:
+        return _place_within_limits(claim)
 
     def needs(self, chosen: Arms) -> Iterator[Need]:
         yield from self._passes(chosen)
@@ -248,6 +264,9 @@ class BestFeasible(Question):
     def count(self) -> int:
         return len(self.arms) - 1 + self.n_limits
 
+    def place(self, claim: Claim) -> Hashable:
+        return _place_within_limits(claim)
+
     def needs(self, chosen: Arms) -> Iterator[Need]:
         yield from self._passes(chosen)
         for other in self._others(chosen):
@@ -258,6 +277,11 @@ class BestFeasible(Question):
 
     def likely_answer(self, looks: Looks) -> Arms:
         return looks.best_of(tuple(filter(looks.is_feasible, self.arms)), 1)
+
+
+def _place_within_limits(claim: Claim) -> Hashable:
+    """The list has the Fails of only one arm, and one other claim for each of the other arms."""
+    return (claim.says, claim.other) if claim.says is Says.FAILS else claim.arm
 
 
 def question_for(asked: Asked, n_arms: int) -> Question:

@@ -1,22 +1,27 @@
 """The stopping rule for answers made of claims: a false one is ever proved with a small risk.
 
-Row t is the t-th sample of each arm, whether or not the arms are paired. A claim's evidence depends
-on its rows in order and on nothing else, so it does not matter when they are drawn or tested.
+Row t is the t-th sample of each arm, whether or not the arms are paired. A claim's bets depend on
+its rows in order, so it does not matter when they are drawn or tested. Its grants may depend on any
+samples so far, so arms that are not paired must be independent.
 """
 
 import functools
 import math
-from collections.abc import Callable, Iterable
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable
 from typing import NamedTuple
+
+import numpy as np
 
 from relpac._support.arrays import Floats
 from relpac.assets import ENDLESS, Assets
-from relpac.assumptions import Assumption, support
+from relpac.assumptions import Assumption, Bounded, Normal, support
 from relpac.confidence.assets import Wager
 from relpac.proofs.asset_duels import AssetDuel, StagedGamblers, below
 from relpac.proofs.bettors import AssetBettor, Bettor
 from relpac.proofs.claims import ANY, TRAILING_SHARE, Arms, Claim, Question, Says
 from relpac.proofs.duels import Line, lines_of
+from relpac.proofs.grants import Reserve
 from relpac.proofs.pairs import MAIN_SHARE, Laws, PairTest, excess, surplus_on_the_floor
 from relpac.proofs.rows import ArmRows, by_figure, cut_to_shorter, exact_mean
 from relpac.protocol import Problem
@@ -55,6 +60,9 @@ class ClaimsRule:
     `bettor_for` gives each claim's bettor. It is None for recorded rows, whose order cannot be
     trusted, and the evidence then ignores that order. `asset_bettor_for` does the same for claims
     on quantiles and ratios, or with None for an independent arm's own part in them.
+
+    A share of the capital may be kept in `reserve`, to be granted to claims as the race goes on.
+    That takes a bettor, and means that are all bounded or normal.
     """
 
     def __init__(
@@ -64,6 +72,7 @@ class ClaimsRule:
         bands: tuple[Band, ...],
         bettor_for: Callable[[Claim], Bettor] | None,
         asset_bettor_for: "Callable[[ClaimsRule, Claim | None], AssetBettor] | None" = None,
+        reserve: float = 0.0,
     ) -> None:
         self.question, self.bands = question, bands
         self.risk = problem.goal.risk / max(question.count(), 1)
@@ -79,9 +88,12 @@ class ClaimsRule:
         assumptions = problem.assumptions, *(band.assumptions for band in bands)
         #: The objective, and then each limited metric.
         self.streams = [ArmRows(each, problem.population) for each in assumptions]
-        self._problem, self._bettor_for = problem, bettor_for
+        self._problem, self.bettor_for = problem, bettor_for
         self._tests: dict[Claim, PairTest] = {}
         self._asset_bettor_for = asset_bettor_for
+        laws = (law for each in assumptions for law in each)
+        can_take_grants = all(law is None or isinstance(law, Bounded | Normal) for law in laws)
+        self.reserve = Reserve(reserve * (can_take_grants and not self.recorded), question.count())
         #: The gamblers on assets, for a claim or for one independent side of any claims.
         self._gamblers: dict[Claim | _Stream, StagedGamblers] = {}
         self._wagers: dict[_Stream, Wager] = {}
@@ -91,6 +103,13 @@ class ClaimsRule:
         laws = [stream.assumption(arm) for stream in self.streams]
         for stream, values in zip(self.streams, by_figure(laws, samples), strict=True):
             stream.add(arm, values)
+
+    def grant(self, shares: Iterable[tuple[Claim, float]]) -> None:
+        """Move shares of the capital from the reserve to claims, for rows yet to be met."""
+        by_place: defaultdict[Hashable, float] = defaultdict(float)
+        for claim, share in shares:
+            by_place[self.question.place(claim)] += share
+        self.reserve.grant(by_place, np.array(self.streams[0].counts))
 
     def choose(self, chosen: Arms) -> ClaimsVerdict:
         """Return the verdict on the answer `chosen`."""
@@ -220,13 +239,17 @@ class ClaimsRule:
     def _evidence(self, claim: Claim, first: Floats, second: Floats) -> float:
         """Return the log evidence of the claim's duels, which proves it at the rule's `level`."""
         if claim not in self._tests:
+            paired, arms = self._problem.paired, [side.arm for side in self._sides(claim)]
             self._tests[claim] = PairTest(
                 self.laws(claim),
                 self._lines(claim),
                 self.risk,
-                bettor=None if self._bettor_for is None else self._bettor_for(claim),
+                bettor=None if self.bettor_for is None else self.bettor_for(claim),
                 population=self._problem.population,
-                independent=not self._problem.paired,
+                independent=not paired,
+                grants=self.reserve.grants(
+                    self.question.place(claim), slice(None) if paired else arms
+                ),
             )
         test = self._tests[claim]
         while test.fed < first.size:

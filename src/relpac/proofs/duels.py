@@ -14,7 +14,8 @@ from relpac.assumptions import Assumption, Bounded, Moment, Normal, SubGaussian
 from relpac.confidence import evidence_for
 from relpac.confidence.population import fair_values
 from relpac.goal import Goal
-from relpac.proofs.bettors import LARGEST_BET, Bettor, NormalBettor, log_shares
+from relpac.proofs.bettors import LARGEST_BET, Bettor, NormalBettor
+from relpac.proofs.grants import Grants, Purse, one_unit
 
 # The t mixture's share of a normal duel's risk. It settles wide margins in the first stage.
 _STUDENT_SHARE = 0.2
@@ -77,10 +78,17 @@ class MixtureDuel:
 class AimedDuel:
     """Bets on the non-negative ``Y = D + stake``, sized by `bettor` from the rows before each."""
 
-    def __init__(self, bounds: Bounded, line: Line, population: int | None, bettor: Bettor) -> None:
+    def __init__(
+        self,
+        bounds: Bounded,
+        line: Line,
+        population: int | None,
+        bettor: Bettor,
+        grants: Grants = one_unit,
+    ) -> None:
         self._line, self._population, self._bettor = line, population, bettor
         self._stake, self._width = -bounds.low - line.allowance, bounds.width
-        self._log_wealth = log_shares(bettor.weights)
+        self._purse = Purse(bettor.weights, grants)
         self._count = 0
         #: Sums of D, of its square, and of the least D worth aiming at; all over the stake.
         self._sums = np.zeros((3, 1))
@@ -103,17 +111,18 @@ class AimedDuel:
         top = self._width / self._stake - 1
         bets = np.clip(self._bettor.bounded_bets(sums[:, :-1], seen, 1 - fair, top), 0, LARGEST_BET)
         returns = (margins + 1) / fair - 1
-        self._log_wealth = self._log_wealth + np.log1p(bets * returns).sum(axis=1)
         self._count, self._sums = self._count + margins.size, sums[:, -1:]
-        return float(np.logaddexp.reduce(self._log_wealth))
+        return self._purse.settle(np.log1p(bets * returns))
 
 
 class NormalDuel:
     """Factors ``1 + tanh(b D)``, sized from the rows before each, or else Lai's t mixture."""
 
-    def __init__(self, assumption: Normal, line: Line, bettor: NormalBettor) -> None:
+    def __init__(
+        self, assumption: Normal, line: Line, bettor: NormalBettor, grants: Grants = one_unit
+    ) -> None:
         self._line, self._bettor, self._student = line, bettor, MixtureDuel(assumption, line)
-        self._log_wealth, self._first_stage = log_shares(bettor.weights), assumption.first_stage
+        self._purse, self._first_stage = Purse(bettor.weights, grants), assumption.first_stage
         self._count, self._origin, self._sums = 0, 0.0, np.zeros((3, 1))
 
     def feed(self, leader: Floats, rival: Floats) -> float:
@@ -124,8 +133,7 @@ class NormalDuel:
         sums = np.concatenate([self._sums, [shifted, shifted**2, least]], axis=1).cumsum(axis=1)
         bets = self._bettor.normal_bets(sums[:, :-1], self._count + np.arange(margins.size))
         gains = math.log(2) - np.logaddexp(0, -2 * np.maximum(bets, 0) * margins)
-        self._log_wealth = self._log_wealth + gains.sum(axis=1)
         self._count, self._sums = self._count + margins.size, sums[:, -1:]
-        aimed = float(np.logaddexp.reduce(self._log_wealth)) + math.log(1 - _STUDENT_SHARE)
+        aimed = self._purse.settle(gains) + math.log(1 - _STUDENT_SHARE)
         student = self._student.feed(leader, rival) + math.log(_STUDENT_SHARE)
         return max(aimed, student) if self._count >= self._first_stage else -math.inf

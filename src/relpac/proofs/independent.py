@@ -13,7 +13,6 @@ from __future__ import annotations
 
 import copy
 import functools
-import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Generator
@@ -23,6 +22,7 @@ import attrs
 import numpy as np
 
 from relpac._support.arrays import Bools, Floats, Ints
+from relpac.assumptions import LARGEST
 from relpac.confidence import Evidence
 from relpac.confidence.martingales import DOWN, UP, Bets, Wagers, wagers_for
 from relpac.confidence.mixture import Mixture
@@ -30,10 +30,15 @@ from relpac.goal import Goal
 from relpac.proofs.best import risk_per_best_arm, rivals_of
 from relpac.protocol import Board, Choice, Draw, Problem, Request
 
+# The place of the reserve among the gamblers who bet UP.
+_RESERVE = -1
 _COARSE, _FINE = 24, 400
 _SURVEY: Floats = np.sinh(np.linspace(-12, 12, 121))
 _TOWARDS_EDGE: Floats = np.array([0, 1e-6, 1e-4, 1e-2, 0.1])
 _MOST_CELLS = 5000
+# A log wealth that is as good as none, and can still be added to an infinite one. To raise a loss
+# to this overstates it, which would take a finite gain of as many e-folds to matter.
+_RUINED = -1e30
 # For recorded columns: the shares of U and of D that stay idle, and the ways to share evidence.
 _IDLE_UP, _IDLE_DOWN, _STEPS = 0.2, 0.1, 40
 
@@ -42,42 +47,40 @@ _IDLE_UP, _IDLE_DOWN, _STEPS = 0.2, 0.1, 40
 class Capital:
     """The DOWN capital rides on the best arm alone. The UP capital must cover every other arm.
 
-    Splitting it evenly would cost log(K - 1). So much of it waits in reserves, until it is clear
-    which arm will need it. `holders` are the arms that the reserves have gone to so far.
+    Splitting it evenly would cost log(K - 1). So much of it is a reserve, which is bet on one arm
+    at a time. `holders` are the arms that it has gone to, of which the last holds it now.
     """
 
     down: Mixture
+    #: The part of the UP capital that one arm can count on. Its last gambler is the reserve.
     _up: Mixture
-    #: The gamblers that are reserves. They follow those that bet on both sides.
-    _reserves: range
     holders: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, down: Floats, up: Floats, n_arms: int) -> Capital:
         """Return the capital with each side's weights, the last of which is idle."""
-        shared, first_reserve = Mixture.of(up), down.size - 1
-        shared.shares[:first_reserve] /= n_arms - 1
-        return cls(Mixture.of(down), shared, range(first_reserve, shared.shares.size))
+        shared = Mixture.of(up)
+        shared.shares[:_RESERVE] /= n_arms - 1
+        return cls(Mixture.of(down), shared)
 
-    def up(self, arm: int) -> Mixture:
-        """Return the part of the UP capital that `arm` can count on: all but what others hold."""
-        shares, waiting = self._up.shares.copy(), self._reserves[len(self.holders) :]
-        idle = self._up.idle + sum(shares[reserve] for reserve in waiting)
-        for position, reserve in enumerate(self._reserves):
-            if self.holders[position : position + 1] != (arm,):
-                shares[reserve] = 0
-        return Mixture(shares, idle)
+    @property
+    def up(self) -> Mixture:
+        """An arm's part of the UP capital, in which the reserve is idle until it has a holder."""
+        if self.holders:
+            return self._up
+        shares, idle = self._up.shares, self._up.idle
+        return Mixture(np.append(shares[:_RESERVE], 0), idle + shares[_RESERVE])
 
     def may_bet(self, arms: Ints) -> Bools:
-        """Return who may bet UP, as (gambler, arm). A reserve bets only on its holder."""
+        """Return who may bet UP, as (gambler, arm). The reserve bets only on its holder."""
         allowed = np.ones((self._up.shares.size, arms.size), bool)
-        for reserve, holder in itertools.zip_longest(self._reserves, self.holders):
-            allowed[reserve] = arms == holder
+        allowed[_RESERVE] = arms == (self.holders[-1] if self.holders else -1)
         return allowed
 
     def with_reserve_for(self, arm: int) -> Capital:
-        """Return the capital with its next reserve given to `arm`, for good."""
-        return attrs.evolve(self, holders=(*self.holders, arm))
+        """Return the capital with the reserve passed on to `arm`."""
+        earlier = (holder for holder in self.holders if holder != arm)
+        return attrs.evolve(self, holders=(*earlier, arm))
 
 
 class Whereabouts(NamedTuple):
@@ -101,7 +104,7 @@ class Certificate:
 
     def __init__(self, problem: Problem, wagers: Wagers, capital: Capital, level: float) -> None:
         self.wagers, self.capital = wagers, capital
-        self._goal, self._n_up = problem.goal, capital.up(0).shares.size
+        self._goal, self._n_up = problem.goal, capital.up.shares.size
         self._lows, self._highs = problem.bounds()
         self.start_over(level)
 
@@ -118,10 +121,10 @@ class Certificate:
 
     def assess(self, leader: Whereabouts, rivals: Ints) -> tuple[Bools, Weakest]:
         """Return whether `leader` beats each rival, and where it comes closest."""
-        grid, own, shared = self._grids(leader), self.capital.up(leader.arm), self.capital.down
+        grid, own, shared = self._grids(leader), self.capital.up, self.capital.down
         means = np.maximum.accumulate(self._goal.reach(grid(_COARSE)))
-        up_wealth = self._up_wealth(leader.arm, self._goal.floor(means))
-        up, beaten = own.evidence(up_wealth), np.zeros(rivals.size, bool)
+        up_wealth, cases = self._up_wealth(leader.arm, rivals, self._goal.floor(means))
+        ups, beaten = own.evidence(up_wealth), np.zeros(rivals.size, bool)
         found = Weakest(
             *(
                 np.empty((*size, rivals.size))
@@ -130,18 +133,18 @@ class Certificate:
         )
         for part in _parts(rivals.size, means.size):
             down_wealth = self._down_wealth(rivals[part], means)
-            down = shared.evidence(down_wealth)
+            up, down = ups[cases[part]], shared.evidence(down_wealth)
             rows, weakest = np.arange(len(down)), (up + down).argmin(axis=1)
-            found.scores[part] = scores = up[weakest] + down[rows, weakest]
+            found.scores[part] = scores = up[rows, weakest] + down[rows, weakest]
             found.up[:, part], found.down[:, part] = (
-                up_wealth[:, weakest],
+                up_wealth[:, cases[part], weakest],
                 down_wealth[:, rows, weakest],
             )
             if (hopeful := scores >= self.level).any():
                 arms, down = rivals[part][hopeful], down[hopeful]
                 refuted = np.where(own.least + down >= self.level, means, np.inf).min(axis=1)
                 self._ceilings[arms] = np.minimum(self._ceilings[arms], refuted)
-                bounds = self._cell_bounds(own, up, down)
+                bounds = self._cell_bounds(own, up[hopeful], down)
                 beaten[part][hopeful] = bounds.min(axis=1) >= self.level
         if (unsure := ~beaten & (found.scores >= self.level)).any():
             beaten[unsure] = self._beats(leader.arm, rivals[unsure], grid(_FINE), self._goal)
@@ -182,8 +185,27 @@ class Certificate:
                 high = middle
         return min(high, ceiling)
 
-    def _up_wealth(self, arm: int, values: Floats) -> Floats:
+    def _own_wealth(self, arm: int, values: Floats) -> Floats:
+        """Return the log wealth from bets that the mean of `arm` is high, as (gambler, value)."""
         return self.wagers.log_wealth(UP, self._n_up, np.array([arm]), values)[:, 0]
+
+    def _up_wealth(
+        self, leader: int, rivals: Ints, floors: Floats, own: Floats | None = None
+    ) -> tuple[Floats, Ints]:
+        """Return the leader's log wealth as (gambler, case, value), and the case of each rival.
+
+        That is its `own` wealth, by default at the `floors` below which an arm is bad. Only bets on
+        bad arms count for the reserve, so of each other holder it keeps the losses and none of the
+        gains. A rival that has held it is a case apart, since the best arm is not bad.
+        """
+        wealth = (self._own_wealth(leader, floors) if own is None else own)[:, None]
+        if not (others := [holder for holder in self.capital.holders if holder != leader]):
+            return wealth, np.zeros(rivals.size, np.int64)
+        theirs = self.wagers.log_wealth(UP, self._n_up, np.array(others), floors)[_RESERVE]
+        counted = 1 - np.eye(1 + len(others), len(others), -1)
+        wealth = wealth.repeat(len(counted), axis=1)
+        wealth[_RESERVE] += counted @ np.clip(theirs, _RUINED, 0)
+        return wealth, (rivals[:, None] == others) @ np.arange(1, 1 + len(others))
 
     def _down_wealth(self, arms: Ints, values: Floats) -> Floats:
         return self.wagers.log_wealth(DOWN, self.capital.down.shares.size, arms, values)
@@ -204,21 +226,25 @@ class Certificate:
         if math.isfinite(edge):
             near = edge + (leader.centre - edge) * _TOWARDS_EDGE
             survey = np.sort(np.concatenate([survey[survey > edge], near]))
-        evidence = self.capital.up(leader.arm).evidence(self._up_wealth(leader.arm, survey))
+        wealth, _ = self._up_wealth(leader.arm, np.empty(0, np.int64), survey)
+        evidence = self.capital.up.evidence(wealth[:, 0])
         top = min(evidence[0], self.level - self.capital.down.least + 0.5)
 
         def grid(size: int) -> Floats:
             bottom = min(top, evidence[-1] + 2 / size)
             levels = top + (bottom - top) / (size - 1) * np.arange(size)
-            return np.concatenate([first, np.interp(-levels, -evidence, survey), last])
+            values = np.interp(-levels, -evidence, survey)
+            # The evidence at the top can fall short of this guess, so a fine grid goes further.
+            further = survey[survey < values[0]] if size == _FINE else []
+            return np.concatenate([first, further, values, last])
 
         return grid
 
     def _cell_bounds(self, own: Mixture, up: Floats, down: Floats) -> Floats:
         """Return a lower bound for each rival on each cell, the two unbounded cells included."""
-        bounds = np.empty((down.shape[0], up.size + 1))
-        bounds[:, 0] = up[0] + self.capital.down.least
-        bounds[:, 1:-1] = up[1:] + down[:, :-1]
+        bounds = np.empty((down.shape[0], up.shape[1] + 1))
+        bounds[:, 0] = up[:, 0] + self.capital.down.least
+        bounds[:, 1:-1] = up[:, 1:] + down[:, :-1]
         bounds[:, -1] = own.least + down[:, -1]
         return bounds
 
@@ -226,16 +252,39 @@ class Certificate:
         self, leader: int, rivals: Ints, values: Floats, goal: Goal, settled: Bools | None = None
     ) -> Bools:
         means = np.maximum.accumulate(goal.reach(values))
-        own = self.capital.up(leader)
-        up = own.evidence(self._up_wealth(leader, goal.floor(means)))
-        beaten = np.zeros(rivals.size, bool)
+        if settled is None:
+            wealth, cases = self._up_wealth(leader, rivals, goal.floor(means))
+        else:
+            means, wealth, cases = self._up_wealth_at_a_gap(leader, rivals, means, goal.atol)
+        own, beaten = self.capital.up, np.zeros(rivals.size, bool)
+        ups = own.evidence(wealth)
         for part in _parts(rivals.size, means.size):
             down = self.capital.down.evidence(self._down_wealth(rivals[part], means))
-            passed = self._cell_bounds(own, up, down) >= self.level
+            passed = self._cell_bounds(own, ups[cases[part]], down) >= self.level
             if settled is not None:
                 passed |= self._proved_before(goal.atol, means, rivals[part], settled[part])
             beaten[part] = passed.all(axis=1)
         return beaten
+
+    def _up_wealth_at_a_gap(
+        self, leader: int, rivals: Ints, means: Floats, gap: float
+    ) -> tuple[Floats, Floats, Ints]:
+        """Return a grid, and `_up_wealth` on it for a leader that is more than `gap` behind.
+
+        Where the run's tolerance exceeds the gap, the leader need not be bad. The reserve then
+        keeps only its losses on the leader, as on any other holder.
+        """
+        goal = self._goal
+        reach = gap / goal.rtol if goal.rtol else math.inf
+        ends = [end for end in (-reach, reach) if abs(end) < LARGEST]
+        means = np.sort(np.append(means, ends))
+        left = np.append(self._lows.min(), means[:-1])
+        surely_bad = (goal.atol <= gap) & (-reach <= left) & (means <= reach)
+        floors, own = goal.floor(means), self._own_wealth(leader, means - gap)
+        if not surely_bad.all():
+            losses = np.minimum(self._own_wealth(leader, floors)[_RESERVE], 0)
+            own[_RESERVE] = np.where(surely_bad, own[_RESERVE], losses)
+        return means, *self._up_wealth(leader, rivals, floors, own)
 
     def _proved_before(self, atol: float, means: Floats, rivals: Ints, settled: Bools) -> Bools:
         """Return the cells that are ruled out, or where a rival was beaten within `atol`."""
@@ -258,13 +307,13 @@ def _parts(n_rivals: int, n_points: int) -> list[slice]:
 class IndependentRule:
     """The evidence so far, and the rivals that each past leader has beaten for good.
 
-    `effects` has the mean / sigma that each gambler but the reserves expects of a first stage.
+    `effects` has the mean / sigma that each gambler but the reserve expects of a first stage.
     """
 
     def __init__(self, problem: Problem, board: Board, capital: Capital, effects: Floats) -> None:
         self._problem, self._board = problem, board
-        # A reserve may not bet on a first stage, since those samples pick its holder.
-        first_stage_effects = np.zeros(capital.up(0).shares.size)
+        # The reserve may not bet on a first stage, since those samples pick its holder.
+        first_stage_effects = np.zeros(capital.up.shares.size)
         first_stage_effects[: capital.down.shares.size] = effects
         wagers = wagers_for(problem.assumptions, first_stage_effects)
         self.certificate = Certificate(problem, wagers, capital, self._level())

@@ -7,10 +7,11 @@ import attrs
 import numpy as np
 
 from relpac._support.arrays import Bools, Floats, Ints
-from relpac.assumptions import support
+from relpac.assumptions import Spread, support
 from relpac.proofs.best import risk_per_best_arm, rivals_of
 from relpac.proofs.bettors import Bettor
 from relpac.proofs.duels import Line, lines_of
+from relpac.proofs.grants import Reserve
 from relpac.proofs.pairs import (
     MAIN_SHARE,
     Laws,
@@ -33,9 +34,19 @@ class PairedRule:
 
     `dropped` is the run's own array, which changes as arms are dropped. With no `bettor`, the rule
     ignores the order of the rows. `risk` is that of wrongly beating the best arm that is left.
+
+    Each arm's duels start with an equal share of the capital, but for a share that is kept in
+    `reserve` and granted to leaders as the race goes on. Only a race under `Spread` can keep one.
     """
 
-    def __init__(self, problem: Problem, dropped: Bools, bettor: Bettor | None) -> None:
+    def __init__(
+        self, problem: Problem, dropped: Bools, bettor: Bettor | None, reserve: float = 0.0
+    ) -> None:
+        if reserve:
+            assert bettor is not None
+            assert isinstance(problem.assumptions[0], Spread)
+            assert not problem.may_drop  # a failure tells of a row that no arm has met
+        self.reserve = Reserve(reserve, problem.n_arms - 1)
         self.problem, self.bettor = problem, bettor
         self.rows = ArmRows(problem.assumptions, problem.population)
         self.risk = risk_per_best_arm(problem, any_dropped=False)
@@ -52,6 +63,10 @@ class PairedRule:
             self._won.clear()
             # A test that spent part of the former risk on limits of its own must start anew.
             self._tests = {pair: test for pair, test in self._tests.items() if test.share == 1}
+
+    def grant(self, arm: int, share: float) -> None:
+        """Move a `share` of the capital from the reserve to `arm`, for rows that no arm has met."""
+        self.reserve.grant({arm: share}, np.array(self.rows.counts))
 
     def test(self, leader: int, rival: int) -> tuple[bool, float]:
         """Return whether `leader` is proved within tolerance of `rival`, and the log evidence."""
@@ -110,6 +125,7 @@ class PairedRule:
                 self._pair_risk,
                 bettor=self.bettor,
                 population=self.problem.population,
+                grants=self.reserve.grants(leader, slice(None)),
             )
         test = self._tests[leader, rival]
         while not self._proves(leader, rival, test.lines, test.peaks, test.level(self._pair_risk)):

@@ -8,6 +8,7 @@ from relpac.assumptions import Assumption, Bounded, Normal, Spread, SubGaussian
 from relpac.confidence import evidence_for
 from relpac.proofs.bettors import Bettor, NormalBettor
 from relpac.proofs.duels import AimedDuel, Duel, Line, MixtureDuel, NormalDuel, difference
+from relpac.proofs.grants import Grants, one_unit
 from relpac.proofs.rows import cut_to_shorter, exact_lead
 from relpac.proofs.spread_duels import AimedSpreadDuel, FixedSpreadDuel
 
@@ -32,6 +33,7 @@ class PairTest:
 
     With a `bettor`, the bets follow the order of the rows. With None they are mixtures of fixed
     bets, which ignore it. The arms may depend on each other unless they are `independent`.
+    A bettor's capital comes from `grants`, and the risk is in proportion to it.
 
     Attributes
     ----------
@@ -50,7 +52,9 @@ class PairTest:
         bettor: Bettor | None,
         population: int | None,
         independent: bool = False,
+        grants: Grants = one_unit,
     ) -> None:
+        self._grants = grants
         self.lines, self.share = lines, duels_share(laws)
         self.evidence = self.peaks = [-math.inf] * len(lines)
         self.fed, self.lead = 0, 0.0
@@ -79,15 +83,15 @@ class PairTest:
         if isinstance(leader, Spread) and isinstance(rival, Spread):
             if bettor is None:
                 return FixedSpreadDuel(leader, rival, line, SPREAD_SHARE * risk)
-            return AimedSpreadDuel(leader, rival, line, SPREAD_SHARE * risk, bettor)
+            return AimedSpreadDuel(leader, rival, line, SPREAD_SHARE * risk, bettor, self._grants)
         assert leader is not None
         law = leader if rival is None else difference(leader, rival, line.slope)
         if independent and isinstance(leader, SubGaussian) and isinstance(rival, SubGaussian):
             law = SubGaussian(math.hypot(leader.sigma, line.slope * rival.sigma))
         if isinstance(law, Bounded) and bettor is not None:
-            return AimedDuel(law, line, population, bettor)
+            return AimedDuel(law, line, population, bettor, self._grants)
         if isinstance(law, Normal) and isinstance(bettor, NormalBettor):
-            return NormalDuel(law, line, bettor)
+            return NormalDuel(law, line, bettor, self._grants)
         return MixtureDuel(law, line)
 
 

@@ -20,10 +20,11 @@ from relpac.assumptions import Spread
 from relpac.confidence import SpreadEvidence
 from relpac.confidence.evidence import ladder_log_weights
 from relpac.confidence.running import pieces
-from relpac.proofs.bettors import Bettor, log_shares
+from relpac.proofs.bettors import HEDGED_STAKE, Bettor, log_shares
 from relpac.proofs.duels import Line
+from relpac.proofs.grants import Grants, one_unit
 
-_LARGEST_BET, _LEAST_FACTOR = 0.6, 0.1
+_LARGEST_BET, _LARGEST_FIXED_BET = 0.85, 0.6
 # Squares of anything smaller could not be held.
 _SMALLEST_SCALE = 1e-120
 _MOST_OCTAVES, _RUNGS = 12, 14
@@ -32,7 +33,7 @@ _MOST_OCTAVES, _RUNGS = 12, 14
 class Hedge(NamedTuple):
     """Factors ``1 + b D / scale + weight ((loss - centre) / scale)**2``, one for each bet b.
 
-    They are at least `_LEAST_FACTOR` if ``scale >= centre - a``. Fields broadcast together.
+    They are at least ``1 - HEDGED_STAKE`` if ``scale >= centre - a``. Fields broadcast together.
     """
 
     bets: Floats
@@ -41,7 +42,7 @@ class Hedge(NamedTuple):
 
     @property
     def weights(self) -> Floats:
-        return self.bets**2 / (4 * (1 - _LEAST_FACTOR - self.bets))
+        return self.bets**2 / (4 * (HEDGED_STAKE - self.bets))
 
     def log_payouts(self, margins: Floats, losses: Floats) -> Floats:
         """Return the logarithms of each gambler's factors, summed over the rows."""
@@ -120,20 +121,30 @@ class _Sides:
 class AimedSpreadDuel:
     """Hedged bets in stages, each sized from the rows before it.
 
-    The stages end at set rows, since how the rows are fed may depend on later ones.
+    The stages end at set rows, since how the rows are fed may depend on later ones. Each of the
+    `grants` joins the betting at the first stage after its rows.
     """
 
     def __init__(
-        self, leader: Spread, rival: Spread, line: Line, side_risk: float, bettor: Bettor
+        self,
+        leader: Spread,
+        rival: Spread,
+        line: Line,
+        side_risk: float,
+        bettor: Bettor,
+        grants: Grants = one_unit,
     ) -> None:
+        self._grants = grants
         self._line, self._sides = line, _Sides(leader, rival, line.slope, side_risk)
         self._hedger = bettor.hedger(self._sides.cv)
         self._rows = self._tightened_at = self._stage_start = 0
         self._stage_end = self._hedger.stage_end(0)
-        self._log_payouts = log_shares(self._hedger.weights)
+        self._log_shares = log_shares(self._hedger.weights)
         self._hedge: Hedge | None = None
-        #: The bets, centre, scale and number of rows of each stage that was bet on.
-        self._stages: Floats = np.empty((0, self._log_payouts.size + 3))
+        #: The bets, centre, scale, first row and number of rows of each stage that was bet on.
+        self._stages: Floats = np.empty((0, self._log_shares.size + 4))
+        #: As (stage, gambler).
+        self._log_payouts: Floats = np.empty((0, self._log_shares.size))
 
     def feed(self, leader: Floats, rival: Floats) -> float:
         sides, line = self._sides, self._line
@@ -148,16 +159,22 @@ class AimedSpreadDuel:
             sides.tighten()
         if sides.shortfall <= line.allowance:
             return math.inf
-        bets, (centres, scales, sizes) = self._stages.T[:-3], self._stages.T[-3:]
+        bets, (centres, scales, starts, sizes) = self._stages.T[:-4], self._stages.T[-4:]
         prices = Hedge(bets, centres, scales).log_price(sides.cv, sides.least_loss, sides.most_loss)
-        return float(np.logaddexp.reduce(self._log_payouts - prices @ sizes))
+        # The log growth of each gambler from each stage on, and from a stage yet to come.
+        growth = np.vstack([self._log_payouts - (prices * sizes).T, 0 * self._log_shares])
+        growth = growth[::-1].cumsum(axis=0)[::-1]
+        given, capital = np.array([each for each in self._grants(0) if each.rows <= self._rows]).T
+        wealth = np.log(capital)[:, None] + self._log_shares + growth[starts.searchsorted(given)]
+        return float(np.logaddexp.reduce(wealth, axis=None))
 
     def _settle(self, margins: Floats, losses: Floats, tied: Floats) -> None:
         """Take in rows of one stage."""
         if self._hedge is not None:
             if self._rows == self._stage_start:
-                self._stages = np.vstack([self._stages, np.hstack([*self._hedge, 0])])
-            self._log_payouts = self._log_payouts + self._hedge.log_payouts(margins, losses)
+                self._stages = np.vstack([self._stages, np.hstack([*self._hedge, self._rows, 0])])
+                self._log_payouts = np.vstack([self._log_payouts, 0 * self._log_shares])
+            self._log_payouts[-1] += self._hedge.log_payouts(margins, losses)
             self._stages[-1, -1] += margins.size
         self._hedger.add(margins, losses, tied)
         self._rows += margins.size
@@ -166,7 +183,7 @@ class AimedSpreadDuel:
             self._hedge = self._next_hedge()
 
     def _next_hedge(self) -> Hedge | None:
-        centre = self._hedger.mean_loss
+        centre = self._hedger.centre
         scale = centre + max(0, -self._line.allowance)
         if scale < _SMALLEST_SCALE:
             return None
@@ -182,7 +199,7 @@ class FixedSpreadDuel:
 
     def __init__(self, leader: Spread, rival: Spread, line: Line, side_risk: float) -> None:
         self._line, self._sides = line, _Sides(leader, rival, line.slope, side_risk)
-        self._bets = _LARGEST_BET / max(1, self._sides.cv**2 / 2) * 2.0 ** -np.arange(_RUNGS)
+        self._bets = _LARGEST_FIXED_BET / max(1, self._sides.cv**2 / 2) * 2.0 ** -np.arange(_RUNGS)
         self._rows: Floats = np.empty((2, 0))
 
     def feed(self, leader: Floats, rival: Floats) -> float:

@@ -12,10 +12,9 @@ from relpac.confidence.martingales import Bets
 from relpac.steering.tuning import TUNED
 
 #: BOLD bets heavily, and so settles wide gaps in a few samples. MAIN aims at the margin. PATIENT
-#: aims near the standard error, which keeps `gap` shrinking whatever the tolerance. The RESERVES
-#: bet like MAIN, on one arm each, and only from the time when they are given to a leader.
-BOLD, MAIN, PATIENT = range(3)
-RESERVES = (3, 4, 5)
+#: aims near the standard error, which keeps `gap` shrinking whatever the tolerance. The RESERVE
+#: bets like MAIN, but the rule lets it bet only on the arm that holds it.
+BOLD, MAIN, PATIENT, RESERVE = range(4)
 _SIGNS: Floats = np.array([1.0, -1.0])[:, None, None]
 _TINY = 1e-300
 
@@ -82,7 +81,7 @@ def _kelly(
     """
     distances = np.minimum(distances, TUNED.farthest_aim * room)
     pivots = room - distances
-    smooth = variances + TUNED.kelly_caution * distances**2 * pivots / room
+    smooth = variances + distances**2 * pivots / room
     exact = pivots * (variances / room + distances)
     bets = distances * pivots / (smooth + two_point * (exact - smooth) + _TINY)
     bets[..., BOLD, :] = np.inf

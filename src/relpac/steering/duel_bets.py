@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from relpac._support.arrays import Floats, Ints
-from relpac.proofs.bettors import PanelHistory
+from relpac.proofs.bettors import HEDGED_STAKE, PanelHistory
 from relpac.steering.tuning import TUNED
 
-_MULTIPLES: Floats = np.array([0.5, 1, 2])
+_MULTIPLES: Floats = np.array([0.5, 1, 1.3])
 
 
 def cautious_bets(means: Floats, squares: Floats) -> Floats:
@@ -146,11 +146,13 @@ class RowForecast:
         self._sums += np.array([margins, margins**2, losses, losses**2, tied]).sum(axis=1)
 
     @property
-    def mean_loss(self) -> float:
-        return float(self._sums[2]) / self._count
+    def centre(self) -> float:
+        # The hedge is charged at the worst mean, and its price rises with the mean. A centre above
+        # the average loss evens that out.
+        return float(self._sums[2]) / self._count * (1 + min(self._cv**2, 1))
 
     def bets(self, scale: float) -> Floats:
-        """Return half, one and two times the bet of fastest growth to second order."""
+        """Return a few multiples of the bet of fastest growth to second order."""
         with np.errstate(over="ignore"):
             scaled = self._sums / self._count / scale ** np.array([1, 2, 1, 2, 1])
         mean, square, loss, loss_square, tied = np.clip(scaled, -1e50, 1e50).tolist()
@@ -159,11 +161,11 @@ class RowForecast:
             mean - error, tied, TUNED.duel_least_aim * math.sqrt(square / self._count), 1e-12
         )
         # The mean loss should be known to about this, relatively, by the time the duel is won.
-        doubt = min(TUNED.hedge_doubt * edge, 1)
+        doubt = min(TUNED.hedge_doubt * edge * self._cv / (edge + self._cv), 1)
         allowed = (self._cv * loss) ** 2
         seen = min(loss_square - loss**2, allowed)
-        fee = (allowed * (1 + doubt) ** 2 + (doubt * loss) ** 2 - seen) / 2
-        # The smaller root of bet * (square + fee / (0.9 - bet)) = edge.
-        middle = 0.9 * square + fee + edge
-        root = math.sqrt(max(middle**2 - 3.6 * square * edge, 0))
-        return _MULTIPLES * float(1.8 * edge / (middle + root))
+        fee = (allowed + (doubt * loss) ** 2 - seen) / 2
+        # The smaller root of bet * (square + fee / (HEDGED_STAKE - bet)) = edge.
+        middle = HEDGED_STAKE * square + fee + edge
+        root = math.sqrt(max(middle**2 - 4 * HEDGED_STAKE * square * edge, 0))
+        return _MULTIPLES * float(2 * HEDGED_STAKE * edge / (middle + root))

@@ -7,7 +7,7 @@ import numpy as np
 from relpac._support.arrays import Floats, Ints
 from relpac.confidence.martingales import DOWN, UP
 from relpac.goal import Goal
-from relpac.steering.bet_sizes import BOLD, MAIN, PATIENT, RESERVES, Aims
+from relpac.steering.bet_sizes import BOLD, MAIN, PATIENT, RESERVE, Aims
 from relpac.steering.forecast import Forecast
 from relpac.steering.tuning import TUNED
 
@@ -23,7 +23,7 @@ class Margins:
 
     def __init__(self, goal: Goal, forecast: Forecast) -> None:
         self._goal, self._forecast = goal, forecast
-        self._log_prior = -TUNED.margin_prior_power * np.log(_RUNGS + TUNED.margin_prior_offset)
+        self._log_prior = -TUNED.margin_decay * _RUNGS
         self.focus(0, np.arange(1, forecast.means.size))
 
     def focus(self, leader: int, rivals: Ints) -> None:
@@ -61,8 +61,8 @@ class Margins:
         least = TUNED.least_tied_share * counts[self._leader] * np.sqrt(ratios)
         return tied.compress((counts[tied] >= TUNED.least_tied_count) & (counts[tied] < least))
 
-    def aims(self, arms: Ints, holders: tuple[int, ...]) -> Aims:
-        """Return what to expect of the next batch of `arms`, given who holds the reserves."""
+    def aims(self, arms: Ints) -> Aims:
+        """Return what to expect of the next batch of `arms`."""
         leads, noise, leading = self._leads[arms], self._noise[arms], arms == self._leader
         # UP bets on a rival matter only if it comes to lead, so they assume a close finish.
         behind, ahead = self._margins(
@@ -72,14 +72,11 @@ class Margins:
         ahead = np.where(leading, self._nearest, np.minimum(ahead, self._nearest))
         covered = self._fraction * self._nearest
         uncovered = np.maximum(behind - covered, behind * TUNED.least_rival_part)
-        distances = np.zeros((2, RESERVES[-1] + 1, arms.size))
-        distances[UP, MAIN] = up = TUNED.aim_up * self._fraction * ahead
+        distances = np.zeros((2, RESERVE + 1, arms.size))
+        distances[UP, [BOLD, MAIN, RESERVE]] = TUNED.aim_up * self._fraction * ahead
         distances[DOWN, MAIN] = down = TUNED.aim_down * uncovered
-        distances[UP, BOLD] = TUNED.aim_bold * up
         distances[DOWN, BOLD] = np.maximum(self._tolerance + leads - covered, down)
         distances[:, PATIENT] = TUNED.aim_patient * self._forecast.errors[arms]
-        for reserve, holder in zip(RESERVES, holders, strict=False):
-            distances[UP, reserve] = up * (arms == holder)
         return Aims(distances, self._forecast.means[arms], self._forecast.variances[arms])
 
     def _margins(self, leads: Floats, noise: Floats) -> Floats:

@@ -15,48 +15,39 @@ class Tuning:
     cv_prior: float = 2  # imaginary samples that pull a sample cv to the stated one
 
     # Capital on independent arms, beside a weight of 1 for the main gambler
-    bold_down: float = 0.07  # the bold gambler's, on a rival
-    bold_up: float = 0.085  # the bold gambler's, on the leader
-    bold_normal: float = 3  # multiplies both under Normal, whose first stage often settles a race
+    bold_down: float = 0.05  # the bold gambler's, on a rival
+    bold_up: float = 0.1  # the bold gambler's, on the leader
+    bold_normal: float = 4  # multiplies both under Normal, whose first stage often settles a race
     patient_down: float = 0.12  # the patient gambler's, on a rival
     patient_up: float = 0.3  # the patient gambler's, on the leader
-    reserves: tuple[float, ...] = (2.3, 0.93, 0.37)  # each goes to a new leader, in turn
-    reserve_normal: float = 0.57  # multiplies them under Normal, whose first stage comes before any
-    idle_down: float = 0.008  # never bet against a rival
-    idle_up: float = 0.56  # never bet on a leader; distant rivals are measured against it
-    idle_up_of_two: float = 0.1  # the same with two arms, which need no reserve
-    usual_arms: float = 5  # the number of arms that these weights are for
-    most_arms: float = 50  # past this many, the bold and reserve weights grow no more
-    bold_growth: float = 0.6  # the power of the number of arms in `bold_down`
-    reserve_growth: float = 0.5  # the same in `reserves`
-    idle_arms: float = 25  # from this many arms on, `idle_up` grows
-    idle_growth: float = 0.8  # the power by which it does
-    reserve_times: tuple[float, ...] = (0.2, 0.39, 0.55)  # the leader's expected evidence for each
+    reserve: float = 4  # the reserve's, with three arms; it goes from leader to leader
+    reserve_growth: float = 0.4  # the power of the number of arms, less 2, that multiplies it
+    reserve_normal: float = 0.4  # multiplies it under Normal, whose first stage comes before it
+    idle: float = 0.02  # never bet, on either side
+    idle_arms: float = 25  # with so many arms, half the reserve's weight is idle too
+    reserve_time: float = 0.2  # the leader's expected evidence when it is given the reserve
+    passing_time: float = 0.3  # that of a later leader, when the reserve passes to it
     effects: tuple[float, ...] = (1.0, 0.15, 0.05)  # mean / sigma expected of a first stage
 
     # Where the gamblers aim
-    margin_prior_power: float = 2.4  # how fast belief falls over ever larger margins
-    margin_prior_offset: float = 4  # how flat it starts
+    margin_decay: float = 0.15  # how fast belief falls over ever larger margins
     least_margin: float = 0.09  # in standard errors, so that a tiny tolerance is still bet on
     closeness_power: float = 3.6  # how much more a close rival counts in the leader's part
     aim_up: float = 1.4  # the main bet on the leader, as a multiple of its part of the margin
     aim_down: float = 0.84  # the main bet on a rival, likewise
     least_rival_part: float = 0.52  # of the margin
-    aim_bold: float = 1.6  # the bold bet on the leader, as a multiple of the main one
     aim_patient: float = 1.6  # the patient bets, in standard errors
 
     # The sizes of bets
     two_point_power: float = 0.14  # a law counts as two-point by this power of its noisiness
     farthest_aim: float = 0.62  # as a share of the way to a bound; below 1
-    kelly_caution: float = 1.05  # holds a bet back where its aim is far
     bold_light: float = 1.5  # the least bold bet under SubGaussian
     bold_heavy: float = 0.5  # the same under Moment
 
     # Which independent arms to sample
     crowd: int = 200  # past this many arms, the lead does not pass to every lucky start
     crowd_caution: float = 3  # standard errors taken off a mean in a crowd
-    holder_bonus: float = 0.19  # tolerances added to the mean of an arm that holds a reserve
-    count_penalty: float = 1  # evidence counted against a rival for each e-fold of its samples
+    holder_bonus: float = 0.19  # tolerances added to the mean of the arm that holds the reserve
     leader_growth_floor: float = 0.095  # added to the growth of the leader's evidence
     rival_growth_floor: float = 0.135  # added to that of a rival's
     leader_threshold: float = 2.1  # the leader is sampled if it helps this many times as much
@@ -72,8 +63,8 @@ class Tuning:
     duel_caps: tuple[float, ...] = (0.9, 0.9, 0.97, 0.95)  # the largest bet of each
     duel_prior: float = 0.25  # the squared margin of one imaginary row
     duel_least_aim: float = 0.3  # in standard errors
-    hedged_shares: tuple[float, ...] = (0.1, 0.7, 0.2)  # under Spread: half, one and two bets
-    hedge_doubt: float = 2.5  # the mean loss's relative error at a win, in relative margins
+    hedged_shares: tuple[float, ...] = (0.04, 0.9, 0.06)  # under Spread, for each bet
+    hedge_doubt: float = 2  # the mean loss's relative error at a win, in relative margins
 
     # Paired arms with bounds
     panel_shares: tuple[float, ...] = (0.48, 0.24, 0.28)  # narrow panel, wide panel, leader alone
@@ -116,6 +107,13 @@ class Tuning:
     ladder_cap: float = 0.95  # the largest bet under bounds
     claim_step: float = 0.025  # the least share by which a claim's rows grow between tests
     claim_leap: float = 0.3  # the share added to that while it has no evidence
+
+    # Capital that is kept in reserve and granted; each share is below 1
+    duel_reserve: float = 0.9  # for the leaders of a paired race under Spread
+    claim_reserve: float = 0.8  # for the claims that prove hard
+    fails_share: float = 0.5  # of that, for the Fails of the cheapest or the best within limits
+    grant_time: float = 0.3  # the expected evidence over which a reserve falls by an e-fold
+    grant_caution: float = 0.6  # standard errors taken off a claim's margin to guess its cost
 
     # Quantiles and ratios
     asset_weights: tuple[float, ...] = (0.15, 0.4, 0.25, 0.1, 0.04)  # bets that double in turn

@@ -26,6 +26,7 @@ from relpac.protocol import (
 from relpac.selectors.betting.rounds import affordable
 from relpac.steering import guard
 from relpac.steering.asset_bets import asset_bettor_for
+from relpac.steering.backing import Backer
 from relpac.steering.duel_bets import LadderBettor
 from relpac.steering.planner import BestOf, Planner
 from relpac.steering.tuning import TUNED
@@ -57,7 +58,7 @@ class Claims(Chooser):
         return self.lengths is not None or not self.question.compares or self.question.count() < 1
 
     def run(self, problem: Problem, board: Board) -> Generator[Request, Any, ClaimsVerdict]:
-        rule = self.rule_for(problem)
+        rule = self.rule_for(problem, TUNED.claim_reserve if self.question.count() > 2 else 0)
         from relpac.selectors.betting.uneven import UnevenRace
 
         uneven = isinstance(problem.assumptions[0], Assets) and self.question.compares
@@ -70,11 +71,13 @@ class Claims(Chooser):
             race.settle(final=True)
         return rule.choose(race.chosen)
 
-    def rule_for(self, problem: Problem) -> ClaimsRule:
+    def rule_for(self, problem: Problem, reserve: float = 0.0) -> ClaimsRule:
         """Return the stopping rule of the question, with no rows yet."""
         if self.lengths is not None:
             return ClaimsRule(problem, self.question, self.bands, None)
-        return ClaimsRule(problem, self.question, self.bands, self._bettor_for, asset_bettor_for)
+        return ClaimsRule(
+            problem, self.question, self.bands, self._bettor_for, asset_bettor_for, reserve
+        )
 
     def _bettor_for(self, claim: Claim) -> LadderBettor:
         """Return a bettor whose ladder starts at the least margin that `claim` is tried at."""
@@ -90,7 +93,7 @@ class ClaimsRace:
 
     def __init__(self, problem: Problem, board: Board, rule: ClaimsRule) -> None:
         self._problem, self._board, self.rule = problem, board, rule
-        self._planner = Planner(problem, rule)
+        self._planner, self._backer = Planner(problem, rule), Backer(rule)
         self._sampled = False
         self.chosen: Arms = ()
         self._planned = False
@@ -111,6 +114,7 @@ class ClaimsRace:
             yield from self.sample(self._board.open * min(self._first_stage, last))
         while open_claims := self.settle():
             rows = [self._rows(claim) for claim in open_claims]
+            self._backer.back(dict(zip(open_claims, rows, strict=True)), int(counts.sum()))
             dues = list(map(self.due, open_claims))
             soonest, targets = min(dues), counts.copy()
             for claim, have, due in zip(open_claims, rows, dues, strict=True):

@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 
 from relpac._support.arrays import Bools, Floats, Ints
+from relpac.assumptions import Spread
 from relpac.proofs.best import rivals_of
 from relpac.proofs.bettors import Bettor
 from relpac.proofs.paired import PairedRule
 from relpac.protocol import Board, Choice, Draw, Problem, Request, first_stages, next_batch
 from relpac.selectors.betting.rounds import affordable, closest_rival, first_rounds, highest
+from relpac.steering.backing import LEAST_GRANT, share_due
 from relpac.steering.duel_bets import KellyBettor
 from relpac.steering.guard import guarded_gap, guarded_test
+from relpac.steering.tuning import TUNED
 
 
 class _Record:
@@ -25,11 +28,18 @@ class _Record:
         self.rows: Ints = np.zeros(n_arms, np.int64)
 
 
+def _reserve_pays(problem: Problem) -> bool:
+    """Under `Spread` duels are long, even where the first rows show plainly who leads."""
+    spread = isinstance(problem.assumptions[0], Spread)
+    return spread and problem.n_arms > 2 and not problem.may_drop
+
+
 class PairedLeaderboard:
     """How each past leader stands under the stopping `rule`, held back by the guard."""
 
     def __init__(self, problem: Problem, board: Board, bettor: Bettor | None) -> None:
-        self.rule, self._board = PairedRule(problem, board.dropped, bettor), board
+        reserve = TUNED.duel_reserve if bettor is not None and _reserve_pays(problem) else 0
+        self.rule, self._board = PairedRule(problem, board.dropped, bettor, reserve), board
         self._records: dict[int, _Record] = {}
         board.gap = lambda arm: guarded_gap(self.rule, arm, rivals_of(arm, board.dropped))
 
@@ -56,6 +66,18 @@ class PairedLeaderboard:
         board.open[leader] = True
         return rivals, record.evidence[rivals]
 
+    def back(self, leader: int, rivals: Ints) -> None:
+        """Grant `leader` some of the reserve, which runs down as the rows come to be worth more."""
+        rule, board, law = self.rule, self._board, self.rule.problem.assumptions[leader]
+        if not (rule.reserve.share > LEAST_GRANT and (size := abs(float(board.means[leader])))):
+            return
+        assert isinstance(law, Spread)
+        rows = np.minimum(board.counts[rivals], board.counts[leader])
+        leads = np.array([rule.lead(leader, rival) for rival in rivals.tolist()]) / rows
+        margin = max(leads.min(), 0) + rule.problem.goal.tolerance(size)
+        evidence = board.counts[leader] * (margin / (margin + law.cv * size)) ** 2
+        rule.grant(leader, share_due(rule.reserve.share, TUNED.duel_reserve, evidence))
+
 
 def race(problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
     """Extend the rows of the leader and its closest rival until it has beaten them all."""
@@ -71,6 +93,7 @@ def race(problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
         if not rivals.size:  # the last arm standing must at least give a sample
             yield from field.sample(np.array([leader]), np.array([1]))
             continue
+        field.back(leader, rivals)
         shared = np.minimum(board.counts[rivals], board.counts[leader])
         closest = closest_rival(evidence, shared)
         rival, rows = int(rivals[closest]), int(shared[closest])

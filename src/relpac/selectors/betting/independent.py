@@ -30,14 +30,13 @@ class Standing(NamedTuple):
 def capital_for(problem: Problem) -> Capital:
     """Return the shares of the capital that suit so many arms, under their assumption."""
     t, normal = TUNED, isinstance(problem.assumptions[0], Normal)
-    bold, crowding = t.bold_normal if normal else 1, min(problem.n_arms, t.most_arms) / t.usual_arms
-    reserves = np.multiply(t.reserves, crowding**t.reserve_growth)
-    reserves *= t.reserve_normal if normal else 1
-    idle = t.idle_up * max(1, problem.n_arms / t.idle_arms) ** t.idle_growth
-    if problem.n_arms == 2:
-        reserves, idle = 0 * reserves, t.idle_up_of_two
-    down = np.array([t.bold_down * bold * crowding**t.bold_growth, 1, t.patient_down, t.idle_down])
-    up = np.array([t.bold_up * bold, 1, t.patient_up, *reserves, idle])
+    bold, n_arms = t.bold_normal if normal else 1, problem.n_arms
+    reserve = t.reserve * (n_arms - 2) ** t.reserve_growth
+    # Distant rivals are measured against the idle capital, and a crowd has many of those.
+    idle = t.idle + reserve * n_arms / (n_arms + t.idle_arms)
+    reserve *= t.reserve_normal if normal else 1
+    down = np.array([t.bold_down * bold, 1, t.patient_down, t.idle])
+    up = np.array([t.bold_up * bold, 1, t.patient_up, reserve, idle])
     return Capital.of(down, up, problem.n_arms)
 
 
@@ -52,25 +51,20 @@ class Leaderboard:
         self._forecast = Forecast(problem.assumptions, problem.goal)
         self._sizer = BetSizer(problem.assumptions, TUNED.two_point_power)
         self.margins = Margins(problem.goal, self._forecast)
-        self._situation: tuple[float, ...] = ()
+        self._situation: tuple[object, ...] = ()
         self._tested_at = np.full(problem.n_arms, -1)
         self._standings = np.zeros((len(Standing._fields), problem.n_arms))
         board.gap = self._freeze_gap
 
-    def sample(self, arms: Ints, counts: Ints, *, reserves: bool) -> Generator[Request, Any, None]:
-        """Bet on a round and draw it. With `reserves`, the leader may first be given one."""
+    def sample(self, arms: Ints, counts: Ints, *, reserve: bool) -> Generator[Request, Any, None]:
+        """Bet on a round and draw it. With `reserve`, the leader may first be given that."""
         board, certificate = self._board, self._certificate
         holders, count = certificate.capital.holders, board.counts[self.leader]
-        # Sooner, a reserve may go to the wrong arm; later, it misses the right one's samples.
-        due = (*TUNED.reserve_times, math.inf)[len(holders)]
-        if (
-            reserves
-            and holders[-1:] != (self.leader,)
-            and count >= 3
-            and count * self.margins.leader_rate() >= due
-        ):
+        # Sooner, the reserve loses on false leaders; later, it misses the true one's samples.
+        due = TUNED.passing_time if holders else TUNED.reserve_time
+        if reserve and count >= 3 and count * self.margins.leader_rate() >= due:
             certificate.capital = certificate.capital.with_reserve_for(self.leader)
-        bets = self._sizer(arms, self.margins.aims(arms, certificate.capital.holders))
+        bets = self._sizer(arms, self.margins.aims(arms))
         batches = yield from self.rule.play(arms, affordable(counts, board), bets)
         if self.guard is not None:
             self.guard.add(arms, batches)
@@ -82,7 +76,7 @@ class Leaderboard:
         self.leader = leader = highest(self._promise(), board)
         if (rivals := self.rule.rivals(leader)).size:
             self.margins.focus(leader, rivals)
-        situation = leader, board.counts[leader], len(capital.holders), self._certificate.level
+        situation = leader, board.counts[leader], capital.holders, self._certificate.level
         if situation != self._situation:
             self._situation, self._tested_at[:] = situation, -1
         # Unless the leader has moved, only the rivals that were just sampled can stand otherwise.
@@ -90,7 +84,7 @@ class Leaderboard:
         scores, up, down = self.rule.test(self._whereabouts(leader), stale)
         self._standings[:, stale] = (
             scores,
-            _growth(capital.up(leader), up),
+            _growth(capital.up, up),
             _growth(capital.down, down),
         )
         self._tested_at[stale] = board.counts[stale]
@@ -103,10 +97,10 @@ class Leaderboard:
         self._tested_at[arms], self._board.open[arms] = -1, True
 
     def _promise(self) -> Floats:
-        """Return each arm's claim to lead: its mean, plus a bonus for each of its reserves."""
+        """Return each arm's claim to lead: its mean, plus a bonus if it holds the reserve."""
         board, caution = self._board, TUNED.crowd_caution * (self._problem.n_arms > TUNED.crowd)
         scores = board.means - caution * self._forecast.errors
-        for holder in self._certificate.capital.holders:
+        for holder in self._certificate.capital.holders[-1:]:
             scores[holder] += TUNED.holder_bonus * self._problem.goal.tolerance(board.means[holder])
         return scores
 
@@ -135,12 +129,12 @@ def race(problem: Problem, board: Board) -> Generator[Request, Any, Choice]:
     """Sample the leader and its closest rivals until it has beaten them all."""
     field = Leaderboard(problem, board)
     for arms, counts in first_rounds(problem, board, None, first_stages(problem)):
-        yield from field.sample(arms, counts, reserves=False)
+        yield from field.sample(arms, counts, reserve=False)
         rivals, standing = field.follow()
     while True:
         if (chosen := _next_round(problem, board, field, rivals, standing)) is None:
             return field.rule.choose(field.leader)
-        yield from field.sample(*chosen, reserves=True)
+        yield from field.sample(*chosen, reserve=True)
         rivals, standing = field.follow()
 
 
@@ -177,7 +171,7 @@ def _next_arms(leader: int, rivals: Ints, standing: Standing, counts: Ints) -> I
     if not rivals.size:
         return np.array([leader])
     sizes = np.maximum(counts[rivals], 1)
-    urgency: Floats = standing.scores + TUNED.count_penalty * np.log(sizes)
+    urgency: Floats = standing.scores + np.log(sizes)
     leader_rates = (standing.leader_growth + TUNED.leader_growth_floor) / max(counts[leader], 1)
     rival_rates = (standing.rival_growth + TUNED.rival_growth_floor) / sizes
     starved = counts[leader] < TUNED.least_leader_share * sizes[urgency.argmin()]
