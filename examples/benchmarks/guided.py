@@ -1,4 +1,4 @@
-"""The method "guided" on a leaderboard, beside the default and two rules that certify nothing.
+"""The method "guided" on a leaderboard, beside the default and F-race, which certifies nothing.
 
     python examples/benchmarks/guided.py
     python examples/benchmarks/guided.py --scores FILE.npz --skip-best 3 --history NAME ...
@@ -16,7 +16,7 @@ import numpy as np
 from harness import each, parser_for, print_table
 from leaderboards import close_field, random_leaderboard
 from problem import from_table
-from pruners import scores_of, wilcoxon
+from pruners import scores_of
 from scipy import stats
 
 import relpac
@@ -55,7 +55,7 @@ def f_race(scores: np.ndarray, rng: np.random.Generator) -> tuple[int, int]:
 def methods(history: np.ndarray | None) -> dict[str, Any]:
     found: dict[str, Any] = {"betting": "betting", "**guided**": Guided()}
     if history is None:
-        return found | {"F-race": f_race, "Wilcoxon pruner": wilcoxon}
+        return found
     hints = history.mean(axis=0)
     return found | {
         "**guided, hints**": Guided(hints=history),
@@ -97,37 +97,43 @@ def compare(title: str, cases: list[tuple[Any, ...]], rules: dict[str, Any], job
     for name, method in rules.items():
         cells, n_wrong, n_runs = [], 0, 0
         for _, task, scores, goal, runs in cases:
-            seeds = range(max(2, runs // 8) if method is wilcoxon else runs)  # it is slow
-            costs, wrong = np.array(each(task, [(scores, method, goal, s) for s in seeds], jobs)).T
+            tasks = [(scores, method, goal, seed) for seed in range(runs)]
+            costs, wrong = np.array(each(task, tasks, jobs)).T
             cells.append(f"{costs.mean():.1f} ± {stats.sem(costs):.1f}")
             n_wrong, n_runs = n_wrong + int(wrong.sum()), n_runs + wrong.size
         rows.append([name, *cells, f"{n_wrong} of {n_runs}"])
     print_table(title, ["rule", *(case[0] for case in cases), "wrong"], rows)
 
 
-def advice(seed: int) -> tuple[bool, float, float]:
-    """Whether the default's result mentions "guided", and that method's share of its samples."""
+def advice(question: str, seed: int) -> tuple[bool, float, float]:
+    """Whether the default's result mentions "guided", and that method's share of its samples.
+
+    The shares are without hints and with them. In a gate, they are of the new model's samples.
+    """
     problem = random_leaderboard(seed)
     scores = np.random.default_rng(seed).permutation(scores_of(problem))
     history, scores = np.split(scores, [len(scores) // 4])
-    problem = from_table("", "", scores, **problem.options)
-    default, plain, hinted = (
-        problem.solve(seed, method=method)
-        for method in ("betting", Guided(), Guided(hints=history))
-    )
-    said = "'guided'" in str(default)
-    return said, plain.n_samples / default.n_samples, hinted.n_samples / default.n_samples
+    scores = scores[: {"estimate": 1, "gate": 2}.get(question)]
+    problem, gated = from_table("", "", scores, **problem.options), question == "gate"
+    want = {"want": relpac.NoWorse(0, than=1)} if gated else {}
+    known = {1: scores[1]} if gated else None
+    rules = "betting", Guided(known=known), Guided(hints=history, known=known)
+    results = [problem.solve(seed, method=method, **want) for method in rules]
+    default, plain, hinted = (own.arms[0].n_samples if gated else own.n_samples for own in results)
+    return "'guided'" in str(results[0]), plain / default, hinted / default
 
 
 def check_advice(n_tables: int, jobs: int) -> None:
-    found, rows = np.array(each(advice, [(seed,) for seed in range(n_tables)], jobs)), []
-    for said in np.unique(found[:, 0])[::-1]:
-        ratios = found[found[:, 0] == said, 1:]
-        cells = [f"{stats.gmean(own):.2f}, cheaper in {(own < 1).sum()}" for own in ratios.T]
-        rows.append(["mentions it" if said else "does not", len(ratios), *cells])
-    header = ["the default's result", "tables", "guided over betting", "the same with hints"]
+    rows = []
+    for question in "race", "estimate", "gate":
+        found = np.array(each(advice, [(question, seed) for seed in range(n_tables)], jobs))
+        for said in np.unique(found[:, 0])[::-1]:
+            ratios = found[found[:, 0] == said, 1:]
+            cells = [f"{stats.gmean(own):.2f}, cheaper in {(own < 1).sum()}" for own in ratios.T]
+            rows.append([question, "yes" if said else "no", len(ratios), *cells])
+    header = ["question", "advised", "tables", "guided over betting", "the same with hints"]
     note = "Geometric means. A quarter of each table's models give the hints."
-    print_table("Guided races on random leaderboards", header, rows, note)
+    print_table("Guided runs on random leaderboards", header, rows, note)
 
 
 def leaderboard_of(options: argparse.Namespace) -> tuple[np.ndarray, np.ndarray]:
@@ -158,7 +164,8 @@ def main() -> None:
         (f"A race of the {len(new)} new models", new, rules),
     ):
         cases = [(f"rtol {rtol}", race, field, {"rtol": rtol}, runs) for rtol in rtols]
-        compare(f"{title}, in per cent of the cells", cases, its_rules, options.jobs)
+        entrants = its_rules | {"F-race": f_race}
+        compare(f"{title}, in per cent of the cells", cases, entrants, options.jobs)
     size = scores.shape[1]
     cases = [(f"to {rtol:.0%}", estimate, new, {"rtol": rtol}, 2 * runs) for rtol in (0.02, 0.05)]
     compare(f"A new model's estimate, in cells of {size}", cases, rules, options.jobs)

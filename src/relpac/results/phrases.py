@@ -12,7 +12,7 @@ from relpac.results import numbers
 from relpac.results.fields import ResultFields
 from relpac.results.numbers import DOWN, NEAREST, UP, as_written
 from relpac.results.statistic import ShownStatistic, raced_statistic
-from relpac.results.terms import INDEPENDENT_COLUMNS, Premise, Scope
+from relpac.results.terms import Premise, Scope
 
 DEFAULT_METHOD = "betting"
 #: The selectors that spend a fixed budget, and never certify.
@@ -92,7 +92,7 @@ def premise_text(premise: Premise) -> str:
         words = f"samples lie in [{as_written(low, UP, digits)}, {as_written(high, DOWN, digits)}]"
     else:
         words = printable(premise.words)
-    return INDEPENDENT_COLUMNS + words if premise.independent_columns else words
+    return premise.around(words)
 
 
 def scope_text(scope: Scope, statistic: ShownStatistic) -> str:

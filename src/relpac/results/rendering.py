@@ -14,7 +14,7 @@ from relpac.results.answers.selection import (
     Standings,
     TableColumn,
 )
-from relpac.results.fields import ArmSummary, EstimateFields, ResultFields, SelectionFields
+from relpac.results.fields import ArmSummary, EstimateFields, SelectionFields
 from relpac.results.statistic import ShownStatistic
 
 WIDTH = 80
@@ -83,8 +83,8 @@ def notes_of(result: SelectionFields) -> list[str]:
     return describe(result).notes()
 
 
-def cost_of(result: ResultFields) -> list[str]:
-    """Return the closing sentences: any failure, and then the samples, the method and the seed."""
+def cost_of(result: SelectionFields | EstimateFields) -> list[str]:
+    """Return the closing sentences: any failure or advice, and the samples, method and seed."""
     parts = [phrases.counted(result.n_samples, "recorded sample" if result._recorded else "sample")]
     if result.n_failures:
         parts[0] += f" ({result.n_failures:,} failed)"
@@ -93,7 +93,7 @@ def cost_of(result: ResultFields) -> list[str]:
     if not result._recorded:
         parts.append(f"seed {result.seed}")
     failure = [f"A failure: {printable(result.failure)}"] if result.failure else []
-    return [*failure, f"{', '.join(parts)}."]
+    return [*failure, *describe(result).advice(), f"{', '.join(parts)}."]
 
 
 def wrapped(paragraphs: Iterable[str], width: int = WIDTH) -> Iterator[str]:

@@ -29,6 +29,8 @@ class Premise(GainsFields):
         Whether what is normal is the samples' logarithms.
     independent_columns
         Whether it also takes the columns of a recorded table to be independent.
+    known_scores
+        Whether it also takes the scores that the user gave as known to be exact.
     """
 
     words: str
@@ -38,6 +40,7 @@ class Premise(GainsFields):
     nothing: bool = False
     independent_columns: bool = False
     logarithms: bool = False
+    known_scores: bool = False
 
     @classmethod
     def of(cls, assumptions: Sequence[Assumption | None], words: str, *, paired: bool) -> Self:
@@ -49,8 +52,14 @@ class Premise(GainsFields):
             return cls(words, bounds=(float(first.low), float(first.high)))
         return cls(words, nothing=not any(assumptions))
 
+    def around(self, words: str) -> str:
+        """Return `words` on the samples, with whatever else is assumed."""
+        before = INDEPENDENT_COLUMNS if self.independent_columns else ""
+        after = " and the known scores are exact" if self.known_scores else ""
+        return before + words + after
+
     def __str__(self) -> str:
-        return INDEPENDENT_COLUMNS + self.words if self.independent_columns else self.words
+        return self.around(self.words)
 
 
 def as_premise(given: Premise | str) -> Premise:

@@ -391,7 +391,8 @@ def _premise_of(plan: Plan) -> Premise:
     paired = plan.problem.paired
     premise = plan.figures[0].premise(paired=paired)
     # Live samples have streams of their own. Of recorded ones, that has to be assumed.
-    return attrs.evolve(premise, independent_columns=plan.recorded and not paired)
+    premise = attrs.evolve(premise, independent_columns=plan.recorded and not paired)
+    return attrs.evolve(premise, known_scores=bool(plan.weighting and plan.weighting.known))
 
 
 def _scope_of(plan: Plan) -> Scope:

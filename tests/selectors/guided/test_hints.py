@@ -82,6 +82,7 @@ COST = relpac.Tolerance(minimize=True, atol=0.1, bounds=(0, 1))
         ({"hints": [np.nan, *AVERAGE[1:]]}, {}, "no number for the instance at position 0"),
         ({"hints": HISTORY * np.nan}, {}, "holds no score"),
         ({"hints": "scores.csv"}, {}, "numbers alone"),
+        ({"hints": FRAME.T}, {}, "a column for each instance. Transpose it"),
         ({"hints": FRAME.reset_index()}, {}, "make the instances' names the index"),
         ({"hints": FRAME.rename(index={"task 3": "x"})}, {}, "other instances.*none is 'x'"),
         ({"hints": FRAME.rename(index={"task 3": "task 4"})}, {}, "comes twice"),

@@ -231,12 +231,37 @@ def test_pictures_speak_of_predictions_and_show_a_known_baseline():
     ]
 
 
-def test_a_costly_default_race_on_a_large_benchmark_mentions_the_method():
-    def mentions(scores, **options):
-        return "the method 'guided'" in unwrapped(race(scores, **{"method": "betting"} | options))
+def mentions_the_method(result):
+    return "The method 'guided' usually needs fewer samples" in unwrapped(result)
 
+
+def test_a_costly_default_race_on_a_large_benchmark_mentions_the_method():
     close, _ = benchmark(8, 200, spread=0.3)
-    assert mentions(close, rtol=0.01)
-    assert not mentions(close, rtol=0.3)
-    assert not mentions(close[:4], rtol=0.01)
-    assert not mentions(close, rtol=0.01, method="guided")
+    assert mentions_the_method(race(close, rtol=0.01, method="betting"))
+    assert not mentions_the_method(race(close, rtol=0.3, method="betting"))
+    assert not mentions_the_method(race(close[:4], rtol=0.01, method="betting"))
+    assert not mentions_the_method(race(close, rtol=0.01))
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({}, True),
+        ({"atol": 0.3}, False),
+        ({"instances": range(199)}, False),
+        ({"deterministic": False, "max_samples": 300}, False),
+    ],
+)
+def test_so_does_a_costly_estimate_or_gate(options, expected):
+    options = one_pass(200, **{"method": "betting", "atol": 0.02} | options)
+    arms, want = [lookup(SCORES[0]), lookup(SCORES[1])], relpac.NoWorse(0, than=1)
+    assert mentions_the_method(relpac.estimate(arms[0], **options)) == expected
+    assert mentions_the_method(relpac.select(arms, want=want, **options)) == expected
+
+
+def test_a_result_says_that_it_rests_on_known_scores(tmp_path):
+    premise, path = "and the known scores are exact", tmp_path / "run.db"
+    result = estimate(SCORES[1], rtol=0.1, method=Guided(known=PARTLY), journal=path)
+    assert f"assuming samples lie in [0, 1] {premise}." in unwrapped(result)
+    assert relpac.load(path).assumption.endswith(premise)
+    assert premise not in unwrapped(estimate(SCORES[1], rtol=0.1, method=HINTED))

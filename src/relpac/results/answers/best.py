@@ -21,8 +21,7 @@ from relpac.results.terms import Quantity
 # Intervals are costly. No table has more rows than this, and no picture names more.
 _MOST_TESTED = 30
 # The method "guided" pays for one full pass, so it gains only in a race that costs several.
-# examples/benchmarks/guided.py checks the advice that follows from these.
-_LARGE_BENCHMARK, _LARGE_FIELD, _MANY_PASSES = 200, 5, 3
+_LARGE_FIELD, _MANY_PASSES = 5, 3
 
 
 class SingleBest(ComparingDescription, kind="best"):
@@ -62,27 +61,13 @@ class SingleBest(ComparingDescription, kind="best"):
     def in_brief(self) -> str:
         return f"{self.word} {printable(self.result.best)}" if self.result.chosen else ""
 
+    def _when_guided_is_cheaper(self, n_instances: int) -> str:
+        result = self.result
+        if len(result.arms) < _LARGE_FIELD or result.n_samples < _MANY_PASSES * n_instances:
+            return ""
+        return "on a close field like this one, above all with earlier candidates' scores as hints"
+
     def notes(self) -> list[str]:
-        return [*self._notes_on_rivals(), *self._note_on_guidance()]
-
-    def _note_on_guidance(self) -> list[str]:
-        """Return a note if the method "guided" would probably have cost less than the default."""
-        result, size = self.result, self.result._scope.n_instances or 0
-        applies = (
-            result.method == phrases.DEFAULT_METHOD
-            and result._scope.one_pass
-            and result._statistic is None
-            and not (result._recorded or self._any_dropped())
-        )
-        large = size >= _LARGE_BENCHMARK and len(result.arms) >= _LARGE_FIELD
-        if not (applies and large and result.n_samples >= _MANY_PASSES * size):
-            return []
-        return [
-            "On a close field like this one, the method 'guided' is usually cheaper if it has "
-            "earlier candidates' scores as hints, and often without them."
-        ]
-
-    def _notes_on_rivals(self) -> list[str]:
         is_default = self.result.method == phrases.DEFAULT_METHOD
         better = self._proved_better
         lucky = self._note_on_lucky_rivals(f"the {self.word}", better, counts_weigh=is_default)

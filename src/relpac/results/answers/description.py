@@ -17,6 +17,8 @@ R = TypeVar("R", bound=ResultFields)
 ANYWHERE: Interval = (-math.inf, math.inf)
 #: A candidate's part in the answer, which fixes how it is drawn.
 Role = Literal["certified", "leading", "unsettled", "failed", "other", "apart"]
+# A smaller benchmark, or a run that samples no candidate so often, has little to save.
+_LARGE_BENCHMARK, _MANY_SAMPLES = 200, 100
 
 
 class Statement(NamedTuple):
@@ -156,6 +158,29 @@ class Description(abc.ABC, Generic[R]):
     def notes(self) -> list[str]:
         """Return sentences on figures that a reader may find at odds with the answer."""
         return []
+
+    def advice(self) -> list[str]:
+        """Return a sentence if the method "guided" would probably have cost less than the default.
+
+        examples/benchmarks/guided.py checks how often it is right.
+        """
+        result, size = self.result, self.result._scope.n_instances or 0
+        could_run = (
+            result.method == phrases.DEFAULT_METHOD
+            and result._scope.one_pass
+            and result._statistic is None
+            # What has a unit, such as a time, was measured, and is no fixed score.
+            and not (result._recorded or result._quantity.unit or self._any_dropped())
+        )
+        most_samples = max(arm.n_samples for arm in result.arms.values())
+        if not could_run or size < _LARGE_BENCHMARK or most_samples < _MANY_SAMPLES:
+            return []
+        when = self._when_guided_is_cheaper(size)
+        return [f"The method 'guided' usually needs fewer samples {when}."] if when else []
+
+    def _when_guided_is_cheaper(self, n_instances: int) -> str:
+        """Return the end of the sentence of `advice`, or "" if this answer calls for none."""
+        return ""
 
     def what_was_measured(self) -> str:
         """Return a sentence on what the raced figures measure, or "" unless a front end knows."""

@@ -64,6 +64,11 @@ class EstimateDescription(Description[EstimateFields]):
                 said.append("The estimate comes from the method's own formula.")
         return [" ".join(said)] if said else []
 
+    def _when_guided_is_cheaper(self, n_instances: int) -> str:
+        if self.goal.exact:
+            return ""
+        return "if it has earlier candidates' scores on these instances as hints"
+
     def in_brief(self) -> str:
         value = self.result.value
         return "" if value is None else f"{self.statistic.noun} {value:.4g}"

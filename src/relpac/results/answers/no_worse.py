@@ -51,6 +51,11 @@ class PassOrFail(ComparingDescription, kind="no worse"):
             "In between, either can happen."
         )
 
+    def _when_guided_is_cheaper(self, n_instances: int) -> str:
+        if self.result.parts:
+            return ""
+        return "if it knows all the baseline's scores, and has earlier candidates' scores as hints"
+
     def reference(self) -> Reference:
         return Reference(self._baseline, "baseline")
 

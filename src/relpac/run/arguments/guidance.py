@@ -134,9 +134,10 @@ def _by_arm(known: Any, names: list[Hashable], *, selecting: bool) -> dict[int, 
     arms = {name: arm for arm, name in enumerate(names)}
     for name in columns:
         if name not in arms:
-            cure = Message("Give the scores of other candidates as `hints`.")
+            cure = "If it is to compete, or is a gate's baseline, add it to the candidates. "
             if not selecting:
-                cure = "For an estimate, give the sampler's own scores alone. " + cure
+                cure = "For an estimate, give the sampler's own scores alone. "
+            cure += Message("Give the scores of other candidates as `hints`.")
             raise ArgumentError(_known_of(name) + " is of no candidate in this run. " + cure)
     return {arms[name]: scores for name, scores in columns.items()}
 
@@ -166,7 +167,17 @@ def _hints(hints: Any, instances: _Instances, allowed: AllowedValues) -> Floats:
 def _earlier_scores(table: Any, instances: _Instances) -> dict[Hashable, Floats]:
     """Return each earlier candidate's scores. An array may have the instances on either axis."""
     if (columns := _named_columns(table)) is not None:
-        return {name: _column(each, instances, _hints_of(name)) for name, each in columns.items()}
+        try:
+            return {
+                name: _column(each, instances, _hints_of(name)) for name, each in columns.items()
+            }
+        except ArgumentError:
+            if not any(columns.keys() == set(each) for each in instances.namings()):
+                raise
+        raise ArgumentError(
+            _hints_of(None) + " has a column for each instance. Transpose it, so that it has one "
+            "for each earlier candidate."
+        )
     scores = _numbers(table, _hints_of(None))
     if scores.ndim != 2 or scores.shape.count(instances.size) != 1:
         raise ArgumentError(
