@@ -1,16 +1,20 @@
 """Wall time, processor time and peak memory, as metrics of every run."""
 
+import itertools
 import json
+import re
 import signal
 import sys
 from pathlib import Path
 
+import attrs
 import psutil
 import pytest
 from support import unwrapped
 
 import relpac as library
 from relpac.cli.programs.process import Execution, Fatal, Launcher
+from relpac.cli.programs.starting import Starter
 
 MEASURES = {"wall_time", "cpu_time", "peak_memory"}
 PACK = "run 'pack {level}' -p level=1,2,3 --seed 1"
@@ -117,6 +121,26 @@ def test_a_gate_says_what_it_measured(pack, invoke):
     assert "200.0 MB" in shown
 
 
+def test_each_premise_is_said_with_its_metric(pack, invoke):
+    pack()
+    shown = unwrapped(invoke(f"{PACK} --key wall_time --rtol 10% {SIZE}").stdout)
+    assert "assuming for wall_time only that runs are independent, and counting" in shown
+    assert "; and for size samples are non-negative" in shown
+
+
+def test_a_ratio_below_one_is_turned_over_with_its_interval(pack, invoke):
+    pack()
+    line = "run 'pack {level}' -p level=1,2 --measure cpu --passing --at-most 3 --band 10% --seed 1"
+    low, high = json.loads(invoke(f"{line} --json").stdout)["details"]["timing"]["commands"][1][
+        "ratio_interval"
+    ]
+    found = re.search(
+        r"2.00 times as much processor time as 'level=2' \(95% interval: (\S+) to (\S+)\)",
+        unwrapped(invoke(line).stdout),
+    )
+    assert list(map(float, found.groups())) == pytest.approx([1 / high, 1 / low], abs=0.01)
+
+
 def test_a_plain_score_may_have_a_limit_on_a_measure(pack, invoke):
     calls = pack(lambda level, calls: level)
     line = f"{PACK} --spread 0.1 --rtol 5% --journal race.db --json"
@@ -176,6 +200,49 @@ def test_stored_times_can_be_raced_later_with_a_caveat(pack, invoke):
 def test_a_peak_too_small_to_measure_draws_a_caveat(invoke):
     shown = invoke("time true 'true 1' --measure memory --max-samples 2", 3).stdout
     assert "may use less than is shown" in unwrapped(shown)
-    for limit, status in ("5e7", 0), ("5e6", 4):
+    for limit, status in ("5e7", 0), ("5e6", 3):
         shown = invoke(f"run true --passing --at-most peak_memory={limit}:median --band 1%", status)
         assert ("may use less" in unwrapped(shown.stdout)) == bool(status)
+
+
+GATE = "--no-worse-than 1 --new 2"
+BESIDE = f"{GATE} --may-rise peak_memory=20% --assume peak_memory=spread:0.01"
+
+
+@pytest.mark.parametrize(
+    ("megabytes", "flags", "status"),
+    [
+        ([[9], [9]], "--measure memory --rtol 20%", 3),
+        ([[9], [90]], "--measure memory --rtol 20%", 0),
+        ([[9], [9]], "--measure memory --atol 1e7", 0),
+        ([[9], [9], [90]], "--measure memory --rtol 20% --top 2", 0),
+        ([[9], [9], [90]], "--measure memory --rtol 20% --top 2 --ordered", 3),
+        ([[9], [90], [900]], "--measure memory --rtol 20% --at-most size=400:median --band 1%", 0),
+        ([[9], [11]], f"--measure memory --rtol 50% {GATE}", 3),
+        ([[9], [9]], f"--measure memory --rtol 20% {GATE} --statistic median", 3),
+        ([[90], [9]], f"--measure memory --rtol 20% {GATE}", 0),
+        ([[9], [90]], f"--measure memory --rtol 20% {GATE}", 4),
+        ([[9, 21], [9, 21]], f"--measure memory --rtol 20% {GATE}", 3),
+        ([[9, 900], [9, 900]], f"--measure memory --rtol 20% {GATE}", 0),
+        ([[9], [9]], f"--measure cpu --rtol 20% {BESIDE}", 3),
+        ([[9], [9]], f"--key size --minimize --rtol 20% --spread 0.01 {BESIDE}", 3),
+        ([[90], [90]], f"--key size --minimize --rtol 20% --spread 0.01 {BESIDE}", 0),
+    ],
+)
+def test_no_certificate_rests_on_peaks_too_small_to_measure(
+    pack, invoke, monkeypatch, megabytes, flags, status
+):
+    pack()
+    run, peaks = Launcher.run, [itertools.cycle(each) for each in megabytes]
+    monkeypatch.setattr(Starter, "least_peak", lambda self: 9e6)
+    monkeypatch.setattr(
+        Launcher,
+        "run",
+        lambda self, words: attrs.evolve(
+            run(self, words), peak_bytes=1e6 * next(peaks[int(words[1]) - 1])
+        ),
+    )
+    levels = f"--range level=1:{len(megabytes)}"
+    shown = invoke(f"run 'pack {{level}}' {levels} --seed 1 {flags}", status).stdout
+    assert ("could overturn the answer" in unwrapped(shown)) == (status == 3)
+    assert "Still open" not in shown

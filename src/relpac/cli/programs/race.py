@@ -1,7 +1,6 @@
 """A race of commands as a run of the library. However it ends, no command is left running."""
 
 import contextlib
-import math
 import re
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -14,6 +13,7 @@ from relpac.cli.messages import SampleFailed, note
 from relpac.cli.output import Output
 from relpac.cli.programs.candidates import Candidates
 from relpac.cli.programs.measures import MEMORY
+from relpac.cli.programs.peaks import WITHHOLDING, SmallPeaks
 from relpac.cli.programs.process import Fatal, ending_signals
 from relpac.cli.programs.sampling import (
     CommandError,
@@ -36,8 +36,6 @@ _CANNOT_DROP = (
 )
 _PIPE = re.compile(r"(?<!\|)\|(?!\|)")
 _BROKEN_PIPE = "broken pipe"
-# A peak within this factor of the least that can be measured may be any smaller one.
-_NEAR = 1.1
 
 
 class Lineup:
@@ -99,13 +97,12 @@ class Lineup:
                 "may not be comparable. Print it in every run, or in none."
             )
         if reading.measure is MEMORY or MEMORY.metric in set(reading.keys) - scorer.printed:
-            least = scorer.launcher.starter.least_peak()
-            if small := _too_small(result, _NEAR * least, raced=reading.measure is MEMORY):
-                yield (
-                    f"This system gives every command a peak memory of about {least / 1e6:.0f} MB "
-                    f"or more, so {listed(small)} may use less than is shown. To tell such small "
-                    "peaks apart, give the commands a larger input, or let them print the figure."
-                )
+            yield from SmallPeaks(
+                result=result,
+                least=scorer.launcher.starter.least_peak(),
+                peaks=scorer.peaks,
+                raced=reading.measure is MEMORY,
+            ).caveats()
 
     def _pipe_caveats(self) -> list[str]:
         """Return a caveat if a pipe may be broken, in this call or in a journal's earlier ones."""
@@ -117,20 +114,6 @@ class Lineup:
             "/dev/null."
         )
         return [with_topic(said, _BROKEN_PIPE)]
-
-
-def _too_small(result: Selection, least: float, *, raced: bool) -> list[str]:
-    """Return the candidates whose peak memory is under `least`, if that could change the answer."""
-    asked = result._asked
-    if asked is not None and not (raced and asked.compares):
-        limits = [limit.value for limit in asked.limits if limit.metric in (None, MEMORY.metric)]
-        if min(limits, default=0) > least:
-            return []
-    peaks = {
-        name: arm.metrics.get(MEMORY.metric, arm.mean if raced else math.nan)
-        for name, arm in result.arms.items()
-    }
-    return [str(name) for name, peak in peaks.items() if peak < least]
 
 
 def race_scores(lineup: Lineup, output: Output, *, rejecting: bool) -> int:
@@ -146,7 +129,9 @@ def race_scores(lineup: Lineup, output: Output, *, rejecting: bool) -> int:
         for name, candidate in lineup.candidates.items()
     }
     framing = Framing(
-        caveats=lineup.caveats, findings=lambda result: ({}, lineup.found_caveats(result))
+        caveats=lineup.caveats,
+        findings=lambda result: ({}, lineup.found_caveats(result)),
+        withholding=WITHHOLDING,
     )
     plan = make_plan(samplers, lineup.options, framing=framing, rejecting=rejecting)
     cancellation = lineup.scorer.launcher.cancellation

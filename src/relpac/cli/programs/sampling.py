@@ -100,6 +100,8 @@ class Scorer:
         Each candidate's first run that gave a score, although it wrote on stderr.
     printed, measured
         The keys that some run printed, and that some run left to relpac's measure of that name.
+    peaks
+        The peak memory of each candidate's runs.
     """
 
     launcher: Launcher
@@ -114,6 +116,7 @@ class Scorer:
     complaints: dict[Hashable, Execution] = attrs.field(factory=dict, init=False)
     printed: set[str] = attrs.field(factory=set, init=False)
     measured: set[str] = attrs.field(factory=set, init=False)
+    peaks: dict[Hashable, list[float]] = attrs.field(factory=dict, init=False)
 
     def sample(self, name: Hashable, execution: Execution) -> dict[str, Any]:
         """Return the metrics of a command that has run, or raise `CommandError`."""
@@ -128,6 +131,7 @@ class Scorer:
             self.complaints[name] = execution.abridged()
         for key in () if self.reading.overruling else BY_METRIC.keys() & self.reading.keys:
             (self.printed if key in (printed_in(execution) or ()) else self.measured).add(key)
+        self.peaks.setdefault(name, []).append(execution.peak_bytes)
         score = sample[self.reading.raced]
         if self.allowed.outside(np.array([score])).any():
             fault = in_flags(self.allowed.complaint(score)).rstrip(".")

@@ -16,6 +16,7 @@ from relpac.arm import Arm
 from relpac.assumptions import Assumption, Bounded
 from relpac.cli.messages import InputError, note
 from relpac.cli.output import Output
+from relpac.cli.programs import peaks
 from relpac.cli.programs.candidates import Candidates
 from relpac.cli.programs.flags import Programs
 from relpac.cli.programs.measures import MEMORY, WALL, Measure
@@ -29,7 +30,6 @@ from relpac.cli.timing.report import Runs, Times
 from relpac.cli.timing.warm_up import WarmUp, by_slice, caps_from
 from relpac.messages import Message, topic_of
 from relpac.questions import Limit, Tolerance, has_only_limits, has_parts, limits_of, tolerances_of
-from relpac.results.lazy import known
 from relpac.results.records import Selection
 from relpac.run import (
     Cells,
@@ -161,7 +161,7 @@ class _TimedSampler(CommandSampler):
 
 
 class _TimedRun(Run[Selection]):
-    """A run that notes what a score leaves out, and certifies nothing against the whole times."""
+    """A run that notes what a score leaves out: the whole time, and the call that made it."""
 
     def record(self, *arrivals: Cells) -> None:
         super().record(*map(self._with_notes, arrivals))
@@ -183,12 +183,6 @@ class _TimedRun(Run[Selection]):
         """Return the values of one kind of note on an arm's used runs, by index."""
         notes = self._engine.columns[arm].notes
         return {each.row: each.value for each in notes if each.kind == kind}
-
-    def result(self) -> Selection:
-        result = super().result()
-        if checks.CONTRADICTED not in map(topic_of, result.caveats):
-            return result
-        return attrs.evolve(result, status="finished", gap=known(math.inf), cure=_FOR_WHOLE_TIMES)
 
 
 class _Timing:
@@ -253,6 +247,7 @@ class _Timing:
             assumption=self._premise(caps or [None]),
             quantity=self._measure.quantity,
             findings=self._findings,
+            withholding={checks.CONTRADICTED: _FOR_WHOLE_TIMES, **peaks.WITHHOLDING},
         )
         first = zip(lineup.candidates, caps or itertools.repeat(None), strict=False)
         plan = make_plan(

@@ -233,12 +233,15 @@ def _ratios(result: Selection, commands: Mapping[Any, Any]) -> Iterator[str]:
     certified = _certified_of_pairs(result, base)
     for name, figures in commands.items():
         if figures["ratio"] is not None:
+            # Nobody says "0.5 times as little", so such a ratio is turned over.
+            turned = figures["ratio"] < 1 and _measure_of(result) is not WALL
             ratio = f"{_times(figures['ratio'], _measure_of(result))} {phrases.quoted_name(name)}"
             if result._statistic is not None:
                 ratio += f" in the {result._statistic.name}"
             if figures["n_capped"] or every[base]["n_capped"]:
                 ratio += " on capped peaks" if _measure_of(result) is MEMORY else " on capped times"
-            known = f"({_known_of_ratio(result, certified.get(name), *figures['ratio_interval'])})"
+            interval = figures["ratio_interval"]
+            known = f"({_known_of_ratio(result, certified.get(name), *interval, turned=turned)})"
             fits = len(ratio) + len(known) + 3 <= rendering.WIDTH
             yield f"  {ratio} {known}" if fits else f"  {ratio}\n    {known}"
 
@@ -247,8 +250,9 @@ def _times(ratio: float, measure: Measure) -> str:
     """Return the words that set the reference against a rival which used `ratio` times as much."""
     if measure is WALL:
         return f"{ratio:.2f} times {'faster than' if ratio >= 1 else 'as fast as'}"
-    name = measure.quantity.name
-    return f"{ratio:.2f} times {f'less {name} than' if ratio >= 1 else f'as little {name} as'}"
+    if ratio >= 1:
+        return f"{ratio:.2f} times less {measure.quantity.name} than"
+    return f"{1 / ratio if ratio else math.inf:.2f} times as much {measure.quantity.name} as"
 
 
 def _certified_of_pairs(result: Selection, base: Hashable) -> dict[Hashable, str]:
@@ -271,12 +275,14 @@ def _certified_of_pairs(result: Selection, base: Hashable) -> dict[Hashable, str
 
 
 def _known_of_ratio(
-    result: Selection, certified: str | None, low: float, high: float | None
+    result: Selection, certified: str | None, low: float, high: float | None, *, turned: bool
 ) -> str:
     """Return a ratio's interval in words, or what is `certified` of the pair if that says more."""
     slack = result.rtol if result.chosen else 0.0
     if certified is not None and low * (1 + slack) < 1:
         return f"proved: {certified}"
+    if turned:
+        low, high = 1 / high if high else 0.0, 1 / low if low else None
     # Rounding inwards would claim more than is known.
     ends = f"{_rounded(low, DOWN)} " + ("or more" if high is None else f"to {_rounded(high, UP)}")
     return f"{confidence_text(result.confidence)} interval: {ends}"

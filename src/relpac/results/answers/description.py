@@ -212,6 +212,11 @@ class Description(abc.ABC, Generic[R]):
         )
         if len(distinct := {words for _, words in said}) == 1:
             return distinct.pop()
+        if any(", and " in words for words in distinct):  # a bracket would seem to cover one clause
+            return "; and ".join(
+                f"for {phrases.short_name(metric)} {words}" if metric else words
+                for metric, words in said
+            )
         return " and ".join(
             f"{words} (for {phrases.short_name(metric)})" if metric else words
             for metric, words in said

@@ -47,7 +47,7 @@ class PartByPart(PassOrFail, kind=AskedGate.KIND):
         new, baseline = phrases.quoted_name(self._new), phrases.quoted_name(self._baseline)
         if not self.result.certified:
             headline = f"Neither PASS nor FAIL is proved for {new}."
-            still_open = f"Still open: {self._which('open')}."
+            still_open = f"Still open: {self._which('open')}." if self._counts["open"] else ""
             return Statement(headline, [], [still_open, f"To pass, {self._what_passes()}."])
         if not self.result.chosen:
             headline = f"FAIL. {new} is worse than {baseline} in {self._which('fail')}."

@@ -1,6 +1,7 @@
 """The plan of a run: its arms, its method and the problem that the method is set."""
 
 import functools
+import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Generic, Literal, Self, overload
 
@@ -13,10 +14,11 @@ from relpac.assets import Assets
 from relpac.assumptions import Assumption, Bounded, Spread, negated, stated
 from relpac.errors import ArgumentError
 from relpac.goal import Goal
-from relpac.messages import Message
+from relpac.messages import Message, topic_of
 from relpac.names import Params
 from relpac.protocol import Chooser, Estimator, Method, Problem
 from relpac.questions import Asked, has_only_limits, has_parts
+from relpac.results.lazy import known
 from relpac.results.records import Estimate, Selection
 from relpac.results.statistic import ShownStatistic, statistic_on
 from relpac.results.terms import Premise, Quantity, Scope
@@ -59,6 +61,8 @@ class Framing:
         would bring a certificate. None leaves the run's own. A journal stores the first two.
     findings
         Given the result of a run that has ended, returns further `details` and `caveats`.
+    withholding
+        The topics of the caveats under which a certificate is withheld, each with its cure.
     """
 
     caveats: tuple[str, ...] = ()
@@ -67,6 +71,7 @@ class Framing:
     scope: Scope | None = None
     cure: str | None = None
     findings: Callable[[Any], tuple[Mapping[str, Any], Sequence[str]]] | None = None
+    withholding: Mapping[str, str] = attrs.field(factory=dict)
 
     def around(self, result: Selection | Estimate) -> Selection | Estimate:
         """Return a result of the run with all that the caller knows."""
@@ -84,6 +89,10 @@ class Framing:
                 Premise(self.assumption) if (limit.metric, premise) == own else premise
                 for limit, premise in zip(asked.limits, result._limit_premises, strict=True)
             )
+        for topic in filter(None, map(topic_of, caveats)):
+            if topic in self.withholding:
+                given |= {"status": "finished", "gap": known(math.inf)}
+                given["cure"] = self.withholding[topic]
         return attrs.evolve(result, details=details, caveats=caveats, **given)
 
 
