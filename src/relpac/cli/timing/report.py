@@ -178,6 +178,8 @@ def _mean(values: Floats) -> float | None:
 
 def text(result: Selection) -> str:
     """Return a timed race as text: the verdict, a row of times for each command, and the ratios."""
+    if result.method == _OWN_METHOD:  # which needs no mention
+        result = attrs.evolve(result, method=phrases.DEFAULT_METHOD)
     timing = result.details["timing"]
     commands = dict(zip(result.arms, timing["commands"], strict=True))
     shown = {name: commands[name] for name in result.ranking()[:_MOST_ROWS]}
@@ -192,8 +194,6 @@ def text(result: Selection) -> str:
     notes = rendering.notes_of(result)
     if measure is not MEMORY and fastest < _SHORT_SECONDS:
         notes.append("Times include the start of a process, which is much of a run this short.")
-    if result.method == _OWN_METHOD:  # which needs no mention
-        result = attrs.evolve(result, method=phrases.DEFAULT_METHOD)
     return "\n".join([*lines, "", *rendering.wrapped(notes + rendering.cost_of(result))])
 
 
