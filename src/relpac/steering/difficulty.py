@@ -11,9 +11,8 @@ import numpy as np
 from relpac._support.arrays import Bools, Floats
 from relpac.proofs.weighted import ABOVE, BELOW, Aim, WeightedEvidence
 
-# A hint counts as only this many cells, so that the race can overrule it. Hints that are all
-# alike say nothing of the instances, and count for less.
-_CELLS_OF_A_HINT, _CELLS_OF_NO_HINT = 4.0, 1.0
+# A hint counts as at most this many cells, so that the race can overrule it.
+_CELLS_OF_A_HINT = 4
 _CELLS_OF_THE_MEAN_HINT = 0.5
 # Every instance keeps this share of an average chance, however wrong its hint.
 _LEAST_WEIGHT = 0.05
@@ -30,7 +29,8 @@ class Ease:
 
     def __init__(self, hints: Floats) -> None:
         self.typical = float(np.clip(hints.mean(), 0.01, 0.99))
-        cells = _CELLS_OF_A_HINT if np.ptp(hints) else _CELLS_OF_NO_HINT
+        # Coarse hints rest on few scores: the average of n scores of 0 or 1 has n + 1 values.
+        cells = np.clip(np.unique(hints).size - 1, 1, _CELLS_OF_A_HINT)
         self._sums = cells * hints + _CELLS_OF_THE_MEAN_HINT * self.typical
         self._counts = np.full(hints.size, cells + _CELLS_OF_THE_MEAN_HINT)
         self._cells: dict[int, tuple[Floats, Bools]] = {}
