@@ -3,6 +3,7 @@
 import shlex
 import sys
 from collections import Counter
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
@@ -53,7 +54,7 @@ def _command(remedy: Remedy, typed: list[str]) -> str:
     for name, given in remedy.arguments.items():
         option = f"--{name.replace('_', '-')}"
         if given is True:
-            added.append(option)
+            added += [] if option in typed else [option]
         else:
             values = [given] if isinstance(given, str) else given
             added += [word for value in values for word in (option, value)]
@@ -149,8 +150,8 @@ def table(
 
     unassumed = assume is None and question.needs_assumption(statistic)
 
-    def read(records: str | None) -> list[Table]:
-        tried = attrs.evolve(layout, records=records or layout.records)
+    def read(changes: Mapping[str, Any]) -> list[Table]:
+        tried = attrs.evolve(layout, **changes, of_one_candidate=len(files) > 1)
         tables = [read_table(file, tried, form.wanted) for file in files]
         if unassumed and tables[0].rows.schema is None:  # a known format may bound its scores
             raise ArgumentError(options.no_assumption().message)

@@ -23,11 +23,12 @@ _MOST_SCORES = 30
 def checked(error: TableError, attempt: Callable[[Remedy], None]) -> TableError:
     """Return `error` with just the remedies for which `attempt` raises nothing.
 
-    A remedy that meets a second doubt is followed by that doubt's remedies. If none works, the
-    message tells what stood in the way of the first.
+    A remedy that meets a second doubt is followed by that doubt's remedies. The first remedy is the
+    likeliest, so if it leads nowhere, the message tells what stood in its way.
     """
     working: list[Remedy] = []
     obstacles: list[str] = []
+    first_works = False
     waiting = list(error.remedies)
     for _ in range(_MOST_TRIED):
         if not waiting or len(working) == _MOST_OFFERED:
@@ -37,15 +38,17 @@ def checked(error: TableError, attempt: Callable[[Remedy], None]) -> TableError:
             with unheard():
                 attempt(remedy)
             working.append(remedy)
+            first_works |= remedy.condition.startswith(error.remedies[0].condition)
         except RelpacError as obstacle:
             further = obstacle.remedies if isinstance(obstacle, TableError) else ()
-            if further and remedy in error.remedies and not remedy.keep:
+            # A remedy that only finds the table leaves every doubt about it still to come.
+            if further and (remedy in error.remedies or remedy.layout) and not remedy.keep:
                 waiting[:0] = map(remedy.followed_by, further)
             else:
                 obstacles.append(
                     f"{remedy.condition}, another fault remains. " + message_of(obstacle)
                 )
-    said = [message_of(error), *([] if working else obstacles[:1])]
+    said = [message_of(error), *([] if first_works else obstacles[:1])]
     return TableError(Message("\n").join(said), *working)
 
 

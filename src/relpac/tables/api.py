@@ -144,9 +144,9 @@ def judge(
             )
         columns.append((_SLICES, slices))
 
-    def read_one(given: Any, source: str, columns: frames.Columns, records: str | None) -> Table:
+    def read_one(given: Any, source: str, columns: frames.Columns, layout: FileLayout) -> Table:
         if frames.is_path(given):
-            return read_table(os.fsdecode(given), FileLayout(records=records), form.wanted)
+            return read_table(os.fsdecode(given), layout, form.wanted)
         columns = columns or frames.columns_of(given, wanted)
         names, values = [name for name, _ in columns], [values for _, values in columns]
         found = table_of(from_columns(source, names, values, first=0), FileLayout())
@@ -154,11 +154,12 @@ def judge(
             frames.check_last_scores(columns)
         return found
 
-    def read(records: str | None) -> list[Table]:
+    def read(changes: Mapping[str, Any]) -> list[Table]:
+        layout = FileLayout(**changes, of_one_candidate=bool(own_tables))
         return [
-            read_one(each, f"The table of {quoted(str(name))}", [], records)
+            read_one(each, f"The table of {quoted(str(name))}", [], layout)
             for name, each in own_tables.items()
-        ] or [read_one(table, "The table", columns, records)]
+        ] or [read_one(table, "The table", columns, layout)]
 
     try:
         return judge_table(
@@ -174,7 +175,7 @@ def judge(
             ),
         )
     except TableError as error:
-        advice = map(_advice, error.remedies)
+        advice = (_advice(each) for each in error.remedies if not each.header_line)
         raise TableError(Message(" ").join([message_of(error), *advice])) from None
 
 

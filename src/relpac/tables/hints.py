@@ -28,12 +28,22 @@ CANDIDATE = re.compile(
     r"(?: name| id)?"
 )
 CENTRE = _anywhere("mean|avg|average|median|p50")
-DISPERSION = _anywhere(r"sd|std|stdev|stddev|stderr|se|sem|var|variance|deviation|iqr|ci\d*")
+DISPERSION = _anywhere(
+    r"sd|std|stdev|stddev|stderr|standard error|se|sem|var|variance|deviation|iqr|ci\d*"
+)
+ERROR_OF_A_MEAN = re.compile("standard error|std ?err(?:or)?")
 LEAST, MOST = _anywhere("min|minimum"), _anywhere("max|maximum")
 LOW = _anywhere(r"min|minimum|low|lower|lo|[pq]\d\d")
 HIGH = _anywhere(r"max|maximum|high|upper|hi|[pq]\d\d")
 #: In the long form, columns that say what a row measures, and on what.
 QUANTITY = re.compile(r"(?:.* )?(?:metric|measure|variable|statistic|unit)s?(?: name)?")
+#: The names of metrics, as they stand in the cells of such a column.
+MEASURE = re.compile(
+    r"(?:accuracy|acc|loss|f1|precision|recall|auc|rmse|mse|mae|bleu|em|map|ap|mrr|rr|n ?dcg|p|r)"
+    r"(?: \d+)?"
+)
+STATUS = _anywhere("state|status|runstatus")
+UNFINISHED = re.compile("pruned|running|waiting|killed|crashed|aborted|cancell?ed|interrupted")
 INSTANCE = re.compile(
     r"(?:test )?(?:instance|task|problem|question|item|example|case|dataset|prompt|query|scenario)"
     r"(?: id| name)?"
@@ -56,6 +66,13 @@ PARAMETER = re.compile(
 METRIC = re.compile(
     r"score|value|result|accuracy|acc|loss|error|f1|precision|recall|auc|rmse|mse|mae|r2|bleu|reward"
     r"|cost|time|seconds|runtime|duration|latency|throughput|memory|tokens"
+)
+OUTCOME = re.compile(r"score .+|(?:.* )?(?:correct|success|passed|solved|resolved|exact match)")
+#: A metric of which less is better, with any unit after it. scikit-learn negates its losses.
+COST = re.compile(
+    r"(?!.*\b(?:neg|negative|per)\b)(?:.* )?"
+    r"(?:loss|logloss|error|rmse|mse|mae|cost|time|runtime|duration|elapsed|latency|memory)"
+    r"(?: (?:s|ms|us|ns|secs?|seconds|nanos|usd|[kmg]b|bytes))?"
 )
 FOLD = _anywhere(r"(?:fold|split|cv) ?\d+")
 _NUMBERED_DRAW = re.compile(rf"(?:.* )?(?:{_THINGS}|r|q)s? ?\d+(?: .*)?|\d+")

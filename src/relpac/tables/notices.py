@@ -44,9 +44,17 @@ class Remedy:
     ignore: Sequence[str] = ()
     keep: Sequence[str] = ()
     skip_missing: bool = False
-    #: These two change what is read from the file. Each of `where` is "COLUMN=VALUE".
+    minimize: bool = False
+    #: These change what is read from the file. Each of `where` is "COLUMN=VALUE".
     where: Sequence[str] = ()
     records: str | None = None
+    header_line: str | None = None
+
+    @property
+    def layout(self) -> dict[str, Any]:
+        """The fields of a `FileLayout` that it sets."""
+        records = {} if self.records is None else {"records": self.records}
+        return records | ({"header_line": int(self.header_line)} if self.header_line else {})
 
     @property
     def arguments(self) -> dict[str, Any]:

@@ -38,7 +38,7 @@ _KEEP_ONE_COPY = Message(
 
 def judge_table(
     source: str,
-    read: Callable[[str | None], list[Table]],
+    read: Callable[[Mapping[str, Any]], list[Table]],
     form: Form,
     *,
     goal: Goal,
@@ -49,7 +49,7 @@ def judge_table(
 ) -> Selection:
     """Return the verdict on the tables that `read` gives, which messages call `source`.
 
-    `read` takes a path to the records that a remedy would try, or None. `ask` makes the question,
+    `read` takes the changes to a file's layout that a remedy would try. `ask` makes the question,
     once the candidates are known. `rename` turns the candidates' names in the table into those that
     the question and the result use. A refusal carries only remedies that lead to a verdict.
     """
@@ -82,7 +82,7 @@ def judge_table(
         )
 
     def attempt(remedy: Remedy) -> None:
-        own = tables if remedy.records is None else read(remedy.records)
+        own = read(remedy.layout) if remedy.layout else tables
         scores, amended = _scores_in(own, form.amended(remedy), assume)
         if remedy.score is not None and not amended.known:
             advice.check_runs(scores)
@@ -92,9 +92,10 @@ def judge_table(
         with gathered_caveats() as caveats:
             tables: list[Table] = []
             try:
-                tables += read(None)
+                tables += read({})
                 scores, form = _scores_in(tables, form, assume)
                 add_caveat(form.doubt_of_direction(minimize))
+                form.tell_direction(minimize)
             except TableError as error:
                 raise advice.checked(error, attempt) from None
             tables.clear()  # their text is let go before the judging

@@ -217,9 +217,15 @@ class Description(abc.ABC, Generic[R]):
                 f"for {phrases.short_name(metric)} {words}" if metric else words
                 for metric, words in said
             )
+        metrics: dict[str, list[str]] = {}
+        for metric, words in said:
+            if metric:
+                metrics.setdefault(words, []).append(phrases.short_name(metric))
         return " and ".join(
-            f"{words} (for {phrases.short_name(metric)})" if metric else words
-            for metric, words in said
+            dict.fromkeys(
+                f"{words} (for {', '.join(metrics[words])})" if metric else words
+                for metric, words in said
+            )
         )
 
     def _premises(self) -> list[tuple[str | None, Premise]]:

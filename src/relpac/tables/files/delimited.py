@@ -19,6 +19,8 @@ from relpac.tables.notices import TableError
 _SEPARATORS = "\t;,"
 _SAMPLE_CHARACTERS = 200_000
 _DECLARED = re.compile(r'"?sep=(.)"?[ \t,;]*\n', re.IGNORECASE)
+# Some loggers put their settings above the header. CSV cannot hold those quotes.
+_JSON_COMMENT = re.compile(r'\A# ?\{".*\}(?=\n)')
 _QUOTED = re.compile(r'"[^"]*"')
 _PADDING = re.compile(r"(?<=[,;])\t+")
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
@@ -30,6 +32,7 @@ def read_delimited(file: File) -> Rows:
     text, source, separator = file.text, file.source, file.layout.separator
     if declared := _DECLARED.match(text):
         separator, text = separator or declared[1], text[declared.end() - 1 :]
+    text = _JSON_COMMENT.sub("", text)
     sample = _QUOTED.sub("_", text[:_SAMPLE_CHARACTERS])
     separator = separator or (
         " " if _is_spaced(sample, file.wanted) else _evident_separator(sample)

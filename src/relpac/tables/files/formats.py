@@ -11,6 +11,7 @@ import attrs
 
 from relpac._support import capacity
 from relpac.tables.files.delimited import read_delimited
+from relpac.tables.files.notation import folded
 from relpac.tables.files.opened import File
 from relpac.tables.files.parquet import is_parquet, read_parquet
 from relpac.tables.files.records import read_json
@@ -206,10 +207,14 @@ def _tools_header(rows: Rows) -> Sequence[str]:
     return next((row for row in top if any(each.is_header(row) for each in formats)), ())
 
 
-def format_of(table: Table) -> TableFormat | None:
-    """Return the format whose columns a table has, unless a tool's reader made that table."""
-    fitting = (each for each in _of_tables() if table.rows.schema is None and each.test(table))
-    return next(fitting, None)
+def format_of(table: Table) -> tuple[TableFormat, Table] | None:
+    """Return the format whose columns a table has, and the table with that format's spelling.
+
+    A table that a tool's reader made has none.
+    """
+    respelt = attrs.evolve(table, names=[folded(name).replace(" ", "_") for name in table.names])
+    spellings = (table, respelt) if table.rows.schema is None else ()
+    return next(((each, own) for own in spellings for each in _of_tables() if each.test(own)), None)
 
 
 def as_its_tool_means(table: Table, wanted: Collection[str]) -> Table:
@@ -220,7 +225,8 @@ def as_its_tool_means(table: Table, wanted: Collection[str]) -> Table:
     found = format_of(table)
     if found is None:
         return table
-    rows = found.reader(table)
+    its_format, respelt = found
+    rows = its_format.reader(respelt)
     known = Table(rows.names or [], rows, table.header_line, table.layout)
     loses = any(table.matches(name) and not known.matches(name) for name in wanted)
     return table if loses else known

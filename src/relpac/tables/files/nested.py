@@ -7,8 +7,9 @@ from typing import Any
 from relpac._support.quoting import listed, nearest, quoted
 from relpac.tables.notices import TableError
 
-_EVERY_KEY = "*"
+EVERY_KEY = "*"
 _MOST_OFFERED = 3
+_MANY_KEYS = 10
 
 
 def flattened(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -26,8 +27,25 @@ def fields_of(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def paths_to_records(document: dict[str, Any]) -> list[str]:
-    """Return the paths to the longest lists of objects that hold numbers."""
-    return [path for path, _ in Counter(_record_paths(document, "")).most_common(_MOST_OFFERED)]
+    """Return the paths to the longest lists of objects that hold numbers, or to keyed records."""
+    counts = Counter(_record_paths(document, ""))
+    for key, value in document.items():
+        if holds_keyed_records(value):
+            counts[f"{key}.{EVERY_KEY}"] = len(value)
+    return [path for path, _ in counts.most_common(_MOST_OFFERED)]
+
+
+def holds_keyed_records(value: Any) -> bool:
+    """Return whether `value` maps each of many keys to an object, or to a list of objects."""
+    if not is_keyed(value):
+        return False
+    firsts = (each[0] if isinstance(each, list) and each else each for each in value.values())
+    return all(isinstance(first, dict) for first in firsts)
+
+
+def is_keyed(value: object) -> bool:
+    """Return whether `value` is an object with so many keys that they may name items."""
+    return isinstance(value, dict) and len(value) >= _MANY_KEYS
 
 
 def _record_paths(holder: dict[str, Any], prefix: str) -> Iterator[str]:
@@ -72,13 +90,13 @@ def _below(
         yield outer | (dict(flattened(value)) if isinstance(value, dict) else {"value": value})
     elif not isinstance(value, dict):
         raise TableError(f"{place}: {quoted(here)} has no keys. Correct --records.")
-    elif ahead[0] == _EVERY_KEY:
+    elif ahead[0] == EVERY_KEY:
         column = f"{here}.key" if here else "key"
         for key, item in value.items():
             labels = outer | {column: key}
             if ahead[1:] and isinstance(item, dict):
-                labels |= fields_of(item, ".".join([*passed, _EVERY_KEY, ""]))
-            yield from _below(item, [*passed, _EVERY_KEY], ahead[1:], labels, place)
+                labels |= fields_of(item, ".".join([*passed, EVERY_KEY, ""]))
+            yield from _below(item, [*passed, EVERY_KEY], ahead[1:], labels, place)
     else:
         key, rest = _next_key(value, ahead, f"{place}, under {quoted(here)}" if here else place)
         yield from _below(value[key], [*passed, key], rest, outer, place)

@@ -20,7 +20,7 @@ _GAP = re.compile(_SKIPPED)
 # A header such as [a],[b] or {x},{y} is no JSON.
 _JSON_START = re.compile(
     rf"""{_SKIPPED}(?:\{{{_SKIPPED}(?:["'\u201c}}]|\w+:.*,\n)|\[{_SKIPPED}[\[{{\]]"""
-    r"""|\[[^\[\]\n]*,[^\[\]\n]*\] *(?:\n|\Z))"""
+    r"""|\[[^\[\]\n]*,[^\[\]\n]*\] *(?:\n|\Z)|\[ *\n\s*[-\d])"""
 )
 JSON_SHAPES = (
     "Give a list of records, a record on each line, or an object with a list for each column."
@@ -71,6 +71,14 @@ class File:
         match self._first_values:
             case [(_, dict() as document)]:
                 return document
+        return None
+
+    @property
+    def bare_list(self) -> list[Any] | None:
+        """The list of plain values that is the whole file, or None if the file is anything else."""
+        match self._first_values:
+            case [(_, list() as items)] if not any(isinstance(x, list | dict) for x in items):
+                return items
         return None
 
     def json_values(self) -> Iterator[tuple[int, Any]]:

@@ -1,6 +1,7 @@
 """Rows from JSON and JSON Lines."""
 
 import itertools
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -19,11 +20,29 @@ def read_json(file: File) -> Rows:
     with json_errors(file.source):
         if file.layout.records is not None:
             return _from_path(file, file.layout.records)
+        if file.layout.of_one_candidate and file.bare_list:
+            return from_columns(file.source, ["value"], [file.bare_list])
+        if file.layout.of_one_candidate and _has_a_key_for_each_row(file):
+            note(f"{file.source}: read a row for each key, which is in the column 'key'.")
+            return _from_path(file, nested.EVERY_KEY)
         if file.document is not None:
             rows = _from_object(file.document, file.source)
             if rows is not None:
                 return rows
         return _from_records(file.json_values(), file.source, "line")
+
+
+def _has_a_key_for_each_row(file: File) -> bool:
+    """Return whether the file maps items to their scores, and not columns or metrics to theirs."""
+    document = file.document or {}
+    if not nested.is_keyed(document) or any(name in document for name in file.wanted):
+        return False
+    if all(isinstance(value, dict) for value in document.values()):
+        return max(map(len, document.values())) < len(document) or bool(file.wanted)
+    are_numbers = all(
+        value is None or isinstance(value, int | float) for value in document.values()
+    )
+    return are_numbers and len({re.sub(r"\d+", "", key) for key in document}) == 1
 
 
 def _from_path(file: File, path: str) -> Rows:
@@ -70,6 +89,9 @@ def _from_object(document: dict[str, Any], source: str, prefix: str = "") -> Row
         if others := [key for key in flat if key not in columns]:
             note(f"{source}: left out {listed(others)}, as only lists are columns.")
         return from_columns(source, columns, list(columns.values()))
+    if keyed := [key for key, value in document.items() if nested.holds_keyed_records(value)]:
+        fault = f"its records are under the keys of {listed(keyed)}."
+        raise _chooser(source, fault, document, prefix)
     if document and all(isinstance(value, dict) for value in document.values()):
         # As pandas writes by default: each column maps the rows' labels to its values.
         labels = list(dict.fromkeys(itertools.chain.from_iterable(document.values())))

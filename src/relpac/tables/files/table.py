@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import bisect
+import itertools
+import re
 from collections.abc import Collection, Iterator
 
 import attrs
@@ -14,10 +16,12 @@ from relpac.messages import Message
 from relpac.tables.files.notation import folded, is_missing, is_number, tidy
 from relpac.tables.files.rows import PackedRows, Rows, TextColumn, TextRow, check_cells
 from relpac.tables.hints import is_id_name
-from relpac.tables.notices import BY_HAND, TableError, add_caveat, note
+from relpac.tables.notices import BY_HAND, Remedy, TableError, add_caveat, note
 
 _ROWS_SEARCHED = 200
 _ROW_NAMES_SEARCHED = 10_000
+_PREAMBLE = re.compile(r"---|# |#$|[^\W\d][\w -]*:(?: |$)")
+_LEAST_NUMBERED = 5
 
 
 @attrs.frozen(kw_only=True)
@@ -32,6 +36,8 @@ class FileLayout:
     last_line: int | None = None
     #: The dotted path to the records in nested JSON.
     records: str | None = None
+    #: The file is one of several, and has a row for each score of its candidate.
+    of_one_candidate: bool = False
 
 
 @attrs.frozen
@@ -136,8 +142,11 @@ def table_of(rows: Rows, layout: FileLayout, wanted: Collection[str] = ()) -> Ta
             raise TableError(f"{rows.source} names its columns itself. Leave out --header-line.")
         start, line, names = 0, None, rows.names
     elif layout.header_line == 0 or (layout.header_line is None and _is_bare_column(rows)):
-        start, line = 0, rows.lines[0]
-        names = [f"column {at + 1}" for at in range(rows.cells.widths().max())]
+        width = int(rows.cells.widths().max())
+        start = _preamble_end(rows.cells[:_ROWS_SEARCHED], width)
+        line, names = rows.lines[start], [f"column {at + 1}" for at in range(width)]
+        if start:
+            note(f"{rows.place(line)}: skipped the text above this.")
     else:
         at = _header_position(rows, layout, wanted)
         start, line = at + 1, rows.lines[at]
@@ -161,6 +170,15 @@ def table_of(rows: Rows, layout: FileLayout, wanted: Collection[str] = ()) -> Ta
 def _is_bare_column(rows: Rows) -> bool:
     """Return whether each line holds one number, the first included."""
     return all(len(row) == 1 and is_number(row[0]) for row in rows.cells[:_ROWS_SEARCHED])
+
+
+def _preamble_end(top: PackedRows, width: int) -> int:
+    """Return how many of the first rows are rules, comments or settings such as "name: alpha"."""
+
+    def is_preamble(row: TextRow) -> bool:
+        return 0 < len(row) < width and bool(_PREAMBLE.match(row[0]))
+
+    return next((at for at, row in enumerate(top) if not is_preamble(row)), 0)
 
 
 def _header_position(rows: Rows, layout: FileLayout, wanted: Collection[str]) -> int:
@@ -276,7 +294,12 @@ def _above_scores(rows: Rows, top: PackedRows) -> int:
     first = next((at for at, row in enumerate(top) if _is_scores(row)), len(top))
     if first == len(top) and not any(map(_count_numbers, top)):  # the scores may be words
         return next((at for at, row in enumerate(top) if _count_filled(row) > 1), 0)
+    if first == len(top):  # each row has just one score
+        pairs = enumerate(itertools.pairwise(map(_has_a_score, top)))
+        first = next((at for at, both in pairs if all(both)), first)
     above = [at for at in range(first) if _count_filled(top[at]) > 1]
+    if first < len(top) and _preamble_end(top, len(top[first]) - 1) == first:
+        above = [at for at in above if top[at][0].startswith("#")]
     header = max(above, key=lambda at: (not _count_numbers(top[at]), at), default=None)
     width = 0 if header is None else _count_filled(top[header])
     wider = first < len(top) and _count_filled(top[first]) > width
@@ -304,7 +327,9 @@ def _above_scores(rows: Rows, top: PackedRows) -> int:
                 place=rows.place(line),
                 line=line,
             )
-            + BY_HAND
+            + BY_HAND,
+            Remedy("If they are scores", header_line="0"),
+            Remedy("If they are names", header_line=str(line)),
         )
     line = rows.lines[header]
     if header and rows.lines[header - 1] == line - 1:
@@ -333,14 +358,28 @@ def _begins_with_header(top: PackedRows) -> bool:
     row, below = top[0], top[1:4]
     if [cells[0] for cells in top[:3]] in (["", "0", "1"], ["", "1", "2"]):  # pandas and R
         return True
+    if _numbers_the_columns(row) and not any(map(_numbers_the_columns, below)):
+        return True
     return any(
         not is_number(cell) and not is_missing(cell) and all(map(is_number, under))
         for cell, *under in zip(row, *below, strict=False)
     )
 
 
+def _numbers_the_columns(row: TextRow) -> bool:
+    """Return whether a row is a label and then a count from 0 or 1, too long to be chance."""
+    label, *others = row or ("",)
+    counts = ([str(start + at) for at in range(len(others))] for start in (0, 1))
+    return len(others) >= _LEAST_NUMBERED and not is_number(label) and others in counts
+
+
 def _is_scores(row: TextRow) -> bool:
     return _count_numbers(row) >= min(2, _count_filled(row)) and len(row) > 1
+
+
+def _has_a_score(row: TextRow) -> bool:
+    """Return whether a row has a label and a number, or a mark for a missing one."""
+    return len(row) > 1 and any(cell and (is_number(cell) or is_missing(cell)) for cell in row)
 
 
 def _count_filled(row: TextRow) -> int:

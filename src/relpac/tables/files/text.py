@@ -41,7 +41,8 @@ def read_bytes(path: str) -> bytes:
         with click.open_file(path, "rb") as file:
             data: bytes = b"" if too_large else up_to_the_limit(file)
     except OSError as error:
-        raise TableError(f"Cannot read {name_of(path)}: {error.strerror}.") from None
+        cure = " Name the files in it that you mean." if os.path.isdir(path) else ""
+        raise TableError(f"Cannot read {name_of(path)}: {error.strerror}.{cure}") from None
     if data.startswith(b"\x1f\x8b") and len(data) <= capacity.FILE_BYTES:
         data = _unpacked(data, name_of(path))
     if too_large or len(data) > capacity.FILE_BYTES:

@@ -1,6 +1,6 @@
 """The one step between reading tables and scoring them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import attrs
 import numpy as np
@@ -47,7 +47,7 @@ def completed(tables: Sequence[Table], form: Form) -> tuple[list[Table], Form]:
         tasks.doubt_groups(tables[0], schema)
         arm = telling(tables, schema.arm, slices) or in_all(tables, schema.arm)[:1]
     repeated = n_labels(tables, [*arm, *slices, *schema.cluster_by]) < sum(map(len, tables))
-    _note_reading(tables[0], schema, score, found[score])
+    _note_reading(tables[0], schema, found, is_chosen=bool(form.score or only_limited))
     return tables, attrs.evolve(
         form,
         arm=arm,
@@ -116,10 +116,15 @@ def _without_ignored(table: Table, schema: Schema, form: Form) -> Table:
     return table.where(np.array([label not in ignored for label in labels], bool))
 
 
-def _note_reading(table: Table, schema: Schema, score: str, metric: Metric) -> None:
-    unit = f" ({metric.unit})" if metric.unit else ""
-    others = listed(name for name in in_all([table], schema.metrics) if name != score)
-    note(
-        f"Read the format of {schema.tool}, and judged {quoted(score)}{unit}."
-        + (Message(" `score=` chooses another: {others}.", others=others) if others else "")
+def _note_reading(
+    table: Table, schema: Schema, judged: Mapping[str, Metric], *, is_chosen: bool
+) -> None:
+    """Tell of the format, and of its other metrics unless the user has chosen or a caveat does."""
+    names = (
+        quoted(name) + (f" ({each.unit})" if each.unit else "") for name, each in judged.items()
     )
+    said = f"Read the format of {schema.tool}, and judged {' and '.join(names)}."
+    others = listed(name for name in in_all([table], schema.metrics) if name not in judged)
+    if others and schema.score in judged and not is_chosen:
+        said += Message(" `score=` chooses another: {others}.", others=others)
+    note(said)

@@ -16,7 +16,8 @@ from relpac.messages import Message
 from relpac.statistics import Statistic
 from relpac.tables.files.schema import Metric
 from relpac.tables.files.table import Table
-from relpac.tables.notices import Remedy, TableError, note
+from relpac.tables.hints import COST, says
+from relpac.tables.notices import Remedy, TableError, add_caveat, note
 
 
 @attrs.define(kw_only=True)
@@ -201,6 +202,19 @@ class Form:
             "it is a cost, add `minimize=True`.",
             name=quoted(self.score or ""),
         )
+
+    def tell_direction(self, minimize: bool) -> None:
+        """Tell if a plain table's scores are maximised, though they are named as a cost is.
+
+        A gate's verdict does not say which way is better, so there this is a caveat.
+        """
+        if not (minimize or self.only_limits or self.known) and says(COST, self.score or ""):
+            (add_caveat if self.is_gate else note)(
+                Message(
+                    "A higher {name} counts as better. If it is a cost, add `minimize=True`.",
+                    name=quoted(self.score or ""),
+                )
+            )
 
     @property
     def known_bounds(self) -> Bounded | None:

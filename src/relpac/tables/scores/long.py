@@ -22,6 +22,7 @@ from relpac.tables.scores import curves, draws, figures, meaning, pairing, repea
 from relpac.tables.scores.form import Form, refuse_or_skip
 from relpac.tables.scores.numbering import SHORT
 from relpac.tables.scores.numbers import empty_cell, label_codes
+from relpac.tables.scores.runs import with_row_means
 from relpac.tables.scores.stack import Stack
 from relpac.tables.scores.summaries import summary_rows, without_footer
 from relpac.tables.scores.units import (
@@ -43,7 +44,9 @@ def long_scores(tables: Sequence[Table], form: Form, assume: Assumption | None) 
 
     `assume` is of the first column. Paired draws are in the same order.
     """
-    stack = Stack([table if table.rows.schema else without_footer(table) for table in tables])
+    tables = [table if table.rows.schema else without_footer(table) for table in tables]
+    tables, form = with_row_means(tables, form, assume)
+    stack = Stack(tables)
     arm_at = stack.find_all(form.arm, "arm=")
     slice_at = stack.find_all(form.slice_by, "slices=")
     key_at = stack.find_all(form.pair_by, "pair_by=")
@@ -70,6 +73,9 @@ def long_scores(tables: Sequence[Table], form: Form, assume: Assumption | None) 
     guessing = stack.top.rows.schema is None
     entry_at = figures.entry_columns(stack, form)
     labels = [at for at in others if guessing and at not in entry_at and stack.could_label(at)]
+    if form.candidates or cluster_at or (key_at and _repeat(stack, rows, [*slice_at, *key_at])):
+        unlike.check_one_metric(stack, rows, [at for at in labels if at not in key_at])
+    unlike.check_finished(stack, labels)
     if guessing:
         rows = _without_summaries(stack, rows, columns, labels)
     figures.check_column(stack, score_at[0], columns[0], assume)
@@ -107,6 +113,10 @@ def long_scores(tables: Sequence[Table], form: Form, assume: Assumption | None) 
         doubt_of_lowest=unlike.failed_zeros(stack, present, columns[0], labels),
         entries=figures.entries_of_draws(stack, form, units),
     )
+
+
+def _repeat(stack: Stack, rows: RowsOf, keys: list[int]) -> bool:
+    return any(map(stack.labels(keys).repeat_in, rows.values()))
 
 
 def _without_summaries(
@@ -156,11 +166,16 @@ def _guessed_clusters(
     rows = searched(units.rows.items())
     score, *limited = (series_of(rows, itertools.repeat(values)) for values in columns)
     curves.check_curves(stack, score, labels)
+    shared = None
     if not units.paired:
-        unlike.check_items(stack, form, units.rows, columns[0], labels)
+        shared = unlike.check_items(stack, form, units.rows, columns[0], labels)
     tested = differences(score) if units.paired and form.compares_means else score
     tested = [*tested, *itertools.chain(*limited)]
-    return repeats.found_clusters(stack, rows, tested, labels, keys=key_at)
+    clusters = repeats.found_clusters(stack, rows, tested, labels, keys=key_at)
+    if shared is not None and not clusters:
+        said = f"{stack.place(None, shared)}: the candidates share these"
+        note(said + Message(", so see `pair_by=`."))
+    return clusters
 
 
 def _only_scores(stack: Stack, form: Form) -> int:

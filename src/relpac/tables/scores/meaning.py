@@ -18,7 +18,13 @@ from relpac.tables.files.notation import is_missing, is_number
 from relpac.tables.files.table import Table
 from relpac.tables.hints import says, words
 from relpac.tables.notices import Remedy, TableError, add_caveat, note
-from relpac.tables.scores.numbers import are_verdicts, count_distinct, plain_numbers, rough_numbers
+from relpac.tables.scores.numbers import (
+    are_grades,
+    are_verdicts,
+    count_distinct,
+    plain_numbers,
+    rough_numbers,
+)
 
 # Typical sizes further apart than this suggest different quantities.
 _UNLIKE = 10.0
@@ -184,11 +190,11 @@ def _is_regular(values: Floats) -> bool:
 
 def likely_scores(table: Table, labels: Collection[int]) -> list[int]:
     """Return the columns, other than `labels`, that hold numbers and no ids, likeliest first."""
-    top, ranks, verdicts = table.head(_ROWS_COMPARED), {}, []
+    top, ranks = table.head(_ROWS_COMPARED), {}
     for at, name in enumerate(table.names):
         values = rough_numbers(cells := top.column(at))
-        if at not in labels and are_verdicts(cells):
-            verdicts.append(at)
+        if at not in labels and (are_verdicts(cells) or are_grades(cells)):
+            ranks[at] = len(set(cells)) == 1, False, _name_rank(name), True
         if at in labels or 2 * values.size <= sum(not is_missing(cell) for cell in cells):
             continue
         whole = _are_whole(values)
@@ -196,8 +202,22 @@ def likely_scores(table: Table, labels: Collection[int]) -> list[int]:
             hints.is_id_name(name) or not name or (values.size > 2 and _is_count(values))
         ):
             continue
-        ranks[at] = not np.ptp(values), not _could_be_draw(name), not _metric_words([name]), whole
-    return sorted(ranks, key=ranks.__getitem__) + verdicts
+        if whole and says(hints.COUNT, name) and _rises_evenly(values):  # the sizes of batches
+            continue
+        ranks[at] = not np.ptp(values), not _could_be_draw(name), _name_rank(name), whole
+    return sorted(ranks, key=ranks.__getitem__)
+
+
+def _name_rank(name: str) -> int:
+    """Return 0 for the name of a quality, 1 for that of a cost, and 2 for any other."""
+    if says(hints.COST, name):
+        return 1
+    return 0 if _metric_words([name]) or says(hints.OUTCOME, name) else 2
+
+
+def _rises_evenly(values: Floats) -> bool:
+    steps = np.diff(values)
+    return values.size >= _ROWS_TO_TELL and bool(np.all(steps == steps[0]) and steps[0] > 0)
 
 
 def offers_of_scores(
@@ -206,11 +226,13 @@ def offers_of_scores(
     """Return a remedy for each of the first few `columns`, which races it."""
     return [
         Remedy(
-            f"If {table.label(at)} holds the scores",
+            f"If {table.label(at)} holds the scores{', and less is better' * is_cost}",
+            minimize=is_cost,
             arm=[*map(table.handle, arms)],
             score=table.handle(at),
         )
         for at in columns[:_MOST_OFFERED]
+        for is_cost in [says(hints.COST, table.names[at])]
     ]
 
 
@@ -233,6 +255,23 @@ def check_candidates(
         add_caveat(
             f"{found} Every column of numbers was raced as a candidate: leave out any other."
         )
+
+
+def refuse_metrics(table: Table, columns: Mapping[int, Floats], kept: Collection[int]) -> None:
+    """Refuse columns that are different metrics, by their names and by their sizes too."""
+    top = {at: values[:_ROWS_COMPARED] for at, values in columns.items()}
+    accused = [at for at in columns if at not in kept and _metric_words([table.names[at]])]
+    kinds = _metric_words([table.names[at] for at in accused])
+    if len(kinds) < 2 or not _scales(table, {at: top[at] for at in accused}, accused):
+        return
+    settings = [at for at in columns if at not in accused and names_again(table, at)]
+    scores = [at for at in likely_scores(table, settings) if at in accused] if settings else []
+    raise TableError(
+        f"{table.place(None)}: {_named(table, accused)} are different metrics, and not candidates. "
+        + Message("Give `arm=` the column that names the candidates, and `score=` one of these."),
+        *offers_of_scores(table, scores, settings),
+        _keep(table, accused),
+    )
 
 
 def check_runs(table: Table, columns: Mapping[int, Floats], unsure: list[int]) -> None:
@@ -261,7 +300,9 @@ def _rows_are_candidates(table: Table, columns: list[int], labels: Sequence[int]
     titles = [table.names[at] for at in columns]
     groups = hints.series(titles)
     numbered = bool(groups) and 2 * len(groups[0]) >= len([*filter(_could_be_draw, titles)])
-    labels = sorted(labels, key=lambda at: not says(hints.CANDIDATE, table.names[at]))
+    # A name that ends in a colon is of the header's other cells, and not of its own column.
+    labels = [at for at in labels if numbered or not table.names[at].endswith(":")]
+    labels.sort(key=lambda at: not says(hints.CANDIDATE, table.names[at]))
     for at in labels:
         titled = says(hints.CANDIDATE, table.names[at])
         if not titled and (not numbered or hints.is_id_name(table.names[at])):
@@ -338,6 +379,10 @@ def _statistics(table: Table, top: Mapping[int, Floats], unsure: list[int]) -> s
         for low, mid, high in itertools.product(least, centres, most)
         if len({low, mid, high}) == 3
     )
+    # A mean's own error is beside it, whatever the mean is called.
+    plain = plain or any(
+        says(hints.ERROR_OF_A_MEAN, table.names[at]) and not np.any(top[at] < 0) for at in spreads
+    )
     accused = sorted({*centres, *spreads, *least, *most})
     if plain:
         raise TableError(
@@ -399,7 +444,11 @@ def _parameters(
         any(_like_scale(top[at], top[other], _APART) for other in peers) for at in accused
     ):
         return f"The names {_named(table, accused)} suggest parameters."
-    every = [at for at, name in enumerate(table.names) if says(hints.PARAMETER, name)]
+    every = [
+        at
+        for at, name in enumerate(table.names)
+        if says(hints.PARAMETER, name) and not says(hints.SURE_ID, name)  # a seed names a run
+    ]
     # The candidates' names may take a column of text too, which must not be pooled.
     every += [
         at

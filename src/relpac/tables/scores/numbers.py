@@ -34,6 +34,8 @@ _VERDICTS = {
     **dict.fromkeys(("pass", "passed", "yes", "correct", "success", "solved"), 1.0),
     **dict.fromkeys(("fail", "failed", "no", "incorrect", "wrong", "failure", "unsolved"), 0.0),
 }
+# Inspect's grades: correct, partly correct, incorrect, and no answer.
+_GRADES = {"C": 1.0, "P": 0.5, "I": 0.0, "N": 0.0}
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 _Columns = dict[int, TextColumn]
@@ -59,6 +61,9 @@ def read_numbers(table: Table, positions: Iterable[int]) -> dict[int, Floats]:
         if values is None and are_verdicts(cells):
             note(f"{table.place(None, at)}: read words such as PASS and FAIL as 1 and 0.")
             values = np.array([_VERDICTS.get(cell.lower(), np.nan) for cell in cells])
+        if values is None and are_grades(cells):
+            note(f"{table.place(None, at)}: read the grades C, P, I and N as 1, 0.5, 0 and 0.")
+            values = np.array([_GRADES.get(cell, np.nan) for cell in cells])
         if values is None:
             values = _convert(table, at, cells, decimal)
         if (row := first_true(np.isinf(values))) is not None:
@@ -73,6 +78,12 @@ def are_verdicts(cells: TextColumn) -> bool:
     """Return whether every score is a word such as PASS or FAIL. Among numbers, FAIL is no 0."""
     filled = (cell.lower() in _VERDICTS for cell in cells if not is_missing(cell))
     return next(filled, False) and all(filled)
+
+
+def are_grades(cells: TextColumn) -> bool:
+    """Return whether every score is a grade of Inspect. P and N alone may mean other things."""
+    graded = all(cell in _GRADES or is_missing(cell) for cell in cells)
+    return graded and any(cell in ("C", "I") for cell in cells)
 
 
 def plain_numbers(cells: TextColumn, decimal: str = "point") -> Floats | None:

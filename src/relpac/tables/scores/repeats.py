@@ -4,6 +4,7 @@ The values decide. A column matters if the scores under each of its labels vary 
 counts of its labels then tell repeats, which are planned, from outcomes and from broad categories.
 """
 
+import itertools
 import math
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
@@ -22,12 +23,13 @@ from relpac.tables.scores.units import RowsOf, Series
 _LEAST_EFFECT, _STANDARD_ERRORS = 1.4, 3.5
 # Fewer labels than the first may be fixed strata, and fewer than the second broad categories.
 _SEVERAL, _MANY = 10, 20
+_MOST_COMBINED = 6
 
 
 class _Grouping(NamedTuple):
-    """How a column's labels divide the rows of the candidates."""
+    """How the labels of a column, or of two together, divide the rows of the candidates."""
 
-    at: int
+    columns: list[int]
     n_labels: int
     #: Within a candidate, each label has as many rows as any other.
     even: bool
@@ -48,34 +50,54 @@ def found_clusters(
     keys: Sequence[int] = (),
     ignored: Collection[int] = (),
 ) -> list[int]:
-    """Return the one of `columns` whose rows are repeats to be averaged, or none.
+    """Return the one or two of `columns` whose labels mark repeats to be averaged, or none.
 
     Repeats are averaged only if they are even, since the means then stay as they are. Uneven ones
     are refused. Whatever is doubtful, or is in an `ignored` column, draws a caveat.
     """
     mattering = [at for at in columns if _matters(stack.labels([at]).codes, series)]
-    groupings = [_grouping(stack, rows, at, columns) for at in mattering]
-    groupings = [each for each in groupings if _is_suspect(each, each.at in ignored)]
+    groupings = [_grouping(stack, rows, [at], columns) for at in mattering]
+    groupings = [each for each in groupings if _is_suspect(each, each.columns[0] in ignored)]
+    if not groupings:
+        pairs = _mattering_pairs(stack, series, [at for at in columns if at not in ignored])
+        groupings = [_grouping(stack, rows, pair, columns) for pair in pairs]
+        groupings = [each for each in groupings if each.planned and _is_suspect(each, False)]
     groupings.sort(key=lambda each: (not each.planned, -each.n_labels))
     if not groupings:
         return []
     finest, *others = groupings
     evident = finest.planned and not finest.broad and finest.n_labels >= _SEVERAL
-    if finest.at in ignored or not evident or not (finest.even or finest.small):
-        add_caveat(_doubt(stack, finest.at))
+    if finest.columns[0] in ignored or not evident or not (finest.even or finest.small):
+        add_caveat(_doubt(stack, finest.columns))
         return []
     if not finest.even:
-        raise _uneven(stack, finest.at, keys)
+        raise _uneven(stack, finest.columns, keys)
     note(
-        f"{stack.place(None, finest.at)}: rows that share this are alike, so they were taken as "
+        f"{_alike(stack, finest.columns)}, so they were taken as "
         + Message("repeats (`cluster_by=` chooses another column).")
     )
-    n_clusters = stack.labels([finest.at]).size
+    n_clusters = stack.labels(finest.columns).size
     for each in others:  # one that cuts across the clusters makes them alike in turn
-        if stack.labels([finest.at, each.at]).size > n_clusters and each.planned:
-            add_caveat(_doubt(stack, each.at))
+        if stack.labels([*finest.columns, *each.columns]).size > n_clusters and each.planned:
+            add_caveat(_doubt(stack, each.columns))
             break
-    return [finest.at]
+    return finest.columns
+
+
+def _mattering_pairs(
+    stack: Stack, series: Sequence[Series], columns: Sequence[int]
+) -> list[list[int]]:
+    """Return the pairs of columns, such as a chapter and a number in it, that matter together."""
+    repeating = [at for at in columns if 1 < stack.labels([at]).size <= len(stack) / 4]
+    found = []
+    for pair in itertools.combinations(repeating[:_MOST_COMBINED], 2):
+        first, second = (stack.labels([at]) for at in pair)
+        if first.size * second.size <= len(stack):
+            codes = first.codes.astype(np.int64) * second.size + second.codes
+            is_finer = np.count_nonzero(np.bincount(codes)) > max(first.size, second.size)
+            if is_finer and _matters(codes, series):
+                found.append(list(pair))
+    return found
 
 
 def _is_suspect(grouping: _Grouping, ignored: bool) -> bool:
@@ -86,22 +108,28 @@ def _is_suspect(grouping: _Grouping, ignored: bool) -> bool:
     return True
 
 
-def _doubt(stack: Stack, at: int) -> str:
-    return f"{stack.place(None, at)}: rows that share this are alike, " + Message(
+def _alike(stack: Stack, columns: list[int]) -> str:
+    if len(columns) == 1:
+        return f"{stack.place(None, columns[0])}: rows that share this are alike"
+    return f"{stack.place(None)}: rows that share both {stack.named(columns)} are alike"
+
+
+def _doubt(stack: Stack, columns: list[int]) -> str:
+    return f"{_alike(stack, columns)}, " + Message(
         "which the verdict does not allow for. If its values were drawn, as questions or runs are, "
         "the claim is too strong: name it in `cluster_by=`."
     )
 
 
-def _uneven(stack: Stack, at: int, keys: Sequence[int]) -> TableError:
-    name, alone = stack.named([at]), "If every row was drawn independently"
+def _uneven(stack: Stack, columns: list[int], keys: Sequence[int]) -> TableError:
+    name, alone = stack.named(columns), "If every row was drawn independently"
     return TableError(
-        f"{stack.place(None, at)}: rows that share this are alike, as repeats are, and their "
+        f"{_alike(stack, columns)}, as repeats are, and their "
         + Message("numbers differ. Say what was drawn independently, with `cluster_by=`."),
-        Remedy(f"If each {name} was drawn, and counts once", cluster_by=stack.handles([at])),
+        Remedy(f"If each {name} was drawn, and counts once", cluster_by=stack.handles(columns)),
         Remedy(alone, cluster_by=stack.handles(keys))
         if keys
-        else Remedy(alone, ignore=stack.handles([at])),
+        else Remedy(alone, ignore=stack.handles(columns)),
     )
 
 
@@ -132,13 +160,13 @@ def _are_alike(codes: Ints, values: Floats) -> bool:
     return bool((ratio ** (1 / 3) - 1 + variance) / math.sqrt(variance) > _STANDARD_ERRORS)
 
 
-def _grouping(stack: Stack, rows: RowsOf, at: int, columns: Sequence[int]) -> _Grouping:
-    labels = stack.labels([at])
+def _grouping(stack: Stack, rows: RowsOf, by: list[int], columns: Sequence[int]) -> _Grouping:
+    labels = stack.labels(by)
     counts = [labels.counts(own) for own in rows.values()]
     n_labels = int(max(map(np.count_nonzero, counts)))
     small = max(own.size for own in rows.values()) <= n_labels**2
     even = not any(np.ptp(each[each > 0]) for each in counts if each.any())
-    counted = any(_is_counted(stack, rows, at, other) for other in columns if other != at)
+    counted = any(_is_counted(stack, rows, by, other) for other in columns if other not in by)
     same_counts = all(np.array_equal(each, counts[0]) for each in counts)
     same_labels = all(np.array_equal(each > 0, counts[0] > 0) for each in counts)
     in_blocks = all(
@@ -148,14 +176,14 @@ def _grouping(stack: Stack, rows: RowsOf, at: int, columns: Sequence[int]) -> _G
     planned = even or counted or same_counts or ((same_labels or in_blocks) and n_labels >= _MANY)
     has_ids = any(is_key(stack.labels([other]), rows) for other in columns)
     broad = has_ids and not counted and not (even and small)
-    if not planned and not in_blocks and stack.holds_numbers(at):  # an outcome, such as a length
+    if not planned and not in_blocks and stack.holds_numbers(by[0]):  # an outcome, as a length is
         broad = True
-    return _Grouping(at, n_labels, even, planned, broad, small)
+    return _Grouping(by, n_labels, even, planned, broad, small)
 
 
-def _is_counted(stack: Stack, rows: RowsOf, at: int, counter: int) -> bool:
-    """Return whether `counter` numbers the rows under each label of `at`, starting anew in each."""
-    labels, numbers = stack.labels([at]), stack.labels([counter])
+def _is_counted(stack: Stack, rows: RowsOf, by: list[int], counter: int) -> bool:
+    """Return whether `counter` numbers the rows under each label of `by`, starting anew in each."""
+    labels, numbers = stack.labels(by), stack.labels([counter])
     for own in rows.values():
         if np.count_nonzero(numbers.counts(own)) > labels.counts(own).max():
             return False

@@ -2,15 +2,16 @@
 
 import itertools
 import math
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from relpac._support.arrays import Floats, Ints
-from relpac._support.quoting import quoted
+from relpac._support.quoting import listed, quoted
 from relpac.messages import Message
 from relpac.tables import hints
-from relpac.tables.notices import Remedy, TableError, add_caveat, note
+from relpac.tables.notices import Remedy, TableError, add_caveat
 from relpac.tables.scores.form import Form
 from relpac.tables.scores.stack import Stack
 from relpac.tables.scores.units import RowsOf
@@ -18,6 +19,56 @@ from relpac.tables.scores.units import RowsOf
 _FEWEST_SHARED = 5
 _STANDARD_ERRORS = 4.0
 _PROPORTIONAL = 0.9
+_MOST_METRICS, _MOST_OFFERED = 100, 3
+# Columns of these names may as well hold runs, or subjects.
+_OF_ANY_KIND = re.compile(r".*\b(?:variable|unit)s?(?: name)?")
+
+
+def metrics_named_in(stack: Stack, at: int) -> list[str]:
+    """Return the labels of a column if they are metrics, by its name or by theirs, or else []."""
+    name = stack.top.names[at]
+    is_titled = hints.says(hints.QUANTITY, name) and not hints.says(_OF_ANY_KIND, name)
+    if not (is_titled or hints.says(hints.MEASURE, stack.cell(0, at))):
+        return []
+    if not 1 < stack.labels([at]).size <= _MOST_METRICS:
+        return []
+    labels = list(stack.texts([at]))
+    is_evident = all(hints.says(hints.MEASURE, each) and len(each) > 1 for each in labels)
+    return labels if is_titled or is_evident else []
+
+
+def one_metric(stack: Stack, at: int) -> list[Remedy]:
+    """Return a remedy for each of the first few metrics that a column names, which keeps it."""
+    return [
+        Remedy(f"If {quoted(name)} is the metric", where=[f"{stack.top.handle(at)}={name}"])
+        for name in metrics_named_in(stack, at)[:_MOST_OFFERED]
+    ]
+
+
+def check_one_metric(stack: Stack, rows: RowsOf, columns: Sequence[int]) -> None:
+    """Refuse rows that hold several metrics, each as often as the next, as an export does."""
+    for at in columns:
+        offers = one_metric(stack, at)
+        if offers and not any(np.ptp(stack.labels([at]).counts(own)) for own in rows.values()):
+            raise TableError(
+                f"{stack.place(None, at)}: the rows hold different metrics "
+                f"({listed(metrics_named_in(stack, at))}), whose average would mean nothing. Keep "
+                "the rows of one" + Message("[, with `--where`]."),
+                *offers,
+                Remedy("If their average is meant", ignore=stack.handles([at])),
+            )
+
+
+def check_finished(stack: Stack, columns: Sequence[int]) -> None:
+    """Add a caveat if a column of statuses says that some runs stopped before their end."""
+    for at in (at for at in columns if hints.says(hints.STATUS, stack.top.names[at])):
+        statuses = stack.texts([at]) if stack.labels([at]).size <= _MOST_METRICS else ()
+        if stopped := [each for each in statuses if hints.says(hints.UNFINISHED, each)]:
+            add_caveat(
+                f"{stack.place(None, at)}: runs that are marked {listed(stopped)} were counted, "
+                "though their scores may not be final. Give them a penalty, or leave them out if "
+                "chance alone stopped them" + Message("[, with `--where`].")
+            )
 
 
 def mixed_quantities(stack: Stack, columns: Sequence[int]) -> list[int]:
@@ -34,11 +85,13 @@ def mixed_quantities(stack: Stack, columns: Sequence[int]) -> list[int]:
 
 def check_items(
     stack: Stack, form: Form, rows: RowsOf, scores: Floats, columns: Sequence[int]
-) -> None:
+) -> int | None:
     """Refuse or doubt unpaired candidates that met only some of the same items.
 
-    They are refused if the items that one skipped are easier or harder for the others.
+    They are refused if the items that one skipped are easier or harder for the others. Return the
+    first column of items that they all met, if there is one.
     """
+    shared = None
     for at in columns:
         labels, named = stack.labels([at]), hints.says(hints.INSTANCE, stack.top.names[at])
         n_met, fewest, even = np.zeros(labels.size, np.int32), labels.size, True
@@ -52,8 +105,8 @@ def check_items(
             continue
         place, by_all = stack.place(None, at), n_met == len(rows)
         if np.count_nonzero(by_all) == np.count_nonzero(n_met):
-            if are_items and (named or not _are_ranges(stack, at, rows)):
-                note(f"{place}: the candidates share these" + Message(", so see `pair_by=`."))
+            if shared is None and are_items and (named or not _are_ranges(stack, at, rows)):
+                shared = at
             continue
         said = f"{place}: the candidates share only some of these"
         differ = are_items and any(
@@ -71,7 +124,8 @@ def check_items(
                 f"{said}. Unless chance alone decided who met which, their means are not "
                 "comparable. Fill in the missing runs."
             )
-            return
+            break
+    return shared
 
 
 def _are_ranges(stack: Stack, at: int, rows: RowsOf) -> bool:

@@ -37,6 +37,7 @@ from relpac.tables.scores.units import (
 )
 
 _MANY_ITEMS = 10
+_MOST_NOTED = 2
 _LONG_FORM = Message(
     "If a column names the candidates, give it as `arm=`, and the scores as `score=`."
 )
@@ -66,12 +67,13 @@ def wide_scores(table: Table, form: Form, assume: Assumption | None) -> Scores:
     for at in (
         set(summaries.summary_columns({at: table.names[at] for at in columns}, columns)) - kept
     ):
-        _left_out(table, at, "a summary of the others")
+        _left_out(table, [at], "a summary of the others")
         del columns[at]
     labels = [at for at, reason in reasons.items() if reason not in (None, "no scores")]
     text = [at for at in labels if reasons[at] == "text"]
     meaning.check_candidates(table, columns, text, kept)
     _refuse_long_form(table, text, columns)
+    meaning.refuse_metrics(table, columns, kept)
     labels += [at for at in sorted(ignored - {*slice_at, *entry_at}) if stack.could_label(at)]
     summed = summaries.summary_rows(stack, lambda: _series(columns), labels, unlabelled=False)
     if summed.any():
@@ -143,9 +145,10 @@ def _reasons(table: Table, ids: Ids, ignored: set[int], kept: set[int]) -> dict[
     reasons = {at: None if at in kept else ids.why_no_candidate(at) for at in used}
     if all(reasons.values()):  # beside numbers, words such as PASS are a status and no scores
         reasons |= {at: None for at in used if are_verdicts(table.column(at))}
+    for shared in dict.fromkeys(filter(None, reasons.values())):
+        own = [at for at in used if reasons[at] == shared]
+        _left_out(table, [at for at in own if table.names[at] or any(table.column(at))], shared)
     for at, reason in reasons.items():
-        if reason and (table.names[at] or any(table.column(at))):
-            _left_out(table, at, reason)
         # An empty column of a sheet is spare. One that a program filled with NaN had runs.
         written = reason == "no scores" and (table.rows.names or any(table.column(at)))
         if written and table.names[at]:
@@ -161,7 +164,9 @@ def _refuse_long_form(table: Table, text: list[int], columns: Collection[int]) -
     repeating = [at for at in text if meaning.names_again(table, at)]
     if not repeating:
         return
-    arms = [at for at in repeating if not hints.is_id_name(table.names[at])] or repeating
+    metrics = {at: offers for at in repeating if (offers := unlike.one_metric(Stack([table]), at))}
+    names = [at for at in repeating if not hints.is_id_name(table.names[at]) and at not in metrics]
+    arms = names or repeating
     titled = [at for at in arms if hints.says(hints.CANDIDATE, table.names[at])]
     arms = sorted(titled or arms, key=lambda at: count_distinct(table, at))
     most = max(repeating, key=lambda at: count_distinct(table, at))
@@ -169,8 +174,10 @@ def _refuse_long_form(table: Table, text: list[int], columns: Collection[int]) -
     if many and most in arms[1:] and label_codes(table, arms)[0].size == len(table):
         arms.remove(most)  # each row would be a candidate, so these are the items
     arms.sort()
-    scores = [at for at in meaning.likely_scores(table, arms) if at in columns]
+    scores = [at for at in meaning.likely_scores(table, arms) if at in columns or at in text]
     as_long = meaning.offers_of_scores(table, scores, arms)
+    if choices := next((each for at, each in metrics.items() if at not in arms), None):
+        as_long = [each.followed_by(choice) for each in as_long[:1] for choice in choices]
     handles = [*map(table.handle, repeating)]
     as_wide = Remedy("If the other columns are the candidates", ignore=handles)
     offers = [*as_long, as_wide]
@@ -186,9 +193,15 @@ def _refuse_long_form(table: Table, text: list[int], columns: Collection[int]) -
     )
 
 
-def _left_out(table: Table, at: int, reason: str) -> None:
-    said = f"{table.rows.source}: left out {table.label(at)} ({reason})."
-    note(said if reason in ("text", "no scores") else said + Message(" `keep=` races it."))
+def _left_out(table: Table, columns: list[int], reason: str) -> None:
+    """Tell of each of these columns, or of all at once if they are many and hold no numbers."""
+    raceable = reason not in ("text", "no scores")
+    if not raceable and len(columns) > _MOST_NOTED:
+        note(f"{table.rows.source}: left out {listed(map(table.handle, columns))} ({reason}).")
+        return
+    for at in columns:
+        said = f"{table.rows.source}: left out {table.label(at)} ({reason})."
+        note(said + Message(" `keep=` races it.") if raceable else said)
 
 
 def _names(table: Table, columns: Collection[int]) -> list[str]:

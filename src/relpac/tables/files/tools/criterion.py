@@ -3,6 +3,7 @@
 Each holds the total time of a batch of calls, and batches differ in size.
 """
 
+import itertools
 from collections.abc import Iterator, Sequence
 
 from relpac.tables.files.opened import File
@@ -21,13 +22,33 @@ from relpac.tables.files.tools.entries import (
 TOOL = "criterion"
 CURE = "Give the sample.json of each benchmark."
 _METRICS = {"time": Metric(minimize=True, unit_by="unit")}
+# The second is the name in versions before 0.3.
+_TOTALS = ("sample_measured_value", "sample_time_nanos")
+_LEAST_BATCHES = 10
 
 
 def is_json(file: File) -> bool:
     first = file.first_value
     if has_keys(first, "iters", "times"):
         return first.keys() <= {"iters", "times", "sampling_mode"} and file.document is not None
-    return has_keys(first, "reason", "iteration_count", "measured_values")
+    has_batches = has_keys(first, "reason", "iteration_count", "measured_values")
+    return has_batches or _early_sample(file) is not None
+
+
+def _early_sample(file: File) -> Record | None:
+    """Return the batches of a version before 0.3, which wrote a list of sizes and one of times.
+
+    It is told from any other two lists by its sizes, which are multiples of the first, in order.
+    """
+    sizes = file.first_value
+    if not isinstance(sizes, list) or len(sizes) < _LEAST_BATCHES:
+        return None
+    if not all(isinstance(n, float) and n == at * sizes[0] > 0 for at, n in enumerate(sizes, 1)):
+        return None
+    match [value for _, value in itertools.islice(file.json_values(), 3)]:
+        case [_, list() as times] if sizes[0].is_integer():
+            return {"iters": sizes, "times": times}
+    return None
 
 
 def is_summary(file: File) -> bool:
@@ -48,7 +69,8 @@ def read_json(file: File) -> Rows:
         for count, total in zip(counts, totals, strict=True):
             yield labels | {"time": total / count}
 
-    rows = tabulated(file.source, TOOL, file.json_values(), batches, "line")
+    entries = [(1, early)] if (early := _early_sample(file)) else file.json_values()
+    rows = tabulated(file.source, TOOL, entries, batches, "line")
     arguments = argument_columns(rows)
     schema = Schema(
         tool=TOOL,
@@ -61,17 +83,16 @@ def read_json(file: File) -> Rows:
 
 
 def is_header(names: Sequence[str]) -> bool:
-    return {"group", "sample_measured_value", "unit", "iteration_count"} <= set(names)
+    return {"group", "iteration_count"} <= set(names) and not set(_TOTALS).isdisjoint(names)
 
 
 def read_csv(table: Table) -> Rows:
     """Return a row for each batch, with its time for each call."""
+    total = next(name for name in _TOTALS if name in table.names)
 
     def batch(row: Record) -> Iterator[Record]:
         if row["iteration_count"] != "iteration_count":  # joined files repeat the header
-            yield row | {
-                "time": float(row["sample_measured_value"]) / float(row["iteration_count"])
-            }
+            yield {"unit": "ns"} | row | {"time": float(row[total]) / float(row["iteration_count"])}
 
     rows = tabulated(table.rows.source, TOOL, table.records(), batch, table.rows.unit)
     reason = "it is the total of a batch of calls, whose iteration_count varies"
@@ -79,7 +100,7 @@ def read_csv(table: Table) -> Rows:
     schema = Schema(
         tool=TOOL,
         metrics=_METRICS,
-        not_scores={"sample_measured_value": reason} if len(counts) > 1 else {},
+        not_scores={total: reason} if len(counts) > 1 else {},
         arm=("function", "group"),
         task_by=("value",),
         group_by="group",

@@ -45,7 +45,9 @@ def read_json(file: File) -> Rows:
 
 
 def is_header(names: Sequence[str]) -> bool:
-    return {"name", "iterations", "real_time", "cpu_time"} <= set(names)
+    """Return whether the names are the tool's, even if one of the times was dropped or renamed."""
+    times_and_unit = {"real_time", "cpu_time", "time_unit"}.intersection(names)
+    return {"name", "iterations"} <= set(names) and len(times_and_unit) > 1
 
 
 def read_csv(table: Table) -> Rows:

@@ -19,9 +19,11 @@ def is_output(file: File) -> bool:
 
 
 def _results(file: File) -> list[Record]:
-    """Return the records of a whole document. In early versions they are one level higher."""
-    inner = (file.document or {}).get("results")
-    holder = inner if isinstance(inner, dict) else file.document
+    """Return the records of a whole document, at whichever depth its version has them."""
+    holder = file.document or {}
+    for wrapper in ("data", "results"):
+        if isinstance(holder.get(wrapper), dict):
+            holder = holder[wrapper]
     marks = (("success", "promptIdx"), ("success", "prompt", "vars"))
     return next(filter(None, (entries_under(holder, "results", *each) for each in marks)), [])
 
@@ -40,7 +42,8 @@ def read(file: File) -> Rows:
         row["prompt.name"] = prompt.get("label") or prompt.get("display")
         failed = record.get("failureReason") == _ERROR
         n_errors += failed
-        if failed or (record.get("response") or {}).get("cached"):
+        response = record.get("response") or record.get("providerResponse") or {}
+        if failed or response.get("cached"):
             row["latencyMs"] = None  # it is not the time of an answer
         named_scores.update(dict.fromkeys(record.get("namedScores") or ()))
         yield row
