@@ -22,7 +22,7 @@ from scipy import stats
 import relpac
 from relpac.selectors import Guided
 
-RUNS, RANDOM_TABLES, SIMULATED_HISTORY = 40, 40, 10
+RUNS, RANDOM_TABLES, SIMULATED_HISTORY = 10, 30, 10
 ONE_PASS = {"bounds": (0, 1), "deterministic": True}
 #: A run's cost, and whether its answer was wrong.
 Outcome = tuple[float, bool]
@@ -167,9 +167,9 @@ def main() -> None:
         entrants = its_rules | {"F-race": f_race}
         compare(f"{title}, in per cent of the cells", cases, entrants, options.jobs)
     size = scores.shape[1]
-    cases = [(f"to {rtol:.0%}", estimate, new, {"rtol": rtol}, 2 * runs) for rtol in (0.02, 0.05)]
+    cases = [(f"to {rtol:.0%}", estimate, new, {"rtol": rtol}, 3 * runs) for rtol in (0.02, 0.05)]
     compare(f"A new model's estimate, in cells of {size}", cases, rules, options.jobs)
-    cases = [(f"atol {atol}", gate, new, {"atol": atol}, 2 * runs) for atol in (0.02, 0.05)]
+    cases = [(f"atol {atol}", gate, new, {"atol": atol}, 3 * runs) for atol in (0.02, 0.05)]
     compare(f"A gate, in the new model's cells of {size}", cases, rules, options.jobs)
     if options.scores is None:
         check_advice(1 if options.quick else round(RANDOM_TABLES * options.effort), options.jobs)
