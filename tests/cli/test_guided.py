@@ -17,7 +17,7 @@ GUIDED = f"{RACE} --method guided"
 def _files(_in_own_folder):
     Path("items.txt").write_text("1\n2\n3\n4\n")
     Path("old.csv").write_text("item,first,second\n4,0.5,\n3,0.2,0.4\n2,0.9,1\n1,0,0\n")
-    Path("paid.csv").write_text("item,x=8\n3,0.83\n1,0.81\n4,\n2,0.82\n")
+    Path("paid.csv").write_text(",x=8\n3,0.83\n1,0.81\n4,\n2,0.82\n")
 
 
 def test_known_scores_are_matched_by_instance_and_not_run_again(invoke):
@@ -35,6 +35,7 @@ def test_known_scores_are_matched_by_instance_and_not_run_again(invoke):
         ("item,old\n1,0\n2,0\n3,0\n", "--hints for 'old' has 3 scores, and there are 4 instances"),
         ("item,old\n1,0\n2,0\n3,0\n5,0\n", "none is '5'. Label each score with its instance.$"),
         ("item,old\n1,0\n2,0\n3,0\n4,70\n", "--hints for 'old' has 70, which is outside"),
+        (",old\na,0\nb,0\nc,0\nd,0\n", "--hints for 'old' is for other instances"),
         ("item,old\n1,0\n1,0\n3,0\n4,0\n", "has 2 rows for '1'"),
         ("old\n0\n1\n0\n1\n", "only one column"),
     ],

@@ -298,6 +298,8 @@ def _above_scores(rows: Rows, top: PackedRows) -> int:
         pairs = enumerate(itertools.pairwise(map(_has_a_score, top)))
         first = next((at for at, both in pairs if all(both)), first)
     above = [at for at in range(first) if _count_filled(top[at]) > 1]
+    if first and all(len(row) == 2 for row in top) and not top[0][0]:  # a pandas Series
+        above.insert(0, 0)
     if first < len(top) and _preamble_end(top, len(top[first]) - 1) == first:
         above = [at for at in above if top[at][0].startswith("#")]
     header = max(above, key=lambda at: (not _count_numbers(top[at]), at), default=None)
