@@ -5,10 +5,11 @@ import pytest
 from guided_kit import benchmark, estimate, gate, race
 from support import exceeds
 
+from relpac.proofs.guided import RunningLimits
 from relpac.run.cells.instances import Weighting
 from relpac.selectors import Guided
 
-RISK, RUNS, SIZE = 0.3, 30, 60
+RISK, RUNS, SIZE = 0.15, 30, 60
 (ROW,), CHANCES = benchmark(1, SIZE, best=0.5)
 HINTS = {
     "good": CHANCES,
@@ -52,13 +53,25 @@ def gap_is_too_small(hints, **options):
     return scores.mean(axis=1).max() - scores[result.best].mean() > result.gap
 
 
-@pytest.mark.parametrize("hints", HINTS)
-@pytest.mark.parametrize(
-    "errs", [race_errs, gate_passes_wrongly, gate_fails_wrongly, interval_misses, gap_is_too_small]
-)
-def test_errors_are_within_the_risk(errs, hints):
+VERDICTS = [race_errs, gate_passes_wrongly, gate_fails_wrongly, interval_misses]
+
+
+def errs_too_often(errs, hints):
     errors = sum(errs(HINTS[hints], confidence=1 - RISK, rng=seed) for seed in range(RUNS))
-    assert not exceeds(errors, RUNS, RISK)
+    return exceeds(errors, RUNS, RISK)
+
+
+@pytest.mark.parametrize("hints", HINTS)
+@pytest.mark.parametrize("errs", [*VERDICTS, gap_is_too_small])
+def test_errors_are_within_the_risk(errs, hints):
+    assert not errs_too_often(errs, hints)
+
+
+@pytest.mark.parametrize("errs", VERDICTS)
+def test_the_control_whose_limits_need_almost_no_wealth_fails(errs, monkeypatch):
+    start = RunningLimits.__init__
+    monkeypatch.setattr(RunningLimits, "__init__", lambda self, own, _: start(self, own, 0.99))
+    assert errs_too_often(errs, "shuffled")
 
 
 def wrong_winners(runs):

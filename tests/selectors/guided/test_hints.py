@@ -88,7 +88,7 @@ COST = relpac.Tolerance(minimize=True, atol=0.1, bounds=(0, 1))
         ({"hints": FRAME.rename(index={"task 3": "task 4"})}, {}, "comes twice"),
         ({"hints": dict(enumerate(AVERAGE))}, {}, "other instances"),
         ({"hints": pd.Series(AVERAGE)}, {"instances": range(11, -1, -1)}, "in another order"),
-        ({"known": {"olde": AVERAGE}}, {}, "'olde' is of no candidate"),
+        ({"known": {"olde": AVERAGE}}, {}, "'olde' is of no candidate.*one of 'old', 'new'"),
         ({"known": AVERAGE}, {}, "must map candidates' names"),
         ({"known": {"old": AVERAGE[1:]}}, {}, "known for 'old' has 11 scores"),
         ({"known": {"old": AVERAGE - 1}}, {}, "outside the bounds"),

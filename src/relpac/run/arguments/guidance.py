@@ -12,6 +12,7 @@ import attrs
 import numpy as np
 
 from relpac._support.arrays import Floats
+from relpac._support.quoting import listed
 from relpac.assumptions import Bounded
 from relpac.errors import ArgumentError, ArgumentTypeError
 from relpac.messages import Message
@@ -134,7 +135,7 @@ def _by_arm(known: Any, names: list[Hashable], *, selecting: bool) -> dict[int, 
     arms = {name: arm for arm, name in enumerate(names)}
     for name in columns:
         if name not in arms:
-            cure = "If it is to compete, or is a gate's baseline, add it to the candidates. "
+            cure = f"Name it as one of {listed(list(map(str, names)))}, or add it to them. "
             if not selecting:
                 cure = "For an estimate, give the sampler's own scores alone. "
             cure += Message("Give the scores of other candidates as `hints`.")
