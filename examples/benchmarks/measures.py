@@ -110,7 +110,10 @@ def runs_of_gate(command: str, measure: str, seed: int) -> int:
     """The runs that a gate takes on two copies of a command, with its warm-up."""
     words = ["time", command, command, "-n", "old", "-n", "new", "--no-worse-than", "old"]
     words += ["--rtol", "10%", "--measure", measure, "--seed", str(seed), "--max-samples", "3000"]
-    result = json.loads(CliRunner().invoke(cli.main, [*words, "--json"]).stdout)
+    ended = CliRunner().invoke(cli.main, [*words, "--json"])
+    if ended.exit_code > 128:  # relpac heard a signal, and its runs so far are no gate's
+        sys.exit(ended.exit_code)
+    result = json.loads(ended.stdout)
     return result["n_samples"] + result["details"]["timing"]["n_warmup_runs"]
 
 
