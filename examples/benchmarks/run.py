@@ -66,6 +66,8 @@ TITLES = {
     "measures": "Processor time and memory",
     "irace_calls": "Calls of an irace target runner",
     "table": "Large tables",
+    "repeats": "Tables with repeats",
+    "gate": "Gates of several parts",
 }
 PACKAGES = ("relpac", "numpy", "scipy", "scikit-learn", "optuna", "sim-tools")
 

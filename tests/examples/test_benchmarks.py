@@ -256,6 +256,13 @@ def test_f_race_drops_a_clear_loser_and_the_guided_runs_run(load, output_of):
     assert output_of("guided").count("| **guided, hints** |") == 3
 
 
+def test_qlucb_needs_enough_samples_for_a_limit_and_the_figures_run(load, output_of):
+    lower_limit = load("figures").lower_limit
+    assert lower_limit(np.arange(3.0), 0.5, 0.05) == -math.inf
+    assert 400 < lower_limit(np.arange(1000.0), 0.5, 0.05) < 475
+    assert output_of("figures").count("| 0 of 1 |") == 2
+
+
 def test_small_problems_cover_every_question_and_end(load, output_of):
     output = output_of("endings")
     assert all(f"| {question} |" in output for question in load("small_problems").QUESTIONS)

@@ -21,6 +21,7 @@ from relpac.proofs.claims_rule import ClaimsRule
 from relpac.run import Options, make_plan
 
 RISK, RUNS, LOOKS = 0.3, 120, (30, 60, 120, 240, 480)
+CLOSE_LOOKS = np.unique(np.geomspace(2, 4000, 48).astype(int))
 HAIR = 1 + 1e-9
 MEDIAN, P80 = relpac.Quantile(0.5), relpac.Quantile(0.8)
 COST = relpac.Ratio("cost", per="solved", per_bounds=(0, 1))
@@ -98,7 +99,7 @@ def errs_too_often(case):
     plan = make_plan([0, 1], Options(**options), sampled=False)
     rng, errors = np.random.default_rng(24), 0
     # A limit is cheap to test, so it is watched closely, which leaves an unfair rule no slack.
-    looks = np.geomspace(4, 2000, 24).astype(int) if claim.says is Says.PASSES else LOOKS
+    looks = CLOSE_LOOKS if claim.says is Says.PASSES else LOOKS
     for _ in range(RUNS):
         rule, samples = plan.method.rule_for(plan.problem), draw(rng, looks[-1])
         rule.level = -math.log(RISK)
