@@ -55,7 +55,7 @@ class Race:
         return list(values >= Goal(rtol=self.options["rtol"]).floor(values.max()))
 
     def limit(self) -> float | None:
-        """The samples that any method needs to certify the best arm at 95% confidence.
+        """The information limit for the best arm at 95% confidence, as `relpac.theory` has it.
 
         A rival is ruled out at the rate of the best bet against its most plausible value that
         would make the answer wrong. Paired arms are taken to need shared rows.
@@ -63,7 +63,7 @@ class Race:
         if self.options.get("deterministic"):
             return None
         (assets, rows), goal = self._rows(), Goal(rtol=self.options["rtol"])
-        values, needed = np.array(list(map(assets.value, rows))), 0.9 * np.log(19)
+        values, needed = np.array(list(map(assets.value, rows))), np.log(1 / 0.05)
         best, constraints, paired = int(values.argmax()), [], []
         for rival in np.delete(np.arange(len(rows)), best):
             own, other = (

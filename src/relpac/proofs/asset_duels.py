@@ -137,7 +137,7 @@ class AssetDuel:
         own = -self.second.value
         far = self.first.value + (own - floor(own) if math.isfinite(own) else 0)
         ends = [min(max(end, low), high) for end in (own, far) if math.isfinite(end)]
-        ends = ends or [min(max(0, low), high)]
+        ends = ends or [min(max(0 if math.isnan(own) else own, low), high)]
         shares = (0, 0.5, 1) if self._together else (0, 0.25, 0.5, 0.75, 1)
         return [ends[0] + share * (ends[-1] - ends[0]) for share in shares]
 
