@@ -14,6 +14,8 @@ from relpac.confidence.assets import Wager
 from relpac.goal import Goal
 from relpac.run import Options, Plan, make_plan
 
+#: The true figures and the limits are taken from so many samples of each arm.
+MANY_ROWS = 200_000
 SCALES = 1, 1.02, 1.1, 1.2, 1.4, 2
 #: Returns `n` samples, or the samples of some instances, as an array or a dict of arrays.
 Sampler = Callable[[np.random.Generator, Any], Any]
@@ -38,7 +40,7 @@ class Race:
     def _rows(self) -> tuple[Assets, list[np.ndarray]]:
         """The assets, and many rows of each arm or all its instances, signed so that high wins."""
         plan = make_plan(range(len(self.samplers)), Options(**self.options), sampled=False)
-        rows, arms = self.options.get("instances", 200_000), range(len(self.samplers))
+        rows, arms = self.options.get("instances", MANY_ROWS), range(len(self.samplers))
         found = [self.samples(plan, arm, np.random.default_rng(0), rows) for arm in arms]
         return plan.problem.assumptions[0], found
 

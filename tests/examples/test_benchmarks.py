@@ -256,7 +256,8 @@ def test_f_race_drops_a_clear_loser_and_the_guided_runs_run(load, output_of):
     assert output_of("guided").count("| **guided, hints** |") == 3
 
 
-def test_qlucb_needs_enough_samples_for_a_limit_and_the_figures_run(load, output_of):
+def test_qlucb_needs_enough_samples_for_a_limit_and_the_figures_run(load, output_of, monkeypatch):
+    monkeypatch.setattr(load("figure_problems"), "MANY_ROWS", 10_000)
     lower_limit = load("figures").lower_limit
     assert lower_limit(np.arange(3.0), 0.5, 0.05) == -math.inf
     assert 400 < lower_limit(np.arange(1000.0), 0.5, 0.05) < 475
