@@ -258,3 +258,33 @@ def at_the_boundary() -> list[Posed]:
         gate("a gate that must fail", [1400, 119, 200, 281], rtol=0.05, confidence=0.8),
         gate("a gate that must pass", [1400, 161, 200, 239], rtol=0.05, confidence=0.8),
     ]
+
+
+def random_question(kind: str, seed: int, *, law: str = "coins or normals") -> Posed:
+    """A question of this `kind` about 3 to 10 arms, whose means lie between 0.2 and 0.9."""
+    rng = np.random.default_rng(seed)
+    size, best = round(3 * 3.4 ** rng.random()), rng.uniform(0.6, 0.9)
+    means = best - 0.4 * 4 ** -rng.random() * rng.random(size)
+    rtol, sds = float(rng.choice([0.02, 0.05, 0.1])), rng.uniform(0.05, 0.25, size)
+    if law == "betas":
+        sizes = means * (1 - means) / sds**2 - 1
+        arms = arms_of(lambda rng, n, a, b: rng.beta(a, b, n), means * sizes, (1 - means) * sizes)
+        options = UNIT
+    elif law == "paired normals":
+        arms, options = normals(means, 0.3, rng.uniform(0.5, 0.95)), NORMAL | {"paired": True}
+    else:
+        arms, options = (
+            (coins(means), UNIT) if rng.random() < 0.5 else (normals(means, sds), NORMAL)
+        )
+    limit = AtLeast(rng.uniform(means.min(), best), rtol=rtol / 2)
+    k = int(rng.integers(2, min(size, 5)))
+    want = {
+        "top": Top(k),
+        "ranking": Top(k, ordered=True),
+        "cheapest": Cheapest(),
+        "passing": Passing(limit),
+        "cheapest within a limit": Cheapest(subject_to=limit),
+    }[kind]
+    if kind in ("passing", "cheapest within a limit"):
+        return Posed(kind, arms, [means] * 2, want, options)
+    return Posed(kind, arms, means, want, options | {"rtol": rtol})

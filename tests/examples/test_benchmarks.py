@@ -3,6 +3,7 @@
 import importlib
 import math
 import runpy
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -284,27 +285,71 @@ def test_one_worker_on_the_virtual_clock_wastes_nothing_and_many_are_faster(load
     assert many.speed_up > 8
 
 
-def test_the_tuning_finds_the_least_of_a_known_cost_and_restores_the_record(load):
+@pytest.fixture
+def bowl(load):
+    """A group whose cost is least at known values, and ignores `bold`."""
+
     class Bowl:
         def solve(self, seed, max_samples):
-            cost = math.log(TUNED.aim_up / 3) ** 2 + math.log(TUNED.aim_down / 0.5) ** 2
+            cost = math.log(TUNED.reserve / 3) ** 2 + math.log(TUNED.idle / 0.5) ** 2
             return SimpleNamespace(n_samples=math.exp(cost))
 
-    tuning, before = load("tuning"), attrs.asdict(TUNED)
-    group = tuning.Group("aim_up", "aim_down", (), {"bowl": lambda seed: Bowl()}, {})
-    found = tuning.search(group, 60, 1, 1)
-    assert found == pytest.approx({"aim_up": 3, "aim_down": 0.5}, rel=0.05)
+    start, plain = {"reserve": 1, "idle": 1, "bold": 0.1}, {"reserve": "idle", "bold": 0}
+    families = {"bowl": lambda seed: Bowl()}
+    return load("tuning").Group(start, plain, load("tuning").by_race, 1, 0.25, 1, 1, families, {})
+
+
+def test_the_tuning_finds_the_least_of_a_known_cost_and_restores_the_record(load, bowl):
+    before, found = attrs.asdict(TUNED), load("tuning").search(bowl, 60, 1, 1)
+    assert [found["reserve"], found["idle"]] == pytest.approx([3, 0.5], rel=0.05)
     assert attrs.asdict(TUNED) == before
 
 
+def test_the_tuning_ships_only_what_pays_and_says_what_each_constant_buys(load, bowl, capsys):
+    appraise, best = load("tuning").appraise, {"reserve": 3, "idle": 0.5, "bold": 0.1}
+    assert appraise(bowl, best, 2, 1, 1) == best
+    output = capsys.readouterr().out
+    assert f"| idle | +{100 * math.expm1(math.log(6) ** 2):.1f} ± 0.0 |" in output
+    assert "| 0 | +0.0 ± 0.0 |" in output
+    assert appraise(bowl, best | {"reserve": 30}, 2, 1, 1) == bowl.start
+
+
+def test_the_tuning_writes_its_values_into_the_record(load, tmp_path):
+    copy = Path(shutil.copy(load("tuning").tuning.__file__, tmp_path))
+    chosen = {"reserve": 7.0, "ladder_weights": (1.0, 0.05, 10.0)}
+    load("tuning").write(chosen, copy)
+    assert attrs.asdict(runpy.run_path(str(copy))["TUNED"]) == attrs.asdict(TUNED) | chosen
+
+
 def test_the_tuning_checks_each_family(load, output_of):
-    output, groups = output_of("tuning", "panels"), load("tuning").GROUPS
-    assert all(f"| {name} | checking |" in output for name in groups["panels"].checking)
-    assert all(f"| {name} |" in output for name in groups["panels"].names)
-    others = groups["independent"]
-    assert {"mean_prior", "reserve", "least_tied_share"} < set(others.names)
-    for name, family in (others.tuning | others.checking).items():
+    output, groups = output_of("tuning", "--groups", "claims"), load("tuning").GROUPS
+    assert all(
+        f"| {name} |" in output for name in groups["claims"].checking | groups["claims"].start
+    )
+    for group in groups.values():
+        assert set(group.plain) <= set(group.start) <= set(attrs.asdict(TUNED))
+        assert not set(group.tuning) & set(group.checking)
+    for name, family in (groups["independent"].tuning | groups["independent"].checking).items():
         assert family(0).about == name
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="the model needs a C compiler")
+@pytest.mark.parametrize("minimize", [False, True])
+def test_the_model_takes_as_many_samples_as_the_race(load, minimize):
+    """Both meet the same samples, and part ways only by the rounding on their grids."""
+    models, ratios = load("race_model"), []
+    problem = load("problems").coins("four", [0.6, 0.5, 0.3, 0.25], rtol=0.3, minimize=minimize)
+    model = models.Modelled.of(problem)
+    for seed in range(7):
+        scores = [
+            stats.bernoulli(mean).ppf(models.chances(seed, arm, 5000))
+            for arm, mean in enumerate(problem.means)
+        ]
+        race = attrs.evolve(problem, arms=[replay(row, vectorized=False) for row in scores]).solve(
+            0
+        )
+        ratios.append(model.count({}, seed, 5000, 1) / race.n_samples)
+    assert np.median(np.abs(np.log(ratios))) < 0.05  # about one batch
 
 
 def test_the_gates_run(output_of):

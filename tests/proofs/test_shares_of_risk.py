@@ -28,6 +28,7 @@ from relpac.proofs.challenge import BadArms, Challenge
 from relpac.proofs.claims import Claim, Says
 from relpac.proofs.claims_rule import Band, ClaimsRule
 from relpac.proofs.duels import AimedDuel, Line, MixtureDuel, NormalDuel
+from relpac.proofs.grants import Grant, Purse
 from relpac.proofs.independent import IndependentRule, RecordedRule
 from relpac.proofs.one_mean import MeanRule
 from relpac.proofs.paired import PairedRule, RoundsRule
@@ -445,10 +446,20 @@ def test_a_claim_bets_its_grant_only_on_rows_that_cannot_have_won_it(floor, pair
         return math.exp(rule._tests[claim].evidence[0])
 
     monkeypatch.setattr(MixtureDuel, "feed", lambda *_: -math.inf)
+    monkeypatch.setattr("relpac.proofs.grants._RECENT", 100)  # the wealth at the last row alone
     scores, met = np.random.default_rng(0).uniform(0.2, 0.8, (2, 14)), 14 if paired else 12
     assert wealth(5, met - 1) == wealth(0, met - 1)
     aimed = 1 if floor == "bounds" else 0.8
     assert wealth(5, met) - wealth(0, met) == pytest.approx(aimed * 0.8 * TOP[1])
+
+
+@pytest.mark.parametrize(("given", "most"), [(0, 4), (96, 4), (98, 2), (100, 2)])
+def test_a_peak_within_a_batch_counts_only_the_grants_before_it(given, most):
+    gains = np.zeros((1, 100))
+    gains[0, [50, 51, 96, 97]] = np.log([9, 1 / 9, 2, 1 / 2])
+    purse = Purse((1,), lambda n_skipped: [Grant(0, 1), Grant(given, 1)][n_skipped:])
+    assert math.exp(purse.settle(gains)) == pytest.approx(most)
+    assert math.exp(purse.settle(np.zeros((1, 1)))) == pytest.approx(2)
 
 
 def test_the_two_halves_of_a_normal_duel_share_one_unit_of_capital(monkeypatch):

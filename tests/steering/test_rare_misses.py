@@ -11,7 +11,7 @@ from relpac.steering.forecast import Forecast
 
 
 def test_the_bet_on_a_coin_is_kellys_exactly():
-    chance, distance = 0.99, 0.005
+    chance, distance = 0.99, 0.004
     aims = Aims(np.full((2, 2, 1), distance), np.array([chance]), np.array([chance * 0.01]))
     bets = BetSizer([Bounded(0, 1)], 0.5)(np.zeros(1, int), aims).sizes[:, MAIN, 0]
     for side, wins in ((UP, chance), (DOWN, 1 - chance)):

@@ -15,6 +15,9 @@ import numpy as np
 from relpac._support.arrays import Floats, Ints
 from relpac.proofs.bettors import log_shares
 
+# A win counts on the latest tenth of the rows. Earlier ones may be those that a guard sat out.
+_RECENT = 10
+
 
 class Grant(NamedTuple):
     """So much `capital`, given in view of the first `rows` at most, and bet on the later ones."""
@@ -70,14 +73,21 @@ class Purse:
         self._rows = self._n_taken = 0
 
     def settle(self, gains: Floats) -> float:
-        """Take in the next log factors, as (gambler, row), and return the log of all the wealth."""
-        self._log_wealth = self._log_wealth + gains.sum(axis=1)
+        """Take in the next log factors, as (gambler, row), and return the log of all the wealth.
+
+        A duel is won if its wealth ever reaches a level, even within a batch. So this is the most
+        that it has been on the latest of these rows, which come after every grant that it counts.
+        """
         start, self._rows = self._rows, self._rows + gains.shape[1]
-        for rows, capital in self._grants(self._n_taken):
-            if rows > self._rows:
-                break
+        grants = [each for each in self._grants(self._n_taken) if each.rows <= self._rows]
+        self._n_taken += len(grants)
+        first = max(start + 1, self._rows - self._rows // _RECENT, *(each.rows for each in grants))
+        earlier, latest = gains[:, : first - start], gains[:, first - start :]
+        wealth = self._log_wealth + earlier.sum(axis=1)
+        for rows, capital in grants:
             assert rows >= start
-            wealth = math.log(capital) + self._log_shares + gains[:, rows - start :].sum(axis=1)
-            self._log_wealth = np.logaddexp(self._log_wealth, wealth)
-            self._n_taken += 1
-        return float(np.logaddexp.reduce(self._log_wealth))
+            granted = math.log(capital) + self._log_shares + earlier[:, rows - start :].sum(axis=1)
+            wealth = np.logaddexp(wealth, granted)
+        path = np.concatenate([wealth[:, None], latest], axis=1).cumsum(axis=1)
+        self._log_wealth = path[:, -1].copy()
+        return float(np.logaddexp.reduce(path).max())

@@ -91,8 +91,7 @@ class Forecast:
         squares, most = seen * variances / self._width**2, seen * unit * (1 - unit)
         # Arms tend to be alike in this, which tells early on that all of them are quiet.
         pooled = (squares.sum() + TUNED.pooled_prior) / (most.sum() + TUNED.pooled_prior)
-        weight = TUNED.variance_prior / 4
-        noisiness = np.minimum((squares + weight * pooled) / (most + weight), 1)
+        noisiness = np.minimum((squares + pooled) / (most + 1), 1)
         shrunk = _towards_the_field(self._bounded * counts, unit, pooled * self._bounded.sum())
         smooth_means = self._low + self._width * (unit + noisiness * (shrunk - unit))
         return smooth_means, noisiness * shrunk * (1 - shrunk) * self._width**2
@@ -108,8 +107,6 @@ def _towards_the_field(counts: Ints, means: Floats, chance_scatter: float) -> Fl
     centre = (float(counts @ means) + 1) / (total + 2)
     noise, own = centre * (1 - centre), (counts * means + 0.5) / (counts + 1)
     scatter = max(float(counts @ (means - centre) ** 2) / noise - chance_scatter, 0) / (total + 1)
-    weights = 1 / (
-        4 * np.maximum(own * (1 - own), noise) / TUNED.mean_prior + TUNED.scatter_weight * scatter
-    )
+    weights = 1 / (4 * np.maximum(own * (1 - own), noise) / TUNED.mean_prior + scatter)
     shrunk: Floats = (counts * means + weights * centre) / (counts + weights)
     return shrunk

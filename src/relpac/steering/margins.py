@@ -11,10 +11,8 @@ from relpac.steering.bet_sizes import BOLD, MAIN, PATIENT, RESERVE, Aims
 from relpac.steering.forecast import Forecast
 from relpac.steering.tuning import TUNED
 
-# A prior on a rival's margin, in multiples of the tolerance. Small margins are the costly ones,
-# and a bet that is too large loses more than one that is too small, so it leans to a tie.
-_RUNGS: Floats = np.arange(24.0)[:, None]
-_MULTIPLES: Floats = 2 ** (_RUNGS / 2)
+# The margins that a rival may have, in multiples of the tolerance. All are thought as likely.
+_MULTIPLES: Floats = 2 ** (np.arange(24.0)[:, None] / 2)
 _MOST_RIVALS = 200
 
 
@@ -23,7 +21,6 @@ class Margins:
 
     def __init__(self, goal: Goal, forecast: Forecast) -> None:
         self._goal, self._forecast = goal, forecast
-        self._log_prior = -TUNED.margin_decay * _RUNGS
         self.focus(0, np.arange(1, forecast.means.size))
 
     def focus(self, leader: int, rivals: Ints) -> None:
@@ -39,10 +36,7 @@ class Margins:
         self._nearest = margins.min()
         # The cheapest split: the more close rivals there are, the more the leader is sampled,
         # and the smaller the part that it covers.
-        crowd = (
-            self._forecast.down_variances[rivals]
-            @ (self._nearest / margins) ** TUNED.closeness_power
-        )
+        crowd = self._forecast.down_variances[rivals] @ (self._nearest / margins) ** 2
         own = float(self._forecast.up_variances[leader])
         self._fraction = 1 / (1 + math.sqrt(float(crowd) / own))
 
@@ -52,14 +46,6 @@ class Margins:
         variance = self._forecast.up_variances[self._leader]
         bet = distance / max(variance, distance * self._forecast.rooms[self._leader])
         return float(bet * (distance - bet * variance / 2))
-
-    def neglected(self, rivals: Ints, counts: Ints) -> Ints:
-        """Return the rivals that may well tie with the leader, and have far too few samples."""
-        tied = rivals.compress(self._leads[rivals] < TUNED.tie_errors * self._noise[rivals])
-        own, theirs = self._forecast.up_variances[self._leader], self._forecast.down_variances[tied]
-        ratios = np.minimum(theirs, own) / own / max(tied.size, 1)
-        least = TUNED.least_tied_share * counts[self._leader] * np.sqrt(ratios)
-        return tied.compress((counts[tied] >= TUNED.least_tied_count) & (counts[tied] < least))
 
     def aims(self, arms: Ints) -> Aims:
         """Return what to expect of the next batch of `arms`."""
@@ -73,7 +59,7 @@ class Margins:
         covered = self._fraction * self._nearest
         uncovered = np.maximum(behind - covered, behind * TUNED.least_rival_part)
         distances = np.zeros((2, RESERVE + 1, arms.size))
-        distances[UP, [BOLD, MAIN, RESERVE]] = TUNED.aim_up * self._fraction * ahead
+        distances[UP, [BOLD, MAIN, RESERVE]] = self._fraction * ahead
         distances[DOWN, MAIN] = down = TUNED.aim_down * uncovered
         distances[DOWN, BOLD] = np.maximum(self._tolerance + leads - covered, down)
         distances[:, PATIENT] = TUNED.aim_patient * self._forecast.errors[arms]
@@ -83,7 +69,7 @@ class Margins:
         """Return the posterior means of the margins, given noisy leads."""
         ladder = np.maximum(self._tolerance, TUNED.least_margin * noise) * _MULTIPLES
         surprise = (np.minimum(leads + self._tolerance, ladder[-1]) - ladder) / noise
-        log_belief = self._log_prior - surprise * surprise / 2
+        log_belief = -surprise * surprise / 2
         belief = np.exp(log_belief - log_belief.max(axis=0))
         margins: Floats = (belief * ladder).sum(axis=0) / belief.sum(axis=0)
         return margins

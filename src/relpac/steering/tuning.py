@@ -8,54 +8,42 @@ class Tuning:
     """No positive value breaks the guarantee. Capital is given as weights, which are normalised."""
 
     # Forecasts
-    mean_prior: float = 21  # imaginary samples that pull a mean of 1/2 towards that of all arms
-    scatter_weight: float = 0.7  # how fast that pull weakens as the arms prove to differ
-    variance_prior: float = 3.6  # imaginary samples that pull its noisiness to that of all arms
-    pooled_prior: float = 0.06  # imaginary variance that starts that pool at 0/1 noise
+    mean_prior: float = 35  # imaginary samples that pull a mean of 1/2 towards that of all arms
+    pooled_prior: float = 0.13  # imaginary variance that starts the arms' noisiness at 0/1 noise
     cv_prior: float = 2  # imaginary samples that pull a sample cv to the stated one
 
     # Capital on independent arms, beside a weight of 1 for the main gambler
-    bold_down: float = 0.05  # the bold gambler's, on a rival
-    bold_up: float = 0.1  # the bold gambler's, on the leader
-    bold_normal: float = 4  # multiplies both under Normal, whose first stage often settles a race
+    bold: float = 0.071  # the bold gambler's, on either side
+    bold_normal: float = 4  # multiplies it under Normal, whose first stage often settles a race
     patient_down: float = 0.12  # the patient gambler's, on a rival
     patient_up: float = 0.3  # the patient gambler's, on the leader
-    reserve: float = 4  # the reserve's, with three arms; it goes from leader to leader
-    reserve_growth: float = 0.4  # the power of the number of arms, less 2, that multiplies it
+    reserve: float = 12  # the reserve's, with three arms or more; it goes from leader to leader
     reserve_normal: float = 0.4  # multiplies it under Normal, whose first stage comes before it
-    idle: float = 0.02  # never bet, on either side
-    idle_arms: float = 25  # with so many arms, half the reserve's weight is idle too
-    reserve_time: float = 0.2  # the leader's expected evidence when it is given the reserve
-    passing_time: float = 0.3  # that of a later leader, when the reserve passes to it
+    idle: float = 0.021  # never bet, on either side
+    idle_arms: float = 21  # with so many arms, half the reserve's weight is idle too
+    reserve_time: float = 0.16  # the leader's expected evidence when it is given the reserve
     effects: tuple[float, ...] = (1.0, 0.15, 0.05)  # mean / sigma expected of a first stage
 
     # Where the gamblers aim
-    margin_decay: float = 0.15  # how fast belief falls over ever larger margins
     least_margin: float = 0.09  # in standard errors, so that a tiny tolerance is still bet on
-    closeness_power: float = 3.6  # how much more a close rival counts in the leader's part
-    aim_up: float = 1.4  # the main bet on the leader, as a multiple of its part of the margin
-    aim_down: float = 0.84  # the main bet on a rival, likewise
-    least_rival_part: float = 0.52  # of the margin
+    aim_down: float = 0.67  # the main bet on a rival, as a multiple of its part of the margin
+    least_rival_part: float = 0.62  # of the margin
     aim_patient: float = 1.6  # the patient bets, in standard errors
 
     # The sizes of bets
-    two_point_power: float = 0.14  # a law counts as two-point by this power of its noisiness
-    farthest_aim: float = 0.62  # as a share of the way to a bound; below 1
+    two_point_power: float = 0.11  # a law counts as two-point by this power of its noisiness
+    farthest_aim: float = 0.43  # as a share of the way to a bound; below 1
     bold_light: float = 1.5  # the least bold bet under SubGaussian
     bold_heavy: float = 0.5  # the same under Moment
 
     # Which independent arms to sample
     crowd: int = 200  # past this many arms, the lead does not pass to every lucky start
     crowd_caution: float = 3  # standard errors taken off a mean in a crowd
-    holder_bonus: float = 0.19  # tolerances added to the mean of the arm that holds the reserve
-    leader_growth_floor: float = 0.095  # added to the growth of the leader's evidence
-    rival_growth_floor: float = 0.135  # added to that of a rival's
-    leader_threshold: float = 2.1  # the leader is sampled if it helps this many times as much
-    least_leader_share: float = 0.2  # or if it has under this share of the closest rival's samples
-    urgency_band: float = 0.15  # rivals this near the closest in evidence are sampled with it
-    tie_errors: float = 1.75  # a rival this many standard errors behind may be a tie
-    least_tied_count: int = 16  # with fewer samples than this, every arm looks like one
-    least_tied_share: float = 0.22  # of a fair share, below which a tied rival is sampled first
+    leader_growth_floor: float = 0.042  # added to the growth of the leader's evidence
+    rival_growth_floor: float = 0.4  # added to that of a rival's
+    urgency_band: float = 0.4  # rivals this near the closest in evidence are sampled with it
+    least_step: float = 0.002  # the share by which an arm's samples grow at the brink of a win
+    step_leap: float = 0.007  # the share added for the square of the evidence that it lacks
     left_behind: float = 0.3  # contenders with under this share of the median count catch up
 
     # Paired arms

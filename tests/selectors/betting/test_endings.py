@@ -43,7 +43,7 @@ RUINOUS = {
     "ranking": (
         [errs_between(0, 0.015), steady(0.98), steady(0.5)],
         {"want": Top(3, ordered=True), "atol": 0.015},
-        (1, 2),
+        (7, 11),
     ),
 }
 

@@ -14,7 +14,7 @@ from relpac.run.arguments.plan import Plan
 
 #: The editions of the default methods' stopping rules. Raise one in each release that changes it.
 #: Those of the releases that wrote formats 1 and 2 have the numbers 1 and 2.
-_RULES = {"select": 3, "estimate": 2}
+_RULES = {"select": 3, "estimate": 3}
 #: The methods that stop by those rules. A published method keeps to its paper.
 DEFAULT_METHODS = "betting", "guided", "rounds"
 

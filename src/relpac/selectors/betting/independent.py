@@ -30,13 +30,13 @@ class Standing(NamedTuple):
 def capital_for(problem: Problem) -> Capital:
     """Return the shares of the capital that suit so many arms, under their assumption."""
     t, normal = TUNED, isinstance(problem.assumptions[0], Normal)
-    bold, n_arms = t.bold_normal if normal else 1, problem.n_arms
-    reserve = t.reserve * (n_arms - 2) ** t.reserve_growth
+    bold, n_arms = t.bold * (t.bold_normal if normal else 1), problem.n_arms
+    reserve = t.reserve * (n_arms > 2)
     # Distant rivals are measured against the idle capital, and a crowd has many of those.
     idle = t.idle + reserve * n_arms / (n_arms + t.idle_arms)
     reserve *= t.reserve_normal if normal else 1
-    down = np.array([t.bold_down * bold, 1, t.patient_down, t.idle])
-    up = np.array([t.bold_up * bold, 1, t.patient_up, reserve, idle])
+    down = np.array([bold, 1, t.patient_down, t.idle])
+    up = np.array([bold, 1, t.patient_up, reserve, idle])
     return Capital.of(down, up, problem.n_arms)
 
 
@@ -50,7 +50,7 @@ class Leaderboard:
         self._problem, self._board, self._certificate = problem, board, self.rule.certificate
         self._forecast = Forecast(problem.assumptions, problem.goal)
         self._sizer = BetSizer(problem.assumptions, TUNED.two_point_power)
-        self.margins = Margins(problem.goal, self._forecast)
+        self._margins = Margins(problem.goal, self._forecast)
         self._situation: tuple[object, ...] = ()
         self._tested_at = np.full(problem.n_arms, -1)
         self._standings = np.zeros((len(Standing._fields), problem.n_arms))
@@ -59,12 +59,11 @@ class Leaderboard:
     def sample(self, arms: Ints, counts: Ints, *, reserve: bool) -> Generator[Request, Any, None]:
         """Bet on a round and draw it. With `reserve`, the leader may first be given that."""
         board, certificate = self._board, self._certificate
-        holders, count = certificate.capital.holders, board.counts[self.leader]
+        count = board.counts[self.leader]
         # Sooner, the reserve loses on false leaders; later, it misses the true one's samples.
-        due = TUNED.passing_time if holders else TUNED.reserve_time
-        if reserve and count >= 3 and count * self.margins.leader_rate() >= due:
+        if reserve and count >= 3 and count * self._margins.leader_rate() >= TUNED.reserve_time:
             certificate.capital = certificate.capital.with_reserve_for(self.leader)
-        bets = self._sizer(arms, self.margins.aims(arms))
+        bets = self._sizer(arms, self._margins.aims(arms))
         batches = yield from self.rule.play(arms, affordable(counts, board), bets)
         if self.guard is not None:
             self.guard.add(arms, batches)
@@ -73,9 +72,10 @@ class Leaderboard:
     def follow(self) -> tuple[Ints, Standing]:
         """Make the most promising arm the leader, and test it. Return the rivals that are left."""
         board, capital = self._board, self._certificate.capital
-        self.leader = leader = highest(self._promise(), board)
+        caution = TUNED.crowd_caution * (self._problem.n_arms > TUNED.crowd)
+        self.leader = leader = highest(board.means - caution * self._forecast.errors, board)
         if (rivals := self.rule.rivals(leader)).size:
-            self.margins.focus(leader, rivals)
+            self._margins.focus(leader, rivals)
         situation = leader, board.counts[leader], capital.holders, self._certificate.level
         if situation != self._situation:
             self._situation, self._tested_at[:] = situation, -1
@@ -95,14 +95,6 @@ class Leaderboard:
     def reopen(self, arms: Ints) -> None:
         self.rule.reopen(self.leader, arms)
         self._tested_at[arms], self._board.open[arms] = -1, True
-
-    def _promise(self) -> Floats:
-        """Return each arm's claim to lead: its mean, plus a bonus if it holds the reserve."""
-        board, caution = self._board, TUNED.crowd_caution * (self._problem.n_arms > TUNED.crowd)
-        scores = board.means - caution * self._forecast.errors
-        for holder in self._certificate.capital.holders[-1:]:
-            scores[holder] += TUNED.holder_bonus * self._problem.goal.tolerance(board.means[holder])
-        return scores
 
     def _freeze_gap(self, arm: int) -> Callable[[], float]:
         least = least_gap(self._problem, self._board, arm)
@@ -155,15 +147,23 @@ def _next_round(
             return None
         field.reopen(np.flatnonzero(~board.dropped) if field.leader in arms else arms)
         return arms, np.minimum(wanted[arms], max(1, LARGEST_ROUND // arms.size))
-    arms = field.margins.neglected(rivals, board.counts)
-    # A round costs time for every arm, so in a crowd none is spent on just a few.
-    if not arms.size or arms.size < rivals.size // TUNED.crowd:
-        arms = np.union1d(arms, _next_arms(field.leader, rivals, standing, board.counts))
+    arms = _next_arms(field.leader, rivals, standing, board.counts)
     if rivals.size:
         arms = np.union1d(arms, rivals[left_behind(board.counts[rivals])])
     if problem.n_arms > TUNED.crowd:
         arms = np.union1d(arms, _challengers(field.leader, rivals, board))
-    return arms, np.minimum(next_batch(board.counts[arms]), max(1, LARGEST_ROUND // arms.size))
+    lacking = np.zeros(problem.n_arms)
+    lacking[rivals] = np.maximum(field.rule.certificate.level - standing.scores, 0)
+    lacking[field.leader] = lacking.max()
+    batches = _batches(board.counts[arms], lacking[arms])
+    return arms, np.minimum(batches, max(1, LARGEST_ROUND // arms.size))
+
+
+def _batches(counts: Ints, lacking: Floats) -> Ints:
+    """Return batches that shrink with the evidence that is `lacking`, lest a win go unseen."""
+    shares = TUNED.least_step + TUNED.step_leap * lacking**2
+    batches: Ints = np.clip((shares * counts).astype(np.int64), 1, next_batch(counts))
+    return batches
 
 
 def _next_arms(leader: int, rivals: Ints, standing: Standing, counts: Ints) -> Ints:
@@ -174,8 +174,7 @@ def _next_arms(leader: int, rivals: Ints, standing: Standing, counts: Ints) -> I
     urgency: Floats = standing.scores + np.log(sizes)
     leader_rates = (standing.leader_growth + TUNED.leader_growth_floor) / max(counts[leader], 1)
     rival_rates = (standing.rival_growth + TUNED.rival_growth_floor) / sizes
-    starved = counts[leader] < TUNED.least_leader_share * sizes[urgency.argmin()]
-    if starved or (leader_rates / rival_rates).sum() > TUNED.leader_threshold:
+    if (leader_rates / rival_rates).sum() > 1:
         return np.array([leader])
     # A round takes a twentieth of the rivals at least, so thousands need no more rounds than tens.
     fewest = rivals.size // 20
