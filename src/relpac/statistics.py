@@ -22,6 +22,8 @@ from relpac.errors import ArgumentError, ArgumentTypeError
 from relpac.messages import Message
 
 Assumptions = tuple[Assumption | None, ...]
+# A rate may pass its ends by this share, as float32 arithmetic can.
+_ROUNDING = 2e-7
 
 
 @attrs.frozen
@@ -88,7 +90,8 @@ def _entries(given: Any) -> Any:
         return given
     if isinstance(given, Mapping):
         return {name: _entries(own) for name, own in given.items()}
-    if isinstance(given, set | frozenset) or not hasattr(given, "__len__"):
+    is_scalar = not hasattr(given, "__len__") or getattr(given, "ndim", 1) == 0
+    if is_scalar or isinstance(given, set | frozenset):
         raise ArgumentTypeError(
             f"weights and groups hold one entry for each instance, or name a column, not {given!r}."
         )
@@ -172,6 +175,8 @@ def _probability(value: Any) -> float:
     if not 0 < q < 1:
         cure = f"for the p{q:g} write {q / 100:g}" if 1 < q < 100 else "such as 0.95 for the p95"
         raise ArgumentError(f"A quantile's q must be above 0 and below 1, not {value!r} ({cure}).")
+    if 1 - q == 1:
+        raise ArgumentError(f"No run could bound a quantile as far out as q={q:g}. Raise q.")
     return q
 
 
@@ -187,7 +192,7 @@ class Quantile(Statistic):
 
     @property
     def _named(self) -> Named:
-        return Named("quantile", "median" if self.q == 0.5 else f"p{100 * self.q:.10g}", q=self.q)
+        return Named("quantile", "median" if self.q == 0.5 else f"p{100 * self.q:.14g}", q=self.q)
 
     def _assumed(self, assumption: Assumption | None) -> Assumptions:
         return (None,)
@@ -207,10 +212,15 @@ def _metric(name: str, value: Any) -> str:
 
 
 def _denominators_bounds(given: Any) -> tuple[float, float]:
-    bounds = stated(given, None)
+    try:
+        bounds = stated(given, None)
+    except (ArgumentError, ArgumentTypeError):  # their cures are for the bounds of a mean
+        bounds = None
     if not isinstance(bounds, Bounded) or bounds.low < 0:
         raise ArgumentError(
-            f"per_bounds must be the denominator's (low, high), from 0 up, not {given!r}."
+            "A ratio's per_bounds must be the denominator's finite (low, high), from 0 up and with "
+            f"low below high, not {given!r}. If the denominator is constant, divide by it and "
+            "take the mean."
         )
     return bounds.low, bounds.high
 
@@ -249,7 +259,7 @@ class Ratio(Statistic):
     def _assumed(self, assumption: Assumption | None) -> Assumptions:
         per = Bounded(*self.per_bounds)
         if self.max_ratio is not None:
-            return Bounded(0, self.max_ratio * per.high), per
+            return None, per  # `_breaches` checks the numerator
         if isinstance(assumption, Bounded) and assumption.low >= 0:
             return assumption, per
         raise ArgumentError(
@@ -261,13 +271,14 @@ class Ratio(Statistic):
         )
 
     def _laws(self, assumed: Sequence[Assumptions]) -> Assumptions:
-        bounds = [own for own, _ in assumed if isinstance(own, Bounded)]
-        low, high = min(each.low for each in bounds), max(each.high for each in bounds)
         least, most = self.per_bounds
         words = f"{self.per} lies in [{least:.15g}, {most:.15g}], and {self.numerator} "
         if self.max_ratio is None:
+            bounds = [own for own, _ in assumed if isinstance(own, Bounded)]
+            low, high = min(each.low for each in bounds), max(each.high for each in bounds)
             best, words = Corner(high, least), words + f"in [{low:.15g}, {high:.15g}]"
         else:
+            low, high = 0.0, self.max_ratio * most
             best, words = Corner(high, most), words + f"is 0 to {self.max_ratio:.15g} times that"
         return (RatioAssets(Corner(low, most), best, words),) * len(assumed)
 
@@ -275,18 +286,19 @@ class Ratio(Statistic):
         if self.max_ratio is None:
             return None
         cure = Message(
-            "{numerator!r} may be at most {most:g} times {per!r}. Raise `max_ratio`: the "
-            "guarantee rests on it.",
+            "{numerator!r} must be 0 to {most:g} times {per!r}. Raise `max_ratio` if it can be "
+            "more: the guarantee rests on it.",
             numerator=self.numerator,
             most=self.max_ratio,
             per=self.per,
         )
-        return metrics[0] > self.max_ratio * metrics[1] * (1 + 2e-7), cure
+        numerator, most = metrics[0], self.max_ratio * metrics[1]
+        return (numerator < -_ROUNDING * most) | (numerator > most * (1 + _ROUNDING)), cure
 
     def _samples(self, *metrics: Floats) -> Floats:
         numerator, per = metrics
         if self.max_ratio is not None:  # what is left after `_breaches` is rounding
-            numerator = np.minimum(numerator, self.max_ratio * per)
+            numerator = np.clip(numerator, 0, self.max_ratio * per)
         return np.column_stack([numerator, per])
 
 

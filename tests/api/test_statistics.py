@@ -3,6 +3,7 @@
 import json
 import math
 import pickle
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import attrs
@@ -261,6 +262,21 @@ def never(*arguments):
 
 
 LIMIT = AtMost(1, rtol=0.1, bounds=(0, 2))
+RATE = Ratio("errors", per="words", per_bounds=(0, 9), max_ratio=1)
+
+
+@pytest.mark.parametrize(
+    ("make", "cure"),
+    [
+        (lambda: Ratio("a", per="b", per_bounds=(2, 2)), "divide by it"),
+        (lambda: Ratio("a", per="b", per_bounds=(0, math.inf)), "per_bounds must be"),
+        (lambda: Quantile(1e-320), "Raise q"),
+        (lambda: Mean(weights=np.array(1.0)), "one entry for each instance"),
+    ],
+)
+def test_a_statistic_checks_its_own_arguments(make, cure):
+    with pytest.raises(relpac.RelpacError, match=cure):
+        make()
 
 
 @pytest.mark.parametrize(
@@ -272,6 +288,7 @@ LIMIT = AtMost(1, rtol=0.1, bounds=(0, 2))
         ({"statistic": Quantile(0.5), "method": "successive-halving"}, "takes no statistic"),
         ({"statistic": COST, "bounds": (0, 1), "metric": "score"}, "Leave metric= out"),
         ({"statistic": COST, "bounds": (0, 1), "on_error": 1}, "Leave on_error out"),
+        ({"statistic": COST, "bounds": (0, 1), "on_error": "drop"}, "Leave it out"),
         ({"statistic": COST, "bounds": (0, 1), "want": relpac.Best(LIMIT)}, "which metric"),
         ({"statistic": COST, "assume": relpac.Spread(1)}, "max_ratio"),
         ({"statistic": COST, "bounds": (-1, 1)}, "from 0 up"),
@@ -307,16 +324,39 @@ def test_what_cannot_be_proved_is_refused_with_its_cure(options, cure):
     [
         ({"statistic": GeometricMean(), "assume": relpac.Normal()}, 0, "scores above 0"),
         ({"statistic": COST, "bounds": (0, 1)}, {"score": 1, "solved": 2}, "2 for 'solved'"),
-        (
-            {"statistic": Ratio("errors", per="words", per_bounds=(0, 9), max_ratio=1)},
-            {"errors": 3, "words": 2},
-            "Raise max_ratio",
-        ),
+        ({"statistic": COST, "bounds": (0, 1)}, 1, r"such as a dict, with 'score', 'solved'\."),
+        ({"statistic": RATE}, {"errors": 3, "words": 2}, "Raise max_ratio"),
+        ({"statistic": RATE}, {"errors": 10, "words": 9}, "Raise max_ratio"),
+        ({"statistic": RATE}, {"errors": -1, "words": 2}, "'errors' must be 0 to 1 times"),
     ],
 )
 def test_a_sample_that_breaks_a_premise_ends_the_run(options, sample, complaint):
     with pytest.raises(relpac.SampleError, match=complaint):
         relpac.estimate(lambda rng: sample, rtol=0.1, **options)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"metric": "score"},
+        {"metric": "score", "method": "ucb-v"},
+        {"metric": "score", "statistic": Quantile(0.5)},
+        {"metric": "score", "want": relpac.Best(LIMIT)},
+        {"metric": "score", "want": relpac.Best({"solved": LIMIT})},
+        {"statistic": COST},
+    ],
+)
+def test_a_failure_offers_just_the_cures_that_the_run_accepts(options):
+    def complaint(**more):
+        arms = [lambda rng: {"score": math.nan, "solved": 1}] * 2
+        with pytest.raises(relpac.RelpacError) as raised:
+            relpac.select(arms, bounds=(0, 1), rtol=0.1, **options, **more)
+        return raised.value
+
+    for words, on_error in (("a penalty", 0), ("'drop'", "drop")):
+        with warnings.catch_warnings(action="ignore"):
+            accepted = isinstance(complaint(on_error=on_error), relpac.SampleError)
+        assert (words in str(complaint())) == accepted
 
 
 def constant(**metrics):
@@ -335,6 +375,29 @@ def test_a_denominator_that_stays_zero_ends_the_run(call, cost):
     assert result.status == "finished"
     assert result.n_samples < 10_000
     assert "has no denominator" in unwrapped(result)
+    assert "needs more samples" not in unwrapped(result)
+
+
+def test_the_metrics_of_a_ratio_need_no_second_assumption(tmp_path):
+    arms = [constant(score=0.1, solved=1), constant(score=0.9, solved=1)]
+    journal = tmp_path / "ratio.db"
+    result = relpac.select(arms, statistic=COST, bounds=(0, 1), rtol=0.1, journal=journal)
+    for metric in ("score", "solved"):
+        stated = result.difference(0, 1, metric=metric, bounds=(0, 1))
+        assert result.difference(0, 1, metric=metric) == stated
+        assert relpac.load(journal).difference(0, 1, metric=metric) == pytest.approx(stated)
+
+
+def test_limits_on_a_ratio_say_what_a_difference_is_of():
+    arms = [constant(score=0.1, solved=1), constant(score=0.9, solved=1)]
+    want = relpac.Passing({"thrift": AtMost(0.5, rtol=0.1, statistic=COST, bounds=(0, 1))})
+    with pytest.warns(relpac.RelpacWarning, match="'solved' is not raced"):
+        result = relpac.select(arms, want=want, metric="solved")
+    with pytest.warns(relpac.RelpacWarning, match="is of 'score per solved', and not of 'solved'"):
+        result.difference(0, 1)
+    tables = {name: pd.DataFrame(TABLES[name]) for name in ("low", "high")}
+    with warnings.catch_warnings(action="error"):
+        assert list(relpac.judge(tables, want=want).to_frame().chosen) == [True, False]
 
 
 def test_a_candidate_that_solves_nothing_loses():

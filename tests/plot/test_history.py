@@ -6,10 +6,11 @@ import attrs
 import numpy as np
 import pytest
 from matplotlib.collections import PolyCollection
-from plot.kit import NORMAL, PROMISES, answer_to, drawn, line_of, marks, select, words
+from plot.kit import NORMAL, PROMISES, answer_to, drawn, line_of, marks, select, svg_texts, words
 from support import gaussian
 
-from relpac import plot
+import relpac
+from relpac import NoWorse, Quantile, plot
 
 # Matplotlib reports a missing glyph, an empty range or a collapsed layout as a warning.
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -76,3 +77,12 @@ def test_gap_has_room_for_infinity_and_zero(three):
 def test_values_near_1e9_stay_apart_in_the_race():
     result = select([gaussian(1e9), gaussian(1e9 + 5)], rtol=0.05, assume=NORMAL)
     assert 4 < np.ptp(drawn(plot.race, result).get_ylim()) < 50
+
+
+def test_slices_that_cannot_be_pooled_leave_no_empty_race(tmp_path):
+    arms = {"old": lambda rng, _: 1.0, "new": lambda rng, _: 2.0}
+    want = NoWorse("new", "old", slices=["x", "y"])
+    options = {"statistic": Quantile(0.5), "instances": [0, 1], "rtol": 0.1, "history": True}
+    result = relpac.select(arms, want=want, rng=0, **options)
+    assert "each slice has its own value" in words(drawn(plot.race, result))
+    assert not any("moved" in text for text in svg_texts(result, tmp_path / "gate.svg"))

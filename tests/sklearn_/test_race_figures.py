@@ -113,6 +113,7 @@ def test_a_barely_worse_model_is_seldom_certified_for_new_data(name):
         ({"score": "f1_macro"}, "cannot prove"),
         ({"score": "f1", "pos_label": 2}, "pos_label=2"),
         ({"score": "f1", "statistic": relpac.Quantile(0.5)}, "Leave metric and statistic out"),
+        ({"statistic": relpac.F1("label", "prediction")}, "Give score='f1'"),
         ({"want": relpac.Passing({"auc": AtLeast(0.5)})}, "none of"),
         ({"statistic": relpac.Mean(groups=np.arange(50) < 9), "generalize": True}, "no weights"),
         (
@@ -124,6 +125,11 @@ def test_a_barely_worse_model_is_seldom_certified_for_new_data(name):
 def test_what_cannot_be_proved_is_refused(options, message):
     with pytest.raises(ArgumentError, match=message):
         race(*held_out(50), **options)
+
+
+def test_a_scorer_is_refused_before_any_prediction():
+    with pytest.raises(relpac.ArgumentTypeError, match="score is a scorer"):
+        race(*held_out(50), score=metrics.make_scorer(metrics.f1_score), bounds=(0, 1))
 
 
 def test_f1_of_three_classes_is_refused():

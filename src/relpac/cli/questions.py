@@ -28,7 +28,7 @@ from relpac.questions import (
     Top,
     Want,
 )
-from relpac.statistics import Statistic
+from relpac.statistics import Statistic, needs_assumption
 
 _KINDS = {
     ("bounds", 2): Bounded,
@@ -142,9 +142,7 @@ class LimitFlags:
     @property
     def need_assumption(self) -> bool:
         """Whether any of them leaves it to the run to say what is known of its samples."""
-        names = [
-            each.metric for each in self._levels if statistics.needs_assumption(each.statistic)
-        ]
+        names = [each.metric for each in self._levels if needs_assumption(each.statistic)]
         return not dict(self.assumptions).keys() >= set(names)
 
     @property
@@ -265,8 +263,8 @@ class QuestionFlags:
         return attrs.evolve(self, has_tolerance=not goal.exact)
 
     def needs_assumption(self, statistic: Statistic | None) -> bool:
-        """Return whether the run needs an assumption, if it has this `statistic`."""
-        raced = self.needs_score and statistics.needs_assumption(statistic)
+        """Return whether a mean needs the run's assumption. Other statistics ask for their own."""
+        raced = self.needs_score and needs_assumption(statistic)
         return raced or self.limits.need_assumption
 
     def want(

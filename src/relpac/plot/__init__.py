@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from relpac.errors import ArgumentError, ArgumentTypeError
-from relpac.plot._history import GAP_HEIGHT, RACE_HEIGHT, gap, race
+from relpac.plot._history import GAP_HEIGHT, RACE_HEIGHT, gap, only_its_parts_have_values, race
 from relpac.plot._intervals import draw, headline_and_terms, height_for, intervals
 from relpac.plot._style import WIDTH, check_result, layout, prepared, quantity_of
 from relpac.results.answers import describe
@@ -63,7 +63,7 @@ def save(
         sentences = [chart.title] if pictures else headline_and_terms(description)
         picture = functools.partial(draw, result, chart, sentences)
         pictures[picture] = height_for(result, chart, sentences)
-    if result.history:
+    if result.history and not only_its_parts_have_values(result):
         pictures[functools.partial(race, result, label=label, unit=unit)] = RACE_HEIGHT
     # Beside a certificate the gap is a second claim, which only seems to dispute the first.
     if result.history and not result.certified and not description.why_no_gap():

@@ -80,9 +80,9 @@ def race(
     ax.set_ylabel(axis_label, **LITERAL)
     counts = np.array([point.counts for point in result.history])
     values = np.array([statistic.values_at(point) for point in result.history], dtype=float)
-    if not counts.any():
+    if not counts.any() or only_its_parts_have_values(result):
         ax.set_yticks([])
-        _text.write_excuse(ax, "no samples")
+        _text.write_excuse(ax, "each slice has its own value" if counts.any() else "no samples")
         return ax
 
     last = (counts == counts[-1]).argmax(axis=0)
@@ -122,6 +122,12 @@ def race(
     _text.write_above(ax, [title if result.certified else f"{title} (not certified)"], keys)
     _text.write_below(ax, description.race_notes())
     return ax
+
+
+def only_its_parts_have_values(result: Result) -> bool:
+    """Return whether `result` is of a gate on a statistic that its slices cannot pool."""
+    sliced = isinstance(result, Selection) and any(part.slice is not None for part in result.parts)
+    return sliced and result._statistic is not None
 
 
 def _draw_crowd(ax: Axes, tracks: list[Floats]) -> Artist:

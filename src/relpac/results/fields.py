@@ -394,7 +394,7 @@ class SelectionFields(ResultFields):
             Any metric that the samples have. By default it is the one that was raced. The interval
             of any other, or of one with its own assumption, is for the means.
         bounds, assume
-            The assumption about `metric`. It is needed unless the run raced or limited that
+            The assumption about `metric`. It is needed unless the run already had one about that
             metric, and must not be chosen by looking at the samples.
 
         Returns
@@ -458,8 +458,9 @@ class SelectionFields(ResultFields):
     def _warn_of_another_metric(self, subject: str) -> None:
         """Warn if figures that carry no name are not of the metric that the caller named."""
         if self._named_metric not in (None, self.metric):
+            raced = self.metric or (self._statistic and self._statistic.name)
             warn(
-                f"{subject} of {self.metric!r}, and not of {self._named_metric!r}, since a "
+                f"{subject} of {raced!r}, and not of {self._named_metric!r}, since a "
                 "question with only limits races the first limit's metric. To bound it, "
                 f"give difference metric={self._named_metric!r} and an assumption about it."
             )

@@ -4,7 +4,7 @@ import math
 from collections.abc import Hashable, Sequence
 
 from relpac.goal import Goal
-from relpac.messages import Message
+from relpac.messages import Message, topic_of
 from relpac.names import Params, printable
 from relpac.names import short_name as short_name
 from relpac.questions import AskedLimit
@@ -18,6 +18,8 @@ DEFAULT_METHOD = "betting"
 #: The selectors that spend a fixed budget, and never certify.
 GUESSING_METHODS = ("large-deviations", "successive-halving", "successive-rejects")
 NOT_SETTLED = "not settled"
+#: The topic of the caveat on a ratio whose denominator has stayed 0.
+NO_DENOMINATOR = "denominator"
 
 _MOST_NAMED = 8
 _WHY_UNCERTIFIED = {
@@ -55,6 +57,8 @@ def cure_of(result: ResultFields) -> str:
         return result._cure
     if _gave_up(result) or result.method in GUESSING_METHODS:
         return _use_the_default(result)
+    if result.status == "finished" and NO_DENOMINATOR in map(topic_of, result.caveats):
+        return "A ratio with no denominator stands in the way of a certificate."
     cure = _CURES[result.status]
     if result._needs_a_tolerance:
         plural = raced_statistic(result).plural

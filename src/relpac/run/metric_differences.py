@@ -18,7 +18,7 @@ from relpac.run.cells.allowed import AllowedValues
 
 
 class ArmMetrics(NamedTuple):
-    """An arm's first samples of each metric, and what its run's limits assumed of some.
+    """An arm's first samples of each metric, and what its run assumed of some.
 
     A metric that any sample lacks has None.
     """
@@ -28,11 +28,15 @@ class ArmMetrics(NamedTuple):
     assumptions: Mapping[str, Assumption]
 
 
-def assumed_by_limits(plan: Plan, arm: int) -> dict[str, Assumption]:
-    """Return what a run's limits or tolerances assume about each metric of an arm."""
-    of_means = (figure for figure in plan.figures[1:] if figure.named is None)
-    assumed = ((figure.metrics[0], figure.laws[arm]) for figure in of_means)
-    return {metric: assumption for metric, assumption in assumed if metric and assumption}
+def assumed_of_metrics(plan: Plan, arm: int) -> dict[str, Assumption]:
+    """Return what a run's ratio, limits or tolerances assume about each metric of an arm."""
+    return {
+        metric: assumption
+        for figure in plan.figures
+        if not figure.statistic._logarithmic  # its assumption may be about the logarithms
+        for metric, assumption in zip(figure.metrics, figure.assumed[arm], strict=True)
+        if metric and assumption
+    }
 
 
 @attrs.frozen

@@ -34,7 +34,7 @@ from relpac.run.cells.instances import count_instances
 from relpac.run.cells.records import REPEATED
 from relpac.run.engine import Engine
 from relpac.run.leaders import Ranker
-from relpac.run.metric_differences import ArmMetrics, KeptMetrics, assumed_by_limits
+from relpac.run.metric_differences import ArmMetrics, KeptMetrics, assumed_of_metrics
 from relpac.run.pooling import as_a_gate, pooled_checkpoint
 
 if TYPE_CHECKING:
@@ -222,7 +222,7 @@ class Summariser:
                 ArmMetrics(
                     evidence.stats.count,
                     engine.columns[arm].kept_metrics(),
-                    assumed_by_limits(engine.plan, arm),
+                    assumed_of_metrics(engine.plan, arm),
                 ),
             )
         return self._frozen

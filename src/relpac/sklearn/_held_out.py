@@ -12,10 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.exceptions import NotFittedError
+from sklearn.metrics import get_scorer
 from sklearn.utils.validation import check_is_fitted
 
 from relpac._support import checks
 from relpac._support.arrays import Floats, Ints
+from relpac._support.quoting import listed
 from relpac.arm import Arm
 from relpac.assumptions import CHOICES, Assumption, Bounded, stated
 from relpac.errors import ArgumentError, ArgumentTypeError
@@ -29,6 +31,7 @@ from relpac.sklearn._labels import (
     ACCURACY,
     BALANCED,
     EXAMPLE,
+    NAMES,
     LabelScores,
     check_labels,
     is_right,
@@ -162,6 +165,11 @@ def _own_scoring(score: Any, options: Options, n_rows: int) -> _Scoring:
             f"score must be a function that gives a number for each row, {EXAMPLE}, "
             f"not {score!r}. Leave it out for accuracy."
         )
+    if type(score).__module__ == type(get_scorer(ACCURACY)).__module__:
+        raise ArgumentTypeError(
+            f"score is a scorer, which gives one number for all rows. Give one of {listed(NAMES)}, "
+            f"or a function that gives a number for each row, {EXAMPLE}."
+        )
     covered = has_only_limits(options.want) or tolerances_of(options.want)
     if options.assume is None and needs_assumption(options.statistic) and not covered:
         raise ArgumentError(f"Say what is known of one row's score, with one of:\n{CHOICES}")
@@ -174,6 +182,11 @@ def _named_scoring(labels: LabelScores, options: Options, *, generalize: bool) -
     if labels.raced != ACCURACY and (options.metric, options.statistic) != (None, None):
         raise ArgumentError(
             f"score={labels.raced!r} says what is raced. Leave metric and statistic out."
+        )
+    if options.statistic is not None and options.statistic._named.metrics:
+        raise ArgumentError(
+            f"{options.statistic._named.name} names metrics, and accuracy has none. Give "
+            "score='f1', 'precision' or 'recall' in its place, or a score that returns a mapping."
         )
     options = attrs.evolve(options, assume=options.assume or Bounded(0, 1))
     if not (generalize and BALANCED in labels.needed):

@@ -127,7 +127,7 @@ class Plan(Generic[ResultT]):
     #: A sampler may drop its own candidate by a failure of the kind `REJECTED`, even under "raise".
     rejecting: bool = False
     framing: Framing | None = None
-    #: The caller's own `metric`, which a question with only limits replaces in `options`.
+    #: The caller's own `metric`, if a question with only limits has replaced it in `options`.
     named_metric: str | None = None
     #: Under the method "guided", how each arm's own order of the instances is drawn.
     weighting: Weighting | None = None
@@ -231,6 +231,16 @@ class Plan(Generic[ResultT]):
         return self.options.on_error == "raise" and not (
             self.rejecting and kind == FailureKind.REJECTED
         )
+
+    def ways_past_a_failure(self) -> str:
+        """Return the sentence that offers each `on_error` which this run would accept, if any."""
+        if self.options.on_error != "raise" or len(self.metrics) > 1:
+            return ""
+        ways = "a penalty"
+        plain = self.selecting and self.asked is None and self.figures[0].named is None
+        if plain and self.method.supports_dropping:
+            ways += " or 'drop'"
+        return Message("[ To go on after such a sample, set `on_error` to {ways}.]", ways=ways)
 
     def which(self, arms: Sequence[int]) -> str:
         """Return the first of `arms` by name, and how many others there are."""
@@ -360,7 +370,7 @@ def make_plan(
         asked=asked,
         rejecting=rejecting,
         framing=framing,
-        named_metric=named_metric,
+        named_metric=None if named_metric == options.metric else named_metric,
         weighting=weighting,
     )
 

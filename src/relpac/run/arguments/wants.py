@@ -76,15 +76,13 @@ def _check_statistics(options: Options, limits: list[tuple[str | None, Limit]]) 
                 "Give each limit `its own statistic`."
             )
         )
-    if own is not None and options.on_error == "drop":
-        raise ArgumentError(
-            Message(
-                "`on_error='drop'` is only for the plain mean. Make it 'raise' or a penalty, such "
-                "as a very bad score under a quantile."
-            )
-        )
     statistics = (each._named for each in (own, *(limit.statistic for _, limit in limits)) if each)
     of_own_metrics = next((each.name for each in statistics if each.metrics), None)
+    if own is not None and options.on_error == "drop":
+        cure = "Make it 'raise' or a penalty, such as a very bad score under a quantile."
+        if of_own_metrics:
+            cure = "Leave it out, and let the sampler return a value of each metric for a failure."
+        raise ArgumentError(Message("`on_error='drop'` is only for the plain mean. ") + cure)
     if of_own_metrics and options.penalty is not None:
         raise no_penalty_for(of_own_metrics)
     if own is not None and own._named.metrics and options.metric is not None:

@@ -110,16 +110,13 @@ def timed_out(limit: float) -> Failure:
     return Failure(reason, cause=cause, kind=FailureKind.TIMED_OUT, time_limit=limit)
 
 
-def not_finite(number: float, metric: str | None = None, *, raced: bool = True) -> Failure:
+def not_finite(number: float, metric: str | None = None) -> Failure:
     """Return the failure of a sampler whose `number` is not `workable`, perhaps for a `metric`."""
     which, cure = "" if metric is None else f" for {metric!r}", "Return a finite number"
     if math.isfinite(number):
         which, cure = f"{which}, which is too large to compute with", RESCALE.rstrip(".")
-    advice = f" {cure}."
-    if raced:
-        advice = Message(" {cure}[, or set `on_error` to a penalty or 'drop'].", cure=cure)
     reason = f"returned {number:g}{which}."
-    return Failure(reason, number, kind=FailureKind.NOT_FINITE, advice=advice)
+    return Failure(reason, number, kind=FailureKind.NOT_FINITE, advice=f" {cure}.")
 
 
 def workable(values: Floats) -> Bools:
@@ -260,7 +257,7 @@ def picked(metrics: Metrics, wanted: Sequence[str], start: int, size: int) -> Sa
     for name in wanted:
         if (bad := ~workable(metrics[name])).any():
             values = np.where(bad, math.nan, values)
-            reasons.append(not_finite(float(metrics[name][bad][0]), name, raced=name == wanted[0]))
+            reasons.append(not_finite(float(metrics[name][bad][0]), name))
     return Sample(values, reasons[0] if reasons else None, metrics)
 
 

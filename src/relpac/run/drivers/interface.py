@@ -18,7 +18,7 @@ from relpac.results.fields import Status
 from relpac.results.phrases import cure_of
 from relpac.results.records import Selection
 from relpac.run.arguments.plan import Plan, ResultT
-from relpac.run.cells.records import Cells, Span
+from relpac.run.cells.records import Cells, FailureKind, Span
 from relpac.run.drivers.read_ahead import ReadAhead, Task
 from relpac.run.engine import Engine, Halt
 from relpac.run.monitors.audit import Audit
@@ -209,6 +209,8 @@ class Run(Generic[ResultT]):
         )
         where = "" if index is None else f", at sample {index} with seed {seed},"
         message = halt.preface + f"{which}{where} " + halt.failure.explanation()
+        if halt.failure.kind == FailureKind.NOT_FINITE:
+            message += self.plan.ways_past_a_failure()
         return SampleError(
             message,
             arm=name,

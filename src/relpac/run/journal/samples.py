@@ -29,7 +29,7 @@ from relpac.run.journal import access
 from relpac.run.journal.access import existing, holds_no_run
 from relpac.run.journal.identity import Identity, check_randomness
 from relpac.run.journal.rows import StoredRow, checked_rows, read_facts, read_rows, sample_of
-from relpac.run.metric_differences import ArmMetrics, KeptMetrics, assumed_by_limits
+from relpac.run.metric_differences import ArmMetrics, KeptMetrics, assumed_of_metrics
 from relpac.statistics import Mean, Statistic
 
 _KINDS = {kind.__name__: kind for kind in (*get_args(Assumption), *Statistic.__subclasses__())}
@@ -144,7 +144,7 @@ def differences_from(
 
 def metric_basis_of(plan: Plan) -> dict[str, Any]:
     """Return what `metrics_from` needs besides the rest of the summary, in plain JSON types."""
-    assumed = (assumed_by_limits(plan, arm) for arm in range(len(plan.names)))
+    assumed = (assumed_of_metrics(plan, arm) for arm in range(len(plan.names)))
     return {
         "lanes": plan.lanes,
         "assumptions": [{name: _written(each) for name, each in own.items()} for own in assumed],

@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 from relpac.assumptions import Moment, Normal, Spread, SubGaussian
 from relpac.errors import warn
 from relpac.messages import Message, with_topic
+from relpac.results.phrases import NO_DENOMINATOR
 from relpac.run.engine import Engine
 from relpac.run.monitors.checks import (
     Outages,
@@ -104,7 +105,7 @@ def _checks_for(engine: Engine) -> dict[str, Check]:
         if plan.asked is not None and plan.asked.limits:
             checks["no band"] = mean_on_a_limit
     if any(figure.has_assets for figure in plan.figures):
-        checks["denominator"] = zero_denominator
+        checks[NO_DENOMINATOR] = zero_denominator
         checks["hole"] = quantile_in_a_hole
         checks["far quantile"] = far_quantile
     if problem.paired and any(arm.vectorized for arm in plan.arms):

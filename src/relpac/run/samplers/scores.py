@@ -13,6 +13,7 @@ import attrs
 import numpy as np
 
 from relpac._support.arrays import Floats
+from relpac._support.quoting import listed
 from relpac.assumptions import LARGEST
 from relpac.run.cells.records import Failure, Metrics, Sample, not_finite, picked, stacked, workable
 
@@ -37,8 +38,9 @@ def read_sample(value: Any, wanted: Sequence[str], start: int, size: int | None 
     if wanted:
         reason = (
             f"returned {reprlib.repr(value)}, which has no metric {wanted[0]!r}. Return a mapping "
-            "of numbers, such as a dict, or name no metric."
+            "of numbers, such as a dict"
         )
+        reason += f", with {listed(wanted)}." if len(wanted) > 1 else ", or name no metric."
         return Sample.failed(Failure(reason, value, fatal=True), size or 1)
     values = np.atleast_1d(scores)
     if size is not None and (huge := np.isfinite(values) & ~workable(values)).any():
