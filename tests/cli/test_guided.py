@@ -38,6 +38,7 @@ def test_known_scores_are_matched_by_instance_and_not_run_again(invoke):
         (",old\na,0\nb,0\nc,0\nd,0\n", "--hints for 'old' is for other instances"),
         ("item,old\n1,0\n1,0\n3,0\n4,0\n", "has 2 rows for '1'"),
         ("old\n0\n1\n0\n1\n", "only one column"),
+        ("item,old\n1,easy\n2,hard\n", "is not a finite number. Correct it. Give a first column"),
     ],
 )
 def test_a_table_that_does_not_fit_is_refused(invoke, table, complaint):

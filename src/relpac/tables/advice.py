@@ -1,35 +1,41 @@
 """Advice that is tried before it is given: the remedies of a refusal, and the rows to add."""
 
 import math
+import re
 from collections import Counter
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
+from relpac._support.quoting import quoted
 from relpac.assumptions import Normal
 from relpac.errors import RelpacError
 from relpac.messages import Message, message_of
 from relpac.results.records import Selection
+from relpac.tables.files.table import Table
 from relpac.tables.notices import Remedy, TableError, note, unheard
 from relpac.tables.scores.units import Scores
 
 _MOST_OFFERED, _MOST_TRIED = 4, 12
 # The search for the least number of scores ends here.
 _MOST_SCORES = 30
+_LIST_OF_SCORES = re.compile(r"\[(?:-?\d[\d.e+-]*|true|false),", re.IGNORECASE)
 
 
-def checked(error: TableError, attempt: Callable[[Remedy], None]) -> TableError:
-    """Return `error` with just the remedies for which `attempt` raises nothing.
+def checked(
+    error: TableError, attempt: Callable[[Remedy], None], long_shots: Sequence[Remedy] = ()
+) -> TableError:
+    """Return `error` with just those remedies, or `long_shots`, for which `attempt` raises nothing.
 
     A remedy that meets a second doubt is followed by that doubt's remedies. The first remedy is the
     likeliest, so if it leads nowhere, the message tells what stood in its way.
     """
     working: list[Remedy] = []
     obstacles: list[str] = []
-    first_works = False
-    waiting = list(error.remedies)
+    first_works = not error.remedies
+    waiting = [*error.remedies, *long_shots]
     for _ in range(_MOST_TRIED):
         if not waiting or len(working) == _MOST_OFFERED:
             break
@@ -38,7 +44,7 @@ def checked(error: TableError, attempt: Callable[[Remedy], None]) -> TableError:
             with unheard():
                 attempt(remedy)
             working.append(remedy)
-            first_works |= remedy.condition.startswith(error.remedies[0].condition)
+            first_works = first_works or remedy.condition.startswith(error.remedies[0].condition)
         except RelpacError as obstacle:
             further = obstacle.remedies if isinstance(obstacle, TableError) else ()
             # A remedy that only finds the table leaves every doubt about it still to come.
@@ -50,6 +56,17 @@ def checked(error: TableError, attempt: Callable[[Remedy], None]) -> TableError:
                 )
     said = [message_of(error), *([] if first_works else obstacles[:1])]
     return TableError(Message("\n").join(said), *working)
+
+
+def lists_in(tables: Sequence[Table]) -> list[Remedy]:
+    """Return a remedy for each column whose cells are lists of numbers, which reads those."""
+    return [
+        Remedy(f"If {quoted(name)} lists the scores", records=name)
+        for table in tables[:1]
+        if len(table) and table.rows.schema is None
+        for name, cell in zip(table.names, table.row(0), strict=False)
+        if _LIST_OF_SCORES.match(cell)
+    ]
 
 
 def check_runs(scores: Scores) -> None:

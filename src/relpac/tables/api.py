@@ -112,8 +112,9 @@ def judge(
     ]
     own_tables = frames.tables_of_candidates(table)
     unnamed = score is None and not by_row and not any(map(_several, named.values()))
-    if unnamed and (labelled := frames.labelled_scores(table, paired=paired)):
-        own_tables, score = labelled, "score"
+    by_levels = statistic is None  # its weights would have an entry for each row of a Series
+    if unnamed and (labelled := frames.labelled_scores(table, paired=paired, by_levels=by_levels)):
+        own_tables, score = labelled, [*next(iter(labelled.values()))][-1]
         named["pair_by"] = 1 if paired else None
     if (arm is not None or own_tables) and has_only_limits(want) and None not in limits:
         score = None  # no score is raced
@@ -136,6 +137,10 @@ def judge(
         only_limits=has_only_limits(want) or (bool(tolerances) and score in (None, *tolerances)),
     )
     columns = [] if own_tables or frames.is_path(table) else frames.columns_of(table, wanted)
+    if not (form.is_long or form.by_row):
+        index, present = frames.numeric_labels(table), [name for name, _ in columns]
+        columns += [(name, each) for name, each in index if not (name in present or each.is_unique)]
+        form.index = [frames.as_name(name) for name, _ in index]
     if isinstance(slices, tuple):
         if not columns or any(len(values) != len(slices) for _, values in columns):
             raise TableError(

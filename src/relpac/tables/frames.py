@@ -16,6 +16,7 @@ from relpac.tables.notices import TableError, add_caveat
 from relpac.tables.scores.form import Form
 
 Columns = list[tuple[Hashable, Any]]
+_NUMERIC = "iufM"
 
 
 def is_path(table: Any) -> bool:
@@ -39,19 +40,26 @@ def tables_of_candidates(table: Any) -> Mapping[Hashable, Any]:
     return table
 
 
-def labelled_scores(table: Any, *, paired: bool) -> dict[Hashable, dict[str, Any]]:
+def labelled_scores(table: Any, *, paired: bool, by_levels: bool) -> dict[Hashable, dict[str, Any]]:
     """Return a table for each pandas Series in a mapping, if the labels say more than the order.
 
-    The first column of each is the one that pairs them.
+    The first column of each is the one that pairs them, and the last holds the scores. Frames of
+    one and the same column count as Series. With `by_levels`, each level of a MultiIndex is a
+    column too, since it may mark repeats.
     """
     if not isinstance(table, Mapping):
         return {}
+    are_narrow = all(hasattr(each, "iloc") and each.shape[1:] == (1,) for each in table.values())
+    if are_narrow and len({each.columns[0] for each in table.values()}) == 1:
+        table = {name: each.iloc[:, 0] for name, each in table.items()}
     indexes = [each.index for each in table.values() if hasattr(each, "iloc") and each.ndim == 1]
     if len(indexes) < 2 or all(np.array_equal(each, np.arange(len(each))) for each in indexes):
         return {}
     first, *others = indexes
     alike = all(first.equals(each) for each in others)
-    if alike and first.is_unique:
+    padded = any(getattr(each, "hasnans", False) for each in table.values())
+    has_levels = by_levels and first.nlevels > 1 and not padded
+    if alike and first.is_unique and not has_levels:
         return {}
     # Parts of one long frame keep the numbers of its rows, which pair nothing.
     apart = not any(first.isin(each).any() for each in others)
@@ -64,11 +72,38 @@ def labelled_scores(table: Any, *, paired: bool) -> dict[Hashable, dict[str, Any
                 "by. Make each a Series, or put all in one order and pass their values."
             )
         return {}
+    titles = {each.name for each in table.values()}
+    title = titles.pop() if len(titles) == 1 else None
+    if not isinstance(title, str) or folded(title) in ("", "label", "position", *first.names):
+        title = "score"
     return {
         name: ({"position": np.arange(len(each))} if alike else {})
-        | {"label": each.index, "score": each.array}
+        | {"label": each.index}
+        | ({as_name(level): labels for level, labels in _levels(each)} if has_levels else {})
+        | {title: each.array}
         for name, each in table.items()
     }
+
+
+def _levels(table: Any) -> Columns:
+    """Return the name and the labels of each level of a pandas index."""
+    levels = map(table.index.get_level_values, range(table.index.nlevels))
+    return [
+        (f"index {at}" if level.name is None else level.name, level)
+        for at, level in enumerate(levels)
+    ]
+
+
+def numeric_labels(table: Any) -> Columns:
+    """Return the levels of a frame's index that hold numbers, and that have a name or repeat."""
+    if not (hasattr(table, "iloc") and hasattr(table, "columns")):
+        return []
+    return [
+        (name, level)
+        for name, level in _levels(table)
+        if level.dtype.kind in _NUMERIC and name not in table.columns
+        if level.name is not None or not level.is_unique
+    ]
 
 
 def as_name(value: object) -> str:
@@ -119,7 +154,7 @@ def columns_of(table: Any, wanted: Collection[Hashable]) -> list[tuple[Hashable,
             ("" if level.name is None else level.name, level)
             for level in levels
             if level.name not in table.columns
-            and (level.dtype.kind not in "iufM" or (long and level.name is not None))
+            and (level.dtype.kind not in _NUMERIC or (long and level.name is not None))
         ]
         return [*index, *((name, column.array) for name, column in table.items())]
     if hasattr(table, "column_names") and hasattr(table, "columns"):  # Arrow

@@ -32,6 +32,8 @@ DISPERSION = _anywhere(
     r"sd|std|stdev|stddev|stderr|standard error|se|sem|var|variance|deviation|iqr|ci\d*"
 )
 ERROR_OF_A_MEAN = re.compile("standard error|std ?err(?:or)?")
+#: A spread if it stands beside the figure that it is of, and otherwise a score.
+MARGIN = re.compile(r"(?:.* )?(?:err|error|margin)")
 LEAST, MOST = _anywhere("min|minimum"), _anywhere("max|maximum")
 LOW = _anywhere(r"min|minimum|low|lower|lo|[pq]\d\d")
 HIGH = _anywhere(r"max|maximum|high|upper|hi|[pq]\d\d")
@@ -48,13 +50,21 @@ INSTANCE = re.compile(
     r"(?:test )?(?:instance|task|problem|question|item|example|case|dataset|prompt|query|scenario)"
     r"(?: id| name)?"
 )
+#: What tells problems apart, and may rise with their difficulty.
+PROBLEM = re.compile(rf"n|(?:.* )?size|{INSTANCE.pattern}|(?:.* )?(?:id|seed)")
 #: What a curve is drawn along, and how many calls a row may be the total of.
 AXIS = re.compile(
     r"(?:.* )?(?:(?:time ?)?step|epoch|iteration|iter|generation|checkpoint|episode|update)s?|t"
 )
+_CALLS = "iteration|iter|call|loop|op|operation|invocation|rep|repetition|eval|request"
 COUNT = re.compile(
-    r"(?:n |num |number of )?(?:iteration|iter|call|loop|op|operation|invocation|rep|repetition)s"
-    r"|(?:iteration|iter|call|loop|op|operation|invocation) count|batch(?: size)?|count|n"
+    rf"(?:(?:n|nb|num|number of|inner|total) )?(?:{_CALLS})s|(?:{_CALLS}) count"
+    r"|batch(?: size)?|count|number|n"
+)
+#: A column that says whether a run failed.
+FAULT = re.compile(
+    rf"{STATUS.pattern}|(?:exit|return) ?code|rc|error(?: occurred| message)?|exception|failed"
+    r"|skipped|timed out"
 )
 #: What a column of statuses or errors holds for a run that went well.
 NO_FAULT = re.compile(r"|0|false|true|none|null|ok|success|completed?|finished")
@@ -63,16 +73,21 @@ PARAMETER = re.compile(
     r"(?:h|hyper)?param(?:eter)?s? .+|(?:config )?(?:learning rate|batch size|weight decay"
     r"|max depth|(?:n|num) (?:estimators|layers|epochs|threads|neighbors)|epochs|hidden size)"
 )
+#: Settings that may also name candidates, so that only one which never varies is suspect.
+SETTING = _anywhere("temperature|temp|top [pk]|do sample|max tokens|threads|workers?|version")
 METRIC = re.compile(
     r"score|value|result|accuracy|acc|loss|error|f1|precision|recall|auc|rmse|mse|mae|r2|bleu|reward"
     r"|cost|time|seconds|runtime|duration|latency|throughput|memory|tokens"
 )
 OUTCOME = re.compile(r"score .+|(?:.* )?(?:correct|success|passed|solved|resolved|exact match)")
-#: A metric of which less is better, with any unit after it. scikit-learn negates its losses.
+_TIME_UNITS = "ms|ns|secs?|seconds|millis|micros|nanos"
+#: A metric of which less is better, or a unit of time. What follows "per" does not count, and
+#: scikit-learn negates its losses.
 COST = re.compile(
-    r"(?!.*\b(?:neg|negative|per)\b)(?:.* )?"
-    r"(?:loss|logloss|error|rmse|mse|mae|cost|time|runtime|duration|elapsed|latency|memory)"
-    r"(?: (?:s|ms|us|ns|secs?|seconds|nanos|usd|[kmg]b|bytes))?"
+    r"(?:(?!(?:neg|negative|per) )\w+ )*"
+    r"(?:loss|logloss|error|rmse|mse|mae|wer|perplexity|regret|failed|cost|time|runtime|duration"
+    rf"|elapsed|latency|memory|{_TIME_UNITS})"
+    r"(?: (?:s|us|usd|[kmg]b|bytes|rate|taken|op))?(?: per .+)?"
 )
 FOLD = _anywhere(r"(?:fold|split|cv) ?\d+")
 _NUMBERED_DRAW = re.compile(rf"(?:.* )?(?:{_THINGS}|r|q)s? ?\d+(?: .*)?|\d+")
@@ -81,6 +96,7 @@ _NUMBERED_DRAW = re.compile(rf"(?:.* )?(?:{_THINGS}|r|q)s? ?\d+(?: .*)?|\d+")
 def words(name: str) -> str:
     """Return a name as lower-case words, so that run_id and "Run Id." are both "run id"."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    spaced = re.sub(rf"/(?=(?:{_TIME_UNITS})\b)", " per ", spaced)
     return " ".join(re.findall(r"[^\W_]+|#", spaced.lower()))
 
 
@@ -92,6 +108,11 @@ def says(kind: re.Pattern[str], name: str) -> bool:
 def is_id_name(name: str) -> bool:
     """Return whether a column of this name usually labels the rows."""
     return says(ID, name)
+
+
+def is_quality(name: str) -> bool:
+    """Return whether a score is named as a measure of quality is, such as val_accuracy."""
+    return says(OUTCOME, name) or says(MEASURE, words(name).rpartition(" ")[2])
 
 
 def series(names: Sequence[str]) -> list[list[str]]:

@@ -95,9 +95,9 @@ def judge_table(
                 tables += read({})
                 scores, form = _scores_in(tables, form, assume)
                 add_caveat(form.doubt_of_direction(minimize))
-                form.tell_direction(minimize)
+                form.tell_direction(minimize, scores.titles)
             except TableError as error:
-                raise advice.checked(error, attempt) from None
+                raise advice.checked(error, attempt, advice.lists_in(tables)) from None
             tables.clear()  # their text is let go before the judging
         result = verdict(scores, form, caveats)
     unproved = result._assumption.normal and not result.certified

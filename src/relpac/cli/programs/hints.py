@@ -10,10 +10,12 @@ from relpac._support.quoting import quoted
 from relpac.cli.messages import InputError
 from relpac.cli.programs.candidates import Candidates
 from relpac.cli.programs.parameters import Instance
+from relpac.messages import message_of, without_cures
 from relpac.protocol import Method
 from relpac.run import by_position, is_guided
 from relpac.tables.files.formats import read_table
 from relpac.tables.files.table import FileLayout
+from relpac.tables.notices import TableError
 from relpac.tables.scores.numbers import read_numbers
 
 _SHAPE = "Give a first column that names the instances, and a column of scores for each candidate."
@@ -58,8 +60,12 @@ def _columns(path: str, layout: FileLayout) -> dict[str, dict[str, float]]:
     label, count = Counter(labels).most_common(1)[0]
     if count > 1:
         raise InputError(f"{table.rows.source} has {count:,} rows for {quoted(label)}. {_SHAPE}")
+    try:
+        numbers = read_numbers(table, range(1, len(table.names)))
+    except TableError as error:  # its cures are flags of relpac table
+        raise InputError(f"{without_cures(message_of(error))} {_SHAPE}") from None
     columns = {}
-    for at, scores in read_numbers(table, range(1, len(table.names))).items():
+    for at, scores in numbers.items():
         if (title := table.names[at]) in columns:
             raise table.named_twice(table.names.index(title, 1), at)
         columns[title] = dict(zip(labels, scores.tolist(), strict=True))

@@ -28,7 +28,7 @@ def check_curves(stack: Stack, series: Sequence[Series], columns: Sequence[int])
     """Refuse or doubt scores that follow one of `columns`, or else their own order.
 
     A table may merely be sorted, so it is refused only if the column is a scale of its own, and no
-    bare numbering.
+    bare numbering, id or size of a problem.
     """
     if not series:
         return
@@ -50,7 +50,8 @@ def check_curves(stack: Stack, series: Sequence[Series], columns: Sequence[int])
         errors = _STANDARD_ERRORS_IF_NAMED if named else _STANDARD_ERRORS
         strengths = [_strength(curve, errors) for curve in curves]
         said = f"{stack.place(None, at)}: the scores follow this column. " + _CURE
-        if scale and min(strengths) >= _PLAIN:
+        names_problems = not named and hints.says(hints.PROBLEM, stack.top.names[at])
+        if scale and not names_problems and min(strengths) >= _PLAIN:
             raise TableError(said)
         if _most_follow(strengths):
             add_caveat(said)
@@ -58,13 +59,17 @@ def check_curves(stack: Stack, series: Sequence[Series], columns: Sequence[int])
     # Repeats that stand together are alike too, and have a sign of their own.
     if any(_has_blocks(stack.labels([at]).codes[series[0].rows]) for at in columns):
         return
-    curves = [each.values for each in series]
+    check_order(stack.source, [each.values for each in series], "row")
+
+
+def check_order(source: str, curves: Sequence[Floats], unit: str) -> None:
+    """Add a caveat if most candidates' scores follow their order. Each is in one `unit`."""
     if not _only_sorted(curves, scale=False) and _most_follow(
         [_strength(curve, _STANDARD_ERRORS) for curve in curves]
     ):
         add_caveat(
-            f"{stack.source}: each score is like the one above it. That does no harm if the rows "
-            "were merely sorted. " + _CURE
+            f"{source}: each score is like the one {'above' if unit == 'row' else 'before'} it. "
+            f"That does no harm if the {unit}s were merely sorted. " + _CURE
         )
 
 

@@ -42,6 +42,8 @@ class Form:
     by_row: bool = False
     ignore: Sequence[str] = ()
     keep: Sequence[str] = ()
+    #: The levels of a wide frame's index. They may mark repeats, and are raced only if kept.
+    index: Sequence[str] = ()
     skip_missing: bool = False
     #: Conditions on the rows, each as COLUMN=VALUE or COLUMN!=VALUE.
     where: Sequence[str] = ()
@@ -203,16 +205,17 @@ class Form:
             name=quoted(self.score or ""),
         )
 
-    def tell_direction(self, minimize: bool) -> None:
-        """Tell if a plain table's scores are maximised, though they are named as a cost is.
+    def tell_direction(self, minimize: bool, titles: Sequence[str]) -> None:
+        """Tell if a plain table's scores are maximised, though all their `titles` name a cost.
 
         A gate's verdict does not say which way is better, so there this is a caveat.
         """
-        if not (minimize or self.only_limits or self.known) and says(COST, self.score or ""):
+        are_costs = titles and all(says(COST, title) for title in titles)
+        if are_costs and not (minimize or self.only_limits or self.known):
             (add_caveat if self.is_gate else note)(
                 Message(
                     "A higher {name} counts as better. If it is a cost, add `minimize=True`.",
-                    name=quoted(self.score or ""),
+                    name=quoted(titles[0]),
                 )
             )
 

@@ -16,7 +16,7 @@ from relpac.messages import Message
 from relpac.names import Params
 from relpac.tables.files.notation import folded, tidy
 from relpac.tables.files.table import Table
-from relpac.tables.hints import PARAMETER, says
+from relpac.tables.hints import PARAMETER, is_quality, says
 from relpac.tables.notices import TableError, add_caveat, note
 from relpac.tables.scores import curves, draws, figures, meaning, pairing, repeats, unlike
 from relpac.tables.scores.form import Form, refuse_or_skip
@@ -24,7 +24,7 @@ from relpac.tables.scores.numbering import SHORT
 from relpac.tables.scores.numbers import empty_cell, label_codes
 from relpac.tables.scores.runs import with_row_means
 from relpac.tables.scores.stack import Stack
-from relpac.tables.scores.summaries import summary_rows, without_footer
+from relpac.tables.scores.summaries import doubt_summaries_by_name, summary_rows, without_footer
 from relpac.tables.scores.units import (
     RowsOf,
     Scores,
@@ -76,6 +76,7 @@ def long_scores(tables: Sequence[Table], form: Form, assume: Assumption | None) 
     if form.candidates or cluster_at or (key_at and _repeat(stack, rows, [*slice_at, *key_at])):
         unlike.check_one_metric(stack, rows, [at for at in labels if at not in key_at])
     unlike.check_finished(stack, labels)
+    doubt_summaries_by_name(stack, rows)
     if guessing:
         rows = _without_summaries(stack, rows, columns, labels)
     figures.check_column(stack, score_at[0], columns[0], assume)
@@ -92,7 +93,9 @@ def long_scores(tables: Sequence[Table], form: Form, assume: Assumption | None) 
     keys = [*slice_at, *key_at] if key_at else []
     mixed = unlike.mixed_quantities(stack, labels)
     labels = [at for at in labels if at not in mixed]
-    unlike.check_batches(stack, present, columns[0], labels)
+    are_shares = is_quality(stack.top.names[score_at[0]]) and not np.any(columns[0] > 1)
+    if not are_shares:
+        unlike.check_batches(stack, present, columns[0], labels)
     if not cluster_at:
         units = _single_rows(stack, form, rows, absent, keys)
         if guessing:
@@ -106,11 +109,12 @@ def long_scores(tables: Sequence[Table], form: Form, assume: Assumption | None) 
     return Scores(
         columns=found[0],
         paired=units.paired,
+        titles=[table.names[at] for table, at in stack.parts(score_at[0])],
         clusters=stack.named(cluster_at),
         metrics=dict(zip(form.score_columns, found, strict=True)) if form.limited else None,
         prices={} if form.price_by is None else _prices(stack, rows, form.price_by),
         slices=labels_of_draws(stack, units, slice_at) if slice_at else None,
-        doubt_of_lowest=unlike.failed_zeros(stack, present, columns[0], labels),
+        doubt_of_lowest=unlike.failed_runs(stack, present, columns[0], labels),
         entries=figures.entries_of_draws(stack, form, units),
     )
 
@@ -169,6 +173,7 @@ def _guessed_clusters(
     shared = None
     if not units.paired:
         shared = unlike.check_items(stack, form, units.rows, columns[0], labels)
+        unlike.check_items_of_two_labels(stack, form, units.rows, columns[0], labels)
     tested = differences(score) if units.paired and form.compares_means else score
     tested = [*tested, *itertools.chain(*limited)]
     clusters = repeats.found_clusters(stack, rows, tested, labels, keys=key_at)

@@ -188,13 +188,19 @@ def _is_regular(values: Floats) -> bool:
     return bool(cycles or (counts.size > 2 and counts.min() == counts.max() > 1))
 
 
+def _is_planned(values: Floats) -> bool:
+    """Return whether a few values come again by a plan, as settings do and scores do not."""
+    counts = np.unique(values, return_counts=True)[1]
+    return 2 * counts.size <= values.size and (_is_regular(values) or not np.ptp(counts))
+
+
 def likely_scores(table: Table, labels: Collection[int]) -> list[int]:
     """Return the columns, other than `labels`, that hold numbers and no ids, likeliest first."""
     top, ranks = table.head(_ROWS_COMPARED), {}
     for at, name in enumerate(table.names):
         values = rough_numbers(cells := top.column(at))
         if at not in labels and (are_verdicts(cells) or are_grades(cells)):
-            ranks[at] = len(set(cells)) == 1, False, _name_rank(name), True
+            ranks[at] = len(set(cells)) == 1, False, _name_rank(name), False, True
         if at in labels or 2 * values.size <= sum(not is_missing(cell) for cell in cells):
             continue
         whole = _are_whole(values)
@@ -204,7 +210,8 @@ def likely_scores(table: Table, labels: Collection[int]) -> list[int]:
             continue
         if whole and says(hints.COUNT, name) and _rises_evenly(values):  # the sizes of batches
             continue
-        ranks[at] = not np.ptp(values), not _could_be_draw(name), _name_rank(name), whole
+        planned = _is_planned(values)
+        ranks[at] = not np.ptp(values), not _could_be_draw(name), _name_rank(name), planned, whole
     return sorted(ranks, key=ranks.__getitem__)
 
 
@@ -221,12 +228,13 @@ def _rises_evenly(values: Floats) -> bool:
 
 
 def offers_of_scores(
-    table: Table, columns: Sequence[int], arms: Sequence[int] = ()
+    table: Table, columns: Sequence[int], arms: Sequence[int] = (), condition: str = ""
 ) -> list[Remedy]:
     """Return a remedy for each of the first few `columns`, which races it."""
     return [
         Remedy(
-            f"If {table.label(at)} holds the scores{', and less is better' * is_cost}",
+            (condition or f"If {table.label(at)} holds the scores")
+            + ", and less is better" * is_cost,
             minimize=is_cost,
             arm=[*map(table.handle, arms)],
             score=table.handle(at),
@@ -250,6 +258,7 @@ def check_candidates(
         _scales(table, top, unsure),
         _ranges(table, top, unsure),
         _whole_numbers(table, top, unsure),
+        _constants(table, top, unsure),
     ]
     if found := next(filter(None, signs), None):
         add_caveat(
@@ -258,14 +267,20 @@ def check_candidates(
 
 
 def refuse_metrics(table: Table, columns: Mapping[int, Floats], kept: Collection[int]) -> None:
-    """Refuse columns that are different metrics, by their names and by their sizes too."""
+    """Refuse columns that are different metrics, by name and by size, beside a column of settings.
+
+    Names and sizes alone prove nothing: the candidate min_time may be far ahead of min_cost.
+    """
     top = {at: values[:_ROWS_COMPARED] for at, values in columns.items()}
     accused = [at for at in columns if at not in kept and _metric_words([table.names[at]])]
     kinds = _metric_words([table.names[at] for at in accused])
     if len(kinds) < 2 or not _scales(table, {at: top[at] for at in accused}, accused):
         return
-    settings = [at for at in columns if at not in accused and names_again(table, at)]
-    scores = [at for at in likely_scores(table, settings) if at in accused] if settings else []
+    others = (at for at in columns if at not in accused and at not in kept)
+    settings = [at for at in others if names_again(table, at) and _is_planned(top[at])]
+    if not settings:
+        return
+    scores = [at for at in likely_scores(table, settings) if at in accused]
     raise TableError(
         f"{table.place(None)}: {_named(table, accused)} are different metrics, and not candidates. "
         + Message("Give `arm=` the column that names the candidates, and `score=` one of these."),
@@ -364,11 +379,13 @@ def _statistics(table: Table, top: Mapping[int, Floats], unsure: list[int]) -> s
         for kind in (hints.CENTRE, hints.DISPERSION, hints.LEAST, hints.MOST)
     )
     spelt = {at: set(words(table.names[at]).split()) for at in top}
+    margins = [at for at in unsure if says(hints.MARGIN, table.names[at]) and at not in centres]
     pairs = [
         (centre, spread)
-        for spread in spreads
+        for spread in [*spreads, *margins[:_MOST_COMPARED]]
         for centre in top
         if centre != spread and (centre in centres or spelt[centre] < spelt[spread])
+        if spread in spreads or centre in centres or says(hints.METRIC, table.names[centre])
     ]
     plain = any(
         not np.any(top[spread] < 0) and not _like_scale(top[centre], top[spread], _APART)
@@ -385,17 +402,20 @@ def _statistics(table: Table, top: Mapping[int, Floats], unsure: list[int]) -> s
     )
     accused = sorted({*centres, *spreads, *least, *most})
     if plain:
+        accused = sorted({*accused, *(spread for _, spread in pairs)})
         raise TableError(
             f"{table.place(None)}: the columns hold statistics ({_named(table, accused)}). These "
             "are summaries, not runs. Give a table with the score of every run.",
             _keep(table, accused),
         )
-    return f"The names {_named(table, accused)} suggest statistics." if pairs else None
+    doubtful = any(spread in spreads for _, spread in pairs)
+    return f"The names {_named(table, accused)} suggest statistics." if doubtful else None
 
 
 def _subject(spelt: set[str]) -> set[str]:
     """Return what a statistic is of: "loss", for mean_loss and for loss_sd."""
-    return {word for word in spelt if not _is_summarised([word])} - {"dev", "err", "standard"}
+    spare = {"dev", "err", "error", "margin", "standard"}
+    return {word for word in spelt if not _is_summarised([word])} - spare
 
 
 def _ranges(table: Table, top: Mapping[int, Floats], unsure: list[int]) -> str | None:
@@ -422,6 +442,15 @@ def _whole_numbers(table: Table, top: Mapping[int, Floats], unsure: list[int]) -
         return (
             f"Beside fractions, the whole numbers of {_named(table, whole)} may be ids or settings."
         )
+    return None
+
+
+def _constants(table: Table, top: Mapping[int, Floats], unsure: list[int]) -> str | None:
+    """Return a caveat for columns that never vary, if they outnumber the rest or are so named."""
+    fixed = [at for at in unsure if top[at].size >= _ROWS_TO_TELL and np.all(top[at] == top[at][0])]
+    named = any(says(hints.SETTING, table.names[at]) for at in fixed)
+    if named or len(top) - 1 == len(fixed) > 1:
+        return f"The values of {_named(table, fixed)} never vary, so they may be settings."
     return None
 
 
@@ -458,10 +487,11 @@ def _parameters(
     raise TableError(
         f"{table.place(None)}: the columns hold parameters ({_named(table, accused)}), which are "
         "not candidates.",
-        Remedy(
+        *offers_of_scores(
+            table,
+            [others[0] if score is None else score],
+            sorted(every),
             "If each setting is a candidate, with a row for each of its runs",
-            arm=[*map(table.handle, sorted(every))],
-            score=table.handle(others[0] if score is None else score),
         ),
         _keep(table, accused),
     )

@@ -33,10 +33,13 @@ _HUNDREDS = re.compile(r"[-+]?[1-9]\d\d")
 _VERDICTS = {
     **dict.fromkeys(("pass", "passed", "yes", "correct", "success", "solved"), 1.0),
     **dict.fromkeys(("fail", "failed", "no", "incorrect", "wrong", "failure", "unsolved"), 0.0),
+    **dict.fromkeys("✓✔✅", 1.0),
+    **dict.fromkeys("✗✘❌", 0.0),
 }
 # Inspect's grades: correct, partly correct, incorrect, and no answer.
 _GRADES = {"C": 1.0, "P": 0.5, "I": 0.0, "N": 0.0}
 
+_FIRST_FEW = 100
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 _Columns = dict[int, TextColumn]
 
@@ -72,6 +75,12 @@ def read_numbers(table: Table, positions: Iterable[int]) -> dict[int, Floats]:
             values /= 100
         numbers[at] = values
     return numbers
+
+
+def are_mostly_verdicts(cells: TextColumn) -> bool:
+    """Return whether most of the first scores are words such as PASS or FAIL."""
+    filled = list(itertools.islice(itertools.filterfalse(is_missing, cells), _FIRST_FEW))
+    return 2 * sum(cell.lower() in _VERDICTS for cell in filled) > len(filled)
 
 
 def are_verdicts(cells: TextColumn) -> bool:
@@ -204,6 +213,12 @@ def _in_percent(table: Table, columns: _Columns) -> bool:
 
 def _convert(table: Table, at: int, cells: TextColumn, decimal: str) -> Floats:
     """Return cells that are not all plain as numbers. Refuse the first that is no number."""
+    if are_mostly_verdicts(cells) and not any(map(is_number, cells)):
+        word = next(cell for cell in cells if not (cell.lower() in _VERDICTS or is_missing(cell)))
+        raise TableError(
+            f"{table.place(cells.index(word), at)}: {quoted(word)} is neither a pass nor a fail. "
+            "Write it as one of those, or leave the cell empty."
+        )
     parts = []
     for piece in cells.pieces():
         part = piece.split("\0")

@@ -6,6 +6,7 @@ counts of its labels then tell repeats, which are planned, from outcomes and fro
 
 import itertools
 import math
+import re
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
@@ -21,9 +22,12 @@ from relpac.tables.scores.units import RowsOf, Series
 
 # A column matters if it multiplies a mean's variance by this much, and chance cannot explain that.
 _LEAST_EFFECT, _STANDARD_ERRORS = 1.4, 3.5
+# Many labels that each have equally few rows look like repeats already, so less evidence will do.
+_STANDARD_ERRORS_IF_EVEN = 2.2
 # Fewer labels than the first may be fixed strata, and fewer than the second broad categories.
 _SEVERAL, _MANY = 10, 20
-_MOST_COMBINED = 6
+_MOST_COMBINED, _MOST_IDS = 6, 100_000
+_NUMBERED = re.compile(r"[-_/:# ][A-Za-z_ -]{0,12}\d+$")
 
 
 class _Grouping(NamedTuple):
@@ -64,6 +68,7 @@ def found_clusters(
         groupings = [each for each in groupings if each.planned and _is_suspect(each, False)]
     groupings.sort(key=lambda each: (not each.planned, -each.n_labels))
     if not groupings:
+        _doubt_numbered_ids(stack, rows, series, columns)
         return []
     finest, *others = groupings
     evident = finest.planned and not finest.broad and finest.n_labels >= _SEVERAL
@@ -98,6 +103,27 @@ def _mattering_pairs(
             if is_finer and _matters(codes, series):
                 found.append(list(pair))
     return found
+
+
+def _doubt_numbered_ids(
+    stack: Stack, rows: RowsOf, series: Sequence[Series], columns: Sequence[int]
+) -> None:
+    """Add a caveat if ids such as q7_0 and q7_1 name the repeats of one item, which are alike."""
+    for at in columns if len(stack) <= _MOST_IDS else ():
+        if not _NUMBERED.search(stack.cell(0, at)) or not is_key(stack.labels([at]), rows):
+            continue
+        stems = [_NUMBERED.sub("", text) for text in stack.texts([at])]
+        _, items, counts = np.unique(
+            np.array(stems, object), return_inverse=True, return_counts=True
+        )
+        planned = not np.ptp(counts) and counts.size >= max(_SEVERAL, counts[0])
+        if planned and _matters(items[stack.labels([at]).codes], series):
+            add_caveat(
+                f"{stack.place(None, at)}: rows whose ids differ only in their last number are "
+                "alike, as repeats are, so the claim may be too strong. Give the item a column of "
+                + Message("its own, and name it in `cluster_by=`.")
+            )
+            return
 
 
 def _is_suspect(grouping: _Grouping, ignored: bool) -> bool:
@@ -157,7 +183,9 @@ def _are_alike(codes: Ints, values: Floats) -> bool:
     # The sum is roughly chi-squared, whose cube root is normal (Wilson and Hilferty, 1931).
     freedom = max(min(n_groups, (sizes @ (sizes - 1)) / sizes.max() ** 2) - 1, 1)
     ratio, variance = 1 + products / spread * math.sqrt(2 / freedom), 2 / (9 * freedom)
-    return bool((ratio ** (1 / 3) - 1 + variance) / math.sqrt(variance) > _STANDARD_ERRORS)
+    is_even = n_groups >= max(_MANY, sizes.max()) and n_groups * sizes.max() == codes.size
+    standard_errors = _STANDARD_ERRORS_IF_EVEN if is_even else _STANDARD_ERRORS
+    return bool((ratio ** (1 / 3) - 1 + variance) / math.sqrt(variance) > standard_errors)
 
 
 def _grouping(stack: Stack, rows: RowsOf, by: list[int], columns: Sequence[int]) -> _Grouping:

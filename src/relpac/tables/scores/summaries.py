@@ -17,7 +17,7 @@ from relpac.tables.hints import is_id_name
 from relpac.tables.notices import BY_HAND, TableError, add_caveat, note
 from relpac.tables.scores.numbers import rough_numbers
 from relpac.tables.scores.stack import Stack
-from relpac.tables.scores.units import Series
+from relpac.tables.scores.units import RowsOf, Series
 
 _LABEL = re.compile(
     r"(?:grand |sub|overall |row |column )?"
@@ -30,6 +30,7 @@ _LABEL = re.compile(
 _TOTAL = re.compile(r"(?:grand |sub)?totals?:?|summe|gesamt|somme", re.IGNORECASE)
 _MEAN = re.compile(r"(?:mean|average|avg|mittelwert|moyenne|media|promedio)\b.*", re.IGNORECASE)
 _OVERALL = re.compile(r"all|aggregate|summary|geo(?:metric)? ?mean", re.IGNORECASE)
+_SUFFIXED = re.compile(r"(.*[^ _/:(-])[ _/:(-]+([A-Za-z]+)\)?")
 _ROWS_SEARCHED = 10_000
 # Among more rows than this, a few summaries are not looked for.
 _MOST_ROWS = 200_000
@@ -238,6 +239,19 @@ def _doubt_word(stack: Stack, at: int, series: Sequence[Series], marked: Bools) 
             f"{stack.place(row)}: {quoted(stack.cell(row, at))} is read as data. If the row is a "
             "summary, remove it."
         )
+
+
+def doubt_summaries_by_name(stack: Stack, rows: RowsOf) -> None:
+    """Add a caveat for a candidate of one row that is named as another's summary, as a_mean is."""
+    names = set(map(str, rows))
+    for name, own in rows.items():
+        parts = _SUFFIXED.fullmatch(str(name)) if own.size == 1 else None
+        if parts and parts[1] in names and _LABEL.fullmatch(parts[2]):
+            add_caveat(
+                f"{stack.place(int(own[0]))}: {quoted(str(name))} is raced as a candidate. If it "
+                f"sums up {quoted(parts[1])}, remove it and the like."
+            )
+            return
 
 
 def summary_columns(names: Mapping[int, str], columns: Mapping[int, Floats]) -> list[int]:

@@ -32,7 +32,7 @@ class Series(NamedTuple):
     values: Floats
 
 
-def searched(rows: Iterable[tuple[_Name, Ints]]) -> dict[_Name, Ints]:
+def searched(rows: Iterable[tuple[_Name, NDArray[Any]]]) -> dict[_Name, NDArray[Any]]:
     """Return the first few candidates that have rows, which stand for all in a search for signs."""
     filled = ((name, own) for name, own in rows if own.size)
     return dict(itertools.islice(filled, _MOST_SEARCHED))
@@ -62,6 +62,8 @@ class Scores:
     columns: Mapping[Hashable, Floats]
     #: The candidates' draws belong together, in order.
     paired: bool
+    #: The names of the columns that the scores are from, if they could name a metric.
+    titles: Sequence[str] = ()
     #: What a sentence calls the columns whose clusters were averaged, or "".
     clusters: str = ""
     #: In the long form with limits, the score and each limited column, under the names given.

@@ -7,12 +7,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from relpac._support.arrays import Floats, Ints
+from relpac._support.arrays import Bools, Floats
 from relpac._support.quoting import listed, quoted
 from relpac.messages import Message
 from relpac.tables import hints
 from relpac.tables.notices import Remedy, TableError, add_caveat
 from relpac.tables.scores.form import Form
+from relpac.tables.scores.pairing import is_key
 from relpac.tables.scores.stack import Stack
 from relpac.tables.scores.units import RowsOf
 
@@ -20,6 +21,7 @@ _FEWEST_SHARED = 5
 _STANDARD_ERRORS = 4.0
 _PROPORTIONAL = 0.9
 _MOST_METRICS, _MOST_OFFERED = 100, 3
+_MOST_COMBINED = 4
 # Columns of these names may as well hold runs, or subjects.
 _OF_ANY_KIND = re.compile(r".*\b(?:variable|unit)s?(?: name)?")
 
@@ -74,7 +76,7 @@ def check_finished(stack: Stack, columns: Sequence[int]) -> None:
 def mixed_quantities(stack: Stack, columns: Sequence[int]) -> list[int]:
     """Return the columns which say that the rows measure different things, each with a caveat."""
     named = [at for at in columns if hints.says(hints.QUANTITY, stack.top.names[at])]
-    found = [at for at in named if stack.labels([at]).size > 1]
+    found = [at for at in named if 1 < stack.labels([at]).size < len(stack) / 2]
     for at in found:
         add_caveat(
             f"{stack.place(None, at)}: the rows differ in this, yet they were averaged together. "
@@ -103,29 +105,58 @@ def check_items(
         are_items = even and n_shared >= max(_FEWEST_SHARED, fewest / 4)
         if not (are_items or (named and n_shared)):
             continue
-        place, by_all = stack.place(None, at), n_met == len(rows)
+        by_all = n_met == len(rows)
         if np.count_nonzero(by_all) == np.count_nonzero(n_met):
             if shared is None and are_items and (named or not _are_ranges(stack, at, rows)):
                 shared = at
             continue
-        said = f"{place}: the candidates share only some of these"
-        differ = are_items and any(
-            _differ(scores[own], by_all[labels.codes[own]]) for own in rows.values()
-        )
-        if differ and not form.skip_missing:
-            condition, handle = "To judge them on those that all have", stack.handles([at])
-            raise TableError(
-                f"{said}, and the rest have other scores, so the means are not comparable. Fill in "
-                "the missing runs, with a penalty if they failed.",
-                Remedy(condition, pair_by=handle, skip_missing=True),
-            )
-        if differ or named or not _are_ranges(stack, at, rows):
-            add_caveat(
-                f"{said}. Unless chance alone decided who met which, their means are not "
-                "comparable. Fill in the missing runs."
-            )
+        differ = bool(are_items) and _skipped_differ(stack, [at], rows, scores, by_all)
+        by_chance = hints.words(stack.top.names[at]).endswith("seed")
+        if differ or named or not (by_chance or _are_ranges(stack, at, rows)):
+            _tell_of_skipped(stack, [at], refuse=differ and not form.skip_missing)
             break
     return shared
+
+
+def check_items_of_two_labels(
+    stack: Stack, form: Form, rows: RowsOf, scores: Floats, columns: Sequence[int]
+) -> None:
+    """Refuse skipped items that two columns name together, if they are easier or harder."""
+    sizes = {own.size for own in rows.values()}
+    if len(sizes) == 1 or any(is_key(stack.labels([at]), rows) for at in columns):
+        return
+    repeating = [at for at in columns if 1 < stack.labels([at]).size < max(sizes)]
+    for pair in itertools.combinations(repeating[:_MOST_COMBINED], 2):
+        could_be_key = math.prod(stack.labels([at]).size for at in pair) >= max(sizes)
+        if could_be_key and is_key(labels := stack.labels(pair), rows):
+            met = np.concatenate([labels.codes[own] for own in rows.values()])
+            by_all = np.bincount(met, minlength=labels.size) == len(rows)
+            if _skipped_differ(stack, pair, rows, scores, by_all):
+                _tell_of_skipped(stack, pair, refuse=not form.skip_missing)
+                return
+
+
+def _skipped_differ(
+    stack: Stack, items: Sequence[int], rows: RowsOf, scores: Floats, by_all: Bools
+) -> bool:
+    codes = stack.labels(items).codes
+    return any(_differ(scores[own], by_all[codes[own]]) for own in rows.values())
+
+
+def _tell_of_skipped(stack: Stack, items: Sequence[int], *, refuse: bool) -> None:
+    place = " and ".join([stack.place(None, items[0]), *map(stack.top.label, items[1:])])
+    said = f"{place}: the candidates share only some of these"
+    if refuse:
+        condition = "To judge them on those that all have"
+        raise TableError(
+            f"{said}, and the rest have other scores, so the means are not comparable. Fill in "
+            "the missing runs, with a penalty if they failed.",
+            Remedy(condition, pair_by=stack.handles(items), skip_missing=True),
+        )
+    add_caveat(
+        f"{said}. Unless chance alone decided who met which, their means are not comparable. Fill "
+        "in the missing runs."
+    )
 
 
 def _are_ranges(stack: Stack, at: int, rows: RowsOf) -> bool:
@@ -136,7 +167,7 @@ def _are_ranges(stack: Stack, at: int, rows: RowsOf) -> bool:
     )
 
 
-def _differ(values: Floats, inside: Ints) -> bool:
+def _differ(values: Floats, inside: Bools) -> bool:
     """Return whether the values `inside` have another mean than the rest, beyond chance."""
     n_inside = np.count_nonzero(inside)
     if not 0 < n_inside < values.size or not np.ptp(values):
@@ -169,21 +200,32 @@ def _rise_together(scores: Floats, counts: Floats) -> bool:
     return bool(varied and np.corrcoef(scores / np.ptp(scores), counts)[0, 1] > _PROPORTIONAL)
 
 
-def failed_zeros(stack: Stack, rows: RowsOf, scores: Floats, columns: Sequence[int]) -> str | None:
-    """Return a caveat, for a race to the lowest, if a column marks just the rows that score 0."""
-    zero, above = scores == 0, scores > 0
-    if not (zero.any() and above.any()) or np.any(scores < 0):
+def failed_runs(stack: Stack, rows: RowsOf, scores: Floats, columns: Sequence[int]) -> str | None:
+    """Return a caveat, for a race to the lowest, if a column marks the lowest score as a failure.
+
+    A column of faults is known by its name, or by marking just the rows that hold a lone 0 or less.
+    """
+    if not columns or np.isnan(scores).all():
         return None
-    usual, odd = int(above.argmax()), int(zero.argmax())
+    odd, usual = int(np.nanargmin(scores)), int(np.nanargmax(scores))
+    lowest, above = scores == scores[odd], scores > max(scores[odd], 0)
+    is_filler = above.any() and scores[odd] <= 0 and not np.any((scores <= 0) & ~lowest)
     several = sum(bool(above[own].any()) for own in rows.values()) > 1
     for at in columns:
-        codes = stack.labels([at]).codes
-        marks = np.all(codes[above] == codes[usual]) and np.all(codes[zero] != codes[usual])
+        if stack.cell(odd, at) == stack.cell(usual, at):
+            continue
+        went_well = hints.says(hints.NO_FAULT, stack.cell(usual, at))
+        is_named = hints.says(hints.FAULT, stack.top.names[at])
+        marks = is_named and went_well and stack.cell(usual, at).lower() != "true"
         # Beside one other candidate, any setting that differs would seem to be a mark.
-        if marks and (several or hints.says(hints.NO_FAULT, stack.cell(usual, at))):
+        if is_filler and not marks and (several or went_well):
+            is_usual = (codes := stack.labels([at]).codes) == codes[usual]
+            marks = bool(is_usual[above].all() and not is_usual[lowest].any())
+        if marks:
             return (
-                f"{stack.place(odd, at)}: {quoted(stack.cell(odd, at))} marks a score of 0, as it "
-                "would a run that failed, and 0 wins here. Give such runs a penalty."
+                f"{stack.place(odd, at)}: {quoted(stack.cell(odd, at))} marks a score of "
+                f"{scores[odd]:g}, as it would a run that failed, and the lowest wins here. Give "
+                "such runs a penalty."
             )
     return None
 

@@ -18,6 +18,7 @@ from relpac.tables.scores.form import Form, usable_scores
 from relpac.tables.scores.long import candidates_in, labels_of_draws
 from relpac.tables.scores.meaning import Ids
 from relpac.tables.scores.numbers import (
+    are_mostly_verdicts,
     are_verdicts,
     check_bounds,
     count_distinct,
@@ -61,6 +62,7 @@ def wide_scores(table: Table, form: Form, assume: Assumption | None) -> Scores:
                 column=table.label(min(both)),
             )
         )
+    ignored |= {at for at, name in enumerate(table.names) if name in form.index} - kept
     ids = Ids(table)
     reasons = _reasons(table, ids, {*ignored, *cluster_at}, kept)
     columns = read_numbers(table, [at for at, reason in reasons.items() if reason is None])
@@ -116,7 +118,7 @@ def wide_scores(table: Table, form: Form, assume: Assumption | None) -> Scores:
         scores = {
             name: each if masks[name].all() else each[masks[name]] for name, each in scores.items()
         }
-        return Scores(columns=scores, paired=form.paired)
+        return Scores(columns=scores, paired=form.paired, titles=found)
     stack.check_filled(cluster_at)
     rows = {name: np.flatnonzero(mask) for name, mask in masks.items()}
     units = Units(rows, paired=form.paired)
@@ -127,6 +129,7 @@ def wide_scores(table: Table, form: Form, assume: Assumption | None) -> Scores:
     return Scores(
         columns=scores,
         paired=units.paired,
+        titles=found,
         clusters=stack.named(cluster_at),
         slices=labels_of_draws(stack, units, slice_at) if slice_at else None,
         entries=figures.entries_of_draws(stack, form, units),
@@ -144,7 +147,7 @@ def _reasons(table: Table, ids: Ids, ignored: set[int], kept: set[int]) -> dict[
     used = sorted(set(range(len(table.names))) - ignored)
     reasons = {at: None if at in kept else ids.why_no_candidate(at) for at in used}
     if all(reasons.values()):  # beside numbers, words such as PASS are a status and no scores
-        reasons |= {at: None for at in used if are_verdicts(table.column(at))}
+        reasons |= {at: None for at in used if are_mostly_verdicts(table.column(at))}
     for shared in dict.fromkeys(filter(None, reasons.values())):
         own = [at for at in used if reasons[at] == shared]
         _left_out(table, [at for at in own if table.names[at] or any(table.column(at))], shared)
@@ -162,8 +165,9 @@ def _reasons(table: Table, ids: Ids, ignored: set[int], kept: set[int]) -> dict[
 def _refuse_long_form(table: Table, text: list[int], columns: Collection[int]) -> None:
     """Refuse a table in which a column of text repeats a few names, as the long form does."""
     repeating = [at for at in text if meaning.names_again(table, at)]
-    if not repeating:
+    if not (repeating and meaning.likely_scores(table, ())):
         return
+    repeating = [at for at in repeating if not are_verdicts(table.column(at))] or repeating
     metrics = {at: offers for at in repeating if (offers := unlike.one_metric(Stack([table]), at))}
     names = [at for at in repeating if not hints.is_id_name(table.names[at]) and at not in metrics]
     arms = names or repeating
@@ -171,11 +175,16 @@ def _refuse_long_form(table: Table, text: list[int], columns: Collection[int]) -
     arms = sorted(titled or arms, key=lambda at: count_distinct(table, at))
     most = max(repeating, key=lambda at: count_distinct(table, at))
     many = not titled and count_distinct(table, most) >= _MANY_ITEMS
-    if many and most in arms[1:] and label_codes(table, arms)[0].size == len(table):
-        arms.remove(most)  # each row would be a candidate, so these are the items
-    arms.sort()
     scores = [at for at in meaning.likely_scores(table, arms) if at in columns or at in text]
+    as_settings = []
+    if many and most in arms[1:]:  # these are more often the items than a part of the names
+        if label_codes(table, arms)[0].size < len(table):
+            named = f"If {table.label(most)} is a part of the candidates' names"
+            as_settings = meaning.offers_of_scores(table, scores[:1], sorted(arms), named)
+        arms.remove(most)
+    arms.sort()
     as_long = meaning.offers_of_scores(table, scores, arms)
+    as_long[1:1] = as_settings
     if choices := next((each for at, each in metrics.items() if at not in arms), None):
         as_long = [each.followed_by(choice) for each in as_long[:1] for choice in choices]
     handles = [*map(table.handle, repeating)]
@@ -216,8 +225,10 @@ def _names(table: Table, columns: Collection[int]) -> list[str]:
         if len(table.names) == 1:
             cure = Message("[ If the cells are parted by an unusual mark, add `--separator`.]")
             cure += BY_HAND
-        else:
+        elif positions:
             cure = " " + _LONG_FORM
+        else:
+            cure = Message(" Write the scores as numbers, or as PASS and FAIL.")
         raise TableError(f"{table.place(None)}: {found} scores, and a race needs two." + cure)
     return list(positions)
 
@@ -275,7 +286,9 @@ def row_scores(table: Table, form: Form, assume: Assumption | None) -> dict[Hash
         check_bounds(table, at, values, assume)
     rows = [row for row in range(len(table)) if row not in summed]
     usable = usable_scores(table, form, np.isnan(scores[rows]), rows, list(runs))
-    return {candidates[row]: scores[row][mask] for row, mask in zip(rows, usable, strict=True)}
+    found = {candidates[row]: scores[row][mask] for row, mask in zip(rows, usable, strict=True)}
+    curves.check_order(table.rows.source, list(searched(found.items()).values()), "column")
+    return found
 
 
 def _is_text(table: Table, at: int) -> bool:
