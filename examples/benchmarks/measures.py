@@ -137,7 +137,7 @@ def gates(n_gates: int) -> bool:
 
 def main() -> None:
     quick = parser_for(__doc__, seeded=False).parse_args().quick
-    met = [overhead(10 if quick else 1000), peaks(), gates(1 if quick else 7)]
+    met = [overhead(10 if quick else 1000), peaks(), gates(1 if quick else 21)]
     if not (quick or all(met)):
         sys.exit("A figure misses its aim.")
 
