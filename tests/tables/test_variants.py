@@ -177,3 +177,22 @@ def test_marks_are_verdicts_and_a_stray_word_among_them_is_named(judged):
     assert "line 7, column 'new': 'SKIP' is neither" in judged(as_csv(marks), goal=UNIT, status=2)
     words = as_csv({"old": ["win", "loss"] * 20, "new": ["win"] * 40})
     assert "Write the scores as numbers" in judged(words, goal=UNIT, status=2)
+
+
+@pytest.mark.parametrize("factor", [1, 10, 100])
+def test_one_table_in_per_cent_beside_one_in_shares_is_doubted(factor):
+    tables = {
+        "old": pd.DataFrame({"y": OLD * NOISE[:40]}),
+        "new": pd.DataFrame({"y": factor * OLD[::-1]}),
+    }
+    said = caveats(tables, score="y", bounds=(0, 100), atol=5)
+    assert ("in per cent" in said) == (factor == 100)
+
+
+def test_a_second_score_still_counts_and_is_never_silent(invoke):
+    BOTH.assign(z=-BOTH.y).to_csv("both.csv", index=False)
+    line = "table both.csv --arm model --bounds -1 1 --atol 2 --json --score y"
+    once, twice = invoke(f"{line} --score y"), invoke(f"{line} --score z")
+    assert "Only the last --score counts" in twice.stderr
+    assert "Only the last" not in once.stderr
+    assert json.loads(once.stdout)["best"] != json.loads(twice.stdout)["best"]

@@ -10,7 +10,7 @@ import click
 
 from relpac.assumptions import Assumption, Bounded, Moment, Normal, Spread, SubGaussian
 from relpac.cli import values
-from relpac.cli.messages import InputError
+from relpac.cli.messages import InputError, note
 from relpac.cli.output import Output
 from relpac.cli.spelling import in_flags
 from relpac.errors import RelpacError
@@ -20,6 +20,7 @@ from relpac.tables.files.table import FileLayout
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
 
+SEVERAL_METRICS = "To gate several metrics, give --may-rise or --may-fall for each."
 _ASSUMPTIONS = """\
   --bounds LOW HIGH     accuracies, 0/1 outcomes: every score lies between LOW and HIGH
   --spread CV           waits, costs, run times: scores >= 0 and sd <= CV * mean
@@ -29,13 +30,18 @@ _ASSUMPTIONS = """\
 
 
 class _Option(click.Option):
-    """An option under a heading. With `only_one`, that sentence refuses a second, other value."""
+    """An option under a heading.
+
+    The sentence `only_one` refuses a second, other value. If the `last_counts`, it only warns.
+    """
 
     section = "Other"
 
-    def __init__(self, *names: Any, only_one: str = "", **settings: Any) -> None:
+    def __init__(
+        self, *names: Any, only_one: str = "", last_counts: bool = False, **settings: Any
+    ) -> None:
         super().__init__(*names, **settings)
-        self._only_one = only_one
+        self._only_one, self._last_counts = only_one, last_counts
 
     def add_to_parser(self, parser: Any, ctx: click.Context) -> None:
         if self._only_one:  # left to itself, click keeps the last value without a word
@@ -46,8 +52,10 @@ class _Option(click.Option):
     def handle_parse_result(self, ctx: click.Context, opts: Any, args: list[str]) -> Any:
         if self._only_one and self.name in opts:
             if len(set(opts[self.name])) > 1:
-                raise InputError(self._only_one)
-            opts = {**opts, self.name: opts[self.name][0]}
+                if not self._last_counts:
+                    raise InputError(self._only_one)
+                note(f"Only the last {self.opts[0]} counts. {self._only_one}", label="Warning")
+            opts = {**opts, self.name: opts[self.name][-1]}
         return super().handle_parse_result(ctx, opts, args)
 
 

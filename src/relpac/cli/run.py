@@ -95,6 +95,8 @@ class Scoring:
     flag(
         "--key KEY",
         "Race this key of a JSON object on the last line, or wall_time, cpu_time or peak_memory.",
+        only_one=options.SEVERAL_METRICS,
+        last_counts=True,
     ),
     flag(
         "--measure WHAT",

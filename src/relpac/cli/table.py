@@ -79,7 +79,12 @@ def _without_keep(typed: list[str]) -> list[str]:
 @options.section(
     "Columns",
     flag("--arm COLUMN", "The column that names the candidate. Repeatable.", multiple=True),
-    flag("--score COLUMN", "Long form: the column of scores."),
+    flag(
+        "--score COLUMN",
+        "Long form: the column of scores.",
+        only_one=options.SEVERAL_METRICS,
+        last_counts=True,
+    ),
     flag("--by-row", "There is a row for each candidate, and a column for each run."),
     flag("--paired", "The candidates share each row's seed or instance."),
     flag("--pair-by COLUMN", "Long form: what they share. Repeatable.", multiple=True),

@@ -96,6 +96,8 @@ def long_scores(tables: Sequence[Table], form: Form, assume: Assumption | None) 
     are_shares = is_quality(stack.top.names[score_at[0]]) and not np.any(columns[0] > 1)
     if not are_shares:
         unlike.check_batches(stack, present, columns[0], labels)
+    if guessing and len(stack.parts(score_at[0])) > 1:
+        unlike.check_percents(present, columns[0])
     if not cluster_at:
         units = _single_rows(stack, form, rows, absent, keys)
         if guessing:

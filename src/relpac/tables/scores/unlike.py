@@ -20,6 +20,7 @@ from relpac.tables.scores.units import RowsOf
 _FEWEST_SHARED = 5
 _STANDARD_ERRORS = 4.0
 _PROPORTIONAL = 0.9
+_PERCENT = 100
 _MOST_METRICS, _MOST_OFFERED = 100, 3
 _MOST_COMBINED = 4
 # Columns of these names may as well hold runs, or subjects.
@@ -193,6 +194,19 @@ def check_batches(stack: Stack, rows: RowsOf, scores: Floats, columns: Sequence[
                 f"{stack.place(None, at)}: the candidates differ in this count. If each score is "
                 "a total over that many, divide by it first."
             )
+
+
+def check_percents(rows: RowsOf, scores: Floats) -> None:
+    """Add a caveat if one candidate's scores look like shares, and another's like per cents."""
+    tops = {name: scores[own].max() for name, own in rows.items() if own.size}
+    if len(tops) < 2:
+        return
+    low, high = min(tops, key=tops.__getitem__), max(tops, key=tops.__getitem__)
+    if tops[low] <= 1 and _PERCENT / 2 * tops[low] < tops[high] <= _PERCENT * min(1, 2 * tops[low]):
+        add_caveat(
+            f"The scores of {quoted(str(high))} reach {tops[high]:.3g}, and those of "
+            f"{quoted(str(low))} only {tops[low]:.3g}. If one is in per cent, put both in one unit."
+        )
 
 
 def _rise_together(scores: Floats, counts: Floats) -> bool:
