@@ -188,3 +188,11 @@ def test_with_no_tolerance_the_exact_best_is_certified(paired):
     result = relpac.select(arms, bounds=(0, 1), max_samples=10**5, paired=paired, rng=0)
     assert (result.best, result.certified) == (1, True)
     assert result.n_samples < 5000
+
+
+@pytest.mark.filterwarnings("ignore::relpac.RelpacWarning")
+@pytest.mark.parametrize("rival", [constant(0), gaussian(0)])
+def test_a_constant_leader_is_not_starved_by_a_rival_that_only_it_can_beat(rival):
+    options = {"assume": Normal(first_stage=3), "atol": 1, "max_samples": 400, "rng": 0}
+    result = relpac.select([rival, constant(1)], **options)
+    assert (result.certified, result.best) == (True, 1)

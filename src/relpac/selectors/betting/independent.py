@@ -18,6 +18,8 @@ from relpac.steering.guard import Guard, is_guarded, least_gap
 from relpac.steering.margins import Margins
 from relpac.steering.tuning import TUNED
 
+_LEAST_LEADER_SHARE = 0.5
+
 
 class Standing(NamedTuple):
     """For each rival: the evidence, and how each side's grows with its log sample count."""
@@ -147,13 +149,18 @@ def _next_round(
             return None
         field.reopen(np.flatnonzero(~board.dropped) if field.leader in arms else arms)
         return arms, np.minimum(wanted[arms], max(1, LARGEST_ROUND // arms.size))
+    level = field.rule.certificate.level
     arms = _next_arms(field.leader, rivals, standing, board.counts)
+    # A rival that stands despite enough evidence does so far off, where only the leader can help.
+    stuck = board.counts[rivals[standing.scores >= level]]
+    if board.counts[field.leader] < _LEAST_LEADER_SHARE * stuck.max(initial=0):
+        arms = np.array([field.leader])
     if rivals.size:
         arms = np.union1d(arms, rivals[left_behind(board.counts[rivals])])
     if problem.n_arms > TUNED.crowd:
         arms = np.union1d(arms, _challengers(field.leader, rivals, board))
     lacking = np.zeros(problem.n_arms)
-    lacking[rivals] = np.maximum(field.rule.certificate.level - standing.scores, 0)
+    lacking[rivals] = np.maximum(level - standing.scores, 0)
     lacking[field.leader] = lacking.max()
     batches = _batches(board.counts[arms], lacking[arms])
     return arms, np.minimum(batches, max(1, LARGEST_ROUND // arms.size))
