@@ -84,21 +84,27 @@ def test_grants_to_bad_arms_mislead_no_more_often_than_allowed():
     assert 0.02 < (1 - 0.004) ** (rows - 20) <= 0.2
 
 
-def test_pairing_saves_samples_on_many_outputs_that_move_together():
-    def design(mean, index):
+def test_the_reserve_saves_samples_on_many_outputs_that_move_together(monkeypatch):
+    means = [518, 521, 521, 522, 525, 527, 532, 538, 539, 540, 541, 559, 566, 569, 590, 636]
+
+    def design(index):
         def cost(rng, n):
-            noise = rng.standard_normal((n, 9))
-            return mean * np.exp(0.3 * (0.95 * noise[:, 8] + 0.3 * noise[:, index]))
+            noise = rng.standard_normal((n, 17))
+            return means[index] * np.exp(
+                0.1 * (0.9**0.5 * noise[:, 16] + 0.1**0.5 * noise[:, index])
+            )
 
         return Arm(cost, vectorized=True)
 
-    designs = [design(100 + index, index) for index in range(8)]
-    options = {"minimize": True, "rtol": 0.05, "assume": Spread(0.4)}
-    paired, alone = (
-        sum(relpac.select(designs, paired=flag, rng=seed, **options).n_samples for seed in range(3))
-        for flag in (True, False)
-    )
-    assert paired < 0.8 * alone
+    designs = list(map(design, range(len(means))))
+    options = {"minimize": True, "rtol": 0.01, "assume": Spread(0.2), "paired": True}
+
+    def samples():
+        return sum(relpac.select(designs, rng=seed, **options).n_samples for seed in range(3))
+
+    with_reserve = samples()
+    monkeypatch.setattr("relpac.selectors.betting.duels._reserve_pays", lambda problem: False)
+    assert with_reserve < samples()
 
 
 @both_ways

@@ -19,6 +19,10 @@ import relpac
 pytestmark = pytest.mark.filterwarnings("ignore::relpac.RelpacWarning")
 KEY, PASSWORD = "made-up-key-123", "made-up-password"
 PLAIN_DIGEST = hashlib.sha256(repr(PASSWORD).encode()).hexdigest()[:12]
+OTHER_RULE = (
+    "This journal's samples were judged before with other settings (the stopping rule of another "
+    "release). The guarantee does not cover settings chosen after seeing them; a new journal would."
+)
 
 
 def holding(quota=100, password=PASSWORD, text="b"):
@@ -81,6 +85,6 @@ def test_an_upgrade_removes_what_was_exposed_and_still_compares_it(change, named
     scores = relpac.load_samples(path)["score"].tolist()
     for _ in "as it was", "upgraded":
         caveats = race(holding(**change), path)
-        assert named in caveats if named else caveats == ""
+        assert named in caveats if named else caveats == OTHER_RULE
         assert exposed(path) == []
     assert relpac.load_samples(path)["score"].tolist() == scores

@@ -1,6 +1,7 @@
 import io
 import math
 import re
+import statistics
 import sys
 import threading
 from types import SimpleNamespace
@@ -107,14 +108,17 @@ QUESTIONS = {
 
 @pytest.mark.parametrize("question", [*QUESTIONS, "estimate"])
 def test_half_way_the_samples_left_are_of_the_right_order(question, on_terminal, every_step):
-    terminal = on_terminal()
-    if question == "estimate":
-        result = relpac.estimate(coins()["a"], **GOAL)
-    else:
-        result = relpac.select(coins(), **GOAL | QUESTIONS[question])
-    shown = re.findall(r"(\d+) samples, ~(\d+) left \| \d+:\d\d, ~\d+ ", terminal.getvalue())
-    drawn, left = min(shown, key=lambda pair: abs(int(pair[0]) - result.n_samples / 2))
-    assert 1 / 5 < int(left) / (result.n_samples - int(drawn)) < 5
+    def forecast_over_truth(seed):
+        terminal, options = on_terminal(), GOAL | {"rng": seed}
+        if question == "estimate":
+            result = relpac.estimate(coins()["a"], **options)
+        else:
+            result = relpac.select(coins(), **options | QUESTIONS[question])
+        shown = re.findall(r"(\d+) samples, ~(\d+) left \| \d+:\d\d, ~\d+ ", terminal.getvalue())
+        drawn, left = min(shown, key=lambda pair: abs(int(pair[0]) - result.n_samples / 2))
+        return int(left) / (result.n_samples - int(drawn))
+
+    assert 1 / 4 < statistics.geometric_mean(map(forecast_over_truth, (3, 4, 5))) < 4
 
 
 def test_a_budget_caps_what_is_left_and_a_published_method_gets_no_guess(on_terminal, every_step):

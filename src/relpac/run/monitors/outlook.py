@@ -22,7 +22,7 @@ from relpac.selectors.betting.claims import Claims
 # The log evidence that bets lose to learning their size, in a duel and among independent arms.
 _DUEL_LOSS, _FIELD_LOSS = 0.7, 2.3
 # A claim that looks proved, and is not, still takes about this share of its samples again.
-_LEAST_GROWTH = 0.22
+_LEAST_GROWTH = 0.32
 # However quiet the samples, a bet can stake only so much against the worst that one could be.
 _WORST_CASE = 0.35
 _LEADER_GROWTHS: Floats = np.geomspace(1, 1e6, 200)
