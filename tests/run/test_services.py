@@ -40,7 +40,8 @@ class Provider(BaseHTTPRequestHandler):
             if (number := server.seen["requests"]) == 20:
                 server.down_until = time.monotonic() + 0.3
             kind = "refused" if time.monotonic() < server.down_until else "answered"
-            kind = "hung" if number in (3, 70, 90) else kind
+            # The race takes more samples than this, however few requests are refused.
+            kind = "hung" if number in (3, 35, 45) else kind
             server.seen[kind] += 1
         if kind == "hung":
             server.closing.wait(PATIENCE)
