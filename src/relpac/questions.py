@@ -16,7 +16,7 @@ from relpac.assumptions import LARGEST, Assumption, stated
 from relpac.errors import ArgumentError, ArgumentTypeError
 from relpac.goal import Goal
 from relpac.names import Params, is_plain
-from relpac.statistics import Named, Statistic, as_named, given_statistic
+from relpac.statistics import Named, Statistic, as_named, given_statistic, own_metrics
 
 
 @attrs.frozen(init=False, getstate_setstate=False)
@@ -56,7 +56,7 @@ class Limit(GainsFields):
 
     def _metrics(self, key: str | None) -> tuple[str | None, ...]:
         """Return the metrics that it reads, if it is given under `key`."""
-        return (self.statistic and self.statistic._named.metrics) or (key,)
+        return own_metrics(self.statistic) or (key,)
 
 
 class AtLeast(Limit):

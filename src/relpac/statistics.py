@@ -340,6 +340,11 @@ def needs_assumption(statistic: Statistic | None) -> bool:
     return statistic is None or isinstance(statistic, Mean)
 
 
+def own_metrics(statistic: Statistic | None) -> tuple[str, ...]:
+    """Return the metrics that a statistic names itself, as a ratio does."""
+    return () if statistic is None else statistic._named.metrics
+
+
 def given_statistic(given: Any) -> Statistic | None:
     """Return the statistic that an argument names, or None for the plain mean."""
     if given is not None and not isinstance(given, Statistic):

@@ -28,7 +28,7 @@ from relpac.questions import (
     Top,
     Want,
 )
-from relpac.statistics import Statistic, needs_assumption
+from relpac.statistics import Statistic, needs_assumption, own_metrics
 
 _KINDS = {
     ("bounds", 2): Bounded,
@@ -49,7 +49,7 @@ class Level(NamedTuple):
     @property
     def reads(self) -> tuple[str, ...]:
         """The metrics that it names. Beside a ratio or F1, its own `metric` is only a label."""
-        return statistics.metrics_of(self.statistic) or tuple(filter(None, [self.metric]))
+        return own_metrics(self.statistic) or tuple(filter(None, [self.metric]))
 
 
 def level(text: str) -> Level:

@@ -25,7 +25,7 @@ from relpac.cli.programs.reading import SCORE, Reading, last_number
 from relpac.cli.timing.race import PrintsItself, race_times
 from relpac.goal import Goal
 from relpac.run import Options, find_method, is_guided
-from relpac.statistics import Statistic
+from relpac.statistics import Statistic, own_metrics
 from relpac.tables.files.table import FileLayout
 
 
@@ -46,7 +46,7 @@ class Scoring:
     def reading(self, question: questions.QuestionFlags, statistic: Statistic | None) -> Reading:
         """Return where the numbers come from that the question needs."""
         named, measure = question.limits.metrics, BY_WORD.get(self.measure)
-        if own := statistics.metrics_of(statistic):
+        if own := own_metrics(statistic):
             if self != Scoring(key=None, measure="output"):
                 raise InputError(
                     "This --statistic names its own metrics, so no other flag may set the score."

@@ -61,11 +61,6 @@ section = options.section(
 )
 
 
-def metrics_of(given: Statistic | None) -> tuple[str, ...]:
-    """Return the metrics that a statistic names itself, as a ratio does."""
-    return () if given is None else given._named.metrics
-
-
 def needs_assumption(given: Statistic | None) -> bool:
     """Return whether the user must say something of the samples behind a statistic."""
     is_rate = isinstance(given, Ratio) and given.max_ratio is not None

@@ -19,7 +19,7 @@ from relpac.cli.spelling import in_flags
 from relpac.errors import ArgumentError
 from relpac.goal import Goal
 from relpac.questions import Want
-from relpac.statistics import Statistic
+from relpac.statistics import Statistic, own_metrics
 from relpac.tables.files.formats import read_table, readable_formats
 from relpac.tables.files.table import FileLayout, Table
 from relpac.tables.files.text import name_of
@@ -163,7 +163,7 @@ def table(
         return tables
 
     def ask(scores: Scores, form: Form) -> Want | None:
-        score = form.score if form.limited and not statistics.metrics_of(statistic) else None
+        score = form.score if form.limited and not own_metrics(statistic) else None
         try:
             if unassumed and form.known_bounds is None:
                 raise options.no_assumption()

@@ -17,7 +17,7 @@ from relpac.cli.programs.reading import Reading
 from relpac.cli.timing.race import race_times
 from relpac.goal import Goal
 from relpac.run import Options
-from relpac.statistics import Statistic
+from relpac.statistics import Statistic, own_metrics
 from relpac.tables.files.table import FileLayout
 
 _RTOL = 0.05
@@ -72,7 +72,7 @@ def time(
           --no-worse-than old --instances inputs --slice-by instance --markdown
       relpac time --shell 'sort big.txt | uniq' 'sort -u big.txt' --name pipe --name flag
     """
-    if statistics.metrics_of(statistic):
+    if own_metrics(statistic):
         raise InputError("This --statistic is of metrics that a command prints. Use relpac run.")
     source = click.get_current_context().get_parameter_source
     reading = Reading.of_measure(BY_WORD[measure], question.limits.metrics)

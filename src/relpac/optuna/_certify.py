@@ -20,6 +20,7 @@ from relpac.optuna._trial import Disputed, FreshTrial, Misfit, Setting, Snapshot
 from relpac.questions import has_only_limits, limits_of
 from relpac.results.records import Selection
 from relpac.run import ExplainedFailure, Failure, Framing, Options, drive, make_plan
+from relpac.statistics import own_metrics
 
 #: The objective's value among a sample's metrics, as `load_samples` calls a plain one.
 _SCORE = "score"
@@ -109,7 +110,7 @@ def _race(
     if (
         constrained
         and options.metric is None
-        and not (options.statistic and options.statistic._named.metrics)
+        and not own_metrics(options.statistic)
         and not (has_only_limits(options.want) and all(limited))
     ):
         options = attrs.evolve(options, metric=_SCORE)

@@ -19,7 +19,7 @@ from relpac.results.records import Selection
 from relpac.results.terms import Quantity, Scope
 from relpac.run import Cells, Framing, Options, Run, make_plan
 from relpac.selectors.betting.recorded import Recorded
-from relpac.statistics import Statistic
+from relpac.statistics import Statistic, own_metrics
 from relpac.tables import advice, gates
 from relpac.tables.files.table import Table
 from relpac.tables.known.complete import completed
@@ -165,7 +165,7 @@ def judge_columns(
     if slices and isinstance(want, NoWorse):
         want, parts, doubts = gates.divided(want, slices, paired=paired, skip_missing=skip_missing)
         lengths, caveats = tuple(len(rows) for _, rows in parts), [*caveats, *doubts]
-    is_named = raced and not (statistic and statistic._named.metrics)
+    is_named = raced and not own_metrics(statistic)
     options = Options(
         **attrs.asdict(goal),
         minimize=minimize,

@@ -15,6 +15,7 @@ from relpac.run.arguments.figures import weighted
 from relpac.run.arguments.options import Options, find_method, is_guided
 from relpac.run.arguments.wants import no_penalty_for
 from relpac.run.cells.slices import Slices, labels_of_instances
+from relpac.statistics import own_metrics
 
 if TYPE_CHECKING:
     from relpac.run.arguments.plan import Plan
@@ -105,10 +106,9 @@ def _under(
     """Return the arms and the options of a plain gate on one metric."""
     if tolerance.assume is not None:
         arms = {name: attrs.evolve(arm, assume=tolerance.assume) for name, arm in arms.items()}
-    names_its_metrics = tolerance.statistic and tolerance.statistic._named.metrics
     return arms, attrs.evolve(
         options,
-        metric=None if names_its_metrics else label,
+        metric=None if own_metrics(tolerance.statistic) else label,
         statistic=tolerance.statistic,
         minimize=tolerance.minimize,
         rtol=tolerance.rtol,

@@ -22,7 +22,7 @@ from relpac.questions import (
 )
 from relpac.run.arguments.figures import Figure
 from relpac.run.arguments.options import Options
-from relpac.statistics import Assumptions, needs_assumption
+from relpac.statistics import Assumptions, needs_assumption, own_metrics
 
 if TYPE_CHECKING:
     from relpac.proofs.claims_rule import Band
@@ -47,7 +47,7 @@ def with_objective(options: Options) -> Options:
     limits = limits_of(options.want)
     _check_statistics(options, limits)
     if not has_only_limits(options.want):
-        own = options.statistic._named.metrics if options.statistic else ()
+        own = own_metrics(options.statistic)
         return attrs.evolve(options, metric=own[0]) if own else options
     key, limit = limits[0]
     first, *_ = limit._metrics(key)

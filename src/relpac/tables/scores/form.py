@@ -13,7 +13,7 @@ from relpac._support.arrays import Bools
 from relpac._support.quoting import quoted
 from relpac.assumptions import Assumption, Bounded
 from relpac.messages import Message
-from relpac.statistics import Statistic
+from relpac.statistics import Statistic, own_metrics
 from relpac.tables.files.schema import Metric
 from relpac.tables.files.table import Table
 from relpac.tables.hints import COST, says
@@ -64,7 +64,7 @@ class Form:
 
     def __attrs_post_init__(self) -> None:
         self.paired = self.paired or bool(self.pair_by)
-        if self.score is None and (own := _metrics_of(self.statistic)):
+        if self.score is None and (own := own_metrics(self.statistic)):
             self.score = own[0]
         if (
             self.score is None
@@ -80,7 +80,7 @@ class Form:
 
     def check(self) -> None:
         """Refuse a form that lacks a part, or contradicts itself."""
-        if self.statistic and (own := _metrics_of(self.statistic)):
+        if self.statistic and (own := own_metrics(self.statistic)):
             name = self.statistic._named.name
             if self.score != own[0]:
                 raise TableError(
@@ -152,7 +152,7 @@ class Form:
         stated = [*self.limit_statistics]
         stated += [(key, None) for key in self.limits if key not in dict(self.limit_statistics)]
         own = [] if self.only_limits else [(None, self.statistic)]
-        return [(each, _metrics_of(each) or (key,)) for key, each in [*own, *stated]]
+        return [(each, own_metrics(each) or (key,)) for key, each in [*own, *stated]]
 
     @property
     def limited(self) -> list[str]:
@@ -235,14 +235,10 @@ class Form:
         if not self.only_limits:
             return of_the_run
         key = next(
-            (key for key, each in self.limit_statistics if _metrics_of(each)[:1] == (self.score,)),
+            (key for key, each in self.limit_statistics if own_metrics(each)[:1] == (self.score,)),
             self.score,
         )
         return self.limits.get(key) or self.limits.get(None) or of_the_run
-
-
-def _metrics_of(statistic: Statistic | None) -> tuple[str, ...]:
-    return statistic._named.metrics if statistic else ()
 
 
 def usable_scores(
