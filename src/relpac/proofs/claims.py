@@ -38,6 +38,11 @@ class Claim(NamedTuple):
     arm: int
     other: int
 
+    @property
+    def is_on_a_limit(self) -> bool:
+        """Whether `other` is the position of a limit, and not an arm."""
+        return self.says in (Says.PASSES, Says.FAILS)
+
 
 #: Claims of which any one will do.
 Need = tuple[Claim, ...]

@@ -150,7 +150,7 @@ class ClaimsRule:
             evidence = math.inf
         elif isinstance(law, Assets):
             evidence = self._asset_evidence(claim, law)
-        elif self.has_rows or claim.says in (Says.PASSES, Says.FAILS):
+        elif self.has_rows or claim.is_on_a_limit:
             evidence = self._evidence(claim, first, second)
         else:
             first, second = self.columns(claim)
@@ -265,14 +265,14 @@ class ClaimsRule:
     def _sides(self, claim: Claim) -> list[_Stream]:
         """Return the side that the claim says is high and, unless it is on a limit, the other."""
         sign = 1 if claim.says in (Says.HOLDS, Says.PASSES) else -1
-        if claim.says in (Says.HOLDS, Says.TRAILS):
+        if not claim.is_on_a_limit:
             return [_Stream(self.streams[0], arm, sign) for arm in (claim.arm, claim.other)]
         return [
             _Stream(self.streams[1 + claim.other], claim.arm, sign * self.bands[claim.other].sign)
         ]
 
     def _lines(self, claim: Claim) -> list[Line]:
-        if claim.says in (Says.PASSES, Says.FAILS):
+        if claim.is_on_a_limit:
             band = self.bands[claim.other]
             allowance = -band.low if claim.says is Says.PASSES else band.high
             return [Line(0, allowance, -math.inf, math.inf)]

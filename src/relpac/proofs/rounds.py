@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from relpac._support.arrays import Floats
-from relpac.proofs.claims import Claim, Says
+from relpac.proofs.claims import Claim
 from relpac.proofs.claims_rule import ClaimsRule
 
 
@@ -20,7 +20,7 @@ class TrueRoundsRule(ClaimsRule):
 
     def rows(self, claim: Claim) -> tuple[Floats, Floats]:
         first, second = super().rows(claim)
-        if claim.says not in (Says.HOLDS, Says.TRAILS):  # a limit sets no arm against another
+        if claim.is_on_a_limit:  # a limit sets no arm against another
             return first, second
         on_time = np.ones(len(first), bool)
         for arm, start, stop in self.late_rows:

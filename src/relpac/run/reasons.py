@@ -71,7 +71,7 @@ class Reasons:
 
     def _proved_claim(self, arm: int, claim: Claim) -> str:
         """Return what a claim says of `arm`, which may be either of the two that it compares."""
-        if claim.says in (Says.PASSES, Says.FAILS):
+        if claim.is_on_a_limit:
             return self._on_limit(claim.other, passes=claim.says is Says.PASSES)
         if claim.says is Says.TRAILS:
             return f"trails {self._name(claim.other)}{by_over(self._goal, TRAILING_SHARE)}"

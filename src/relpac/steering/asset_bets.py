@@ -80,7 +80,7 @@ def asset_bettor_for(rule: ClaimsRule, claim: Claim | None) -> OwnBettor | Share
     least = rule.question.least_margin
     if claim is None:
         return OwnBettor(lambda value: TUNED.asset_own_part * least * rule.goal.tolerance(value))
-    if claim.says in (Says.PASSES, Says.FAILS):
+    if claim.is_on_a_limit:
         band = rule.bands[claim.other]
         return OwnBettor(lambda value: (band.high - band.low) / 2, rule.floor(claim, 0))
     share = TRAILING_SHARE if claim.says is Says.TRAILS else 1

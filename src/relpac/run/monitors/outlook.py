@@ -114,7 +114,7 @@ def _sides_of(engine: Engine, claim: Claim) -> tuple[float, list[_Side]]:
     """The margin by which the claim seems true, and the samples that bear on it."""
     plan, (says, arm, other) = engine.plan, claim
     sign = 1 if says in (Says.HOLDS, Says.PASSES) else -1
-    if says in (Says.PASSES, Says.FAILS):
+    if claim.is_on_a_limit:
         assert plan.asked is not None
         limit = plan.asked.limits[other]
         sign *= 1 if limit.at_least else -1

@@ -81,7 +81,7 @@ class Claims(Chooser):
 
     def _bettor_for(self, claim: Claim) -> LadderBettor:
         """Return a bettor whose ladder starts at the least margin that `claim` is tried at."""
-        if claim.says in (Says.PASSES, Says.FAILS):
+        if claim.is_on_a_limit:
             band = self.bands[claim.other]
             return LadderBettor(0, (band.high - band.low) / 2)
         share = TRAILING_SHARE if claim.says is Says.TRAILS else 1
@@ -234,4 +234,4 @@ class ClaimsRace:
 
 
 def arms_of(claim: Claim) -> Arms:
-    return (claim.arm, claim.other) if claim.says in (Says.HOLDS, Says.TRAILS) else (claim.arm,)
+    return (claim.arm,) if claim.is_on_a_limit else (claim.arm, claim.other)
